@@ -1,0 +1,48 @@
+"""Decorators for compiled code.
+
+Kernels are serial and release the GIL; `threads.parallel_map` spreads them over cores. Unlike
+numba's own thread pool, that is safe after a fork and under concurrent calls, and hears Ctrl-C.
+Compiled code cannot allocate: the caller passes in its output and scratch arrays.
+"""
+
+import contextlib
+import inspect
+import os
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # no reference counts, which would dominate the inner loops
+}
+_HELPER_FILES = ("compiled.py", "ranks.py", "simd.py", "normal.py", "slope.py", "panels.py")
+
+
+def kernel(function: Function) -> Function:
+    """Compile for the host CPU on first use, and keep the result on disk where possible."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    # RuntimeError: no cache folder can be written, so every process compiles anew.
+    with contextlib.suppress(RuntimeError, AttributeError, OSError):
+        compiled.enable_caching()
+        # numba watches only the kernel's own file, and would miss a change to a helper.
+        folder = os.path.dirname(__file__)
+        sources = [inspect.getfile(function), *(os.path.join(folder, f) for f in _HELPER_FILES)]
+        compiled._cache._cache_file._source_stamp = tuple(map(os.path.getmtime, sources))
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `helper` that is always inlined, so that vectors stay in registers."""
+    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))

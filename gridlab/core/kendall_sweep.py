@@ -1,0 +1,150 @@
+"""Concordance by a sweep, for tall data with few ties: O(log n) for each non-zero of x.
+
+Rows leave in descending order of x. Each adds its *score*: of the rows still there, those below it
+in y minus those above. Rows at x's minimum score zero among themselves, so they are never visited.
+
+Scores live in a tree with one vector a node. A level's score is the sum along its path, and a row
+leaves with one vector addition for each tier. Four y columns share a sweep, which hides the latency
+of those additions.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from gridlab.core.arrays import Ints
+from gridlab.core.compiled import inlined, kernel
+from gridlab.core.ranks import Layout, Ranks, centred_rank, column_of, write_levels
+from gridlab.core.simd import BYTES, aligned_zeros, load, store
+from gridlab.core.threads import chunks
+
+_TOGETHER = 4
+
+
+def _score_type(n: int) -> type[np.integer]:
+    return np.int16 if n < 2**15 else np.int32
+
+
+def _radix(dtype: type[np.integer]) -> int:
+    return BYTES // np.dtype(dtype).itemsize
+
+
+def _tiers(levels: int, n: int) -> int:
+    return next(tiers for tiers in range(1, 9) if _radix(_score_type(n)) ** tiers >= levels)
+
+
+def row_cycles(y_levels: int, n: int) -> float:
+    """Estimated CPU cycles to sweep one row against one column."""
+    return 6.0 * _tiers(y_levels, n)
+
+
+def add_concordance(x: Ranks, xs: Ints, lowest: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
+    """Add the concordance of the rows from level `lowest` up with all rows below them in x."""
+    wanted = lowest < x.levels[xs]
+    if not wanted.any():
+        return
+    xs, lowest, dtype = xs[wanted], lowest[wanted], _score_type(x.n)
+    steps = _steps(dtype)
+    leaves = np.empty((x.n, _TOGETHER), np.uint32)
+    found = np.empty((len(xs), _TOGETHER), np.int64)
+    for group in chunks(len(ys), _TOGETHER):
+        lanes = np.resize(ys[group], _TOGETHER)
+        levels = y.levels[lanes]
+        tiers = _tiers(levels.max(), x.n)
+        span = _radix(dtype) ** tiers
+        full, tree = (aligned_zeros(2 * _TOGETHER * span, dtype) for _ in range(2))
+        _plant(y.layout, lanes, span, leaves, full)
+        _sweep(x.layout, xs, lowest, leaves, levels, full, tree, steps, (0,) * tiers, found)
+        counts[np.ix_(xs, ys[group])] += found[:, : len(ys[group])]
+
+
+@cache
+def _steps(dtype: type[np.integer]) -> Ints:
+    """steps[d, e]: what a row that leaves from digit d does to the scores at digit e."""
+    digits = np.arange(_radix(dtype))
+    steps = aligned_zeros(len(digits) ** 2, dtype)
+    steps[:] = np.sign(digits[:, None] - digits).ravel()
+    return steps
+
+
+@kernel
+def _plant(layout: Layout, ys: Ints, span: int, leaves: Ints, tree: Ints) -> None:
+    """Note each row's leaf, and start each leaf at its level's score among all rows.
+
+    As in a heap, the parent of slot s is s // radix; the offsets keep tiers and columns apart.
+    """
+    for lane in range(_TOGETHER):
+        rows, bounds = column_of(layout, ys[lane])
+        first_leaf = (_TOGETHER + lane) * span
+        write_levels(rows, bounds, first_leaf, leaves[:, lane])
+        for level in range(len(bounds)):
+            tree[first_leaf + level] = centred_rank(bounds, level, len(leaves))
+
+
+@kernel
+def _sweep(
+    layout: Layout,
+    xs: Ints,
+    lowest: Ints,
+    leaves: Ints,
+    y_levels: Ints,
+    full: Ints,
+    tree: Ints,
+    steps: Ints,
+    tiers: tuple[int, ...],  # only its length counts: a constant, so that the loops unroll
+    found: Ints,
+) -> None:
+    for k in range(len(xs)):
+        for lane in range(_TOGETHER):
+            _restore(tree, full, lane, y_levels[lane], len(tiers))
+        rows, bounds = column_of(layout, xs[k])
+        s0 = s1 = s2 = s3 = 0
+        for level in range(len(bounds) - 1, lowest[k] - 1, -1):
+            start, stop = np.uint64(bounds[level - 1]), np.uint64(bounds[level])
+            # Tied rows all score before any leaves; their scores against each other cancel.
+            for position in range(start, stop):
+                row = np.uint32(rows[position])
+                s0 += _score(tree, leaves[row, 0], len(tiers))
+                s1 += _score(tree, leaves[row, 1], len(tiers))
+                s2 += _score(tree, leaves[row, 2], len(tiers))
+                s3 += _score(tree, leaves[row, 3], len(tiers))
+            if level > lowest[k]:
+                for position in range(start, stop):
+                    row = np.uint32(rows[position])
+                    for lane in range(_TOGETHER):
+                        _leave(tree, steps, leaves[row, lane], len(tiers))
+        found[k, 0], found[k, 1], found[k, 2], found[k, 3] = s0, s1, s2, s3
+
+
+@inlined
+def _digit_bits(tree: Ints) -> int:
+    return 5 if tree.dtype.type(1 << 16) == 0 else 4
+
+
+@inlined
+def _restore(tree: Ints, full: Ints, lane: int, levels: int, tiers: int) -> None:
+    bits = _digit_bits(tree)
+    first = (_TOGETHER + lane) << (bits * tiers)
+    last = first + levels - 1
+    for _ in range(tiers):
+        for node in range(first, last + 1, 1 << bits):
+            store(tree, node, load(full, node))
+        first, last = first >> bits, last >> bits
+
+
+@inlined
+def _score(tree: Ints, leaf: int, tiers: int) -> int:
+    score = 0
+    for tier in range(tiers):
+        score += tree[np.uint64(leaf >> (_digit_bits(tree) * tier))]
+    return tree.dtype.type(score)
+
+
+@inlined
+def _leave(tree: Ints, steps: Ints, leaf: int, tiers: int) -> None:
+    bits = _digit_bits(tree)
+    for tier in range(tiers):
+        slot = np.int64(leaf) >> (bits * tier)
+        digit = slot & ((1 << bits) - 1)
+        node = slot - digit
+        store(tree, node, load(tree, node) + load(steps, digit << bits))

@@ -1,0 +1,154 @@
+"""The nearest correlation matrix, by the semismooth Newton method of Qi and Sun (2006).
+
+The answer is the positive part of R + diag(y), for the y that gives it a unit diagonal. That y
+minimises the convex dual ½‖(R + diag y)₊‖² − Σy, so Newton's method with a line search converges
+from any start, and quadratically near the end.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gridlab.core.arrays import Floats
+from gridlab.core.threads import blas_threads, interruptibly, requested_threads
+from gridlab.errors import warn
+
+_TOLERANCE = 1e-10  # times p: on the diagonal, before it is rescaled to exactly 1
+_MOST_STEPS = 200
+_SMALL_STEP = 1e-4
+
+
+@dataclass(frozen=True)
+class _DualPoint:
+    y: Floats
+    spectrum: tuple[Floats, Floats]  # of R + diag y, ascending
+
+    @classmethod
+    def at(cls, matrix: Floats, y: Floats) -> Self:
+        return cls(y, interruptibly(lambda: tuple(np.linalg.eigh(matrix + np.diag(y)))))
+
+    def best_shift(self) -> "_DualPoint":
+        """The best y + constant. It costs nothing, as the eigenvectors stay the same."""
+        values, vectors = self.spectrum
+        shift = np.min((len(values) - np.cumsum(values[::-1])) / np.arange(1, len(values) + 1))
+        return _DualPoint(self.y + shift, (values + shift, vectors))
+
+    @cached_property
+    def factor(self) -> Floats:
+        """B with B Bᵀ = (R + diag y)₊."""
+        values, vectors = self.spectrum
+        first = np.searchsorted(values, 0, side="right")
+        return vectors[:, first:] * np.sqrt(values[first:])
+
+    @cached_property
+    def gradient(self) -> Floats:
+        return np.einsum("ij,ij->i", self.factor, self.factor) - 1
+
+    @property
+    def error(self) -> float:
+        return float(np.abs(self.gradient).max())
+
+    @cached_property
+    def objective(self) -> float:
+        return float(np.sum(np.maximum(self.spectrum[0], 0) ** 2) / 2 - self.y.sum())
+
+
+def nearest(matrix: Floats) -> tuple[Floats, float]:
+    """The correlation matrix nearest to a symmetric one, and the latter's smallest eigenvalue."""
+    with blas_threads(requested_threads()):
+        point = _DualPoint.at(matrix, 1 - np.diag(matrix))
+        smallest = float(point.spectrum[0][0])
+        if smallest >= 0:
+            return matrix + np.diag(point.y), smallest
+        factor = _minimise(matrix, point.best_shift())
+        factor = factor / np.linalg.norm(factor, axis=1)[:, None]
+        result = np.clip(interruptibly(lambda: factor @ factor.T), -1, 1)
+    np.fill_diagonal(result, 1.0)
+    return result, smallest
+
+
+def _minimise(matrix: Floats, point: _DualPoint) -> Floats:
+    """A factor B of the nearest correlation matrix B Bᵀ."""
+    tolerance = _TOLERANCE * min(len(matrix), 1000) * max(1.0, np.abs(matrix).max())
+    for _ in range(_MOST_STEPS):
+        if point.error <= tolerance:
+            return point.factor
+        direction = _newton_direction(point, tolerance)
+        if np.abs(direction).max() < min(np.abs(point.spectrum[0]).min(), _SMALL_STEP):
+            # No eigenvalue can change sign, so the step may not need a new decomposition.
+            factor = _first_order_factor(point, direction)
+            if np.abs(np.einsum("ij,ij->i", factor, factor) - 1).max() <= tolerance:
+                return factor
+        point = _line_search(matrix, point, direction)
+    warn("the result is a correlation matrix, but perhaps not quite the nearest one")
+    return point.factor
+
+
+def _first_order_factor(point: _DualPoint, step: Floats) -> Floats:
+    """The factor at y + step, by perturbation theory."""
+    values, vectors = point.spectrum
+    kept = values[values > 0]
+    every = vectors.astype(np.float32)
+    mixed = every.T @ (step.astype(np.float32)[:, None] * every[:, values > 0])
+    weights = np.sqrt(kept) / (kept + np.abs(values)[:, None])
+    return point.factor + every @ (weights * mixed).astype(np.float32)
+
+
+def _line_search(matrix: Floats, point: _DualPoint, direction: Floats) -> _DualPoint:
+    """Armijo's rule, with an allowance for the rounding error of the objective."""
+    descent, noise = point.gradient @ direction, 1e-13 * abs(point.objective)
+    for halvings in range(30):
+        step = 0.5**halvings
+        trial = _DualPoint.at(matrix, point.y + step * direction).best_shift()
+        if trial.objective <= point.objective + 1e-4 * step * descent + noise:
+            break
+    return trial
+
+
+def _newton_direction(point: _DualPoint, tolerance: float) -> Floats:
+    """Solve the Newton system by conjugate gradients, only as well as this step can use."""
+    size = point.error
+    hessian, diagonal = _hessian(*point.spectrum, ridge=min(size, 1.0) * 1e-6)
+    residual = -point.gradient / size
+    enough = max(min(0.02, size), 0.1 * tolerance / size, 1e-5) * np.linalg.norm(residual)
+    solution, search = np.zeros_like(residual), residual / diagonal
+    product = residual @ search
+    for _ in range(200):
+        image = hessian(search)
+        if (curvature := search @ image) <= 0:
+            return size * (solution if solution.any() else search)
+        solution += product / curvature * search
+        residual = residual - product / curvature * image
+        if np.linalg.norm(residual) <= enough:
+            break
+        previous, product = product, residual @ (residual / diagonal)
+        search = residual / diagonal + product / previous * search
+    return size * solution
+
+
+def _hessian(
+    values: Floats, vectors: Floats, ridge: float
+) -> tuple[Callable[[Floats], Floats], Floats]:
+    """The dual's generalised Hessian as a function, and its diagonal.
+
+    It is a sum over the positive eigenvectors, or the identity minus a like sum over the negative
+    ones; we take the shorter. Single precision is enough for a search direction.
+    """
+    positive = values > 0
+    by_negatives = positive.sum() > len(values) / 2
+    side = ~positive if by_negatives else positive
+    own = np.abs(values[side])
+    weights = np.where(side[:, None], 1, 2 * own / (own + np.abs(values)[:, None] + 1e-300))
+    every, weights = vectors.astype(np.float32), weights.astype(np.float32)
+    some = every[:, side]
+
+    def apply(h: Floats) -> Floats:
+        mixed = every.T @ (h.astype(np.float32)[:, None] * some)
+        part = np.einsum("ij,ij->i", every @ (weights * mixed), some).astype(float)
+        return (h - part if by_negatives else part) + ridge * h
+
+    part = np.einsum("ij,ij->i", every**2 @ weights, some**2).astype(float)
+    return apply, np.maximum(1 - part if by_negatives else part, 1e-8) + ridge

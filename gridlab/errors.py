@@ -1,0 +1,94 @@
+"""The one error and the one warning that gridlab raises, and the checks that word them."""
+
+import difflib
+import importlib
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Collection, Iterable
+from types import ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad input. The message names the cause and, where there is one, the remedy."""
+
+
+class GridlabWarning(UserWarning):
+    """The result stands, but part of it needs a second look."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, GridlabWarning, stacklevel=3)
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Quote the first few names for a message."""
+    quoted = [repr(str(name)) for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def one_of(what: str, value: object, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value), list(choices), n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    raise InputError(f"unknown {what} {value!r}{hint}; choose from {listing(choices, 16)}")
+
+
+def number_in(what: str, value: Any, low: float, high: float, *, above: bool = False) -> float:
+    """Check that `value` lies in [low, high], or in (low, high] with `above`."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and math.isfinite(value) and low <= value <= high) or (
+        above and value == low
+    ):
+        interval = f"{'(' if above else '['}{low:g}, {high:g}{')' if high == math.inf else ']'}"
+        raise InputError(f"{what} must be a number in {interval}, not {value!r}")
+    return float(value)
+
+
+def whole_number(what: str, value: Any, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def check_version(what: object, found: Any, supported: int) -> None:
+    if whole_number(f"the format version of {what}", found, 1) > supported:
+        raise InputError(
+            f"{what} has format version {found}, newer than this gridlab reads ({supported}); "
+            "upgrade gridlab"
+        )
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs the package {module!r}, from gridlab's {extra!r} extra: "
+            f'run pip install ".[{extra}]" in a clone of gridlab'
+        ) from error
+
+
+def require_memory(what: str, needed: float, remedy: str) -> None:
+    """Refuse at once a job that could only end in swapping or being killed."""
+    if needed > 2**26 and needed > (limit := _memory_limit()):
+        raise InputError(
+            f"{what} needs about {needed / 1e9:,.1f} GB of memory, "
+            f"but {limit / 1e9:,.1f} GB is available; {remedy}"
+        )
+
+
+def _memory_limit() -> int:
+    import psutil
+
+    limit = psutil.virtual_memory().available
+    container_limit = "/sys/fs/cgroup/memory.max"
+    if os.access(container_limit, os.R_OK):
+        with open(container_limit) as file:
+            if (text := file.read().strip()).isdigit():
+                limit = min(limit, int(text))
+    return int(limit)
