@@ -1,0 +1,1 @@
+"""Precomputed inverse bridge functions: specification, build, store and lookup."""

@@ -1,0 +1,96 @@
+"""Filling a grid with exact values, and measuring what interpolation loses between them."""
+
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gridlab.atomic import PathLike
+from gridlab.core import bridge
+from gridlab.core.arrays import Floats
+from gridlab.core.progress import track
+from gridlab.core.variables import Pairs, Variables
+from gridlab.documents import versions
+from gridlab.grids.coordinates import AXES, raw_tau
+from gridlab.grids.grid import Grid
+from gridlab.grids.interpolate import Axis
+from gridlab.grids.spec import CaseSpec, GridSpec, read_spec
+from gridlab.grids.table import Table
+
+WELL_DETERMINED = 1e-5  # where the slope is below this, τ does not fix r in double precision
+
+_SAFETY = 1.5
+_LEAST_ERROR = 1e-10  # the exact solver is no better than this
+
+
+def build_grid(spec: PathLike | Mapping[str, Any] = "paper") -> Grid:
+    """Build a grid from a preset's name, a TOML file, or a mapping with the same keys."""
+    parsed = GridSpec.parse(read_spec(spec))
+    cases = track(parsed.cases.values(), "grid")
+    return assemble(parsed.name, parsed.r_max, [build_table(case, parsed.r_max) for case in cases])
+
+
+def assemble(name: str, r_max: float, tables: list[Table]) -> Grid:
+    provenance = {"created": datetime.now(UTC).isoformat(timespec="seconds"), **versions()}
+    return Grid(name, r_max, {table.spec.case: table for table in tables}, provenance)
+
+
+def build_table(spec: CaseSpec, r_max: float) -> Table:
+    table = Table(spec, bridge.solve(*lattice(spec, spec.nodes), r_max).reshape(spec.shape))
+    return Table(spec, table.values, _cell_errors(table, r_max)) if spec.measure_errors else table
+
+
+def lattice(spec: CaseSpec, nodes: Mapping[str, Floats]) -> tuple[Pairs, Floats]:
+    """Every pair of π₀ nodes, and its row of unscaled τ."""
+    x = Variables.of(spec.case[0], nodes["pi0_x"])
+    y = Variables.of(spec.case[1], nodes.get("pi0_y", 0.0))
+    pairs = Pairs.crossing(x, y)
+    return pairs, raw_tau(spec.tau_scale, pairs, nodes["tau"])
+
+
+def midpoints(spec: CaseSpec, axis: str) -> Floats:
+    to, back = AXES["pi0" if axis == "tau" else spec.axis]
+    coordinates = to(spec.nodes[axis])
+    return back((coordinates[1:] + coordinates[:-1]) / 2)
+
+
+def node_error(table: Table, r_max: float) -> float:
+    """The largest distance of a stored value from a freshly solved one; flat places count less."""
+    pairs, tau = lattice(table.spec, table.spec.nodes)
+    fresh, stored = bridge.solve(pairs, tau, r_max).ravel(), table.values.ravel()
+    moved = np.flatnonzero(fresh != stored)
+    pairs, fresh, stored = pairs.repeated(tau.shape[1])[moved], fresh[moved], stored[moved]
+    slopes = [bridge.derivative(pairs, np.clip(r, -0.999, 0.999)) for r in (fresh, stored)]
+    weight = np.minimum(np.maximum(*slopes) / WELL_DETERMINED, 1)
+    return float(np.max(np.abs(fresh - stored) * weight, initial=0))
+
+
+def _cell_errors(table: Table, r_max: float) -> Floats:
+    """A bound for each cell, from the errors at the middle of its edges and at its centre.
+
+    Errors along different axes can cancel at the centre, so they are measured apart and added.
+    """
+    spec = table.spec
+
+    def error_between(*axes: str) -> Floats:
+        nodes = spec.nodes | {axis: midpoints(spec, axis) for axis in axes}
+        pairs, tau = lattice(spec, nodes)
+        r = table.interpolate(pairs.repeated(tau.shape[1]), tau.ravel())[0]
+        error = np.abs(r - bridge.solve(pairs, tau, r_max).ravel())
+        error = error.reshape([len(points) for points in nodes.values()])
+        for dimension, axis in enumerate(spec.nodes):
+            if axis not in axes:
+                error = sliding_window_view(error, 2, dimension).max(axis=-1)
+        return error
+
+    along_edges = sum(error_between(axis) for axis in spec.nodes)
+    bound = _SAFETY * np.maximum(along_edges, error_between(*spec.nodes)) + _LEAST_ERROR
+    # A clipped node is a kink, which samples could miss.
+    clipped: Any = np.abs(table.values) >= r_max
+    for dimension, axis in enumerate(spec.nodes):
+        clipped = sliding_window_view(clipped, spec.degree + 1, dimension).any(axis=-1)
+        clipped = clipped.take(Axis.of(table.coordinates(axis), spec.degree).first, dimension)
+    # Powers of two compress well.
+    return np.where(clipped | np.isnan(bound), np.inf, 2 ** np.ceil(np.log2(bound)))

@@ -1,0 +1,119 @@
+"""Piecewise polynomial interpolation on a rectangular grid; degree 1 is the paper's multilinear.
+
+A point's *stencil* on an axis is the degree + 1 nodes around it, with their Lagrange weights.
+The π₀ stencils belong to a variable and are made once; only the τ stencil is made for each pair.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gridlab.core.arrays import Bools, Floats, Ints
+from gridlab.core.compiled import inlined, kernel
+from gridlab.core.simd import Vector, load, multiply_add, splat, store, total
+
+LANES = 8
+_ROUNDING = 1e-12  # a point this close to the last node is still on the grid
+
+
+class Axis(NamedTuple):
+    nodes: Floats
+    first: Ints  # each cell's first stencil node
+    others: Floats  # [cell, m, lane]: the m-th stencil node other than the lane's own
+    scale: Floats  # [cell, lane]: 1 / Π (own − others), and 0 in unused lanes
+
+    @classmethod
+    def of(cls, nodes: Floats, degree: int) -> Self:
+        cells = len(nodes) - 1
+        first = np.clip(np.arange(cells) - degree // 2, 0, cells - degree)
+        stencil = sliding_window_view(nodes, degree + 1)[first]
+        others, scale = np.zeros((cells, degree, LANES)), np.zeros((cells, LANES))
+        for lane in range(degree + 1):
+            others[:, :, lane] = np.delete(stencil, lane, axis=1)
+            scale[:, lane] = 1 / np.prod(stencil[:, [lane]] - others[:, :, lane], axis=1)
+        return cls(np.array(nodes), first, others, scale)
+
+
+class Stencils(NamedTuple):
+    cell: Ints
+    first: Ints
+    weights: Floats
+    inside: Bools
+
+    @classmethod
+    def blank(cls, count: int) -> Self:
+        """Stencils for a continuous variable, which has no axis: one node of weight 1."""
+        weights = np.zeros((count, LANES))
+        weights[:, 0] = 1
+        cell, first = np.zeros((2, count), np.int64)
+        return cls(cell, first, weights, np.ones(count, bool))
+
+    @classmethod
+    def at(cls, axis: Axis, points: Floats) -> Self:
+        stencils = cls.blank(len(points))
+        _fill_stencils(tuple(axis), np.array(points), tuple(stencils))  # type: ignore[arg-type]
+        return stencils
+
+
+@inlined
+def _stencil(axis: Axis, point: float) -> tuple[int, Vector, bool]:
+    """The cell and the weights of a point, clamped to the axis, and whether it was on it."""
+    nodes, _, others, scale = axis
+    inside = nodes[0] - _ROUNDING <= point <= nodes[-1] + _ROUNDING
+    point = min(point, nodes[-1]) if point > nodes[0] else nodes[0]
+    cell, span = np.uint64(0), np.uint64(len(nodes) - 1)
+    while span > 1:
+        half = span >> np.uint64(1)
+        cell += half * np.uint64(nodes[cell + half] <= point)
+        span -= half
+    degree, found = others.shape[1], np.int64(cell)
+    weights = load(scale, found * LANES)
+    for m in range(degree):
+        weights = weights * (point - load(others, (found * degree + m) * LANES))
+    return found, weights, inside
+
+
+@kernel
+def _fill_stencils(axis: Axis, points: Floats, stencils: Stencils) -> None:
+    cell, first, weights, inside = stencils
+    for k in range(len(points)):
+        cell[k], found, inside[k] = _stencil(axis, points[k])
+        first[k] = axis[1][cell[k]]
+        store(weights, k * LANES, found)
+
+
+@kernel
+def evaluate(
+    values: Floats,  # [x, y, τ], with LANES spare numbers behind it
+    errors: Floats,  # one for each cell, or empty
+    tau_axis: Axis,
+    x: Stencils,
+    y: Stencils,
+    i: Ints,
+    j: Ints,
+    tau: Floats,
+    r: Floats,
+    error: Floats,
+) -> None:
+    """Fill in r and its cell's error: 0 if none was measured, NaN outside the grid."""
+    x_cell, x_first, x_weights, x_inside = x
+    y_cell, y_first, y_weights, y_inside = y
+    _, y_count, tau_count = values.shape
+    points = tau_axis[2].shape[1] + 1
+    for pair in range(len(tau)):
+        a, b = np.uint64(i[pair]), np.uint64(j[pair])
+        cell, tau_weights, inside = _stencil(tau_axis, tau[pair])
+        corner = (x_first[a] * y_count + y_first[b]) * tau_count + tau_axis[1][cell]
+        along_tau = splat(0.0)
+        for m in range(points):
+            row = splat(0.0)
+            for k in range(min(points, y_count)):
+                line = load(values, corner + (m * y_count + k) * tau_count)
+                row = multiply_add(line, y_weights[b, k], row)
+            along_tau = multiply_add(row, x_weights[a, m], along_tau)
+        r[pair] = total(along_tau * tau_weights)
+        if not (inside and x_inside[a] and y_inside[b]):
+            error[pair] = np.nan
+        else:
+            error[pair] = errors[x_cell[a], y_cell[b], cell] if errors.size else 0.0

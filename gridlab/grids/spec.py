@@ -1,0 +1,172 @@
+"""What a grid is to hold. docs/grids.md describes the TOML form."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from gridlab.atomic import PathLike
+from gridlab.core.arrays import Floats
+from gridlab.core.bridge import R_MAX
+from gridlab.core.variables import GRID_CASES, case_name, check_shares
+from gridlab.documents import check_keys, read_document
+from gridlab.errors import (
+    InputError,
+    check_version,
+    number_in,
+    one_of,
+    require_memory,
+    whole_number,
+)
+from gridlab.grids.boundary import RULES
+from gridlab.grids.coordinates import AXES, TAU_SCALES
+from gridlab.grids.nodes import count_nodes, make_nodes
+
+FORMAT_VERSION = 1
+PRESETS = ("paper", "auto")
+
+_SETTINGS = {
+    "axis": "pi0",
+    "tau_scale": "raw",
+    "degree": 1,
+    "boundary": 0.9,
+    "boundary_rule": "abd",
+    "measure_errors": False,
+}
+_CASE_KEYS = (*_SETTINGS, "tau", "pi0", "truncated", "binary", "pi0_x", "pi0_y")
+_TOP_KEYS = ("format_version", "name", "r_max", "cases", *_CASE_KEYS)
+_DEFAULT_PI0 = {"min": 0.01, "max": 0.99, "count": 50}
+
+
+@dataclass(frozen=True, eq=False)
+class CaseSpec:
+    case: str
+    nodes: dict[str, Floats]  # "pi0_x", "pi0_y" unless y is continuous, and "tau", in that order
+    axis: str
+    tau_scale: str
+    degree: int
+    boundary: float
+    boundary_rule: str
+    measure_errors: bool
+
+    @classmethod
+    def parse(cls, case: str, table: Mapping[str, Any]) -> Self:
+        settings: dict[str, Any] = {key: table.get(key, value) for key, value in _SETTINGS.items()}
+        one_of("axis", settings["axis"], AXES)
+        one_of("tau_scale", settings["tau_scale"], TAU_SCALES)
+        one_of("boundary_rule", settings["boundary_rule"], RULES)
+        settings["boundary"] = number_in("boundary", settings["boundary"], 0, math.inf)
+        if whole_number("degree", settings["degree"], 1) not in (1, 3, 5, 7):
+            raise InputError(f"degree must be 1, 3, 5 or 7, not {settings['degree']}")
+        if not isinstance(settings["measure_errors"], bool):
+            raise InputError("measure_errors must be true or false")
+
+        described = describe_axes(case, table)
+        counts = [count_nodes(f"{case} {axis}", nodes) for axis, nodes in described.items()]
+        require_memory(
+            f"the {case} grid of {' × '.join(f'{count:,}' for count in counts)} nodes is too "
+            "large: it",
+            (160 if settings["measure_errors"] else 40) * math.prod(counts),
+            "use fewer nodes",
+        )
+        nodes = {axis: make_nodes(f"{case} {axis}", given) for axis, given in described.items()}
+        spec = cls(case, nodes, **settings)
+        spec._check_nodes()
+        return spec
+
+    def _check_nodes(self) -> None:
+        for axis, nodes in self.nodes.items():
+            if len(nodes) <= self.degree:
+                raise InputError(f"{self.case} {axis} needs at least {self.degree + 1} nodes")
+        for kind, axis in zip(self.case, self.pi0_axes, strict=False):
+            nodes = check_shares(f"{self.case} {axis}", self.nodes[axis])
+            if nodes[-1] == 1 or (nodes[0] == 0 and kind == "B"):
+                raise InputError(f"{self.case} {axis}: a node at 0 or 1 is a constant variable")
+            if nodes[0] == 0 and self.axis == "delta":
+                raise InputError(f"{self.case} {axis}: pi0 = 0 has no finite Delta; start above 0")
+        if self.tau_scale == "raw" and abs(self.nodes["tau"]).max() > 1:
+            raise InputError(f"{self.case} tau: raw nodes must lie in [-1, 1]")
+
+    @property
+    def pi0_axes(self) -> list[str]:
+        return list(self.nodes)[:-1]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.nodes.values()))
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = {key: getattr(self, key) for key in _SETTINGS}
+        return settings | {axis: nodes.tolist() for axis, nodes in self.nodes.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class GridSpec:
+    name: str
+    r_max: float
+    cases: dict[str, CaseSpec]
+
+    @classmethod
+    def parse(cls, document: Mapping[str, Any]) -> Self:
+        cases = {case: CaseSpec.parse(case, table) for case, table in case_tables(document).items()}
+        r_max = number_in("r_max", document.get("r_max", R_MAX), 0, 1, above=True)
+        return cls(str(document.get("name", "custom")), r_max, cases)
+
+    def to_dict(self) -> dict[str, Any]:
+        """A document that parses back to this, with every node spelt out."""
+        cases = {case: spec.to_dict() for case, spec in self.cases.items()}
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.name,
+            "r_max": self.r_max,
+            "cases": cases,
+        }
+
+
+def read_spec(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
+    """The document of a preset's name, a TOML file or a mapping."""
+    if isinstance(source, Mapping):
+        return dict(source)
+    if source in PRESETS:
+        source = Path(__file__).with_name("specs") / f"{source}.toml"
+    return read_document(source, "TOML", FORMAT_VERSION)
+
+
+def case_tables(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each case's settings, with those at the top of the document filled in."""
+    check_version("the grid specification", document.get("format_version", 1), FORMAT_VERSION)
+    check_keys("grid specification", document, _TOP_KEYS)
+    cases = document.get("cases", list(GRID_CASES))
+    if isinstance(cases, list | tuple):
+        cases = {str(case): {} for case in cases}
+    if not isinstance(cases, Mapping) or not cases:
+        raise InputError(f"cases must be a list or a table of at least one case, not {cases!r}")
+    tables = {}
+    for given, table in cases.items():
+        case, own = case_name(given, GRID_CASES), check_keys(f"cases.{given}", table, _CASE_KEYS)
+        if case != given.upper() and {"pi0_x", "pi0_y"} & own.keys():
+            raise InputError(f"write cases.{given} as cases.{case}, so that x and y are clear")
+        shared = {key: document[key] for key in _CASE_KEYS if key in document}
+        tables[case] = shared | own | describe_axes(case, own, shared)
+    return tables
+
+
+def describe_axes(case: str, *tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The description of each axis: from the first table, and the most specific key, with one."""
+
+    def first(*keys: str, default: Any) -> Any:
+        return next((table[key] for table in tables for key in keys if key in table), default)
+
+    axes = {
+        axis: first(axis, "truncated" if kind == "T" else "binary", "pi0", default=_DEFAULT_PI0)
+        for kind, axis in zip(case.rstrip("C"), ("pi0_x", "pi0_y"), strict=False)
+    }
+    end = tau_limit(case, first("tau_scale", default="raw"))
+    return axes | {"tau": first("tau", default={"min": -end, "max": end, "count": 101})}
+
+
+def tau_limit(case: str, tau_scale: str) -> float:
+    """How far the τ axis must go on a given scale."""
+    raw = 0.5 if "B" in case else 1.0
+    return {"raw": raw, "abd": 1.0, "linearised": 1.6}[one_of("tau_scale", tau_scale, TAU_SCALES)]
