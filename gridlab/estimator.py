@@ -1,0 +1,98 @@
+"""The estimator: table → types → τ → inverse bridge → repair."""
+
+from typing import Any
+
+import numpy as np
+
+from gridlab.column_types import Types
+from gridlab.columns import Columns
+from gridlab.core.bridge import R_MAX
+from gridlab.core.nearest import nearest
+from gridlab.core.progress import showing_progress
+from gridlab.core.threads import using_threads
+from gridlab.diagnostics import check_fits, report
+from gridlab.errors import InputError, number_in
+from gridlab.grids.inverter import TOLERANCE, Boundary, Inverter
+from gridlab.grids.presets import GridLike
+from gridlab.result import CrossCorrelation, LatentCorrelation
+from gridlab.tiles import Blocks, assemble
+
+
+def latent_correlation(
+    X: Any,
+    types: Types = None,
+    method: str = "auto",
+    grid: GridLike | None = None,
+    nearest_pd: bool = True,
+    shrinkage: float = 0.001,
+    *,
+    boundary: Boundary = None,
+    tol: float = TOLERANCE,
+    r_max: float = R_MAX,
+    threads: int | None = None,
+    progress: bool = False,
+    client: Any = None,
+) -> LatentCorrelation:
+    """Estimate the latent Gaussian correlations between the columns of a table.
+
+    Args:
+        X: samples by variables: an array, a pandas or polars frame, or a SciPy sparse matrix.
+            NaN is missing; each pair uses the rows that are complete for it.
+        types: "continuous", "binary", "truncated" or "ordinal": one name for all columns, one for
+            each, or a mapping by column name. What is not given is inferred.
+        method: "auto" interpolates where the grid's measured error is within `tol` and solves the
+            rest; "org" solves every pair; "ml" and "mlbd" are the paper's approximations.
+        grid: a preset's name, an HDF5 file or a `Grid`.
+        nearest_pd: whether R starts from the correlation matrix nearest to the pointwise one.
+        shrinkage: R = (1 − shrinkage) · nearest + shrinkage · I.
+        boundary: MLBD's constant, for all cases or by case, in place of the grid's own.
+        r_max: the largest |r| reported, except between two continuous columns.
+        threads: how many cores to use; all by default.
+        progress: show bars on stderr.
+        client: a `dask.distributed.Client` to compute the tiles on.
+    """
+    inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    shrinkage = number_in("shrinkage", shrinkage, 0, 1)
+    columns = Columns.of(X)
+    check_fits(columns, columns, repair=nearest_pd)
+
+    with using_threads(threads), showing_progress(progress):
+        blocks = Blocks(columns, types)
+        tau, pointwise, routes = assemble(blocks, blocks, inverter, client)
+        counts = report(routes, blocks, blocks, pointwise)
+        repair = nearest(np.nan_to_num(pointwise)) if nearest_pd else None
+    return LatentCorrelation(blocks, inverter.method, tau, pointwise, counts, repair, shrinkage)
+
+
+def cross_correlation(
+    X: Any,
+    Y: Any,
+    types_x: Types = None,
+    types_y: Types = None,
+    method: str = "auto",
+    grid: GridLike | None = None,
+    *,
+    boundary: Boundary = None,
+    tol: float = TOLERANCE,
+    r_max: float = R_MAX,
+    threads: int | None = None,
+    progress: bool = False,
+    client: Any = None,
+) -> CrossCorrelation:
+    """The pointwise latent correlation of each column of X with each column of Y.
+
+    Neither square block is computed, so there is no repair. Rows are the same samples in the same
+    order. The other arguments are those of `latent_correlation`.
+    """
+    inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    x_columns, y_columns = Columns.of(X), Columns.of(Y)
+    if x_columns.n != y_columns.n:
+        raise InputError(f"X has {x_columns.n} rows and Y has {y_columns.n}; they must match")
+    if hasattr(X, "loc") and hasattr(Y, "loc") and not X.index.equals(Y.index):
+        raise InputError("X and Y have different row labels; align them, as in Y.loc[X.index]")
+    check_fits(x_columns, y_columns, repair=False)
+
+    with using_threads(threads), showing_progress(progress):
+        x, y = Blocks(x_columns, types_x), Blocks(y_columns, types_y)
+        tau, pointwise, routes = assemble(x, y, inverter, client)
+    return CrossCorrelation(x, y, inverter.method, tau, pointwise, report(routes, x, y, pointwise))

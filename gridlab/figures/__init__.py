@@ -1,0 +1,1 @@
+"""Table in, matplotlib figure out."""

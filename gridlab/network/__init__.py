@@ -1,0 +1,1 @@
+"""SPRING: sparse networks from latent correlations."""

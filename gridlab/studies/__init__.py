@@ -1,0 +1,1 @@
+"""One study a file; each returns a tidy table."""
