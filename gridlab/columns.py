@@ -1,7 +1,6 @@
 """The user's table, whatever holds it, as numeric columns that are fetched one at a time."""
 
-import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -87,25 +86,20 @@ def check_unique(names: Iterable[Any]) -> None:
         raise InputError(f"duplicate column names: {listing(repeated)}; rename or drop them")
 
 
-def is_sparse(table: Any) -> bool:
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(table)
-
-
-def text_as_binary(column: pd.Series, tell: Callable[[str], None]) -> Floats | None:
-    """A column of two words as 0 and 1, saying which is which; None for any other text."""
+def text_as_binary(column: pd.Series) -> tuple[Floats, str] | None:
+    """A column of two words as 0 and 1, and a phrase on which is which; None for other text."""
     words = column.astype(object).map(lambda word: str(word).strip(), na_action="ignore")
     folded = words.map(str.casefold, na_action="ignore")
     levels = sorted(folded.dropna().unique(), key=lambda word: (word in _HIGH_WORDS, word))
     if len(levels) != 2:
         return None
     low, high = (words[folded == level].iloc[0] for level in levels)
-    tell(f"column {listing([column.name])} is binary: {high!r} is high, {low!r} is low")
-    return np.where(folded.isna(), np.nan, folded == levels[1])
+    values = np.where(folded.isna(), np.nan, folded == levels[1])
+    return values, f"binary, with {high!r} high and {low!r} low"
 
 
 def _array_values(table: Any) -> Any:
-    if is_sparse(table):
+    if hasattr(table, "tocsc"):
         values = table.tocsc()
         if not values.has_canonical_format:
             values = values.copy()
@@ -124,9 +118,14 @@ def _array_values(table: Any) -> Any:
     return values
 
 
+def is_sparse(frame: pd.DataFrame) -> bool:
+    kinds = set(frame.dtypes)
+    return bool(kinds) and all(isinstance(k, pd.SparseDtype) and k.fill_value == 0 for k in kinds)
+
+
 def _frame_values(frame: pd.DataFrame) -> Any:
     kinds = set(frame.dtypes)
-    if kinds and all(isinstance(k, pd.SparseDtype) and k.fill_value == 0 for k in kinds):
+    if is_sparse(frame):
         return frame.sparse.to_coo().tocsc()
     if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds):
         return frame.to_numpy() if len(kinds) == 1 else frame.to_numpy(float)
@@ -142,8 +141,9 @@ def _numbers(column: pd.Series) -> Floats:
     held = dtypes.infer_dtype(column.dropna(), skipna=True)
     if held in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
         return np.asarray(column.astype(object).where(column.notna(), np.nan), dtype=float)
-    if held == "string" and (binary := text_as_binary(column, warn)) is not None:
-        return binary
+    if held == "string" and (binary := text_as_binary(column)):
+        warn(f"column {listing([column.name])} is {binary[1]}")
+        return binary[0]
     raise InputError(
         f"column {listing([column.name])} holds {held} values, which have no numeric order; "
         "drop it, or make it numeric or an ordered categorical"

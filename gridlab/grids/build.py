@@ -42,11 +42,15 @@ def build_table(spec: CaseSpec, r_max: float) -> Table:
     return Table(spec, table.values, _cell_errors(table, r_max)) if spec.measure_errors else table
 
 
-def lattice(spec: CaseSpec, nodes: Mapping[str, Floats]) -> tuple[Pairs, Floats]:
-    """Every pair of π₀ nodes, and its row of unscaled τ."""
+def lattice(
+    spec: CaseSpec, nodes: Mapping[str, Floats], most: int | None = None
+) -> tuple[Pairs, Floats]:
+    """Every pair of π₀ nodes, and its row of unscaled τ; a random part if over `most` points."""
     x = Variables.of(spec.case[0], nodes["pi0_x"])
     y = Variables.of(spec.case[1], nodes.get("pi0_y", 0.0))
     pairs = Pairs.crossing(x, y)
+    if most is not None and (kept := most // len(nodes["tau"]) + 1) < len(pairs):
+        pairs = pairs[np.sort(np.random.default_rng(0).choice(len(pairs), kept, replace=False))]
     return pairs, raw_tau(spec.tau_scale, pairs, nodes["tau"])
 
 

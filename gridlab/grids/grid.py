@@ -47,5 +47,10 @@ def table_of(grid: Grid, case: str) -> Table:
     return grid._tables[case]
 
 
+def has_errors(grid: Grid) -> bool:
+    """Whether every cell has the measured error that method "auto" needs."""
+    return all(table.errors is not None for table in grid._tables.values())
+
+
 def provenance_of(grid: Grid) -> dict[str, str]:
     return grid._provenance

@@ -13,7 +13,7 @@ from gridlab.core.arrays import Floats, Ints
 from gridlab.core.variables import GRID_CASES, Pairs, case_name
 from gridlab.errors import InputError, number_in, one_of, warn
 from gridlab.grids.boundary import RULES
-from gridlab.grids.grid import Grid, table_of
+from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 
 METHODS = ("auto", "org", "ml", "mlbd")
@@ -61,12 +61,11 @@ class Inverter:
         method = method_name(method)
         default = {"org": None, "auto": "auto"}.get(method, "paper")
         source = default if grid is None or grid == default else load_grid(grid)
-        if method == "auto" and isinstance(source, Grid):
-            if any(table_of(source, case).errors is None for case in source.cases):
-                raise InputError(
-                    f'method "auto" needs a grid with measured errors, and {source.name!r} has '
-                    'none; use method "mlbd", or build the grid with measure_errors = true'
-                )
+        if method == "auto" and isinstance(source, Grid) and not has_errors(source):
+            raise InputError(
+                'method "auto" needs a grid with measured errors, and this one has none; '
+                'use method "mlbd", or build the grid with measure_errors = true'
+            )
         if boundary is not None and method != "mlbd":
             raise InputError(f'boundary applies to method "mlbd" only, not to "{method}"')
         if not isinstance(boundary, Mapping):
@@ -77,6 +76,18 @@ class Inverter:
         }
         tol = number_in("tol", tol, 0, math.inf)
         return cls(method, source, constants, tol, number_in("r_max", r_max, 0, 1, above=True))
+
+    @classmethod
+    def under_study(
+        cls, grid: GridLike | None, method: str | None, boundary: Boundary = None
+    ) -> Self:
+        """The method that suits a grid, or the grid that suits a method, at the grid's r_max."""
+        if method is not None and method_name(method) == "org":
+            raise InputError('"org" is the yardstick; choose "ml", "mlbd" or "auto"')
+        default = "auto" if method and method_name(method) == "auto" else "paper"
+        loaded = load_grid(default if grid is None else grid)
+        method = method or ("auto" if has_errors(loaded) else "mlbd")
+        return cls.of(method, loaded, boundary, r_max=loaded.r_max)
 
     @property
     def grid(self) -> Grid:
@@ -106,6 +117,15 @@ class Inverter:
             undefined |= pairs.x.constant[pairs.i] | pairs.y.constant[pairs.j]
         r[undefined], route[undefined] = np.nan, Route.UNDEFINED
         return r, route
+
+    def error(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Floats:
+        """The distance from ORG, which is 0 wherever the method solves."""
+        r, route = self.look_up(pairs, tau)
+        used = np.flatnonzero((route == Route.INTERPOLATED) | (route == Route.CLAMPED))
+        truth = bridge.solve(pairs[used], tau[used], self.r_max) if exact is None else exact[used]
+        error = np.zeros(len(tau))
+        error[used] = np.abs(r[used] - truth)
+        return error
 
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:
         """The |τ| beyond which MLBD solves."""
