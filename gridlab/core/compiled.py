@@ -7,11 +7,13 @@ Compiled code cannot allocate: the caller passes in its output and scratch array
 
 import contextlib
 import inspect
+import logging
 import os
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,6 +24,23 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # no reference counts, which would dominate the inner loops
 }
 _HELPER_FILES = ("compiled.py", "ranks.py", "simd.py", "normal.py", "slope.py", "panels.py")
+
+
+class _CompileNotice(event.Listener):
+    """Explain the pause, once. Loading from the cache raises no event."""
+
+    told = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.told and happening.data["dispatcher"].py_func.__module__.startswith("gridlab"):
+            self.told = True
+            logging.getLogger(__name__).info("compiling kernels for this CPU (first use only)")
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def kernel(function: Function) -> Function:

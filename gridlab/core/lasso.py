@@ -1,0 +1,137 @@
+"""Neighbourhood selection (Meinshausen and Bühlmann, 2006) from a correlation matrix R.
+
+For each variable j and penalty λ, minimise ½ βᵀRβ − R[j]ᵀβ + λ‖β‖₁ with β[j] = 0.
+
+An active-set method takes exact Newton steps on the non-zero coefficients, keeping the inverse of
+their block of R up to date. Coordinate descent would crawl on a repaired matrix, which is nearly
+singular.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from gridlab.core.arrays import Floats, Ints
+from gridlab.core.compiled import helper, kernel
+from gridlab.core.threads import chunks, parallel_map
+from gridlab.errors import InputError
+
+_TOLERANCE = 1e-9  # on the optimality conditions
+
+# Rows of the work array; all but the last are indexed by place in the active set.
+_BETA, _SIGN, _GAP, _STEP, _GRADIENT = range(5)
+
+
+def lasso_path(R: Floats, lambdas: Floats, dtype: DTypeLike = float) -> NDArray[Any]:
+    """Coefficients [λ, j, other] for descending `lambdas`; with dtype=bool, only their support."""
+    R, lambdas, p = np.array(R, order="C"), np.array(lambdas), len(R)
+    path = np.zeros((len(lambdas), p, p), dtype)
+
+    def run(part: slice) -> bool:
+        scratch = np.empty(p, np.int64), np.empty((p, p)), np.empty((5, p))
+        return all(_path(R, j, lambdas, path, *scratch) for j in range(part.start, part.stop))
+
+    if not all(parallel_map(run, chunks(p, min(16, 4000 // p)))):
+        raise InputError("the correlation matrix is too nearly singular; raise the shrinkage")
+    return path
+
+
+@kernel
+def _path(
+    R: Floats, j: int, lambdas: Floats, path: Floats, active: Ints, inverse: Floats, work: Floats
+) -> bool:
+    size = 0
+    for m in range(len(R)):
+        work[_GRADIENT, m] = R[j, m]
+    for index in range(len(lambdas)):
+        penalty = lambdas[index]
+        for _ in range(100 * len(R)):
+            if _fill_gaps(active, size, penalty, work) > _TOLERANCE / 10:
+                blocked = _newton_step(R, active, size, inverse, work)
+                if blocked >= 0:
+                    _remove(blocked, active, size, inverse, work)
+                    size -= 1
+                continue
+            entering, largest = -1, penalty + _TOLERANCE
+            for m in range(len(R)):
+                if m != j and abs(work[_GRADIENT, m]) > largest:
+                    entering, largest = m, abs(work[_GRADIENT, m])
+            if entering < 0:
+                break
+            _add(R, entering, active, size, inverse, work)
+            size += 1
+        else:
+            return False
+        for k in range(size):
+            path[index, j, active[k]] = work[_BETA, k]
+    return True
+
+
+@helper
+def _add_multiple(target: Floats, source: Floats, factor: float, length: int) -> None:
+    for k in range(length):
+        target[k] += factor * source[k]
+
+
+@helper
+def _fill_gaps(active: Ints, size: int, penalty: float, work: Floats) -> float:
+    """How far each active gradient is from λ · sign; returns the largest gap."""
+    largest = 0.0
+    for k in range(size):
+        work[_GAP, k] = work[_GRADIENT, active[k]] - penalty * work[_SIGN, k]
+        largest = abs(work[_GAP, k]) if not abs(work[_GAP, k]) <= largest else largest
+    return largest if largest == largest else np.inf
+
+
+@helper
+def _apply_inverse(inverse: Floats, size: int, work: Floats) -> None:
+    for k in range(size):
+        work[_STEP, k] = 0.0
+    for k in range(size):
+        _add_multiple(work[_STEP], inverse[k], work[_GAP, k], size)
+
+
+@helper
+def _newton_step(R: Floats, active: Ints, size: int, inverse: Floats, work: Floats) -> int:
+    """Close the gaps, or stop where a coefficient reaches zero and return its place."""
+    _apply_inverse(inverse, size, work)
+    length, blocked = 1.0, -1
+    for k in range(size):
+        if work[_SIGN, k] * (work[_BETA, k] + length * work[_STEP, k]) < 0:
+            length, blocked = -work[_BETA, k] / work[_STEP, k], k
+    for k in range(size):
+        work[_BETA, k] += length * work[_STEP, k]
+        _add_multiple(work[_GRADIENT], R[active[k]], -length * work[_STEP, k], len(R))
+    return blocked
+
+
+@helper
+def _add(R: Floats, entering: int, active: Ints, size: int, inverse: Floats, work: Floats) -> None:
+    """Border the inverse with one more variable."""
+    for k in range(size):
+        work[_GAP, k] = R[entering, active[k]]
+    _apply_inverse(inverse, size, work)
+    pivot = R[entering, entering]
+    for k in range(size):
+        pivot -= work[_GAP, k] * work[_STEP, k]
+    for k in range(size):
+        _add_multiple(inverse[k], work[_STEP], work[_STEP, k] / pivot, size)
+        inverse[k, size] = inverse[size, k] = -work[_STEP, k] / pivot
+    inverse[size, size], active[size] = 1 / pivot, entering
+    work[_BETA, size], work[_SIGN, size] = 0.0, np.sign(work[_GRADIENT, entering])
+
+
+@helper
+def _remove(place: int, active: Ints, size: int, inverse: Floats, work: Floats) -> None:
+    """Eliminate one variable from the inverse, and move the last into its place."""
+    last = size - 1
+    for k in range(size):
+        if k != place:
+            _add_multiple(inverse[k], inverse[place], -inverse[k, place] / inverse[place, place], size)
+    for k in range(size):
+        inverse[place, k] = inverse[last, k]
+    for k in range(size):
+        inverse[k, place] = inverse[k, last]
+    active[place] = active[last]
+    work[_BETA, place], work[_SIGN, place] = work[_BETA, last], work[_SIGN, last]
