@@ -1,0 +1,104 @@
+"""What one cell of text says: a number, a missing value, a date or a word."""
+
+import re
+from collections.abc import Iterable
+
+from gridlab.errors import InputError
+
+MISSING = frozenset(
+    [
+        *("", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "-nan", "null", "none", "nil"),
+        *("missing", "\\n", ".", "-", "--", "–", "—", "?"),
+    ]
+)
+TRUTH = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
+
+_GAPS = " \u00a0\u202f\u2009'’"  # separate thousands under either decimal mark
+
+
+def _number_pattern(decimal: str) -> str:
+    groups = "[" + _GAPS + ("," if decimal == "." else ".") + "]"
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:{groups}[0-9]{{3}})+|[0-9]+)"
+    mark = re.escape(decimal)
+    return rf"[-+−]?(?:{whole}(?:{mark}[0-9]*)?|{mark}[0-9]+)(?:[eE][-+−]?[0-9]+)?"
+
+
+_NUMBER = {mark: re.compile(_number_pattern(mark)) for mark in ".,"}
+_CLEAN = {
+    ".": str.maketrans("−", "-", _GAPS + ","),
+    ",": str.maketrans("−,", "-.", _GAPS + "."),
+}
+_INFINITY = re.compile(r"[-+−]?(inf|infinity|∞)", re.IGNORECASE)
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{1,2}:\d\d(:\d\d.*)?|\d{4}-\d\d|"
+    r"(\d{1,2}[- ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d[\d, ]*",
+    re.IGNORECASE,
+)
+_IDENTIFIER = re.compile(
+    r"(?i:#?(id|index|row|rows?[ ._]?names?|no\.?|nr\.?|name|barcode|accession|unnamed: \d+|"
+    r"(sample|subject|patient|participant|specimen|record|otu|asv|feature|taxon|gene)"
+    r"[ ._-]?(id|name|no\.?|number)|sample|subject|patient|participant|specimen|otu|asv|taxon|"
+    r".*[ ._-]id|id[ ._-].*))|.*[a-z](ID|Id)"
+)
+
+
+def number(cell: str, decimal: str) -> float | None:
+    if _NUMBER[decimal].fullmatch(cell):
+        return float(cell.translate(_CLEAN[decimal]))
+    return float("inf") if _INFINITY.fullmatch(cell) else None
+
+
+def any_number(cell: str) -> float | None:
+    """The cell's value under whichever decimal mark fits."""
+    value = number(cell, ".")
+    return number(cell, ",") if value is None else value
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in MISSING
+
+
+def is_word(cell: str) -> bool:
+    return not is_missing(cell) and any_number(cell) is None
+
+
+def is_date(cell: str) -> bool:
+    return _DATE.fullmatch(cell) is not None
+
+
+def names_identifiers(name: str) -> bool:
+    """Whether a column's name says that it holds labels, as "SampleID" does."""
+    # NO is nitric oxide and ID1 a gene.
+    return name != "NO" and _IDENTIFIER.fullmatch(name) is not None
+
+
+def decimal_mark(columns: Iterable[Iterable[str]], delimiter: str) -> str:
+    """The file's decimal mark, from the cells that only one mark can explain."""
+    proof: dict[str, str] = {}
+    doubtful = None
+    for column in columns:
+        joined = "".join(column)
+        if "," not in joined and ("." in proof or "." not in joined):
+            continue
+        for cell in column:
+            if "," in cell or "." in cell:
+                fits = [mark for mark in ".," if _NUMBER[mark].fullmatch(cell)]
+                if len(fits) == 1:
+                    proof.setdefault(fits[0], cell)
+                    if "," not in joined or (fits == [","] and "." not in joined):
+                        break
+                elif fits and (doubtful is None or "," in cell):
+                    doubtful = cell
+    if len(proof) == 2:
+        raise InputError(
+            f"it mixes decimal points ({proof['.']!r}) and decimal commas ({proof[',']!r}); "
+            "correct it, or set --decimal to see where"
+        )
+    if proof or doubtful is None:
+        return next(iter(proof), ".")
+    if ("," in doubtful) == (delimiter == ";"):
+        return "," if delimiter == ";" else "."
+    raise InputError(
+        f"{doubtful!r} could have a decimal mark or a thousands separator; "
+        "set --decimal to the decimal mark, . or ,"
+    )
