@@ -5,6 +5,7 @@ import importlib
 import math
 import numbers
 import os
+import re
 import warnings
 from collections.abc import Collection, Iterable
 from types import ModuleType
@@ -53,6 +54,16 @@ def whole_number(what: str, value: Any, least: int) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def byte_count(what: str, size: float | str) -> float:
+    """Bytes from a number, or from text such as "500MB"."""
+    match = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d+)?) *([kmgt]?)(i?)b?", str(size).strip().lower())
+    if not match:
+        raise InputError(
+            f'{what} must be a number of bytes or a size such as "500MB", not {size!r}'
+        )
+    return float(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
 
 
 def check_version(what: object, found: Any, supported: int) -> None:

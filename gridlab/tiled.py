@@ -9,7 +9,6 @@ import hashlib
 import json
 import logging
 import os
-import re
 import shutil
 from pathlib import Path
 from typing import Any
@@ -24,7 +23,7 @@ from gridlab.core.bridge import R_MAX
 from gridlab.core.progress import showing_progress
 from gridlab.core.threads import using_threads
 from gridlab.diagnostics import report
-from gridlab.errors import InputError
+from gridlab.errors import InputError, byte_count
 from gridlab.grids.grid import Grid
 from gridlab.grids.inverter import TOLERANCE, Boundary, Inverter, Route
 from gridlab.grids.presets import GridLike
@@ -56,7 +55,9 @@ def latent_correlation_to_file(
     `memory` bounds the working arrays, in bytes or as in "500MB"; X and the interpreter come on
     top. After an interruption the same call resumes. For the rest see `latent_correlation`.
     """
-    inverter, budget = Inverter.of(method, grid, boundary, tol, r_max), _bytes(memory)
+    inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    if (budget := byte_count("memory", memory)) < 1e6:
+        raise InputError(f'memory must be at least "1MB", not {memory!r}')
     path = check_writable(path)
     partial = path.with_name(f"{path.name}.partial")
     with using_threads(threads), showing_progress(progress):
@@ -73,13 +74,6 @@ def latent_correlation_to_file(
         counts = report(_fill(partial, blocks, inverter, client), blocks, blocks, None)
     os.replace(partial, path)
     return counts
-
-
-def _bytes(memory: float | str) -> float:
-    match = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d+)?) *([kmgt]?)i?b?", str(memory).strip().lower())
-    if not match or (size := float(match[1]) * 1000 ** " kmgt".index(match[2] or " ")) < 1e6:
-        raise InputError(f'memory must be at least 1MB, written as in "500MB", not {memory!r}')
-    return size
 
 
 def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:

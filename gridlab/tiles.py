@@ -82,14 +82,18 @@ class Tile:
 
 def compute_tile(x: Block, y: Block | None, inverter: Inverter | None) -> Tile:
     """The tile of x with y, or with itself; τ alone if there is no inverter."""
-    diagonal, y = y is None, y or x
-    tau = tau_block(x.ranks, y.ranks)
-    if diagonal:
+    tau = tau_block(x.ranks, (y or x).ranks)
+    if y is None:
         np.fill_diagonal(tau, 1.0)
-    counts = np.zeros(len(Route) + 1, np.int64)
-    if inverter is None:
-        return Tile(tau, None, counts)
+    return invert_tile(x, y or x, tau, inverter) if inverter else Tile(tau, None, _no_counts())
 
+
+def _no_counts() -> Ints:
+    return np.zeros(len(Route) + 1, np.int64)
+
+
+def invert_tile(x: Block, y: Block, tau: Floats, inverter: Inverter) -> Tile:
+    diagonal, counts = y is x, _no_counts()
     r = tau.copy()
     r[x.constant], r[:, y.constant] = np.nan, np.nan
     for first, (rows, x_variables) in enumerate(x.groups):
@@ -97,6 +101,8 @@ def compute_tile(x: Block, y: Block | None, inverter: Inverter | None) -> Tile:
             pairs = Pairs.crossing(x_variables, y_variables)
             if diagonal and x_variables is y_variables:
                 pairs = pairs[pairs.i < pairs.j]
+            if not len(pairs):
+                continue
             i, j = rows[pairs.i], columns[pairs.j]
             place = i * r.shape[1] + j
             found, route = inverter(pairs, r.take(place))
@@ -147,7 +153,7 @@ def assemble(
     """The whole of τ and of r in memory, and the tiles' counts added up."""
     shape = len(x.columns), len(y.columns)
     tau, r = np.empty(shape), np.empty(shape if inverter else 0)
-    counts = np.zeros(len(Route) + 1, np.int64)
+    counts = _no_counts()
     for place, tile in compute_tiles(x, y, tile_places(x, y), inverter, client):
         write_tile(tau, x, y, place, tile.tau)
         if inverter:

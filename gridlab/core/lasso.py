@@ -128,7 +128,9 @@ def _remove(place: int, active: Ints, size: int, inverse: Floats, work: Floats) 
     last = size - 1
     for k in range(size):
         if k != place:
-            _add_multiple(inverse[k], inverse[place], -inverse[k, place] / inverse[place, place], size)
+            _add_multiple(
+                inverse[k], inverse[place], -inverse[k, place] / inverse[place, place], size
+            )
     for k in range(size):
         inverse[place, k] = inverse[last, k]
     for k in range(size):

@@ -21,6 +21,8 @@ from gridlab.grids.table import Table
 
 WELL_DETERMINED = 1e-5  # where the slope is below this, τ does not fix r in double precision
 
+NODE_TOLERANCE = 1e-8
+
 _SAFETY = 1.5
 _LEAST_ERROR = 1e-10  # the exact solver is no better than this
 

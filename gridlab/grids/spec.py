@@ -26,7 +26,7 @@ from gridlab.grids.nodes import count_nodes, make_nodes
 FORMAT_VERSION = 1
 PRESETS = ("paper", "auto")
 
-_SETTINGS = {
+SETTINGS = {
     "axis": "pi0",
     "tau_scale": "raw",
     "degree": 1,
@@ -34,7 +34,7 @@ _SETTINGS = {
     "boundary_rule": "abd",
     "measure_errors": False,
 }
-_CASE_KEYS = (*_SETTINGS, "tau", "pi0", "truncated", "binary", "pi0_x", "pi0_y")
+_CASE_KEYS = (*SETTINGS, "tau", "pi0", "truncated", "binary", "pi0_x", "pi0_y")
 _TOP_KEYS = ("format_version", "name", "r_max", "cases", *_CASE_KEYS)
 _DEFAULT_PI0 = {"min": 0.01, "max": 0.99, "count": 50}
 
@@ -52,7 +52,7 @@ class CaseSpec:
 
     @classmethod
     def parse(cls, case: str, table: Mapping[str, Any]) -> Self:
-        settings: dict[str, Any] = {key: table.get(key, value) for key, value in _SETTINGS.items()}
+        settings: dict[str, Any] = {key: table.get(key, value) for key, value in SETTINGS.items()}
         one_of("axis", settings["axis"], AXES)
         one_of("tau_scale", settings["tau_scale"], TAU_SCALES)
         one_of("boundary_rule", settings["boundary_rule"], RULES)
@@ -97,7 +97,7 @@ class CaseSpec:
         return tuple(map(len, self.nodes.values()))
 
     def to_dict(self) -> dict[str, Any]:
-        settings = {key: getattr(self, key) for key in _SETTINGS}
+        settings = {key: getattr(self, key) for key in SETTINGS}
         return settings | {axis: nodes.tolist() for axis, nodes in self.nodes.items()}
 
 

@@ -61,7 +61,9 @@ def r_tables(path: Path) -> dict[str, pd.DataFrame]:
     import rdata
 
     def dates(unit: str) -> Any:
-        return lambda values, attributes: pd.to_datetime(np.ma.filled(values * 1.0, np.nan), unit=unit)
+        return lambda values, attributes: pd.to_datetime(
+            np.ma.filled(values * 1.0, np.nan), unit=unit
+        )
 
     known = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": dates("D"), "POSIXct": dates("s")}
     with warnings.catch_warnings():

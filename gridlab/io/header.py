@@ -16,7 +16,7 @@ def is_header(first: Row, body: Sequence[Row]) -> bool:
     cells, body = first.cells[:_COLUMNS_SEEN], body[:_ROWS_SEEN]
     if not body:
         return any(map(is_word, cells))
-    if names_identifiers(cells[0]) or cells[0].startswith("#") and not is_missing(cells[0]):
+    if names_identifiers(cells[0]) or (cells[0].startswith("#") and not is_missing(cells[0])):
         return True
     columns = [[row.cells[k] for row in body] for k in range(len(cells))]
     fits = [_fits(cell, column) for cell, column in zip(cells, columns, strict=True)]

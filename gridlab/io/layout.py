@@ -141,7 +141,9 @@ def _is_preamble(row: Row, following: list[Row], width: int) -> bool:
         for later in following
     ]
     if _is_comment(row):
-        return not len(row.cells) == width == _filled(row) or headers[0] or _is_comment(following[0])
+        return (
+            not len(row.cells) == width == _filled(row) or headers[0] or _is_comment(following[0])
+        )
     if not is_word(row.cells[_blanks(row.cells)]):
         return False
     if len(row.cells) < width - 1 or (_filled(row) == 1 and width > 2):

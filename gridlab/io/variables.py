@@ -59,7 +59,9 @@ def variables_of(
     for note, names in notes.items():
         warn(f"{note}: {listing(names, 20)}")
     if not variables:
-        raise InputError("it has no numeric column; if it was misread, set --delimiter or --decimal")
+        raise InputError(
+            "it has no numeric column; if it was misread, set --delimiter or --decimal"
+        )
     return pd.DataFrame(variables, table.index)
 
 

@@ -35,7 +35,9 @@ def write_table(
     table = table.assign(**{name: table[name].map(as_text) for name in texts})
     with _opened(path) as file:
         number_format = digits and f"%.{digits}g"
-        table.to_csv(file, sep=delimiter, index=False, float_format=number_format, lineterminator="\n")
+        table.to_csv(
+            file, sep=delimiter, index=False, float_format=number_format, lineterminator="\n"
+        )
 
 
 def pair_table(r: pd.DataFrame, tau: pd.DataFrame, symmetric: bool) -> pd.DataFrame:

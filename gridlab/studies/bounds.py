@@ -16,6 +16,7 @@ from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.studies import theorems
 from gridlab.studies.cells import Cells, Chart
+from gridlab.studies.convergence import convergence
 from gridlab.studies.draws import correlate
 from gridlab.studies.samples import observe, sample_statistics
 
@@ -35,6 +36,19 @@ def bounds(grid: GridLike = "paper") -> pd.DataFrame:
     return summarise(bound_points(grid))
 
 
+def bounds_tables(grid: GridLike) -> dict[str, pd.DataFrame]:
+    """All that `gridlab bounds` writes, by file name."""
+    points = bound_points(grid)
+    plotted = points.dropna(subset="ratio")[
+        ["case", "bound", "cells", "pi0_x", "ratio", "violated"]
+    ]
+    return {
+        "bounds.csv": summarise(points),
+        "convergence.csv": convergence(),
+        "bounds_points.csv.gz": plotted,
+    }
+
+
 def bound_points(grid: GridLike) -> pd.DataFrame:
     """Every point tried, with its ratio of error to bound; NaN outside a bound's assumptions."""
     loaded = load_grid(grid)
@@ -47,12 +61,13 @@ def bound_points(grid: GridLike) -> pd.DataFrame:
         parts += _abd_points(case, rng)
         if case in loaded.cases:
             parts += _theorem_points(_grid_cells(loaded, case, rng), "grid")
-    return pd.concat(parts, ignore_index=True)
+    points = pd.concat(parts, ignore_index=True)
+    return points.assign(violated=points["ratio"] > 1 + 1e-9)  # ABD is attained, up to rounding
 
 
 def summarise(points: pd.DataFrame) -> pd.DataFrame:
-    def tally(ratio: pd.Series, prefix: str = "") -> dict[str, Any]:
-        violations = int((ratio > 1 + 1e-9).sum())
+    def tally(group: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
+        ratio, violations = group["ratio"], group["violated"].sum()
         found = {"points": ratio.count(), "violations": violations, "max_ratio": ratio.max()}
         return {prefix + name: value for name, value in found.items()}
 
@@ -63,9 +78,9 @@ def summarise(points: pd.DataFrame) -> pd.DataFrame:
             {
                 "case": case,
                 "bound": bound,
-                **tally(group["ratio"]),
+                **tally(group),
                 "outside": group["ratio"].isna().sum(),
-                **tally(group["ratio"][group["cells"] == "grid"], "grid_"),
+                **tally(group[group["cells"] == "grid"], "grid_"),
                 **worst.add_prefix("worst_"),
             }
         )
@@ -77,7 +92,9 @@ def _rows(
 ) -> pd.DataFrame:
     pi0_y = np.nan if pairs.y.kind == "C" else pairs.pi0_y
     where = {"tau": tau, "pi0_x": pairs.pi0_x, "pi0_y": pi0_y, "r": r}
-    return pd.DataFrame({"case": pairs.case, "bound": bound, "cells": cells, **where, "ratio": ratio})
+    return pd.DataFrame(
+        {"case": pairs.case, "bound": bound, "cells": cells, **where, "ratio": ratio}
+    )
 
 
 def _random_points(case: str, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -101,7 +118,9 @@ def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Cells:
     table = table_of(grid, case)
     axes = [table.coordinates(axis) for axis in table.spec.nodes]
     # A cell that starts at π₀ = 0 is infinitely wide in Δ.
-    axes = [nodes[1:] if nodes[0] == 0 and len(nodes) > 2 else nodes for nodes in axes[:-1]] + axes[-1:]
+    axes = [nodes[1:] if nodes[0] == 0 and len(nodes) > 2 else nodes for nodes in axes[:-1]] + axes[
+        -1:
+    ]
     shape = [len(nodes) - 1 for nodes in axes]
     chosen = rng.choice(np.prod(shape), min(4 * _POINTS, np.prod(shape)), replace=False)
     index = list(zip(axes, np.unravel_index(chosen, shape), strict=True))
@@ -123,7 +142,10 @@ def _theorem_points(cells: Cells, name: str) -> Iterator[pd.DataFrame]:
     if (case := cells.chart.case) not in ("BC", "TC"):
         return
     cells = _in_tau_and_delta(cells)
-    h, M = cells.width, _delta_bound(case, np.array([cells.low[:, 0], cells.high[:, 0]])).max(axis=0)
+    h, M = (
+        cells.width,
+        _delta_bound(case, np.array([cells.low[:, 0], cells.high[:, 0]])).max(axis=0),
+    )
     if case == "TC":
         yield rows("theorem4", cells, theorems.theorem4(h, cells.r, M))
     else:

@@ -91,7 +91,9 @@ class Cells:
     @cached_property
     def least_slope(self) -> Floats:
         corners = zip(self._fractions(0, 1), np.clip(self.corner_r, -0.9999, 0.9999), strict=True)
-        return np.min([bridge.derivative(self.chart.pairs(self._points(f)), r) for f, r in corners], 0)
+        return np.min(
+            [bridge.derivative(self.chart.pairs(self._points(f)), r) for f, r in corners], 0
+        )
 
     @cached_property
     def smooth(self) -> Bools:

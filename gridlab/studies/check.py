@@ -12,7 +12,7 @@ from gridlab.core import bridge
 from gridlab.core.progress import track
 from gridlab.core.variables import Pairs
 from gridlab.errors import InputError
-from gridlab.grids.build import WELL_DETERMINED, node_error
+from gridlab.grids.build import NODE_TOLERANCE, WELL_DETERMINED, node_error
 from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.inverter import Boundary, Inverter, Route, method_name
 from gridlab.grids.presets import GridLike
@@ -98,7 +98,7 @@ def _anchors() -> Iterator[Row]:
 def _node_rows(grid: Grid) -> Iterator[Row]:
     for case in grid.cases:
         error = node_error(table_of(grid, case), grid.r_max)
-        yield _row((grid.name, case, "ORG", "node_error"), error, 0.0, 1e-8)
+        yield _row((grid.name, case, "ORG", "node_error"), error, 0.0, NODE_TOLERANCE)
 
 
 def _entries(path: PathLike, method: str | None) -> list[Entry]:
@@ -136,7 +136,9 @@ def _measure(grid: Grid, entries: list[Entry], boundary: Boundary) -> Iterator[t
         for method in {entry.method for entry in group}:
             inverter = Inverter.under_study(grid, method, boundary if method == "MLBD" else None)
             # Where the slope is flat, ORG's own answer is rounding noise.
-            errors = inverter.error(pairs, tau, exact)[bridge.derivative(pairs, r) >= WELL_DETERMINED]
+            errors = inverter.error(pairs, tau, exact)[
+                bridge.derivative(pairs, r) >= WELL_DETERMINED
+            ]
             found[method] = {
                 "max_abs_error": search(inverter, probes)["max_abs_error"],
                 "mean_abs_error": errors.mean(),

@@ -100,7 +100,10 @@ class _Study:
         designs = [("paper", assemble("paper", paper.r_max, [table_of(paper, self.case)]))]
         for side in (15, 30, 60):
             shape = placement.shape(1e-6, side ** len(placement.mass))
-            designs += [("even", placement.grid(shape, False)), ("curvature", placement.grid(shape))]
+            designs += [
+                ("even", placement.grid(shape, False)),
+                ("curvature", placement.grid(shape)),
+            ]
         rows = []
         for name, grid in track(designs, f"tune {self.case}"):
             own = ("reach", placement.pilot.boundary)
@@ -120,7 +123,9 @@ class _Study:
             if (shape := placement.shape(aim, most_nodes)) in tried:
                 break
             grid = placement.grid(shape)
-            (row,) = self.measure("curvature", grid, [("reach", placement.pilot.boundary)], 6_000_000)
+            (row,) = self.measure(
+                "curvature", grid, [("reach", placement.pilot.boundary)], 6_000_000
+            )
             tried[shape] = row, grid
             if row["bytes"] > budget:
                 most_nodes = row["nodes"] * _MARGIN * budget / row["bytes"]
@@ -139,11 +144,17 @@ class _Study:
         self, name: str, grid: Grid, boundaries: list[tuple[str, float]], most_probes: int
     ) -> list[Row]:
         table, size = table_of(grid, self.case), stored_size(grid)
-        probes = Probes.of(Inverter.under_study(grid, "mlbd"), self.case, self.pi0_range, most_probes)
+        probes = Probes.of(
+            Inverter.under_study(grid, "mlbd"), self.case, self.pi0_range, most_probes
+        )
         rows = []
         for rule, constant in boundaries:
-            variant = replace(table, spec=replace(table.spec, boundary_rule=rule, boundary=constant))
-            inverter = Inverter.under_study(Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd")
+            variant = replace(
+                table, spec=replace(table.spec, boundary_rule=rule, boundary=constant)
+            )
+            inverter = Inverter.under_study(
+                Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd"
+            )
             rows.append(
                 {
                     "case": self.case,

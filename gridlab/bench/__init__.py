@@ -1,0 +1,1 @@
+"""`gridlab bench`: speed and memory, beside the peers in the same run."""

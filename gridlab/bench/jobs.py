@@ -1,0 +1,111 @@
+"""What `gridlab bench` times of gridlab itself."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from gridlab.bench import workloads
+from gridlab.bench.literal import literal_inverse
+from gridlab.bench.measure import Row, ours, row
+from gridlab.core.kendall import tau_block
+from gridlab.core.threads import thread_count
+from gridlab.estimator import latent_correlation
+from gridlab.functions import bridge_inverse, kendall_tau, nearest_correlation
+from gridlab.grids.inverter import Inverter
+from gridlab.studies.samples import random_queries
+from gridlab.studies.timing import seconds
+from gridlab.tiled import latent_correlation_to_file
+from gridlab.tiles import Blocks, invert_tile, tile_places
+
+_pointwise = partial(latent_correlation, nearest_pd=False)
+
+
+def stages(name: str, folder: Path, repeats: int) -> list[Row]:
+    label, data = workloads.paper_data(name, folder)
+    blocks, pointwise = Blocks(data.table, data.types), _pointwise(data.table, data.types).pointwise
+    tiles = [(blocks.block(a), blocks.block(b)) for a, b in tile_places(blocks, blocks)]
+    taus = [(x, y, tau_block(x.ranks, y.ranks)) for x, y in tiles]
+    gappy = data.table.mask(np.random.default_rng(0).random(data.table.shape) < 0.1)
+    work = {
+        "ranks": partial(Blocks, data.table, data.types),
+        "tau": lambda: [tau_block(x.ranks, y.ranks) for x, y in tiles],
+        "inversion": lambda: [invert_tile(*tile, Inverter.of("auto")) for tile in taus],
+        "inversion by ORG": lambda: [invert_tile(*tile, Inverter.of("org")) for tile in taus],
+        "Kendall matrix": partial(kendall_tau, data.table),
+        "Kendall matrix, 10% missing": partial(kendall_tau, gappy),
+        "repair": partial(nearest_correlation, pointwise),
+        "whole call": partial(latent_correlation, data.table, data.types),
+    }
+    return [
+        ours(label, stage, job, threads, repeats)
+        for threads in sorted({1, thread_count()})
+        for stage, job in work.items()
+    ]
+
+
+def solver(repeats: int, quick: bool) -> list[Row]:
+    """Seconds a pair, with r uniform on ±0.99 and π₀ on (0.01, 0.99)."""
+    count, few = (5_000, 2) if quick else (100_000, 20)
+    pairs, _, tau = random_queries("TT", count, (0.01, 0.99), 0.99, seed=0)
+    job = partial(bridge_inverse, "TT", tau, pairs.pi0_x, pairs.pi0_y, "org")
+    rows = [ours("TT pairs", "ORG, a pair", job, t, repeats) for t in sorted({1, thread_count()})]
+    queries = list(zip(tau[:few], pairs.pi0_x, pairs.pi0_y, strict=False))
+    (total,) = seconds(lambda: [literal_inverse("TT", *query) for query in queries], 1, False)
+    note = f"mean of {few} pairs"
+    literal = row("TT pairs", "ORG, a pair", "Algorithm 1 on SciPy", 1, [total / few], note=note)
+    return [
+        *(r | {"seconds": r["seconds"] / count} for r in rows),
+        literal | {"extrapolated": True},
+    ]
+
+
+def large(kind: str, quick: bool) -> list[Row]:
+    shrink = 10 if quick else 1
+    make, n, p = {
+        "wide": (workloads.zero_inflated, 1000, 10_000 // shrink),
+        "wide, tiled to disk": (workloads.zero_inflated, 1000, 10_000 // shrink),
+        "sparse": (workloads.mostly_zeros, 100_000, 500 // shrink),
+        "Likert": (workloads.ratings, 2000, 200 // shrink),
+    }[kind]
+    table = make(n, p)
+    _pointwise(table[:, :40])  # compiles, and loads the grid
+    with tempfile.TemporaryDirectory() as folder:
+        to_disk = partial(latent_correlation_to_file, path=Path(folder) / "result.h5")
+        job = partial(to_disk if "disk" in kind else _pointwise, table)
+        return [ours(kind, "pointwise", job, thread_count(), 1, note=f"n = {n:,}, p = {p:,}")]
+
+
+def growth(repeats: int, quick: bool) -> list[Row]:
+    p = 24 if quick else 240
+    rows = []
+    for name, make in {"counts": workloads.counts, "no ties": workloads.zero_inflated}.items():
+        sizes = {"base": (6482, p), "10 × rows": (64_820, p), "10 × columns": (6482, 10 * p)}
+        for size, shape in sizes.items():
+            job, note = partial(_pointwise, make(*shape)), "n = {:,}, p = {:,}".format(*shape)
+            times = repeats if size == "base" else min(repeats, 3)
+            rows.append(ours(f"growth, {name}", size, job, thread_count(), times, note=note))
+    return rows
+
+
+def startup(folder: Path, repeats: int, quick: bool) -> list[Row]:
+    label, data = workloads.paper_data("QMP", folder)
+    with tempfile.TemporaryDirectory() as scratch:
+        data.table.to_csv(table := Path(scratch) / "table.csv")
+
+        def timed(stage: str, arguments: list[str], times: int, **settings: str) -> Row:
+            command = [sys.executable, "-m", "gridlab", *arguments]
+            options = {"env": os.environ | settings, "check": True, "capture_output": True}
+            found = seconds(partial(subprocess.run, command, **options), times, not settings)
+            return row(label, stage, "gridlab", thread_count(), found)
+
+        estimate = ["estimate", str(table)]
+        rows = [timed("--help", ["--help"], repeats), timed("estimate, warm", estimate, repeats)]
+        if not quick:
+            empty = {"NUMBA_CACHE_DIR": f"{scratch}/kernels", "GRIDLAB_CACHE": f"{scratch}/grids"}
+            rows.append(timed("estimate, very first run", estimate, 1, **empty))
+    return rows

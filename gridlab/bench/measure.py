@@ -1,0 +1,67 @@
+"""Timing a job in a process of its own, so that its peak memory is its own."""
+
+import multiprocessing
+import re
+import statistics
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from gridlab.core.threads import thread_count, using_threads
+from gridlab.studies.timing import seconds
+
+Row = dict[str, Any]
+
+
+def row(workload: str, stage: str, by: str, threads: int, times: list[float], **more: Any) -> Row:
+    return {
+        "workload": workload,
+        "stage": stage,
+        "by": by,
+        "threads": threads,
+        "seconds": statistics.median(times),
+        "repeats": len(times),
+        "peak_mb": float("nan"),
+        "extrapolated": False,
+        "note": "",
+    } | more
+
+
+def ours(
+    workload: str, stage: str, work: Callable[[], object], threads: int, repeats: int, **more: Any
+) -> Row:
+    """Time gridlab. Stages that run once are long enough to need no warm-up."""
+    with using_threads(threads):
+        _reset_peak()
+        times = seconds(work, repeats, warm_up=repeats > 1)
+    return row(workload, stage, "gridlab", threads, times, peak_mb=_peak_bytes() / 1e6, **more)
+
+
+def in_new_process(job: Callable[..., list[Row]], *arguments: Any) -> list[Row]:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(_with_threads, (thread_count(), job, *arguments))
+
+
+def _with_threads(threads: int, job: Callable[..., list[Row]], *arguments: Any) -> list[Row]:
+    with using_threads(threads):
+        return job(*arguments)
+
+
+def _reset_peak() -> None:
+    try:
+        Path("/proc/self/clear_refs").write_text("5")
+    except OSError:
+        return  # elsewhere than on Linux, the peak is that of the job so far
+
+
+def _peak_bytes() -> float:
+    status = Path("/proc/self/status")
+    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return 1024.0 * int(found[1])
+    if hasattr(memory := psutil.Process().memory_info(), "peak_wset"):
+        return float(memory.peak_wset)
+    import resource
+
+    return float(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)

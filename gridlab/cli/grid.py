@@ -1,0 +1,133 @@
+"""`gridlab grid`."""
+
+import logging
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from gridlab.cli import options
+from gridlab.errors import InputError, one_of
+
+log = logging.getLogger(__name__)
+
+
+@click.group()
+def grid() -> None:
+    """Build, describe and verify grids."""
+
+
+@grid.command()
+@click.argument("spec", required=False)
+@click.option("--preset", metavar="NAME", help="Start from paper or auto [paper, without SPEC].")
+@click.option("--out", metavar="FILE.h5", required=True, help="The file to write.")
+@click.option("--cases", multiple=True, callback=options.words, help="Such as TC,TT [all].")
+@click.option("--tau-nodes", type=int, help="Evenly spaced nodes on the tau axis.")
+@click.option("--pi0-nodes", type=int, help="Nodes on each pi0 axis.")
+@click.option("--pi0-range", type=float, nargs=2, metavar="LOW HIGH", help="Of those nodes.")
+@click.option("--spacing", help="Of those nodes: linear, log, probit or chebyshev.")
+@click.option("--axis", help="Interpolate in pi0 or in delta.")
+@click.option("--tau-scale", help="raw, abd or linearised.")
+@click.option("--degree", type=int, help="1 (multilinear), 3, 5 or 7.")
+@options.boundary
+@click.option("--boundary-rule", help="abd or reach.")
+@click.option("--measure-errors/--no-measure-errors", default=None, help="As method auto needs.")
+@click.option("--r-max", type=float, help="The largest |r| stored.")
+@options.threads
+def build(spec: str | None, preset: str | None, out: str, **flags: Any) -> None:
+    """Build a grid from a TOML file or a preset; flags override either."""
+    from gridlab.grids.build import build_grid
+    from gridlab.grids.spec import PRESETS, read_spec
+
+    if spec and preset:
+        raise InputError("give either a specification file or --preset, not both")
+    document = read_spec(spec or one_of("preset", preset or "paper", PRESETS))
+    if given := {flag: value for flag, value in flags.items() if value not in (None, [])}:
+        document = _overridden(document, given)
+    options.check_outputs([spec], out)
+    built = build_grid(document)
+    built.save(out)
+    log.info("wrote %r to %s", built, out)
+
+
+def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    from gridlab.core.variables import GRID_CASES, case_name
+    from gridlab.grids.nodes import count_nodes
+    from gridlab.grids.spec import SETTINGS, case_tables, tau_limit
+
+    tables = case_tables(document)
+    chosen = [one_of("case", case_name(c, GRID_CASES), tables) for c in flags.get("cases", tables)]
+    boundaries = flags.pop("boundary", {})
+    if not isinstance(boundaries, Mapping):
+        boundaries = dict.fromkeys(chosen, boundaries)
+    for case, constant in boundaries.items():
+        tables[one_of("case", case_name(case, GRID_CASES), chosen)]["boundary"] = constant
+
+    for case in chosen:
+        table = tables[case]
+        table.update({key: value for key, value in flags.items() if key in SETTINGS})
+        if flags.keys() & {"tau_nodes", "tau_scale"}:
+            end = tau_limit(case, table.get("tau_scale", "raw"))
+            count = flags.get("tau_nodes", count_nodes("tau", table["tau"]))
+            table["tau"] = {"min": -end, "max": end, "count": count}
+        for axis in ("pi0_x", "pi0_y")[: len(case.rstrip("C"))]:
+            table[axis] = _pi0_nodes(table[axis], flags, table.get("axis") == "delta")
+    name = f"{document.get('name', 'custom')}, modified"
+    r_max = {"r_max": flags["r_max"]} if "r_max" in flags else {}
+    return document | r_max | {"name": name, "cases": {case: tables[case] for case in chosen}}
+
+
+def _pi0_nodes(nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
+    from gridlab.grids.nodes import make_nodes
+
+    changes = {"count": flags.get("pi0_nodes"), "spacing": flags.get("spacing")}
+    changes.update(zip(("min", "max"), flags.get("pi0_range", ()), strict=False))
+    changes = {key: value for key, value in changes.items() if value is not None}
+    if not isinstance(nodes, Mapping):
+        if not changes:
+            return nodes
+        listed = make_nodes("pi0", nodes)
+        nodes = {"min": listed[0], "max": listed[-1], "count": len(listed)}
+    if nodes.get("min") == 0 and (in_delta or changes.get("spacing") == "probit"):
+        nodes = {**nodes, "min": 0.01}  # Δ is infinite at 0
+    return {**nodes, **changes}
+
+
+@grid.command()
+@click.argument("file")
+def info(file: str) -> None:
+    """Describe a grid file or a preset."""
+    import pandas as pd
+
+    from gridlab.grids.grid import provenance_of, table_of
+    from gridlab.grids.presets import load_grid
+    from gridlab.grids.spec import SETTINGS
+    from gridlab.grids.store import FORMAT_VERSION, checksum
+
+    loaded = load_grid(file)
+    facts = {"name": loaded.name, "format version": FORMAT_VERSION, "r_max": loaded.r_max}
+    for key, value in (facts | {"checksum": checksum(loaded)} | provenance_of(loaded)).items():
+        click.echo(f"{key + ':':16}{value}")
+    rows = []
+    for spec in (table_of(loaded, case).spec for case in loaded.cases):
+        axes = {a: f"{len(n)} in [{n[0]:.4g}, {n[-1]:.4g}]" for a, n in spec.nodes.items()}
+        rows.append({"case": spec.case, "tau": "", "pi0_x": "", "pi0_y": "", **axes})
+        rows[-1].update({key: getattr(spec, key) for key in SETTINGS})
+    options.show(pd.DataFrame(rows))
+
+
+@grid.command()
+@click.argument("file")
+@options.threads
+def verify(file: str) -> None:
+    """Check a grid's checksum, and solve every node again."""
+    from gridlab.grids.build import NODE_TOLERANCE, node_error
+    from gridlab.grids.grid import table_of
+    from gridlab.grids.presets import load_grid
+
+    loaded = load_grid(file)
+    errors = {case: node_error(table_of(loaded, case), loaded.r_max) for case in loaded.cases}
+    for case, error in errors.items():
+        if not error <= NODE_TOLERANCE:
+            raise InputError(f"{file} has a wrong value: a node of {case} is off by {error:.3g}")
+    click.echo(f"{file}: ok (checksum matches; nodes within {max(errors.values()):.1g} of exact)")

@@ -1,0 +1,174 @@
+"""The accuracy lab: `sweep`, `surface`, `bounds`, `tune` and `check`."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gridlab.cli import options
+from gridlab.errors import InputError
+
+log = logging.getLogger(__name__)
+
+_method = click.option("--method", metavar="M", help="ml, mlbd or auto [the grid's own].")
+
+
+@click.command()
+@click.argument("spec", required=False)
+@options.folder
+@options.grid
+@click.option("--methods", multiple=True, callback=options.words, help="Such as ml,mlbd,auto.")
+@click.option("--cases", multiple=True, callback=options.words, help="Such as TC,TT.")
+@click.option("--replicates", type=int, help="For each cell [100].")
+@click.option("--seed", type=int, help="Of the draws [123].")
+@options.boundary
+@options.scheduler
+@options.threads
+def sweep(
+    spec: str | None, out: str, grid: str | None, scheduler: str | None, **flags: Any
+) -> None:
+    """Run a simulation sweep declared in TOML; by default the paper's."""
+    from gridlab.cluster import connected
+    from gridlab.documents import read_document
+    from gridlab.figures.style import save_both
+    from gridlab.figures.sweep import sweep_lines, sweep_map
+    from gridlab.io.results import write_results
+    from gridlab.studies import sweep as study
+
+    document = read_document(spec, "TOML", study.FORMAT_VERSION) if spec else {}
+    document |= {flag: value for flag, value in flags.items() if value not in (None, [])}
+    options.check_outputs([], f"{out}/sweep.csv")
+    with connected(scheduler) as client:
+        table = study.sweep(document, grid, client=client)
+    write_results(out, "sweep", {"sweep.csv": table}, table.attrs)
+    for case in table["case"].unique():
+        save_both(sweep_lines(table, case), out, f"sweep_{case}")
+    save_both(sweep_map(table), out, "sweep_map")
+    summary = {"max_abs_error": "max", "mean_abs_error": "mean", "solver_share": "mean"}
+    options.show(table.groupby(["case", "method"], sort=False).agg(summary).reset_index())
+
+
+@click.command()
+@options.folder
+@click.option("--case", "cases", multiple=True, callback=options.words, help="[all of the grid's]")
+@options.grid
+@_method
+@options.boundary
+@click.option(
+    "--pi0-y", type=float, multiple=True, default=(0.1, 0.5, 0.9), help="A slice; repeatable."
+)
+@click.option("--resolution", type=int, default=60, help="Patches along pi0 [60].")
+@options.threads
+def surface(
+    out: str, cases: list[str], pi0_y: tuple[float, ...], resolution: int, **method: Any
+) -> None:
+    """Draw a method's error over (tau, pi0), and search for its worst point."""
+    import pandas as pd
+
+    from gridlab.figures.style import save_both
+    from gridlab.figures.surface import surface_figure
+    from gridlab.grids.inverter import Inverter
+    from gridlab.io.results import write_results
+    from gridlab.studies.surface import error_surface
+    from gridlab.studies.worst_case import worst_case
+
+    cases = cases or list(Inverter.under_study(**method).grid.cases)
+    options.check_outputs([], f"{out}/worst_case.csv")
+    surfaces = [error_surface(case, pi0_y=pi0_y, resolution=resolution, **method) for case in cases]
+    worst = pd.concat(worst_case(case, **method) for case in cases)
+    tables = {"surface.csv": pd.concat(surfaces), "worst_case.csv": worst}
+    write_results(out, "surface", tables, method | {"pi0_y": pi0_y, "resolution": resolution})
+    for table in surfaces:
+        save_both(surface_figure(table), out, f"surface_{table['case'].iloc[0]}")
+    options.show(worst)
+
+
+@click.command()
+@options.folder
+@options.grid
+@options.threads
+def bounds(out: str, grid: str | None) -> None:
+    """Check the paper's theorems, lemmas and ABD, and the order of convergence."""
+    from gridlab.figures.bounds import bounds_figure, convergence_figure
+    from gridlab.figures.style import save_both
+    from gridlab.io.results import write_results
+    from gridlab.studies.bounds import bounds_tables
+
+    options.check_outputs([], f"{out}/bounds.csv")
+    tables = bounds_tables(grid or "paper")
+    write_results(out, "bounds", tables, {"grid": grid or "paper"})
+    save_both(bounds_figure(tables["bounds_points.csv.gz"]), out, "bounds")
+    save_both(convergence_figure(tables["convergence.csv"]), out, "convergence")
+    options.show(
+        tables["bounds.csv"][["case", "bound", "points", "violations", "max_ratio", "outside"]]
+    )
+
+
+@click.command()
+@click.option("--case", required=True, help="TC, TT, BC, BB or TB.")
+@click.option("--max-error", type=float, help="Find the smallest grid with this worst error.")
+@click.option("--out", metavar="FILE.h5", help="Where to write that grid.")
+@click.option("--report", metavar="DIR", help="For the trade-off's table and plot [beside --out].")
+@click.option(
+    "--pi0-range", type=float, nargs=2, default=(0.01, 0.99), metavar="LOW HIGH", help="[0.01 0.99]"
+)
+@click.option("--max-size", metavar="SIZE", help="A budget for the file, such as 2MB.")
+@click.option("--max-solver-share", type=float, default=0.25, help="With r and pi0 uniform [0.25].")
+@options.threads
+def tune(out: str | None, report: str | None, max_size: str | None, **settings: Any) -> int:
+    """Explore density and boundary, and find the smallest grid for a target.
+
+    Exits 1 if the target is unreachable.
+    """
+    from gridlab.errors import byte_count
+    from gridlab.figures.style import save_both
+    from gridlab.figures.tune import tune_figure
+    from gridlab.io.results import write_results
+    from gridlab.studies import tune as study
+
+    settings["max_bytes"] = max_size and byte_count("--max-size", max_size)
+    table = study.tune(out=out, **settings)
+    folder = Path(report) if report else Path(out).parent if out else Path()
+    name = f"{Path(out).stem}_tune" if out else f"tune_{table['case'].iloc[0]}"
+    write_results(folder, name, {f"{name}.csv": table}, settings)
+    save_both(tune_figure(table), folder, name)
+    log.info("the trade-off is in %s.csv and .png", folder / name)
+    chosen = table[table["chosen"]]
+    options.show(chosen.drop(columns="chosen") if len(chosen) else table.iloc[:, :-3])
+    return 0 if chosen["meets"].all() else 1
+
+
+@click.command()
+@options.grid
+@click.option("--baseline", metavar="FILE", help="A baseline in JSON [the shipped ones].")
+@_method
+@options.boundary
+@click.option("--update", is_flag=True, help="Write the baseline from this measurement.")
+@click.option("--junit", metavar="FILE", help="Also write JUnit XML.")
+@click.option("--json", "json_file", metavar="FILE", help="Also write JSON.")
+@options.threads
+def check(junit: str | None, json_file: str | None, **settings: Any) -> int:
+    """Guard accuracy in CI: exit 0 if it holds, 1 if it regressed."""
+    from gridlab.io.check_reports import write_check_json, write_junit
+    from gridlab.studies import check as study
+
+    if json_file and json_file == settings["baseline"]:
+        raise InputError("--json would overwrite the baseline; choose another name")
+    options.check_outputs([settings["grid"]], junit, json_file)
+    table = study.check(**settings)
+    if junit:
+        write_junit(table, junit)
+    if json_file:
+        write_check_json(table, json_file)
+    if len(moved := table[table["status"] != "holds"]):
+        options.show(moved.drop(columns="passed"))
+    counts = table["status"].value_counts()
+    click.echo(
+        ", ".join(f"{counts.get(s, 0)} {s}" for s in ("holds", "improved", "regressed")).replace(
+            "holds", "held"
+        )
+    )
+    if settings["update"]:
+        log.info("baseline written" if table["passed"].all() else "baseline not written")
+    return 0 if table["passed"].all() else 1

@@ -1,0 +1,76 @@
+"""The `gridlab` command: notes go to stderr, and bad input exits 2 with one message."""
+
+import io
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+from gridlab import __version__
+from gridlab.cli import estimate, grid, lab, network, paper
+from gridlab.core.progress import showing_progress
+from gridlab.errors import GridlabWarning, InputError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="gridlab")
+def gridlab() -> None:
+    """Latent correlations of mixed data, and a laboratory for their accuracy."""
+
+
+for command in (
+    estimate.estimate,
+    network.network,
+    grid.grid,
+    *(lab.sweep, lab.surface, lab.bounds, lab.tune, lab.check),
+    *(paper.reproduce, paper.bench, paper.data),
+):
+    gridlab.add_command(command)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    try:
+        with _notes_on_stderr(), showing_progress(sys.stderr.isatty()):
+            return gridlab.main(arguments, "gridlab", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except click.Abort:
+        click.echo("interrupted", err=True)
+        return 130
+    except (InputError, OSError, MemoryError) as error:
+        cause = "out of memory; see --tiled" if isinstance(error, MemoryError) else error
+        click.echo(f"error: {cause}", err=True)
+        return 2
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    if (status := run()) == 130:
+        os._exit(status)  # without waiting for a LAPACK call that is still running
+    sys.exit(status)
+
+
+@contextmanager
+def _notes_on_stderr() -> Iterator[None]:
+    log, handler = logging.getLogger("gridlab"), logging.StreamHandler(sys.stderr)
+
+    def show(message: Warning | str, *details: Any, **more: Any) -> None:
+        log.warning("note: %s", message)
+
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", GridlabWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,141 @@
+"""Options that several commands share, and their translation into arguments."""
+
+import csv
+import logging
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import fields
+from typing import Any
+
+import click
+
+from gridlab.core.threads import using_threads
+from gridlab.errors import InputError
+from gridlab.io.options import ReadOptions
+
+log = logging.getLogger(__name__)
+
+Decorator = Callable[[Any], Any]
+
+
+def _all_of(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def split(text: str) -> list[str]:
+    """Comma-separated words; one that holds a comma goes in double quotes."""
+    return [word.strip() for word in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def words(context: Any, parameter: Any, texts: Iterable[str]) -> list[str]:
+    return [word for text in texts for word in split(text)]
+
+
+def _set_threads(context: click.Context, parameter: Any, count: int | None) -> None:
+    context.with_resource(using_threads(count))
+
+
+def _boundary(context: Any, parameter: Any, text: str | None) -> float | dict[str, float] | None:
+    try:
+        if text is None or "=" not in text:
+            return text if text is None else float(text)
+        return {case: float(c) for case, c in (word.split("=") for word in split(text))}
+    except ValueError:
+        raise click.BadParameter(f"write 0.9, or TC=0.9,BC=0.7, not {text!r}") from None
+
+
+def _types(context: Any, parameter: Any, text: str | None) -> Any:
+    if not text or (len(names := split(text)) == 1 and "=" not in text):
+        return text
+    if "=" not in text:
+        return names
+    if not all("=" in name for name in names):
+        raise click.BadParameter("write every entry as NAME=TYPE, or none")
+    return dict(name.rsplit("=", 1) for name in names)
+
+
+threads = click.option(
+    "--threads", type=int, expose_value=False, callback=_set_threads, help="Cores to use [all]."
+)
+grid = click.option("--grid", metavar="G", help="A preset (paper, auto) or an HDF5 file.")
+boundary = click.option(
+    "--boundary", metavar="C", callback=_boundary, help="MLBD's constant: 0.9, or TC=0.9,BC=0.7."
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+data = click.option("--data", metavar="DIR", help="The folder with the authors' data files.")
+only = click.option(
+    "--only", metavar="PARTS", multiple=True, callback=words, help="Run these parts alone."
+)
+folder = click.option("--out", metavar="DIR", required=True, help="The folder to write to.")
+
+estimation = _all_of(
+    click.option(
+        "--types",
+        metavar="T",
+        callback=_types,
+        help="continuous, binary, truncated or ordinal: one for all, a list, or NAME=TYPE,… "
+        "[inferred].",
+    ),
+    click.option("--method", default="auto", metavar="M", help="auto, org, ml or mlbd [auto]."),
+    grid,
+    click.option("--r-max", type=float, default=0.999, help="The largest |r| [0.999]."),
+    threads,
+)
+
+reading = _all_of(
+    click.option("--transpose/--no-transpose", default=None, help="Variables are in rows."),
+    click.option(
+        "--columns", metavar="NAMES", multiple=True, callback=words, help="Use only these."
+    ),
+    click.option("--exclude", metavar="NAMES", multiple=True, callback=words, help="Drop these."),
+    click.option("--header/--no-header", default=None, help="The first row holds names."),
+    click.option(
+        "--row-labels/--no-row-labels", default=None, help="The first column holds labels."
+    ),
+    click.option("--delimiter", metavar="CHAR", help='Between cells; "tab" for a tab.'),
+    click.option("--decimal", metavar="CHAR", help="The decimal mark, . or ,"),
+    click.option("--encoding", metavar="NAME", help="Such as cp1250."),
+    click.option("--skip-rows", type=int, default=0, help="Lines to pass over at the top."),
+    click.option(
+        "--missing", metavar="WORD", multiple=True, help="Also means missing; repeatable."
+    ),
+    click.option(
+        "--table", "--sheet", metavar="NAME", help="Excel sheet, R object or AnnData layer."
+    ),
+)
+
+
+def take_read_options(options: dict[str, Any]) -> dict[str, Any]:
+    taken = {field.name: options.pop(field.name) for field in fields(ReadOptions)}
+    return taken | {"columns": taken["columns"] or None}
+
+
+def announce(file: str, table: Any, types: Any) -> None:
+    """Say what was read, before the long work starts."""
+    from gridlab.result import count_types
+    from gridlab.tiles import Blocks
+
+    source = "standard input" if file == "-" else file
+    kinds = count_types(Blocks(table, types).types)
+    gaps = int(table.isna().sum().sum())
+    missing = f"; {gaps:,} missing values" if gaps else ""
+    log.info("read %s: %d rows, %d columns (%s)%s", source, *table.shape, kinds, missing)
+
+
+def check_outputs(inputs: Iterable[str | None], *outputs: str | None) -> None:
+    from gridlab.atomic import check_writable
+
+    existing = [path for path in inputs if path and os.path.isfile(path)]
+    for output in filter(None, outputs):
+        if os.path.exists(output) and any(os.path.samefile(output, path) for path in existing):
+            raise InputError(f"{output} is the input file; choose another name for the output")
+        check_writable(output)
+
+
+def show(table: Any) -> None:
+    click.echo(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))

@@ -1,0 +1,70 @@
+"""`gridlab reproduce`, `bench` and `data`."""
+
+import click
+
+from gridlab.cli import options
+
+
+@click.command()
+@click.option("--out", metavar="DIR", default=".", help="Gets results/ and paper_figures/ [.].")
+@options.data
+@options.only
+@click.option("--redraw", is_flag=True, help="Draw the figures from results/; compute nothing.")
+@options.threads
+def reproduce(out: str, data: str | None, only: list[str], redraw: bool) -> int:
+    """Regenerate the paper's figures and tables, and a report.
+
+    Parts: grids, sweep, surfaces, bounds, tune, recovery, pair-timing; and with the authors' data
+    archive, real-data, spring, data-timing. Exits 1 if a part failed.
+    """
+    from gridlab.reproduce import run
+
+    return 0 if run.reproduce(out, data, only, redraw) else 1
+
+
+@click.command()
+@click.option("--out", metavar="DIR", help="Also write the tables to this folder.")
+@options.data
+@options.only
+@click.option("--repeats", type=click.IntRange(1), default=5, help="For each median [5].")
+@click.option("--quick", is_flag=True, help="Shrink the large jobs, and extrapolate R's times.")
+@options.threads
+def bench(out: str | None, data: str | None, only: list[str], repeats: int, quick: bool) -> None:
+    """Time each stage beside R and SciPy.
+
+    Parts: agp, tcga, solver, large, growth, startup.
+    """
+    from gridlab.bench import run
+    from gridlab.io.datasets import data_folder
+    from gridlab.io.results import write_results
+    from gridlab.machine import machine
+
+    options.check_outputs([], out and f"{out}/bench.csv")
+    times = run.bench(data_folder(data), only, repeats, quick)
+    tables = {"bench.csv": times, "bench_ratios.csv": run.ratios(times)}
+    if out:
+        write_results(out, "bench", tables, {"repeats": repeats, "quick": quick, **machine()})
+    click.echo("{cpu}, {threads} thread(s), {system}".format(**machine()))
+    for table in tables.values():
+        if len(table):
+            click.echo()
+            options.show(
+                table.assign(
+                    extrapolated=table["extrapolated"].map({True: "extrapolated", False: ""})
+                )
+            )
+
+
+@click.group()
+def data() -> None:
+    """The paper's data sets."""
+
+
+@data.command()
+@click.option("--out", metavar="DIR", help="The folder to fill [the user's cache].")
+@click.option("--mirror", metavar="URL", help="A server with the same paths as GitHub's raw files.")
+def fetch(out: str | None, mirror: str | None) -> None:
+    """Download the authors' files (6 MB) from their pinned commits, and verify them."""
+    from gridlab.io import datasets
+
+    click.echo(datasets.fetch(out, mirror or datasets.HOST))

@@ -1,0 +1,58 @@
+"""A correlation matrix as a picture."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from gridlab.figures.style import short_labels
+
+_MOST_NUMBERED, _MOST_LABELS = 15, 60
+
+
+def heatmap(matrix: pd.DataFrame, cluster: bool = False) -> Figure:
+    """Small matrices show their numbers; large ones show an even selection of names."""
+    symmetric = matrix.index.equals(matrix.columns)
+    if cluster:
+        rows = _similar_together(matrix.to_numpy(), symmetric)
+        matrix = matrix.iloc[
+            rows, rows if symmetric else _similar_together(matrix.T.to_numpy(), False)
+        ]
+    values = matrix.to_numpy()
+    height, width = np.clip(2.6 + 0.42 * np.array(values.shape), 3.6, 10)
+    figure = Figure(figsize=(width + 1.2, height), layout="constrained")
+    ax = figure.subplots()
+
+    # In a large matrix a few strong pairs would wash out all the rest.
+    sizes = np.abs(values[np.isfinite(values) & (values != 1)])
+    is_large = max(values.shape) > _MOST_LABELS and sizes.size
+    end = np.clip(np.ceil(10 * np.quantile(sizes, 0.99)) / 10, 0.1, 1) if is_large else 1
+    colours = colormaps["RdBu_r"].with_extremes(bad="0.6")
+    image = ax.imshow(values, cmap=colours, vmin=-end, vmax=end, aspect="auto")
+    extend = "both" if end < 1 else "neither"
+    figure.colorbar(image, label="latent correlation", shrink=0.7, extend=extend)
+
+    for axis, names, angle in ((ax.yaxis, matrix.index, 0), (ax.xaxis, matrix.columns, 90)):
+        shown = np.arange(0, len(names), -(-len(names) // _MOST_LABELS))
+        size = 10 if len(names) <= 30 else 7
+        axis.set_ticks(
+            shown, short_labels(names[shown]), rotation=angle, fontsize=size, parse_math=False
+        )
+    if max(values.shape) <= _MOST_NUMBERED:
+        for (row, column), r in np.ndenumerate(values):
+            colour = "white" if abs(r) > 0.6 else "black"
+            ax.text(column, row, f"{r:.2f}", ha="center", va="center", fontsize=8, color=colour)
+    return figure
+
+
+def _similar_together(values: Any, symmetric: bool) -> Any:
+    """The order of the rows under average linkage: on 1 − r, or else on their profiles."""
+    from scipy.cluster.hierarchy import leaves_list, linkage
+
+    if len(values) < 3:
+        return np.arange(len(values))
+    values = np.nan_to_num(values)
+    items = 1 - values[np.triu_indices(len(values), 1)] if symmetric else values
+    return leaves_list(linkage(items, "average"))

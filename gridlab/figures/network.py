@@ -1,0 +1,83 @@
+"""A SPRING network, and the instability curve that chose it."""
+
+import math
+from typing import Any
+
+import networkx
+import numpy as np
+import pandas as pd
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from gridlab.figures.style import BLUE, GREY, VERMILION, panels, shared_legend, short_labels
+
+_MOST_LABELS = 100
+
+
+def network_picture(edges: pd.DataFrame, variables: int) -> Figure:
+    graph = networkx.from_pandas_edgelist(edges)
+    side = np.clip(1.1 * math.sqrt(len(graph)), 5, 12)
+    figure = Figure(figsize=(side, side), layout="constrained")
+    ax = figure.subplots()
+    ax.set_axis_off()
+    title = f"{len(edges):,} edges; {variables - len(graph):,} unconnected variables not shown"
+    ax.set_title(
+        title if len(edges) else f"No edges among the {variables:,} variables", fontsize=11
+    )
+    if not len(edges):
+        return figure
+
+    places = _layout(graph)
+    for label, sign, colour in (("positive", 1, VERMILION), ("negative", -1, BLUE)):
+        some = edges[sign * edges["weight"] > 0]
+        lines = [
+            (places[a], places[b]) for a, b in zip(some["source"], some["target"], strict=True)
+        ]
+        widths = 0.5 + 3.5 * some["weight"].abs() / edges["weight"].abs().max()
+        ax.add_collection(LineCollection(lines, colors=colour, linewidths=list(widths), alpha=0.65))
+        ax.plot([], [], color=colour, label=f"{label} ({len(some):,})")
+    sizes = [14 + 5 * graph.degree[node] for node in places]
+    x, y = np.transpose(list(places.values()))
+    ax.scatter(x, y, sizes, "0.25", zorder=3)
+    hubs = sorted(graph, key=graph.degree, reverse=True)
+    hubs = hubs if len(hubs) <= _MOST_LABELS else hubs[:30]
+    backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.4}
+    for node, name in zip(hubs, short_labels(hubs, 24), strict=True):
+        ax.annotate(
+            name, places[node], (0, 6), textcoords="offset points", ha="center",
+            fontsize=7 if len(graph) > 30 else 9, bbox=backing, parse_math=False,
+        )  # fmt: skip
+    ax.margins(0.07)
+    shared_legend(figure)
+    return figure
+
+
+def _layout(graph: Any) -> dict[Any, Any]:
+    """Each connected part on its own, packed in rows; together they would fly apart."""
+    parts = sorted(networkx.connected_components(graph), key=len, reverse=True)
+    row_width = max(math.sqrt(len(parts[0])), 1.1 * math.sqrt(len(graph)))
+    places, left, top, row_height = {}, 0.0, 0.0, 0.0
+    for part in parts:
+        side = math.sqrt(len(part))
+        if left + side > row_width:
+            left, top, row_height = 0.0, top - row_height, 0.0
+        # Sets have no fixed order, and the picture should.
+        subgraph = networkx.Graph(edge for edge in graph.edges if edge[0] in part)
+        where = {"scale": side / 2 - 0.3, "center": (left + side / 2, top - side / 2)}
+        if len(part) <= 300:
+            places.update(networkx.kamada_kawai_layout(subgraph, **where))
+        else:
+            places.update(networkx.spring_layout(subgraph, seed=0, **where))
+        left, row_height = left + side, max(row_height, side)
+    return places
+
+
+def instability_curve(path: pd.DataFrame, threshold: float) -> Figure:
+    figure, ((ax,),) = panels(1, 1, (5.4, 3.6))
+    ax.semilogx(path["lambda"], path["instability"], "o-", color=BLUE, markersize=3)
+    ax.axhline(threshold, color=GREY, linestyle="--", label=f"threshold {threshold:g}")
+    selected = path["lambda"][path["selected"]].iloc[0]
+    ax.axvline(selected, color=VERMILION, label=f"selected λ = {selected:.3g}")
+    ax.set(xlabel="penalty λ (sparser to the right)", ylabel="StARS instability")
+    ax.legend(frameon=False)
+    return figure

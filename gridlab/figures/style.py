@@ -1,0 +1,84 @@
+"""What all figures share. They never touch pyplot, so they need no display and keep no state."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from gridlab.atomic import PathLike, replacing
+from gridlab.errors import one_of, warn
+
+# Okabe and Ito's colour-blind safe palette.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
+GREY = "#666666"
+COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE)
+MARKERS = "os^Dv"
+
+PI0 = r"share of zeros $\pi_0$"
+TAU = r"Kendall's $\tau$"
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float] = (3.4, 3.0), **sharing: Any
+) -> tuple[Figure, Any]:
+    """A figure and its 2-d array of axes, each of `size` inches."""
+    figure = Figure(figsize=(size[0] * columns + 0.9, size[1] * rows + 0.4), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **sharing)
+    for ax in axes.flat:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(color="0.92", linewidth=0.6)
+        ax.set_axisbelow(True)
+        ax.tick_params(labelsize=9)
+    return figure, axes
+
+
+def shared_legend(figure: Figure, columns: int = 5) -> None:
+    entries = {}
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    figure.legend(
+        list(entries.values()),
+        list(entries),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+    )
+
+
+def short_labels(names: Sequence[Any], longest: int = 32) -> list[str]:
+    """Users' names for a plot. Draw them with parse_math=False, so that "$" stays a dollar."""
+    texts = [" ".join(str(name).split()) for name in names]
+    half = longest // 2
+    return [
+        text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}" for text in texts
+    ]
+
+
+def check_picture_name(path: PathLike) -> None:
+    one_of("picture format", Path(path).suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    check_picture_name(path)
+    undated = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}.get(
+        Path(path).suffix.lower()
+    )
+    with (
+        replacing(path) as temporary,
+        matplotlib.rc_context({"pdf.fonttype": 42}),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always")
+        figure.savefig(temporary, dpi=160, metadata=undated)
+    if any("Glyph" in str(warning.message) for warning in caught):
+        warn(f"the font lacks some characters, which show as boxes in {Path(path).name}")
+
+
+def save_both(figure: Figure, folder: PathLike, name: str) -> None:
+    save(figure, Path(folder) / f"{name}.png")
+    figure.set_layout_engine("none")  # the layout is settled, and is most of the work
+    save(figure, Path(folder) / f"{name}.pdf")

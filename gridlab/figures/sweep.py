@@ -1,0 +1,92 @@
+"""The sweep's errors: the paper's Figures 3 and S1 to S5, their companion, and a map."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, shared_legend
+
+_STATISTICS = {"max_abs_error": "maximum absolute error", "mean_abs_error": "mean absolute error"}
+# Viridis without its pale end, which is lost on white.
+_LINE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 256)))
+
+
+def _decades(errors: pd.Series, most: int) -> tuple[float, float]:
+    positive = errors[errors > 0] if (errors > 0).any() else pd.Series([1e-6])
+    high = np.floor(np.log10(positive.max())) + 1
+    return 10 ** max(np.floor(np.log10(positive.min())), high - most), 10**high
+
+
+def sweep_lines(
+    sweep: pd.DataFrame, case: str, statistics: Sequence[str] = tuple(_STATISTICS)
+) -> Figure:
+    """Error against π₀, one line for each r and one panel for each method."""
+    table = sweep[sweep["case"] == case]
+    methods, correlations = table["method"].unique(), np.sort(table["r"].unique())
+    figure, axes = panels(len(statistics), len(methods), (3.7, 3.1), sharex=True, sharey="row")
+    colours = ScalarMappable(Normalize(correlations[0], correlations[-1]), _LINE_COLOURS)
+    for row, statistic in zip(axes, statistics, strict=True):
+        low, high = _decades(table[statistic], 12)
+        for ax, method in zip(row, methods, strict=True):
+            for r, line in table[table["method"] == method].sort_values("pi0").groupby("r"):
+                style: dict[str, Any] = {"color": colours.to_rgba(r), "markersize": 3.5}
+                shown = line[statistic] >= low
+                ax.plot(line["pi0"], line[statistic].where(shown), "o-", linewidth=1.2, **style)
+                ax.plot(line["pi0"][~shown], [low] * (~shown).sum(), "v", clip_on=False, **style)
+            ax.set(yscale="log", ylim=(low, high), xlim=(0, 1), title=f"{case}, {method}")
+        row[0].set_ylabel(_STATISTICS[statistic])
+    for ax in axes[-1]:
+        ax.set_xlabel(PI0)
+    ticks = correlations[:: 1 + len(correlations) // 12]
+    figure.colorbar(
+        colours, ax=axes, ticks=ticks, format="%.2f", label="latent correlation $r$", aspect=30
+    )
+    if (table[list(statistics)] == 0).any(axis=None):
+        figure.supxlabel("▼ no error: every replicate was solved or clipped alike", fontsize=9)
+    return figure
+
+
+def sweep_comparison(sweep: pd.DataFrame) -> Figure:
+    """Every method side by side: its largest error over r, and its use of the solver."""
+    cases = sweep["case"].unique()
+    figure, axes = panels(2, len(cases), (2.3, 2.6), sharex=True, sharey="row")
+    for (top, bottom), case in zip(axes.T, cases, strict=True):
+        by_method = sweep[sweep["case"] == case].groupby("method", sort=False)
+        for k, (method, table) in enumerate(by_method):
+            line = table.groupby("pi0").agg({"max_abs_error": "max", "solver_share": "mean"})
+            style = {"color": COLOURS[k], "marker": MARKERS[k], "markersize": 6 - 1.2 * k}
+            top.plot(line["max_abs_error"].where(line["max_abs_error"] > 0), label=method, **style)
+            bottom.plot(100 * line["solver_share"], **style)
+        top.set(title=case, yscale="log")
+        bottom.set(xlabel=PI0, xlim=(0, 1))
+    axes[0, 0].set_ylabel("maximum absolute error")
+    axes[1, 0].set_ylabel("replicates solved (%)")
+    shared_legend(figure)
+    return figure
+
+
+def sweep_map(sweep: pd.DataFrame) -> Figure:
+    """The largest error over (π₀, r)."""
+    cases, methods = sweep["case"].unique(), sweep["method"].unique()
+    figure, axes = panels(len(methods), len(cases), (2.3, 2.4), sharex=True, sharey=True)
+    scale = LogNorm(*_decades(sweep["max_abs_error"], 10))
+    colours = colormaps["viridis"].with_extremes(bad="0.85")
+    for row, method in zip(axes, methods, strict=True):
+        for ax, case in zip(row, cases, strict=True):
+            table = sweep[(sweep["case"] == case) & (sweep["method"] == method)]
+            errors = table.pivot(index="r", columns="pi0", values="max_abs_error")
+            ax.pcolormesh(
+                errors.columns, errors.index, errors, norm=scale, cmap=colours, rasterized=True
+            )
+            ax.set_title(f"{case}, {method}", fontsize=10)
+    figure.supxlabel(PI0, fontsize=10)
+    figure.supylabel("latent correlation $r$", fontsize=10)
+    label = "maximum absolute error (grey: none)"
+    figure.colorbar(ScalarMappable(scale, colours), ax=axes, label=label, aspect=35)
+    return figure

@@ -1,0 +1,61 @@
+"""The trade-off between error, size and the solver's share."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gridlab.figures.style import BLUE, GREEN, GREY, ORANGE, VERMILION, panels, shared_legend
+
+_RULES = {"abd": ("c · ABD", ORANGE, "s"), "reach": ("c · exact reach", BLUE, "o")}
+
+
+def tune_figure(designs: pd.DataFrame) -> Figure:
+    """A table from `tune`, of one case or of several."""
+    cases = list(designs.groupby("case", sort=False))
+    shape, size = ((1, 2), (4.2, 3.6)) if len(cases) == 1 else ((2, len(cases)), (2.5, 2.9))
+    figure, axes = panels(*shape, size, sharey=True)
+    for (by_size, by_share), (case, table) in zip(axes.reshape(2, -1).T, cases, strict=True):
+        ours = table[table["placement"] != "paper"]
+        strict = ours[(ours["rule"] == "reach") & (ours["boundary"] == ours["boundary"].iloc[0])]
+        for placement, colour, marker in (("even", GREY, "^"), ("curvature", GREEN, "D")):
+            line = strict[strict["placement"] == placement].sort_values("bytes")
+            style = {"color": colour, "marker": marker, "markersize": 4}
+            label = "even nodes" if placement == "even" else "nodes by curvature"
+            by_size.plot(line["bytes"] / 1e3, line["max_abs_error"], label=label, **style)
+            others = ours[ours["placement"] == placement]
+            by_share.plot(100 * others["solver_share"], others["max_abs_error"], ls="", **style)
+        for rule, (name, colour, marker) in _RULES.items():
+            line = table[(table["placement"] == "paper") & (table["rule"] == rule)]
+            style = {"color": colour, "marker": marker, "markersize": 6 if rule == "abd" else 3.5}
+            label = f"paper's grid, {name}"
+            by_share.plot(100 * line["solver_share"], line["max_abs_error"], label=label, **style)
+            usual = line[line["boundary"] == 0.9]
+            by_size.plot(usual["bytes"] / 1e3, usual["max_abs_error"], **style)
+        if len(chosen := table[table["chosen"]]):
+            star = {"color": VERMILION, "markersize": 13, "label": "chosen"}
+            by_size.plot(chosen["bytes"] / 1e3, chosen["max_abs_error"], "*", **star)
+            by_share.plot(100 * chosen["solver_share"], chosen["max_abs_error"], "*", **star)
+        by_size.set(xscale="log", yscale="log", xlabel="file size (kB)", title=case)
+        by_size.tick_params(axis="x", which="minor", labelbottom=False)
+        by_share.set(xlabel="queries solved (%)")
+    figure.supylabel("worst error", fontsize=11)
+    shared_legend(figure)
+    return figure
+
+
+def constants_figure(constants: pd.DataFrame) -> Figure:
+    cases = list(constants[constants["signs"] == "both"].groupby("case", sort=False))
+    figure, axes = panels(2, len(cases), (2.3, 2.5), sharex=True, sharey="row")
+    for (top, bottom), (case, table) in zip(axes.T, cases, strict=True):
+        for rule, (name, colour, _) in _RULES.items():
+            line = table[table["rule"] == rule].set_index("boundary")
+            style = {"color": colour, "linewidth": 3.5 if rule == "abd" else 1.5}
+            top.semilogy(line["max_abs_error"], label=name, **style)
+            bottom.plot(100 * line["solver_share"], **style)
+        for ax in (top, bottom):
+            ax.axvline(0.9, color=GREY, linestyle=":", label="the paper's c = 0.9")
+        top.set_title(case)
+        bottom.set_xlabel("boundary constant c")
+    axes[0, 0].set_ylabel("largest error in the sweep")
+    axes[1, 0].set_ylabel("replicates solved (%)")
+    shared_legend(figure)
+    return figure

@@ -1,0 +1,1 @@
+"""`gridlab reproduce`: every study, its figures, and one report."""
