@@ -63,12 +63,12 @@ def settle_types(declared: Sequence[str | None], columns: Columns, ranks: Ranks)
 def variables_by_kind(types: Sequence[str], ranks: Ranks) -> list[tuple[Ints, Variables]]:
     """For each kind present: its columns, and their level shares among their own values."""
     observed = np.maximum(ranks.n - ranks.missing, 1)
-    groups = []
+    groups: list[tuple[Ints, Variables]] = []
     for name, kind in KINDS.items():
         if not (which := np.flatnonzero(np.array(types) == name)).size:
             continue
         if kind == "O":
-            cuts = [ranks.cumulative_counts(c)[:-1] / observed[c] for c in which]
+            cuts = [ranks.cumulative_counts(c)[:-1] / observed[c] for c in which.tolist()]
             groups.append((which, Variables.ordinal(cuts)))
         else:
             groups.append((which, Variables.of(kind, ((ranks.n - ranks.listed) / observed)[which])))

@@ -1,4 +1,4 @@
-"""The user's table, whatever holds it, as numeric columns that are fetched one at a time."""
+"""The user's table, whatever holds it, as numeric columns that are fetched a few at a time."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -51,19 +51,19 @@ class Columns:
     def __getitem__(self, part: slice) -> "Columns":
         return Columns(self.values[:, part], self.labels[part], self.named, self.ordered)
 
-    def column(self, index: int) -> Floats:
-        if isinstance(self.values, np.ndarray):
-            column = np.array(self.values[:, index], dtype=float)
-        else:
-            stored = slice(*self.values.indptr[index : index + 2])
-            column = np.zeros(self.n)
-            column[self.values.indices[stored]] = self.values.data[stored]
-        if np.isinf(column).any():
+    def fetch(self, part: slice) -> Floats:
+        """Some columns, as the rows of a dense array."""
+        values = self.values[:, part].T
+        values = np.ascontiguousarray(
+            values if isinstance(values, np.ndarray) else values.toarray(), float
+        )
+        if np.isinf(values).any():
+            column, row = np.argwhere(np.isinf(values))[0]
             raise InputError(
-                f"column {listing([self.labels[index]])} is infinite in row "
-                f"{np.isinf(column).argmax()} (counting from 0); use NaN for a missing value"
+                f"column {listing([self.labels[part][column]])} is infinite in row {row} "
+                "(counting from 0); use NaN for a missing value"
             )
-        return column
+        return values
 
     def most_above_minimum(self) -> int:
         """A quick bound on how many rows of one column lie above its minimum."""

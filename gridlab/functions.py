@@ -106,8 +106,8 @@ def _queries(
     except ValueError:
         shapes = f"{values.shape}, {i.shape} and {j.shape}"
         raise InputError(f"{name}, pi0_x and pi0_y do not broadcast: {shapes}") from None
-    values, i, j = (np.broadcast_to(array, shape).flatten() for array in (values, i, j))
-    return Pairs(x, y, i, j), values, shape
+    flat: list[Any] = [np.broadcast_to(array, shape).flatten() for array in (i, j, values)]
+    return Pairs(x, y, flat[0], flat[1]), flat[2], shape
 
 
 def _variables(case: str, side: int, pi0: ArrayLike | None) -> tuple[Variables, Ints]:

@@ -21,7 +21,7 @@ class LatentCorrelationEstimator(BaseEstimator):
     """`latent_correlation` as a covariance estimator; the parameters are the same.
 
     Attributes:
-        correlation_: the matrix R as an array. `covariance_` is the same, as latent variances are 1.
+        correlation_: R as an array. `covariance_` is the same, as latent variances are 1.
         types_: what each column was taken to be.
         result_: the whole `LatentCorrelation`.
     """
@@ -48,7 +48,7 @@ class LatentCorrelationEstimator(BaseEstimator):
         self.correlation_ = self.covariance_ = np.array(self.result_.R)
         self.types_ = list(self.result_.types)
         self.n_features_in_ = len(self.types_)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         names = getattr(self.result_.R, "columns", [0])
         if all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)

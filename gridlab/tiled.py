@@ -82,7 +82,7 @@ def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:
     names = list(map(str, blocks.columns.labels))
     digest = hashlib.sha256(json.dumps([settings, names, blocks.types]).encode())
     for column in range(len(names)):
-        digest.update(blocks.columns.column(column).tobytes())
+        digest.update(blocks.columns.fetch(slice(column, column + 1)).tobytes())
     return digest.hexdigest()
 
 

@@ -45,7 +45,7 @@ class Block:
 
     @classmethod
     def of(cls, columns: Columns, declared: Sequence[str | None]) -> Self:
-        ranks = Ranks.of(columns.column, range(len(columns)), columns.n)
+        ranks = Ranks.of(columns.fetch, len(columns), columns.n)
         types = settle_types(declared, columns, ranks)
         return cls(ranks, types, variables_by_kind(types, ranks), distinct_values(ranks) < 2)
 
@@ -110,7 +110,7 @@ def invert_tile(x: Block, y: Block, tau: Floats, inverter: Inverter) -> Tile:
             if diagonal:
                 r.put(j * r.shape[1] + i, found)
             clipped = 0 if pairs.case == "CC" else np.count_nonzero(abs(found) >= inverter.r_max)
-            counts += [*count_routes(route), clipped]
+            counts += np.append(count_routes(route), clipped)
     if diagonal:
         np.fill_diagonal(r, 1.0)
     return Tile(tau, r, counts)

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def stages(name: str, folder: Path, repeats: int) -> list[Row]:
     tiles = [(blocks.block(a), blocks.block(b)) for a, b in tile_places(blocks, blocks)]
     taus = [(x, y, tau_block(x.ranks, y.ranks)) for x, y in tiles]
     gappy = data.table.mask(np.random.default_rng(0).random(data.table.shape) < 0.1)
-    work = {
+    work: dict[str, Callable[[], object]] = {
         "ranks": partial(Blocks, data.table, data.types),
         "tau": lambda: [tau_block(x.ranks, y.ranks) for x, y in tiles],
         "inversion": lambda: [invert_tile(*tile, Inverter.of("auto")) for tile in taus],

@@ -21,7 +21,7 @@ def bench(folder: Path, only: Collection[str], repeats: int, quick: bool) -> pd.
         return [stages, partial(peers, name, folder, repeats, quick)]
 
     kinds = ("wide", "wide, tiled to disk", "sparse", "Likert")
-    parts = {
+    parts: dict[str, list[Callable[[], list[Row]]]] = {
         "agp": on_data("AGP"),
         "tcga": on_data("TCGA"),
         "solver": [partial(in_new_process, jobs.solver, repeats, quick)],

@@ -80,14 +80,15 @@ def estimate(
     with connected(scheduler) as settings["client"]:
         fit: Any
         if against:
-            other = read_table(against, **reading | {"columns": None, "exclude": ()})
+            reading.update(columns=None, exclude=())
+            other = read_table(against, **reading)
             fit = _cross((file, against), table, other, types, settings)
         else:
             options.announce(file, table, types)
             if tiled and out:
                 from gridlab.tiled import latent_correlation_to_file
 
-                budget = {"memory": memory} if memory else {}
+                budget: dict[str, Any] = {"memory": memory} if memory else {}
                 log.info(
                     "pairs: %s", latent_correlation_to_file(table, out, types, **budget, **settings)
                 )

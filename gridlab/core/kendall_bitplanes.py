@@ -23,6 +23,7 @@ _SLAB_WORDS = 1024  # 32-bit words of each plane at a time: two columns fill hal
 _STRIDE = _SLAB_WORDS // 2 + 8  # in 64-bit words; the padding spreads columns over cache sets
 _PANEL = 64  # columns that stay in L2
 _VECTORS_A_TASK = 5e8
+_FEW_VECTORS = 2e6  # less work than it takes to start threads
 
 Block = tuple[int, int, int, int]
 Tally = tuple[Vector, Vector]
@@ -62,7 +63,7 @@ def concordance(x: Ranks, y: Ranks) -> Ints:
 
     vectors = len(x) * len(y) * len(later_row) / 16
     tasks = thread_count() * int(1 + vectors / thread_count() / _VECTORS_A_TASK)
-    parts = chunks(len(later_row), max(-(-len(later_row) // tasks), 64))
+    parts = chunks(len(later_row), -(-len(later_row) // (tasks if vectors > _FEW_VECTORS else 1)))
     counts = np.zeros((len(y_levels), len(x_levels)), np.int32)
     few_ties = y_levels[tied : len(y), : y.n]
     by_row = np.ascontiguousarray(x_levels.T)

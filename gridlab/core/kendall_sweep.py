@@ -9,6 +9,7 @@ of those additions.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -21,12 +22,12 @@ from gridlab.core.threads import chunks
 _TOGETHER = 4
 
 
-def _score_type(n: int) -> type[np.integer]:
-    return np.int16 if n < 2**15 else np.int32
+def _score_type(n: int) -> np.dtype[Any]:
+    return np.dtype(np.int16 if n < 2**15 else np.int32)
 
 
-def _radix(dtype: type[np.integer]) -> int:
-    return BYTES // np.dtype(dtype).itemsize
+def _radix(dtype: np.dtype[Any]) -> int:
+    return BYTES // dtype.itemsize
 
 
 def _tiers(levels: int, n: int) -> int:
@@ -59,7 +60,7 @@ def add_concordance(x: Ranks, xs: Ints, lowest: Ints, y: Ranks, ys: Ints, counts
 
 
 @cache
-def _steps(dtype: type[np.integer]) -> Ints:
+def _steps(dtype: np.dtype[Any]) -> Ints:
     """steps[d, e]: what a row that leaves from digit d does to the scores at digit e."""
     digits = np.arange(_radix(dtype))
     steps = aligned_zeros(len(digits) ** 2, dtype)
@@ -118,6 +119,7 @@ def _sweep(
 
 @inlined
 def _digit_bits(tree: Ints) -> int:
+    """log₂ of the radix, in a form that the compiler folds to a constant."""
     return 5 if tree.dtype.type(1 << 16) == 0 else 4
 
 
@@ -133,7 +135,8 @@ def _restore(tree: Ints, full: Ints, lane: int, levels: int, tiers: int) -> None
 
 
 @inlined
-def _score(tree: Ints, leaf: int, tiers: int) -> int:
+def _score(tree: Ints, leaf: int, tiers: int) -> Any:
+    """The tiers' shares may wrap around, but their sum fits the type."""
     score = 0
     for tier in range(tiers):
         score += tree[np.uint64(leaf >> (_digit_bits(tree) * tier))]

@@ -106,6 +106,7 @@ def _tabulate(
 
 @inlined
 def _width(table: Ints) -> int:
+    """The lanes of a vector, in a form that the compiler folds to a constant."""
     return 16 if table.dtype.type(1 << 32) == 0 else 8
 
 

@@ -8,7 +8,7 @@ from any start, and quadratically near the end.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,10 @@ _MOST_STEPS = 200
 _SMALL_STEP = 1e-4
 
 
+def _lapack(function: Callable[[Floats], Any], matrix: Floats) -> Any:
+    return interruptibly(lambda: function(matrix)) if len(matrix) > 2000 else function(matrix)
+
+
 @dataclass(frozen=True)
 class _DualPoint:
     y: Floats
@@ -28,7 +32,7 @@ class _DualPoint:
 
     @classmethod
     def at(cls, matrix: Floats, y: Floats) -> Self:
-        return cls(y, interruptibly(lambda: tuple(np.linalg.eigh(matrix + np.diag(y)))))
+        return cls(y, _lapack(np.linalg.eigh, matrix + np.diag(y)))
 
     def best_shift(self) -> "_DualPoint":
         """The best y + constant. It costs nothing, as the eigenvectors stay the same."""
@@ -65,7 +69,7 @@ def nearest(matrix: Floats) -> tuple[Floats, float]:
             return matrix + np.diag(point.y), smallest
         factor = _minimise(matrix, point.best_shift())
         factor = factor / np.linalg.norm(factor, axis=1)[:, None]
-        result = np.clip(interruptibly(lambda: factor @ factor.T), -1, 1)
+        result = np.clip(_lapack(lambda b: b @ b.T, factor), -1, 1)
     np.fill_diagonal(result, 1.0)
     return result, smallest
 

@@ -20,7 +20,7 @@ LAST_THETA = math.pi / 2 - 1e-14  # panels shrink towards π/2 and never arrive
 SAMPLES, SLOPE, RISE = 0, 1, 2
 
 _POINTS = chebyshev.chebpts1(ORDER)
-_TO_SLOPE = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(_POINTS, ORDER - 1)))
+_TO_SLOPE = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(_POINTS, ORDER - 1)), float)
 _TO_RISE = np.ascontiguousarray(chebyshev.chebint(_TO_SLOPE, lbnd=-1))
 
 _WIDEST = 0.36

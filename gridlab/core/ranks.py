@@ -1,9 +1,8 @@
 """Columns reduced to their order, which is all that Kendall's τ and the level shares need."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +14,8 @@ from gridlab.core.threads import chunks, parallel_map
 
 # The arrays of `Ranks`, as kernels take them: rows, starts, bounds, level_starts.
 Layout = tuple[Ints, Ints, Ints, Ints]
+
+_VALUES_A_BATCH = 50_000
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,14 @@ class Ranks:
     minimum: Floats
 
     @classmethod
-    def of(cls, column: Callable[[int], Floats], which: range, n: int) -> Self:
-        """Rank the columns `which`, fetched one at a time as contiguous finite numbers or NaN."""
-        # Short columns spend their time in Python, where threads would only get in the way.
-        parts = chunks(len(which), len(which) if n < 2000 else 200_000 // n)
-        ranked = parallel_map(lambda part: [_rank(column(c)) for c in which[part]], parts)
-        rows, bounds, missing, minimum = zip(*chain.from_iterable(ranked), strict=True)
-        return cls(n, *_joined(rows), *_joined(bounds), np.array(missing), np.array(minimum))
+    def of(cls, fetch: Callable[[slice], Floats], p: int, n: int) -> Self:
+        """Rank p columns of finite numbers and NaN, fetched a few at a time as rows of an array."""
+        batches = parallel_map(lambda part: _rank(fetch(part)), chunks(p, _VALUES_A_BATCH // n))
+        rows, listed, bounds, levels, missing, minimum = map(
+            np.concatenate, zip(*batches, strict=True)
+        )
+        starts, level_starts = (np.append(0, np.cumsum(sizes)) for sizes in (listed, levels))
+        return cls(n, rows, starts, bounds, level_starts, missing, minimum)
 
     def __len__(self) -> int:
         return len(self.missing)
@@ -73,43 +75,57 @@ class Ranks:
         return counts[:-1] if self.missing[column] else counts
 
 
-def _rank(column: Floats) -> tuple[Ints, Ints, int, float]:
-    rows, values = np.empty(len(column), np.int32), np.empty(len(column))
-    minimum, listed, missing = _above_minimum(column, rows, values)
-    ordered, bounds = np.empty(listed, np.int32), np.empty(listed + 1, np.int32)
-    levels = _cut_into_levels(values, rows, np.argsort(values[:listed]), ordered, bounds)
-    return ordered, bounds[:levels].copy(), missing, minimum
-
-
-def _joined(parts: Sequence[Ints]) -> tuple[Ints, Ints]:
-    return np.concatenate(parts), np.cumsum([0, *map(len, parts)])
-
-
-@kernel
-def _above_minimum(column: Floats, rows: Ints, values: Floats) -> tuple[float, int, int]:
-    minimum, missing = np.inf, 0
-    for value in column:
-        minimum = value if value < minimum else minimum
-        missing += value != value
-    listed = 0
-    for row in range(len(column)):
-        value = column[row] if column[row] == column[row] else np.inf
-        rows[listed], values[listed] = row, value
-        listed += value > minimum
-    return minimum, listed, missing
+def _rank(columns: Floats) -> tuple[NDArray[Any], ...]:
+    columns = np.require(columns, float, ["C", "W"])
+    values, rows = np.empty(columns.shape), np.empty(columns.shape, np.int32)
+    (listed, levels, missing), minimum = (
+        np.empty((3, len(columns)), np.int64),
+        np.empty(len(columns)),
+    )
+    _above_minimum(columns, rows, values, listed, missing, minimum)
+    order = np.argsort(values[:, : listed.max()])
+    ordered, bounds = (
+        np.empty(listed.sum(), np.int32),
+        np.empty(listed.sum() + len(listed), np.int32),
+    )
+    _cut_into_levels(values, rows, order, listed, ordered, bounds, levels)
+    return ordered, listed, bounds[: levels.sum()].copy(), levels, missing, minimum
 
 
 @kernel
-def _cut_into_levels(values: Floats, rows: Ints, order: Ints, ordered: Ints, bounds: Ints) -> int:
-    levels = 0
-    previous = np.nan
-    for position in range(len(order)):
-        ordered[position] = rows[order[position]]
-        bounds[levels] = position
-        levels += values[order[position]] != previous
-        previous = values[order[position]]
-    bounds[levels] = len(order)
-    return levels + 1
+def _above_minimum(
+    columns: Floats, rows: Ints, values: Floats, listed: Ints, missing: Ints, minimum: Floats
+) -> None:
+    """Move what lies above each column's minimum to the front; NaN and the rest become ∞."""
+    for c in range(len(columns)):
+        lowest, absent, count = np.inf, 0, 0
+        for value in columns[c]:
+            lowest = value if value < lowest else lowest
+            absent += value != value
+        for row in range(columns.shape[1]):
+            value = np.inf if np.isnan(columns[c, row]) else columns[c, row]
+            rows[c, count], values[c, count] = row, value
+            count += value > lowest
+        for rest in range(count, columns.shape[1]):
+            values[c, rest] = np.inf
+        listed[c], missing[c], minimum[c] = count, absent, lowest
+
+
+@kernel
+def _cut_into_levels(
+    values: Floats, rows: Ints, order: Ints, listed: Ints, ordered: Ints, bounds: Ints, levels: Ints
+) -> None:
+    start = level = 0
+    for c in range(len(values)):
+        position, first_level, previous = 0, level, np.nan
+        for k in order[c]:
+            if k < listed[c]:
+                ordered[start + position], bounds[level] = rows[c, k], position
+                level += values[c, k] != previous
+                position, previous = position + 1, values[c, k]
+        bounds[level] = position
+        start, level = start + position, level + 1
+        levels[c] = level - first_level
 
 
 @inlined

@@ -166,7 +166,7 @@ def _define_operator(symbols: tuple[Any, ...], on_integers: str, on_floats: str)
         return None
 
     for symbol in symbols:
-        options = {"forceinline": True, "_nrt": False}
+        options: Any = {"forceinline": True, "_nrt": False}
         overload(symbol, strict=False, jit_options=options)(choose)
 
 

@@ -15,12 +15,12 @@ from gridlab.figures.style import (
     shared_legend,
 )
 
-_FLOOR = 1e-8
+_FLOOR = 1e-6
 
 
 def bounds_figure(points: pd.DataFrame) -> Figure:
     """One panel for each bound: the ratio of error to bound at every point tried."""
-    groups = list(points.groupby("bound"))
+    groups = list(points.sort_values("bound", key=_theorems_first).groupby("bound", sort=False))
     figure, axes = panels(-(-len(groups) // 4), 4, (2.8, 2.6), sharex=True)
     for ax, (bound, table) in zip(axes.flat, groups, strict=False):
         violated, on_grid = table["violated"], table["cells"] == "grid"
@@ -41,6 +41,10 @@ def bounds_figure(points: pd.DataFrame) -> Figure:
     figure.supylabel("actual value / bound", fontsize=11)
     shared_legend(figure)
     return figure
+
+
+def _theorems_first(names: pd.Series) -> pd.Series:
+    return names.str.replace("theorem", "0").str.replace("lemma", "1")
 
 
 def convergence_figure(convergence: pd.DataFrame) -> Figure:

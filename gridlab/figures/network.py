@@ -20,7 +20,7 @@ def network_picture(edges: pd.DataFrame, variables: int) -> Figure:
     figure = Figure(figsize=(side, side), layout="constrained")
     ax = figure.subplots()
     ax.set_axis_off()
-    title = f"{len(edges):,} edges; {variables - len(graph):,} unconnected variables not shown"
+    title = f"{len(edges):,} edges; {len(graph):,} of {variables:,} variables are connected"
     ax.set_title(
         title if len(edges) else f"No edges among the {variables:,} variables", fontsize=11
     )

@@ -16,10 +16,10 @@ def surface_figure(surface: pd.DataFrame) -> Figure:
     """One case's table from `error_surface`: a panel for each method and slice."""
     groups = list(surface.groupby(["method", "pi0_y"], sort=False, dropna=False))
     slices = surface["pi0_y"].nunique(dropna=False)
-    shape = (1, len(groups)) if slices == 1 else (len(groups) // slices, slices)
-    figure, axes = panels(*shape, (3.5, 3.2 if shape[0] == 1 else 2.7), sharex=True, sharey=True)
+    down, across = (1, len(groups)) if slices == 1 else (len(groups) // slices, slices)
+    figure, axes = panels(down, across, (3.5, 3.2 if down == 1 else 2.7), sharex=True, sharey=True)
     top = np.ceil(np.log10(max(surface["abs_error"].max(), 1e-12)))
-    scale = LogNorm(10 ** (top - (9 if surface["method"].nunique() > 2 else 6)), 10**top)
+    scale = LogNorm(10 ** (top - (10 if surface["method"].nunique() > 2 else 6)), 10**top)
     colours = colormaps["viridis"].with_extremes(bad="0.85")
     for ax, ((method, pi0_y), table) in zip(axes.flat, groups, strict=True):
         rows = table.drop_duplicates("pi0_x")
@@ -40,7 +40,7 @@ def surface_figure(surface: pd.DataFrame) -> Figure:
         ax.set_title(f"{table['case'].iloc[0]}, {method}{where}", fontsize=10)
         ax.set(xlabel=TAU, ylabel=r"share of zeros $\pi_{0x}$", ylim=(0, 1))
         ax.label_outer()
-    label = "absolute error (grey: solved)"
+    label = "absolute error (grey: solved or clipped)"
     figure.colorbar(ScalarMappable(scale, colours), ax=axes, label=label, extend="min", aspect=30)
     shared_legend(figure)
     return figure

@@ -38,7 +38,8 @@ def sweep_lines(
                 style: dict[str, Any] = {"color": colours.to_rgba(r), "markersize": 3.5}
                 shown = line[statistic] >= low
                 ax.plot(line["pi0"], line[statistic].where(shown), "o-", linewidth=1.2, **style)
-                ax.plot(line["pi0"][~shown], [low] * (~shown).sum(), "v", clip_on=False, **style)
+                zeros = line["pi0"][~shown], [low] * (~shown).sum()
+                ax.plot(*zeros, "v", clip_on=False, in_layout=False, **style)
             ax.set(yscale="log", ylim=(low, high), xlim=(0, 1), title=f"{case}, {method}")
         row[0].set_ylabel(_STATISTICS[statistic])
     for ax in axes[-1]:

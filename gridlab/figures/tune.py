@@ -2,6 +2,7 @@
 
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from gridlab.figures.style import BLUE, GREEN, GREY, ORANGE, VERMILION, panels, shared_legend
 
@@ -35,7 +36,8 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             by_size.plot(chosen["bytes"] / 1e3, chosen["max_abs_error"], "*", **star)
             by_share.plot(100 * chosen["solver_share"], chosen["max_abs_error"], "*", **star)
         by_size.set(xscale="log", yscale="log", xlabel="file size (kB)", title=case)
-        by_size.tick_params(axis="x", which="minor", labelbottom=False)
+        by_size.xaxis.set_major_locator(LogLocator(subs=(1, 3) if case[1] == "C" else (1,)))
+        by_size.xaxis.set(major_formatter="{x:,.0f}", minor_formatter=NullFormatter())
         by_share.set(xlabel="queries solved (%)")
     figure.supylabel("worst error", fontsize=11)
     shared_legend(figure)

@@ -57,7 +57,7 @@ class Stencils(NamedTuple):
 
 
 @inlined
-def _stencil(axis: Axis, point: float) -> tuple[int, Vector, bool]:
+def _stencil(axis: Axis, point: float) -> tuple[np.int64, Vector, bool]:
     """The cell and the weights of a point, clamped to the axis, and whether it was on it."""
     nodes, _, others, scale = axis
     inside = nodes[0] - _ROUNDING <= point <= nodes[-1] + _ROUNDING

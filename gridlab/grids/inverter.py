@@ -104,7 +104,8 @@ class Inverter:
 
     def look_up(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
         """All that needs no solver; r is meaningless where the route says to solve."""
-        r, route = np.empty(len(tau)), np.full(len(tau), Route.SOLVED, np.int8)
+        r = np.empty(len(tau))
+        route: Ints = np.full(len(tau), Route.SOLVED, np.int8)
         if pairs.case == "CC":
             r, route[:] = np.sin(np.pi / 2 * tau), Route.CLOSED_FORM
         elif self.method != "org" and pairs.case in GRID_CASES:

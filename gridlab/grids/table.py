@@ -32,7 +32,7 @@ class Table:
 
         def run(part: slice) -> None:
             some = pairs[part]
-            scaled = np.require(scaled_tau(self.spec.tau_scale, some, tau[part]), float, "CW")
+            scaled = np.require(scaled_tau(self.spec.tau_scale, some, tau[part]), float, ["C", "W"])
             fill(values, errors, axis, x, y, some.i, some.j, scaled, r[part], error[part])
 
         parallel_map(run, chunks(len(tau), _PAIRS_A_TASK))

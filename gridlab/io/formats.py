@@ -112,7 +112,7 @@ def _from_matrix(matrix: Any, index: Any = None, names: Any = None) -> pd.DataFr
         raise InputError(f"it must hold a 2-d table, not one of shape {np.shape(matrix)}")
     names = [f"V{k + 1}" for k in range(matrix.shape[1])] if names is None else list(names)
     if np.ma.isMaskedArray(matrix):
-        matrix = matrix.astype(float).filled(np.nan)
+        matrix = np.ma.filled(matrix.astype(float), np.nan)
     if not hasattr(matrix, "tocsc"):
         return pd.DataFrame(np.asarray(matrix), index, names, copy=False)
     matrix = matrix.tocsc().astype(float)

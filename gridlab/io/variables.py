@@ -142,7 +142,7 @@ def _inspect(name: str, values: Any, places: Sequence[str]) -> str | None:
         return None
     if (infinite := np.isinf(values)).any():
         raise InputError(
-            f"column {name!r} is infinite in {places[infinite.argmax()]}; correct it, "
+            f"column {name!r} is infinite in {places[int(infinite.argmax())]}; correct it, "
             "or declare it missing, as in --missing Inf"
         )
     lowest = np.fmin.reduce(values)

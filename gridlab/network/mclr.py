@@ -8,7 +8,7 @@ from gridlab.errors import InputError, listing
 
 def mclr(columns: Columns) -> Columns:
     """Centre each row's non-zero logs, then shift them all above zero. Zeros stay zeros."""
-    counts = np.column_stack([columns.column(index) for index in range(len(columns))])
+    counts = columns.fetch(slice(None)).T
     if (negative := (counts < 0).any(axis=0)).any():
         raise InputError(
             f"mclr needs counts or proportions, but {listing(columns.labels[negative])} "

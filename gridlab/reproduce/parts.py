@@ -67,7 +67,9 @@ def _grids(data: Path) -> Tables:
 
 
 def _sweep(data: Path) -> Tables:
-    return {"sweep.csv": sweep(), "sweep_auto.csv": sweep({"methods": ["auto"]})}
+    table = sweep({"methods": _METHODS})
+    is_auto = table["method"] == "AUTO"
+    return {"sweep.csv": table[~is_auto], "sweep_auto.csv": table[is_auto]}
 
 
 def _surfaces(data: Path) -> Tables:

@@ -1,9 +1,13 @@
 """Running the parts, so that one failure loses nothing else."""
 
+import contextlib
 import logging
+import multiprocessing
+import signal
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +15,7 @@ import pandas as pd
 
 from gridlab.atomic import PathLike, check_writable, write_text
 from gridlab.core.progress import track
+from gridlab.core.threads import thread_count
 from gridlab.documents import existing_file, read_document, versions, write_json
 from gridlab.errors import InputError, one_of
 from gridlab.figures.style import save_both
@@ -37,24 +42,18 @@ def reproduce(out: PathLike, data: PathLike | None, only: Collection[str], redra
     check_writable(manifest)
 
     failed = False
-    for part in (part for part in PARTS if part.name in chosen):
-        start = time.perf_counter()
-        try:
-            if not redraw:
-                records[part.name] = _compute(part, folder, results)
-            if records.get(part.name, {}).get("status") == "done":
-                _draw(part, results, figures)
-                log.info("%s: done in %.0f s", part.name, time.perf_counter() - start)
-        except MissingData as error:
-            records[part.name] = {"status": "left out", "reason": str(error)}
-            log.info("%s: left out, because %s", part.name, error)
-        except Exception as error:
-            failed = True
-            log.error("%s: FAILED: %s: %s", part.name, type(error).__name__, error)
-            if not redraw:
-                records[part.name] = {"status": "failed", "reason": str(error)}
+    for part in (part for part in PARTS if part.name in chosen and not redraw):
+        records[part.name] = _attempt(part, folder, results)
+        failed |= records[part.name]["status"] == "failed"
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "data_sha256": CHECKSUMS}
         write_json(manifest, header | {"parts": records})
+
+    ready = [
+        p for p in PARTS if p.name in chosen and records.get(p.name, {}).get("status") == "done"
+    ]
+    failed |= not _draw_all(
+        [picture.name for p in ready for picture in p.pictures], results, figures
+    )
 
     done = [record for record in records.values() if record["status"] == "done"]
     files = [results / name for record in done for name in record["files"]]
@@ -69,6 +68,20 @@ def _earlier_records(manifest: Path) -> dict[str, Any]:
     if document.get("format") != FORMAT or not isinstance(document.get("parts"), dict):
         raise InputError(f"{manifest} is not a {FORMAT}; move it, or choose another --out")
     return dict(document["parts"])
+
+
+def _attempt(part: Part, data: Path, results: Path) -> dict[str, Any]:
+    start = time.perf_counter()
+    try:
+        record = _compute(part, data, results)
+    except MissingData as error:
+        log.info("%s: left out, because %s", part.name, error)
+        return {"status": "left out", "reason": str(error)}
+    except Exception as error:
+        log.error("%s: FAILED: %s: %s", part.name, type(error).__name__, error)
+        return {"status": "failed", "reason": str(error)}
+    log.info("%s: done in %.0f s", part.name, time.perf_counter() - start)
+    return record
 
 
 def _compute(part: Part, data: Path, results: Path) -> dict[str, Any]:
@@ -86,11 +99,35 @@ def _compute(part: Part, data: Path, results: Path) -> dict[str, Any]:
     }
 
 
-def _draw(part: Part, results: Path, figures: Path) -> None:
-    """From the files, never from memory, so that a redraw gives the same figures."""
-    tables = {name: _read(results / name) for name in {t for p in part.pictures for t in p.tables}}
-    for picture in track(part.pictures, "figures"):
-        save_both(picture.draw(*(tables[name] for name in picture.tables)), figures, picture.name)
+def _draw_all(names: list[str], results: Path, figures: Path) -> bool:
+    """Matplotlib holds the GIL, so many figures are shared out among processes."""
+    log.info("drawing %d figure(s)", len(names))
+    draw, workers = (
+        partial(_draw, results=results, figures=figures),
+        min(thread_count(), len(names) // 8),
+    )
+    with contextlib.ExitStack() as stack:
+        outcomes: Iterable[str | None] = map(draw, names)
+        if workers > 1:
+            quiet = signal.signal, (signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is ours to answer
+            pool = stack.enter_context(multiprocessing.get_context("spawn").Pool(workers, *quiet))
+            outcomes = pool.imap(draw, names)
+        problems = list(filter(None, track(outcomes, "figures", len(names))))
+    for problem in problems:
+        log.error("%s", problem)
+    return not problems
+
+
+def _draw(name: str, results: Path, figures: Path) -> str | None:
+    """From the files, never from memory, so that a redraw gives the same; returns any problem."""
+    picture = next(p for part in PARTS for p in part.pictures if p.name == name)
+    try:
+        save_both(
+            picture.draw(*(_read(results / table) for table in picture.tables)), figures, name
+        )
+    except Exception as error:
+        return f"{name}: FAILED: {type(error).__name__}: {error}"
+    return None
 
 
 def _read(path: Path) -> pd.DataFrame:

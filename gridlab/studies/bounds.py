@@ -1,5 +1,6 @@
 """The paper's error bounds, tried at points where they could fail."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -52,7 +53,7 @@ def bounds_tables(grid: GridLike) -> dict[str, pd.DataFrame]:
 def bound_points(grid: GridLike) -> pd.DataFrame:
     """Every point tried, with its ratio of error to bound; NaN outside a bound's assumptions."""
     loaded = load_grid(grid)
-    parts = []
+    parts: list[pd.DataFrame] = []
     for case in track(GRID_CASES, "bounds"):
         rng = np.random.default_rng(GRID_CASES.index(case))
         parts += _theorem_points(_fine_cells(case, rng), "fine")
@@ -122,7 +123,7 @@ def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Cells:
         -1:
     ]
     shape = [len(nodes) - 1 for nodes in axes]
-    chosen = rng.choice(np.prod(shape), min(4 * _POINTS, np.prod(shape)), replace=False)
+    chosen = rng.choice(math.prod(shape), min(2 * _POINTS, math.prod(shape)), replace=False)
     index = list(zip(axes, np.unravel_index(chosen, shape), strict=True))
     low, high = (np.column_stack([nodes[k + step] for nodes, k in index]) for step in (0, 1))
     if table.spec.axis == "pi0":

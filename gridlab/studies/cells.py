@@ -42,7 +42,8 @@ class Chart:
     def second_derivatives(self, points: Floats, r: Floats) -> Floats:
         """∂²F⁻¹ along each coordinate, by implicit differentiation of the forward map H.
 
-        With ρ = −Hₐ / Hᵣ: −(Hₐₐ + 2ρHₐᵣ + ρ²Hᵣᵣ) / Hᵣ along a π₀ coordinate, and −Hᵣᵣ / Hᵣ³ along τ.
+        Along τ it is −Hᵣᵣ / Hᵣ³. Along a π₀ coordinate a it is −(Hₐₐ + 2ρHₐᵣ + ρ²Hᵣᵣ) / Hᵣ,
+        with ρ = −Hₐ / Hᵣ.
         """
         dr = _STEP * (1 - np.abs(r))
         below, here, above = (self.forward(points, r + k * dr) for k in (-1, 0, 1))

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,13 +36,14 @@ def check(
     """Measure a grid against a baseline; with no arguments, the presets against the shipped ones.
 
     Returns one row a measurement, with its `status` ("holds", "improved" or "regressed") and
-    `passed`. A grid without a baseline is held to that of the preset for its method. `update` writes
-    the baseline first, unless the solver or the grid's nodes are wrong.
+    `passed`. A grid without a baseline is held to that of the preset for its method. `update`
+    writes the baseline first, unless the solver or the grid's nodes are wrong.
     """
     if update and baseline is None:
         raise InputError("update needs a baseline file to write (--baseline FILE)")
     if grid is None and baseline is not None and not update:
-        if (grid := read_baseline(baseline)[0]) not in PRESETS:
+        grid = read_baseline(baseline)[0]
+        if grid not in PRESETS:
             raise InputError(f"{baseline} describes the grid {grid!r}; name its file with --grid")
     everything = grid is None and baseline is None and method is None and boundary is None
     rows = list(_anchors())
@@ -56,7 +58,7 @@ def check(
             entries = [e for e in entries if baseline or e.case in loaded.cases]
         measured = list(_measure(loaded, entries, boundary))
         if update and baseline and all(row["passed"] for row in rows):
-            entries = [Entry(**vars(entry) | {"value": value}) for entry, value in measured]
+            entries = [replace(entry, value=value) for entry, value in measured]
             write_baseline(baseline, loaded.name, entries)
             measured = [(entry, entry.value) for entry in entries]
         elif update:

@@ -33,7 +33,6 @@ def sample_statistics(case: str, x: Floats, y: Floats) -> tuple[Pairs, Floats]:
     """The zero shares and Kendall's τ of each row of x with the same row of y."""
     tau = np.empty(len(x))
     for part in chunks(len(x), 100 if x.shape[1] < 1000 else 4):
-        which = range(part.start, part.stop)
-        ranks = (Ranks.of(side.__getitem__, which, x.shape[1]) for side in (x, y))
+        ranks = (Ranks.of(side.__getitem__, *side.shape) for side in (x[part], y[part]))
         tau[part] = tau_block(*ranks).diagonal()
     return Pairs.of(case, np.mean(x == 0, axis=1), np.mean(y == 0, axis=1)), tau

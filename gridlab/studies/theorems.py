@@ -1,6 +1,6 @@
 """The right-hand sides of the paper's bounds. docs/paper.md derives the corrected Theorem 3.
 
-h is a cell's largest width in (τ, Δ). M bounds |Δ| for a binary variable, and Δ for a truncated one.
+h is a cell's largest width in (τ, Δ). M bounds |Δ| if x is binary, and Δ if it is truncated.
 """
 
 import numpy as np

@@ -28,7 +28,8 @@ _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 _MOST_NODES = 6e6
 _MARGIN = 0.95  # aim below each limit, so that fresh points stay within it too
 _ATTEMPTS = 7
-_QUICK_PROBES = 200_000
+# Probes and rounds of the worst-case search: for the overview, and for a candidate.
+_QUICK, _THOROUGH = (100_000, 4), (6_000_000, 20)
 
 Row = dict[str, Any]
 
@@ -70,7 +71,7 @@ def tune(
         rows += attempts
         if not meets:
             warn(
-                f"the target is unreachable within the limits; the best {study.case} grid found has "
+                f"the target is unreachable within the limits; the best {study.case} grid has "
                 f"error {max(error, best['max_abs_error']):.3g}, {best['bytes']:,} bytes and a "
                 f"solver share of {share:.1%}. No grid was written"
             )
@@ -90,7 +91,7 @@ class _Study:
         return pairs, tau
 
     def lowest_constant(self, cap: float) -> float:
-        """The strictest boundary that keeps the solver's share under `cap`: it needs fewest nodes."""
+        """The strictest boundary, and so the fewest nodes, with a solver's share under `cap`."""
         pairs, tau = self.workload
         constant = np.quantile(np.abs(tau) / bridge.reach(pairs, tau), 1 - _MARGIN * cap)
         return min(math.ceil(1000 * constant) / 1000, 1.0)
@@ -98,7 +99,7 @@ class _Study:
     def explore(self, placement: Placement) -> list[Row]:
         paper = load_grid("paper")
         designs = [("paper", assemble("paper", paper.r_max, [table_of(paper, self.case)]))]
-        for side in (15, 30, 60):
+        for side in (12, 24, 48):
             shape = placement.shape(1e-6, side ** len(placement.mass))
             designs += [
                 ("even", placement.grid(shape, False)),
@@ -110,7 +111,7 @@ class _Study:
             boundaries = [(rule, c) for rule in RULES for c in _CONSTANTS]
             if name != "paper":
                 boundaries = [own, ("reach", 0.9), ("abd", 0.9)]
-            rows += self.measure(name, grid, list(dict.fromkeys(boundaries)), _QUICK_PROBES)
+            rows += self.measure(name, grid, list(dict.fromkeys(boundaries)), _QUICK)
         return rows
 
     def smallest(
@@ -124,7 +125,7 @@ class _Study:
                 break
             grid = placement.grid(shape)
             (row,) = self.measure(
-                "curvature", grid, [("reach", placement.pilot.boundary)], 6_000_000
+                "curvature", grid, [("reach", placement.pilot.boundary)], _THOROUGH
             )
             tried[shape] = row, grid
             if row["bytes"] > budget:
@@ -141,12 +142,10 @@ class _Study:
         return [row for row, _ in tried.values()], *min(tried.values(), key=shortfall)
 
     def measure(
-        self, name: str, grid: Grid, boundaries: list[tuple[str, float]], most_probes: int
+        self, name: str, grid: Grid, boundaries: list[tuple[str, float]], effort: tuple[int, int]
     ) -> list[Row]:
         table, size = table_of(grid, self.case), stored_size(grid)
-        probes = Probes.of(
-            Inverter.under_study(grid, "mlbd"), self.case, self.pi0_range, most_probes
-        )
+        probes = Probes.of(Inverter.under_study(grid, "mlbd"), self.case, self.pi0_range, effort[0])
         rows = []
         for rule, constant in boundaries:
             variant = replace(
@@ -164,7 +163,7 @@ class _Study:
                     "bytes": size,
                     "rule": rule,
                     "boundary": constant,
-                    "max_abs_error": search(inverter, probes)["max_abs_error"],
+                    "max_abs_error": search(inverter, probes, effort[1])["max_abs_error"],
                     "solver_share": np.mean(inverter.look_up(*self.workload)[1] == Route.SOLVED),
                     "chosen": False,
                     "meets": None,

@@ -19,7 +19,7 @@ from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import CaseSpec
 from gridlab.studies.samples import Range
 
-_STARTS, _PROPOSALS, _ROUNDS = 24, 16, 20
+_STARTS, _PROPOSALS = 24, 16
 
 
 def worst_case(
@@ -52,7 +52,7 @@ def check_range(pi0_range: Range) -> Range:
 
 @dataclass(frozen=True)
 class Probes:
-    """Exact values at a table's nodes and halfway between; methods and boundaries can share them."""
+    """Exact values at a table's nodes and halfway between, for searches to share."""
 
     spec: CaseSpec
     ranges: list[Range]
@@ -78,7 +78,7 @@ class Probes:
         return cls(spec, ranges, pi0_pairs, pairs, tau[in_reach], exact[in_reach])
 
 
-def search(inverter: Inverter, probes: Probes) -> dict[str, Any]:
+def search(inverter: Inverter, probes: Probes, rounds: int = 20) -> dict[str, Any]:
     # The edge of the interpolated region is a likely place, and lies on no lattice.
     edge_pairs = probes.pi0_pairs.repeated(2)
     signs = np.resize([-1.0, 1.0], len(edge_pairs))
@@ -87,7 +87,7 @@ def search(inverter: Inverter, probes: Probes) -> dict[str, Any]:
         _best_points(inverter, probes.pairs, probes.tau, probes.exact),
         _best_points(inverter, edge_pairs, edge_tau, None),
     ]
-    point, error = _refine(inverter, probes, np.concatenate(starts))
+    point, error = _refine(inverter, probes, np.concatenate(starts), rounds)
     pairs, tau = _query(inverter, probes.spec.case, point[None])
     return {
         "case": probes.spec.case,
@@ -98,7 +98,7 @@ def search(inverter: Inverter, probes: Probes) -> dict[str, Any]:
         "pi0_y": point[1] if "pi0_y" in probes.spec.nodes else np.nan,
         "r_exact": bridge.solve(pairs, tau, inverter.r_max)[0],
         "r_method": inverter(pairs, tau)[0][0],
-        "points": len(probes.tau) + len(edge_tau) + 2 * _STARTS * _PROPOSALS * _ROUNDS,
+        "points": len(probes.tau) + len(edge_tau) + 2 * _STARTS * _PROPOSALS * rounds,
     }
 
 
@@ -123,7 +123,9 @@ def _best_points(inverter: Inverter, pairs: Pairs, tau: Floats, exact: Floats | 
     return np.column_stack([pairs.pi0_x, pairs.pi0_y, np.clip(share, -1, 1)])
 
 
-def _refine(inverter: Inverter, probes: Probes, points: Floats) -> tuple[Floats, float]:
+def _refine(
+    inverter: Inverter, probes: Probes, points: Floats, rounds: int
+) -> tuple[Floats, float]:
     """Climb from each point by random steps, from a whole cell down to a hundredth of one.
 
     The error has kinks and jumps, which would defeat a gradient.
@@ -131,7 +133,7 @@ def _refine(inverter: Inverter, probes: Probes, points: Floats) -> tuple[Floats,
     spec, rng = probes.spec, np.random.default_rng(0)
     to, back = AXES[spec.axis]
     each = np.arange(len(points))
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         shape = len(points), _PROPOSALS, 3
         steps = rng.standard_normal(shape) * 10 ** rng.uniform(-2, 0, shape)
         steps[:, 0] = 0  # staying put is an option
