@@ -26,19 +26,20 @@ KINDS = {"continuous": "C", "truncated": "T", "binary": "B", "ordinal": "O"}
 GRID_CASES = ("TC", "TT", "BC", "BB", "TB")
 CASES = ("CC", *GRID_CASES, "OC", "OT", "OB", "OO")
 
-_R_NAMES = {
+_SHORT_NAMES = {
     "con": "continuous",
     "tru": "truncated",
     "trunc": "truncated",
     "bin": "binary",
     "ter": "ordinal",
+    "ord": "ordinal",
 }
 
 
 def type_name(name: object) -> str:
-    """The full name of a variable type, given that or the R packages' short one."""
-    name = one_of("type", str(name).strip().lower(), [*KINDS, *_R_NAMES])
-    return _R_NAMES.get(name, name)
+    """The full name of a variable type, given that or a short one such as the R packages use."""
+    name = one_of("type", str(name).strip().lower(), [*KINDS, *_SHORT_NAMES])
+    return _SHORT_NAMES.get(name, name)
 
 
 def case_name(case: object, choices: Sequence[str] = CASES) -> str:

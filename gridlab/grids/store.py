@@ -3,7 +3,6 @@
 import hashlib
 import io
 import json
-from pathlib import Path
 from typing import Any
 
 import h5py
@@ -23,18 +22,16 @@ _PACKING = {"compression": "gzip", "compression_opts": 4, "shuffle": True}
 
 def write_grid(grid: Grid, path: PathLike) -> None:
     with replacing(path) as temporary:
-        _write(grid, temporary)
+        temporary.write_bytes(_file_image(grid))
 
 
 def stored_size(grid: Grid) -> int:
-    """The bytes that the grid's file would take."""
+    return _file_image(grid).nbytes
+
+
+def _file_image(grid: Grid) -> memoryview:
     buffer = io.BytesIO()
-    _write(grid, buffer)
-    return buffer.getbuffer().nbytes
-
-
-def _write(grid: Grid, target: Path | io.BytesIO) -> None:
-    with h5py.File(target, "w") as file:
+    with h5py.File(buffer, "w") as file:
         hdf5.stamp(file, FORMAT, FORMAT_VERSION)
         file.attrs["specification"] = specification = json.dumps(grid.specification)
         file.attrs["provenance"] = json.dumps(provenance_of(grid))
@@ -50,6 +47,7 @@ def _write(grid: Grid, target: Path | io.BytesIO) -> None:
             group["tau"].attrs["scale"] = table.spec.tau_scale
             if table.errors is not None:
                 group.create_dataset("error", data=table.errors, dtype="<f4", **_PACKING)
+    return buffer.getbuffer()
 
 
 def read_grid(path: PathLike) -> Grid:

@@ -69,7 +69,7 @@ def is_date(cell: str) -> bool:
 def names_identifiers(name: str) -> bool:
     """Whether a column's name says that it holds labels, as "SampleID" does."""
     # NO is nitric oxide and ID1 a gene.
-    return name != "NO" and _IDENTIFIER.fullmatch(name) is not None
+    return name != "NO" and _IDENTIFIER.fullmatch(" ".join(name.split())) is not None
 
 
 def decimal_mark(columns: Iterable[Iterable[str]], delimiter: str) -> str:

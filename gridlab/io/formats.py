@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from gridlab.errors import InputError, import_extra, listing
+from gridlab.errors import InputError, import_extra, listing, warn
+from gridlab.io.cells import any_number
 from gridlab.io.delimited import Row
 from gridlab.io.options import ReadOptions
 
@@ -37,7 +38,15 @@ def excel_rows(raw: bytes, options: ReadOptions) -> list[Row]:
         if rows and (sheet.sheet_state == "visible" or sheet.title == options.table):
             width = max(len(row.cells) for row in rows)
             sheets[sheet.title] = [r._replace(cells=(r.cells + [""] * width)[:width]) for r in rows]
+    with_data = [name for name, rows in sheets.items() if _count_numeric_rows(rows) > 1]
+    if options.table is None and len(with_data) == 1 < len(sheets):
+        warn(f"read the sheet {with_data[0]!r}, the only one with rows of numbers (see --table)")
+        return sheets[with_data[0]]
     return _choose("sheet", sheets, options.table) if sheets else []
+
+
+def _count_numeric_rows(rows: list[Row]) -> int:
+    return sum(any(any_number(cell) is not None for cell in row.cells) for row in rows[:100])
 
 
 def read_parquet(path: Path, options: ReadOptions) -> pd.DataFrame:

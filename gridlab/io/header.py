@@ -28,11 +28,10 @@ def is_header(first: Row, body: Sequence[Row]) -> bool:
         return True
 
     like_names = _numbers_like_names([cells[k] for k in numeric], [columns[k] for k in numeric])
-    labels = [cell for cell in columns[0] if not is_missing(cell)]
-    corner = not cells[0] and all(cells[1:]) and len(set(labels)) == len(body)
-    if (alien and like_names) or (corner and (like_names or any(map(is_word, labels)))):
+    corner = not cells[0] and all(cells[1:])  # as R and pandas write row labels
+    if (alien and like_names) or (corner and (like_names or all(map(is_word, columns[0])))):
         return True
-    if alien or like_names or (corner and all(map(str.isdigit, labels))):
+    if alien or like_names or corner:
         shown = ", ".join(cells[:5]) + (", …" if len(cells) > 5 else "")
         raise InputError(
             f"line {first.line} ({shown}) could be column names or data; "

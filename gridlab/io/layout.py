@@ -45,7 +45,7 @@ def arrange(rows: list[Row], options: ReadOptions) -> tuple[pd.DataFrame, list[s
     cells = np.empty((len(body), len(first.cells)), object)
     cells[:] = [row.cells for row in body]
     names = first.cells if header else [""] * len(first.cells)
-    corner = names[0].lstrip("# ").casefold()
+    corner = " ".join(names[0].lstrip("#").casefold().split())
     transpose = options.transpose
     if transpose is None and (transpose := corner in _TAXA_IN_ROWS):
         log.info("taxa are in rows, so the table is transposed (--no-transpose keeps it)")
@@ -109,7 +109,7 @@ def _table_rows(rows: list[Row]) -> list[Row]:
         start += 1
     first, *rest = rows[start:]
     aside = rows[:start]
-    body = []
+    body: list[Row] = []
     for row in rest:
         is_remark = _is_comment(row) and (len(row.cells) != width or _filled(row) == 1)
         (aside if is_remark or row.cells[0] == "#q2:types" else body).append(row)
@@ -141,9 +141,11 @@ def _is_preamble(row: Row, following: list[Row], width: int) -> bool:
         for later in following
     ]
     if _is_comment(row):
-        return (
-            not len(row.cells) == width == _filled(row) or headers[0] or _is_comment(following[0])
+        is_wide = abs(len(row.cells) - width) <= 1 and _filled(row) >= max(
+            0.75 * _filled(following[-1]), 2
         )
+        is_prose = len(row.cells) != width and not names_identifiers(row.cells[0])
+        return not is_wide or is_prose or headers[0] or _is_comment(following[0])
     if not is_word(row.cells[_blanks(row.cells)]):
         return False
     if len(row.cells) < width - 1 or (_filled(row) == 1 and width > 2):

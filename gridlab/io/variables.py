@@ -113,7 +113,9 @@ def _from_text(
         return parsed[codes], None
 
     words, numbers = is_word[codes], np.count_nonzero(~np.isnan(parsed[codes]))
-    if numbers >= words.sum() or (numbers and is_word.sum() <= 2):
+    # Even a majority of "<LOD", "<0.5" or "(1.2)" leaves a column that was meant to be numeric.
+    meant_as_numbers = is_word.sum() <= 2 or not re.search(r"[^\W\d]", "".join(distinct[is_word]))
+    if numbers >= words.sum() or (numbers and meant_as_numbers):
         row = int(words.argmax())
         raise InputError(
             f"column {name!r} is numeric, but {places[row]} holds {texts[row]!r}; correct it, "

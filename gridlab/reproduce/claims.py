@@ -148,7 +148,7 @@ def _speed() -> Iterator[Claim]:
         _of("call_speedup", case="TT", method="MLBD"),
     )
     yield Claim("4.2", "Least speed-up in the other cases", 4, "at least", "table1.csv", others)
-    for work, value in (("QMP", 60), ("TCGA", 8)):
+    for work, value in (("QMP", 60.0), ("TCGA", 8.0)):
         ours = _of("time_speedup", work=work, method="MLBD")
         yield timed(f"Speed-up of MLBD on {work}", value, "table2.csv", ours)
     yield timed("MLBD's time over Kendall's on TCGA", 1.2, "table2.csv", _over_kendall)

@@ -1,0 +1,49 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import gridlab
+from gridlab.cli.main import run
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Keep out of the user's cache; parallel workers share one."""
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["GRIDLAB_CACHE"] = str(shared / "cache")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not os.environ.get("GRIDLAB_DATA"):
+        pytest.skip("GRIDLAB_DATA does not name the folder with the paper's data")
+    return Path(os.environ["GRIDLAB_DATA"]).resolve()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run a command in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, status=0):
+        found = run([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert found == status, out + err
+        return SimpleNamespace(out=out, err=err)
+
+    return call
+
+
+@pytest.fixture
+def mixed():
+    types = ["continuous", "truncated", "binary", "ordinal", "truncated", "continuous"]
+    values = gridlab.simulate(120, types, 0.45, pi0=0.4, transform="exp", seed=3).round(4)
+    return pd.DataFrame(values, columns=["größe", "taxon a", "smoker", "grade", "taxon b", "dose"])

@@ -1,0 +1,29 @@
+"""Independent, slow ways to the same numbers."""
+
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+BRIDGE_VALUES = ROOT / "gridlab" / "studies" / "baselines" / "bridge_values.csv"
+FIVE_CASES = ["TC", "TT", "BC", "BB", "TB"]
+
+
+def brute_force_tau(X):
+    signs = np.nan_to_num(np.sign(X[:, None] - X[None])).reshape(-1, X.shape[1])
+    present = 1.0 - np.isnan(X)
+    rows = present.T @ present
+    with np.errstate(invalid="ignore"):
+        tau = signs.T @ signs / (rows * (rows - 1))
+    np.fill_diagonal(tau, 1)
+    return tau
+
+
+def tau_a_from_scipy(x, y):
+    from scipy.stats import kendalltau
+
+    pairs = len(x) * (len(x) - 1) / 2
+    sizes = [np.unique(values, return_counts=True)[1].astype(float) for values in (x, y)]
+    untied = [1 - np.sum(size * (size - 1) / 2) / pairs for size in sizes]
+    return kendalltau(x, y).statistic * np.sqrt(untied[0] * untied[1])

@@ -1,0 +1,187 @@
+import multiprocessing
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+
+import gridlab
+from gridlab.io.datasets import load_dataset
+from tests.support import REFERENCE, ROOT, brute_force_tau
+
+
+def pointwise(X, *arguments, **more):
+    return np.asarray(gridlab.latent_correlation(X, *arguments, nearest_pd=False, **more).pointwise)
+
+
+def test_every_pair_is_the_inverse_bridge_of_its_tau(mixed):
+    mixed.iloc[::7, 1] = mixed.iloc[::5, 3] = np.nan
+    fit = gridlab.latent_correlation(mixed, method="org")
+    letters = "".join(name[0].upper() for name in fit.types)
+    assert letters == "CTBOTC"
+    cumulative = [
+        c.value_counts(normalize=True).sort_index().cumsum().to_numpy() for _, c in mixed.items()
+    ]
+    shares = [c[:-1] if kind == "O" else c[0] for c, kind in zip(cumulative, letters, strict=True)]
+    tau = brute_force_tau(mixed.to_numpy())
+    for i, j in zip(*np.nonzero(1 - np.eye(6)), strict=True):
+        expected = gridlab.bridge_inverse(
+            letters[i] + letters[j], tau[i, j], shares[i], shares[j], "org"
+        )
+        assert fit.pointwise.iloc[i, j] == pytest.approx(expected, abs=1e-10)
+
+
+def test_repair_shrinkage_and_diagnostics():
+    X = gridlab.simulate(25, ["tru", "bin", "con"] * 10, 0.8, seed=0)
+    fit = gridlab.latent_correlation(X, shrinkage=0.05)
+    nearest = gridlab.nearest_correlation(fit.pointwise)
+    assert np.allclose(fit.R, 0.95 * nearest + 0.05 * np.eye(30), atol=1e-12)
+    assert fit.min_eigenvalue == pytest.approx(np.linalg.eigvalsh(fit.pointwise)[0])
+    assert fit.repair_distance == pytest.approx(np.linalg.norm(nearest - fit.pointwise))
+    counts = fit.counts
+    assert (counts.closed_form, counts.interpolated + counts.solved) == (45, 390)
+    assert counts.clipped == np.sum(np.abs(fit.pointwise) == 0.999) / 2 > 0
+    assert f"{counts.interpolated} interpolated" in repr(fit)
+    unrepaired = gridlab.latent_correlation(X, nearest_pd=False, shrinkage=0)
+    assert np.array_equal(unrepaired.R, fit.pointwise)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.sampled_from([np.expm1, np.cbrt, lambda x: 3 * x + 7]))
+def test_invariant_under_monotone_transforms_and_order(seed, transform):
+    types = ["con", "tru", "bin", "ordinal"]
+    X = gridlab.simulate(60, types, 0.3, seed=seed)
+    assert np.array_equal(pointwise(transform(X), types), pointwise(X, types))
+    assert np.allclose(
+        pointwise(X[::-1, ::-1], types[::-1])[::-1, ::-1], pointwise(X, types), atol=1e-12
+    )
+
+
+def test_inference_and_floors():
+    n = np.arange(30.0)
+    frame = pd.DataFrame(
+        {
+            "binary": n % 2 + 5,
+            "ordinal": n % 10,
+            "truncated": n.clip(5) - 5,
+            "continuous": n % 11 + 1,
+            "single zero": n,
+            "floor of 5": n.clip(5),
+            "no floor": n + 1,
+        }
+    )
+    inferred = list(gridlab.latent_correlation(frame).types)
+    assert inferred == [*frame.columns[:4], *["continuous"] * 3]
+    fit = gridlab.latent_correlation(frame, dict.fromkeys(frame.columns[4:], "trunc"))
+    assert list(fit.types) == [*frame.columns[:4], "truncated", "truncated", "continuous"]
+    assert np.array_equal(pointwise(frame, fit.types), fit.pointwise)
+
+
+def test_pandas_and_polars_types(mixed):
+    mixed.iloc[3] = np.nan
+    levels = ["never", "rarely", "at times", "often", "always"]
+    words = mixed["grade"].map(dict(enumerate(levels)))
+    frame = mixed.astype({"größe": "Float64", "smoker": "boolean"})
+    frame["grade"] = pd.Categorical(words, levels, ordered=True)
+    assert np.array_equal(pointwise(frame), pointwise(mixed))
+    other = pl.from_pandas(frame.assign(grade=words)).with_columns(
+        pl.col("grade").cast(pl.Enum(levels))
+    )
+    fit = gridlab.latent_correlation(other)
+    assert np.array_equal(fit.pointwise, pointwise(mixed))
+    assert list(fit.R.columns) == list(mixed.columns)
+    assert np.array_equal(
+        pointwise(np.ma.masked_equal(mixed.fillna(-9).to_numpy(), -9)), pointwise(mixed)
+    )
+
+
+def test_undefined_pairs_warn_once(mixed):
+    mixed["flat"], mixed["empty"] = 3.0, np.nan
+    mixed.loc[:60, "größe"] = mixed.loc[60:, "dose"] = np.nan
+    with pytest.warns(gridlab.GridlabWarning, match="'flat', 'empty'.*'größe', 'dose'") as caught:
+        fit = gridlab.latent_correlation(mixed)
+    assert len(caught) == 1
+    assert np.isnan(fit.pointwise.loc["größe", "dose"])
+    assert fit.pointwise["flat"].drop("flat").isna().all()
+    assert list(fit.R["flat"]) == [0, 0, 0, 0, 0, 0, 1, 0]
+    assert fit.counts.undefined == 14
+    assert np.linalg.eigvalsh(fit.R)[0] > 0
+
+
+@pytest.mark.parametrize(
+    ("change", "more", "message"),
+    [
+        (lambda X: X, {"types": {"grade": "binary"}}, "'grade' is declared binary but has 5"),
+        (lambda X: X, {"types": {"nope": "binary"}}, "lacks: 'nope'"),
+        (lambda X: X, {"types": ["con"]}, "1 entries"),
+        (lambda X: X, {"types": "truncatd"}, "did you mean 'truncated'"),
+        (lambda X: X, {"method": "fast"}, "unknown method"),
+        (lambda X: X, {"shrinkage": 2}, "shrinkage"),
+        (lambda X: X, {"threads": 0}, "threads"),
+        (lambda X: X.assign(dose=np.inf), {}, "'dose' is infinite"),
+        (lambda X: X.assign(name=list("abc") * 40), {}, "'name' holds string"),
+        (lambda X: X.assign(site=pd.Categorical([1, 2, 3] * 40)), {}, "'site' holds categorical"),
+        (lambda X: X.rename(columns={"dose": "grade"}), {}, "duplicate.*'grade'"),
+        (lambda X: X[:1], {}, "at least 2 rows"),
+        (lambda X: np.arange(5), {}, "2-d"),
+        (lambda X: sparse.csc_array((3, 10**6)), {}, "latent_correlation_to_file"),
+    ],
+)
+def test_bad_input(mixed, change, more, message):
+    with pytest.raises(gridlab.InputError, match=message):
+        gridlab.latent_correlation(change(mixed), **more)
+
+
+def test_cross_correlation_is_the_off_diagonal_block(mixed):
+    mixed.iloc[::9, 4] = np.nan
+    cross = gridlab.cross_correlation(mixed.iloc[:, :2], mixed.iloc[:, 2:])
+    assert np.allclose(cross.pointwise, pointwise(mixed)[:2, 2:], atol=1e-12)
+    assert list(cross.pointwise.columns) == list(mixed.columns[2:])
+    with pytest.raises(gridlab.InputError, match="row labels"):
+        gridlab.cross_correlation(mixed, mixed[::-1])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_threads_and_forks_agree():
+    X = gridlab.simulate(300, ["tru", "bin", "con"] * 100, 0.3, seed=0)
+    expected = pointwise(X, threads=1)
+    with ThreadPoolExecutor(4) as threads:
+        results = list(threads.map(lambda count: pointwise(X, threads=count), [1, 2, 3, 5]))
+    with multiprocessing.Pool(2) as processes:
+        results += list(processes.map(gridlab.latent_correlation, [X, X]))
+    for result in results:
+        assert np.array_equal(getattr(result, "pointwise", result), expected)
+
+
+def test_importing_is_light():
+    script = "import sys, gridlab; gridlab.latent_correlation; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
+    assert not {"matplotlib", "click", "sklearn", "distributed"} & set(loaded)
+    assert all(getattr(gridlab, name).__doc__ for name in gridlab.__all__)
+
+
+def test_qmp_reference(data):
+    reference = pd.read_csv(REFERENCE / "qmp_pointwise.csv", index_col=0).to_numpy()
+    assert (
+        np.abs(pointwise(load_dataset("QMP", data).table, "truncated", "org") - reference).max()
+        < 1e-8
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "smallest", "distance"),
+    [("QMP", -0.29578, 0.74678), ("AGP", -0.12552, 0.19854), ("TCGA", -0.51125, 3.47358)],
+)
+def test_real_data(data, name, smallest, distance):
+    dataset = load_dataset(name, data)
+    fit = gridlab.latent_correlation(dataset.table, dataset.types)
+    assert (fit.min_eigenvalue, fit.repair_distance) == pytest.approx(
+        (smallest, distance), abs=1e-5
+    )
+    assert fit.counts.solved <= 0.01 * fit.counts.interpolated

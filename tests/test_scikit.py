@@ -1,0 +1,30 @@
+import sys
+
+import numpy as np
+import pytest
+from sklearn.base import clone
+from sklearn.covariance import graphical_lasso
+from sklearn.decomposition import PCA
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import gridlab
+from gridlab.errors import import_extra
+
+
+def test_clone_pipeline_and_downstream_use(mixed):
+    estimator = clone(gridlab.LatentCorrelationEstimator(types={"grade": "ordinal"}, shrinkage=0.1))
+    pipeline = make_pipeline(FunctionTransformer(np.sqrt), estimator)
+    fitted = clone(pipeline).set_params(latentcorrelationestimator__method="org").fit(mixed)[-1]
+    expected = gridlab.latent_correlation(mixed, method="org", shrinkage=0.1).R
+    assert np.array_equal(fitted.correlation_, expected)
+    assert list(fitted.feature_names_in_) == list(mixed.columns)
+    covariance, precision = graphical_lasso(fitted.covariance_, 0.05)
+    assert np.allclose(covariance @ precision, np.eye(6), atol=1e-3)
+    assert PCA(2).fit_transform(fitted.correlation_).shape == (6, 2)
+
+
+def test_a_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn.base", None)
+    with pytest.raises(gridlab.InputError, match=r"\[sklearn\]"):
+        import_extra("sklearn.base", "sklearn")
