@@ -16,10 +16,12 @@ import numpy as np
 from gridlab.core.arrays import Ints
 from gridlab.core.compiled import inlined, kernel
 from gridlab.core.ranks import Layout, Ranks, centred_rank, column_of, write_levels
-from gridlab.core.simd import BYTES, aligned_zeros, load, store
+from gridlab.core.simd import BYTES, aligned_zeros, load, prefetch, store
 from gridlab.core.threads import chunks
 
 _TOGETHER = 4
+
+Four = tuple[Any, Any, Any, Any]
 
 
 def _score_type(n: int) -> np.dtype[Any]:
@@ -99,22 +101,31 @@ def _sweep(
         for lane in range(_TOGETHER):
             _restore(tree, full, lane, y_levels[lane], len(tiers))
         rows, bounds = column_of(layout, xs[k])
-        s0 = s1 = s2 = s3 = 0
+        scores = (0, 0, 0, 0)
         for level in range(len(bounds) - 1, lowest[k] - 1, -1):
-            start, stop = np.uint64(bounds[level - 1]), np.uint64(bounds[level])
+            start, stop = bounds[level - 1], bounds[level]
+            # The rows ahead lie anywhere in memory, and so do their leaves.
+            prefetch(leaves, _TOGETHER * rows[max(stop - 16, 0)])
+            for leaf in _leaves_of(leaves, rows[max(stop - 6, 0)]):
+                prefetch(tree, leaf)
+            if stop - start == 1:
+                own = _leaves_of(leaves, rows[start])
+                scores = _add_scores(scores, tree, own, len(tiers))
+                _leave(tree, steps, own, len(tiers))
+                continue
             # Tied rows all score before any leaves; their scores against each other cancel.
-            for position in range(start, stop):
-                row = np.uint32(rows[position])
-                s0 += _score(tree, leaves[row, 0], len(tiers))
-                s1 += _score(tree, leaves[row, 1], len(tiers))
-                s2 += _score(tree, leaves[row, 2], len(tiers))
-                s3 += _score(tree, leaves[row, 3], len(tiers))
+            for row in rows[start:stop]:
+                scores = _add_scores(scores, tree, _leaves_of(leaves, row), len(tiers))
             if level > lowest[k]:
-                for position in range(start, stop):
-                    row = np.uint32(rows[position])
-                    for lane in range(_TOGETHER):
-                        _leave(tree, steps, leaves[row, lane], len(tiers))
-        found[k, 0], found[k, 1], found[k, 2], found[k, 3] = s0, s1, s2, s3
+                for row in rows[start:stop]:
+                    _leave(tree, steps, _leaves_of(leaves, row), len(tiers))
+        found[k, 0], found[k, 1], found[k, 2], found[k, 3] = scores
+
+
+@inlined
+def _leaves_of(leaves: Ints, row: int) -> Four:
+    own = leaves[np.uint32(row)]
+    return np.int64(own[0]), np.int64(own[1]), np.int64(own[2]), np.int64(own[3])
 
 
 @inlined
@@ -144,10 +155,21 @@ def _score(tree: Ints, leaf: int, tiers: int) -> Any:
 
 
 @inlined
-def _leave(tree: Ints, steps: Ints, leaf: int, tiers: int) -> None:
+def _add_scores(scores: Four, tree: Ints, own: Four, tiers: int) -> Four:
+    return (
+        scores[0] + _score(tree, own[0], tiers),
+        scores[1] + _score(tree, own[1], tiers),
+        scores[2] + _score(tree, own[2], tiers),
+        scores[3] + _score(tree, own[3], tiers),
+    )
+
+
+@inlined
+def _leave(tree: Ints, steps: Ints, own: Four, tiers: int) -> None:
     bits = _digit_bits(tree)
-    for tier in range(tiers):
-        slot = np.int64(leaf) >> (bits * tier)
-        digit = slot & ((1 << bits) - 1)
-        node = slot - digit
-        store(tree, node, load(tree, node) + load(steps, digit << bits))
+    for leaf in own:
+        for tier in range(tiers):
+            slot = leaf >> (bits * tier)
+            digit = slot & ((1 << bits) - 1)
+            node = slot - digit
+            store(tree, node, load(tree, node) + load(steps, digit << bits))

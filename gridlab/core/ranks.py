@@ -78,16 +78,12 @@ class Ranks:
 def _rank(columns: Floats) -> tuple[NDArray[Any], ...]:
     columns = np.require(columns, float, ["C", "W"])
     values, rows = np.empty(columns.shape), np.empty(columns.shape, np.int32)
-    (listed, levels, missing), minimum = (
-        np.empty((3, len(columns)), np.int64),
-        np.empty(len(columns)),
-    )
+    listed, levels, missing = np.empty((3, len(columns)), np.int64)
+    minimum = np.empty(len(columns))
     _above_minimum(columns, rows, values, listed, missing, minimum)
     order = np.argsort(values[:, : listed.max()])
-    ordered, bounds = (
-        np.empty(listed.sum(), np.int32),
-        np.empty(listed.sum() + len(listed), np.int32),
-    )
+    ordered = np.empty(listed.sum(), np.int32)
+    bounds = np.empty(listed.sum() + len(listed), np.int32)
     _cut_into_levels(values, rows, order, listed, ordered, bounds, levels)
     return ordered, listed, bounds[: levels.sum()].copy(), levels, missing, minimum
 

@@ -102,6 +102,16 @@ def store(context: Any, builder: Any, signature: Any, array: Any, index: Any, ve
     return context.get_dummy_value()
 
 
+@_operation(lambda array, index: types.void)
+def prefetch(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+    """prefetch(array, index): start loading the cache line at a flat index."""
+    address = _address(context, builder, signature.args[0], array, index)
+    operands = [builder.bitcast(address, cgutils.voidptr_t), *map(ir.IntType(32), (0, 3, 1))]
+    kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
+    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands)
+    return context.get_dummy_value()
+
+
 @_operation(lambda scalar: _VectorType(types.unliteral(scalar)))
 def splat(context: Any, builder: Any, signature: Any, scalar: Any) -> Any:
     """splat(scalar): the scalar in every lane."""
