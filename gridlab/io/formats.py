@@ -86,7 +86,9 @@ def r_tables(path: Path) -> dict[str, pd.DataFrame]:
         elif isinstance(value, pd.DataFrame):
             yield name, value
         elif getattr(value, "ndim", 0) == 2:
-            labels = [value.indexes.get(dimension) for dimension in getattr(value, "dims", ())]
+            labels = [
+                list(value.indexes.get(name, [])) or None for name in getattr(value, "dims", ())
+            ]
             yield name, _from_matrix(value.data if labels else value, *labels)
 
     if not (found := dict(tables("", content))):

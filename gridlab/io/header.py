@@ -29,7 +29,8 @@ def is_header(first: Row, body: Sequence[Row]) -> bool:
 
     like_names = _numbers_like_names([cells[k] for k in numeric], [columns[k] for k in numeric])
     corner = not cells[0] and all(cells[1:])  # as R and pandas write row labels
-    if (alien and like_names) or (corner and (like_names or all(map(is_word, columns[0])))):
+    labelled = sum(map(is_word, columns[0])) > len(body) / 2
+    if (like_names and (alien or corner or labelled)) or (corner and labelled):
         return True
     if alien or like_names or corner:
         shown = ", ".join(cells[:5]) + (", …" if len(cells) > 5 else "")

@@ -115,6 +115,9 @@ def test_no_header_transpose_and_selection(clean):
 def test_names_that_look_like_numbers(clean):
     numbered = clean.set_axis(["588755", "313387", "4456091", "554296", "183954", "950962"], axis=1)
     assert list(read(csv(numbered, index=True))[0]) == list(numbered)
+    assert list(read(csv(with_rows(numbered, "S{}"), index=True, index_label="tube"))[0]) == list(
+        numbered
+    )
     assert list(read(csv(numbered, quoting=2))[0]) == list(numbered)
     with pytest.raises(gridlab.InputError, match="--header or --no-header"):
         read(csv(numbered))
