@@ -20,6 +20,10 @@ class GridlabWarning(UserWarning):
     """The result stands, but part of it needs a second look."""
 
 
+class _MissingExtra(InputError, ImportError):
+    """Python code expects an ImportError; the command line reports an InputError."""
+
+
 def warn(message: str) -> None:
     warnings.warn(message, GridlabWarning, stacklevel=3)
 
@@ -78,7 +82,7 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
+        raise _MissingExtra(
             f"this needs the package {module!r}, from gridlab's {extra!r} extra: "
             f'run pip install ".[{extra}]" in a clone of gridlab'
         ) from error

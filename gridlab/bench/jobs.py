@@ -82,13 +82,13 @@ def large(kind: str, quick: bool) -> list[Row]:
 
 
 def growth(repeats: int, quick: bool) -> list[Row]:
-    p = 24 if quick else 240
+    p = 16 if quick else 128
     rows = []
     for name, make in {"counts": workloads.counts, "no ties": workloads.zero_inflated}.items():
         sizes = {"base": (6482, p), "10 × rows": (64_820, p), "10 × columns": (6482, 10 * p)}
         for size, shape in sizes.items():
             job, note = partial(_pointwise, make(*shape)), "n = {:,}, p = {:,}".format(*shape)
-            times = repeats if size == "base" else min(repeats, 3)
+            times = 1 if size == "10 × columns" else repeats
             rows.append(ours(f"growth, {name}", size, job, thread_count(), times, note=note))
     return rows
 

@@ -4,6 +4,7 @@ import multiprocessing
 import re
 import statistics
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,8 @@ def ours(
 
 
 def in_new_process(job: Callable[..., list[Row]], *arguments: Any) -> list[Row]:
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_with_threads, (thread_count(), job, *arguments))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_threads, thread_count(), job, *arguments).result()
 
 
 def _with_threads(threads: int, job: Callable[..., list[Row]], *arguments: Any) -> list[Row]:

@@ -8,14 +8,18 @@ from pathlib import Path
 import pandas as pd
 
 from gridlab.bench import jobs
-from gridlab.bench.measure import Row, in_new_process
+from gridlab.bench.measure import Row, in_new_process, row
 from gridlab.bench.peers import peers
 from gridlab.errors import one_of
 
 log = logging.getLogger(__name__)
 
 
-def bench(folder: Path, only: Collection[str], repeats: int, quick: bool) -> pd.DataFrame:
+def bench(
+    folder: Path, only: Collection[str], repeats: int, quick: bool
+) -> tuple[pd.DataFrame, bool]:
+    """The times, and whether no part failed."""
+
     def on_data(name: str) -> list[Callable[[], list[Row]]]:
         stages = partial(in_new_process, jobs.stages, name, folder, repeats)
         return [stages, partial(peers, name, folder, repeats, quick)]
@@ -29,20 +33,21 @@ def bench(folder: Path, only: Collection[str], repeats: int, quick: bool) -> pd.
         "growth": [partial(in_new_process, jobs.growth, repeats, quick)],
         "startup": [partial(jobs.startup, folder, repeats, quick)],
     }
-    rows = []
+    rows, failed = [], False
     for name in [one_of("part", name, parts) for name in only] or parts:
         log.info("timing %s", name)
-        rows += [row for job in parts[name] for row in job()]
-    return pd.DataFrame(rows)
+        try:
+            rows += [found for job in parts[name] for found in job()]
+        except Exception as error:
+            log.error("%s: FAILED: %s: %s", name, type(error).__name__, error)
+            failed = True
+    return pd.DataFrame(rows, columns=list(row("", "", "", 0, [0.0]))), not failed
 
 
 def ratios(times: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        row for name, table in times.groupby("workload", sort=False) for row in _ratios(name, table)
-    ]
-    return pd.DataFrame(
-        rows, columns=["workload", "comparison", "threads", "ratio", "extrapolated"]
-    )
+    rows = [found for group in times.groupby("workload", sort=False) for found in _ratios(*group)]
+    names = ["workload", "comparison", "threads", "ratio", "extrapolated"]
+    return pd.DataFrame(rows, columns=names)
 
 
 def _ratios(workload: str, table: pd.DataFrame) -> Iterator[tuple[str, str, int, float, bool]]:
@@ -54,10 +59,8 @@ def _ratios(workload: str, table: pd.DataFrame) -> Iterator[tuple[str, str, int,
             comparison = f"{peer.stage}: {peer.by} / gridlab"
             yield workload, comparison, threads, peer.seconds / ours[peer.stage], peer.extrapolated
         if len(both_r) == 2:
-            ratio, guessed = (
-                both_r["seconds"].sum() / ours["whole call"],
-                both_r["extrapolated"].any(),
-            )
+            ratio = both_r["seconds"].sum() / ours["whole call"]
+            guessed = both_r["extrapolated"].any()
             yield workload, "whole call: (cor.fk + nearPD) / gridlab", threads, ratio, guessed
         for slower, faster in (
             ("inversion by ORG", "inversion"),

@@ -164,11 +164,8 @@ def check(junit: str | None, json_file: str | None, **settings: Any) -> int:
     if len(moved := table[table["status"] != "holds"]):
         options.show(moved.drop(columns="passed"))
     counts = table["status"].value_counts()
-    click.echo(
-        ", ".join(f"{counts.get(s, 0)} {s}" for s in ("holds", "improved", "regressed")).replace(
-            "holds", "held"
-        )
-    )
+    held, improved, regressed = (counts.get(s, 0) for s in ("holds", "improved", "regressed"))
+    click.echo(f"{held} held, {improved} improved, {regressed} regressed")
     if settings["update"]:
         log.info("baseline written" if table["passed"].all() else "baseline not written")
     return 0 if table["passed"].all() else 1

@@ -29,10 +29,10 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool) -> int:
 @click.option("--repeats", type=click.IntRange(1), default=5, help="For each median [5].")
 @click.option("--quick", is_flag=True, help="Shrink the large jobs, and extrapolate R's times.")
 @options.threads
-def bench(out: str | None, data: str | None, only: list[str], repeats: int, quick: bool) -> None:
+def bench(out: str | None, data: str | None, only: list[str], repeats: int, quick: bool) -> int:
     """Time each stage beside R and SciPy.
 
-    Parts: agp, tcga, solver, large, growth, startup.
+    Parts: agp, tcga, solver, large, growth, startup. Exits 1 if a part failed.
     """
     from gridlab.bench import run
     from gridlab.io.datasets import data_folder
@@ -40,19 +40,16 @@ def bench(out: str | None, data: str | None, only: list[str], repeats: int, quic
     from gridlab.machine import machine
 
     options.check_outputs([], out and f"{out}/bench.csv")
-    times = run.bench(data_folder(data), only, repeats, quick)
+    times, complete = run.bench(data_folder(data), only, repeats, quick)
     tables = {"bench.csv": times, "bench_ratios.csv": run.ratios(times)}
     if out:
         write_results(out, "bench", tables, {"repeats": repeats, "quick": quick, **machine()})
     click.echo("{cpu}, {threads} thread(s), {system}".format(**machine()))
-    for table in tables.values():
-        if len(table):
-            click.echo()
-            options.show(
-                table.assign(
-                    extrapolated=table["extrapolated"].map({True: "extrapolated", False: ""})
-                )
-            )
+    for table in filter(len, tables.values()):
+        click.echo()
+        labels = table["extrapolated"].map({True: "extrapolated", False: ""})
+        options.show(table.assign(extrapolated=labels))
+    return 0 if complete else 1
 
 
 @click.group()

@@ -39,6 +39,7 @@ def surface_figure(surface: pd.DataFrame) -> Figure:
         where = "" if np.isnan(pi0_y) else rf", $\pi_{{0y}}$ = {pi0_y:g}"
         ax.set_title(f"{table['case'].iloc[0]}, {method}{where}", fontsize=10)
         ax.set(xlabel=TAU, ylabel=r"share of zeros $\pi_{0x}$", ylim=(0, 1))
+        ax.locator_params("x", nbins=5)
         ax.label_outer()
     label = "absolute error (grey: solved or clipped)"
     figure.colorbar(ScalarMappable(scale, colours), ax=axes, label=label, extend="min", aspect=30)

@@ -114,10 +114,8 @@ def _real_data() -> Iterator[Claim]:
         yield Claim("4.1.3", f"σ_max with {method}", value, "within 0.01%", "real_data.csv", ours)
     for path, differences in {"fixed": (0.0010, 7.4e-6), "data-driven": (0.0011, 7.8e-6)}.items():
         for how, value in zip(("max", "mean"), differences, strict=True):
-            ours, text = (
-                _of(f"{how}_abs_difference", path=path),
-                f"SPRING, {path} path, {how} difference",
-            )
+            ours = _of(f"{how}_abs_difference", path=path)
+            text = f"SPRING, {path} path, {how} difference"
             yield Claim("4.1.3", text, value, "within 10%", "spring.csv", ours)
 
 

@@ -48,12 +48,9 @@ def reproduce(out: PathLike, data: PathLike | None, only: Collection[str], redra
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "data_sha256": CHECKSUMS}
         write_json(manifest, header | {"parts": records})
 
-    ready = [
-        p for p in PARTS if p.name in chosen and records.get(p.name, {}).get("status") == "done"
-    ]
-    failed |= not _draw_all(
-        [picture.name for p in ready for picture in p.pictures], results, figures
-    )
+    ready = [name for name in chosen if records.get(name, {}).get("status") == "done"]
+    pictures = [picture.name for part in PARTS if part.name in ready for picture in part.pictures]
+    failed |= not _draw_all(pictures, results, figures)
 
     done = [record for record in records.values() if record["status"] == "done"]
     files = [results / name for record in done for name in record["files"]]
@@ -102,10 +99,8 @@ def _compute(part: Part, data: Path, results: Path) -> dict[str, Any]:
 def _draw_all(names: list[str], results: Path, figures: Path) -> bool:
     """Matplotlib holds the GIL, so many figures are shared out among processes."""
     log.info("drawing %d figure(s)", len(names))
-    draw, workers = (
-        partial(_draw, results=results, figures=figures),
-        min(thread_count(), len(names) // 8),
-    )
+    draw = partial(_draw, results=results, figures=figures)
+    workers = min(thread_count(), len(names) // 8)
     with contextlib.ExitStack() as stack:
         outcomes: Iterable[str | None] = map(draw, names)
         if workers > 1:

@@ -119,9 +119,7 @@ def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Cells:
     table = table_of(grid, case)
     axes = [table.coordinates(axis) for axis in table.spec.nodes]
     # A cell that starts at π₀ = 0 is infinitely wide in Δ.
-    axes = [nodes[1:] if nodes[0] == 0 and len(nodes) > 2 else nodes for nodes in axes[:-1]] + axes[
-        -1:
-    ]
+    axes[:-1] = [nodes[1:] if nodes[0] == 0 and len(nodes) > 2 else nodes for nodes in axes[:-1]]
     shape = [len(nodes) - 1 for nodes in axes]
     chosen = rng.choice(math.prod(shape), min(2 * _POINTS, math.prod(shape)), replace=False)
     index = list(zip(axes, np.unravel_index(chosen, shape), strict=True))
@@ -143,10 +141,8 @@ def _theorem_points(cells: Cells, name: str) -> Iterator[pd.DataFrame]:
     if (case := cells.chart.case) not in ("BC", "TC"):
         return
     cells = _in_tau_and_delta(cells)
-    h, M = (
-        cells.width,
-        _delta_bound(case, np.array([cells.low[:, 0], cells.high[:, 0]])).max(axis=0),
-    )
+    h = cells.width
+    M = np.maximum(_delta_bound(case, cells.low[:, 0]), _delta_bound(case, cells.high[:, 0]))
     if case == "TC":
         yield rows("theorem4", cells, theorems.theorem4(h, cells.r, M))
     else:

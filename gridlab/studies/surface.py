@@ -51,7 +51,8 @@ def _slice(inverter: Inverter, case: str, pi0_y: float, resolution: int) -> pd.D
     tau = low[:, None] + (high - low)[:, None] * _centres(0, 1, _FINER * across)
     exact = bridge.solve(pairs, tau, inverter.r_max)
     error = inverter.error(pairs.repeated(tau.shape[1]), tau.ravel(), exact.ravel())
-    error[error < 1e-14] = 0  # both clipped at r_max, up to rounding
+    clipped = np.abs(exact.ravel()) >= inverter.r_max
+    error[clipped & (error < 1e-14)] = 0  # the method is at r_max too, up to rounding
 
     middle, up = slice(_FINER // 2, None, _FINER), np.ones(len(pairs))
     by_pi0 = {

@@ -1,7 +1,7 @@
 """The paper's simulation: how far each method is from ORG on samples of two variables."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any, Self
 
@@ -58,7 +58,8 @@ class SweepSpec:
         check_version("the sweep specification", given.pop("format_version", 1), FORMAT_VERSION)
 
         def each(key: str, check: Any) -> tuple[Any, ...]:
-            values = given[key] if np.ndim(given[key]) else [given[key]]
+            is_many = isinstance(given[key], Collection) and not isinstance(given[key], str)
+            values = given[key] if is_many else [given[key]]
             if not len(values):
                 raise InputError(f"{key} must list at least one value")
             return tuple(dict.fromkeys(map(check, values)))

@@ -23,17 +23,8 @@ def no_data(monkeypatch):
 
 def test_tables_do_not_depend_on_threads(cli, data):
     for threads in (1, 3):
-        cli(
-            "reproduce",
-            "--only",
-            "recovery,archive",
-            "--threads",
-            threads,
-            "--out",
-            threads,
-            "--data",
-            data,
-        )
+        settings = "--threads", threads, "--out", threads, "--data", data
+        cli("reproduce", "--only", "recovery,archive", *settings)
     one, three = (
         {name: part["files"] for name, part in manifest(folder).items()} for folder in "13"
     )
