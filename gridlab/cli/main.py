@@ -1,5 +1,6 @@
 """The `gridlab` command: notes go to stderr, and bad input exits 2 with one message."""
 
+import gc
 import io
 import logging
 import os
@@ -53,8 +54,10 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
+    gc.set_threshold(100_000)  # collections during the imports take a tenth of a short run
     if (status := run()) == 130:
         os._exit(status)  # without waiting for a LAPACK call that is still running
+    gc.freeze()  # and so does the one at exit
     sys.exit(status)
 
 
