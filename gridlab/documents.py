@@ -36,6 +36,8 @@ def read_document(path: PathLike, syntax: str, supported_version: int) -> dict[s
         raise InputError(f"{path} is not valid {syntax}: {error}") from None
     if not isinstance(document, dict):
         raise InputError(f"{path} must hold a {syntax} object")
+    if not document:  # more likely a failed save than a wish for all the defaults
+        raise InputError(f"{path} is empty")
     check_version(path, document.get("format_version", 1), supported_version)
     return document
 

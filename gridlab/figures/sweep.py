@@ -40,7 +40,7 @@ def sweep_lines(
                 ax.plot(line["pi0"], line[statistic].where(shown), "o-", linewidth=1.2, **style)
                 zeros = line["pi0"][~shown], [low] * (~shown).sum()
                 ax.plot(*zeros, "v", clip_on=False, in_layout=False, **style)
-            ax.set(yscale="log", ylim=(low, high), xlim=(0, 1), title=f"{case}, {method}")
+            ax.set(yscale="log", ylim=(low, high), title=f"{case}, {method}")
         row[0].set_ylabel(_STATISTICS[statistic])
     for ax in axes[-1]:
         ax.set_xlabel(PI0)

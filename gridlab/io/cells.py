@@ -1,7 +1,7 @@
 """What one cell of text says: a number, a missing value, a date or a word."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from gridlab.errors import InputError
 
@@ -72,7 +72,7 @@ def names_identifiers(name: str) -> bool:
     return name != "NO" and _IDENTIFIER.fullmatch(" ".join(name.split())) is not None
 
 
-def decimal_mark(columns: Iterable[Iterable[str]], delimiter: str) -> str:
+def decimal_mark(columns: Collection[Collection[str]], delimiter: str) -> str:
     """The file's decimal mark, from the cells that only one mark can explain."""
     proof: dict[str, str] = {}
     doubtful = None
@@ -96,9 +96,21 @@ def decimal_mark(columns: Iterable[Iterable[str]], delimiter: str) -> str:
         )
     if proof or doubtful is None:
         return next(iter(proof), ".")
-    if ("," in doubtful) == (delimiter == ";"):
-        return "," if delimiter == ";" else "."
+    if "," in doubtful and delimiter == ";":
+        return ","
+    points_expected = delimiter in ("", ",") or (
+        delimiter != ";" and not any(map(_points_among_counts, columns))
+    )
+    if "," not in doubtful and points_expected:
+        return "."
     raise InputError(
         f"{doubtful!r} could have a decimal mark or a thousands separator; "
         "set --decimal to the decimal mark, . or ,"
+    )
+
+
+def _points_among_counts(column: Collection[str]) -> bool:
+    """As in 87, 523, 1.091, where the last may well be a thousand and ninety-one."""
+    return any("." in cell for cell in column) and any(
+        cell.isdigit() and len(cell) in (2, 3) for cell in column
     )

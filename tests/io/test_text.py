@@ -159,6 +159,7 @@ def test_other_code_pages():
         ('a,b\n1,2\n"3,4\n5,6\n', "quote"),
         ("a\tb\n1,234\t5\n2,500\t6\n", "--decimal"),
         ("a;b\n1.234;5\n900;6\n", "--decimal"),
+        ("a\tb\n1.234\t5\n900\t6\n", "--decimal"),
         ("a;b\n1.5;5\n2,5;6\n", "mixes"),
         ("a,b\nx,u\ny,v\nz,w\n", "no numeric"),
         (gzip.compress(b"a,b\n1,2\n" * 99, mtime=0)[:-9], "cut short"),

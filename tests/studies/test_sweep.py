@@ -64,3 +64,9 @@ def test_the_papers_figures_on_qmp(data):
     assert list(table.loc[["ORG", "MLBD"], "sigma_max"].round(4)) == [0.8183, 0.8186]
     assert table.loc["MLBD", "beyond_boundary"] == 0
     assert real_data.spring_comparison(qmp)["max_abs_difference"].between(5e-4, 2e-3).all()
+
+
+def test_an_empty_specification_is_refused(tmp_path):
+    (tmp_path / "sweep.toml").touch()
+    with pytest.raises(gridlab.InputError, match="is empty"):
+        gridlab.sweep(tmp_path / "sweep.toml")
