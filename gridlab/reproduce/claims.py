@@ -48,9 +48,8 @@ def _of(column: str, how: str = "max", **where: Any) -> Callable[[pd.DataFrame],
 
 def _theory() -> Iterator[Claim]:
     tail = float(ndtr(-np.sqrt(2) * 1.64))
-    yield Claim(
-        "3.2", "1 / Φ(−√2 M)³ at M = 1.64", 945099, "within 0.01%", None, lambda _: tail**-3
-    )
+    cubed = "1 / Φ(−√2 M)³ at M = 1.64 (the paper's is that of Φ rounded to 0.01019)"
+    yield Claim("3.2", cubed, 945099, "within 0.01%", None, lambda _: tail**-3)
     yield Claim("S4", "Φ(−√2 M) at M = 1.64", 0.01019, "within 0.1%", None, lambda _: tail)
     for section, name, bound in (
         ("3.2", "Theorem 2", "theorem2"),
