@@ -19,10 +19,20 @@ from gridlab.errors import warn
 _TOLERANCE = 1e-10  # times p: on the diagonal, before it is rescaled to exactly 1
 _MOST_STEPS = 200
 _SMALL_STEP = 1e-4
+_FAR = 2e-3  # an error on the diagonal, above which single precision serves the next step
+_LARGE = 200  # variables, from which that saves time
 
 
 def _lapack(function: Callable[[Floats], Any], matrix: Floats) -> Any:
     return interruptibly(lambda: function(matrix)) if len(matrix) > 2000 else function(matrix)
+
+
+def _single_eigh(matrix: Floats) -> tuple[Floats, Floats]:
+    """`numpy.linalg.eigh` always works in double precision, but the routine under it need not."""
+    routine = getattr(getattr(np.linalg, "_umath_linalg", None), "eigh_lo", np.linalg.eigh)
+    with np.errstate(all="ignore"):  # a failure gives NaN, which the caller rejects
+        values, vectors = routine(matrix.astype(np.float32))
+    return values.astype(float), vectors
 
 
 @dataclass(frozen=True)
@@ -31,8 +41,8 @@ class _DualPoint:
     spectrum: tuple[Floats, Floats]  # of R + diag y, ascending
 
     @classmethod
-    def at(cls, matrix: Floats, y: Floats) -> Self:
-        return cls(y, _lapack(np.linalg.eigh, matrix + np.diag(y)))
+    def at(cls, matrix: Floats, y: Floats, eigh: Callable[[Floats], Any] = np.linalg.eigh) -> Self:
+        return cls(y, _lapack(eigh, matrix + np.diag(y)))
 
     def best_shift(self) -> "_DualPoint":
         """The best y + constant. It costs nothing, as the eigenvectors stay the same."""
@@ -67,11 +77,27 @@ def nearest(matrix: Floats) -> tuple[Floats, float]:
         smallest = float(point.spectrum[0][0])
         if smallest >= 0:
             return matrix + np.diag(point.y), smallest
-        factor = _minimise(matrix, point.best_shift())
+        factor = _minimise(matrix, _approach(matrix, point.best_shift()))
         factor = factor / np.linalg.norm(factor, axis=1)[:, None]
         result = np.clip(_lapack(lambda b: b @ b.T, factor), -1, 1)
     np.fill_diagonal(result, 1.0)
     return result, smallest
+
+
+def _approach(matrix: Floats, point: _DualPoint) -> _DualPoint:
+    """A closer start, by whole Newton steps in single precision for as long as they do well."""
+    if len(matrix) < _LARGE or point.error < _FAR:
+        return point
+    while True:
+        y = point.y + _newton_direction(point, 0.0)
+        if point.error < _FAR:
+            break
+        trial = _DualPoint.at(matrix, y, _single_eigh).best_shift()
+        if not 0 < trial.error < point.error / 2:
+            y = point.y
+            break
+        point = trial
+    return _DualPoint.at(matrix, y).best_shift()
 
 
 def _minimise(matrix: Floats, point: _DualPoint) -> Floats:
@@ -146,7 +172,7 @@ def _hessian(
     side = ~positive if by_negatives else positive
     own = np.abs(values[side])
     weights = np.where(side[:, None], 1, 2 * own / (own + np.abs(values)[:, None] + 1e-300))
-    every, weights = vectors.astype(np.float32), weights.astype(np.float32)
+    every, weights = vectors.astype(np.float32, copy=False), weights.astype(np.float32)
     some = every[:, side]
 
     def apply(h: Floats) -> Floats:

@@ -29,9 +29,18 @@ def test_against_alternating_projections(p, scale):
     )
 
 
+def test_a_large_matrix_loses_nothing_to_its_single_precision_steps():
+    matrix = symmetric(210, 0.15)
+    expected = alternating_projections(matrix, steps=100)
+    assert np.abs(expected - matrix).max() > 0.01
+    assert np.abs(gridlab.nearest_correlation(matrix) - expected).max() < 1e-8
+
+
 @pytest.mark.parametrize(
     "matrix",
     [
+        symmetric(210, 1000),
+        -np.ones((210, 210)),
         *(symmetric(60, scale, seed) for scale in (0.2, 1, 1000) for seed in range(3)),
         np.sign(symmetric(40, 1)),
         -np.ones((20, 20)),
