@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import inspect
 import math
 import numbers
 import os
@@ -25,7 +26,11 @@ class _MissingExtra(InputError, ImportError):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, GridlabWarning, stacklevel=3)
+    """Warn at the line of the user's code that called gridlab."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("gridlab."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GridlabWarning, stacklevel=level)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

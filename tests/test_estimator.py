@@ -185,3 +185,9 @@ def test_real_data(data, name, smallest, distance):
         (smallest, distance), abs=1e-5
     )
     assert fit.counts.solved <= 0.01 * fit.counts.interpolated
+
+
+def test_a_warning_points_at_the_caller():
+    with pytest.warns(gridlab.GridlabWarning, match="constant") as caught:
+        gridlab.latent_correlation([[1, 0], [2, 0], [3, 0]])
+    assert [warning.filename for warning in caught] == [__file__]

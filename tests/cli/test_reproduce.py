@@ -47,14 +47,18 @@ def test_missing_data_and_a_failure_lose_nothing_else(cli, no_data, monkeypatch)
 
 def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypatch):
     shutil.copytree(ROOT / "results", "results")
-    for part in manifest().values():
-        for name, checksum in part["files"].items():
+    # After `make reproduce` without the data, some parts are left out.
+    done = [part for part in parts.PARTS if manifest()[part.name]["status"] == "done"]
+    for part in done:
+        for name, checksum in manifest()[part.name]["files"].items():
             assert hashlib.sha256(Path("results", name).read_bytes()).hexdigest() == checksum
     drawn = {}
     # Rendering all of them would take a minute; the test above renders two.
     monkeypatch.setattr(run, "save_both", lambda figure, folder, name: drawn.update({name: figure}))
     cli("reproduce", "--redraw", "--threads", 1)
-    assert set(drawn) == {path.stem for path in (ROOT / "paper_figures").iterdir()}
+    assert "figure3_TC" in drawn
+    assert set(drawn) == {picture.name for part in done for picture in part.pictures}
+    assert set(drawn) <= {path.stem for path in (ROOT / "paper_figures").iterdir()}
     assert all(figure.axes[0].has_data() for figure in drawn.values())
 
 
