@@ -84,16 +84,19 @@ def nearest(matrix: Floats) -> tuple[Floats, float]:
     return result, smallest
 
 
-def _approach(matrix: Floats, point: _DualPoint) -> _DualPoint:
+def _approach(matrix: Floats, start: _DualPoint) -> _DualPoint:
     """A closer start, by whole Newton steps in single precision for as long as they do well."""
-    if len(matrix) < _LARGE or point.error < _FAR:
-        return point
+    if len(matrix) < _LARGE or start.error < _FAR:
+        return start
+    point = start
     while True:
         y = point.y + _newton_direction(point, 0.0)
         if point.error < _FAR:
             break
         trial = _DualPoint.at(matrix, y, _single_eigh).best_shift()
         if not 0 < trial.error < point.error / 2:
+            if point is start:
+                return start  # already decomposed in double precision
             y = point.y
             break
         point = trial
