@@ -48,9 +48,10 @@ def test_missing_data_and_a_failure_lose_nothing_else(cli, no_data, monkeypatch)
 def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypatch):
     shutil.copytree(ROOT / "results", "results")
     # After `make reproduce` without the data, some parts are left out.
-    done = [part for part in parts.PARTS if manifest()[part.name]["status"] == "done"]
+    records = manifest()
+    done = [part for part in parts.PARTS if records[part.name]["status"] == "done"]
     for part in done:
-        for name, checksum in manifest()[part.name]["files"].items():
+        for name, checksum in records[part.name]["files"].items():
             assert hashlib.sha256(Path("results", name).read_bytes()).hexdigest() == checksum
     drawn = {}
     # Rendering all of them would take a minute; the test above renders two.
@@ -58,7 +59,8 @@ def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypat
     cli("reproduce", "--redraw", "--threads", 1)
     assert "figure3_TC" in drawn
     assert set(drawn) == {picture.name for part in done for picture in part.pictures}
-    assert set(drawn) <= {path.stem for path in (ROOT / "paper_figures").iterdir()}
+    every = {picture.name for part in parts.PARTS for picture in part.pictures}
+    assert every == {path.stem for path in (ROOT / "paper_figures").iterdir()}
     assert all(figure.axes[0].has_data() for figure in drawn.values())
 
 
