@@ -1,0 +1,119 @@
+"""Wrote the folder 0.1.0. It runs only with commit 60a936c, whose internals it uses:
+
+git worktree add ../released 60a936c
+PYTHONPATH=../released python tests/released/record.py tests/released/0.1.0
+"""
+
+import contextlib
+import itertools
+import json
+import os
+import shutil
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from surface import facts, state_of
+
+import gridlab
+from gridlab.cli.main import run
+
+EXAMPLES = Path(gridlab.__file__).parents[1] / "examples"
+COHORT_TYPES = ["continuous"] * 2 + ["binary"] + ["ordinal"] * 2 + ["truncated"] * 3
+
+GRID = """format_version = 1
+name = "small"
+cases = ["TC", "BB"]
+measure_errors = true
+pi0 = { min = 0.2, max = 0.8, count = 4, spacing = "probit" }
+tau = [-0.2, { min = -0.1, max = 0.1, count = 3 }, 0.2]
+"""
+SWEEP = """format_version = 1
+cases = ["TC", "BB"]
+methods = ["ml", "mlbd"]
+r = [-0.4, 0.6]
+pi0 = [0.3, 0.7]
+replicates = 10
+boundary = { TC = 0.8 }
+"""
+
+
+def command(line):
+    assert run(line.split()) == 0
+
+
+def write_json(name, content):
+    Path(name).write_text(json.dumps(content, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def files():
+    Path("grid.toml").write_text(GRID)
+    Path("sweep.toml").write_text(SWEEP)
+    command("grid build grid.toml --out grid.h5")
+    gridlab.tune("TC", 0.01, out="tuned.h5")
+    command("check --grid grid.h5 --baseline baseline.json --update --method mlbd")
+    command("check --grid grid.h5 --baseline baseline.json --json check.json")
+    command(f"estimate {EXAMPLES}/cohort.csv --types {','.join(COHORT_TYPES)} --out estimate.h5")
+    command("sweep sweep.toml --out sweep")
+    command("reproduce --only recovery")
+    shutil.rmtree("paper_figures")
+    for picture in [*Path("sweep").glob("*.p[nd]?"), Path("results/report.html")]:
+        picture.unlink()
+
+
+def half_finished():
+    """Two of three tiles. The types are inferred, and some columns are counts with many ties."""
+    from gridlab import tiled
+
+    X = gridlab.simulate(50, ["tru", "bin", "con", "ordinal"] * 15, 0.3, transform="exp", seed=1)
+    pd.DataFrame(np.ceil(4 * X)).add_prefix("V").to_csv("wide.csv", index=False, float_format="%d")
+    table = gridlab.read_table("wide.csv")
+    write, calls = tiled.write_tile, itertools.count()
+
+    def write_or_stop(*arguments):
+        if next(calls) == 4:
+            raise KeyboardInterrupt
+        write(*arguments)
+
+    tiled.write_tile = write_or_stop
+    with contextlib.suppress(KeyboardInterrupt):
+        gridlab.latent_correlation_to_file(table, "wide.h5", memory="1MB")
+    return gridlab.latent_correlation(table, nearest_pd=False).pointwise.iloc[-1].tolist()
+
+
+def numbers(cohort, taxa):
+    found, tables = {}, {"cohort": (cohort, COHORT_TYPES), "taxa": (taxa, "truncated")}
+    for name, method in itertools.product(tables, ("auto", "org", "ml", "mlbd")):
+        fit = gridlab.latent_correlation(*tables[name], method)
+        upper = np.triu_indices(len(fit.R), 1)
+        found[f"{name} {method}"] = {
+            key: np.asarray(getattr(fit, key))[upper].round(10).tolist()
+            for key in ("R", "pointwise")
+        }
+    found["edges"] = gridlab.spring(taxa, "truncated").edges.round(10).to_dict("list")
+    for name in ("grid", "tuned"):
+        r = gridlab.bridge_inverse("TC", [-0.15, 0.05, 0.12], 0.45, None, "ml", f"{name}.h5")
+        found[name] = r.tolist()
+    return found
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    os.makedirs(sys.argv[1])
+    os.chdir(sys.argv[1])
+    cohort, taxa = (gridlab.read_table(EXAMPLES / name) for name in ("cohort.csv", "otu_table.tsv"))
+    files()
+    write_json("numbers.json", numbers(cohort, taxa) | {"wide": half_finished()})
+
+    few, grid = cohort.iloc[:, 1:7], gridlab.load_grid("grid.h5")
+    objects = {
+        "fit": gridlab.latent_correlation(few, COHORT_TYPES[1:7]),
+        "cross": gridlab.cross_correlation(few.iloc[:, :2], few.iloc[:, 2:]),
+        "network": gridlab.spring(taxa.iloc[:, :6], lambdas=5, threshold=0.5),
+        "estimator": gridlab.LatentCorrelationEstimator(method="mlbd", grid=grid).fit(few),
+    }
+    write_json("objects.json", {name: state_of(value) for name, value in objects.items()})
+    lines = facts([*objects.values(), objects["fit"].counts, grid])
+    Path("interface.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,0 +1,89 @@
+"""What a release stored opens whole, and what is stored today has all that it had."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridlab
+
+RELEASED = Path(__file__).with_name("0.1.0")
+
+pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
+
+
+def read_json(path):
+    return json.loads(Path(path).read_text("utf-8"))
+
+
+NUMBERS = read_json(RELEASED / "numbers.json")
+
+
+@pytest.fixture(autouse=True)
+def _copies(cli, tmp_path):
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+
+
+@pytest.mark.parametrize("name", ["grid", "tuned"])
+def test_grids(name, cli):
+    r = gridlab.bridge_inverse("TC", [-0.15, 0.05, 0.12], 0.45, None, "ml", f"{name}.h5")
+    assert r == pytest.approx(NUMBERS[name], abs=1e-12)
+    assert "ok" in cli("grid", "verify", f"{name}.h5").out
+
+
+def test_grid_specification():
+    gridlab.build_grid("grid.toml").save("new.h5")
+    with h5py.File("grid.h5") as old, h5py.File("new.h5") as new:
+        assert new.attrs["specification"] == old.attrs["specification"]
+        for name in ("TC/r", "BB/r"):
+            assert np.abs(new[name][()] - old[name]).max() < 1e-10
+
+
+def test_estimate(cli):
+    with h5py.File("estimate.h5") as old:
+        table = Path(__file__).parents[2] / "examples/cohort.csv"
+        cli("estimate", table, "--types", ",".join(old["types"].asstr()), "--out", "new.h5")
+        with h5py.File("new.h5") as new:
+            for name in ("R", "pointwise", "tau"):
+                assert np.abs(new[name][()] - old[name]).max() <= 2e-6
+            for name in ("names", "types"):
+                assert list(new[name]) == list(old[name])
+            for name in old.attrs.keys() - {"provenance"}:
+                assert new.attrs[name] == old.attrs[name]
+
+
+def test_a_half_finished_estimate_resumes(cli):
+    assert "2 of 3 tiles" in cli("estimate", "wide.csv", "--tiled", "--out", "wide.h5").err
+    with h5py.File("wide.h5") as file:
+        assert np.abs(file["pointwise"][-1] - NUMBERS["wide"]).max() <= 2e-6
+        assert np.array_equal(file["tau"], gridlab.kendall_tau(pd.read_csv("wide.csv")))
+        assert file["tiles/counts"][..., :6].sum() == 60 * 59 / 2
+
+
+def test_baseline_and_check_output(cli):
+    cli("check", "--grid", "grid.h5", "--baseline", "baseline.json", "--json", "new.json")
+    old, new = read_json("check.json"), read_json("new.json")
+    old_rows, new_rows = (pd.DataFrame(document.pop("measurements")) for document in (old, new))
+    pd.testing.assert_frame_equal(new_rows[old_rows.columns], old_rows, rtol=1e-3, atol=1e-10)
+    assert old.items() <= new.items()
+
+
+def test_sweep_specification_and_results(cli):
+    cli("sweep", "sweep.toml", "--out", "new")
+    old, new = (pd.read_csv(f"{folder}/sweep.csv") for folder in ("sweep", "new"))
+    pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-6, atol=1e-10)
+    old, new = (read_json(f"{folder}/sweep.json") for folder in ("sweep", "new"))
+    assert old.keys() <= new.keys()
+    assert old["settings"].items() <= new["settings"].items()
+
+
+def test_manifest(cli):
+    before = read_json("results/manifest.json")["parts"]
+    cli("reproduce", "--redraw")
+    assert Path("paper_figures/recovery.png").exists()
+    assert "recovery.csv (140 rows)" in Path("results/report.html").read_text("utf-8")
+    assert read_json("results/manifest.json")["parts"] == before
