@@ -6,7 +6,7 @@ The names listed here are the public interface. Submodules are internal and may 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from gridlab.base.version import __version__ as __version__
 
 # Loaded on first use, so that `gridlab --help` does not wait for NumPy.
 _HOMES = {
@@ -15,25 +15,25 @@ _HOMES = {
     "LatentCorrelation": "result",
     "CrossCorrelation": "result",
     "PairCounts": "result",
-    "latent_correlation_to_file": "tiled",
+    "latent_correlation_to_file": "pipeline.on_disk",
     "LatentCorrelationEstimator": "scikit",
-    "kendall_tau": "functions",
-    "bridge": "functions",
-    "bridge_inverse": "functions",
-    "nearest_correlation": "functions",
+    "kendall_tau": "pipeline.functions",
+    "bridge": "pipeline.functions",
+    "bridge_inverse": "pipeline.functions",
+    "nearest_correlation": "pipeline.functions",
     "simulate": "core.simulate",
     "spring": "network.spring",
     "Network": "network.result",
-    "read_table": "io.read",
+    "read_table": "io.read.table",
     "Grid": "grids.grid",
     "build_grid": "grids.build",
     "load_grid": "grids.presets",
-    "sweep": "studies.sweep",
-    "error_surface": "studies.surface",
-    "worst_case": "studies.worst_case",
-    "bounds": "studies.bounds",
-    "tune": "studies.tune",
-    "check": "studies.check",
+    "sweep": "lab.sweep",
+    "error_surface": "lab.surface",
+    "worst_case": "lab.worst_case",
+    "bounds": "lab.bounds.trials",
+    "tune": "lab.tune.designs",
+    "check": "lab.check.gate",
     "InputError": "errors",
     "GridlabWarning": "errors",
 }
@@ -46,27 +46,27 @@ if TYPE_CHECKING:
     from gridlab.errors import InputError as InputError
     from gridlab.estimator import cross_correlation as cross_correlation
     from gridlab.estimator import latent_correlation as latent_correlation
-    from gridlab.functions import bridge as bridge
-    from gridlab.functions import bridge_inverse as bridge_inverse
-    from gridlab.functions import kendall_tau as kendall_tau
-    from gridlab.functions import nearest_correlation as nearest_correlation
     from gridlab.grids.build import build_grid as build_grid
     from gridlab.grids.grid import Grid as Grid
     from gridlab.grids.presets import load_grid as load_grid
-    from gridlab.io.read import read_table as read_table
+    from gridlab.io.read.table import read_table as read_table
+    from gridlab.lab.bounds.trials import bounds as bounds
+    from gridlab.lab.check.gate import check as check
+    from gridlab.lab.surface import error_surface as error_surface
+    from gridlab.lab.sweep import sweep as sweep
+    from gridlab.lab.tune.designs import tune as tune
+    from gridlab.lab.worst_case import worst_case as worst_case
     from gridlab.network.result import Network as Network
     from gridlab.network.spring import spring as spring
+    from gridlab.pipeline.functions import bridge as bridge
+    from gridlab.pipeline.functions import bridge_inverse as bridge_inverse
+    from gridlab.pipeline.functions import kendall_tau as kendall_tau
+    from gridlab.pipeline.functions import nearest_correlation as nearest_correlation
+    from gridlab.pipeline.on_disk import latent_correlation_to_file as latent_correlation_to_file
     from gridlab.result import CrossCorrelation as CrossCorrelation
     from gridlab.result import LatentCorrelation as LatentCorrelation
     from gridlab.result import PairCounts as PairCounts
     from gridlab.scikit import LatentCorrelationEstimator as LatentCorrelationEstimator
-    from gridlab.studies.bounds import bounds as bounds
-    from gridlab.studies.check import check as check
-    from gridlab.studies.surface import error_surface as error_surface
-    from gridlab.studies.sweep import sweep as sweep
-    from gridlab.studies.tune import tune as tune
-    from gridlab.studies.worst_case import worst_case as worst_case
-    from gridlab.tiled import latent_correlation_to_file as latent_correlation_to_file
 else:
 
     def __getattr__(name: str) -> Any:

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from gridlab.column_types import Types
-from gridlab.columns import Columns
+from gridlab.base.progress import showing_progress
+from gridlab.base.threads import using_threads
 from gridlab.core.bridge import R_MAX
 from gridlab.core.nearest import nearest
-from gridlab.core.progress import showing_progress
-from gridlab.core.threads import using_threads
-from gridlab.diagnostics import check_fits, report
 from gridlab.errors import InputError, number_in
-from gridlab.grids.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.grids.presets import GridLike
+from gridlab.pipeline.column_types import Types
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.diagnostics import check_fits, report
+from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
+from gridlab.pipeline.tiles import Blocks, assemble
 from gridlab.result import CrossCorrelation, LatentCorrelation
-from gridlab.tiles import Blocks, assemble
 
 
 def latent_correlation(

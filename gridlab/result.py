@@ -1,33 +1,18 @@
 """What the estimator returns."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gridlab.core.arrays import Floats
-from gridlab.tiles import Blocks
+from gridlab.base.arrays import Floats
+from gridlab.pipeline.counts import PairCounts
+from gridlab.pipeline.tiles import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-
-@dataclass(frozen=True)
-class PairCounts:
-    """How the pairs were obtained. The first four add up to all pairs."""
-
-    interpolated: int
-    solved: int
-    closed_form: int  # two continuous columns
-    undefined: int
-    clipped: int  # of the interpolated and solved pairs, those at ±r_max
-
-    def __str__(self) -> str:
-        counts = (f"{count:,} {name.replace('_', ' ')}" for name, count in asdict(self).items())
-        return ", ".join(counts) + " at r_max"
 
 
 class LatentCorrelation:

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from gridlab.column_types import Types
 from gridlab.core.bridge import R_MAX
 from gridlab.errors import import_extra
 from gridlab.estimator import latent_correlation
-from gridlab.grids.inverter import TOLERANCE, Boundary
 from gridlab.grids.presets import GridLike
+from gridlab.pipeline.column_types import Types
+from gridlab.pipeline.inverter import TOLERANCE, Boundary
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator

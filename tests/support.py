@@ -6,7 +6,7 @@ import numpy as np
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
-BRIDGE_VALUES = ROOT / "gridlab" / "studies" / "baselines" / "bridge_values.csv"
+BRIDGE_VALUES = ROOT / "gridlab" / "lab" / "check" / "baselines" / "bridge_values.csv"
 FIVE_CASES = ["TC", "TT", "BC", "BB", "TB"]
 
 

@@ -10,18 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
+from gridlab.base.threads import thread_count
 from gridlab.bench import workloads
-from gridlab.bench.literal import literal_inverse
 from gridlab.bench.measure import Row, ours, row
-from gridlab.core.kendall import tau_block
-from gridlab.core.threads import thread_count
+from gridlab.core.kendall.tau import tau_block
 from gridlab.estimator import latent_correlation
-from gridlab.functions import bridge_inverse, kendall_tau, nearest_correlation
-from gridlab.grids.inverter import Inverter
-from gridlab.studies.samples import random_queries
-from gridlab.studies.timing import seconds
-from gridlab.tiled import latent_correlation_to_file
-from gridlab.tiles import Blocks, invert_tile, tile_places
+from gridlab.lab.samples import random_queries
+from gridlab.paper.literal import literal_inverse
+from gridlab.paper.studies.timing import seconds
+from gridlab.pipeline.functions import bridge_inverse, kendall_tau, nearest_correlation
+from gridlab.pipeline.inverter import Inverter
+from gridlab.pipeline.on_disk import latent_correlation_to_file
+from gridlab.pipeline.tiles import Blocks, invert_tile, tile_places
 
 _pointwise = partial(latent_correlation, nearest_pd=False)
 

@@ -10,8 +10,8 @@ from typing import Any
 
 import psutil
 
-from gridlab.core.threads import thread_count, using_threads
-from gridlab.studies.timing import seconds
+from gridlab.base.threads import thread_count, using_threads
+from gridlab.paper.studies.timing import seconds
 
 Row = dict[str, Any]
 

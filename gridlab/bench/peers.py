@@ -15,12 +15,12 @@ import numpy as np
 from scipy.stats import kendalltau
 from threadpoolctl import threadpool_info
 
+from gridlab.base.arrays import Floats
+from gridlab.base.threads import thread_count
 from gridlab.bench.measure import Row, row
 from gridlab.bench.workloads import paper_data
-from gridlab.core.arrays import Floats
-from gridlab.core.threads import thread_count
 from gridlab.estimator import latent_correlation
-from gridlab.studies.timing import seconds
+from gridlab.paper.studies.timing import seconds
 
 log = logging.getLogger(__name__)
 

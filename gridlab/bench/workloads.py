@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import ndtri
 
-from gridlab.core.arrays import Floats
-from gridlab.io.datasets import Dataset, MissingData, load_dataset
+from gridlab.base.arrays import Floats
+from gridlab.paper.datasets import Dataset, MissingData, load_dataset
 
 _SHAPES = {"QMP": (106, 91), "AGP": (6482, 481), "TCGA": (500, 1322)}
 

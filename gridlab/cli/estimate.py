@@ -57,10 +57,10 @@ def estimate(
 
     FILE has samples in rows: text (- for stdin), Excel, Parquet, .npy, R, BIOM or .h5ad.
     """
-    from gridlab.cluster import connected
+    from gridlab.base.cluster import connected
     from gridlab.estimator import latent_correlation
-    from gridlab.grids.inverter import Inverter
-    from gridlab.io.read import read_table
+    from gridlab.io.read.table import read_table
+    from gridlab.pipeline.inverter import Inverter
 
     reading = options.take_read_options(settings)
     Inverter.of(**settings)
@@ -86,7 +86,7 @@ def estimate(
         else:
             options.announce(file, table, types)
             if tiled and out:
-                from gridlab.tiled import latent_correlation_to_file
+                from gridlab.pipeline.on_disk import latent_correlation_to_file
 
                 budget: dict[str, Any] = {"memory": memory} if memory else {}
                 log.info(
@@ -143,7 +143,7 @@ def _cross(files: tuple[str, str], x: Any, y: Any, types: Any, settings: Any) ->
 
 
 def _write(fit: Any, repaired: bool, out: str | None, form: str, symmetric: bool) -> None:
-    from gridlab.io.matrix_store import write_fit
+    from gridlab.io.estimates import write_fit
     from gridlab.io.write import pair_table, write_matrix, write_table
 
     matrix = fit.R if repaired else fit.pointwise

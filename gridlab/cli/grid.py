@@ -51,7 +51,7 @@ def build(spec: str | None, preset: str | None, out: str, **flags: Any) -> None:
 
 
 def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    from gridlab.core.variables import GRID_CASES, case_name
+    from gridlab.core.bridge.variables import GRID_CASES, case_name
     from gridlab.grids.nodes import count_nodes
     from gridlab.grids.spec import SETTINGS, case_tables, tau_limit
 
@@ -99,10 +99,10 @@ def info(file: str) -> None:
     """Describe a grid file or a preset."""
     import pandas as pd
 
-    from gridlab.grids.grid import provenance_of, table_of
+    from gridlab.grids.grid import checksum, provenance_of, table_of
     from gridlab.grids.presets import load_grid
     from gridlab.grids.spec import SETTINGS
-    from gridlab.grids.store import FORMAT_VERSION, checksum
+    from gridlab.grids.store import FORMAT_VERSION
 
     loaded = load_grid(file)
     facts = {"name": loaded.name, "format version": FORMAT_VERSION, "r_max": loaded.r_max}

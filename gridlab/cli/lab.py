@@ -29,12 +29,12 @@ def sweep(
     spec: str | None, out: str, grid: str | None, scheduler: str | None, **flags: Any
 ) -> None:
     """Run a simulation sweep declared in TOML; by default the paper's."""
-    from gridlab.cluster import connected
-    from gridlab.documents import read_document
+    from gridlab.base.cluster import connected
+    from gridlab.base.documents import read_document
+    from gridlab.figures.lab.sweep import sweep_lines, sweep_map
     from gridlab.figures.style import save_both
-    from gridlab.figures.sweep import sweep_lines, sweep_map
     from gridlab.io.results import write_results
-    from gridlab.studies import sweep as study
+    from gridlab.lab import sweep as study
 
     document = read_document(spec, "TOML", study.FORMAT_VERSION) if spec else {}
     document |= {flag: value for flag, value in flags.items() if value not in (None, [])}
@@ -66,12 +66,12 @@ def surface(
     """Draw a method's error over (tau, pi0), and search for its worst point."""
     import pandas as pd
 
+    from gridlab.figures.lab.surface import surface_figure
     from gridlab.figures.style import save_both
-    from gridlab.figures.surface import surface_figure
-    from gridlab.grids.inverter import Inverter
     from gridlab.io.results import write_results
-    from gridlab.studies.surface import error_surface
-    from gridlab.studies.worst_case import worst_case
+    from gridlab.lab.surface import error_surface
+    from gridlab.lab.worst_case import worst_case
+    from gridlab.pipeline.inverter import Inverter
 
     cases = cases or list(Inverter.under_study(**method).grid.cases)
     options.check_outputs([], f"{out}/worst_case.csv")
@@ -90,10 +90,10 @@ def surface(
 @options.threads
 def bounds(out: str, grid: str | None) -> None:
     """Check the paper's theorems, lemmas and ABD, and the order of convergence."""
-    from gridlab.figures.bounds import bounds_figure, convergence_figure
+    from gridlab.figures.lab.bounds import bounds_figure, convergence_figure
     from gridlab.figures.style import save_both
     from gridlab.io.results import write_results
-    from gridlab.studies.bounds import bounds_tables
+    from gridlab.lab.bounds.trials import bounds_tables
 
     options.check_outputs([], f"{out}/bounds.csv")
     tables = bounds_tables(grid or "paper")
@@ -122,10 +122,10 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     Exits 1 if the target is unreachable.
     """
     from gridlab.errors import byte_count
+    from gridlab.figures.lab.tune import tune_figure
     from gridlab.figures.style import save_both
-    from gridlab.figures.tune import tune_figure
     from gridlab.io.results import write_results
-    from gridlab.studies import tune as study
+    from gridlab.lab.tune import designs as study
 
     settings["max_bytes"] = max_size and byte_count("--max-size", max_size)
     table = study.tune(out=out, **settings)
@@ -150,8 +150,8 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
 @options.threads
 def check(junit: str | None, json_file: str | None, **settings: Any) -> int:
     """Guard accuracy in CI: exit 0 if it holds, 1 if it regressed."""
-    from gridlab.io.check_reports import write_check_json, write_junit
-    from gridlab.studies import check as study
+    from gridlab.lab.check import gate as study
+    from gridlab.lab.check.reports import write_check_json, write_junit
 
     if json_file and json_file == settings["baseline"]:
         raise InputError("--json would overwrite the baseline; choose another name")

@@ -12,9 +12,9 @@ from typing import Any
 
 import click
 
-from gridlab import __version__
+from gridlab.base.progress import showing_progress
+from gridlab.base.version import __version__
 from gridlab.cli import estimate, grid, lab, network, paper
-from gridlab.core.progress import showing_progress
 from gridlab.errors import GridlabWarning, InputError
 
 

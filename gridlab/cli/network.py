@@ -36,7 +36,7 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
     import numpy as np
 
     from gridlab.figures.style import save_both
-    from gridlab.io.read import read_table
+    from gridlab.io.read.table import read_table
     from gridlab.io.results import write_results
     from gridlab.io.write import write_graphml
     from gridlab.network.spring import spring

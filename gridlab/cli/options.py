@@ -9,9 +9,9 @@ from typing import Any
 
 import click
 
-from gridlab.core.threads import using_threads
+from gridlab.base.threads import using_threads
 from gridlab.errors import InputError
-from gridlab.io.options import ReadOptions
+from gridlab.io.read.options import ReadOptions
 
 log = logging.getLogger(__name__)
 
@@ -117,8 +117,8 @@ def take_read_options(options: dict[str, Any]) -> dict[str, Any]:
 
 def announce(file: str, table: Any, types: Any) -> None:
     """Say what was read, before the long work starts."""
+    from gridlab.pipeline.tiles import Blocks
     from gridlab.result import count_types
-    from gridlab.tiles import Blocks
 
     source = "standard input" if file == "-" else file
     kinds = count_types(Blocks(table, types).types)
@@ -128,7 +128,7 @@ def announce(file: str, table: Any, types: Any) -> None:
 
 
 def check_outputs(inputs: Iterable[str | None], *outputs: str | None) -> None:
-    from gridlab.atomic import check_writable
+    from gridlab.base.atomic import check_writable
 
     existing = [path for path in inputs if path and os.path.isfile(path)]
     for output in filter(None, outputs):

@@ -17,7 +17,7 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool) -> int:
     Parts: grids, sweep, surfaces, bounds, tune, recovery, pair-timing; and with the authors' data
     archive, real-data, spring, data-timing. Exits 1 if a part failed.
     """
-    from gridlab.reproduce import run
+    from gridlab.paper import run
 
     return 0 if run.reproduce(out, data, only, redraw) else 1
 
@@ -34,10 +34,10 @@ def bench(out: str | None, data: str | None, only: list[str], repeats: int, quic
 
     Parts: agp, tcga, solver, large, growth, startup. Exits 1 if a part failed.
     """
+    from gridlab.base.machine import machine
     from gridlab.bench import run
-    from gridlab.io.datasets import data_folder
     from gridlab.io.results import write_results
-    from gridlab.machine import machine
+    from gridlab.paper.datasets import data_folder
 
     options.check_outputs([], out and f"{out}/bench.csv")
     times, complete = run.bench(data_folder(data), only, repeats, quick)
@@ -62,6 +62,6 @@ def data() -> None:
 @click.option("--mirror", metavar="URL", help="A server with the same paths as GitHub's raw files.")
 def fetch(out: str | None, mirror: str | None) -> None:
     """Download the authors' files (6 MB) from their pinned commits, and verify them."""
-    from gridlab.io import datasets
+    from gridlab.paper import datasets
 
     click.echo(datasets.fetch(out, mirror or datasets.HOST))

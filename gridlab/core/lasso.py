@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gridlab.core.arrays import Floats, Ints
-from gridlab.core.compiled import helper, kernel
-from gridlab.core.threads import chunks, parallel_map
+from gridlab.base.arrays import Floats, Ints
+from gridlab.base.jit.compiled import helper, kernel
+from gridlab.base.threads import chunks, parallel_map
 from gridlab.errors import InputError
 
 _TOLERANCE = 1e-9  # on the optimality conditions

@@ -12,8 +12,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridlab.core.arrays import Floats
-from gridlab.core.threads import blas_threads, interruptibly, requested_threads
+from gridlab.base.arrays import Floats
+from gridlab.base.threads import blas_threads, interruptibly, requested_threads
 from gridlab.errors import warn
 
 _TOLERANCE = 1e-10  # times p: on the diagonal, before it is rescaled to exactly 1

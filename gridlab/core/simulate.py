@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from gridlab.core.arrays import Floats
-from gridlab.core.variables import check_shares, type_name
+from gridlab.base.arrays import Floats
+from gridlab.core.bridge.variables import check_shares, type_name
 from gridlab.errors import InputError, one_of, whole_number
 
 Transform: TypeAlias = str | Callable[[Floats], Floats] | None

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from gridlab.atomic import PathLike, replacing
+from gridlab.base.atomic import PathLike, replacing
 from gridlab.errors import one_of, warn
 
 # Okabe and Ito's colour-blind safe palette.

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridlab.core.arrays import Floats
+from gridlab.base.arrays import Floats
 from gridlab.core.bridge import reach
-from gridlab.core.variables import Pairs
+from gridlab.core.bridge.variables import Pairs
 
 
 def abd(pairs: Pairs) -> Floats:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gridlab.atomic import PathLike
+from gridlab.base.arrays import Floats
+from gridlab.base.atomic import PathLike
+from gridlab.base.documents import versions
+from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.arrays import Floats
-from gridlab.core.progress import track
-from gridlab.core.variables import Pairs, Variables
-from gridlab.documents import versions
+from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.grids.coordinates import AXES, raw_tau
 from gridlab.grids.grid import Grid
 from gridlab.grids.interpolate import Axis

@@ -14,8 +14,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gridlab.core.arrays import Floats
-from gridlab.core.variables import Pairs
+from gridlab.base.arrays import Floats
+from gridlab.core.bridge.variables import Pairs
 from gridlab.grids.boundary import abd
 
 # Each axis as the map from π₀, and back.

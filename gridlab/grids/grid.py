@@ -1,10 +1,12 @@
 """A grid: one table for each case, and where they came from."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
-from gridlab.atomic import PathLike
+from gridlab.base.atomic import PathLike, replacing
 from gridlab.errors import InputError
+from gridlab.grids import store
 from gridlab.grids.spec import GridSpec
 from gridlab.grids.table import Table
 
@@ -25,14 +27,17 @@ class Grid:
     @property
     def specification(self) -> dict[str, Any]:
         """Every setting and node, in the form that `build_grid` takes."""
+        return self._spec.to_dict()
+
+    @property
+    def _spec(self) -> GridSpec:
         cases = {case: table.spec for case, table in self._tables.items()}
-        return GridSpec(self.name, self.r_max, cases).to_dict()
+        return GridSpec(self.name, self.r_max, cases)
 
     def save(self, path: PathLike) -> None:
         """Write one HDF5 file. An interrupted write leaves any previous file intact."""
-        from gridlab.grids.store import write_grid
-
-        write_grid(self, path)
+        with replacing(path) as temporary:
+            temporary.write_bytes(store.file_image(self._spec, self._tables, self._provenance))
 
     def __repr__(self) -> str:
         shapes = (f"{c} {'×'.join(map(str, t.spec.shape))}" for c, t in self._tables.items())
@@ -54,3 +59,16 @@ def has_errors(grid: Grid) -> bool:
 
 def provenance_of(grid: Grid) -> dict[str, str]:
     return grid._provenance
+
+
+def read_grid(path: PathLike) -> Grid:
+    spec, tables, provenance = store.read(path)
+    return Grid(spec.name, spec.r_max, tables, provenance)
+
+
+def stored_size(grid: Grid) -> int:
+    return store.file_image(grid._spec, grid._tables, grid._provenance).nbytes
+
+
+def checksum(grid: Grid) -> str:
+    return store.checksum(json.dumps(grid.specification), grid._tables)

@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gridlab.core.arrays import Bools, Floats, Ints
-from gridlab.core.compiled import inlined, kernel
-from gridlab.core.simd import Vector, load, multiply_add, splat, store, total
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.jit.compiled import inlined, kernel
+from gridlab.base.jit.simd import Vector, load, multiply_add, splat, store, total
 
 LANES = 8
 _ROUNDING = 1e-12  # a point this close to the last node is still on the grid

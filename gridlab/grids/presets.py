@@ -9,14 +9,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
 
-from gridlab import __version__
-from gridlab.atomic import PathLike
-from gridlab.cache import cache_folder
+from gridlab.base.atomic import PathLike
+from gridlab.base.cache import cache_folder
+from gridlab.base.version import __version__
 from gridlab.errors import InputError, listing
 from gridlab.grids.build import build_grid
-from gridlab.grids.grid import Grid
+from gridlab.grids.grid import Grid, read_grid
 from gridlab.grids.spec import PRESETS, read_spec
-from gridlab.grids.store import read_grid
 
 GridLike: TypeAlias = Grid | PathLike
 

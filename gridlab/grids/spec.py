@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from gridlab.atomic import PathLike
-from gridlab.core.arrays import Floats
+from gridlab.base.arrays import Floats
+from gridlab.base.atomic import PathLike
+from gridlab.base.documents import check_keys, read_document
+from gridlab.base.limits import require_memory
 from gridlab.core.bridge import R_MAX
-from gridlab.core.variables import GRID_CASES, case_name, check_shares
-from gridlab.documents import check_keys, read_document
+from gridlab.core.bridge.variables import GRID_CASES, case_name, check_shares
 from gridlab.errors import (
     InputError,
     check_version,
     number_in,
     one_of,
-    require_memory,
     whole_number,
 )
 from gridlab.grids.boundary import RULES

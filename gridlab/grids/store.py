@@ -3,15 +3,15 @@
 import hashlib
 import io
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import h5py
 import numpy as np
 
-from gridlab import hdf5
-from gridlab.atomic import PathLike, replacing
+from gridlab.base import hdf5
+from gridlab.base.atomic import PathLike
 from gridlab.errors import InputError
-from gridlab.grids.grid import Grid, provenance_of, table_of
 from gridlab.grids.spec import GridSpec
 from gridlab.grids.table import Table
 
@@ -20,24 +20,17 @@ FORMAT, FORMAT_VERSION = "gridlab grid", 1
 _PACKING = {"compression": "gzip", "compression_opts": 4, "shuffle": True}
 
 
-def write_grid(grid: Grid, path: PathLike) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(_file_image(grid))
-
-
-def stored_size(grid: Grid) -> int:
-    return _file_image(grid).nbytes
-
-
-def _file_image(grid: Grid) -> memoryview:
+def file_image(
+    spec: GridSpec, tables: Mapping[str, Table], provenance: Mapping[str, str]
+) -> memoryview:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         hdf5.stamp(file, FORMAT, FORMAT_VERSION)
-        file.attrs["specification"] = specification = json.dumps(grid.specification)
-        file.attrs["provenance"] = json.dumps(provenance_of(grid))
-        file.attrs["checksum"] = _checksum(specification, grid)
-        for case in grid.cases:
-            table, group = table_of(grid, case), file.create_group(case)
+        file.attrs["specification"] = specification = json.dumps(spec.to_dict())
+        file.attrs["provenance"] = json.dumps(provenance)
+        file.attrs["checksum"] = checksum(specification, tables)
+        for case, table in tables.items():
+            group = file.create_group(case)
             values = group.create_dataset("r", data=table.values, **_PACKING)
             for dimension, (axis, nodes) in zip(values.dims, table.spec.nodes.items(), strict=True):
                 group[axis] = nodes
@@ -50,7 +43,7 @@ def _file_image(grid: Grid) -> memoryview:
     return buffer.getbuffer()
 
 
-def read_grid(path: PathLike) -> Grid:
+def read(path: PathLike) -> tuple[GridSpec, dict[str, Table], dict[str, str]]:
     with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
         specification = file.attrs["specification"]
         spec = GridSpec.parse(json.loads(specification))
@@ -64,19 +57,14 @@ def read_grid(path: PathLike) -> Grid:
             same_cells = errors is None or errors.shape == cells
             if not (same_axes and same_cells and group["r"].shape == case_spec.shape):
                 raise InputError(f"{path} is corrupted: {case} does not match the specification")
-        grid = Grid(spec.name, spec.r_max, tables, json.loads(file.attrs["provenance"]))
-        if _checksum(specification, grid) != file.attrs["checksum"]:
+        if checksum(specification, tables) != file.attrs["checksum"]:
             raise InputError(f"{path} is corrupted: its checksum does not match; build it again")
-    return grid
+        return spec, tables, json.loads(file.attrs["provenance"])
 
 
-def checksum(grid: Grid) -> str:
-    return _checksum(json.dumps(grid.specification), grid)
-
-
-def _checksum(specification: str, grid: Grid) -> str:
+def checksum(specification: str, tables: Mapping[str, Table]) -> str:
     digest = hashlib.sha256(specification.encode())
-    for table in (table_of(grid, case) for case in grid.cases):
+    for table in tables.values():
         arrays: list[Any] = [np.ascontiguousarray(table.values, "<f8")]
         if table.errors is not None:
             arrays.append(np.ascontiguousarray(table.errors, "<f4"))

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gridlab.core.arrays import Floats
-from gridlab.core.threads import chunks, parallel_map
-from gridlab.core.variables import Pairs, Variables
+from gridlab.base.arrays import Floats
+from gridlab.base.threads import chunks, parallel_map
+from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.grids.coordinates import AXES, scaled_tau
 from gridlab.grids.interpolate import LANES, Axis, Stencils, evaluate
 from gridlab.grids.spec import CaseSpec

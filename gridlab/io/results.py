@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from gridlab.atomic import PathLike
-from gridlab.documents import versions, write_json
+from gridlab.base.atomic import PathLike
+from gridlab.base.documents import versions, write_json
 from gridlab.io.write import write_table
 
 FORMAT, FORMAT_VERSION = "gridlab results", 1

@@ -12,8 +12,8 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from gridlab.atomic import PathLike, replacing
-from gridlab.io.cells import any_number
+from gridlab.base.atomic import PathLike, replacing
+from gridlab.io.read.text.cells import any_number
 
 
 def as_text(name: Any) -> Any:

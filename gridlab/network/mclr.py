@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridlab.columns import Columns
 from gridlab.errors import InputError, listing
+from gridlab.pipeline.columns import Columns
 
 
 def mclr(columns: Columns) -> Columns:

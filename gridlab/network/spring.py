@@ -8,20 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridlab.column_types import Types
-from gridlab.columns import Columns
-from gridlab.core.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.limits import require_memory
+from gridlab.base.progress import showing_progress, track
+from gridlab.base.threads import blas_threads, using_threads
 from gridlab.core.bridge import R_MAX
 from gridlab.core.lasso import lasso_path
 from gridlab.core.nearest import nearest
-from gridlab.core.progress import showing_progress, track
-from gridlab.core.threads import blas_threads, using_threads
-from gridlab.errors import InputError, listing, number_in, require_memory, warn, whole_number
-from gridlab.grids.inverter import Inverter, Route, warn_of_routes
+from gridlab.errors import InputError, listing, number_in, warn, whole_number
 from gridlab.grids.presets import GridLike
 from gridlab.network import mclr as compositional
 from gridlab.network.result import Network
-from gridlab.tiles import Blocks, assemble
+from gridlab.pipeline.column_types import Types
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.inverter import Inverter, Route, warn_of_routes
+from gridlab.pipeline.tiles import Blocks, assemble
 
 _FEWEST_SAMPLES, _FEW_SAMPLES = 10, 30
 

@@ -10,6 +10,7 @@ import pytest
 
 import gridlab
 from gridlab.grids import store
+from gridlab.grids.grid import checksum
 from tests.support import ROOT
 
 SMALL = {
@@ -28,7 +29,7 @@ def path(tmp_path):
 
 def test_round_trip_and_self_description(path):
     grid = gridlab.load_grid(path)
-    assert store.checksum(grid) == store.checksum(gridlab.build_grid(grid.specification))
+    assert checksum(grid) == checksum(gridlab.build_grid(grid.specification))
     with h5py.File(path) as file:
         r = file["BB/r"]
         assert [dimension.label for dimension in r.dims] == ["pi0_x", "pi0_y", "tau"]
@@ -86,7 +87,7 @@ def test_an_interrupted_write_keeps_the_old_file(path, monkeypatch):
         raise KeyboardInterrupt
 
     before, grid = path.read_bytes(), gridlab.load_grid(path)
-    monkeypatch.setattr(store, "_checksum", interrupt)
+    monkeypatch.setattr(store, "checksum", interrupt)
     with pytest.raises(KeyboardInterrupt):
         grid.save(path)
     assert path.read_bytes() == before
@@ -134,12 +135,8 @@ def test_a_damaged_cache_is_built_again(tmp_path, monkeypatch):
     from gridlab.grids.presets import _preset
 
     monkeypatch.setenv("GRIDLAB_CACHE", str(tmp_path))
-    expected = store.checksum(gridlab.load_grid("paper"))
+    expected = checksum(gridlab.load_grid("paper"))
     (cached,) = tmp_path.glob("*.h5")
     cached.write_bytes(b"rubbish")
     _preset.cache_clear()
-    assert (
-        store.checksum(gridlab.load_grid("paper"))
-        == store.checksum(gridlab.load_grid(cached))
-        == expected
-    )
+    assert checksum(gridlab.load_grid("paper")) == checksum(gridlab.load_grid(cached)) == expected

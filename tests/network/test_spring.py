@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.columns import Columns
 from gridlab.network.mclr import mclr
+from gridlab.pipeline.columns import Columns
 
 QUICK = {"subsamples": 10, "lambdas": 15}
 

@@ -1,0 +1,1 @@
+"""Plumbing with no statistics in it: threads, files, caches and the machine."""

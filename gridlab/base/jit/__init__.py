@@ -1,0 +1,1 @@
+"""Compiling kernels for this CPU, and keeping them."""

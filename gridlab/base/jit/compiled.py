@@ -1,0 +1,63 @@
+"""Decorators for compiled code.
+
+Kernels are serial and release the GIL; `threads.parallel_map` spreads them over cores. Unlike
+numba's own thread pool, that is safe after a fork and under concurrent calls, and hears Ctrl-C.
+Compiled code cannot allocate: the caller passes in its output and scratch arrays.
+"""
+
+import contextlib
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from gridlab.base.jit.stamp import source_stamp
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,  # no reference counts, which would dominate the inner loops
+}
+_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+
+
+class _CompileNotice(event.Listener):
+    """Explain the pause, once. Loading from the cache raises no event."""
+
+    told = False
+
+    def on_start(self, happening: Any) -> None:
+        if not self.told and happening.data["dispatcher"].py_func.__module__.startswith("gridlab"):
+            self.told = True
+            logging.getLogger(__name__).info("compiling kernels for this CPU (first use only)")
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def kernel(function: Function) -> Function:
+    """Compile for the host CPU on first use, and keep the result on disk where possible."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    # RuntimeError: no cache folder can be written, so every process compiles anew.
+    with contextlib.suppress(RuntimeError, AttributeError, OSError):
+        compiled.enable_caching()
+        compiled._cache._cache_file._source_stamp = source_stamp(function.__module__)
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `helper` that is always inlined, so that vectors stay in registers."""
+    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))

@@ -1,0 +1,108 @@
+"""Spreading short tasks over threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+from gridlab.base.progress import track
+from gridlab.errors import whole_number
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+def requested_threads() -> int | None:
+    """The count set by `using_threads` or GRIDLAB_THREADS, if any."""
+    if (chosen := _threads.get()) is not None:
+        return chosen
+    if text := os.environ.get("GRIDLAB_THREADS"):
+        return whole_number("GRIDLAB_THREADS", int(text) if text.isdigit() else text, 1)
+    return None
+
+
+def thread_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return requested_threads() or cores or 1
+
+
+@contextmanager
+def using_threads(threads: int | None) -> Iterator[None]:
+    """Set the thread count for this caller alone; None leaves it as it is."""
+    token = _threads.set(_threads.get() if threads is None else whole_number("threads", threads, 1))
+    try:
+        yield
+    finally:
+        _threads.reset(token)
+
+
+class _BlasLimit:
+    """BLAS has one thread count a process: the first caller sets it, the last restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._restore: Callable[[], None] = lambda: None
+
+    @contextmanager
+    def __call__(self, threads: int | None) -> Iterator[None]:
+        if threads is None:
+            yield
+            return
+        from threadpoolctl import threadpool_limits
+
+        with self._lock:
+            if self._users == 0:
+                self._restore = threadpool_limits(threads, "blas").restore_original_limits
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    self._restore()
+
+
+blas_threads = _BlasLimit()
+
+
+def parallel_map(
+    function: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
+) -> list[Result]:
+    """Apply `function` to each item, in order. Tasks should be short: Ctrl-C waits for them."""
+    workers = min(thread_count(), len(items))
+    if workers <= 1:
+        return [function(item) for item in track(items, label)]
+    # A pool for each call leaves no threads behind to break a fork. Nested maps run serially.
+    pool = ThreadPoolExecutor(workers, initializer=_threads.set, initargs=(1,))
+    try:
+        futures = [pool.submit(function, item) for item in items]
+        return [future.result() for future in track(futures, label)]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def chunks(length: int, size: int) -> list[slice]:
+    """Cut range(length) into nearly equal slices of at most `size`."""
+    count = -(-length // max(size, 1))
+    return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
+def interruptibly(function: Callable[[], Result]) -> Result:
+    """Run one long library call aside, so that Ctrl-C need not wait for it."""
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(function())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome.result()

@@ -1,0 +1,160 @@
+"""Variables on the latent scale, and the cases that pairs of them form.
+
+One list of *edges* describes every kind. Between two neighbouring edges the variable is constant;
+above the last it is continuous. As cumulative shares, the edges are
+
+    continuous  0, 0            truncated  0, π₀, π₀
+    binary      0, π₀, 1        ordinal    0, c₁, …, cₖ, 1
+
+and Φ⁻¹ takes them to the latent scale. So each inner edge is a jump whose neighbours bound the
+two levels that meet there.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.errors import InputError, one_of
+
+KINDS = {"continuous": "C", "truncated": "T", "binary": "B", "ordinal": "O"}
+GRID_CASES = ("TC", "TT", "BC", "BB", "TB")
+CASES = ("CC", *GRID_CASES, "OC", "OT", "OB", "OO")
+
+_SHORT_NAMES = {
+    "con": "continuous",
+    "tru": "truncated",
+    "trunc": "truncated",
+    "bin": "binary",
+    "ter": "ordinal",
+    "ord": "ordinal",
+}
+
+
+def type_name(name: object) -> str:
+    """The full name of a variable type, given that or a short one such as the R packages use."""
+    name = one_of("type", str(name).strip().lower(), [*KINDS, *_SHORT_NAMES])
+    return _SHORT_NAMES.get(name, name)
+
+
+def case_name(case: object, choices: Sequence[str] = CASES) -> str:
+    """The usual spelling of a case given in either order of letters."""
+    letters = str(case).upper()
+    return one_of("case", letters[::-1] if letters[::-1] in choices else letters, choices)
+
+
+def check_shares(name: str, shares: ArrayLike) -> Floats:
+    try:
+        shares = np.asarray(shares, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers in [0, 1]: {error}") from None
+    if shares.size and not (shares.min() >= 0 and shares.max() <= 1):
+        bad = shares[~((shares >= 0) & (shares <= 1))].flat[0]
+        raise InputError(f"{name} is a proportion and must lie in [0, 1], not {bad}")
+    return shares
+
+
+@dataclass(frozen=True)
+class Variables:
+    """Variables of one kind. Variable v has the edges `shares[starts[v]:starts[v + 1]]`."""
+
+    kind: str
+    shares: Floats
+    starts: Ints
+
+    @classmethod
+    def of(cls, kind: str, pi0: ArrayLike) -> Self:
+        """One variable for each π₀, or for each row of cumulative shares if ordinal."""
+        cuts = np.atleast_1d(np.asarray(pi0, dtype=float))
+        cuts = cuts[:, None] if cuts.ndim == 1 else cuts
+        zeros = np.zeros((len(cuts), 1))
+        above = {"C": [zeros], "T": [cuts, cuts]}.get(kind, [cuts, zeros + 1])
+        edges = np.hstack([zeros, *above])
+        return cls(kind, edges.ravel(), np.arange(len(edges) + 1) * edges.shape[1])
+
+    @classmethod
+    def ordinal(cls, cuts: Sequence[Floats]) -> Self:
+        """Ordinal variables, from cumulative shares that may differ in number."""
+        edges = [np.concatenate([[0.0], shares, [1.0]]) for shares in cuts]
+        return cls("O", np.concatenate(edges), np.cumsum([0, *map(len, edges)]))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def edges(self) -> Floats:
+        return ndtri(self.shares)
+
+    @cached_property
+    def pi0(self) -> Floats:
+        return self.shares[self.starts[:-1] + 1]
+
+    @cached_property
+    def constant(self) -> Bools:
+        """Whether one level holds the whole variable."""
+        return np.maximum.reduceat(np.diff(self.shares), self.starts[:-1]) == 1
+
+    @cached_property
+    def hermite(self) -> tuple[Floats, Floats]:
+        """a₁ and a₂ / a₁, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two variables; not ordinal."""
+        delta = np.clip(self.edges[self.starts[:-1] + 1], -30, 30)
+        density = np.exp(-(delta**2) / 2) / np.sqrt(2 * np.pi)
+        if self.kind == "B":
+            return density, delta
+        first = self.pi0 * density + ndtr(-np.sqrt(2) * delta) / np.sqrt(np.pi)
+        return first, (self.pi0 * delta + density) * density / first
+
+    @cached_property
+    def most_cuts(self) -> int:
+        return int(np.diff(self.starts).max(initial=2)) - 2
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Pairs of one case: pair k joins variable i[k] of `x` with variable j[k] of `y`."""
+
+    x: Variables
+    y: Variables
+    i: Ints
+    j: Ints
+
+    @classmethod
+    def of(cls, case: str, pi0_x: ArrayLike, pi0_y: ArrayLike) -> Self:
+        """Pairs from two equally long lists of π₀; a continuous variable's is ignored."""
+        x, y = Variables.of(case[0], pi0_x), Variables.of(case[1], pi0_y)
+        return cls(x, y, np.arange(len(x)), np.arange(len(y)))
+
+    @classmethod
+    def crossing(cls, x: Variables, y: Variables) -> Self:
+        """Every variable of `x` with every variable of `y`, row by row."""
+        return cls(x, y, np.repeat(np.arange(len(x)), len(y)), np.tile(np.arange(len(y)), len(x)))
+
+    def __len__(self) -> int:
+        return len(self.i)
+
+    def __getitem__(self, which: slice | Ints | Bools) -> "Pairs":
+        return Pairs(self.x, self.y, self.i[which], self.j[which])
+
+    def repeated(self, times: int) -> "Pairs":
+        return Pairs(self.x, self.y, np.repeat(self.i, times), np.repeat(self.j, times))
+
+    def in_usual_order(self) -> "Pairs":
+        """The same pairs with x and y swapped if the case is spelt backwards."""
+        return self if self.case in CASES else Pairs(self.y, self.x, self.j, self.i)
+
+    @property
+    def case(self) -> str:
+        return self.x.kind + self.y.kind
+
+    @property
+    def pi0_x(self) -> Floats:
+        return self.x.pi0[self.i]
+
+    @property
+    def pi0_y(self) -> Floats:
+        return self.y.pi0[self.j]

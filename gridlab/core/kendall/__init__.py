@@ -1,0 +1,1 @@
+"""Kendall's τ-a between columns, exactly."""

@@ -1,0 +1,1 @@
+"""From bytes, or from a sheet's cells, to a labelled table of text."""

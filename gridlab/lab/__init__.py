@@ -1,0 +1,1 @@
+"""Studies of any grid or method; each returns a tidy table."""

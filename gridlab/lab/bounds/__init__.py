@@ -1,0 +1,1 @@
+"""The paper's error bounds, put to the test."""

@@ -1,0 +1,191 @@
+"""The paper's error bounds, tried at points where they could fail."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from gridlab.base.arrays import Floats
+from gridlab.base.progress import track
+from gridlab.core import bridge
+from gridlab.core.bridge.variables import GRID_CASES, Pairs
+from gridlab.grids.boundary import abd
+from gridlab.grids.grid import Grid, table_of
+from gridlab.grids.presets import GridLike, load_grid
+from gridlab.lab.bounds import theorems
+from gridlab.lab.bounds.cells import Cells, Chart
+from gridlab.lab.bounds.convergence import convergence
+from gridlab.lab.draws import correlate
+from gridlab.lab.samples import observe, sample_statistics
+
+_POINTS = 600
+_LARGEST_DELTA = 2.33  # π₀ from 0.01 to 0.99, as on the paper's grid
+_SAMPLE_SIZE = 100
+_COUNTEREXAMPLE = {"delta": 2.32, "r": 0.9, "h": 1e-5}
+
+
+def bounds(grid: GridLike = "paper") -> pd.DataFrame:
+    """Check Theorems 2 to 4, their lemmas and ABD, on the grid's cells and on much finer ones.
+
+    Returns one row for each case and bound: `points` tried, `violations`, `max_ratio` of error to
+    bound, points `outside` the assumptions, the same figures for the grid's cells alone, and the
+    worst point.
+    """
+    return summarise(bound_points(grid))
+
+
+def bounds_tables(grid: GridLike) -> dict[str, pd.DataFrame]:
+    """All that `gridlab bounds` writes, by file name."""
+    points = bound_points(grid)
+    plotted = points.dropna(subset="ratio")[
+        ["case", "bound", "cells", "pi0_x", "ratio", "violated"]
+    ]
+    return {
+        "bounds.csv": summarise(points),
+        "convergence.csv": convergence(),
+        "bounds_points.csv.gz": plotted,
+    }
+
+
+def bound_points(grid: GridLike) -> pd.DataFrame:
+    """Every point tried, with its ratio of error to bound; NaN outside a bound's assumptions."""
+    loaded = load_grid(grid)
+    parts: list[pd.DataFrame] = []
+    for case in track(GRID_CASES, "bounds"):
+        rng = np.random.default_rng(GRID_CASES.index(case))
+        parts += _theorem_points(_fine_cells(case, rng), "fine")
+        if case in ("BC", "TC"):
+            parts += _lemma_points(case, rng)
+        parts += _abd_points(case, rng)
+        if case in loaded.cases:
+            parts += _theorem_points(_grid_cells(loaded, case, rng), "grid")
+    points = pd.concat(parts, ignore_index=True)
+    return points.assign(violated=points["ratio"] > 1 + 1e-9)  # ABD is attained, up to rounding
+
+
+def summarise(points: pd.DataFrame) -> pd.DataFrame:
+    def tally(group: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
+        ratio, violations = group["ratio"], group["violated"].sum()
+        found = {"points": ratio.count(), "violations": violations, "max_ratio": ratio.max()}
+        return {prefix + name: value for name, value in found.items()}
+
+    rows = []
+    for (case, bound), group in points.groupby(["case", "bound"], sort=False):
+        worst = group.loc[group["ratio"].idxmax(), ["cells", "tau", "pi0_x", "pi0_y", "r"]]
+        rows.append(
+            {
+                "case": case,
+                "bound": bound,
+                **tally(group),
+                "outside": group["ratio"].isna().sum(),
+                **tally(group[group["cells"] == "grid"], "grid_"),
+                **worst.add_prefix("worst_"),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _rows(
+    bound: str, cells: str, pairs: Pairs, tau: Floats, r: Floats, ratio: Floats
+) -> pd.DataFrame:
+    pi0_y = np.nan if pairs.y.kind == "C" else pairs.pi0_y
+    where = {"tau": tau, "pi0_x": pairs.pi0_x, "pi0_y": pi0_y, "r": r}
+    return pd.DataFrame(
+        {"case": pairs.case, "bound": bound, "cells": cells, **where, "ratio": ratio}
+    )
+
+
+def _random_points(case: str, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Points in (Δ…, τ), and their r. The first is the counterexample to Theorem 3."""
+    points = rng.uniform(-_LARGEST_DELTA, _LARGEST_DELTA, (_POINTS, len(case.rstrip("C")) + 1))
+    r = rng.uniform(-0.99, 0.99, _POINTS)
+    points[0], r[0] = _COUNTEREXAMPLE["delta"], _COUNTEREXAMPLE["r"]
+    points[:, -1] = Chart(case).forward(points, r)
+    return points, r
+
+
+def _fine_cells(case: str, rng: np.random.Generator) -> Cells:
+    """Small cubes. On a coarse grid h is the width in Δ, and the bounds are too lax to fail."""
+    centres = _random_points(case, rng)[0]
+    h = 10 ** rng.uniform(-5, -3.5, (_POINTS, 1))
+    h[0] = _COUNTEREXAMPLE["h"]
+    return Cells(Chart(case), centres - h / 2, centres + h / 2, np.full(centres.shape, 0.5))
+
+
+def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Cells:
+    table = table_of(grid, case)
+    axes = [table.coordinates(axis) for axis in table.spec.nodes]
+    # A cell that starts at π₀ = 0 is infinitely wide in Δ.
+    axes[:-1] = [nodes[1:] if nodes[0] == 0 and len(nodes) > 2 else nodes for nodes in axes[:-1]]
+    shape = [len(nodes) - 1 for nodes in axes]
+    chosen = rng.choice(math.prod(shape), min(2 * _POINTS, math.prod(shape)), replace=False)
+    index = list(zip(axes, np.unravel_index(chosen, shape), strict=True))
+    low, high = (np.column_stack([nodes[k + step] for nodes, k in index]) for step in (0, 1))
+    if table.spec.axis == "pi0":
+        low[:, :-1] = np.maximum(low[:, :-1], 1e-6)
+    chart = Chart(case, table.spec.axis, table.spec.tau_scale, grid.r_max)
+    return Cells(chart, low, high, rng.uniform(0.3, 0.7, low.shape))
+
+
+def _theorem_points(cells: Cells, name: str) -> Iterator[pd.DataFrame]:
+    def rows(bound: str, cells: Cells, limit: Floats) -> pd.DataFrame:
+        ratio = np.where(cells.smooth, cells.error / np.maximum(limit, 1e-300), np.nan)
+        pairs, tau = cells.chart.pairs(cells.query), cells.chart.tau(cells.query)
+        return _rows(bound, name, pairs, tau, cells.r, ratio)
+
+    curvature = cells.largest_curvature()
+    yield rows("theorem2", cells, theorems.theorem2(cells.low.shape[1], cells.width, curvature))
+    if (case := cells.chart.case) not in ("BC", "TC"):
+        return
+    cells = _in_tau_and_delta(cells)
+    h = cells.width
+    M = np.maximum(_delta_bound(case, cells.low[:, 0]), _delta_bound(case, cells.high[:, 0]))
+    if case == "TC":
+        yield rows("theorem4", cells, theorems.theorem4(h, cells.r, M))
+    else:
+        largest_r = np.abs(cells.corner_r).max(axis=0)
+        yield rows("theorem3", cells, theorems.theorem3(h, cells.r, M))
+        yield rows("theorem3_corrected", cells, theorems.theorem3_corrected(h, largest_r, M))
+
+
+def _in_tau_and_delta(cells: Cells) -> Cells:
+    """The boxes with the same lowest and highest corner in the coordinates of Theorems 3 and 4."""
+    chart = cells.chart
+    corners = [
+        np.column_stack([ndtri(chart.pairs(corner).pi0_x), chart.tau(corner)])
+        for corner in (cells.low, cells.high)
+    ]
+    low, high = np.sort(corners, axis=0)
+    return Cells(Chart(chart.case, r_max=chart.r_max), low, high, cells.at)
+
+
+def _delta_bound(case: str, delta: Floats) -> Floats:
+    """The smallest M that the theorems allow."""
+    return np.abs(delta) if case == "BC" else np.maximum(delta, 0)
+
+
+def _lemma_points(case: str, rng: np.random.Generator) -> Iterator[pd.DataFrame]:
+    chart, (points, r) = Chart(case), _random_points(case, rng)
+    second = np.abs(chart.second_derivatives(points, r))
+    for along, curvature in {"tau": second[:, 1], "delta": second[:, 0]}.items():
+        name = f"lemma_{case.lower()}_{along}"
+        limit = getattr(theorems, name)(r, _delta_bound(case, points[:, 0]))
+        yield _rows(name, "none", chart.pairs(points), points[:, 1], r, curvature / limit)
+
+
+def _abd_points(case: str, rng: np.random.Generator) -> Iterator[pd.DataFrame]:
+    pi0, sign = rng.uniform(0.02, 0.98, (2, _POINTS)), rng.choice([-1.0, 1.0], _POINTS)
+    pairs = Pairs.of(case, *pi0)
+    reach = bridge.reach(pairs, sign)
+    yield _rows("abd_exact", "none", pairs, sign * reach, sign, reach / abd(pairs))
+
+    r = np.sin(rng.uniform(-np.pi / 2, np.pi / 2, _POINTS))  # crowded towards ±1
+    latent = correlate(rng.standard_normal((_POINTS, 2, _SAMPLE_SIZE)), r[:, None])
+    sides = zip(case, latent, ndtri(pi0)[..., None], strict=True)
+    pairs, tau = sample_statistics(case, *(observe(*side) for side in sides))
+    constant = pairs.x.constant | pairs.y.constant
+    ratio = np.abs(tau) / np.where(constant, np.nan, abd(pairs))
+    yield _rows("abd_sample", "none", pairs, tau, r, ratio)

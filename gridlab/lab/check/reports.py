@@ -1,0 +1,27 @@
+"""The outcome of `gridlab check`, for machines."""
+
+from xml.etree import ElementTree
+
+import pandas as pd
+
+from gridlab.base.atomic import PathLike, write_text
+from gridlab.base.documents import write_json
+
+
+def write_check_json(table: pd.DataFrame, path: PathLike) -> None:
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    header = {"format": "gridlab check", "format_version": 1, "passed": bool(table["passed"].all())}
+    write_json(path, header | {"measurements": rows})
+
+
+def write_junit(table: pd.DataFrame, path: PathLike) -> None:
+    counts = {"tests": str(len(table)), "failures": str((~table["passed"]).sum())}
+    suite = ElementTree.Element("testsuite", counts, name="gridlab check")
+    for row in table.itertuples():
+        name = f"{row.case} {row.method} {row.metric}"
+        test = ElementTree.SubElement(suite, "testcase", classname=row.grid, name=name)
+        if not row.passed:
+            message = f"measured {row.measured:.4g}, above the limit {row.limit:.4g}"
+            ElementTree.SubElement(test, "failure", message=message)
+    ElementTree.indent(suite)
+    write_text(path, ElementTree.tostring(suite, "unicode") + "\n")

@@ -1,0 +1,1 @@
+"""Finding the smallest grid for a target."""

@@ -1,0 +1,180 @@
+"""Trading a multilinear grid's worst error against its size and the solver's share of the work."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Floats
+from gridlab.base.atomic import PathLike, check_writable
+from gridlab.base.progress import track
+from gridlab.core import bridge
+from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
+from gridlab.errors import InputError, number_in, warn
+from gridlab.grids.boundary import RULES
+from gridlab.grids.build import assemble
+from gridlab.grids.grid import Grid, stored_size, table_of
+from gridlab.grids.presets import load_grid
+from gridlab.lab.samples import Range, random_queries
+from gridlab.lab.tune.placement import Placement
+from gridlab.lab.worst_case import Probes, check_range, search
+from gridlab.pipeline.inverter import Inverter, Route
+
+_CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
+_MOST_NODES = 6e6
+_MARGIN = 0.95  # aim below each limit, so that fresh points stay within it too
+_ATTEMPTS = 7
+# Probes and rounds of the worst-case search: for the overview, and for a candidate.
+_QUICK, _THOROUGH = (100_000, 4), (6_000_000, 20)
+
+Row = dict[str, Any]
+
+
+def tune(
+    case: str,
+    max_error: float | None = None,
+    *,
+    out: PathLike | None = None,
+    pi0_range: Range = (0.01, 0.99),
+    max_bytes: float | None = None,
+    max_solver_share: float = 0.25,
+) -> pd.DataFrame:
+    """Explore grid density, node placement, boundary rule and constant for MLBD in one case.
+
+    Returns one row a design, with its `max_abs_error`, `bytes` and `solver_share` (r and π₀
+    uniform). Given `max_error`, it also searches for the smallest grid within the limits. That row
+    is `chosen`, and is tried on 200,000 fresh points (`confirmed_error`). If it `meets` the limits
+    the grid is written to `out`; if not, it is the best that was found, and a warning says so.
+    """
+    study = _Study(case_name(case, GRID_CASES), check_range(pi0_range))
+    cap = number_in("max_solver_share", max_solver_share, 0, 1)
+    budget = math.inf if max_bytes is None else number_in("max_bytes", max_bytes, 1, math.inf)
+    if max_error is None and out is not None:
+        raise InputError("writing a grid needs a target: give max_error (--max-error)")
+    if max_error is not None:
+        number_in("max_error", max_error, 0, 2, above=True)
+    if out is not None:
+        check_writable(out)
+
+    placement = Placement.of(study.case, study.pi0_range, study.lowest_constant(cap))
+    rows = study.explore(placement)
+    if max_error is not None:
+        attempts, best, grid = study.smallest(placement, max_error, budget)
+        error, share = study.confirm(grid)
+        meets = max(error, best["max_abs_error"]) <= max_error
+        meets = meets and share <= cap and best["bytes"] <= budget
+        best.update(chosen=True, meets=meets, confirmed_error=error, solver_share=share)
+        rows += attempts
+        if not meets:
+            warn(
+                f"the target is unreachable within the limits; the best {study.case} grid has "
+                f"error {max(error, best['max_abs_error']):.3g}, {best['bytes']:,} bytes and a "
+                f"solver share of {share:.1%}. No grid was written"
+            )
+        elif out is not None:
+            grid.save(out)
+    return pd.DataFrame(rows)
+
+
+@dataclass(frozen=True)
+class _Study:
+    case: str
+    pi0_range: Range
+
+    @cached_property
+    def workload(self) -> tuple[Pairs, Floats]:
+        pairs, _, tau = random_queries(self.case, 30_000, self.pi0_range, bridge.R_MAX, seed=1)
+        return pairs, tau
+
+    def lowest_constant(self, cap: float) -> float:
+        """The strictest boundary, and so the fewest nodes, with a solver's share under `cap`."""
+        pairs, tau = self.workload
+        constant = np.quantile(np.abs(tau) / bridge.reach(pairs, tau), 1 - _MARGIN * cap)
+        return min(math.ceil(1000 * constant) / 1000, 1.0)
+
+    def explore(self, placement: Placement) -> list[Row]:
+        paper = load_grid("paper")
+        designs = [("paper", assemble("paper", paper.r_max, [table_of(paper, self.case)]))]
+        for side in (12, 24, 48):
+            shape = placement.shape(1e-6, side ** len(placement.mass))
+            designs += [
+                ("even", placement.grid(shape, False)),
+                ("curvature", placement.grid(shape)),
+            ]
+        rows = []
+        for name, grid in track(designs, f"tune {self.case}"):
+            own = ("reach", placement.pilot.boundary)
+            boundaries = [(rule, c) for rule in RULES for c in _CONSTANTS]
+            if name != "paper":
+                boundaries = [own, ("reach", 0.9), ("abd", 0.9)]
+            rows += self.measure(name, grid, list(dict.fromkeys(boundaries)), _QUICK)
+        return rows
+
+    def smallest(
+        self, placement: Placement, max_error: float, budget: float
+    ) -> tuple[list[Row], Row, Grid]:
+        """Rescale the node density by the error found, until it sits just under the target."""
+        goal, aim, most_nodes = _MARGIN * max_error, max_error, min(_MOST_NODES, budget / 3)
+        tried: dict[tuple[int, ...], tuple[Row, Grid]] = {}
+        for _ in track(range(_ATTEMPTS), "search"):
+            if (shape := placement.shape(aim, most_nodes)) in tried:
+                break
+            grid = placement.grid(shape)
+            (row,) = self.measure(
+                "curvature", grid, [("reach", placement.pilot.boundary)], _THOROUGH
+            )
+            tried[shape] = row, grid
+            if row["bytes"] > budget:
+                most_nodes = row["nodes"] * _MARGIN * budget / row["bytes"]
+            elif 0.9 * goal <= row["max_abs_error"] <= goal:
+                break
+            else:
+                aim *= np.clip(0.96 * goal / max(row["max_abs_error"], 1e-300), 0.3, 3)
+
+        def shortfall(entry: tuple[Row, Grid]) -> tuple[float, ...]:
+            row = entry[0]
+            return max(row["bytes"] - budget, 0), max(row["max_abs_error"], goal), row["bytes"]
+
+        return [row for row, _ in tried.values()], *min(tried.values(), key=shortfall)
+
+    def measure(
+        self, name: str, grid: Grid, boundaries: list[tuple[str, float]], effort: tuple[int, int]
+    ) -> list[Row]:
+        table, size = table_of(grid, self.case), stored_size(grid)
+        probes = Probes.of(Inverter.under_study(grid, "mlbd"), self.case, self.pi0_range, effort[0])
+        rows = []
+        for rule, constant in boundaries:
+            variant = replace(
+                table, spec=replace(table.spec, boundary_rule=rule, boundary=constant)
+            )
+            inverter = Inverter.under_study(
+                Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd"
+            )
+            rows.append(
+                {
+                    "case": self.case,
+                    "placement": name,
+                    "shape": "x".join(map(str, table.spec.shape)),
+                    "nodes": table.values.size,
+                    "bytes": size,
+                    "rule": rule,
+                    "boundary": constant,
+                    "max_abs_error": search(inverter, probes, effort[1])["max_abs_error"],
+                    "solver_share": np.mean(inverter.look_up(*self.workload)[1] == Route.SOLVED),
+                    "chosen": False,
+                    "meets": None,
+                    "confirmed_error": np.nan,
+                }
+            )
+        return rows
+
+    def confirm(self, grid: Grid) -> tuple[float, float]:
+        """The largest error and the solver's share, on points that the search never saw."""
+        inverter = Inverter.under_study(grid, "mlbd")
+        pairs, r, tau = random_queries(self.case, 100_000, self.pi0_range, bridge.R_MAX, seed=2)
+        even_in_tau = r * inverter.limit(pairs, r)
+        error = max(inverter.error(pairs, queries).max() for queries in (tau, even_in_tau))
+        return float(error), float(np.mean(inverter.look_up(pairs, tau)[1] == Route.SOLVED))

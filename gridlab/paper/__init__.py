@@ -1,0 +1,1 @@
+"""`gridlab reproduce`: the paper's data, studies and claims, and one report."""

@@ -1,0 +1,33 @@
+"""A part of the reproduction: what it computes, what is drawn from that, and what it bears out."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gridlab.paper.claims import Claim
+
+Tables = Mapping[str, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    draw: Callable[..., Figure]
+    tables: tuple[str, ...] = ()  # the arguments of `draw`
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    title: str
+    compute: Callable[[Path], Tables]  # from the data folder to tables by file name
+    pictures: tuple[Picture, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    _: KW_ONLY
+    place: int  # in the run and in the report
+    claims: Callable[[], Iterable[Claim]] = tuple

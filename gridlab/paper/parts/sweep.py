@@ -1,0 +1,102 @@
+"""The paper's simulation, and the authors' archived run of it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridlab.core.bridge.variables import GRID_CASES
+from gridlab.figures.lab.sweep import sweep_comparison, sweep_lines
+from gridlab.lab.sweep import SweepSpec, sweep
+from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.datasets import load_archived_sweep
+from gridlab.paper.part import Part, Picture, Tables
+from gridlab.paper.studies import real_data
+
+_METHODS = ("ml", "mlbd", "auto")
+
+
+def _sweep(data: Path) -> Tables:
+    table = sweep({"methods": _METHODS})
+    is_auto = table["method"] == "AUTO"
+    return {"sweep.csv": table[~is_auto], "sweep_auto.csv": table[is_auto]}
+
+
+def _archive(data: Path) -> Tables:
+    archived = load_archived_sweep(data)
+    return {"sweep_against_archive.csv": real_data.compare_sweeps(sweep(), archived)}
+
+
+def _sweep_picture(name: str, case: str, *statistics: str) -> Picture:
+    kinds = " and ".join(statistic.partition("_")[0] for statistic in statistics)
+    caption = f"Figure {name}. {case}: {kinds} error against ORG over 100 replicates of n = 100."
+    draw = partial(sweep_lines, case=case, statistics=statistics)
+    return Picture(f"figure{name}_{case}", caption, draw, ("sweep.csv",))
+
+
+def _sweep_claims() -> Iterator[Claim]:
+    def tc(how: str = "max", **where: Any) -> Callable[[pd.DataFrame], float]:
+        return statistic("max_abs_error", how, case="TC", **where)
+
+    def improved(sweep: pd.DataFrame) -> float:
+        worst = sweep.groupby(["case", "method"])["max_abs_error"].max().unstack()
+        return float((worst["MLBD"] < worst["ML"]).sum())
+
+    moderate = [0.04, 0.16, 0.28, 0.36, 0.44, 0.5, 0.56, 0.64, 0.72]
+    for text, value, rule, ours in (
+        ("TC, largest error of ML (π₀ = 0.95; ours 0.96)", 0.0406, "within 10%", tc(method="ML")),
+        ("TC, largest error of MLBD", 0.0101, "within 10%", tc(method="MLBD")),
+        ("TC, ML at π₀ = 0.858 (ours 0.84)", 0.0022, "within 10%", tc(method="ML", pi0=0.84)),
+        ("TC, largest error at smaller π₀", 0.0004, "at most", tc(pi0=moderate)),
+        (
+            "TC, average of those largest errors",
+            0.0002,
+            "within a factor of 2",
+            tc("mean", pi0=moderate),
+        ),
+        ("Cases in which MLBD's worst error is below ML's", 5, "equal", improved),
+    ):
+        yield Claim("4.1.1", text, value, rule, "sweep.csv", ours)
+
+
+def _archive_claims() -> Iterator[Claim]:
+    matching, archive = statistic("matches", "sum"), "sweep_against_archive.csv"
+    yield Claim(
+        "4.1.1", "Rows of the archived sweep matched", 990, "within 2.5%", archive, matching
+    )
+
+
+PARTS = (
+    Part(
+        "sweep",
+        "Accuracy on simulated data",
+        _sweep,
+        (
+            _sweep_picture("3", "TC", "max_abs_error"),
+            _sweep_picture("S1", "TC", "mean_abs_error"),
+            *(
+                _sweep_picture(f"S{number}", case, "max_abs_error", "mean_abs_error")
+                for number, case in enumerate(GRID_CASES[1:], 2)
+            ),
+            Picture(
+                "sweep_with_auto",
+                "The same sweep with AUTO beside ML and MLBD, at the worst r.",
+                lambda *tables: sweep_comparison(pd.concat(tables)),
+                ("sweep.csv", "sweep_auto.csv"),
+            ),
+        ),
+        asdict(SweepSpec()),
+        place=20,
+        claims=_sweep_claims,
+    ),
+    Part(
+        "archive",
+        "The sweep against the authors' archive",
+        _archive,
+        place=30,
+        claims=_archive_claims,
+    ),
+)

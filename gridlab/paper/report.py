@@ -1,0 +1,47 @@
+"""One self-contained page with every claim, figure and table."""
+
+import base64
+import io
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+from PIL import Image
+
+from gridlab.paper.claims import judge
+from gridlab.paper.parts import all_parts
+
+
+def render_report(
+    records: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], figures: Path
+) -> str:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["cell"] = _cell
+    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        claims=judge((claim for part in all_parts() for claim in part.claims()), tables),
+        parts=all_parts(),
+        records=records,
+        tables=tables,
+        embedded=lambda name: _embedded(figures / f"{name}.png"),
+    )
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        if math.isnan(value):
+            return ""
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)
+
+
+def _embedded(path: Path) -> str | None:
+    if not path.exists():
+        return None
+    buffer = io.BytesIO()
+    with Image.open(path) as image:
+        image.convert("RGB").save(buffer, "WEBP", quality=85, method=2)
+    return f"data:image/webp;base64,{base64.b64encode(buffer.getvalue()).decode()}"

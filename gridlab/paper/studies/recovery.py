@@ -1,0 +1,35 @@
+"""Whether every pair of kinds recovers the true correlation, and what Pearson makes of it."""
+
+import numpy as np
+import pandas as pd
+
+from gridlab.core.bridge.variables import CASES, KINDS
+from gridlab.core.simulate import simulate
+from gridlab.estimator import cross_correlation
+
+SETTINGS = {"n": 500, "replicates": 50, "seed": 1}
+
+
+def recovery() -> pd.DataFrame:
+    """The mean and standard deviation of both estimates, for each case and true r.
+
+    Continuous parts are log-normal, 40% of values are zeros, and ordinals have five uneven levels.
+    """
+    rng, types = np.random.default_rng(SETTINGS["seed"]), list(KINDS)
+    pi0 = [0.4, 0.4, 0.4, [0.35, 0.6, 0.8, 0.93]] * 2
+    rows = []
+    for r in np.linspace(-0.9, 0.9, 7).round(1):
+        # Two latent variables, each seen as all four kinds.
+        correlation = np.kron([[1, r], [r, 1]], np.ones((4, 4)))
+        for _ in range(SETTINGS["replicates"]):
+            X = simulate(SETTINGS["n"], types * 2, correlation, pi0=pi0, transform="exp", seed=rng)
+            estimates = {
+                "latent": cross_correlation(X[:, :4], X[:, 4:], types, types).pointwise,
+                "pearson": np.asarray(np.corrcoef(X.T))[:4, 4:],
+            }
+            for case in CASES:
+                i, j = (list(KINDS.values()).index(kind) for kind in case)
+                rows += [(case, r, name, matrix[i, j]) for name, matrix in estimates.items()]
+    table = pd.DataFrame(rows, columns=["case", "r", "estimator", "estimate"])
+    groups = table.groupby(["case", "r", "estimator"], sort=False)["estimate"]
+    return groups.agg(mean="mean", sd="std").reset_index()

@@ -1,0 +1,1 @@
+"""The estimator's stages, from a user's table to tiles of latent correlations."""

@@ -1,0 +1,163 @@
+"""The user's table, whatever holds it, as numeric columns that are fetched a few at a time."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pandas.api import types as dtypes
+
+from gridlab.base.arrays import Floats
+from gridlab.errors import InputError, listing, warn
+
+_HIGH_WORDS = {"yes", "y", "true", "t", "present", "positive", "high", "on"}
+
+
+@dataclass(frozen=True)
+class Columns:
+    values: Any  # n × p: a NumPy array, or a SciPy sparse array in CSC form
+    labels: pd.Index  # positions, if the table had no names
+    named: bool
+    ordered: frozenset[Any] = frozenset()  # labels of ordered categoricals
+
+    @classmethod
+    def of(cls, table: Any) -> Self:
+        if type(table).__module__.partition(".")[0] == "polars":
+            table = _from_polars(table)
+        if isinstance(table, pd.Series):
+            table = table.to_frame()
+        if isinstance(table, pd.DataFrame):
+            check_unique(table.columns)
+            ordered = (name for name, kind in table.dtypes.items() if getattr(kind, "ordered", 0))
+            columns = cls(_frame_values(table), table.columns, True, frozenset(ordered))
+        else:
+            values = _array_values(table)
+            columns = cls(values, pd.RangeIndex(values.shape[1]), False)
+        if columns.n < 2 or len(columns) < 1:
+            raise InputError(
+                "a correlation needs at least 2 rows (samples) and 1 column, but the table has "
+                f"{columns.n} row(s) and {len(columns)} column(s)"
+            )
+        return columns
+
+    @property
+    def n(self) -> int:
+        return int(self.values.shape[0])
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __getitem__(self, part: slice) -> "Columns":
+        return Columns(self.values[:, part], self.labels[part], self.named, self.ordered)
+
+    def fetch(self, part: slice) -> Floats:
+        """Some columns, as the rows of a dense array."""
+        values = self.values[:, part].T
+        values = np.ascontiguousarray(
+            values if isinstance(values, np.ndarray) else values.toarray(), float
+        )
+        if np.isinf(values).any():
+            column, row = np.argwhere(np.isinf(values))[0]
+            raise InputError(
+                f"column {listing([self.labels[part][column]])} is infinite in row {row} "
+                "(counting from 0); use NaN for a missing value"
+            )
+        return values
+
+    def most_above_minimum(self) -> int:
+        """A quick bound on how many rows of one column lie above its minimum."""
+        if isinstance(self.values, np.ndarray) or (self.values.data < 0).any():
+            return self.n
+        return int(np.diff(self.values.indptr).max())
+
+    def label(self, matrix: Floats, across: "Columns | None" = None) -> Any:
+        """A matrix over these columns as a DataFrame, if the table had names."""
+        across = self if across is None else across
+        if not (self.named or across.named):
+            return matrix
+        return pd.DataFrame(matrix, self.labels, across.labels, copy=False)
+
+
+def check_unique(names: Iterable[Any]) -> None:
+    index = pd.Index(list(names))
+    if index.has_duplicates:
+        repeated = index[index.duplicated()].unique()
+        raise InputError(f"duplicate column names: {listing(repeated)}; rename or drop them")
+
+
+def text_as_binary(column: pd.Series) -> tuple[Floats, str] | None:
+    """A column of two words as 0 and 1, and a phrase on which is which; None for other text."""
+    words = column.astype(object).map(lambda word: str(word).strip(), na_action="ignore")
+    folded = words.map(str.casefold, na_action="ignore")
+    levels = sorted(folded.dropna().unique(), key=lambda word: (word in _HIGH_WORDS, word))
+    if len(levels) != 2:
+        return None
+    low, high = (words[folded == level].iloc[0] for level in levels)
+    values = np.where(folded.isna(), np.nan, folded == levels[1])
+    return values, f"binary, with {high!r} high and {low!r} low"
+
+
+def _array_values(table: Any) -> Any:
+    if hasattr(table, "tocsc"):
+        values = table.tocsc()
+        if not values.has_canonical_format:
+            values = values.copy()
+            values.sum_duplicates()
+    else:
+        try:
+            masked = np.ma.isMaskedArray(table)
+            values = table.astype(float).filled(np.nan) if masked else np.asarray(table)
+            values = values.astype(float) if values.dtype == object else values
+        except (TypeError, ValueError) as error:
+            raise InputError(f"the table must be a rectangle of numbers: {error}") from None
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"the table must hold real numbers, not {values.dtype}")
+    if values.ndim != 2:
+        raise InputError(f"the table must be 2-d, samples by variables, not {values.shape}")
+    return values
+
+
+def is_sparse(frame: pd.DataFrame) -> bool:
+    kinds = set(frame.dtypes)
+    return bool(kinds) and all(isinstance(k, pd.SparseDtype) and k.fill_value == 0 for k in kinds)
+
+
+def _frame_values(frame: pd.DataFrame) -> Any:
+    kinds = set(frame.dtypes)
+    if is_sparse(frame):
+        return frame.sparse.to_coo().tocsc()
+    if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds):
+        return frame.to_numpy() if len(kinds) == 1 else frame.to_numpy(float)
+    return np.array([_numbers(column) for _, column in frame.items()]).T
+
+
+def _numbers(column: pd.Series) -> Floats:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if column.cat.ordered:
+            return np.where(column.isna(), np.nan, column.cat.codes)
+        if column.nunique() <= 2:
+            column = column.astype(object)
+    held = dtypes.infer_dtype(column.dropna(), skipna=True)
+    if held in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
+        return np.asarray(column.astype(object).where(column.notna(), np.nan), dtype=float)
+    if held == "string" and (binary := text_as_binary(column)):
+        warn(f"column {listing([column.name])} is {binary[1]}")
+        return binary[0]
+    raise InputError(
+        f"column {listing([column.name])} holds {held} values, which have no numeric order; "
+        "drop it, or make it numeric or an ordered categorical"
+    )
+
+
+def _from_polars(frame: Any) -> pd.DataFrame:
+    """Convert without pyarrow. An Enum is polars' ordered categorical."""
+
+    def convert(column: Any) -> Any:
+        if type(column.dtype).__name__ == "Enum":
+            return pd.Categorical(column.to_list(), list(column.dtype.categories), ordered=True)
+        return column.to_numpy() if column.dtype.is_numeric() else column.to_list()
+
+    frame = frame.collect() if hasattr(frame, "collect") else frame
+    columns = frame.get_columns() if hasattr(frame, "get_columns") else [frame]
+    return pd.DataFrame({column.name: convert(column) for column in columns})

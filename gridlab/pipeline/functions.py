@@ -1,0 +1,128 @@
+"""The estimator's stages, each on its own."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gridlab.base.arrays import Floats, Ints
+from gridlab.base.threads import chunks, using_threads
+from gridlab.core import bridge as exact
+from gridlab.core.bridge.variables import Pairs, Variables, case_name, check_shares
+from gridlab.core.nearest import nearest
+from gridlab.errors import InputError
+from gridlab.grids.presets import GridLike
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.diagnostics import check_fits
+from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter, count_routes, warn_of_routes
+from gridlab.pipeline.tiles import Blocks, assemble
+
+_PAIRS_AT_ONCE = 1 << 20
+
+
+def kendall_tau(X: Any, *, threads: int | None = None) -> Any:
+    """Kendall's τ-a between the columns of X, exactly, on the rows complete for each pair."""
+    columns = Columns.of(X)
+    check_fits(columns, columns, repair=False)
+    with using_threads(threads):
+        blocks = Blocks(columns, "continuous")
+        return columns.label(assemble(blocks, blocks, None)[0])
+
+
+def bridge(
+    case: str, r: ArrayLike, pi0_x: ArrayLike | None = None, pi0_y: ArrayLike | None = None
+) -> Any:
+    """The expected Kendall's τ at latent correlation r. Arguments broadcast.
+
+    `case` has a letter for x and one for y: C(ontinuous), T(runcated), B(inary) or O(rdinal). π₀
+    is the share of zeros; an ordinal variable has its cumulative level shares along the last axis.
+    If only one variable needs a share, it may be given as `pi0_x` for either order of letters.
+    """
+    pairs, values, shape = _queries(case, "r", r, pi0_x, pi0_y)
+    tau = 2 / np.pi * np.arcsin(values) if pairs.case == "CC" else exact.forward(pairs, values)
+    return tau.reshape(shape)[()]
+
+
+def bridge_inverse(
+    case: str,
+    tau: ArrayLike,
+    pi0_x: ArrayLike | None = None,
+    pi0_y: ArrayLike | None = None,
+    method: str = "auto",
+    grid: GridLike | None = None,
+    *,
+    boundary: Boundary = None,
+    tol: float = TOLERANCE,
+    r_max: float = exact.R_MAX,
+) -> Any:
+    """The latent correlation whose expected Kendall's τ is `tau`.
+
+    A τ out of reach gives ±r_max, and a constant variable NaN. See `bridge` for the case and the
+    shares, and `latent_correlation` for the rest.
+    """
+    inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    pairs, values, shape = _queries(case, "tau", tau, pi0_x, pi0_y)
+    r, route = np.empty(len(values)), np.empty(len(values), np.int8)
+    for part in chunks(len(values), _PAIRS_AT_ONCE):
+        r[part], route[part] = inverter(pairs[part], values[part])
+    warn_of_routes(count_routes(route))
+    return r.reshape(shape)[()]
+
+
+def nearest_correlation(R: Any) -> Any:
+    """The correlation matrix nearest to the symmetric matrix R, in the Frobenius norm."""
+    matrix = _floats("R", R)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"R must be a square matrix, not of shape {matrix.shape}")
+    if not np.isfinite(matrix).all():
+        raise InputError("R must be finite, but holds NaN or infinity")
+    if (gap := np.abs(matrix - matrix.T).max()) > 1e-6 * max(1, np.abs(matrix).max()):
+        raise InputError(f"R must be symmetric, but differs from its transpose by {gap:.3g}")
+    result = nearest((matrix + matrix.T) / 2)[0]
+    return pd.DataFrame(result, R.index, R.columns) if isinstance(R, pd.DataFrame) else result
+
+
+def _floats(name: str, values: ArrayLike) -> Floats:
+    try:
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}") from None
+
+
+def _queries(
+    case: str, name: str, values: ArrayLike, pi0_x: ArrayLike | None, pi0_y: ArrayLike | None
+) -> tuple[Pairs, Floats, tuple[int, ...]]:
+    """Check and broadcast the arguments into flat lists, with the shape to restore."""
+    case_name(case)
+    case, values = case.upper(), _floats(name, values)
+    if (beyond := np.abs(values) > 1).any():
+        raise InputError(f"{name} must lie in [-1, 1], not {values[beyond].flat[0]}")
+    if case[0] == "C" and pi0_y is None:
+        pi0_x, pi0_y = None, pi0_x
+    (x, i), (y, j) = _variables(case, 0, pi0_x), _variables(case, 1, pi0_y)
+    try:
+        shape = np.broadcast_shapes(values.shape, i.shape, j.shape)
+    except ValueError:
+        shapes = f"{values.shape}, {i.shape} and {j.shape}"
+        raise InputError(f"{name}, pi0_x and pi0_y do not broadcast: {shapes}") from None
+    flat: list[Any] = [np.broadcast_to(array, shape).flatten() for array in (i, j, values)]
+    return Pairs(x, y, flat[0], flat[1]), flat[2], shape
+
+
+def _variables(case: str, side: int, pi0: ArrayLike | None) -> tuple[Variables, Ints]:
+    """The distinct variables of one side, and an array that points each query to its own."""
+    kind, name = case[side], ("pi0_x", "pi0_y")[side]
+    if kind == "C":
+        return Variables.of("C", 0.0), np.zeros(np.shape(0 if pi0 is None else pi0), np.int64)
+    if pi0 is None:
+        raise InputError(f"case {case} needs {name}")
+    shares = check_shares(name, pi0)
+    if kind != "O":
+        index, distinct = pd.factorize(shares.ravel(), size_hint=1024)
+        return Variables.of(kind, distinct), index.astype(np.int64).reshape(shares.shape)
+    shares = np.atleast_1d(shares)
+    if not shares.shape[-1] or (np.diff(shares) < 0).any():
+        raise InputError(f"{name} holds cumulative level shares, which must not decrease")
+    rows = shares.reshape(-1, shares.shape[-1])
+    return Variables.of(kind, rows), np.arange(len(rows)).reshape(shares.shape[:-1])

@@ -1,0 +1,131 @@
+"""Pointwise matrices too large for memory, written to HDF5 tile by tile and resumable.
+
+The unfinished file is `PATH.partial`. All its space is laid out before the first tile, so HDF5's
+metadata never changes afterwards and a kill at any moment leaves it readable. A tile is marked as
+done only once its numbers are on disk.
+"""
+
+import hashlib
+import json
+import logging
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gridlab.base import hdf5
+from gridlab.base.atomic import PathLike, check_writable, replacing
+from gridlab.base.progress import showing_progress
+from gridlab.base.threads import using_threads
+from gridlab.core.bridge import R_MAX
+from gridlab.errors import InputError, byte_count
+from gridlab.grids.grid import Grid, checksum
+from gridlab.grids.presets import GridLike
+from gridlab.pipeline import store
+from gridlab.pipeline.column_types import Types
+from gridlab.pipeline.counts import PairCounts
+from gridlab.pipeline.diagnostics import report
+from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter, Route
+from gridlab.pipeline.tiles import WORKING_MEMORY, Blocks, compute_tiles, tile_places, write_tile
+
+log = logging.getLogger(__name__)
+
+
+def latent_correlation_to_file(
+    X: Any,
+    path: PathLike,
+    types: Types = None,
+    method: str = "auto",
+    grid: GridLike | None = None,
+    *,
+    memory: float | str = WORKING_MEMORY,
+    boundary: Boundary = None,
+    tol: float = TOLERANCE,
+    r_max: float = R_MAX,
+    threads: int | None = None,
+    progress: bool = False,
+    client: Any = None,
+) -> PairCounts:
+    """Write the datasets `pointwise` and `tau` to an HDF5 file, never holding either in memory.
+
+    `memory` bounds the working arrays, in bytes or as in "500MB"; X and the interpreter come on
+    top. After an interruption the same call resumes. For the rest see `latent_correlation`.
+    """
+    inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    if (budget := byte_count("memory", memory)) < 1e6:
+        raise InputError(f'memory must be at least "1MB", not {memory!r}')
+    path = check_writable(path)
+    partial = path.with_name(f"{path.name}.partial")
+    with using_threads(threads), showing_progress(progress):
+        started_with, width = _started(partial) if partial.exists() else (None, None)
+        blocks = Blocks(X, types, budget, width)
+        fingerprint = _fingerprint(blocks, inverter)
+        if started_with is None:
+            _lay_out(partial, blocks, inverter.method, fingerprint)
+        elif started_with != fingerprint:
+            raise InputError(
+                f"cannot resume: {partial} was started on other data or with other settings; "
+                "delete it to start again, or choose another output file"
+            )
+        counts = report(_fill(partial, blocks, inverter, client), blocks, blocks, None)
+    os.replace(partial, path)
+    return counts
+
+
+def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:
+    grid = checksum(inverter.source) if isinstance(inverter.source, Grid) else inverter.source
+    settings = [inverter.method, grid, inverter.boundary, inverter.tol, inverter.r_max]
+    names = list(map(str, blocks.columns.labels))
+    digest = hashlib.sha256(json.dumps([settings, names, blocks.types]).encode())
+    for column in range(len(names)):
+        digest.update(blocks.columns.fetch(slice(column, column + 1)).tobytes())
+    return digest.hexdigest()
+
+
+def _started(partial: Path) -> tuple[str, int]:
+    with hdf5.reading(partial, store.FORMAT, store.FORMAT_VERSION) as file:
+        return str(file.attrs["fingerprint"]), int(file["pointwise"].chunks[0])
+
+
+def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> None:
+    p, count = len(blocks.columns), len(blocks.spans)
+    if (needed := 16 * p * p) > (free := shutil.disk_usage(partial.parent).free):
+        raise InputError(
+            f"the result needs {needed / 1e9:,.1f} GB on disk, but {free / 1e9:,.1f} GB is free"
+        )
+
+    def allocated_now(fill: int) -> Any:
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        properties.set_fill_time(fill)
+        return properties
+
+    with replacing(partial) as temporary, h5py.File(temporary, "w") as file:
+        store.describe(file, blocks.columns.labels, blocks.types, blocks.columns.n, method)
+        file.attrs["fingerprint"] = fingerprint
+        for name in ("pointwise", "tau"):
+            unfilled = allocated_now(h5py.h5d.FILL_TIME_NEVER)
+            file.create_dataset(name, (p, p), "f8", chunks=(blocks.width,) * 2, dcpl=unfilled)
+        file["tiles/done"] = np.zeros((count, count), np.uint8)
+        file["tiles/counts"] = np.zeros((count, count, len(Route) + 1), np.int64)
+
+
+def _fill(partial: Path, blocks: Blocks, inverter: Inverter, client: Any) -> Any:
+    """Compute the missing tiles, and return the counts of all."""
+    with h5py.File(partial, "r+", rdcc_nbytes=0) as file:
+        done, places = file["tiles/done"][()], tile_places(blocks, blocks)
+        if done.any():
+            log.info("resuming: %d of %d tiles are done", done.sum(), len(places))
+        missing = [place for place in places if not done[place]]
+        for place, tile in compute_tiles(blocks, blocks, missing, inverter, client):
+            write_tile(file["pointwise"], blocks, blocks, place, tile.r)
+            write_tile(file["tau"], blocks, blocks, place, tile.tau)
+            file["tiles/counts"][place] = tile.counts
+            file.flush()
+            os.fsync(file.id.get_vfd_handle())
+            file["tiles/done"][place] = 1
+            file.flush()
+        return file["tiles/counts"][()].sum(axis=(0, 1))

@@ -1,0 +1,23 @@
+"""What all estimates in HDF5 share. docs/formats.md describes the layout."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import h5py
+
+from gridlab.base import hdf5
+from gridlab.base.documents import versions
+
+FORMAT, FORMAT_VERSION = "gridlab correlation", 1
+
+
+def describe(file: h5py.File, names: Iterable[Any], types: Any, n: int, method: str) -> None:
+    hdf5.stamp(file, FORMAT, FORMAT_VERSION)
+    file.attrs.update(n=n, method=method, provenance=json.dumps(versions()))
+    write_texts(file, {"names": names, "types": types})
+
+
+def write_texts(file: h5py.File, texts: Mapping[str, Iterable[Any]]) -> None:
+    for name, values in texts.items():
+        file.create_dataset(name, data=list(map(str, values)), dtype=h5py.string_dtype())

@@ -1,1 +1,0 @@
-"""`gridlab reproduce`: every study, its figures, and one report."""

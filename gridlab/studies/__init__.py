@@ -1,1 +1,0 @@
-"""One study a file; each returns a tidy table."""

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+import gridlab
+from gridlab.lab.bounds import theorems
+from gridlab.lab.bounds.cells import Chart
+from gridlab.lab.bounds.convergence import convergence
+from tests.support import FIVE_CASES
+
+COARSE = {
+    "cases": ["BC"],
+    "pi0": [0.2, 0.35, 0.6, 0.8],
+    "tau": {"min": -0.5, "max": 0.5, "count": 14},
+}
+
+
+def error(case, tau, x, y, method, grid):
+    found, exact = (gridlab.bridge_inverse(case, tau, x, y, m, grid) for m in (method, "org"))
+    return np.abs(found - exact)
+
+
+@pytest.mark.parametrize("method", ["ml", "mlbd"])
+def test_the_search_beats_brute_force_and_says_where(method):
+    grid = gridlab.build_grid(COARSE)
+    (worst,) = gridlab.worst_case("BC", grid, method).itertuples()
+    x, share = np.random.default_rng(0).uniform([0.2, -1], [0.8, 1], (200_000, 2)).T
+    sampled = error("BC", share * 2 * x * (1 - x), x, None, method, grid).max()
+    assert 0.995 * sampled <= worst.max_abs_error <= 1.05 * sampled
+    assert error("BC", worst.tau, worst.pi0_x, None, method, grid) == pytest.approx(
+        worst.max_abs_error
+    )
+
+
+def test_the_surface_shows_that_abd_ignores_the_sign():
+    surface = gridlab.error_surface("TT", pi0_y=0.48, resolution=30)
+    top = surface[surface["pi0_x"] > 0.94]
+    assert (top["boundary_low"] < top["reach_low"]).all()
+    assert top["abs_error"][top["tau"] < 0].max() > 0.1
+    assert (surface["abs_error"][surface["tau"] > surface["boundary_high"] + 0.03] == 0).all()
+
+
+def test_second_derivatives_against_the_closed_forms():
+    delta, r = np.array([2.32, -1.0, 0.3]), np.array([0.9, 0.5, -0.7])
+    found = Chart("BC").second_derivatives(np.column_stack([delta, delta]), r)
+    s = np.sqrt(2 - r**2)
+    z, v = (delta / s) ** 2, r * delta / s
+    m = np.sqrt(np.pi / 2) * (2 * ndtr(v) - 1) * np.exp(v**2 / 2)
+    in_delta = r * (1 + v * m) - r * m**2 + 2 * delta * m * (1 + v * m) / s
+    assert found[:, 0] == pytest.approx(in_delta, rel=1e-4)
+    assert found[:, 1] == pytest.approx(np.pi**2 * r / 4 * (2 * z - 1) * np.exp(2 * z), rel=1e-4)
+    assert found[0, 1] / theorems.lemma_bc_tau(r, delta)[0] == pytest.approx(13, abs=0.5)
+
+
+def test_bounds():
+    table = gridlab.bounds().set_index(["bound", "case"]).sort_index()
+    violations = table["violations"]
+    assert violations["theorem3", "BC"] > 0
+    assert violations["theorem3_corrected", "BC"] == violations["theorem4", "TC"] == 0
+    assert list(violations["theorem2"]) == [0] * 5
+    assert table.loc["theorem2", "max_ratio"].min() > 0.5  # tight enough that it could have failed
+    assert (table.loc["theorem2", ["outside", "grid_points"]] > 0).all(axis=None)
+    assert list(violations["abd_exact"][lambda count: count > 0].index) == ["BB"]
+
+
+def test_convergence_is_of_second_order():
+    assert convergence()["order"].between(1.8, 2.2).all()
+
+
+@pytest.mark.parametrize("case", FIVE_CASES)
+def test_a_tuned_grid_keeps_its_promise(case, tmp_path):
+    table = gridlab.tune(case, 1e-3, out=tmp_path / "g.h5")
+    (chosen,) = table[table["chosen"]].itertuples()
+    r, x, y = (
+        np.random.default_rng(99).uniform([-0.999, 0.01, 0.01], [0.999, 0.99, 0.99], (100_000, 3)).T
+    )
+    errors = error(case, gridlab.bridge(case, r, x, y), x, y, "mlbd", tmp_path / "g.h5")
+    assert chosen.meets
+    assert 2e-4 < errors.max() <= 1e-3
+    assert np.mean(errors == 0) <= 0.25
+    assert chosen.bytes == (tmp_path / "g.h5").stat().st_size
+
+
+def test_an_unreachable_target_is_said_to_be_so(tmp_path):
+    with pytest.warns(gridlab.GridlabWarning, match="unreachable"):
+        table = gridlab.tune("TC", 1e-7, out=tmp_path / "g.h5", max_bytes=40_000)
+    (best,) = table[table["chosen"]].itertuples()
+    assert not best.meets
+    assert best.bytes <= 40_000
+    assert not (tmp_path / "g.h5").exists()

@@ -1,0 +1,94 @@
+import hashlib
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from gridlab.paper import run
+from gridlab.paper.claims import judge
+from gridlab.paper.latex import LATEX_TABLES
+from gridlab.paper.parts import all_parts
+from gridlab.paper.studies import recovery
+from tests.support import ROOT
+
+
+def manifest(folder="."):
+    return json.loads(Path(folder, "results/manifest.json").read_text(encoding="utf-8"))["parts"]
+
+
+@pytest.fixture
+def no_data(monkeypatch):
+    monkeypatch.delenv("GRIDLAB_DATA", raising=False)
+
+
+def test_tables_do_not_depend_on_threads(cli, data):
+    for threads in (1, 3):
+        settings = "--threads", threads, "--out", threads, "--data", data
+        cli("reproduce", "--only", "recovery,archive", *settings)
+    one, three = (
+        {name: part["files"] for name, part in manifest(folder).items()} for folder in "13"
+    )
+    assert one == three
+    assert len(one) == 2
+
+
+def test_missing_data_and_a_failure_lose_nothing_else(cli, no_data, monkeypatch):
+    monkeypatch.setattr(recovery, "recovery", lambda: 1 / 0)
+    notes = cli("reproduce", "--only", "grids,recovery,real-data", status=1).err
+    assert "real-data: left out" in notes
+    assert "gridlab data fetch" in notes
+    statuses = {name: part["status"] for name, part in manifest().items()}
+    assert statuses == {"grids": "done", "recovery": "failed", "real-data": "left out"}
+    report = Path("results/report.html").read_text(encoding="utf-8")
+    assert report.count("data:image/webp") == 2
+    assert "not run" in report
+    assert "division by zero" in report
+
+
+def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypatch):
+    shutil.copytree(ROOT / "results", "results")
+    # After `make reproduce` without the data, some parts are left out.
+    records = manifest()
+    done = [part for part in all_parts() if records[part.name]["status"] == "done"]
+    for part in done:
+        for name, checksum in records[part.name]["files"].items():
+            assert hashlib.sha256(Path("results", name).read_bytes()).hexdigest() == checksum
+    drawn = {}
+    # Rendering all of them would take a minute; the test above renders two.
+    monkeypatch.setattr(run, "save_both", lambda figure, folder, name: drawn.update({name: figure}))
+    cli("reproduce", "--redraw", "--threads", 1)
+    assert "figure3_TC" in drawn
+    assert set(drawn) == {picture.name for part in done for picture in part.pictures}
+    every = {picture.name for part in all_parts() for picture in part.pictures}
+    assert every == {path.stem for path in (ROOT / "paper_figures").iterdir()}
+    assert all(figure.axes[0].has_data() for figure in drawn.values())
+
+
+def test_verdicts_follow_the_numbers():
+    table = pd.read_csv(ROOT / "results/real_data.csv")
+
+    def verdict(tables):
+        claims = [claim for part in all_parts() for claim in part.claims()]
+        return judge(claims, tables).set_index("claim")["verdict"]["σ_max with ORG"]
+
+    assert verdict({"real_data.csv": table}) == "reproduced"
+    assert verdict({"real_data.csv": table.assign(sigma_max=0.82)}) == "differs"
+    assert verdict({}) == "not run"
+
+
+def test_latex_has_ours_beside_the_published():
+    text = LATEX_TABLES["table2.csv"](pd.read_csv(ROOT / "results/table2.csv").assign(time_s=0.5))
+    assert r"ORG & 0.500 & 0.500 & 0.500 & 0.500 \\" in text
+    assert r"ORG & 59.6 & 3,459 & 2,040 & 1,810 \\" in text
+
+
+def test_bench_without_data_or_r(cli, no_data, monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    done = cli("bench", "--quick", "--only", "agp", "--repeats", 1, "--out", ".")
+    assert "skipped pcaPP::cor.fk" in done.err
+    times = pd.read_csv("bench.csv")
+    assert set(times["workload"]) == {"simulated, AGP's shape"}
+    assert list(times["by"][times["extrapolated"]]) == ["scipy.stats.kendalltau"]
+    assert {"ranks", "tau", "inversion", "repair", "whole call"} <= set(times["stage"])
