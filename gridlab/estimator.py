@@ -38,10 +38,11 @@ def latent_correlation(
     Args:
         X: samples by variables: an array, a pandas or polars frame, or a SciPy sparse matrix.
             NaN is missing; each pair uses the rows that are complete for it.
-        types: "continuous", "binary", "truncated" or "ordinal": one name for all columns, one for
-            each, or a mapping by column name. What is not given is inferred.
-        method: "auto" interpolates where the grid's measured error is within `tol` and solves the
-            rest; "org" solves every pair; "ml" and "mlbd" are the paper's approximations.
+        types: "continuous", "binary", "truncated", "ordinal" or "tied": one name for all columns,
+            one for each, or a mapping by column name. What is not given is inferred.
+        method: "series" proves each r to within `tol` or solves it, with no grid; "auto" first
+            interpolates where the grid's measured error is within `tol`; "org" solves every pair;
+            "ml" and "mlbd" are the paper's approximations.
         grid: a preset's name, an HDF5 file or a `Grid`.
         nearest_pd: whether R starts from the correlation matrix nearest to the pointwise one.
         shrinkage: R = (1 − shrinkage) · nearest + shrinkage · I.

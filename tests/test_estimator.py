@@ -70,14 +70,14 @@ def test_inference_and_floors():
             "binary": n % 2 + 5,
             "ordinal": n % 10,
             "truncated": n.clip(5) - 5,
-            "continuous": n % 11 + 1,
+            "tied": n % 11 + 1,
             "single zero": n,
             "floor of 5": n.clip(5),
             "no floor": n + 1,
         }
     )
     inferred = list(gridlab.latent_correlation(frame).types)
-    assert inferred == [*frame.columns[:4], *["continuous"] * 3]
+    assert inferred == [*frame.columns[:4], "continuous", "truncated", "continuous"]
     fit = gridlab.latent_correlation(frame, dict.fromkeys(frame.columns[4:], "trunc"))
     assert list(fit.types) == [*frame.columns[:4], "truncated", "truncated", "continuous"]
     assert np.array_equal(pointwise(frame, fit.types), fit.pointwise)

@@ -32,7 +32,9 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
 @click.option("--heatmap", metavar="FILE", help="Also draw the matrix, as .png, .pdf or .svg.")
 @click.option("--cluster", is_flag=True, help="Put similar variables side by side in the heatmap.")
 @options.estimation
-@click.option("--tol", type=float, default=1e-6, help="The error allowed to auto [1e-6].")
+@click.option(
+    "--tol", type=float, default=1e-6, help="The error allowed to auto and series [1e-6]."
+)
 @options.boundary
 @click.option("--tiled", is_flag=True, help="Write the pointwise matrix to .h5 in resumable tiles.")
 @click.option("--memory", metavar="SIZE", help="Working memory with --tiled [400MB].")

@@ -11,14 +11,35 @@ from gridlab.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_method = click.option("--method", metavar="M", help="ml, mlbd or auto [the grid's own].")
+
+def _named(text: str | None) -> Any:
+    """A method's name as it is, and FILE.py:FUNCTION as that function."""
+    if text is None or not (":" in text or text.endswith(".py")):
+        return text
+    from gridlab.lab.foreign import load
+
+    return load(text)
+
+
+_method = click.option(
+    "--method",
+    metavar="M",
+    callback=lambda context, parameter, text: _named(text),
+    help="ml, mlbd, auto, series or FILE.py:FUNCTION [the grid's own].",
+)
 
 
 @click.command()
 @click.argument("spec", required=False)
 @options.folder
 @options.grid
-@click.option("--methods", multiple=True, callback=options.words, help="Such as ml,mlbd,auto.")
+@click.option(
+    "--methods",
+    "--method",
+    multiple=True,
+    callback=lambda *given: list(map(_named, options.words(*given))),
+    help="Such as ml,mlbd,auto,series or FILE.py:FUNCTION.",
+)
 @click.option("--cases", multiple=True, callback=options.words, help="Such as TC,TT.")
 @click.option("--replicates", type=int, help="For each cell [100].")
 @click.option("--seed", type=int, help="Of the draws [123].")
@@ -69,16 +90,19 @@ def surface(
     from gridlab.figures.lab.surface import surface_figure
     from gridlab.figures.style import save_both
     from gridlab.io.results import write_results
+    from gridlab.lab.subject import Subject
     from gridlab.lab.surface import error_surface
     from gridlab.lab.worst_case import worst_case
-    from gridlab.pipeline.inverter import Inverter
 
-    cases = cases or list(Inverter.under_study(**method).grid.cases)
+    subject = Subject.of(**method)
+    cases = cases or list(subject.cases)
     options.check_outputs([], f"{out}/worst_case.csv")
     surfaces = [error_surface(case, pi0_y=pi0_y, resolution=resolution, **method) for case in cases]
     worst = pd.concat(worst_case(case, **method) for case in cases)
     tables = {"surface.csv": pd.concat(surfaces), "worst_case.csv": worst}
-    write_results(out, "surface", tables, method | {"pi0_y": pi0_y, "resolution": resolution})
+    named = {"method": subject.name} if subject.function else {}
+    settings = method | named | {"pi0_y": pi0_y, "resolution": resolution}
+    write_results(out, "surface", tables, settings)
     for table in surfaces:
         save_both(surface_figure(table), out, f"surface_{table['case'].iloc[0]}")
     options.show(worst)

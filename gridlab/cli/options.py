@@ -78,10 +78,12 @@ estimation = _all_of(
         "--types",
         metavar="T",
         callback=_types,
-        help="continuous, binary, truncated or ordinal: one for all, a list, or NAME=TYPE,… "
+        help="continuous, binary, truncated, ordinal or tied: one for all, a list, or NAME=TYPE,… "
         "[inferred].",
     ),
-    click.option("--method", default="auto", metavar="M", help="auto, org, ml or mlbd [auto]."),
+    click.option(
+        "--method", default="auto", metavar="M", help="auto, series, org, ml or mlbd [auto]."
+    ),
     grid,
     click.option("--r-max", type=float, default=0.999, help="The largest |r| [0.999]."),
     threads,

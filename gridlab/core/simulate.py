@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
 from gridlab.core.bridge.variables import check_shares, type_name
-from gridlab.errors import InputError, one_of, whole_number
+from gridlab.errors import InputError, number_in, one_of, whole_number
 
 Transform: TypeAlias = str | Callable[[Floats], Floats] | None
 
@@ -29,27 +29,36 @@ def simulate(
     pi0: float | Sequence[Any] = 0.5,
     levels: int | Sequence[int] = 5,
     transform: Transform | Sequence[Transform] = None,
+    floor: float | Sequence[float] = 0.0,
+    ceiling: float | Sequence[float] = 0.0,
     seed: int | np.random.Generator | None = None,
 ) -> Floats:
     """Draw n rows from the latent Gaussian copula model.
 
     Args:
         types: one type for each column, or one name for all columns of a `correlation` matrix.
+            A "tied" column holds counts: a truncated one, by default log-normal, rounded up.
         correlation: the latent correlation matrix, or one number for every pair.
-        pi0: the expected share of zeros in truncated and binary columns, for all or for each. An
-            ordinal column's entry may be a list of cumulative level shares.
+        pi0: the expected share of zeros in truncated, tied and binary columns, for all or for
+            each. An ordinal column's entry may be a list of cumulative level shares.
         levels: the number of equally likely levels in the other ordinal columns.
         transform: an increasing function, or "exp", "cube" or "logistic", for the continuous and
             truncated columns; one for all or one for each. Zeros stay zeros.
+        floor, ceiling: the expected share of values that are raised to a detection limit, and
+            lowered to a saturation level; for all columns or for each.
     """
     n = whole_number("n", n, 1)
     matrix = np.asarray(correlation, dtype=float)
     p = (len(matrix) if matrix.ndim else 2) if isinstance(types, str) else len(types)
     latent = np.random.default_rng(seed).standard_normal((n, p)) @ _root(matrix, p).T
     settings = {"types": types, "pi0": pi0, "levels": levels, "transform": transform}
+    settings |= {"floor": floor, "ceiling": ceiling}
     per_column = zip(*(_for_each(name, value, p) for name, value in settings.items()), strict=True)
-    for column, (kind, share, count, function) in enumerate(per_column):
-        latent[:, column] = _observe(latent[:, column], type_name(kind), share, count, function)
+    for column, (kind, share, count, function, low, high) in enumerate(per_column):
+        if number_in("floor", low, 0, 1) + number_in("ceiling", high, 0, 1) >= 1:
+            raise InputError(f"floor and ceiling must add up to less than 1, not {low} + {high}")
+        z = np.clip(latent[:, column], ndtri(low), -ndtri(high))
+        latent[:, column] = _observe(z, type_name(kind), share, count, function)
     return latent
 
 
@@ -82,7 +91,8 @@ def _root(matrix: Floats, p: int) -> Floats:
 
 def _observe(z: Floats, kind: str, pi0: Any, levels: int, transform: Transform) -> Floats:
     if not callable(transform):
-        transform = _TRANSFORMS[one_of("transform", transform or "identity", _TRANSFORMS)]
+        usual = "exp" if kind == "tied" else "identity"
+        transform = _TRANSFORMS[one_of("transform", transform or usual, _TRANSFORMS)]
     if kind == "continuous":
         return transform(z)
     if kind == "ordinal" and np.ndim(pi0) == 0:
@@ -90,7 +100,7 @@ def _observe(z: Floats, kind: str, pi0: Any, levels: int, transform: Transform) 
     cuts = np.atleast_1d(ndtri(check_shares("pi0", pi0)))
     if np.any(np.diff(cuts) <= 0) or (kind != "ordinal" and len(cuts) != 1):
         raise InputError(f"pi0 must be one share, or increasing shares if ordinal, not {pi0}")
-    if kind == "truncated":
-        floor = transform(np.clip(cuts, -10, 10))
-        return np.where(z > cuts, transform(z) - floor, 0.0)
+    if kind in ("truncated", "tied"):
+        values = np.where(z > cuts, transform(z) - transform(np.clip(cuts, -10, 10)), 0.0)
+        return np.ceil(values) if kind == "tied" else values
     return np.searchsorted(cuts, z).astype(float)

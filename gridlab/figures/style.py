@@ -58,6 +58,11 @@ def short_labels(names: Sequence[Any], longest: int = 32) -> list[str]:
     ]
 
 
+def plain(text: object) -> str:
+    """A user's words for a title that may also hold mathematics."""
+    return str(text).replace("$", r"\$")
+
+
 def check_picture_name(path: PathLike) -> None:
     one_of("picture format", Path(path).suffix.lower(), (".png", ".pdf", ".svg", ".jpg"))
 

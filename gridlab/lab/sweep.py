@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from gridlab.base.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, case_name
+from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
 from gridlab.errors import (
     InputError,
     check_version,
@@ -27,7 +27,9 @@ from gridlab.grids.grid import has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.draws import correlate, r_normals
 from gridlab.lab.samples import observe, sample_statistics
-from gridlab.pipeline.inverter import Boundary, Inverter, Route, method_name
+from gridlab.lab.subject import Method, Subject, label
+from gridlab.pipeline.counts import Route
+from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
 FORMAT_VERSION = 1
 
@@ -40,7 +42,7 @@ class SweepSpec:
     """The defaults are the paper's design."""
 
     cases: tuple[str, ...] = GRID_CASES
-    methods: tuple[str, ...] = ("ml", "mlbd")
+    methods: tuple[Method, ...] = ("ml", "mlbd")
     r: tuple[float, ...] = PAPER_R
     pi0: tuple[float, ...] = PAPER_PI0
     pi0_y: float | None = None  # by default π₀ / 2 if truncated, and 1/2 if binary
@@ -54,7 +56,7 @@ class SweepSpec:
     @classmethod
     def parse(cls, document: Mapping[str, Any]) -> Self:
         keys = ["format_version", *(entry.name for entry in fields(cls))]
-        given = asdict(cls()) | check_keys("sweep specification", document, keys)
+        given = vars(cls()) | check_keys("sweep specification", document, keys)
         check_version("the sweep specification", given.pop("format_version", 1), FORMAT_VERSION)
 
         def each(key: str, check: Any) -> tuple[Any, ...]:
@@ -65,7 +67,7 @@ class SweepSpec:
             return tuple(dict.fromkeys(map(check, values)))
 
         given["cases"] = each("cases", lambda case: case_name(case, GRID_CASES))
-        given["methods"] = each("methods", method_name)
+        given["methods"] = each("methods", lambda m: m if callable(m) else method_name(m))
         given["r"] = each("r", lambda r: number_in("r", r, -1, 1))
         given["pi0"] = each("pi0", _inner_share)
         given["pi0_y"] = None if given["pi0_y"] is None else _inner_share(given["pi0_y"])
@@ -91,7 +93,8 @@ def sweep(
     """Run a sweep declared in a TOML file or a mapping; by default the paper's.
 
     Returns one row for each case, r, pi0 and method: `max_abs_error` and `mean_abs_error` against
-    ORG over the replicates, and `solver_share`. The settings are in the table's `attrs`.
+    ORG over the replicates, and `solver_share`. The settings are in the table's `attrs`. In a
+    mapping, `methods` may hold functions `(case, tau, pi0_x, pi0_y) -> r`.
     """
     if not isinstance(spec, Mapping):
         spec = {} if spec is None else read_document(spec, "TOML", FORMAT_VERSION)
@@ -100,52 +103,63 @@ def sweep(
     if given:
         for case in design.cases:
             table_of(given, case)
-    inverters = [
-        Inverter.of(
-            method,
+    subjects: dict[str, Subject] = {}
+    for method in design.methods:
+        inverter = Inverter.of(
+            "org" if callable(method) else method,
             # AUTO falls back to its own preset when it stands beside a plain grid.
             None if method == "auto" and given and not has_errors(given) else given,
             design.boundary if method == "mlbd" else None,
             r_max=design.r_max,
         )
-        for method in design.methods
-    ]
+        name = label(method) + f" {len(subjects) + 1}" * (label(method) in subjects)
+        subjects[name] = Subject(inverter, method if callable(method) else None)
+    if not any(_covers(subject, case) for subject in subjects.values() for case in design.cases):
+        raise InputError(f"every method declines the cases {', '.join(design.cases)}")
     # As in the paper, every cell starts from the same draws.
     if design.draws == "paper":
         normals = r_normals(design.seed, design.replicates, design.n)
     else:
         shape = design.replicates, 2, design.n
         normals = np.random.default_rng(design.seed).standard_normal(shape)
-    shared = [cluster.share(client, value) for value in (design, normals, inverters)]
+    shared = [cluster.share(client, value) for value in (design, normals, subjects)]
     tasks = [(*cell, *shared) for cell in itertools.product(design.cases, design.r)]
     rows = dict(track(cluster.run(_cells, tasks, client), "sweep", len(tasks)))
     table = pd.DataFrame([row for task in sorted(rows) for row in rows[task]])
-    table.attrs = asdict(design) | {"grid": given.name if given else "presets"}
+    methods = [label(method) if callable(method) else method for method in design.methods]
+    table.attrs = asdict(replace(design, methods=tuple(methods)))
+    table.attrs["grid"] = given.name if given else "presets"
     return table
 
 
+def _covers(subject: Subject, case: str) -> bool:
+    return subject.function is None or case in subject.cases
+
+
 def _cells(
-    case: str, r: float, design: SweepSpec, normals: Floats, inverters: list[Inverter]
+    case: str, r: float, design: SweepSpec, normals: Floats, subjects: dict[str, Subject]
 ) -> list[dict[str, Any]]:
-    rows = []
-    for pi0 in design.pi0:
-        pairs, tau = sample_statistics(case, *cell_data(case, r, pi0, design.pi0_y, normals))
-        exact = bridge.solve(pairs, tau, design.r_max)
-        for inverter in inverters:
-            found, route = inverter(pairs, tau)
-            error = np.abs(found - exact)
-            rows.append(
-                {
-                    "case": case,
-                    "r": r,
-                    "pi0": pi0,
-                    "method": inverter.method.upper(),
-                    "max_abs_error": error.max(),
-                    "mean_abs_error": error.mean(),
-                    "solver_share": np.mean(route == Route.SOLVED),
-                }
-            )
-    return rows
+    """The cells of every π₀, for which each method is called once."""
+    cells = (cell_data(case, r, pi0, design.pi0_y, normals) for pi0 in design.pi0)
+    statistics = [sample_statistics(case, *cell) for cell in cells]
+    tau, *shares = np.hstack([[tau, pairs.pi0_x, pairs.pi0_y] for pairs, tau in statistics])
+    pairs, shape = Pairs.of(case, *shares), (len(design.pi0), design.replicates)
+    exact = bridge.solve(pairs, tau, design.r_max)
+    found = {name: each(pairs, tau) for name, each in subjects.items() if _covers(each, case)}
+    errors = {name: np.abs(values - exact).reshape(shape) for name, (values, _) in found.items()}
+    return [
+        {
+            "case": case,
+            "r": r,
+            "pi0": pi0,
+            "method": name,
+            "max_abs_error": errors[name][k].max(),
+            "mean_abs_error": errors[name][k].mean(),
+            "solver_share": np.mean(route.reshape(shape)[k] == Route.SOLVED),
+        }
+        for k, pi0 in enumerate(design.pi0)
+        for name, (_, route) in found.items()
+    ]
 
 
 def cell_data(

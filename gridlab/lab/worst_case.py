@@ -9,15 +9,15 @@ import pandas as pd
 from gridlab.base.arrays import Floats
 from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name, check_shares
+from gridlab.core.bridge.variables import Pairs, check_shares
 from gridlab.errors import InputError
 from gridlab.grids.build import lattice, midpoints
 from gridlab.grids.coordinates import AXES
-from gridlab.grids.grid import table_of
 from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.samples import Range
-from gridlab.pipeline.inverter import Boundary, Inverter
+from gridlab.lab.subject import Method, Subject
+from gridlab.pipeline.inverter import Boundary
 
 _STARTS, _PROPOSALS = 24, 16
 
@@ -25,7 +25,7 @@ _STARTS, _PROPOSALS = 24, 16
 def worst_case(
     case: str | None = None,
     grid: GridLike | None = None,
-    method: str | None = None,
+    method: Method | None = None,
     *,
     boundary: Boundary = None,
     pi0_range: Range | None = None,
@@ -34,13 +34,14 @@ def worst_case(
 
     The search covers every τ in reach, of both signs, and by default every π₀ on the grid. It
     gives a lower bound on the true worst case. `method` defaults to "auto" for a grid with
-    measured errors and to "mlbd" otherwise.
+    measured errors and to "mlbd" otherwise. "series" takes no grid, nor does a function
+    `method(case, tau, pi0_x, pi0_y)`; for them π₀ runs from 0.01 to 0.99 by default.
     """
-    inverter = Inverter.under_study(grid, method, boundary)
-    cases = inverter.grid.cases if case is None else [case_name(case, GRID_CASES)]
+    subject = Subject.of(grid, method, boundary)
+    cases = subject.cases if case is None else [subject.case(case)]
     pi0_range = None if pi0_range is None else check_range(pi0_range)
-    probes = (Probes.of(inverter, case, pi0_range) for case in track(cases, "worst case"))
-    return pd.DataFrame([search(inverter, each) for each in probes])
+    probes = (Probes.of(subject, case, pi0_range) for case in track(cases, "worst case"))
+    return pd.DataFrame([search(subject, each) for each in probes])
 
 
 def check_range(pi0_range: Range) -> Range:
@@ -63,69 +64,75 @@ class Probes:
 
     @classmethod
     def of(
-        cls, inverter: Inverter, case: str, pi0_range: Range | None, most: int = 6_000_000
+        cls, subject: Subject, case: str, pi0_range: Range | None, most: int = 6_000_000
     ) -> Self:
-        spec = table_of(inverter.grid, case).spec
+        spec = subject.domain(case)
         nodes = {axis: np.union1d(spec.nodes[axis], midpoints(spec, axis)) for axis in spec.nodes}
         ranges = [pi0_range or (nodes[axis][0], nodes[axis][-1]) for axis in spec.pi0_axes]
         for axis, ends in zip(spec.pi0_axes, ranges, strict=True):
             nodes[axis] = np.union1d(np.clip(nodes[axis], *ends), ends)
         pi0_pairs, tau = lattice(spec, nodes, most)
-        exact = bridge.solve(pi0_pairs, tau, inverter.r_max)
+        if subject.grid is None:  # with no cells to go by, cover r evenly, to both its ends
+            r = np.linspace(-subject.r_max, subject.r_max, 41 if "pi0_y" in nodes else 401)
+            tau = bridge.forward(pi0_pairs.repeated(len(r)), np.tile(r, len(pi0_pairs)))
+            tau = np.sort(tau.reshape(-1, len(r)))
+        exact = bridge.solve(pi0_pairs, tau, subject.r_max)
         low, high = -bridge.reach(pi0_pairs, -1), bridge.reach(pi0_pairs, 1)
         in_reach = (low[:, None] <= tau) & (tau <= high[:, None])
         pairs = pi0_pairs[np.nonzero(in_reach)[0]]
         return cls(spec, ranges, pi0_pairs, pairs, tau[in_reach], exact[in_reach])
 
 
-def search(inverter: Inverter, probes: Probes, rounds: int = 20) -> dict[str, Any]:
+def search(subject: Subject, probes: Probes, rounds: int = 20) -> dict[str, Any]:
     # The edge of the interpolated region is a likely place, and lies on no lattice.
     edge_pairs = probes.pi0_pairs.repeated(2)
     signs = np.resize([-1.0, 1.0], len(edge_pairs))
-    edge_tau = signs * _extent(inverter, edge_pairs, signs)
+    edge_tau = signs * _extent(subject, edge_pairs, signs)
     starts = [
-        _best_points(inverter, probes.pairs, probes.tau, probes.exact),
-        _best_points(inverter, edge_pairs, edge_tau, None),
+        _best_points(subject, probes.pairs, probes.tau, probes.exact),
+        _best_points(subject, edge_pairs, edge_tau, None),
     ]
-    point, error = _refine(inverter, probes, np.concatenate(starts), rounds)
-    pairs, tau = _query(inverter, probes.spec.case, point[None])
+    point, error = _refine(subject, probes, np.concatenate(starts), rounds)
+    pairs, tau = _query(subject, probes.spec.case, point[None])
     return {
         "case": probes.spec.case,
-        "method": inverter.method.upper(),
+        "method": subject.name,
         "max_abs_error": error,
         "tau": tau[0],
         "pi0_x": point[0],
         "pi0_y": point[1] if "pi0_y" in probes.spec.nodes else np.nan,
-        "r_exact": bridge.solve(pairs, tau, inverter.r_max)[0],
-        "r_method": inverter(pairs, tau)[0][0],
+        "r_exact": bridge.solve(pairs, tau, subject.r_max)[0],
+        "r_method": subject(pairs, tau)[0][0],
         "points": len(probes.tau) + len(edge_tau) + 2 * _STARTS * _PROPOSALS * rounds,
     }
 
 
-def _extent(inverter: Inverter, pairs: Pairs, sign: Floats) -> Floats:
+def _extent(subject: Subject, pairs: Pairs, sign: Floats) -> Floats:
     """How far from 0 a τ can be and still be interpolated."""
     reach = bridge.reach(pairs, sign)
-    return np.minimum(reach, inverter.limit(pairs, sign)) if inverter.method == "mlbd" else reach
+    return (
+        np.minimum(reach, subject.limit(pairs, sign))
+        if subject.inverter.method == "mlbd"
+        else reach
+    )
 
 
-def _query(inverter: Inverter, case: str, points: Floats) -> tuple[Pairs, Floats]:
+def _query(subject: Subject, case: str, points: Floats) -> tuple[Pairs, Floats]:
     """A search point is (π₀ of x, π₀ of y, τ / extent), so that its domain is a box."""
     pairs = Pairs.of(case, points[:, 0], points[:, 1])
-    return pairs, points[:, 2] * _extent(inverter, pairs, points[:, 2])
+    return pairs, points[:, 2] * _extent(subject, pairs, points[:, 2])
 
 
-def _best_points(inverter: Inverter, pairs: Pairs, tau: Floats, exact: Floats | None) -> Floats:
-    error = inverter.error(pairs, tau, exact)
+def _best_points(subject: Subject, pairs: Pairs, tau: Floats, exact: Floats | None) -> Floats:
+    error = subject.error(pairs, tau, exact)
     count = min(_STARTS, len(error))
     best = np.argpartition(-np.nan_to_num(error, nan=np.inf), count - 1)[:count]
     pairs, tau = pairs[best], tau[best]
-    share = tau / np.maximum(_extent(inverter, pairs, tau), 1e-300)
+    share = tau / np.maximum(_extent(subject, pairs, tau), 1e-300)
     return np.column_stack([pairs.pi0_x, pairs.pi0_y, np.clip(share, -1, 1)])
 
 
-def _refine(
-    inverter: Inverter, probes: Probes, points: Floats, rounds: int
-) -> tuple[Floats, float]:
+def _refine(subject: Subject, probes: Probes, points: Floats, rounds: int) -> tuple[Floats, float]:
     """Climb from each point by random steps, from a whole cell down to a hundredth of one.
 
     The error has kinks and jumps, which would defeat a gradient.
@@ -142,7 +149,7 @@ def _refine(
             cell = np.ptp(to(spec.nodes[spec.pi0_axes[k]])) / spec.shape[k]
             trials[..., k] = np.clip(back(to(trials[..., k]) + cell * steps[..., k]), *ends)
         trials[..., 2] = np.clip(trials[..., 2] + 8 / spec.shape[-1] * steps[..., 2], -1, 1)
-        errors = inverter.error(*_query(inverter, spec.case, trials.reshape(-1, 3)))
+        errors = subject.error(*_query(subject, spec.case, trials.reshape(-1, 3)))
         errors = errors.reshape(len(points), _PROPOSALS)
         points, best = trials[each, errors.argmax(axis=1)], errors.max(axis=1)
     return points[best.argmax()], float(best.max())

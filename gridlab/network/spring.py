@@ -21,7 +21,8 @@ from gridlab.network import mclr as compositional
 from gridlab.network.result import Network
 from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.inverter import Inverter, Route, warn_of_routes
+from gridlab.pipeline.counts import Route, warn_of_routes
+from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.tiles import Blocks, assemble
 
 _FEWEST_SAMPLES, _FEW_SAMPLES = 10, 30

@@ -1,12 +1,14 @@
 """What each column is taken to be."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Ints
+from gridlab.base.arrays import Floats, Ints
+from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, Ties
 from gridlab.core.bridge.variables import KINDS, Variables, type_name
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.errors import InputError, listing
@@ -39,37 +41,56 @@ def distinct_values(ranks: Ranks) -> Ints:
     return ranks.levels - (ranks.missing > 0)
 
 
-def settle_types(declared: Sequence[str | None], columns: Columns, ranks: Ranks) -> list[str]:
-    """Infer what was not declared, and check what was."""
-    distinct, observed = distinct_values(ranks), ranks.n - ranks.missing
-    at_zero, repeated_minimum = ranks.minimum == 0, ranks.n - ranks.listed > 1
-    few_levels = (distinct <= MOST_INFERRED_LEVELS) & (distinct < observed)
-    few_levels |= columns.labels.isin(list(columns.ordered))
-    inferred = np.select(
-        [distinct == 2, (distinct > 2) & few_levels, at_zero & repeated_minimum],
-        ["binary", "ordinal", "truncated"],
-        "continuous",
-    )
-    types = np.array([name or ours for name, ours in zip(declared, inferred, strict=True)])
-    for column in np.flatnonzero((types == "binary") & (distinct > 2)):
-        raise InputError(
-            f"column {listing([columns.labels[column]])} is declared binary but has "
-            f"{distinct[column]} distinct values; declare it ordinal, or recode it"
+@dataclass(frozen=True)
+class Typed:
+    """What some columns are taken to be."""
+
+    types: list[str]
+    groups: list[tuple[Ints, Variables]]  # each kind present: its columns, and their level shares
+    ignored_bias: Floats  # of the ties that each column's type does not model
+
+    @classmethod
+    def of(cls, declared: Sequence[str | None], columns: Columns, ranks: Ranks) -> Self:
+        """Infer what was not declared, from the ranks alone, and check what was."""
+        distinct, observed = distinct_values(ranks), ranks.n - ranks.missing
+        few_levels = (distinct <= MOST_INFERRED_LEVELS) & (distinct < observed)
+        few_levels |= columns.labels.isin(list(columns.ordered))
+        few_levels &= distinct > 2
+        ordinal = np.array(
+            [d == "ordinal" if d else few for d, few in zip(declared, few_levels, strict=True)]
         )
-    no_floor = (types == "truncated") & ~(at_zero | repeated_minimum)
-    return list(np.where(no_floor, "continuous", types).tolist())
+        ties = Ties.of(ranks, ordinal)
+        all_bias = ties.total(ties.bias)
+        floor_is_enough = (ties.floor > ties.ceiling) & ties.one_end_is_enough
+        # A ceiling counts like a floor, so that negating a column changes only signs.
+        has_ceiling = ties.total(ties.bias * (ties.above == 0)) > NEGLIGIBLE
+        is_tied = ~floor_is_enough & (has_ceiling | (all_bias > MATTERS)) & (distinct > 1)
+        inferred = np.select(
+            [distinct == 2, few_levels, is_tied, ties.floor > 0],
+            ["binary", "ordinal", "tied", "truncated"],
+            "continuous",
+        )
+        types = np.array([name or ours for name, ours in zip(declared, inferred, strict=True)])
+        for column in np.flatnonzero((types == "binary") & (distinct > 2)):
+            raise InputError(
+                f"column {listing([columns.labels[column]])} is declared binary but has "
+                f"{distinct[column]} distinct values; declare it ordinal, or recode it"
+            )
+        no_floor = (ranks.minimum != 0) & (ranks.n - ranks.listed < 2)
+        no_ties = (types == "tied") & (distinct == observed)
+        types = np.where(((types == "truncated") & no_floor) | no_ties, "continuous", types)
 
-
-def variables_by_kind(types: Sequence[str], ranks: Ranks) -> list[tuple[Ints, Variables]]:
-    """For each kind present: its columns, and their level shares among their own values."""
-    observed = np.maximum(ranks.n - ranks.missing, 1)
-    groups: list[tuple[Ints, Variables]] = []
-    for name, kind in KINDS.items():
-        if not (which := np.flatnonzero(np.array(types) == name)).size:
-            continue
-        if kind == "O":
-            cuts = [ranks.cumulative_counts(c)[:-1] / observed[c] for c in which.tolist()]
-            groups.append((which, Variables.ordinal(cuts)))
-        else:
-            groups.append((which, Variables.of(kind, ((ranks.n - ranks.listed) / observed)[which])))
-    return groups
+        pi0 = (ranks.n - ranks.listed) / ties.observed
+        groups: list[tuple[Ints, Variables]] = []
+        for name, kind in KINDS.items():
+            chosen = ordinal | (types == "tied") if kind == "O" else types == name
+            if (which := np.flatnonzero(chosen)).size:
+                of_kind = (
+                    ties.variables(which, ordinal)
+                    if kind == "O"
+                    else Variables.of(kind, pi0[which])
+                )
+                groups.append((which, of_kind))
+        above_floor = ties.total(ties.bias * (ties.below > 0))
+        ignored = all_bias * (types == "continuous") + above_floor * (types == "truncated")
+        return cls(types.tolist(), groups, ignored * (distinct > 1))

@@ -1,6 +1,43 @@
-"""How many pairs took each way from τ to r."""
+"""Which way each pair took from τ to r, and how many took each."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from gridlab.base.arrays import Ints
+from gridlab.errors import warn
+
+CLIPPED = 6  # the place in a tally of the pairs at ±r_max, whatever their route
+
+
+class Route(IntEnum):
+    """How a pair's r was obtained. Tiled files store tallies, so the numbers must stay."""
+
+    SOLVED = 0
+    INTERPOLATED = 1
+    CLAMPED = 2  # by ML, to the edge of the grid
+    CLOSED_FORM = 3
+    UNDEFINED = 4
+    NO_TABLE = 5  # solved, because the grid lacks the case
+    CERTIFIED = 7  # by the series
+
+
+def tally(route: Ints | None = None, clipped: int = 0) -> Ints:
+    """How many pairs took each route, and how many were clipped."""
+    counts = np.zeros(8, np.int64) if route is None else np.bincount(route, minlength=8)
+    counts[CLIPPED] = clipped
+    return counts
+
+
+def warn_of_routes(counts: Ints) -> None:
+    if clamped := counts[Route.CLAMPED]:
+        warn(
+            f"{clamped:,} pair(s) lie outside the grid, and ML clamped them to its edge; "
+            'method "mlbd" or "auto" would solve them'
+        )
+    if untabulated := counts[Route.NO_TABLE]:
+        warn(f"the grid has no table for the case of {untabulated:,} pair(s), which were solved")
 
 
 @dataclass(frozen=True)
@@ -12,7 +49,24 @@ class PairCounts:
     closed_form: int  # two continuous columns
     undefined: int
     clipped: int  # of the interpolated and solved pairs, those at ±r_max
+    certified: int = 0  # of the solved pairs, those that the series proved to be within tol
 
     def __str__(self) -> str:
-        counts = (f"{count:,} {name.replace('_', ' ')}" for name, count in asdict(self).items())
-        return ", ".join(counts) + " at r_max"
+        certified = f" ({self.certified:,} of them certified by the series)" * bool(self.certified)
+        return (
+            f"{self.interpolated:,} interpolated, {self.solved:,} solved{certified}, "
+            f"{self.closed_form:,} closed form, {self.undefined:,} undefined, "
+            f"{self.clipped:,} clipped at r_max"
+        )
+
+
+def pair_counts(counts: Ints) -> PairCounts:
+    of = counts.tolist()
+    return PairCounts(
+        interpolated=of[Route.INTERPOLATED] + of[Route.CLAMPED],
+        solved=of[Route.SOLVED] + of[Route.NO_TABLE] + of[Route.CERTIFIED],
+        closed_form=of[Route.CLOSED_FORM],
+        undefined=of[Route.UNDEFINED],
+        clipped=of[CLIPPED],
+        certified=of[Route.CERTIFIED],
+    )

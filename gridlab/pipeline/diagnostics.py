@@ -6,11 +6,12 @@ from gridlab.base.arrays import Floats, Ints
 from gridlab.base.limits import require_memory
 from gridlab.errors import listing, warn
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.counts import PairCounts
-from gridlab.pipeline.inverter import Route, warn_of_routes
+from gridlab.pipeline.counts import PairCounts, Route, pair_counts, warn_of_routes
 from gridlab.pipeline.tiles import Blocks
 
 _MATRICES, _MATRICES_WITH_REPAIR = 2, 12
+_BIAS_TO_TELL = 0.01
+_BOTH_COLUMNS = 1.25  # a strong r between two such columns moves by this multiple of one's bias
 
 
 def check_fits(x: Columns, y: Columns, repair: bool) -> None:
@@ -28,13 +29,20 @@ def report(routes: Ints, x: Blocks, y: Blocks, pointwise: Floats | None) -> Pair
     if undefined := routes[Route.UNDEFINED]:
         causes = "; ".join(_causes(x, y, pointwise)) or "pairs with fewer than 2 shared rows"
         warn(f"{undefined:,} pair(s) have no correlation (NaN in pointwise, 0 in R): {causes}")
-    return PairCounts(
-        interpolated=int(routes[Route.INTERPOLATED] + routes[Route.CLAMPED]),
-        solved=int(routes[Route.SOLVED] + routes[Route.NO_TABLE]),
-        closed_form=int(routes[Route.CLOSED_FORM]),
-        undefined=int(undefined),
-        clipped=int(routes[-1]),
-    )
+    warn_of_ignored_ties(x, y)
+    return pair_counts(routes)
+
+
+def warn_of_ignored_ties(x: Blocks, y: Blocks) -> None:
+    sides = [x] if y is x else [x, y]
+    bias = _BOTH_COLUMNS * np.concatenate([side.ignored_bias for side in sides])
+    if (worst := np.argsort(-bias)[: np.count_nonzero(bias > _BIAS_TO_TELL)]).size:
+        names = [name for side in sides for name in side.columns.labels]
+        warn(
+            f"the declared types ignore ties in {listing(names[k] for k in worst)}, which pulls a "
+            f'strong r towards 0 by more than {_BIAS_TO_TELL}; declare these columns "tied", '
+            "or let their types be inferred"
+        )
 
 
 def _causes(x: Blocks, y: Blocks, pointwise: Floats | None) -> list[str]:

@@ -14,8 +14,9 @@ from gridlab.core.nearest import nearest
 from gridlab.errors import InputError
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.counts import tally, warn_of_routes
 from gridlab.pipeline.diagnostics import check_fits
-from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter, count_routes, warn_of_routes
+from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.tiles import Blocks, assemble
 
 _PAIRS_AT_ONCE = 1 << 20
@@ -64,9 +65,10 @@ def bridge_inverse(
     inverter = Inverter.of(method, grid, boundary, tol, r_max)
     pairs, values, shape = _queries(case, "tau", tau, pi0_x, pi0_y)
     r, route = np.empty(len(values)), np.empty(len(values), np.int8)
+    shared = len(pairs) >= 16 * (len(pairs.x) + len(pairs.y))
     for part in chunks(len(values), _PAIRS_AT_ONCE):
-        r[part], route[part] = inverter(pairs[part], values[part])
-    warn_of_routes(count_routes(route))
+        r[part], route[part] = inverter(pairs[part], values[part], shared)
+    warn_of_routes(tally(route))
     return r.reshape(shape)[()]
 
 

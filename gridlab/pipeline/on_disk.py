@@ -26,9 +26,9 @@ from gridlab.grids.grid import Grid, checksum
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline import store
 from gridlab.pipeline.column_types import Types
-from gridlab.pipeline.counts import PairCounts
+from gridlab.pipeline.counts import PairCounts, Route, tally
 from gridlab.pipeline.diagnostics import report
-from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter, Route
+from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.tiles import WORKING_MEMORY, Blocks, compute_tiles, tile_places, write_tile
 
 log = logging.getLogger(__name__)
@@ -60,8 +60,10 @@ def latent_correlation_to_file(
     path = check_writable(path)
     partial = path.with_name(f"{path.name}.partial")
     with using_threads(threads), showing_progress(progress):
-        started_with, width = _started(partial) if partial.exists() else (None, None)
+        started_with, width, old_types = _started(partial) if partial.exists() else (None,) * 3
         blocks = Blocks(X, types, budget, width)
+        if old_types and len(old_types) == len(blocks.types):
+            blocks = Blocks(X, list(map(_as_started, blocks.declared, old_types)), budget, width)
         fingerprint = _fingerprint(blocks, inverter)
         if started_with is None:
             _lay_out(partial, blocks, inverter.method, fingerprint)
@@ -85,9 +87,19 @@ def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:
     return digest.hexdigest()
 
 
-def _started(partial: Path) -> tuple[str, int]:
+def _started(partial: Path) -> tuple[Any, Any, Any]:
+    """A file's fingerprint and tile width; and its types, if inferred by the rules of 0.1.0."""
     with hdf5.reading(partial, store.FORMAT, store.FORMAT_VERSION) as file:
-        return str(file.attrs["fingerprint"]), int(file["pointwise"].chunks[0])
+        types = list(file["types"].asstr()) if _predates_the_series(file) else None
+        return str(file.attrs["fingerprint"]), int(file["pointwise"].chunks[0]), types
+
+
+def _predates_the_series(file: h5py.File) -> bool:
+    return bool(file["tiles/counts"].shape[-1] == Route.CERTIFIED)
+
+
+def _as_started(declared: str | None, stored: str) -> str | None:
+    return declared or (stored if stored in ("continuous", "truncated") else None)
 
 
 def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> None:
@@ -110,7 +122,7 @@ def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> No
             unfilled = allocated_now(h5py.h5d.FILL_TIME_NEVER)
             file.create_dataset(name, (p, p), "f8", chunks=(blocks.width,) * 2, dcpl=unfilled)
         file["tiles/done"] = np.zeros((count, count), np.uint8)
-        file["tiles/counts"] = np.zeros((count, count, len(Route) + 1), np.int64)
+        file["tiles/counts"] = np.zeros((count, count, len(tally())), np.int64)
 
 
 def _fill(partial: Path, blocks: Blocks, inverter: Inverter, client: Any) -> Any:
@@ -123,9 +135,14 @@ def _fill(partial: Path, blocks: Blocks, inverter: Inverter, client: Any) -> Any
         for place, tile in compute_tiles(blocks, blocks, missing, inverter, client):
             write_tile(file["pointwise"], blocks, blocks, place, tile.r)
             write_tile(file["tau"], blocks, blocks, place, tile.tau)
-            file["tiles/counts"][place] = tile.counts
+            counts = tile.counts
+            if _predates_the_series(file):
+                counts = counts[: Route.CERTIFIED]
+                counts[Route.SOLVED] += tile.counts[Route.CERTIFIED]
+            file["tiles/counts"][place] = counts
             file.flush()
             os.fsync(file.id.get_vfd_handle())
             file["tiles/done"][place] = 1
             file.flush()
-        return file["tiles/counts"][()].sum(axis=(0, 1))
+        counts = file["tiles/counts"][()].sum(axis=(0, 1))
+        return np.pad(counts, (0, len(tally()) - len(counts)))

@@ -14,18 +14,18 @@ import numpy as np
 from gridlab.base import cluster
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.progress import track
-from gridlab.core.bridge.variables import Pairs, Variables
+from gridlab.core.bridge.variables import Pairs
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import tau_block
 from gridlab.pipeline.column_types import (
+    Typed,
     Types,
     declared_types,
     distinct_values,
-    settle_types,
-    variables_by_kind,
 )
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.inverter import Inverter, Route, count_routes
+from gridlab.pipeline.counts import tally
+from gridlab.pipeline.inverter import Inverter
 
 WORKING_MEMORY = 400e6
 
@@ -39,15 +39,13 @@ class Block:
     """Neighbouring columns, ranked and typed."""
 
     ranks: Ranks
-    types: list[str]
-    groups: list[tuple[Ints, Variables]]
+    typed: Typed
     constant: Bools
 
     @classmethod
     def of(cls, columns: Columns, declared: Sequence[str | None]) -> Self:
         ranks = Ranks.of(columns.fetch, len(columns), columns.n)
-        types = settle_types(declared, columns, ranks)
-        return cls(ranks, types, variables_by_kind(types, ranks), distinct_values(ranks) < 2)
+        return cls(ranks, Typed.of(declared, columns, ranks), distinct_values(ranks) < 2)
 
 
 class Blocks:
@@ -68,8 +66,9 @@ class Blocks:
             return Block.of(columns[spans[index]], declared[spans[index]])
 
         self.block = block
-        summaries = [(block(k).types, block(k).constant) for k in track(range(len(spans)), "ranks")]
-        self.types = [name for names, _ in summaries for name in names]
+        summaries = [(block(k).typed, block(k).constant) for k in track(range(len(spans)), "ranks")]
+        self.types = [name for typed, _ in summaries for name in typed.types]
+        self.ignored_bias = np.concatenate([typed.ignored_bias for typed, _ in summaries])
         self.constant = np.concatenate([constant for _, constant in summaries])
 
 
@@ -77,7 +76,7 @@ class Blocks:
 class Tile:
     tau: Floats
     r: Floats | None
-    counts: Ints  # pairs on each `Route`, then pairs clipped at r_max
+    counts: Ints  # a `tally`
 
 
 def compute_tile(x: Block, y: Block | None, inverter: Inverter | None) -> Tile:
@@ -85,19 +84,15 @@ def compute_tile(x: Block, y: Block | None, inverter: Inverter | None) -> Tile:
     tau = tau_block(x.ranks, (y or x).ranks)
     if y is None:
         np.fill_diagonal(tau, 1.0)
-    return invert_tile(x, y or x, tau, inverter) if inverter else Tile(tau, None, _no_counts())
-
-
-def _no_counts() -> Ints:
-    return np.zeros(len(Route) + 1, np.int64)
+    return invert_tile(x, y or x, tau, inverter) if inverter else Tile(tau, None, tally())
 
 
 def invert_tile(x: Block, y: Block, tau: Floats, inverter: Inverter) -> Tile:
-    diagonal, counts = y is x, _no_counts()
+    diagonal, counts = y is x, tally()
     r = tau.copy()
     r[x.constant], r[:, y.constant] = np.nan, np.nan
-    for first, (rows, x_variables) in enumerate(x.groups):
-        for columns, y_variables in y.groups[first if diagonal else 0 :]:
+    for first, (rows, x_variables) in enumerate(x.typed.groups):
+        for columns, y_variables in y.typed.groups[first if diagonal else 0 :]:
             pairs = Pairs.crossing(x_variables, y_variables)
             if diagonal and x_variables is y_variables:
                 pairs = pairs[pairs.i < pairs.j]
@@ -105,12 +100,12 @@ def invert_tile(x: Block, y: Block, tau: Floats, inverter: Inverter) -> Tile:
                 continue
             i, j = rows[pairs.i], columns[pairs.j]
             place = i * r.shape[1] + j
-            found, route = inverter(pairs, r.take(place))
+            found, route = inverter(pairs, r.take(place), shared=True)
             r.put(place, found)
             if diagonal:
                 r.put(j * r.shape[1] + i, found)
             clipped = 0 if pairs.case == "CC" else np.count_nonzero(abs(found) >= inverter.r_max)
-            counts += np.append(count_routes(route), clipped)
+            counts += tally(route, int(clipped))
     if diagonal:
         np.fill_diagonal(r, 1.0)
     return Tile(tau, r, counts)
@@ -153,7 +148,7 @@ def assemble(
     """The whole of τ and of r in memory, and the tiles' counts added up."""
     shape = len(x.columns), len(y.columns)
     tau, r = np.empty(shape), np.empty(shape if inverter else 0)
-    counts = _no_counts()
+    counts = tally()
     for place, tile in compute_tiles(x, y, tile_places(x, y), inverter, client):
         write_tile(tau, x, y, place, tile.tau)
         if inverter:

@@ -31,3 +31,12 @@ def test_the_seed_fixes_the_latent_draws():
 def test_bad_input(correlation, more, message):
     with pytest.raises(gridlab.InputError, match=message):
         gridlab.simulate(10, ["tru"] * 3, correlation, **more)
+
+
+def test_floors_ceilings_and_counts():
+    X = gridlab.simulate(
+        40_000, ["con", "con", "tied"], 0.5, floor=[0.3, 0, 0], ceiling=0.1, seed=0
+    )
+    assert np.mean(X.min(axis=0) == X, axis=0) == pytest.approx([0.3, 0, 0.5], abs=0.01)
+    assert np.mean(X.max(axis=0) == X, axis=0)[:2] == pytest.approx(0.1, abs=0.01)
+    assert list(np.unique(X[:, 2])) == [0, 1, 2, 3]

@@ -4,6 +4,7 @@ import pytest
 
 import gridlab
 from gridlab.base.documents import read_document
+from gridlab.core.bridge.variables import CASES
 from gridlab.lab.draws import correlate, r_normals
 from gridlab.lab.sweep import SweepSpec
 from gridlab.paper.datasets import load_archived_sweep, load_dataset
@@ -53,8 +54,9 @@ def test_bad_specifications(spec):
 def test_every_pair_of_kinds_recovers_r():
     table = recovery()
     bias = (table["mean"] - table["r"]).abs().groupby([table["estimator"], table["case"]]).max()
-    assert len(bias["latent"]) == 10
-    assert bias["latent"].max() < 0.03 < 0.1 < bias["pearson"].min()
+    assert len(bias["latent"]) == 15
+    assert bias["latent"].max() < 0.03 < 0.1 < bias["pearson"][list(CASES)].min()
+    assert bias["ties ignored"].min() > 0.1
 
 
 def test_the_papers_figures_on_qmp(data):

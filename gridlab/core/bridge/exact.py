@@ -5,17 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, Ints
-from gridlab.base.jit.compiled import helper, kernel
+from gridlab.base.arrays import Floats
+from gridlab.base.jit.compiled import kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.panels import LAST_THETA, ORDER, fit_panel, rise, solve_panel
+from gridlab.core.bridge.sides import Side, in_latent_edges, in_shares, reach_of, variable_of
 from gridlab.core.bridge.slope import slope
 from gridlab.core.bridge.variables import Pairs
 
 R_MAX = 0.999
 
-# What a kernel needs of one side: latent edges, shares, starts, and each pair's variable.
-Side = tuple[Floats, Floats, Ints, Ints]
+# A τ this close to the end of its range is at the end.
+AT_REACH = 1e-15
+_PAIRS_A_TASK = 2048
 
 
 def forward(pairs: Pairs, r: Floats) -> Floats:
@@ -30,7 +32,14 @@ def derivative(pairs: Pairs, r: Floats) -> Floats:
 
 def reach(pairs: Pairs, sign: Floats | float) -> Floats:
     """|F(±1)|: how far τ can go on the side of `sign`."""
-    return _over_pairs(_reaches, pairs, np.broadcast_to(sign, len(pairs)), pairs_a_task=1 << 16)
+    signs, result = np.full(len(pairs), sign, float), np.empty(len(pairs))
+
+    def run(part: slice) -> None:
+        sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
+        _reaches(*sides, signs[part], result[part])
+
+    parallel_map(run, chunks(len(pairs), 1 << 16))
+    return result
 
 
 def solve(pairs: Pairs, tau: Floats, r_max: float) -> Floats:
@@ -40,55 +49,29 @@ def solve(pairs: Pairs, tau: Floats, r_max: float) -> Floats:
 
 
 def _over_pairs(
-    compute: Callable[..., None],
-    pairs: Pairs,
-    values: Floats,
-    *settings: float,
-    pairs_a_task: int = 2048,
+    compute: Callable[..., None], pairs: Pairs, values: Floats, r_max: float | None = None
 ) -> Floats:
     values = np.array(values, dtype=float, order="C")
     result = np.empty_like(values)
     x, y = pairs.x, pairs.y
-    sides = (x.edges, x.shares, x.starts), (y.edges, y.shares, y.starts)
 
     def run(part: slice) -> None:
-        first, second = (*sides[0], pairs.i[part]), (*sides[1], pairs.j[part])
+        i, j = pairs.i[part], pairs.j[part]
         scratch = np.empty((x.most_cuts + 2, y.most_cuts + 2))
         panel = np.zeros((3, ORDER + 1))
-        compute(first, second, values[part], result[part], panel, scratch, *settings)
+        more = () if r_max is None else (in_shares(x, i), in_shares(y, j), r_max)
+        sides = in_latent_edges(x, i), in_latent_edges(y, j)
+        compute(*sides, values[part], result[part], panel, scratch, *more)
 
     work = max(x.most_cuts, 1) * max(y.most_cuts, 1) + math.prod(values.shape[1:]) // 16
-    parallel_map(run, chunks(len(pairs), pairs_a_task // work))
+    parallel_map(run, chunks(len(pairs), _PAIRS_A_TASK // work))
     return result
 
 
-@helper
-def _variable(side: Side, pair: int) -> tuple[Floats, Floats]:
-    edges, shares, starts, index = side
-    start, stop = starts[index[pair]], starts[index[pair] + 1]
-    return edges[start:stop], shares[start:stop]
-
-
-@helper
-def _reach(x: Floats, y: Floats, sign: float) -> float:
-    """At r = ±1 any two rows agree in order unless tied: 1 − P(tied in x or in y)."""
-    result = 1.0
-    for k in range(len(y) - 1):
-        result -= (y[k + 1] - y[k]) ** 2
-    for j in range(len(x) - 1):
-        result -= (x[j + 1] - x[j]) ** 2
-        for k in range(len(y) - 1):
-            low, high = (y[k], y[k + 1]) if sign >= 0 else (1 - y[k + 1], 1 - y[k])
-            result += max(min(x[j + 1], high) - max(x[j], low), 0.0) ** 2
-    return max(result, 0.0)
-
-
 @kernel
-def _reaches(
-    first: Side, second: Side, sign: Floats, out: Floats, panel: Floats, scratch: Floats
-) -> None:
+def _reaches(first: Side, second: Side, sign: Floats, out: Floats) -> None:
     for pair in range(len(sign)):
-        out[pair] = _reach(_variable(first, pair)[1], _variable(second, pair)[1], sign[pair])
+        out[pair] = reach_of(variable_of(first, pair), variable_of(second, pair), sign[pair])
 
 
 @kernel
@@ -96,7 +79,7 @@ def _derivative(
     first: Side, second: Side, r: Floats, out: Floats, panel: Floats, scratch: Floats
 ) -> None:
     for pair in range(len(r)):
-        x, y = _variable(first, pair)[0], _variable(second, pair)[0]
+        x, y = variable_of(first, pair), variable_of(second, pair)
         out[pair] = slope(x, y, r[pair], math.sqrt((1 - r[pair]) * (1 + r[pair])), scratch)
 
 
@@ -108,7 +91,7 @@ def _forward(
         if r[pair] == 0 or math.isnan(r[pair]):
             out[pair] = r[pair]
             continue
-        x, y = _variable(first, pair)[0], _variable(second, pair)[0]
+        x, y = variable_of(first, pair), variable_of(second, pair)
         sign, theta = math.copysign(1.0, r[pair]), min(math.asin(abs(r[pair])), LAST_THETA)
         start = height = 0.0
         while start < theta:
@@ -126,16 +109,20 @@ def _solve(
     out: Floats,
     panel: Floats,
     scratch: Floats,
+    x_shares: Side,
+    y_shares: Side,
     r_max: float,
 ) -> None:
     theta_max = min(math.asin(r_max), LAST_THETA)
     count = tau.shape[1]
     for pair in range(len(tau)):
-        (x, x_shares), (y, y_shares) = _variable(first, pair), _variable(second, pair)
+        x, y = variable_of(first, pair), variable_of(second, pair)
         for k in range(count):
             out[pair, k] = tau[pair, k]  # right for 0 and NaN; all else is overwritten
         for sign in (1.0, -1.0):
-            limit = _reach(x_shares, y_shares, sign) - 1e-15
+            limit = (
+                reach_of(variable_of(x_shares, pair), variable_of(y_shares, pair), sign) - AT_REACH
+            )
             start = width = height = whole_rise = 0.0
             for step in range(count):
                 k = step if sign > 0 else count - 1 - step

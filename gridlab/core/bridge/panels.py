@@ -11,6 +11,7 @@ from numpy.polynomial import chebyshev
 
 from gridlab.base.arrays import Floats
 from gridlab.base.jit.compiled import helper
+from gridlab.core.bridge.sides import Variable
 from gridlab.core.bridge.slope import slope
 
 ORDER = 16
@@ -31,7 +32,13 @@ _FLAT = 1e-5
 
 @helper
 def fit_panel(
-    x: Floats, y: Floats, sign: float, start: float, height: float, panel: Floats, scratch: Floats
+    x: Variable,
+    y: Variable,
+    sign: float,
+    start: float,
+    height: float,
+    panel: Floats,
+    scratch: Floats,
 ) -> float:
     """Fit the panel that begins at θ = `start`, where |F| = `height`; return its width."""
     width = min(_WIDEST, 0.4 * (math.pi / 2 - start))

@@ -1,65 +1,95 @@
 """The slope of every bridge function, from Price's theorem.
 
-`x` and `y` are latent edges as `variables` describes them. The slope is a sum over each part of x
-(a jump, or the continuous stretch) with each part of y, and needs only Φ₂.
+The slope is a sum over each part of x (a jump or a stretch) with each part of y, and needs only Φ₂.
+A stretch from s to t is the stretch above s less the stretch above t.
 """
 
 import math
 
-from gridlab.base.arrays import Floats
-from gridlab.base.jit.compiled import helper
+from gridlab.base.arrays import Bools, Floats
+from gridlab.base.jit.compiled import helper, inlined
 from gridlab.core.bridge.normal import cdf2, pdf2
+from gridlab.core.bridge.sides import Variable, jump_span, stretch_change
 
 _SQRT2 = math.sqrt(2)
 
 
 @helper
-def _stretch_with_stretch(s: float, t: float, r: float, root: float) -> float:
-    return 2 / (math.pi * root) * cdf2(-_SQRT2 * s, -_SQRT2 * t, r, root)
-
-
-@helper
-def _stretch_with_jumps(s: float, y: Floats, r: float, root: float) -> float:
-    if s == math.inf:
-        return 0.0
+def _stretch_with_jumps(s: float, y: Variable, r: float, root: float) -> float:
+    edges, smooth = y
     rho, rho_root = r / _SQRT2, math.sqrt(1 - r * r / 2)
     spread = root / (_SQRT2 * rho_root)
     result = 0.0
-    for k in range(1, len(y) - 1):
-        if math.isfinite(y[k]):
-            mean = r * y[k] / (2 - r * r)
+    for k in range(1, len(edges) - 1):
+        if math.isfinite(edges[k]):
+            first, last = jump_span(smooth, k)
+            mean = r * edges[k] / (2 - r * r)
             above = (mean - s) / spread
-            low = (y[k - 1] - r * mean) / (_SQRT2 * spread)
-            high = (y[k + 1] - r * mean) / (_SQRT2 * spread)
+            low = (edges[first] - r * mean) / (_SQRT2 * spread)
+            high = (edges[last] - r * mean) / (_SQRT2 * spread)
             box = cdf2(above, high, -rho, rho_root) - cdf2(above, low, -rho, rho_root)
-            result += pdf2(0.0, y[k], rho, rho_root) * box
+            result += pdf2(0.0, edges[k], rho, rho_root) * box
     return 2 * _SQRT2 * result
 
 
 @helper
-def _jumps_with_jumps(x: Floats, y: Floats, r: float, root: float, corners: Floats) -> float:
-    if len(x) == 2 or len(y) == 2:
-        return 0.0
-    # Neighbouring boxes share corners. With one jump, the jump itself is no corner.
-    for j in range(0, len(x), 2 if len(x) == 3 else 1):
-        for k in range(0, len(y), 2 if len(y) == 3 else 1):
-            corners[j, k] = cdf2(x[j], y[k], r, root)
+def _stretches_with_jumps(x: Variable, y: Variable, r: float, root: float) -> float:
     result = 0.0
-    for j in range(1, len(x) - 1):
-        for k in range(1, len(y) - 1):
-            if math.isfinite(x[j]) and math.isfinite(y[k]):
-                upper = corners[j + 1, k + 1] - corners[j + 1, k - 1]
-                lower = corners[j - 1, k + 1] - corners[j - 1, k - 1]
-                result += pdf2(x[j], y[k], r, root) * (upper - lower)
-    return 2 * result
+    for j in range(len(x[0]) - 1):
+        change = stretch_change(x[1], j)
+        if change:
+            result += change * _stretch_with_jumps(x[0][j], y, r, root)
+    return result
 
 
 @helper
-def slope(x: Floats, y: Floats, r: float, root: float, scratch: Floats) -> float:
-    """dF/dr at r, given root = √(1 − r²) and len(x) × len(y) of scratch space."""
+def _stretches_with_stretches(x: Variable, y: Variable, r: float, root: float) -> float:
+    result = 0.0
+    for j in range(len(x[0]) - 1):
+        for k in range(len(y[0]) - 1):
+            change = stretch_change(x[1], j) * stretch_change(y[1], k)
+            if change:
+                result += change * cdf2(-_SQRT2 * x[0][j], -_SQRT2 * y[0][k], r, root)
+    return 2 / (math.pi * root) * result
+
+
+@helper
+def _jumps_with_jumps(x: Variable, y: Variable, r: float, root: float, corners: Floats) -> float:
+    (x_edges, x_smooth), (y_edges, y_smooth) = x, y
+    if len(x_edges) == 2 or len(y_edges) == 2:
+        return 0.0
+    # Neighbouring boxes share corners. A lone jump needs only the two ends of its span.
+    x_lone, y_lone = len(x_edges) == 3, len(y_edges) == 3
+    for j in range(len(x_edges)):
+        for k in range(len(y_edges)):
+            if not (x_lone and _is_no_end(x_smooth, j)) and not (
+                y_lone and _is_no_end(y_smooth, k)
+            ):
+                corners[j, k] = cdf2(x_edges[j], y_edges[k], r, root)
+    result = 0.0
+    for j in range(1, len(x_edges) - 1):
+        left, right = jump_span(x_smooth, j)
+        for k in range(1, len(y_edges) - 1):
+            if math.isfinite(x_edges[j]) and math.isfinite(y_edges[k]):
+                low, high = jump_span(y_smooth, k)
+                upper = corners[right, high] - corners[right, low]
+                lower = corners[left, high] - corners[left, low]
+                result += pdf2(x_edges[j], y_edges[k], r, root) * (upper - lower)
+    return 2 * result
+
+
+@inlined
+def _is_no_end(smooth: Bools, k: int) -> bool:
+    first, last = jump_span(smooth, 1)
+    return k != first and k != last
+
+
+@helper
+def slope(x: Variable, y: Variable, r: float, root: float, scratch: Floats) -> float:
+    """dF/dr at r, given root = √(1 − r²) and one number of scratch space for each two edges."""
     return (
-        _stretch_with_stretch(x[-1], y[-1], r, root)
-        + _stretch_with_jumps(x[-1], y, r, root)
-        + _stretch_with_jumps(y[-1], x, r, root)
+        _stretches_with_stretches(x, y, r, root)
+        + _stretches_with_jumps(x, y, r, root)
+        + _stretches_with_jumps(y, x, r, root)
         + _jumps_with_jumps(x, y, r, root, scratch)
     )

@@ -1,13 +1,13 @@
 """Variables on the latent scale, and the cases that pairs of them form.
 
-One list of *edges* describes every kind. Between two neighbouring edges the variable is constant;
-above the last it is continuous. As cumulative shares, the edges are
+One list of *edges* describes every kind. Between two neighbouring edges the variable is either
+constant (a *level*) or continuous (a *stretch*, drawn as ~). As cumulative shares, the edges are
 
-    continuous  0, 0            truncated  0, π₀, π₀
+    continuous  0 ~ 1           truncated  0, π₀ ~ 1          tied  0, c₁ ~ c₂, c₃ ~ 1 and so on
     binary      0, π₀, 1        ordinal    0, c₁, …, cₖ, 1
 
-and Φ⁻¹ takes them to the latent scale. So each inner edge is a jump whose neighbours bound the
-two levels that meet there.
+and Φ⁻¹ takes them to the latent scale. Each inner edge is a *jump*, which spans the levels that
+meet there.
 """
 
 from collections.abc import Sequence
@@ -23,6 +23,7 @@ from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.errors import InputError, one_of
 
 KINDS = {"continuous": "C", "truncated": "T", "binary": "B", "ordinal": "O"}
+TYPES = (*KINDS, "tied")  # a tied variable is of kind O, with stretches among its levels
 GRID_CASES = ("TC", "TT", "BC", "BB", "TB")
 CASES = ("CC", *GRID_CASES, "OC", "OT", "OB", "OO")
 
@@ -38,7 +39,7 @@ _SHORT_NAMES = {
 
 def type_name(name: object) -> str:
     """The full name of a variable type, given that or a short one such as the R packages use."""
-    name = one_of("type", str(name).strip().lower(), [*KINDS, *_SHORT_NAMES])
+    name = one_of("type", str(name).strip().lower(), [*TYPES, *_SHORT_NAMES])
     return _SHORT_NAMES.get(name, name)
 
 
@@ -66,22 +67,20 @@ class Variables:
     kind: str
     shares: Floats
     starts: Ints
+    smooth: Bools  # for each edge, whether a stretch begins there
 
     @classmethod
     def of(cls, kind: str, pi0: ArrayLike) -> Self:
         """One variable for each π₀, or for each row of cumulative shares if ordinal."""
         cuts = np.atleast_1d(np.asarray(pi0, dtype=float))
         cuts = cuts[:, None] if cuts.ndim == 1 else cuts
-        zeros = np.zeros((len(cuts), 1))
-        above = {"C": [zeros], "T": [cuts, cuts]}.get(kind, [cuts, zeros + 1])
-        edges = np.hstack([zeros, *above])
-        return cls(kind, edges.ravel(), np.arange(len(edges) + 1) * edges.shape[1])
-
-    @classmethod
-    def ordinal(cls, cuts: Sequence[Floats]) -> Self:
-        """Ordinal variables, from cumulative shares that may differ in number."""
-        edges = [np.concatenate([[0.0], shares, [1.0]]) for shares in cuts]
-        return cls("O", np.concatenate(edges), np.cumsum([0, *map(len, edges)]))
+        edges = np.zeros((len(cuts), 2 if kind == "C" else cuts.shape[1] + 2))
+        smooth = np.zeros(edges.shape, bool)
+        edges[:, -1], smooth[:, -2] = 1.0, kind in "CT"
+        if kind != "C":
+            edges[:, 1:-1] = cuts
+        starts = np.arange(0, edges.size + 1, edges.shape[1])
+        return cls(kind, edges.ravel(), starts, smooth.ravel())
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -92,17 +91,17 @@ class Variables:
 
     @cached_property
     def pi0(self) -> Floats:
-        return self.shares[self.starts[:-1] + 1]
+        return self.shares[self.starts[:-1] + (self.kind != "C")]
 
     @cached_property
     def constant(self) -> Bools:
         """Whether one level holds the whole variable."""
-        return np.maximum.reduceat(np.diff(self.shares), self.starts[:-1]) == 1
+        return np.maximum.reduceat(np.diff(self.shares) * ~self.smooth[:-1], self.starts[:-1]) == 1
 
     @cached_property
     def hermite(self) -> tuple[Floats, Floats]:
         """a₁ and a₂ / a₁, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two variables; not ordinal."""
-        delta = np.clip(self.edges[self.starts[:-1] + 1], -30, 30)
+        delta = np.clip(ndtri(self.pi0), -30, 30)
         density = np.exp(-(delta**2) / 2) / np.sqrt(2 * np.pi)
         if self.kind == "B":
             return density, delta

@@ -61,18 +61,26 @@ class Ranks:
         """Distinct values in each column, counting "missing" as one."""
         return np.diff(self.level_starts)
 
+    @property
+    def sizes(self) -> Ints:
+        """How many rows each level has, column after column."""
+        sizes = np.empty(len(self.bounds), np.int64)
+        np.subtract(self.bounds[1:], self.bounds[:-1], out=sizes[1:])
+        sizes[self.level_starts[:-1]] = self.n - self.listed
+        return sizes
+
+    @property
+    def observed_sizes(self) -> Ints:
+        """The same, with 0 for each level of missing values."""
+        sizes = self.sizes
+        sizes[self.level_starts[1:][self.missing > 0] - 1] = 0
+        return sizes
+
     @cached_property
     def tied_pairs(self) -> Ints:
         """How many pairs of rows are equal in each column."""
-        sizes = np.diff(self.bounds, prepend=0).astype(np.int64)
-        sizes[self.level_starts[:-1]] = self.n - self.listed
+        sizes = self.sizes
         return np.add.reduceat(sizes * (sizes - 1), self.level_starts[:-1]) // 2
-
-    def cumulative_counts(self, column: int) -> Ints:
-        """How many values are at or below each distinct value of a column."""
-        bounds = self.bounds[self.level_starts[column] : self.level_starts[column + 1]]
-        counts = bounds + (self.n - int(bounds[-1]))
-        return counts[:-1] if self.missing[column] else counts
 
 
 def _rank(columns: Floats) -> tuple[NDArray[Any], ...]:

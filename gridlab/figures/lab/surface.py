@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from gridlab.figures.style import TAU, VERMILION, panels, shared_legend
+from gridlab.figures.style import TAU, VERMILION, panels, plain, shared_legend
 
 
 def surface_figure(surface: pd.DataFrame) -> Figure:
@@ -33,11 +33,11 @@ def surface_figure(surface: pd.DataFrame) -> Figure:
             ax.plot(
                 rows[f"reach_{side}"], rows["pi0_x"], "k", linewidth=1, label="exact reach of τ"
             )
-            if method != "AUTO":
+            if method in ("ML", "MLBD"):
                 line = rows[f"boundary_{side}"], rows["pi0_x"]
                 ax.plot(*line, "--", color=VERMILION, linewidth=1.3, label="MLBD's boundary")
         where = "" if np.isnan(pi0_y) else rf", $\pi_{{0y}}$ = {pi0_y:g}"
-        ax.set_title(f"{table['case'].iloc[0]}, {method}{where}", fontsize=10)
+        ax.set_title(f"{table['case'].iloc[0]}, {plain(method)}{where}", fontsize=10)
         ax.set(xlabel=TAU, ylabel=r"share of zeros $\pi_{0x}$", ylim=(0, 1))
         ax.locator_params("x", nbins=5)
         ax.label_outer()

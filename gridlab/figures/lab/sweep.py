@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, shared_legend
+from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, plain, shared_legend
 
 _STATISTICS = {"max_abs_error": "maximum absolute error", "mean_abs_error": "mean absolute error"}
 # Viridis without its pale end, which is lost on white.
@@ -40,7 +40,7 @@ def sweep_lines(
                 ax.plot(line["pi0"], line[statistic].where(shown), "o-", linewidth=1.2, **style)
                 zeros = line["pi0"][~shown], [low] * (~shown).sum()
                 ax.plot(*zeros, "v", clip_on=False, in_layout=False, **style)
-            ax.set(yscale="log", ylim=(low, high), title=f"{case}, {method}")
+            ax.set(yscale="log", ylim=(low, high), title=f"{case}, {plain(method)}")
         row[0].set_ylabel(_STATISTICS[statistic])
     for ax in axes[-1]:
         ax.set_xlabel(PI0)
@@ -81,11 +81,13 @@ def sweep_map(sweep: pd.DataFrame) -> Figure:
     for row, method in zip(axes, methods, strict=True):
         for ax, case in zip(row, cases, strict=True):
             table = sweep[(sweep["case"] == case) & (sweep["method"] == method)]
+            ax.set_title(f"{case}, {plain(method)}", fontsize=10)
+            if table.empty:  # a function declined the case
+                continue
             errors = table.pivot(index="r", columns="pi0", values="max_abs_error")
             ax.pcolormesh(
                 errors.columns, errors.index, errors, norm=scale, cmap=colours, rasterized=True
             )
-            ax.set_title(f"{case}, {method}", fontsize=10)
     figure.supxlabel(PI0, fontsize=10)
     figure.supylabel("latent correlation $r$", fontsize=10)
     label = "maximum absolute error (grey: none)"

@@ -7,8 +7,8 @@ from gridlab.base.progress import track
 from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.grids.build import build_grid
 from gridlab.grids.spec import tau_limit
+from gridlab.lab.subject import Subject
 from gridlab.lab.worst_case import Probes, search
-from gridlab.pipeline.inverter import Inverter
 
 
 def convergence() -> pd.DataFrame:
@@ -28,10 +28,10 @@ def convergence() -> pd.DataFrame:
                 "pi0": {"min": 0.3, "max": 0.7, "count": cells + 1, "spacing": "probit"},
                 "tau": {"min": -end, "max": end, "count": 8 * cells + 1},
             }
-            inverter = Inverter.under_study(build_grid(spec), "mlbd")
-            probes = Probes.of(inverter, case, None)
+            subject = Subject.of(build_grid(spec), "mlbd")
+            probes = Probes.of(subject, case, None)
             width = np.diff(probes.spec.nodes["tau"]).max()
-            error = search(inverter, probes)["max_abs_error"]
+            error = search(subject, probes)["max_abs_error"]
             rows.append({"case": case, "tau_width": width, "max_abs_error": error})
     table = pd.DataFrame(rows)
     orders = {

@@ -11,6 +11,8 @@ from gridlab.errors import InputError, number_in, one_of
 
 FORMAT, FORMAT_VERSION = "gridlab baseline", 1
 SHIPPED = Path(__file__).with_name("baselines")
+NO_GRID, FUNCTION = "none", "FUNCTION"
+_METHODS = ("ML", "MLBD", "AUTO", "SERIES", FUNCTION)
 
 # Each metric's default tolerance, relative and absolute.
 METRICS = {
@@ -49,7 +51,7 @@ def read_baseline(path: PathLike) -> tuple[str, list[Entry]]:
         where = f"{path}, entry {number}"
         given = check_keys(where, given, keys)
         one_of(f"case in {where}:", given.get("case"), GRID_CASES)
-        one_of(f"method in {where}:", given.get("method"), ("ML", "MLBD", "AUTO"))
+        one_of(f"method in {where}:", given.get("method"), _METHODS)
         one_of(f"metric in {where}:", given.get("metric"), METRICS)
         for key in keys[3:]:
             number_in(f"{where}: {key}", given.get(key), 0, 1 if "pi0" in key else math.inf)

@@ -1,4 +1,4 @@
-"""The regression gate: a grid's accuracy against a baseline, and the solver against references."""
+"""The regression gate: a method against a baseline, and the solver against references."""
 
 import itertools
 from collections.abc import Iterator
@@ -14,13 +14,22 @@ from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import InputError
 from gridlab.grids.build import NODE_TOLERANCE, WELL_DETERMINED, node_error
-from gridlab.grids.grid import Grid, has_errors, table_of
+from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import PRESETS
-from gridlab.lab.check.baseline import METRICS, SHIPPED, Entry, read_baseline, write_baseline
+from gridlab.lab.check.baseline import (
+    FUNCTION,
+    METRICS,
+    NO_GRID,
+    SHIPPED,
+    Entry,
+    read_baseline,
+    write_baseline,
+)
 from gridlab.lab.samples import Range, random_queries
+from gridlab.lab.subject import Method, Subject, label
 from gridlab.lab.worst_case import Probes, search
-from gridlab.pipeline.inverter import Boundary, Inverter, Route, method_name
+from gridlab.pipeline.inverter import TOLERANCE, Boundary
 
 Row = dict[str, Any]
 
@@ -28,43 +37,56 @@ Row = dict[str, Any]
 def check(
     grid: GridLike | None = None,
     baseline: PathLike | None = None,
-    method: str | None = None,
+    method: Method | None = None,
     *,
     boundary: Boundary = None,
     update: bool = False,
 ) -> pd.DataFrame:
-    """Measure a grid against a baseline; with no arguments, the presets against the shipped ones.
+    """Measure a method against a baseline; with no arguments, gridlab's against the shipped ones.
 
     Returns one row a measurement, with its `status` ("holds", "improved" or "regressed") and
-    `passed`. A grid without a baseline is held to that of the preset for its method. `update`
-    writes the baseline first, unless the solver or the grid's nodes are wrong.
+    `passed`. Without a baseline, a grid is held to that of the preset for its method, and a
+    function `method(case, tau, pi0_x, pi0_y)` to an error of 1e-6. `update` writes the baseline
+    first, unless the solver or the grid's nodes are wrong.
     """
     if update and baseline is None:
         raise InputError("update needs a baseline file to write (--baseline FILE)")
     if grid is None and baseline is not None and not update:
-        grid = read_baseline(baseline)[0]
-        if grid not in PRESETS:
-            raise InputError(f"{baseline} describes the grid {grid!r}; name its file with --grid")
+        grid, method = _measured_before(baseline, method)
     everything = grid is None and baseline is None and method is None and boundary is None
+    shipped: list[tuple[Any, Any]] = [("paper", None), ("auto", None), (None, "series")]
     rows = list(_anchors())
-    for source in PRESETS if everything else [grid]:
-        loaded = Inverter.under_study(source, method).grid
-        rows += _node_rows(loaded)
-        default = "auto" if has_errors(loaded) and method in (None, "auto", "AUTO") else "paper"
-        if update:
-            entries = _blank_entries(loaded, method)
+    for source, named in shipped if everything else [(grid, method)]:
+        subject = Subject.of(source, named)
+        grid_name = subject.grid.name if subject.grid else NO_GRID
+        rows += _node_rows(subject.grid) if subject.grid else []
+        if update or (subject.function and not baseline):
+            entries = _blank_entries(subject, named, strict=not update)
         else:
-            entries = _entries(baseline or SHIPPED / f"{default}.json", method)
-            entries = [e for e in entries if baseline or e.case in loaded.cases]
-        measured = list(_measure(loaded, entries, boundary))
+            default = {"AUTO": "auto", "SERIES": "series"}.get(subject.name, "paper")
+            entries = _entries(baseline or SHIPPED / f"{default}.json", named)
+            entries = [e for e in entries if baseline or e.case in subject.cases]
+        measured = list(_measure(subject, entries, boundary))
         if update and baseline and all(row["passed"] for row in rows):
             entries = [replace(entry, value=value) for entry, value in measured]
-            write_baseline(baseline, loaded.name, entries)
+            write_baseline(baseline, grid_name, entries)
             measured = [(entry, entry.value) for entry in entries]
         elif update:
             measured = []
-        rows += [_compare(loaded.name, entry, value) for entry, value in measured]
+        rows += [_compare(grid_name, entry, value) for entry, value in measured]
     return pd.DataFrame(rows)
+
+
+def _measured_before(baseline: PathLike, method: Method | None) -> tuple[str | None, Method | None]:
+    """The grid and the method that a baseline is about. It never names code to load."""
+    grid, entries = read_baseline(baseline)
+    if callable(method) or entries[0].method == "SERIES":
+        return None, method or "series"
+    if entries[0].method == FUNCTION:
+        raise InputError(f"{baseline} describes a function; name it with --method FILE.py:FUNCTION")
+    if grid not in PRESETS:
+        raise InputError(f"{baseline} describes the grid {grid!r}; name its file with --grid")
+    return grid, method
 
 
 def _row(labels: tuple[str, str, str, str], measured: float, value: float, slack: float) -> Row:
@@ -103,47 +125,57 @@ def _node_rows(grid: Grid) -> Iterator[Row]:
         yield _row((grid.name, case, "ORG", "node_error"), error, 0.0, NODE_TOLERANCE)
 
 
-def _entries(path: PathLike, method: str | None) -> list[Entry]:
-    wanted = None if method is None else method_name(method).upper()
+def _entry_name(method: Method) -> str:
+    return FUNCTION if callable(method) else label(method)
+
+
+def _entries(path: PathLike, method: Method | None) -> list[Entry]:
+    wanted = None if method is None else _entry_name(method)
     if not (entries := [e for e in read_baseline(path)[1] if wanted in (None, e.method)]):
-        raise InputError(f"{path} has no entries for method {method!r}")
+        what = "a function" if callable(method) else f"method {method!r}"
+        raise InputError(f"{path} has no entries for {what}")
     return entries
 
 
-def _blank_entries(grid: Grid, method: str | None) -> list[Entry]:
-    methods = [method_name(method)] if method else ["auto"] if has_errors(grid) else ["ml", "mlbd"]
+def _blank_entries(subject: Subject, method: Method | None, strict: bool) -> list[Entry]:
+    """Entries of value 0 over the whole domain; if `strict`, they allow the default `tol`."""
+    methods = [method] if method else ["auto"] if subject.name == "AUTO" else ["ml", "mlbd"]
+    metrics = [name for name in METRICS if not (subject.function and name == "solver_share")]
     entries = []
-    for case, name, metric in itertools.product(grid.cases, methods, METRICS):
-        spec = table_of(grid, case).spec
+    for case, each, metric in itertools.product(subject.cases, methods, metrics):
+        spec = subject.domain(case)
         ends = np.array([spec.nodes[axis][[0, -1]] for axis in spec.pi0_axes])
         low, high = float(ends[:, 0].max()), float(ends[:, 1].min())
-        entries.append(Entry(case, name.upper(), metric, 0.0, *METRICS[metric], low, high))
+        slack = (0.0, TOLERANCE) if strict else METRICS[metric]
+        entries.append(Entry(case, _entry_name(each), metric, 0.0, *slack, low, high))
     return entries
 
 
-def _measure(grid: Grid, entries: list[Entry], boundary: Boundary) -> Iterator[tuple[Entry, float]]:
+def _measure(
+    subject: Subject, entries: list[Entry], boundary: Boundary
+) -> Iterator[tuple[Entry, float]]:
     if boundary is not None and all(entry.method != "MLBD" for entry in entries):
         raise InputError('boundary applies to method "mlbd" only')
     groups: dict[tuple[str, Range], list[Entry]] = {}
     for entry in entries:
         groups.setdefault((entry.case, (entry.pi0_min, entry.pi0_max)), []).append(entry)
-    for (case, pi0_range), group in track(groups.items(), f"check {grid.name}"):
-        if case not in grid.cases:
+    for (case, pi0_range), group in track(groups.items(), f"check {subject.name}"):
+        if case not in subject.cases:
             yield from ((entry, np.nan) for entry in group)
             continue
-        probes = Probes.of(Inverter.under_study(grid, None), case, pi0_range)
-        pairs, r, tau = random_queries(case, 20_000, pi0_range, grid.r_max, seed=0)
-        exact = bridge.solve(pairs, tau, grid.r_max)
+        probes = Probes.of(subject, case, pi0_range)
+        pairs, r, tau = random_queries(case, 20_000, pi0_range, subject.r_max, seed=0)
+        exact = bridge.solve(pairs, tau, subject.r_max)
+        # Where the slope is flat, ORG's own answer is rounding noise.
+        determined = bridge.derivative(pairs, r) >= WELL_DETERMINED
         found = {}
         for method in {entry.method for entry in group}:
-            inverter = Inverter.under_study(grid, method, boundary if method == "MLBD" else None)
-            # Where the slope is flat, ORG's own answer is rounding noise.
-            errors = inverter.error(pairs, tau, exact)[
-                bridge.derivative(pairs, r) >= WELL_DETERMINED
-            ]
+            each = subject
+            if subject.grid:
+                each = Subject.of(subject.grid, method, boundary if method == "MLBD" else None)
             found[method] = {
-                "max_abs_error": search(inverter, probes)["max_abs_error"],
-                "mean_abs_error": errors.mean(),
-                "solver_share": np.mean(inverter.look_up(pairs, tau)[1] == Route.SOLVED),
+                "max_abs_error": search(each, probes)["max_abs_error"],
+                "mean_abs_error": each.error(pairs, tau, exact)[determined].mean(),
+                "solver_share": each.solver_share(pairs, tau),
             }
         yield from ((entry, float(found[entry.method][entry.metric])) for entry in group)

@@ -19,9 +19,9 @@ from gridlab.grids.build import assemble
 from gridlab.grids.grid import Grid, stored_size, table_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.samples import Range, random_queries
+from gridlab.lab.subject import Subject
 from gridlab.lab.tune.placement import Placement
 from gridlab.lab.worst_case import Probes, check_range, search
-from gridlab.pipeline.inverter import Inverter, Route
 
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 _MOST_NODES = 6e6
@@ -144,15 +144,13 @@ class _Study:
         self, name: str, grid: Grid, boundaries: list[tuple[str, float]], effort: tuple[int, int]
     ) -> list[Row]:
         table, size = table_of(grid, self.case), stored_size(grid)
-        probes = Probes.of(Inverter.under_study(grid, "mlbd"), self.case, self.pi0_range, effort[0])
+        probes = Probes.of(Subject.of(grid, "mlbd"), self.case, self.pi0_range, effort[0])
         rows = []
         for rule, constant in boundaries:
             variant = replace(
                 table, spec=replace(table.spec, boundary_rule=rule, boundary=constant)
             )
-            inverter = Inverter.under_study(
-                Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd"
-            )
+            subject = Subject.of(Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd")
             rows.append(
                 {
                     "case": self.case,
@@ -162,8 +160,8 @@ class _Study:
                     "bytes": size,
                     "rule": rule,
                     "boundary": constant,
-                    "max_abs_error": search(inverter, probes, effort[1])["max_abs_error"],
-                    "solver_share": np.mean(inverter.look_up(*self.workload)[1] == Route.SOLVED),
+                    "max_abs_error": search(subject, probes, effort[1])["max_abs_error"],
+                    "solver_share": subject.solver_share(*self.workload),
                     "chosen": False,
                     "meets": None,
                     "confirmed_error": np.nan,
@@ -173,8 +171,8 @@ class _Study:
 
     def confirm(self, grid: Grid) -> tuple[float, float]:
         """The largest error and the solver's share, on points that the search never saw."""
-        inverter = Inverter.under_study(grid, "mlbd")
+        subject = Subject.of(grid, "mlbd")
         pairs, r, tau = random_queries(self.case, 100_000, self.pi0_range, bridge.R_MAX, seed=2)
-        even_in_tau = r * inverter.limit(pairs, r)
-        error = max(inverter.error(pairs, queries).max() for queries in (tau, even_in_tau))
-        return float(error), float(np.mean(inverter.look_up(pairs, tau)[1] == Route.SOLVED))
+        even_in_tau = r * subject.limit(pairs, r)
+        error = max(subject.error(pairs, queries).max() for queries in (tau, even_in_tau))
+        return float(error), subject.solver_share(pairs, tau)

@@ -12,7 +12,7 @@ PARTS = (
         (
             Picture(
                 "recovery",
-                "Every pair of kinds (O is ordinal), beside Pearson's correlation.",
+                "Every pair of kinds (O is ordinal), and five patterns of ties.",
                 recovery_figure,
                 ("recovery.csv",),
             ),

@@ -1,0 +1,144 @@
+"""The Hermite coefficients α of sign(X − X′), from which every bridge function follows.
+
+Let hₐ be the orthonormal Hermite polynomials, ψₐ = hₐφ, and Cₐ = ∫ ψₐ, so that C₀ = Φ and
+Cₐ = −ψₐ₋₁ / √a. Then α is antisymmetric, and for a > b
+
+    α[a, b] = Σ Cₐ(d) · (C_b(low) − C_b(high)) + 2 I[a − 1, b] / √a.
+
+The sum is over the jumps d and their spans, and I[m, n] = ∫ ψₘψₙ over the stretches. Integration by
+parts gives the stable recurrence 2√(m + 1) I[m + 1, n] = √n I[m, n − 1] − √m I[m − 1, n] − [ψₘψₙ].
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gridlab.base.arrays import Floats, Ints
+from gridlab.base.jit.compiled import helper, kernel
+from gridlab.base.jit.simd import aligned_zeros, load, multiply_add, store
+from gridlab.base.threads import chunks, parallel_map
+from gridlab.core.bridge.sides import (
+    Side,
+    Variable,
+    in_latent_edges,
+    jump_span,
+    stretch_change,
+    variable_of,
+)
+from gridlab.core.bridge.variables import Variables
+
+BLOCK = 8  # orders to a vector
+_TAIL_ROUNDING = 1e-13
+
+
+class Expansions(NamedTuple):
+    """Block g of a variable has 4(g + 1) vectors: √2 α[k − b, b] for k = 8g + 1, …, 8g + 8."""
+
+    terms: Floats  # [variable, term]
+    tails: Floats  # [variable, block]: the root of Σ α² beyond that block
+
+
+def term_count(order: int) -> int:
+    return order * (order + BLOCK) // 4
+
+
+def expand(variables: Variables, which: Ints, order: int) -> Expansions:
+    """Expand some of the variables, up to a + b = `order`, a multiple of 8."""
+    terms = aligned_zeros(len(which) * term_count(order), float).reshape(len(which), -1)
+    tails = np.empty((len(which), order // BLOCK))
+
+    def run(part: slice) -> None:
+        rows = np.zeros((3, order + 2 * BLOCK))
+        jumps, integrals = np.empty((2, order // 2, order + 2 * BLOCK))
+        side = in_latent_edges(variables, which[part])
+        _expand(
+            side, variables.shares, _roots(order), rows, jumps, integrals, terms[part], tails[part]
+        )
+
+    work = term_count(order) * (variables.most_cuts + 8)
+    parallel_map(run, chunks(len(which), 4_000_000 // work))
+    return Expansions(terms, tails)
+
+
+@cache
+def _roots(order: int) -> Floats:
+    """√k, and below it 1 / √k."""
+    roots = np.sqrt(np.arange(order + 2.0))
+    return np.array([roots, 1 / np.maximum(roots, 1)])
+
+
+@kernel
+def _expand(
+    side: Side,
+    shares: Floats,
+    roots: Floats,
+    rows: Floats,
+    jumps: Floats,
+    integrals: Floats,
+    terms: Floats,
+    tails: Floats,
+) -> None:
+    order = BLOCK * tails.shape[1]
+    for v in range(len(terms)):
+        edges, smooth = variable_of(side, v)
+        _sum_over_edges((edges, smooth), roots, rows, jumps, integrals)
+        # Parseval: Σ α² is the chance that two rows differ.
+        tail, first = 1.0, side[2][side[3][v]]
+        for k in range(len(edges) - 1):
+            tail -= 0.0 if smooth[k] else (shares[first + k + 1] - shares[first + k]) ** 2
+        for k in range(1, order + 1):
+            block = (k - 1) // BLOCK
+            place = 2 * BLOCK * block * (block + 1) + (k - 1) % BLOCK
+            for b in range((k + 1) // 2):
+                a = k - b
+                if a > 1:  # integrals[b, a] turns from a boundary term into I[a − 1, b]
+                    below = roots[0, b] * integrals[b - 1, a - 1] if b else 0.0
+                    if a > 2:
+                        low, high = min(a - 3, b), max(a - 3, b)
+                        below -= roots[0, a - 2] * integrals[low, high + 1]
+                    integrals[b, a] = (below + integrals[b, a]) * roots[1, a - 1] / 2
+                alpha = jumps[b, a] + 2 * roots[1, a] * integrals[b, a]
+                terms[v, place + BLOCK * b] = math.sqrt(2) * alpha
+                tail -= 2 * alpha * alpha
+            tails[v, block] = math.sqrt(max(tail, 0.0) + _TAIL_ROUNDING)
+
+
+@helper
+def _sum_over_edges(
+    variable: Variable, roots: Floats, rows: Floats, jumps: Floats, integrals: Floats
+) -> None:
+    """Fill jumps[b, a], and integrals[b, a] with −[ψₐ₋₂ψ_b]; or with I[0, 0] where a = 1."""
+    edges, smooth = variable
+    half, order = len(jumps), 2 * len(jumps)
+    for b in range(half):
+        for a in range(b, order + 1 - b + BLOCK):
+            jumps[b, a] = integrals[b, a] = 0.0
+    for k in range(len(edges)):
+        # Three rows take turns to hold C₀, then ψ₀, ψ₁, … at the latest three edges.
+        row, z = rows[k % 3], min(max(edges[k], -40.0), 40.0)
+        row[0], row[1] = math.erfc(-z / math.sqrt(2)) / 2, math.exp(-z * z / 2)
+        row[1] /= math.sqrt(2 * math.pi)
+        for m in range(1, order):
+            row[m + 1] = (z * row[m] - roots[0, m - 1] * row[m - 1]) * roots[1, m]
+        change = stretch_change(smooth, k)
+        if change:
+            integrals[0, 1] += change * math.erfc(z) / (4 * math.sqrt(math.pi))
+            for b in range(half):
+                _add(integrals[b, 1:], row, change * row[b + 1], max(b, 1), order - b)
+        if k >= 2:
+            low, high = jump_span(smooth, k - 1)
+            for b in range(half):
+                span = (rows[low % 3, b] - rows[high % 3, b]) * (roots[1, b] if b else -1.0)
+                _add(jumps[b], rows[(k - 1) % 3], span, b + 1, order + 1 - b)
+    for b in range(half):
+        for a in range(b + 1, order + 1 - b):
+            jumps[b, a] *= roots[1, a]
+
+
+@helper
+def _add(target: Floats, source: Floats, factor: float, start: int, stop: int) -> None:
+    """In whole vectors, so a little beyond `stop`."""
+    for k in range(start, stop, BLOCK):
+        store(target, k, multiply_add(load(source, k), factor, load(target, k)))

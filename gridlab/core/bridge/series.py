@@ -1,0 +1,171 @@
+"""The inverse bridge function from a power series: no grid, and a proved error for each pair.
+
+By Mehler's expansion F(r) = Σ α[a, b] β[a, b] r^(a + b), where α and β are the variables' Hermite
+coefficients. Cut after order K, it is off by at most |r|^(K + 1) √(tailₓ · tailᵧ). As F increases,
+a root is *certified* to `tol` if, with that bound, F(r − tol) < τ < F(r + tol).
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridlab.base.arrays import Floats, Ints
+from gridlab.base.jit.compiled import helper, kernel
+from gridlab.base.jit.simd import load, multiply_add, splat, store
+from gridlab.base.threads import chunks, parallel_map
+from gridlab.core.bridge.exact import AT_REACH
+from gridlab.core.bridge.hermite import BLOCK, Expansions, expand, term_count
+from gridlab.core.bridge.sides import Side, in_shares, reach_of, variable_of
+from gridlab.core.bridge.variables import Pairs
+
+ORDERS = (32, 128, 512)  # each stage expands only the variables of the pairs still open
+OPEN, OUT_OF_REACH = 0, -1  # in place of an order
+
+_SUM_ROUNDING = 1e-14
+_TERMS_AT_ONCE = 2_000_000  # on each side
+_PAIRS_A_TASK = 20_000
+_MANY_CORNERS = 64  # with fewer, the solver is quicker than the last stage
+
+
+def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
+    """Each pair's r and the order that certified it; or ±1 and OUT_OF_REACH; or else OPEN."""
+    r, order = invert_to_order(pairs, tau, tol, ORDERS[0])
+    for highest in ORDERS[1:]:
+        if not (left := np.flatnonzero(order == OPEN)).size:
+            break
+        if highest == ORDERS[-1]:
+            x_edges, y_edges = np.diff(pairs.x.starts), np.diff(pairs.y.starts)
+            left = left[x_edges[pairs.i[left]] * y_edges[pairs.j[left]] >= _MANY_CORNERS]
+        r[left], order[left] = invert_to_order(pairs[left], tau[left], tol, highest)
+    return r, order
+
+
+def invert_to_order(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[Floats, Ints]:
+    """One stage of `invert`. The r of an open pair is the root of the series as far as it went."""
+    r, order = np.empty(len(tau)), np.empty(len(tau), np.int16)
+    for batch in _batches(pairs, _TERMS_AT_ONCE // term_count(highest)):
+        r[batch], order[batch] = _invert_batch(pairs[batch], tau[batch], tol, highest)
+    return r, order
+
+
+def _batches(pairs: Pairs, most_variables: int) -> Iterator[slice | Ints]:
+    """Groups of pairs whose expansions fit in memory together."""
+    if not len(pairs):
+        return
+    if min(len(pairs), max(len(pairs.x), len(pairs.y))) <= most_variables:
+        yield slice(None)
+        return
+    i, j = _used(pairs.i, len(pairs.x))[1], _used(pairs.j, len(pairs.y))[1]
+    groups = i // most_variables * len(pairs.y) + j // most_variables
+    by_group = np.argsort(groups, kind="stable")
+    yield from np.split(by_group, np.flatnonzero(np.diff(groups[by_group])) + 1)
+
+
+def _used(index: Ints, count: int) -> tuple[Ints, Ints]:
+    """The variables that occur, and each pair's place among them."""
+    if count > 4 * len(index):
+        return np.unique(index, return_inverse=True)
+    occurs = np.zeros(count, bool)
+    occurs[index] = True
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[index]
+
+
+def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[Floats, Ints]:
+    (xs, i), (ys, j) = _used(pairs.i, len(pairs.x)), _used(pairs.j, len(pairs.y))
+    x, y = tuple(expand(pairs.x, xs, highest)), tuple(expand(pairs.y, ys, highest))
+    tau = np.require(tau, float, ["C", "W"])
+    r, order = np.empty(len(tau)), np.empty(len(tau), np.int16)
+
+    def run(part: slice) -> None:
+        sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
+        found = np.empty(highest), r[part], order[part]
+        _invert(x, y, i[part], j[part], *sides, tau[part], tol, *found)  # type: ignore[arg-type]
+
+    parallel_map(run, chunks(len(tau), _PAIRS_A_TASK * ORDERS[0] ** 2 // highest**2))
+    return r, order
+
+
+@kernel
+def _invert(
+    x: Expansions,
+    y: Expansions,
+    i: Ints,
+    j: Ints,
+    x_shares: Side,
+    y_shares: Side,
+    tau: Floats,
+    tol: float,
+    coefficients: Floats,
+    roots: Floats,
+    orders: Ints,
+) -> None:
+    for pair in range(len(tau)):
+        x_terms, x_tails = x[0][i[pair]], x[1][i[pair]]
+        y_terms, y_tails = y[0][j[pair]], y[1][j[pair]]
+        target, sign = tau[pair], math.copysign(1.0, tau[pair])
+        first = x_terms[0] * y_terms[0]
+        r, slope, order = min(max(target / first, -0.9), 0.9), first, OPEN
+        reach = reach_of(variable_of(x_shares, pair), variable_of(y_shares, pair), sign)
+        if abs(target) >= reach - AT_REACH:
+            order = OUT_OF_REACH
+        blocks = 0
+        while order == OPEN and blocks < len(x_tails):
+            # Add as many blocks as the present estimate seems to need, but at most double them.
+            eighth, most = (r * r) ** 4, min(2 * blocks + 2, len(x_tails))
+            power = abs(r) * eighth**blocks
+            while True:
+                _multiply_block(x_terms, y_terms, blocks, coefficients)
+                tail, power, blocks = x_tails[blocks] * y_tails[blocks], power * eighth, blocks + 1
+                if blocks == most or power * tail < 0.5 * tol * slope:
+                    break
+            r, slope = _root(coefficients[: BLOCK * blocks], target, r)
+            if _is_certified(coefficients[: BLOCK * blocks], tail, target, r, tol):
+                order = BLOCK * blocks
+        roots[pair], orders[pair] = sign if order == OUT_OF_REACH else r, order
+
+
+@helper
+def _multiply_block(x_terms: Floats, y_terms: Floats, block: int, coefficients: Floats) -> None:
+    """Eight coefficients of F, summed in the same order whatever the tile or the thread."""
+    even = odd = splat(0.0)
+    start = 2 * BLOCK * block * (block + 1)
+    for k in range(start, start + 4 * BLOCK * (block + 1), 2 * BLOCK):
+        even = multiply_add(load(x_terms, k), load(y_terms, k), even)
+        odd = multiply_add(load(x_terms, k + BLOCK), load(y_terms, k + BLOCK), odd)
+    store(coefficients, BLOCK * block, even + odd)
+
+
+@helper
+def _evaluate(coefficients: Floats, r: float) -> tuple[float, float]:
+    """The series and its slope. Odd and even powers go apart, which halves the latency."""
+    square, odd, even, odd_slope, even_slope = r * r, 0.0, 0.0, 0.0, 0.0
+    for half in range(len(coefficients) // 2, 0, -1):
+        low, high = coefficients[np.uint64(2 * half - 2)], coefficients[np.uint64(2 * half - 1)]
+        odd, even = odd * square + low, even * square + high
+        odd_slope = odd_slope * square + (2 * half - 1) * low
+        even_slope = even_slope * square + 2 * half * high
+    return odd * r + even * square, odd_slope + even_slope * r
+
+
+@helper
+def _root(coefficients: Floats, target: float, r: float) -> tuple[float, float]:
+    """Newton's method inside a bracket, and the slope there. The certificate judges the result."""
+    low, high = (0.0, 1.0) if target >= 0 else (-1.0, 0.0)
+    slope = 0.0
+    for _ in range(12):
+        value, slope = _evaluate(coefficients, r)
+        low, high = (r, high) if value < target else (low, r)
+        step = (target - value) / slope
+        if abs(step) < 1e-6:
+            return r + step, slope
+        r = r + step if low < r + step < high else (low + high) / 2
+    return r, slope
+
+
+@helper
+def _is_certified(coefficients: Floats, tail: float, target: float, r: float, tol: float) -> bool:
+    furthest = abs(r) + tol
+    bound = furthest ** (len(coefficients) + 1) * tail + _SUM_ROUNDING
+    below, above = _evaluate(coefficients, r - tol)[0], _evaluate(coefficients, r + tol)[0]
+    return furthest < 1 and below + bound < target < above - bound

@@ -1,0 +1,57 @@
+"""One side of a list of pairs, as kernels take it; and the range of a pair's τ."""
+
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.jit.compiled import helper, inlined
+from gridlab.core.bridge.variables import Variables
+
+# Edges (latent, or as shares), where stretches begin, `Variables.starts`, and each pair's variable.
+Side = tuple[Floats, Bools, Ints, Ints]
+Variable = tuple[Floats, Bools]
+
+
+def in_shares(variables: Variables, index: Ints) -> Side:
+    return variables.shares, variables.smooth, variables.starts, index
+
+
+def in_latent_edges(variables: Variables, index: Ints) -> Side:
+    return variables.edges, variables.smooth, variables.starts, index
+
+
+@inlined
+def variable_of(side: Side, pair: int) -> Variable:
+    edges, smooth, starts, index = side
+    start, stop = starts[index[pair]], starts[index[pair] + 1]
+    return edges[start:stop], smooth[start:stop]
+
+
+@inlined
+def jump_span(smooth: Bools, k: int) -> tuple[int, int]:
+    """The edges that bound the levels on either side of the jump at edge k."""
+    return k - 1 + smooth[k - 1], k + 1 - smooth[k]
+
+
+@inlined
+def stretch_change(smooth: Bools, k: int) -> int:
+    """1 if a stretch begins at edge k, −1 if one ends there, and else 0."""
+    return (1 if smooth[k] else 0) - (1 if k > 0 and smooth[k - 1] else 0)
+
+
+@helper
+def reach_of(x: Variable, y: Variable, sign: float) -> float:
+    """At r = ±1 any two rows agree in order unless tied: 1 − P(tied in x or in y). In shares."""
+    (x_shares, x_smooth), (y_shares, y_smooth) = x, y
+    result, last = 1.0, len(y_shares) - 2
+    for k in range(last + 1):
+        result -= 0.0 if y_smooth[k] else (y_shares[k + 1] - y_shares[k]) ** 2
+    for j in range(len(x_shares) - 1):
+        result -= 0.0 if x_smooth[j] else (x_shares[j + 1] - x_shares[j]) ** 2
+    j = step = 0
+    while j < len(x_shares) - 1 and step <= last:  # through both lists, as in a merge
+        k = step if sign >= 0 else last - step
+        low, high = y_shares[k], y_shares[k + 1]
+        low, high = (low, high) if sign >= 0 else (1 - high, 1 - low)
+        if not (x_smooth[j] or y_smooth[k]):
+            result += max(min(x_shares[j + 1], high) - max(x_shares[j], low), 0.0) ** 2
+        x_ends_first = x_shares[j + 1] < high
+        j, step = j + x_ends_first, step + 1 - x_ends_first
+    return max(result, 0.0)
