@@ -16,6 +16,7 @@ _HOMES = {
     "CrossCorrelation": "result",
     "PairCounts": "result",
     "latent_correlation_to_file": "pipeline.on_disk",
+    "pairs_from_file": "pipeline.on_disk",
     "LatentCorrelationEstimator": "scikit",
     "kendall_tau": "pipeline.functions",
     "bridge": "pipeline.functions",
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from gridlab.pipeline.functions import kendall_tau as kendall_tau
     from gridlab.pipeline.functions import nearest_correlation as nearest_correlation
     from gridlab.pipeline.on_disk import latent_correlation_to_file as latent_correlation_to_file
+    from gridlab.pipeline.on_disk import pairs_from_file as pairs_from_file
     from gridlab.result import CrossCorrelation as CrossCorrelation
     from gridlab.result import LatentCorrelation as LatentCorrelation
     from gridlab.result import PairCounts as PairCounts

@@ -2,18 +2,17 @@
 
 from typing import Any
 
-import numpy as np
-
 from gridlab.base.progress import showing_progress
 from gridlab.base.threads import using_threads
 from gridlab.core.bridge import R_MAX
-from gridlab.core.nearest import nearest
-from gridlab.errors import InputError, number_in
+from gridlab.errors import InputError
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.diagnostics import check_fits, report
+from gridlab.pipeline.diagnostics import check_fits, report, warn_of_weak_pairs
+from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
+from gridlab.pipeline.repair import Shrinkage, repaired
 from gridlab.pipeline.tiles import Blocks, assemble
 from gridlab.result import CrossCorrelation, LatentCorrelation
 
@@ -24,7 +23,7 @@ def latent_correlation(
     method: str = "auto",
     grid: GridLike | None = None,
     nearest_pd: bool = True,
-    shrinkage: float = 0.001,
+    shrinkage: float | str = 0.001,
     *,
     boundary: Boundary = None,
     tol: float = TOLERANCE,
@@ -45,7 +44,8 @@ def latent_correlation(
             "ml" and "mlbd" are the paper's approximations.
         grid: a preset's name, an HDF5 file or a `Grid`.
         nearest_pd: whether R starts from the correlation matrix nearest to the pointwise one.
-        shrinkage: R = (1 − shrinkage) · nearest + shrinkage · I.
+        shrinkage: R = (1 − shrinkage) · nearest + shrinkage · I. With "adaptive", each pair is
+            first shrunk by as much as its data are weak, and the weight of I is 0.001.
         boundary: MLBD's constant, for all cases or by case, in place of the grid's own.
         r_max: the largest |r| reported, except between two continuous columns.
         threads: how many cores to use; all by default.
@@ -53,16 +53,20 @@ def latent_correlation(
         client: a `dask.distributed.Client` to compute the tiles on.
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max)
-    shrinkage = number_in("shrinkage", shrinkage, 0, 1)
+    shrink = Shrinkage.of(shrinkage, usual=0.001)
     columns = Columns.of(X)
     check_fits(columns, columns, repair=nearest_pd)
 
     with using_threads(threads), showing_progress(progress):
         blocks = Blocks(columns, types)
         tau, pointwise, routes = assemble(blocks, blocks, inverter, client)
-        counts = report(routes, blocks, blocks, pointwise)
-        repair = nearest(np.nan_to_num(pointwise)) if nearest_pd else None
-    return LatentCorrelation(blocks, inverter.method, tau, pointwise, counts, repair, shrinkage)
+        in_R = "R fills them in from the other pairs" if nearest_pd else "0 in R"
+        counts = report(routes, blocks, blocks, pointwise, in_R)
+        if not shrink.adaptive:
+            warn_of_weak_pairs(blocks, blocks, tau, pointwise, can_shrink=True)
+        evidence = Evidence.of(blocks, blocks, tau, pointwise)
+        repair = repaired(evidence, blocks.constant, shrink.adaptive, nearest_pd)
+    return LatentCorrelation(blocks, inverter.method, evidence, counts, repair, shrink.weight)
 
 
 def cross_correlation(
@@ -96,4 +100,6 @@ def cross_correlation(
     with using_threads(threads), showing_progress(progress):
         x, y = Blocks(x_columns, types_x), Blocks(y_columns, types_y)
         tau, pointwise, routes = assemble(x, y, inverter, client)
-    return CrossCorrelation(x, y, inverter.method, tau, pointwise, report(routes, x, y, pointwise))
+        counts = report(routes, x, y, pointwise)
+        warn_of_weak_pairs(x, y, tau, pointwise, can_shrink=False)
+        return CrossCorrelation(x, y, inverter.method, Evidence.of(x, y, tau, pointwise), counts)

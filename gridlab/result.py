@@ -1,5 +1,6 @@
 """What the estimator returns."""
 
+import math
 from collections import Counter
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,14 +9,46 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Floats
+from gridlab.errors import InputError, number_in
 from gridlab.pipeline.counts import PairCounts
+from gridlab.pipeline.evidence.batches import Evidence
+from gridlab.pipeline.evidence.pairs import pair_table, q_matrix
+from gridlab.pipeline.repair import Repair
 from gridlab.pipeline.tiles import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class LatentCorrelation:
+class _Fit:
+    """What both results can say of their pairs."""
+
+    _evidence: Evidence | None = None  # which a fit pickled by 0.1.0 lacks
+
+    def pairs(self, confidence: float = 0.95, *, max_q: float | None = None) -> pd.DataFrame:
+        """A row for each pair, or with `max_q` for each pair whose q is at most that.
+
+        `x` and `y` name it, and `n` counts its complete rows. `tau` and `r` are the pointwise
+        estimates, and `low` and `high` bound r with the given confidence. `p` tests r = 0, and `q`
+        is its false discovery rate among all pairs, after Benjamini and Hochberg.
+        """
+        return pair_table(self._known(), confidence, max_q)
+
+    def _draw(self, matrix: Any, cluster: bool, max_q: float | None) -> "Figure":
+        from gridlab.figures.heatmap import heatmap
+
+        if max_q is None:
+            return heatmap(pd.DataFrame(matrix), cluster)
+        muted = q_matrix(self._known()) > number_in("max_q", max_q, 0, 1)
+        return heatmap(pd.DataFrame(matrix), cluster, muted, f"grey: q > {max_q:g}")
+
+    def _known(self) -> Evidence:
+        if self._evidence is None:
+            raise InputError("this fit was made by gridlab 0.1.0, which kept no ties; fit it again")
+        return self._evidence
+
+
+class LatentCorrelation(_Fit):
     """The result of `latent_correlation`. Matrices are DataFrames if the table had column names.
 
     Attributes:
@@ -23,24 +56,24 @@ class LatentCorrelation:
         tau: Kendall's τ-a.
         types: what each column was taken to be.
         counts: how many pairs were interpolated, solved and clipped.
-        repair_distance: how far the repair moved `pointwise`, in the Frobenius norm.
+        repair_distance: how far the repair moved the defined pairs, in the Frobenius norm.
     """
 
     def __init__(
         self,
         blocks: Blocks,
         method: str,
-        tau: Floats,
-        pointwise: Floats,
+        evidence: Evidence,
         counts: PairCounts,
-        repair: tuple[Floats, float] | None,
+        repair: Repair | None,
         shrinkage: float,
     ) -> None:
         self.n, self.method, self.counts = blocks.columns.n, method, counts
-        self.tau, self.pointwise = blocks.columns.label(tau), blocks.columns.label(pointwise)
+        self.tau, self.pointwise = map(blocks.columns.label, (evidence.tau, evidence.pointwise))
         self.types = _labelled_types(blocks)
-        self._repair, self._shrinkage, self._constant = repair, shrinkage, blocks.constant
-        self.repair_distance = float(np.linalg.norm(repair[0] - self._filled())) if repair else 0.0
+        self.repair_distance = repair.distance if repair else 0.0
+        self._repair = repair and (repair.matrix, repair.smallest_eigenvalue)
+        self._evidence, self._shrinkage, self._constant = evidence, shrinkage, blocks.constant
 
     @cached_property
     def R(self) -> Any:
@@ -55,14 +88,19 @@ class LatentCorrelation:
 
     @cached_property
     def min_eigenvalue(self) -> float:
-        """The smallest eigenvalue of `pointwise`, before any repair."""
-        return self._repair[1] if self._repair else float(np.linalg.eigvalsh(self._filled())[0])
+        """The smallest eigenvalue of `pointwise`, with 0 for its undefined pairs."""
+        if self._repair and not math.isnan(self._repair[1]):
+            return self._repair[1]
+        return float(np.linalg.eigvalsh(self._filled())[0])
 
-    def heatmap(self, *, cluster: bool = False, pointwise: bool = False) -> "Figure":
-        """Draw R, or the pointwise matrix; `cluster` puts similar variables side by side."""
-        from gridlab.figures.heatmap import heatmap
+    def heatmap(
+        self, *, cluster: bool = False, pointwise: bool = False, max_q: float | None = None
+    ) -> "Figure":
+        """Draw R, or the pointwise matrix.
 
-        return heatmap(pd.DataFrame(self.pointwise if pointwise else self.R), cluster)
+        `cluster` puts similar variables side by side, and pairs with a q above `max_q` are muted.
+        """
+        return self._draw(self.pointwise if pointwise else self.R, cluster, max_q)
 
     def _filled(self) -> Floats:
         return np.nan_to_num(np.asarray(self.pointwise))
@@ -81,20 +119,20 @@ class LatentCorrelation:
         )
 
 
-class CrossCorrelation:
+class CrossCorrelation(_Fit):
     """The result of `cross_correlation`: X's columns down, Y's across."""
 
     def __init__(
-        self, x: Blocks, y: Blocks, method: str, tau: Floats, pointwise: Floats, counts: PairCounts
+        self, x: Blocks, y: Blocks, method: str, evidence: Evidence, counts: PairCounts
     ) -> None:
         self.n, self.method, self.counts = x.columns.n, method, counts
-        self.tau, self.pointwise = (x.columns.label(m, y.columns) for m in (tau, pointwise))
+        self.tau = x.columns.label(evidence.tau, y.columns)
+        self.pointwise = x.columns.label(evidence.pointwise, y.columns)
+        self._evidence = evidence
         self.types_x, self.types_y = _labelled_types(x), _labelled_types(y)
 
-    def heatmap(self, *, cluster: bool = False) -> "Figure":
-        from gridlab.figures.heatmap import heatmap
-
-        return heatmap(pd.DataFrame(self.pointwise), cluster)
+    def heatmap(self, *, cluster: bool = False, max_q: float | None = None) -> "Figure":
+        return self._draw(self.pointwise, cluster, max_q)
 
     def __repr__(self) -> str:
         return (

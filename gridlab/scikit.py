@@ -32,7 +32,7 @@ class LatentCorrelationEstimator(BaseEstimator):
         method: str = "auto",
         grid: GridLike | None = None,
         nearest_pd: bool = True,
-        shrinkage: float = 0.001,
+        shrinkage: float | str = 0.001,
         *,
         boundary: Boundary = None,
         tol: float = TOLERANCE,

@@ -27,7 +27,14 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
     help="long is one row a pair [by the name of --out].",
 )
 @click.option("--pointwise", is_flag=True, help="Skip the repair and the shrinkage.")
-@click.option("--shrinkage", type=float, default=0.001, help="Towards the identity [0.001].")
+@options.shrinkage(0.001)
+@click.option("--intervals", is_flag=True, help="Write a row a pair, with n, interval, p and q.")
+@click.option("--confidence", type=float, help="Of those intervals [0.95].")
+@click.option(
+    "--max-q",
+    type=float,
+    help="Keep only the rows, and mute the heatmap's pairs, by this q [all; 0.05 with --tiled].",
+)
 @click.option("--against", metavar="FILE", help="Cross-correlate with this table's columns.")
 @click.option("--heatmap", metavar="FILE", help="Also draw the matrix, as .png, .pdf or .svg.")
 @click.option("--cluster", is_flag=True, help="Put similar variables side by side in the heatmap.")
@@ -45,7 +52,10 @@ def estimate(
     out: str | None,
     form: str | None,
     pointwise: bool,
-    shrinkage: float,
+    shrinkage: float | str,
+    intervals: bool,
+    confidence: float | None,
+    max_q: float | None,
     against: str | None,
     heatmap: str | None,
     cluster: bool,
@@ -62,6 +72,8 @@ def estimate(
     from gridlab.base.cluster import connected
     from gridlab.estimator import latent_correlation
     from gridlab.io.read.table import read_table
+    from gridlab.io.write import write_table
+    from gridlab.pipeline.evidence.pairs import check_levels
     from gridlab.pipeline.inverter import Inverter
 
     reading = options.take_read_options(settings)
@@ -72,6 +84,13 @@ def estimate(
         raise InputError("--tiled needs --out FILE.h5, and takes neither --against nor --heatmap")
     if memory and not tiled:
         raise InputError("--memory goes with --tiled")
+    if shrinkage == "adaptive" and (pointwise or against or tiled):
+        raise InputError(
+            "--shrinkage adaptive gives R, which --pointwise, --against and --tiled skip"
+        )
+    if not intervals and (confidence is not None or (max_q is not None and not heatmap)):
+        raise InputError("--confidence goes with --intervals, and --max-q with that or --heatmap")
+    check_levels(confidence := 0.95 if confidence is None else confidence, max_q)
     if heatmap:
         from gridlab.figures.style import check_picture_name, save
 
@@ -88,12 +107,16 @@ def estimate(
         else:
             options.announce(file, table, types)
             if tiled and out:
-                from gridlab.pipeline.on_disk import latent_correlation_to_file
+                from gridlab.pipeline.on_disk import latent_correlation_to_file, pairs_from_file
 
                 budget: dict[str, Any] = {"memory": memory} if memory else {}
                 log.info(
                     "pairs: %s", latent_correlation_to_file(table, out, types, **budget, **settings)
                 )
+                if intervals:
+                    level = 0.05 if max_q is None else max_q
+                    log.info("the pairs with q <= %g follow (see --max-q)", level)
+                    write_table(pairs_from_file(table, out, level, confidence, **budget), None)
                 return
             fit = latent_correlation(
                 table, types, nearest_pd=not pointwise, shrinkage=shrinkage, **settings
@@ -106,11 +129,19 @@ def estimate(
             fit.min_eigenvalue,
             fit.repair_distance,
         )
-    _write(fit, repaired, out, form, symmetric=not against)
+    if form == "hdf5" or not intervals:
+        _write(fit, repaired, out, form, symmetric=not against)
+    if intervals:  # beside an HDF5 file, the table goes to standard output
+        pairs = fit.pairs(confidence, max_q=max_q)
+        write_table(pairs, None if form == "hdf5" else out, _delimiter(out, form))
     if heatmap:
-        from gridlab.figures.heatmap import heatmap as draw
+        which = {"pointwise": True} if pointwise and not against else {}
+        save(fit.heatmap(cluster=cluster, max_q=max_q, **which), heatmap)
 
-        save(draw(fit.R if repaired else fit.pointwise, cluster), heatmap)
+
+def _delimiter(out: str | None, form: str) -> str:
+    is_tsv = form == "tsv" or (form == "long" and _SUFFIXES.get(_suffix(out)) == "tsv")
+    return "\t" if is_tsv else ","
 
 
 def _suffix(out: str | None) -> str:
@@ -152,7 +183,6 @@ def _write(fit: Any, repaired: bool, out: str | None, form: str, symmetric: bool
     if form == "hdf5" and out:
         write_fit(fit, out, with_R=repaired)
     elif form == "long":
-        delimiter = "\t" if _SUFFIXES.get(_suffix(out)) == "tsv" else ","
-        write_table(pair_table(matrix, fit.tau, symmetric), out, delimiter)
+        write_table(pair_table(matrix, fit.tau, symmetric), out, _delimiter(out, form))
     else:
-        write_matrix(matrix, out, "\t" if form == "tsv" else ",")
+        write_matrix(matrix, out, _delimiter(out, form))

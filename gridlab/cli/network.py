@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 @click.option("--subsamples", type=int, default=50, help="For StARS [50].")
 @click.option("--subsample-ratio", type=float, help="[0.8, or 10/sqrt(n) beyond 144 rows]")
 @click.option("--threshold", type=float, default=0.1, help="The instability allowed [0.1].")
-@click.option("--shrinkage", type=float, default=0.01, help="Towards the identity [0.01].")
+@options.shrinkage(0.01)
 @click.option("--seed", type=int, default=0, help="Of the subsamples [0].")
 @options.estimation
 @options.reading

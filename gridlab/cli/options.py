@@ -59,6 +59,19 @@ def _types(context: Any, parameter: Any, text: str | None) -> Any:
     return dict(name.rsplit("=", 1) for name in names)
 
 
+def shrinkage(default: float) -> Decorator:
+    def convert(context: Any, parameter: Any, text: str) -> float | str:
+        try:
+            return "adaptive" if text.strip().lower() == "adaptive" else float(text)
+        except ValueError:
+            raise click.BadParameter(f"write a number or adaptive, not {text!r}") from None
+
+    words = f"Towards the identity; or adaptive, by each pair's evidence [{default}]."
+    return click.option(
+        "--shrinkage", type=str, metavar="S", default=default, callback=convert, help=words
+    )
+
+
 threads = click.option(
     "--threads", type=int, expose_value=False, callback=_set_threads, help="Cores to use [all]."
 )

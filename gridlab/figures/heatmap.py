@@ -7,30 +7,37 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from gridlab.base.arrays import Bools
 from gridlab.figures.style import short_labels
 
 _MOST_NUMBERED, _MOST_LABELS = 15, 60
 
 
-def heatmap(matrix: pd.DataFrame, cluster: bool = False) -> Figure:
+def heatmap(
+    matrix: pd.DataFrame, cluster: bool = False, muted: Bools | None = None, why: str = ""
+) -> Figure:
     """Small matrices show their numbers; large ones show an even selection of names."""
     symmetric = matrix.index.equals(matrix.columns)
+    muted = np.zeros(matrix.shape, bool) if muted is None else muted
     if cluster:
-        rows = _similar_together(matrix.to_numpy(), symmetric)
-        matrix = matrix.iloc[
-            rows, rows if symmetric else _similar_together(matrix.T.to_numpy(), False)
-        ]
+        trusted = np.where(muted, 0, matrix)
+        rows = _similar_together(trusted, symmetric)
+        columns = rows if symmetric else _similar_together(trusted.T, False)
+        matrix, muted = matrix.iloc[rows, columns], muted[np.ix_(rows, columns)]
     values = matrix.to_numpy()
     height, width = np.clip(2.6 + 0.42 * np.array(values.shape), 3.6, 10)
     figure = Figure(figsize=(width + 1.2, height), layout="constrained")
     ax = figure.subplots()
 
     # In a large matrix a few strong pairs would wash out all the rest.
-    sizes = np.abs(values[np.isfinite(values) & (values != 1)])
+    sizes = np.abs(values[np.isfinite(values) & (values != 1) & ~muted])
     is_large = max(values.shape) > _MOST_LABELS and sizes.size
     end = np.clip(np.ceil(10 * np.quantile(sizes, 0.99)) / 10, 0.1, 1) if is_large else 1
     colours = colormaps["RdBu_r"].with_extremes(bad="0.6")
     image = ax.imshow(values, cmap=colours, vmin=-end, vmax=end, aspect="auto")
+    if muted.any():
+        ax.imshow(np.where(muted[..., None], (0.88, 0.88, 0.88, 1), 0), aspect="auto")
+    ax.set_title(why, fontsize=10, loc="right")
     extend = "both" if end < 1 else "neither"
     figure.colorbar(image, label="latent correlation", shrink=0.7, extend=extend)
 
@@ -42,7 +49,7 @@ def heatmap(matrix: pd.DataFrame, cluster: bool = False) -> Figure:
         )
     if max(values.shape) <= _MOST_NUMBERED:
         for (row, column), r in np.ndenumerate(values):
-            colour = "white" if abs(r) > 0.6 else "black"
+            colour = "0.55" if muted[row, column] else "white" if abs(r) > 0.6 else "black"
             ax.text(column, row, f"{r:.2f}", ha="center", va="center", fontsize=8, color=colour)
     return figure
 

@@ -29,10 +29,15 @@ def observe(kind: str, latent: Floats, cut: Floats) -> Floats:
     return np.maximum(latent - cut, 0) if kind == "T" else (latent > cut).astype(float)
 
 
-def sample_statistics(case: str, x: Floats, y: Floats) -> tuple[Pairs, Floats]:
-    """The zero shares and Kendall's τ of each row of x with the same row of y."""
+def matched_tau(x: Floats, y: Floats) -> Floats:
+    """Kendall's τ of each row of x with the same row of y."""
     tau = np.empty(len(x))
     for part in chunks(len(x), 100 if x.shape[1] < 1000 else 4):
         ranks = (Ranks.of(side.__getitem__, *side.shape) for side in (x[part], y[part]))
         tau[part] = tau_block(*ranks).diagonal()
-    return Pairs.of(case, np.mean(x == 0, axis=1), np.mean(y == 0, axis=1)), tau
+    return tau
+
+
+def sample_statistics(case: str, x: Floats, y: Floats) -> tuple[Pairs, Floats]:
+    """The zero shares and Kendall's τ of each row of x with the same row of y."""
+    return Pairs.of(case, np.mean(x == 0, axis=1), np.mean(y == 0, axis=1)), matched_tau(x, y)

@@ -1,6 +1,6 @@
 """What each column is taken to be."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, Ties
-from gridlab.core.bridge.variables import KINDS, Variables, type_name
+from gridlab.core.bridge.variables import KINDS, Pairs, Variables, type_name
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.errors import InputError, listing
 from gridlab.pipeline.columns import Columns
@@ -47,6 +47,7 @@ class Typed:
 
     types: list[str]
     groups: list[tuple[Ints, Variables]]  # each kind present: its columns, and their level shares
+    ties: Ties
     ignored_bias: Floats  # of the ties that each column's type does not model
 
     @classmethod
@@ -93,4 +94,15 @@ class Typed:
                 groups.append((which, of_kind))
         above_floor = ties.total(ties.bias * (ties.below > 0))
         ignored = all_bias * (types == "continuous") + above_floor * (types == "truncated")
-        return cls(types.tolist(), groups, ignored * (distinct > 1))
+        return cls(types.tolist(), groups, ties, ignored * (distinct > 1))
+
+
+def pairs_by_case(x: Typed, y: Typed) -> Iterator[tuple[Pairs, Ints, Ints]]:
+    """Each case's pairs, and their columns in x and in y. If y is x, each pair comes once."""
+    for first, (rows, x_variables) in enumerate(x.groups):
+        for columns, y_variables in y.groups[first if y is x else 0 :]:
+            pairs = Pairs.crossing(x_variables, y_variables)
+            if y is x and x_variables is y_variables:
+                pairs = pairs[pairs.i < pairs.j]
+            if len(pairs):
+                yield pairs, rows[pairs.i], columns[pairs.j]

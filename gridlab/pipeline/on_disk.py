@@ -15,6 +15,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+import pandas as pd
 
 from gridlab.base import hdf5
 from gridlab.base.atomic import PathLike, check_writable, replacing
@@ -26,10 +27,20 @@ from gridlab.grids.grid import Grid, checksum
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline import store
 from gridlab.pipeline.column_types import Types
+from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import PairCounts, Route, tally
-from gridlab.pipeline.diagnostics import report
+from gridlab.pipeline.diagnostics import report, warn_of_weak_pairs
+from gridlab.pipeline.evidence.batches import Evidence, Remade
+from gridlab.pipeline.evidence.pairs import pair_table
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
-from gridlab.pipeline.tiles import WORKING_MEMORY, Blocks, compute_tiles, tile_places, write_tile
+from gridlab.pipeline.tiles import (
+    WORKING_MEMORY,
+    Blocks,
+    assemble,
+    compute_tiles,
+    tile_places,
+    write_tile,
+)
 
 log = logging.getLogger(__name__)
 
@@ -61,9 +72,11 @@ def latent_correlation_to_file(
     partial = path.with_name(f"{path.name}.partial")
     with using_threads(threads), showing_progress(progress):
         started_with, width, old_types = _started(partial) if partial.exists() else (None,) * 3
-        blocks = Blocks(X, types, budget, width)
+        blocks = Blocks(X, types, budget, width, keep=False)
         if old_types and len(old_types) == len(blocks.types):
-            blocks = Blocks(X, list(map(_as_started, blocks.declared, old_types)), budget, width)
+            blocks = Blocks(
+                X, list(map(_as_started, blocks.declared, old_types)), budget, width, keep=False
+            )
         fingerprint = _fingerprint(blocks, inverter)
         if started_with is None:
             _lay_out(partial, blocks, inverter.method, fingerprint)
@@ -73,8 +86,48 @@ def latent_correlation_to_file(
                 "delete it to start again, or choose another output file"
             )
         counts = report(_fill(partial, blocks, inverter, client), blocks, blocks, None)
+        with hdf5.reading(partial, store.FORMAT, store.FORMAT_VERSION) as file:
+            warn_of_weak_pairs(blocks, blocks, file["tau"], file["pointwise"], can_shrink=False)
     os.replace(partial, path)
     return counts
+
+
+def pairs_from_file(
+    X: Any,
+    path: PathLike,
+    max_q: float = 0.05,
+    confidence: float = 0.95,
+    *,
+    memory: float | str = WORKING_MEMORY,
+    threads: int | None = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """`fit.pairs(confidence, max_q=max_q)` for a stored estimate of X, read one tile at a time.
+
+    The q-values are those among all pairs, although only the pairs returned are held in memory.
+    """
+    columns, budget = Columns.of(X), byte_count("memory", memory)
+    with (
+        using_threads(threads),
+        showing_progress(progress),
+        hdf5.reading(path, store.FORMAT, store.FORMAT_VERSION) as file,
+    ):
+        if not (blocks := _as_stored(columns, file, budget)):
+            raise InputError(f"{path} is not the estimate of this table; pass the one it came from")
+        side = Remade(columns.labels, blocks.spans, blocks)
+        return pair_table(Evidence(side, side, file["tau"], file["pointwise"]), confidence, max_q)
+
+
+def _as_stored(columns: Columns, file: h5py.File, memory: float) -> Blocks | None:
+    """The table with the file's types, if its size, names and first row of τ are the file's."""
+    names = list(map(str, columns.labels))
+    if "names_y" in file or file.attrs["n"] != columns.n or list(file["names"].asstr()) != names:
+        return None
+    untyped = Blocks(columns, "continuous", memory, keep=False)
+    first_row = assemble(Blocks(columns[:1], None), untyped, None)[0][0, 1:]
+    if not np.array_equal(first_row, file["tau"][0, 1:], equal_nan=True):
+        return None
+    return Blocks(columns, list(file["types"].asstr()), memory, keep=False)
 
 
 def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:

@@ -14,7 +14,6 @@ import numpy as np
 from gridlab.base import cluster
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.progress import track
-from gridlab.core.bridge.variables import Pairs
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import tau_block
 from gridlab.pipeline.column_types import (
@@ -22,6 +21,7 @@ from gridlab.pipeline.column_types import (
     Types,
     declared_types,
     distinct_values,
+    pairs_by_case,
 )
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import tally
@@ -52,7 +52,12 @@ class Blocks:
     """A table cut into blocks, which are kept if they fit in `memory` and made again if not."""
 
     def __init__(
-        self, table: Any, types: Types, memory: float = WORKING_MEMORY, width: int | None = None
+        self,
+        table: Any,
+        types: Types,
+        memory: float = WORKING_MEMORY,
+        width: int | None = None,
+        keep: bool = True,
     ) -> None:
         self.columns = columns = table if isinstance(table, Columns) else Columns.of(table)
         self.declared = declared = declared_types(types, columns)
@@ -66,10 +71,17 @@ class Blocks:
             return Block.of(columns[spans[index]], declared[spans[index]])
 
         self.block = block
-        summaries = [(block(k).typed, block(k).constant) for k in track(range(len(spans)), "ranks")]
-        self.types = [name for typed, _ in summaries for name in typed.types]
-        self.ignored_bias = np.concatenate([typed.ignored_bias for typed, _ in summaries])
-        self.constant = np.concatenate([constant for _, constant in summaries])
+        self.types: list[str] = []
+        self.typed: list[Typed] = []  # of each block, if asked to `keep` that
+        facts = []
+        for each in map(block, track(range(len(spans)), "ranks")):
+            self.types += each.typed.types
+            self.typed += [each.typed] * keep
+            ties, missing = each.typed.ties, each.ranks.missing
+            facts.append((each.constant, each.typed.ignored_bias, missing, ties.largest))
+        self.constant, self.ignored_bias, self.missing, self.commonest = map(
+            np.concatenate, zip(*facts, strict=True)
+        )
 
 
 @dataclass(frozen=True)
@@ -91,27 +103,20 @@ def invert_tile(x: Block, y: Block, tau: Floats, inverter: Inverter) -> Tile:
     diagonal, counts = y is x, tally()
     r = tau.copy()
     r[x.constant], r[:, y.constant] = np.nan, np.nan
-    for first, (rows, x_variables) in enumerate(x.typed.groups):
-        for columns, y_variables in y.typed.groups[first if diagonal else 0 :]:
-            pairs = Pairs.crossing(x_variables, y_variables)
-            if diagonal and x_variables is y_variables:
-                pairs = pairs[pairs.i < pairs.j]
-            if not len(pairs):
-                continue
-            i, j = rows[pairs.i], columns[pairs.j]
-            place = i * r.shape[1] + j
-            found, route = inverter(pairs, r.take(place), shared=True)
-            r.put(place, found)
-            if diagonal:
-                r.put(j * r.shape[1] + i, found)
-            clipped = 0 if pairs.case == "CC" else np.count_nonzero(abs(found) >= inverter.r_max)
-            counts += tally(route, int(clipped))
+    for pairs, i, j in pairs_by_case(x.typed, y.typed):
+        place = i * r.shape[1] + j
+        found, route = inverter(pairs, r.take(place), shared=True)
+        r.put(place, found)
+        if diagonal:
+            r.put(j * r.shape[1] + i, found)
+        clipped = 0 if pairs.case == "CC" else np.count_nonzero(abs(found) >= inverter.r_max)
+        counts += tally(route, int(clipped))
     if diagonal:
         np.fill_diagonal(r, 1.0)
     return Tile(tau, r, counts)
 
 
-def tile_places(x: Blocks, y: Blocks) -> list[tuple[int, int]]:
+def tile_places(x: Any, y: Any) -> list[tuple[int, int]]:
     """The block numbers of each tile; of the upper triangle alone if y is x."""
     return [(a, b) for a in range(len(x.spans)) for b in range(a if y is x else 0, len(y.spans))]
 

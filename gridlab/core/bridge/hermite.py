@@ -46,7 +46,7 @@ def term_count(order: int) -> int:
 
 def expand(variables: Variables, which: Ints, order: int) -> Expansions:
     """Expand some of the variables, up to a + b = `order`, a multiple of 8."""
-    terms = aligned_zeros(len(which) * term_count(order), float).reshape(len(which), -1)
+    terms = aligned_zeros(len(which) * term_count(order), float).reshape(-1, term_count(order))
     tails = np.empty((len(which), order // BLOCK))
 
     def run(part: slice) -> None:

@@ -49,6 +49,14 @@ def invert_to_order(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tupl
     return r, order
 
 
+def coefficients_of(pairs: Pairs, order: int) -> Floats:
+    """For each pair, the coefficients of r¹ to r^order in F."""
+    (xs, i), (ys, j) = _used(pairs.i, len(pairs.x)), _used(pairs.j, len(pairs.y))
+    found = np.empty((len(pairs), order))
+    _multiply(expand(pairs.x, xs, order).terms, expand(pairs.y, ys, order).terms, i, j, found)
+    return found
+
+
 def _batches(pairs: Pairs, most_variables: int) -> Iterator[slice | Ints]:
     """Groups of pairs whose expansions fit in memory together."""
     if not len(pairs):
@@ -123,6 +131,13 @@ def _invert(
             if _is_certified(coefficients[: BLOCK * blocks], tail, target, r, tol):
                 order = BLOCK * blocks
         roots[pair], orders[pair] = sign if order == OUT_OF_REACH else r, order
+
+
+@kernel
+def _multiply(x_terms: Floats, y_terms: Floats, i: Ints, j: Ints, found: Floats) -> None:
+    for pair in range(len(found)):
+        for block in range(found.shape[1] // BLOCK):
+            _multiply_block(x_terms[i[pair]], y_terms[j[pair]], block, found[pair])
 
 
 @helper

@@ -66,6 +66,13 @@ class Ties:
         return self.total(self.size * (self.above == 0))
 
     @cached_property
+    def largest(self) -> Ints:
+        """How often each column takes its commonest value."""
+        largest = np.ones(len(self.observed), np.int64)
+        np.maximum.at(largest, self.column, self.size)
+        return largest
+
+    @cached_property
     def _is_larger_end(self) -> Bools:
         lead = (self.floor - self.ceiling)[self.column]
         return ((self.below == 0) & (lead > 0)) | ((self.above == 0) & (lead < 0))
@@ -84,15 +91,17 @@ class Ties:
         is_level = np.where(
             self.one_end_is_enough[self.column], self._is_larger_end, self.bias > NEGLIGIBLE
         )
-        is_level = (is_level | every_level[self.column]) & np.isin(self.column, which)
-        # An edge is a count, offset by its column so that one sort orders them all.
+        counts, starts, smooth = self.edges(which, is_level | every_level[self.column])
+        return Variables("O", counts / self.observed[which].repeat(np.diff(starts)), starts, smooth)
+
+    def edges(self, which: Ints, is_level: Bools) -> tuple[Ints, Ints, Bools]:
+        """The arrays of `Variables`, with counts for shares, if these groups are the levels."""
+        is_level = is_level & np.isin(self.column, which)
+        # Each count is offset by its column, so that one sort orders them all.
         stride = int(self.observed.max()) + 1
         levels = (stride * self.column + self.below)[is_level]
-        ends = stride * which + self.observed[which]
-        edges = np.unique(
-            np.concatenate([stride * which, levels, levels + self.size[is_level], ends])
-        )
+        firsts, lasts = stride * which, stride * which + self.observed[which]
+        edges = np.unique(np.concatenate([firsts, levels, levels + self.size[is_level], lasts]))
         smooth = np.ones(len(edges), bool)
-        smooth[np.searchsorted(edges, np.concatenate([levels, ends]))] = False
-        starts = np.append(np.searchsorted(edges, stride * which), len(edges))
-        return Variables("O", edges % stride / self.observed[edges // stride], starts, smooth)
+        smooth[np.searchsorted(edges, np.concatenate([levels, lasts]))] = False
+        return edges % stride, np.append(np.searchsorted(edges, firsts), len(edges)), smooth

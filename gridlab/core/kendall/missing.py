@@ -25,6 +25,10 @@ def without_missing(counts: Ints, x: Ranks, y: Ranks) -> tuple[Ints, Ints]:
     return counts - x_ranks - y_ranks.T - flags, complete
 
 
+def rows_in_common(x: Ranks, y: Ranks) -> Ints:
+    return x.n - x.missing[:, None] - y.missing + _sums_where_missing(x, y)[1]
+
+
 def _sums_where_missing(x: Ranks, y: Ranks) -> tuple[Ints, Ints]:
     """Over the rows missing in each y: the sums of x's centred ranks, and of x's missing flags."""
     sums = np.zeros((2, len(x), len(y)), np.int64)

@@ -76,6 +76,14 @@ class Ranks:
         sizes[self.level_starts[1:][self.missing > 0] - 1] = 0
         return sizes
 
+    def rows_below(self, column: int) -> Ints:
+        """For each row, how many have a smaller value; a missing value lies above them all."""
+        bounds = self.bounds[self.level_starts[column] : self.level_starts[column + 1]]
+        below = np.full(self.n, self.n if self.missing[column] == self.n else 0)
+        listed = self.rows[self.starts[column] : self.starts[column + 1]]
+        below[listed] = np.repeat(bounds[:-1] + self.n - len(listed), np.diff(bounds))
+        return below
+
     @cached_property
     def tied_pairs(self) -> Ints:
         """How many pairs of rows are equal in each column."""

@@ -15,8 +15,8 @@ PARTS = (
         (
             Picture(
                 "series_cost",
-                "TT: error and time against the series' order, beside grids of growing size. Neither "
-                "has the solver behind it here, so the grids' worst errors lie where F is flat.",
+                "TT: error and time against the series' order, beside grids of growing size. "
+                "Neither has the solver behind it here, so the grids err most where F is flat.",
                 cost_figure,
                 ("series_cost.csv",),
             ),

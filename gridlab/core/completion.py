@@ -1,0 +1,48 @@
+"""Values for the unknown entries of a correlation matrix, which let the known ones stay put.
+
+Many values may do that. We take those near the largest determinant, which make each unknown pair
+independent given all other variables. Both steps use the alternating direction method of
+multipliers: one half keeps the matrix positive semidefinite, the other close to the known entries.
+"""
+
+import numpy as np
+
+from gridlab.base.arrays import Floats
+from gridlab.base.threads import blas_threads, requested_threads
+
+# The last four arguments of `_minimise`.
+_CENTRING, _POLISHING = (1e-3, 0.03, 100, 1e-4), (0.0, 0.3, 300, 1e-5)
+
+
+def completed(matrix: Floats) -> Floats:
+    """A symmetric matrix with unit diagonal, with its NaN filled in."""
+    known, filled = ~np.isnan(matrix), np.nan_to_num(matrix)
+    with blas_threads(requested_threads()):
+        close, force = _minimise(matrix, filled, np.zeros_like(filled), *_CENTRING)
+        if np.linalg.eigvalsh(np.where(known, matrix, close))[0] < 0:
+            close = _minimise(matrix, close, force, *_POLISHING)[0]
+    return np.where(known, matrix, np.clip(close, -1, 1))
+
+
+def _minimise(
+    matrix: Floats,
+    close: Floats,
+    force: Floats,
+    barrier: float,
+    penalty: float,
+    most_steps: int,
+    tolerance: float,
+) -> tuple[Floats, Floats]:
+    """½ Σ (X − matrix)² over the known entries, less barrier · log det X; and the multipliers."""
+    known, target = ~np.isnan(matrix), np.nan_to_num(matrix)
+    for _ in range(most_steps):
+        values, vectors = np.linalg.eigh(close - force / penalty)
+        factor = vectors * np.sqrt((values + np.sqrt(values**2 + 4 * barrier / penalty)) / 2)
+        definite = factor @ factor.T
+        relaxed, before = 1.6 * definite - 0.6 * close, close
+        close = (target + penalty * relaxed + force) / (known + penalty)
+        np.fill_diagonal(close, 1.0)
+        force = force + penalty * (relaxed - close)
+        if max(np.abs(close - before).max(), np.abs(close - definite).max()) < tolerance:
+            break
+    return close, force

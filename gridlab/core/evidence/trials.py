@@ -1,0 +1,103 @@
+"""τ as a proportion, which stays honest where rare values give it a short, lopsided range.
+
+τ's place in its range is taken for a share of successes, in as many trials as give its exact
+variance under independence. For two rare binary variables, the successes are the rows where both
+occur. A *position* is τ over the end of its range on that side, so it runs from −1 to 1.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import betainc, betaincinv, ndtri
+
+from gridlab.base.arrays import Floats
+from gridlab.core.evidence.margins import Room
+
+_MANY = 40  # successes and failures, from which an expansion gives quantiles to 0.001 sd
+
+
+@dataclass(frozen=True)
+class Trials:
+    room: Room
+    tau: Floats
+
+    @cached_property
+    def count(self) -> Floats:
+        """0 if either column is constant on the shared rows."""
+        return _ratio(self.room.below * self.room.above, self.room.variance, 0.0)
+
+    @cached_property
+    def null_rate(self) -> Floats:
+        return _ratio(self.room.below, self.room.below + self.room.above, 0.5)
+
+    @cached_property
+    def scaled_tau(self) -> Floats:
+        return self.tau * (1 - 1 / np.maximum(self.room.n, 1))
+
+    @cached_property
+    def rate(self) -> Floats:
+        rate = _ratio(self.scaled_tau + self.room.below, self.room.below + self.room.above, 0.5)
+        return np.where(np.abs(rate - 0.5) > 0.5 - 1e-13, rate > 0.5, rate)  # an end, rounded
+
+    def p_values(self) -> Floats:
+        """Of r = 0: twice the smaller tail."""
+        is_high = self.rate > self.null_rate
+        rate, null = (np.where(is_high, share, 1 - share) for share in (self.rate, self.null_rate))
+        successes = np.maximum(self.count * rate, 1e-300)
+        tail = betainc(successes, self.count * (1 - rate) + 1, null)
+        return np.minimum(2 * tail, 1.0)
+
+    def interval(self, confidence: float) -> tuple[Floats, Floats]:
+        """Two positions: Jeffreys' interval, open at an end that τ has reached."""
+        a, b, tail = self.count * self.rate, self.count * (1 - self.rate), (1 - confidence) / 2
+        low = np.where(a > 0, self._position(_beta_quantile(a + 0.5, b + 0.5, tail)), -1.0)
+        high = np.where(b > 0, self._position(1 - _beta_quantile(b + 0.5, a + 0.5, tail)), 1.0)
+        return low, high
+
+    def _position(self, rate: Floats) -> Floats:
+        """The position of one limit, corrected for how τ varies near the ends of its range.
+
+        Without ties it varies less than a proportion does, by a further factor 1 − position² in
+        variance. As in Wilson's interval that is taken at the limit, which leaves a quadratic. In a
+        coarse table it varies more, as one row there is worth up to two trials.
+        """
+        n, below, above, _, untied, cells = self.room
+        limit = rate * (below + above) - below
+        end = np.where(limit > 0, above, below)
+        estimate, step = (
+            _ratio(self.scaled_tau, end, 0.0),
+            _ratio(limit - self.scaled_tau, end, 0.0),
+        )
+        trials_a_row = _ratio(2 * self.count, n * (below + above), 1.0)
+        coarseness = _ratio(4 * np.clip(trials_a_row - 1, 0, 0.75), cells, 0.0)
+        step *= np.sqrt(1 + coarseness * (estimate + step) ** 2)
+        scale = 1 + (untied * step) ** 2
+        root = np.sqrt(np.maximum(scale - (untied * estimate) ** 2, 0))
+        return np.clip((estimate + step * root) / scale, -1, 1)
+
+
+def q_values(p: Floats, total: int | None = None) -> Floats:
+    """Benjamini and Hochberg's, for the smallest p-values among `total`, or else for all."""
+    order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
+    ratios = p[order] * (total or len(order)) / np.arange(1, len(order) + 1)
+    q = np.full(len(p), np.nan)
+    q[order] = np.minimum(np.minimum.accumulate(ratios[::-1])[::-1], 1)
+    return q
+
+
+def _ratio(top: Floats, bottom: Floats, otherwise: float) -> Floats:
+    return np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom > 0)
+
+
+def _beta_quantile(a: Floats, b: Floats, tail: float) -> Floats:
+    """By Cornish and Fisher's expansion of the logit, where that is as good and far quicker."""
+    z, u, v = ndtri(tail), 1 / (a - 0.5 + 1e-9), 1 / (b - 0.5 + 1e-9)
+    variance = u + v
+    skew, kurtosis = (v**2 - u**2) / variance**1.5, 2 * (u**3 + v**3) / variance**2
+    z = z + skew * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24 - skew**2 * (z**3 - 2.5 * z) / 18
+    few = np.minimum(a, b) < _MANY
+    logit = np.where(few, 0, np.log(v / u) + (u**2 - v**2) / 24 + z * np.sqrt(variance))
+    quantile = 1 / (1 + np.exp(-logit))
+    quantile[few] = betaincinv(a[few], b[few], tail)
+    return quantile

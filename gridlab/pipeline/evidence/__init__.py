@@ -1,0 +1,1 @@
+"""What the data know about each pair, tile by tile."""

@@ -1,0 +1,92 @@
+"""A row for each pair: its sample size, estimate, interval and test."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Floats
+from gridlab.base.limits import require_memory
+from gridlab.core import bridge
+from gridlab.core.evidence.trials import q_values
+from gridlab.errors import InputError, number_in
+from gridlab.pipeline.evidence.batches import Batch, Evidence
+from gridlab.pipeline.inverter import Inverter
+
+_FOR_LIMITS = Inverter.of("series", tol=1e-5, r_max=1.0)
+_BYTES_A_ROW = 250
+_P_EDGES = np.append(0, np.geomspace(1e-15, 1, 1501))
+
+
+def check_levels(confidence: float, max_q: float | None) -> None:
+    if number_in("confidence", confidence, 0, 1) in (0, 1):
+        raise InputError(f"confidence must lie strictly between 0 and 1, not {confidence}")
+    if max_q is not None:
+        number_in("max_q", max_q, 0, 1)
+
+
+def pair_table(evidence: Evidence, confidence: float, max_q: float | None) -> pd.DataFrame:
+    """Every pair, in the matrix's order; or those with q ≤ max_q, never holding the rest."""
+    check_levels(confidence, max_q)
+    size = len(evidence.x.labels) * len(evidence.y.labels) // (1 + evidence.symmetric)
+    largest_p, total, size = (None, None, size) if max_q is None else _cutoff(evidence, max_q)
+    require_memory(
+        f"a table of {size:,} pairs", _BYTES_A_ROW * size, "set or lower max_q (--max-q)"
+    )
+    parts = evidence.map(partial(_rows, confidence=confidence, largest_p=largest_p))
+    rows = np.hstack([np.empty((8, 0)), *parts])
+    if evidence.symmetric:
+        rows[:2] = np.sort(rows[:2], axis=0)
+    order = np.argsort(rows[0] * len(evidence.y.labels) + rows[1], kind="stable")
+    i, j, n, *values = rows[:, order]
+    table = pd.DataFrame(
+        {
+            "x": evidence.x.labels[i.astype(int)],
+            "y": evidence.y.labels[j.astype(int)],
+            "n": n.astype(int),
+            **dict(zip(("tau", "r", "low", "high", "p"), values, strict=True)),
+            "q": q_values(values[-1], total),
+        }
+    )
+    return table if max_q is None else table[table["q"] <= max_q].reset_index(drop=True)
+
+
+def q_matrix(evidence: Evidence) -> Floats:
+    """Each pair's q; NaN if it is undefined, and 0 on the diagonal of one table."""
+    parts = evidence.map(lambda batch: [batch.i, batch.j, p_values(batch)])
+    i, j, p = np.hstack([np.empty((3, 0)), *parts])
+    q = np.zeros(evidence.tau.shape)
+    q[i.astype(int), j.astype(int)] = q_values(p)
+    return q + q.T if evidence.symmetric else q
+
+
+def p_values(batch: Batch) -> Floats:
+    return np.where(np.isnan(batch.r), np.nan, batch.trials.p_values())
+
+
+def _cutoff(evidence: Evidence, max_q: float) -> tuple[float, int, int]:
+    """From a histogram: a p above which no q is at most `max_q`; all tests, and those below it."""
+    histograms = evidence.map(lambda batch: np.histogram(p_values(batch), _P_EDGES)[0])
+    at_most = np.cumsum(sum(histograms, np.zeros(len(_P_EDGES) - 1, int)))
+    last = np.flatnonzero(_P_EDGES[:-1] * at_most[-1] <= max_q * at_most)[-1]
+    return float(_P_EDGES[last + 1]), int(at_most[-1]), int(at_most[last])
+
+
+def _rows(batch: Batch, confidence: float, largest_p: float | None) -> Floats:
+    p = p_values(batch)
+    if largest_p is not None:
+        batch, p = batch[p <= largest_p], p[p <= largest_p]
+    limits = intervals(batch, confidence)
+    return np.array([batch.i, batch.j, batch.trials.room.n, batch.tau, batch.r, *limits, p])
+
+
+def intervals(batch: Batch, confidence: float) -> tuple[Floats, Floats]:
+    low, high = (_limit(batch, position) for position in batch.trials.interval(confidence))
+    # The estimate takes its shares from all of a column's rows, so it may lie just outside.
+    return np.minimum(low, batch.r), np.maximum(high, batch.r)
+
+
+def _limit(batch: Batch, position: Floats) -> Floats:
+    tau = position * bridge.reach(batch.pairs, position)
+    tau[np.isnan(batch.r)] = np.nan
+    return _FOR_LIMITS(batch.pairs, tau)[0]

@@ -1,0 +1,55 @@
+"""From the pointwise matrix to a correlation matrix."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gridlab.base.arrays import Bools, Floats
+from gridlab.core.completion import completed
+from gridlab.core.nearest import nearest
+from gridlab.errors import InputError, number_in
+from gridlab.pipeline.evidence.adaptive import adaptive_matrix
+from gridlab.pipeline.evidence.batches import Evidence
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    adaptive: bool
+    weight: float  # of the identity, after the repair
+
+    @classmethod
+    def of(cls, shrinkage: float | str, usual: float, least: float = 0.0) -> Self:
+        """After adaptive shrinkage, the `usual` weight still keeps the matrix invertible."""
+        if isinstance(shrinkage, str):
+            if shrinkage.strip().lower() != "adaptive":
+                raise InputError(f'shrinkage must be a number or "adaptive", not {shrinkage!r}')
+            return cls(True, usual)
+        return cls(False, number_in("shrinkage", shrinkage, least, 1))
+
+
+@dataclass(frozen=True)
+class Repair:
+    matrix: Floats
+    distance: float  # that the defined pairs moved
+    smallest_eigenvalue: float  # of `pointwise`; NaN if another matrix was repaired
+
+
+def repaired(
+    evidence: Evidence, constant: Bools, adaptive: bool, to_nearest: bool
+) -> Repair | None:
+    """The pointwise matrix or the posterior means, made definite; None if that is `pointwise`."""
+    if not (adaptive or to_nearest):
+        return None
+    estimates = adaptive_matrix(evidence) if adaptive else evidence.pointwise
+    if not to_nearest:
+        return Repair(np.nan_to_num(estimates), 0.0, math.nan)
+    start, is_pointwise = estimates, not adaptive
+    if (undefined := np.isnan(estimates)).any():
+        start = np.where(undefined & (constant | constant[:, None]), 0.0, estimates)
+        if np.isnan(start).any():
+            start, is_pointwise = completed(start), False
+    matrix, smallest = nearest(start)
+    distance = float(np.linalg.norm((matrix - start) * ~undefined))
+    return Repair(matrix, distance, smallest if is_pointwise else math.nan)
