@@ -30,7 +30,7 @@ def grid() -> None:
 @click.option("--tau-scale", help="raw, abd or linearised.")
 @click.option("--degree", type=int, help="1 (multilinear), 3, 5 or 7.")
 @options.boundary
-@click.option("--boundary-rule", help="abd or reach.")
+@click.option("--boundary-rule", help="abd, reach or pi0.")
 @click.option("--measure-errors/--no-measure-errors", default=None, help="As method auto needs.")
 @click.option("--r-max", type=float, help="The largest |r| stored.")
 @options.threads

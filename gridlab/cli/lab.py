@@ -132,6 +132,8 @@ def bounds(out: str, grid: str | None) -> None:
 @click.command()
 @click.option("--case", required=True, help="TC, TT, BC, BB or TB.")
 @click.option("--max-error", type=float, help="Find the smallest grid with this worst error.")
+@click.option("--samples", type=int, help="Or the smallest that this many rows could not fault.")
+@click.option("--error-share", type=float, help="Of r's sampling error, with --samples [0.1].")
 @click.option("--out", metavar="FILE.h5", help="Where to write that grid.")
 @click.option("--report", metavar="DIR", help="For the trade-off's table and plot [beside --out].")
 @click.option(

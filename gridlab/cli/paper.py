@@ -3,6 +3,7 @@
 import click
 
 from gridlab.cli import options
+from gridlab.errors import InputError
 
 
 @click.command()
@@ -10,16 +11,25 @@ from gridlab.cli import options
 @options.data
 @options.only
 @click.option("--redraw", is_flag=True, help="Draw the figures from results/; compute nothing.")
+@click.option("--verify", is_flag=True, help="Change no file; exit 1 if a stored table differs.")
 @options.threads
-def reproduce(out: str, data: str | None, only: list[str], redraw: bool) -> int:
+def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify: bool) -> int:
     """Regenerate the paper's figures and tables, and a report.
 
-    Parts: grids, sweep, surfaces, bounds, tune, recovery, pair-timing; and with the authors' data
-    archive, real-data, spring, data-timing. Exits 1 if a part failed.
+    Parts: grids, sweep, surfaces, bounds, tune, tune-samples, series, recovery, intervals,
+    shrinkage, false-edges, pair-timing; and with the authors' data archive, real-data, spring, cca,
+    data-timing. Exits 1 if a part failed.
     """
     from gridlab.paper import run
 
-    return 0 if run.reproduce(out, data, only, redraw) else 1
+    if verify and redraw:
+        raise InputError("--verify computes and --redraw does not; give one of them")
+    verdicts, fine = (
+        run.verify(out, data, only) if verify else run.reproduce(out, data, only, redraw)
+    )
+    for verdict in verdicts:
+        click.echo("{table:27}{verdict:19}{detail}".format(**verdict))
+    return 0 if fine else 1
 
 
 @click.command()

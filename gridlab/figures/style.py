@@ -14,8 +14,8 @@ from gridlab.errors import one_of, warn
 # Okabe and Ito's colour-blind safe palette.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 GREY = "#666666"
-COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE)
-MARKERS = "os^Dv"
+COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY)
+MARKERS = "os^Dvx"
 
 PI0 = r"share of zeros $\pi_0$"
 TAU = r"Kendall's $\tau$"

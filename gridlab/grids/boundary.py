@@ -1,4 +1,4 @@
-"""Boundary rules: MLBD interpolates where |τ| ≤ c · rule(pair, τ)."""
+"""Boundary rules: MLBD interpolates where |τ| ≤ rule(pair, τ, c), for a constant c."""
 
 from collections.abc import Callable
 
@@ -24,7 +24,15 @@ def abd(pairs: Pairs) -> Floats:
             return 2 * majority * (1 - np.maximum(majority, x))
 
 
-RULES: dict[str, Callable[[Pairs, Floats], Floats]] = {
-    "abd": lambda pairs, tau: abd(pairs),
-    "reach": reach,
+def _by_shares_alone(pairs: Pairs, tau: Floats, c: float) -> Floats:
+    """Every τ if neither variable has more than the share c in one level, and else none."""
+    sides = (pairs.x.kind, pairs.pi0_x), (pairs.y.kind, pairs.pi0_y)
+    largest = np.maximum(*(np.maximum(pi0, (1 - pi0) * (kind == "B")) for kind, pi0 in sides))
+    return np.where(largest <= c, 1.0, 0.0)
+
+
+RULES: dict[str, Callable[[Pairs, Floats, float], Floats]] = {
+    "abd": lambda pairs, tau, c: c * abd(pairs),
+    "reach": lambda pairs, tau, c: c * reach(pairs, tau),
+    "pi0": _by_shares_alone,
 }

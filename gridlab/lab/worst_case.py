@@ -61,6 +61,7 @@ class Probes:
     pairs: Pairs
     tau: Floats
     exact: Floats
+    unit: Floats
 
     @classmethod
     def of(
@@ -80,7 +81,8 @@ class Probes:
         low, high = -bridge.reach(pi0_pairs, -1), bridge.reach(pi0_pairs, 1)
         in_reach = (low[:, None] <= tau) & (tau <= high[:, None])
         pairs = pi0_pairs[np.nonzero(in_reach)[0]]
-        return cls(spec, ranges, pi0_pairs, pairs, tau[in_reach], exact[in_reach])
+        found = (values[in_reach] for values in (tau, exact, subject.unit(pi0_pairs, tau)))
+        return cls(spec, ranges, pi0_pairs, pairs, *found)
 
 
 def search(subject: Subject, probes: Probes, rounds: int = 20) -> dict[str, Any]:
@@ -88,9 +90,10 @@ def search(subject: Subject, probes: Probes, rounds: int = 20) -> dict[str, Any]
     edge_pairs = probes.pi0_pairs.repeated(2)
     signs = np.resize([-1.0, 1.0], len(edge_pairs))
     edge_tau = signs * _extent(subject, edge_pairs, signs)
+    on_lattice = subject.error(probes.pairs, probes.tau, probes.exact) / probes.unit
     starts = [
-        _best_points(subject, probes.pairs, probes.tau, probes.exact),
-        _best_points(subject, edge_pairs, edge_tau, None),
+        _best_points(subject, probes.pairs, probes.tau, on_lattice),
+        _best_points(subject, edge_pairs, edge_tau, error_in_units(subject, edge_pairs, edge_tau)),
     ]
     point, error = _refine(subject, probes, np.concatenate(starts), rounds)
     pairs, tau = _query(subject, probes.spec.case, point[None])
@@ -123,8 +126,11 @@ def _query(subject: Subject, case: str, points: Floats) -> tuple[Pairs, Floats]:
     return pairs, points[:, 2] * _extent(subject, pairs, points[:, 2])
 
 
-def _best_points(subject: Subject, pairs: Pairs, tau: Floats, exact: Floats | None) -> Floats:
-    error = subject.error(pairs, tau, exact)
+def error_in_units(subject: Subject, pairs: Pairs, tau: Floats) -> Floats:
+    return subject.error(pairs, tau) / subject.unit(pairs, tau)
+
+
+def _best_points(subject: Subject, pairs: Pairs, tau: Floats, error: Floats) -> Floats:
     count = min(_STARTS, len(error))
     best = np.argpartition(-np.nan_to_num(error, nan=np.inf), count - 1)[:count]
     pairs, tau = pairs[best], tau[best]
@@ -149,7 +155,7 @@ def _refine(subject: Subject, probes: Probes, points: Floats, rounds: int) -> tu
             cell = np.ptp(to(spec.nodes[spec.pi0_axes[k]])) / spec.shape[k]
             trials[..., k] = np.clip(back(to(trials[..., k]) + cell * steps[..., k]), *ends)
         trials[..., 2] = np.clip(trials[..., 2] + 8 / spec.shape[-1] * steps[..., 2], -1, 1)
-        errors = subject.error(*_query(subject, spec.case, trials.reshape(-1, 3)))
+        errors = error_in_units(subject, *_query(subject, spec.case, trials.reshape(-1, 3)))
         errors = errors.reshape(len(points), _PROPOSALS)
         points, best = trials[each, errors.argmax(axis=1)], errors.max(axis=1)
     return points[best.argmax()], float(best.max())

@@ -1,5 +1,6 @@
 """The paper's numerical claims, each with the way to compute ours and the rule for agreement."""
 
+import contextlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ RULES: dict[str, Callable[[float, float], bool]] = {
     "equal": lambda ours, theirs: ours == theirs,
     "at most": lambda ours, theirs: ours <= theirs,
     "at least": lambda ours, theirs: ours >= theirs,
+    "at most, as printed": lambda ours, theirs: float(f"{ours:.1g}") <= theirs,
     **{f"within {percent:g}%": _within(percent) for percent in (0.01, 0.1, 2.5, 10)},
     "within a factor of 2": lambda ours, theirs: theirs / 2 <= ours <= 2 * theirs,
 }
@@ -30,6 +32,8 @@ class Claim:
     rule: str
     table: str | None  # the file that `ours` reads
     ours: Callable[[Any], float]
+    cause: str = ""  # one sentence, shown if the claim differs
+    page: str = "paper.md"  # of the manual, with more on that
 
 
 def statistic(column: str, how: str = "max", **where: Any) -> Callable[[pd.DataFrame], float]:
@@ -47,9 +51,15 @@ def judge(claims: Iterable[Claim], tables: Mapping[str, pd.DataFrame]) -> pd.Dat
     """Every claim with the published value, ours, and "reproduced", "differs" or "not run"."""
     rows = []
     for claim in claims:
-        ours, verdict = np.nan, "not run"
+        ours = np.nan
         if claim.table is None or claim.table in tables:
-            ours = claim.ours(tables.get(claim.table or ""))
-            verdict = "reproduced" if RULES[claim.rule](ours, claim.published) else "differs"
-        rows.append((claim.section, claim.text, claim.published, ours, claim.rule, verdict))
-    return pd.DataFrame(rows, columns=["section", "claim", "published", "ours", "rule", "verdict"])
+            with contextlib.suppress(KeyError):  # an earlier release's table may lack a column
+                ours = claim.ours(tables.get(claim.table or ""))
+        verdict = "reproduced" if RULES[claim.rule](ours, claim.published) else "differs"
+        found = {
+            "claim": claim.text,
+            "ours": ours,
+            "verdict": "not run" if np.isnan(ours) else verdict,
+        }
+        rows.append(vars(claim) | found)
+    return pd.DataFrame(rows)

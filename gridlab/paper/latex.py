@@ -25,7 +25,11 @@ def _tabular(table: pd.DataFrame, across: str, blocks: Mapping[str, str]) -> str
         for method, rows in table.groupby("method", sort=False):
             values = rows.set_index(across)[column].reindex(heads)
             if values.notna().any() and not (values == 1).all():
-                lines.append(" & ".join([method, *map(_number, values)]) + r" \\")
+                is_sampled = method == "ORG" and not column.startswith("published")
+                lines.append(
+                    " & ".join([method + " (sampled pairs)" * is_sampled, *map(_number, values)])
+                    + r" \\"
+                )
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
 
 

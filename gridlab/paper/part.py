@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gridlab.paper.claims import Claim
+from gridlab.paper.compare import Stable
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -31,3 +32,5 @@ class Part:
     _: KW_ONLY
     place: int  # in the run and in the report
     claims: Callable[[], Iterable[Claim]] = tuple
+    stable: Mapping[str, Stable] = field(default_factory=dict)  # by table, if not the default
+    headline: Callable[[Tables], str] | None = None  # its line in the report's summary

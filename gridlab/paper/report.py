@@ -3,7 +3,7 @@
 import base64
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +21,25 @@ def render_report(
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["cell"] = _cell
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
+    claims = judge((claim for part in all_parts() for claim in part.claims()), tables)
+    stored = [name for record in records.values() if "stored" in record for name in record["files"]]
     return environment.from_string(template).render(
-        claims=judge((claim for part in all_parts() for claim in part.claims()), tables),
+        claims=claims.assign(stored=claims["table"].isin(stored)),
+        headlines=list(_headlines(tables)),
         parts=all_parts(),
         records=records,
         tables=tables,
         embedded=lambda name: _embedded(figures / f"{name}.png"),
     )
+
+
+def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
+    for part in all_parts():
+        if part.headline:
+            try:
+                yield part.name, part.headline(tables)
+            except KeyError:
+                yield part.name, f"{part.title}: not run."
 
 
 def _cell(value: Any) -> str:

@@ -1,9 +1,11 @@
 """Running the parts, so that one failure loses nothing else."""
 
 import contextlib
+import hashlib
 import logging
 import multiprocessing
 import signal
+import tempfile
 import time
 from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
@@ -21,6 +23,7 @@ from gridlab.base.threads import thread_count
 from gridlab.errors import InputError, one_of
 from gridlab.figures.style import save_both
 from gridlab.io.results import write_tables
+from gridlab.paper.compare import Stable
 from gridlab.paper.datasets import CHECKSUMS, MissingData, data_folder
 from gridlab.paper.latex import LATEX_TABLES
 from gridlab.paper.part import Part
@@ -31,27 +34,40 @@ FORMAT, FORMAT_VERSION = "gridlab manifest", 1
 
 log = logging.getLogger(__name__)
 
+Verdict = dict[str, str]
+_NOT_RERUN = "stored, not rerun"
 
-def reproduce(out: PathLike, data: PathLike | None, only: Collection[str], redraw: bool) -> bool:
-    """Write `out/results` and `out/paper_figures`; return whether no part failed."""
-    names = [part.name for part in all_parts()]
-    chosen = [one_of("part", name, names) for name in only] or names
-    results, figures = Path(out) / "results", Path(out) / "paper_figures"
-    manifest = results / "manifest.json"
-    folder = data_folder(data)
+
+def reproduce(
+    out: PathLike, data: PathLike | None, only: Collection[str], redraw: bool
+) -> tuple[list[Verdict], bool]:
+    """Write `out/results` and `out/paper_figures`.
+
+    Returns each table's verdict against the copy that it replaced, and whether nothing failed.
+    """
+    results, figures, chosen = Path(out) / "results", Path(out) / "paper_figures", _chosen(only)
+    manifest, folder = results / "manifest.json", data_folder(data)
     records = _earlier_records(manifest) if redraw or manifest.exists() else {}
     check_writable(manifest)
 
+    verdicts: list[Verdict] = []
     failed = False
-    for part in (part for part in all_parts() if part.name in chosen and not redraw):
-        records[part.name] = _attempt(part, folder, results)
-        failed |= records[part.name]["status"] == "failed"
+    for part in [] if redraw else chosen:
+        earlier = records.get(part.name, {})
+        record, found = _attempt(part, folder, earlier, results, results)
+        failed |= record["status"] == "failed"
+        if record["status"] != "done" and earlier.get("status") == "done":
+            record = earlier | {"stored": record["reason"]}
+        records[part.name], verdicts = record, verdicts + found
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "data_sha256": CHECKSUMS}
         write_json(manifest, header | {"parts": records})
 
-    ready = [name for name in chosen if records.get(name, {}).get("status") == "done"]
     pictures = [
-        picture.name for part in all_parts() if part.name in ready for picture in part.pictures
+        picture.name
+        for part in chosen
+        if (record := records.get(part.name, {})).get("status") == "done"
+        for picture in part.pictures
+        if redraw or "stored" not in record or not (figures / f"{picture.name}.png").exists()
     ]
     failed |= not _draw_all(pictures, results, figures)
 
@@ -60,7 +76,29 @@ def reproduce(out: PathLike, data: PathLike | None, only: Collection[str], redra
     tables = {path.name: _read(path) for path in files if path.suffix == ".csv" and path.exists()}
     write_text(results / "report.html", render_report(records, tables, figures))
     log.info("the report is %s", results / "report.html")
-    return not failed
+    return verdicts, not failed
+
+
+def verify(
+    out: PathLike, data: PathLike | None, only: Collection[str]
+) -> tuple[list[Verdict], bool]:
+    """Compute in a scratch folder. Returns the verdicts, and whether the stored results hold."""
+    results, folder, chosen = Path(out) / "results", data_folder(data), _chosen(only)
+    records, failed = _earlier_records(results / "manifest.json"), False
+    verdicts: list[Verdict] = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in chosen:
+            earlier = records.get(part.name, {})
+            record, found = _attempt(part, folder, earlier, results, Path(scratch))
+            verdicts, failed = verdicts + found, failed or record["status"] == "failed"
+    if not failed and all(verdict["verdict"] == _NOT_RERUN for verdict in verdicts):
+        raise InputError("no part could be run, so nothing was verified")
+    return verdicts, not failed and all(v["verdict"] in ("holds", _NOT_RERUN) for v in verdicts)
+
+
+def _chosen(only: Collection[str]) -> list[Part]:
+    names = [one_of("part", name, [part.name for part in all_parts()]) for name in only]
+    return [part for part in all_parts() if part.name in names or not names]
 
 
 def _earlier_records(manifest: Path) -> dict[str, Any]:
@@ -70,33 +108,61 @@ def _earlier_records(manifest: Path) -> dict[str, Any]:
     return dict(document["parts"])
 
 
-def _attempt(part: Part, data: Path, results: Path) -> dict[str, Any]:
+def _attempt(
+    part: Part, data: Path, earlier: dict[str, Any], stored: Path, target: Path
+) -> tuple[dict[str, Any], list[Verdict]]:
+    """Run a part into `target`; its record, and its tables against those in `stored`."""
     start = time.perf_counter()
     try:
-        record = _compute(part, data, results)
-    except MissingData as error:
-        log.info("%s: left out, because %s", part.name, error)
-        return {"status": "left out", "reason": str(error)}
+        tables = part.compute(data)
     except Exception as error:
-        log.error("%s: FAILED: %s: %s", part.name, type(error).__name__, error)
-        return {"status": "failed", "reason": str(error)}
-    log.info("%s: done in %.0f s", part.name, time.perf_counter() - start)
-    return record
+        if left_out := isinstance(error, MissingData):
+            log.info("%s: left out, because %s", part.name, error)
+        else:
+            log.error("%s: FAILED: %s: %s", part.name, type(error).__name__, error)
+        kept = [
+            _unchanged(stored / name, digest) for name, digest in earlier.get("files", {}).items()
+        ]
+        return {"status": "left out" if left_out else "failed", "reason": str(error)}, kept
 
-
-def _compute(part: Part, data: Path, results: Path) -> dict[str, Any]:
-    tables = part.compute(data)
-    files = write_tables(results, tables)
-    for name in tables.keys() & LATEX_TABLES.keys():
-        write_text((results / name).with_suffix(".tex"), LATEX_TABLES[name](tables[name]))
-    return {
+    before = {name: _read_if_possible(stored / name) for name in tables}
+    record = {
         "status": "done",
         "date": datetime.now(UTC).date().isoformat(),
         "settings": dict(part.settings),
         "versions": versions(),
         "machine": machine(),
-        "files": files,
+        "files": write_tables(target, tables),
     }
+    for name in tables.keys() & LATEX_TABLES.keys():
+        write_text((target / name).with_suffix(".tex"), LATEX_TABLES[name](tables[name]))
+    log.info("%s: done in %.0f s", part.name, time.perf_counter() - start)
+    rules = {name: part.stable.get(name, Stable()) for name in tables}
+    return record, [
+        _verdict(name, rules[name], before[name], _read(target / name)) for name in tables
+    ]
+
+
+def _verdict(name: str, rule: Stable, stored: pd.DataFrame | None, fresh: pd.DataFrame) -> Verdict:
+    if stored is None:
+        return {"table": name, "verdict": "new", "detail": "there is no readable stored copy"}
+    if found := rule.differences(stored, fresh):
+        more = f"; and {len(found) - 1:,} more" * (len(found) > 1)
+        return {"table": name, "verdict": "DIFFERS", "detail": found[0] + more}
+    return {"table": name, "verdict": "holds", "detail": f"within {rule}"}
+
+
+def _unchanged(path: Path, digest: str) -> Verdict:
+    if path.exists() and hashlib.sha256(path.read_bytes()).hexdigest() == digest:
+        return {"table": path.name, "verdict": _NOT_RERUN, "detail": "its checksum matches"}
+    return {"table": path.name, "verdict": "DIFFERS", "detail": "from the manifest's checksum"}
+
+
+def _read_if_possible(path: Path) -> pd.DataFrame | None:
+    try:
+        return _read(path)
+    except (ValueError, OSError, EOFError):
+        return None
 
 
 def _draw_all(names: list[str], results: Path, figures: Path) -> bool:

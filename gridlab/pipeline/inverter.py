@@ -107,7 +107,7 @@ class Inverter:
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:
         """The |τ| beyond which MLBD solves."""
         spec = table_of(self.grid, pairs.case).spec
-        return self.boundary.get(pairs.case, spec.boundary) * RULES[spec.boundary_rule](pairs, sign)
+        return RULES[spec.boundary_rule](pairs, sign, self.boundary.get(pairs.case, spec.boundary))
 
     def _interpolate(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
         r, error = table_of(self.grid, pairs.case).interpolate(pairs, tau)

@@ -3,9 +3,12 @@ import pytest
 from scipy.special import ndtr
 
 import gridlab
+from gridlab.core.bridge.variables import Pairs
 from gridlab.lab.bounds import theorems
 from gridlab.lab.bounds.cells import Chart
 from gridlab.lab.bounds.convergence import convergence
+from gridlab.lab.samples import sample_statistics
+from gridlab.lab.sampling import sampling_error
 from tests.support import FIVE_CASES
 
 COARSE = {
@@ -88,3 +91,27 @@ def test_an_unreachable_target_is_said_to_be_so(tmp_path):
     assert not best.meets
     assert best.bytes <= 40_000
     assert not (tmp_path / "g.h5").exists()
+
+
+def test_the_sampling_error_is_that_of_a_simulation():
+    X = gridlab.simulate(400 * 1500, ["tru", "bin"], 0.4, pi0=[0.7, 0.4], seed=0)
+    pairs, tau = sample_statistics("TB", *X.T.reshape(2, 1500, 400))
+    spread = np.std(gridlab.bridge_inverse("TB", tau, pairs.pi0_x, pairs.pi0_y))
+    at_truth = np.atleast_1d(gridlab.bridge("TB", 0.4, 0.7, 0.4))
+    assert sampling_error(Pairs.of("TB", 0.7, 0.4), at_truth, 400) == pytest.approx(spread, rel=0.1)
+
+
+def test_a_grid_tuned_for_a_sample_size(tmp_path):
+    table = gridlab.tune("BC", samples=500, error_share=0.05, out=tmp_path / "g.h5")
+    (chosen,) = table[table["chosen"]].itertuples()
+    r, x = np.random.default_rng(4).uniform([-0.999, 0.01], [0.999, 0.99], (20_000, 2)).T
+    tau = gridlab.bridge("BC", r, x)
+    errors = error("BC", tau, x, None, "mlbd", tmp_path / "g.h5")
+    assert chosen.meets
+    assert 0.02 < np.max(errors / sampling_error(Pairs.of("BC", x, x), tau, 500)) <= 0.05
+
+
+def test_a_boundary_on_the_shares_alone():
+    grid = gridlab.build_grid(COARSE | {"boundary_rule": "pi0", "boundary": 0.7})
+    errors = error("BC", 0.31, [0.25, 0.31, 0.69, 0.75], None, "mlbd", grid)
+    assert list(errors > 0) == [False, True, True, False]

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -49,10 +50,8 @@ def test_missing_data_and_a_failure_lose_nothing_else(cli, no_data, monkeypatch)
 
 def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypatch):
     shutil.copytree(ROOT / "results", "results")
-    # After `make reproduce` without the data, some parts are left out.
     records = manifest()
-    done = [part for part in all_parts() if records[part.name]["status"] == "done"]
-    for part in done:
+    for part in all_parts():
         for name, checksum in records[part.name]["files"].items():
             assert hashlib.sha256(Path("results", name).read_bytes()).hexdigest() == checksum
     drawn = {}
@@ -60,10 +59,38 @@ def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypat
     monkeypatch.setattr(run, "save_both", lambda figure, folder, name: drawn.update({name: figure}))
     cli("reproduce", "--redraw", "--threads", 1)
     assert "figure3_TC" in drawn
-    assert set(drawn) == {picture.name for part in done for picture in part.pictures}
     every = {picture.name for part in all_parts() for picture in part.pictures}
-    assert every == {path.stem for path in (ROOT / "paper_figures").iterdir()}
+    assert set(drawn) == every == {path.stem for path in (ROOT / "paper_figures").iterdir()}
     assert all(figure.axes[0].has_data() for figure in drawn.values())
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def test_verify_changes_nothing_and_names_a_difference(cli, no_data):
+    shutil.copytree(ROOT / "results", "results")
+    table = pd.read_csv("results/sweep.csv")
+    table.loc[17, "max_abs_error"] *= 1.05
+    table.to_csv("results/sweep.csv", index=False)
+    before = contents()
+    lines = cli("reproduce", "--verify", "--only", "sweep,spring", status=1).out.splitlines()
+    assert re.search(r"DIFFERS +row 18 \(case TC, method MLBD.*column max_abs_error", lines[0])
+    assert [line.split()[1] for line in lines[1:]] == ["holds", "holds", "stored,", "stored,"]
+    assert contents() == before
+
+
+def test_a_part_that_cannot_run_keeps_what_is_stored(cli, no_data):
+    for folder in ("results", "paper_figures"):
+        shutil.copytree(ROOT / folder, folder)
+    before = contents()
+    assert "stored, not rerun" in cli("reproduce", "--only", "real-data,spring").out
+    changed = {path.name for path, content in contents().items() if content != before[path]}
+    assert changed <= {"manifest.json", "report.html"}
+    report = Path("results/report.html").read_text("utf-8")
+    assert "<b>Stored, not rerun" in report
+    assert 'class="verdict not-run"' not in report
+    assert "The cause is not known" not in report
 
 
 def test_verdicts_follow_the_numbers():
@@ -80,7 +107,7 @@ def test_verdicts_follow_the_numbers():
 
 def test_latex_has_ours_beside_the_published():
     text = LATEX_TABLES["table2.csv"](pd.read_csv(ROOT / "results/table2.csv").assign(time_s=0.5))
-    assert r"ORG & 0.500 & 0.500 & 0.500 & 0.500 \\" in text
+    assert r"ORG (sampled pairs) & 0.500 & 0.500 & 0.500 & 0.500 \\" in text
     assert r"ORG & 59.6 & 3,459 & 2,040 & 1,810 \\" in text
 
 

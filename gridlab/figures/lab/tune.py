@@ -4,13 +4,29 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from gridlab.figures.style import BLUE, GREEN, GREY, ORANGE, VERMILION, panels, shared_legend
+from gridlab.figures.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    panels,
+    shared_legend,
+)
 
-_RULES = {"abd": ("c · ABD", ORANGE, "s"), "reach": ("c · exact reach", BLUE, "o")}
+_RULES = {
+    "abd": ("c · ABD", ORANGE, "s"),
+    "reach": ("c · exact reach", BLUE, "o"),
+    "pi0": (r"$\pi_0$ ≤ c", PURPLE, "v"),
+}
 
 
 def tune_figure(designs: pd.DataFrame) -> Figure:
     """A table from `tune`, of one case or of several."""
+    is_relative = "max_error_share" in designs
+    if is_relative:
+        designs = designs.assign(max_abs_error=designs["max_error_share"])
     cases = list(designs.groupby("case", sort=False))
     shape, size = ((1, 2), (4.2, 3.6)) if len(cases) == 1 else ((2, len(cases)), (2.5, 2.9))
     figure, axes = panels(*shape, size, sharey=True)
@@ -26,6 +42,7 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             by_share.plot(100 * others["solver_share"], others["max_abs_error"], ls="", **style)
         for rule, (name, colour, marker) in _RULES.items():
             line = table[(table["placement"] == "paper") & (table["rule"] == rule)]
+            line = line[line["max_abs_error"] > 1e-12]  # else it interpolates nothing
             style = {"color": colour, "marker": marker, "markersize": 6 if rule == "abd" else 3.5}
             label = f"paper's grid, {name}"
             by_share.plot(100 * line["solver_share"], line["max_abs_error"], label=label, **style)
@@ -40,8 +57,8 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
         by_size.xaxis.set_major_locator(LogLocator(subs=(1, 2, 4) if narrow else (1,)))
         by_size.xaxis.set(major_formatter="{x:,.0f}", minor_formatter=NullFormatter())
         by_share.set(xlabel="queries solved (%)")
-    figure.supylabel("worst error", fontsize=11)
-    shared_legend(figure)
+    figure.supylabel("worst error" + " / sampling error" * is_relative, fontsize=11)
+    shared_legend(figure, columns=3 if len(cases) == 1 else 6)
     return figure
 
 
@@ -52,7 +69,9 @@ def constants_figure(constants: pd.DataFrame) -> Figure:
         for rule, (name, colour, _) in _RULES.items():
             line = table[table["rule"] == rule].set_index("boundary")
             style = {"color": colour, "linewidth": 3.5 if rule == "abd" else 1.5}
-            top.semilogy(line["max_abs_error"], label=name, **style)
+            top.semilogy(
+                line["max_abs_error"].where(line["max_abs_error"] > 1e-12), label=name, **style
+            )
             bottom.plot(100 * line["solver_share"], **style)
         for ax in (top, bottom):
             ax.axvline(0.9, color=GREY, linestyle=":", label="the paper's c = 0.9")

@@ -13,7 +13,7 @@ from gridlab.base.atomic import PathLike, check_writable
 from gridlab.base.progress import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
-from gridlab.errors import InputError, number_in, warn
+from gridlab.errors import InputError, number_in, warn, whole_number
 from gridlab.grids.boundary import RULES
 from gridlab.grids.build import assemble
 from gridlab.grids.grid import Grid, stored_size, table_of
@@ -21,7 +21,7 @@ from gridlab.grids.presets import load_grid
 from gridlab.lab.samples import Range, random_queries
 from gridlab.lab.subject import Subject
 from gridlab.lab.tune.placement import Placement
-from gridlab.lab.worst_case import Probes, check_range, search
+from gridlab.lab.worst_case import Probes, check_range, error_in_units, search
 
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 _MOST_NODES = 6e6
@@ -41,38 +41,46 @@ def tune(
     pi0_range: Range = (0.01, 0.99),
     max_bytes: float | None = None,
     max_solver_share: float = 0.25,
+    samples: int | None = None,
+    error_share: float | None = None,
 ) -> pd.DataFrame:
     """Explore grid density, node placement, boundary rule and constant for MLBD in one case.
 
     Returns one row a design, with its `max_abs_error`, `bytes` and `solver_share` (r and π₀
     uniform). Given `max_error`, it also searches for the smallest grid within the limits. That row
-    is `chosen`, and is tried on 200,000 fresh points (`confirmed_error`). If it `meets` the limits
+    is `chosen`, and is tried on fresh points (`confirmed_error`). If it `meets` the limits
     the grid is written to `out`; if not, it is the best that was found, and a warning says so.
+
+    With `samples` the target is `error_share` (0.1) of r's sampling error at each point, for that
+    many rows. `max_error_share` is then each design's worst, and `confirmed_error` a share too.
     """
-    study = _Study(case_name(case, GRID_CASES), check_range(pi0_range))
+    if samples is None and error_share is not None:
+        raise InputError("error_share (--error-share) needs the number of samples (--samples)")
+    if samples is not None and max_error is not None:
+        raise InputError("give one target: max_error (--max-error), or samples (--samples)")
+    target = None if max_error is None else number_in("max_error", max_error, 0, 2, above=True)
+    if samples is not None:
+        samples = whole_number("samples", samples, 10)
+        share = 0.1 if error_share is None else error_share
+        target = number_in("error_share", share, 0, 10, above=True)
     cap = number_in("max_solver_share", max_solver_share, 0, 1)
+    study = Study(case_name(case, GRID_CASES), check_range(pi0_range), cap, samples)
     budget = math.inf if max_bytes is None else number_in("max_bytes", max_bytes, 1, math.inf)
-    if max_error is None and out is not None:
-        raise InputError("writing a grid needs a target: give max_error (--max-error)")
-    if max_error is not None:
-        number_in("max_error", max_error, 0, 2, above=True)
+    if target is None and out is not None:
+        raise InputError("writing a grid needs a target: give max_error (--max-error) or samples")
     if out is not None:
         check_writable(out)
 
-    placement = Placement.of(study.case, study.pi0_range, study.lowest_constant(cap))
-    rows = study.explore(placement)
-    if max_error is not None:
-        attempts, best, grid = study.smallest(placement, max_error, budget)
-        error, share = study.confirm(grid)
-        meets = max(error, best["max_abs_error"]) <= max_error
-        meets = meets and share <= cap and best["bytes"] <= budget
-        best.update(chosen=True, meets=meets, confirmed_error=error, solver_share=share)
+    rows = study.explore()
+    if target is not None:
+        attempts, best, grid = study.choose(target, budget)
         rows += attempts
-        if not meets:
+        if not best["meets"]:
+            error = max(best["confirmed_error"], best[study.metric])
             warn(
                 f"the target is unreachable within the limits; the best {study.case} grid has "
-                f"error {max(error, best['max_abs_error']):.3g}, {best['bytes']:,} bytes and a "
-                f"solver share of {share:.1%}. No grid was written"
+                f"error {error:.3g}{' of the sampling error' * bool(samples)}, {best['bytes']:,} "
+                f"bytes and a solver share of {best['solver_share']:.1%}. No grid was written"
             )
         elif out is not None:
             grid.save(out)
@@ -80,22 +88,40 @@ def tune(
 
 
 @dataclass(frozen=True)
-class _Study:
+class Study:
     case: str
-    pi0_range: Range
+    pi0_range: Range = (0.01, 0.99)
+    max_solver_share: float = 0.25
+    samples: int | None = None
+
+    @property
+    def metric(self) -> str:
+        return "max_error_share" if self.samples else "max_abs_error"
 
     @cached_property
     def workload(self) -> tuple[Pairs, Floats]:
         pairs, _, tau = random_queries(self.case, 30_000, self.pi0_range, bridge.R_MAX, seed=1)
         return pairs, tau
 
-    def lowest_constant(self, cap: float) -> float:
-        """The strictest boundary, and so the fewest nodes, with a solver's share under `cap`."""
+    @cached_property
+    def placement(self) -> Placement:
+        """For the strictest boundary, and so the fewest nodes, that the solver's share allows."""
         pairs, tau = self.workload
-        constant = np.quantile(np.abs(tau) / bridge.reach(pairs, tau), 1 - _MARGIN * cap)
-        return min(math.ceil(1000 * constant) / 1000, 1.0)
+        shares = np.abs(tau) / bridge.reach(pairs, tau)
+        constant = math.ceil(1000 * np.quantile(shares, 1 - _MARGIN * self.max_solver_share)) / 1000
+        return Placement.of(self.case, self.pi0_range, min(constant, 1.0), self.samples)
 
-    def explore(self, placement: Placement) -> list[Row]:
+    def choose(self, target: float, budget: float = math.inf) -> tuple[list[Row], Row, Grid]:
+        """Every attempt, and the best one, confirmed on fresh points, with its grid."""
+        attempts, best, grid = self.smallest(target, budget)
+        error, share = self.confirm(grid)
+        meets = max(error, best[self.metric]) <= target
+        meets = meets and share <= self.max_solver_share and best["bytes"] <= budget
+        best.update(chosen=True, meets=meets, confirmed_error=error, solver_share=share)
+        return attempts, best, grid
+
+    def explore(self) -> list[Row]:
+        placement = self.placement
         paper = load_grid("paper")
         designs = [("paper", assemble("paper", paper.r_max, [table_of(paper, self.case)]))]
         for side in (12, 24, 48):
@@ -113,10 +139,9 @@ class _Study:
             rows += self.measure(name, grid, list(dict.fromkeys(boundaries)), _QUICK)
         return rows
 
-    def smallest(
-        self, placement: Placement, max_error: float, budget: float
-    ) -> tuple[list[Row], Row, Grid]:
+    def smallest(self, max_error: float, budget: float) -> tuple[list[Row], Row, Grid]:
         """Rescale the node density by the error found, until it sits just under the target."""
+        placement = self.placement
         goal, aim, most_nodes = _MARGIN * max_error, max_error, min(_MOST_NODES, budget / 3)
         tried: dict[tuple[int, ...], tuple[Row, Grid]] = {}
         for _ in track(range(_ATTEMPTS), "search"):
@@ -129,14 +154,14 @@ class _Study:
             tried[shape] = row, grid
             if row["bytes"] > budget:
                 most_nodes = row["nodes"] * _MARGIN * budget / row["bytes"]
-            elif 0.9 * goal <= row["max_abs_error"] <= goal:
+            elif 0.9 * goal <= row[self.metric] <= goal:
                 break
             else:
-                aim *= np.clip(0.96 * goal / max(row["max_abs_error"], 1e-300), 0.3, 3)
+                aim *= np.clip(0.96 * goal / max(row[self.metric], 1e-300), 0.3, 3)
 
         def shortfall(entry: tuple[Row, Grid]) -> tuple[float, ...]:
             row = entry[0]
-            return max(row["bytes"] - budget, 0), max(row["max_abs_error"], goal), row["bytes"]
+            return max(row["bytes"] - budget, 0), max(row[self.metric], goal), row["bytes"]
 
         return [row for row, _ in tried.values()], *min(tried.values(), key=shortfall)
 
@@ -144,13 +169,23 @@ class _Study:
         self, name: str, grid: Grid, boundaries: list[tuple[str, float]], effort: tuple[int, int]
     ) -> list[Row]:
         table, size = table_of(grid, self.case), stored_size(grid)
-        probes = Probes.of(Subject.of(grid, "mlbd"), self.case, self.pi0_range, effort[0])
+        # The sampling error is costly, and so gets fewer probes.
+        most, units = (min(effort[0], 500_000), [self.samples]) if self.samples else (effort[0], [])
+        plain = Subject.of(grid, "mlbd")
+        probes = {
+            samples: Probes.of(replace(plain, samples=samples), self.case, self.pi0_range, most)
+            for samples in [None, *units]
+        }
         rows = []
         for rule, constant in boundaries:
             variant = replace(
                 table, spec=replace(table.spec, boundary_rule=rule, boundary=constant)
             )
             subject = Subject.of(Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd")
+            worst = (
+                search(replace(subject, samples=samples), each, effort[1])["max_abs_error"]
+                for samples, each in probes.items()
+            )
             rows.append(
                 {
                     "case": self.case,
@@ -160,7 +195,7 @@ class _Study:
                     "bytes": size,
                     "rule": rule,
                     "boundary": constant,
-                    "max_abs_error": search(subject, probes, effort[1])["max_abs_error"],
+                    **dict(zip(("max_abs_error", "max_error_share"), worst, strict=False)),
                     "solver_share": subject.solver_share(*self.workload),
                     "chosen": False,
                     "meets": None,
@@ -171,8 +206,9 @@ class _Study:
 
     def confirm(self, grid: Grid) -> tuple[float, float]:
         """The largest error and the solver's share, on points that the search never saw."""
-        subject = Subject.of(grid, "mlbd")
-        pairs, r, tau = random_queries(self.case, 100_000, self.pi0_range, bridge.R_MAX, seed=2)
+        subject = replace(Subject.of(grid, "mlbd"), samples=self.samples)
+        count = 20_000 if self.samples else 100_000
+        pairs, r, tau = random_queries(self.case, count, self.pi0_range, bridge.R_MAX, seed=2)
         even_in_tau = r * subject.limit(pairs, r)
-        error = max(subject.error(pairs, queries).max() for queries in (tau, even_in_tau))
+        error = max(error_in_units(subject, pairs, queries).max() for queries in (tau, even_in_tau))
         return float(error), subject.solver_share(pairs, tau)

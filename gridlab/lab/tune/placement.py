@@ -6,7 +6,7 @@ Along one axis the error is about h² |f″| / 8. It is even everywhere if nodes
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -20,6 +20,7 @@ from gridlab.grids.coordinates import scaled_tau
 from gridlab.grids.grid import Grid
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.samples import Range
+from gridlab.lab.sampling import sampling_error
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,8 @@ class Placement:
     mass: dict[str, Floats]  # ∫ √|f″| up to each of them
 
     @classmethod
-    def of(cls, case: str, pi0_range: Range, boundary: float) -> Self:
-        """For MLBD up to `boundary` times the exact reach."""
+    def of(cls, case: str, pi0_range: Range, boundary: float, samples: int | None) -> Self:
+        """For MLBD up to `boundary` times the exact reach; relative to the error of `samples`."""
         settings = {"axis": "delta", "tau_scale": "linearised", "boundary_rule": "reach"}
         pi0 = {"min": pi0_range[0], "max": pi0_range[1], "count": 61, "spacing": "probit"}
         spec = CaseSpec.parse(case, {**settings, "pi0": pi0, "boundary": boundary})
@@ -41,13 +42,18 @@ class Placement:
         )
         tau = np.linspace(1.02 * low.min() - 1e-3, 1.02 * high.max() + 1e-3, 201)
         table = build_table(replace(spec, nodes=spec.nodes | {"tau": tau}), bridge.R_MAX)
-        used = ((low[:, None] <= tau) & (tau <= high[:, None])).reshape(table.values.shape)
+        weights: Any = ((low[:, None] <= tau) & (tau <= high[:, None])).reshape(table.values.shape)
+
+        if samples:
+            weights = weights / sampling_error(
+                *lattice(table.spec, table.spec.nodes), samples
+            ).reshape(weights.shape)
 
         coordinates = {axis: table.coordinates(axis) for axis in table.spec.nodes}
         mass = {}
         for dimension, (axis, points) in enumerate(coordinates.items()):
-            values, inside = (np.moveaxis(a, dimension, 0) for a in (table.values, used))
-            second = np.abs(np.diff(values, 2, axis=0)) * inside[1:-1] / np.diff(points)[0] ** 2
+            values, weight = (np.moveaxis(a, dimension, 0) for a in (table.values, weights))
+            second = np.abs(np.diff(values, 2, axis=0)) * weight[1:-1] / np.diff(points)[0] ** 2
             density = np.sqrt(np.pad(second.reshape(len(second), -1).max(axis=1), 1, "edge"))
             density = uniform_filter1d(maximum_filter1d(density, 3), 3)
             density = np.maximum(density, 0.1 * density.mean() + 1e-9)

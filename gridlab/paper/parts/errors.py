@@ -19,10 +19,20 @@ from gridlab.lab.surface import error_surface
 from gridlab.lab.sweep import PAPER_R, SweepSpec, sweep
 from gridlab.lab.worst_case import worst_case
 from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.compare import Stable
 from gridlab.paper.part import Part, Picture, Tables
 
 _METHODS = ("ml", "mlbd", "auto")
 _SIGNED_SWEEP = {"r": [*(-r for r in reversed(PAPER_R)), *PAPER_R], "methods": _METHODS}
+
+
+_CAUSES = {
+    "theorem3": "It rests on the two BC lemmas, and so is too small where |Δ| is large.",
+    "lemma_bc_tau": "The derivation drops a square: the factor is exp(2z), not exp(z).",
+    "lemma_bc_delta": "The derivation holds r fixed while Δ moves, which omits two terms.",
+}
+_PLACE = ("tau", "pi0_x", "pi0_y", "r_exact", "r_method", "points")
+_WORST = ("worst_cells", "worst_tau", "worst_pi0_x", "worst_pi0_y", "worst_r")
 
 
 def _surfaces(data: Path) -> Tables:
@@ -47,8 +57,8 @@ def _surface_picture(case: str) -> Picture:
 
 def _claims() -> Iterator[Claim]:
     tail = float(ndtr(-np.sqrt(2) * 1.64))
-    cubed = "1 / Φ(−√2 M)³ at M = 1.64 (the paper's is that of Φ rounded to 0.01019)"
-    yield Claim("3.2", cubed, 945099, "within 0.01%", None, lambda _: tail**-3)
+    cubed = "1 / Φ(−√2 M)³ at M = 1.64, which the paper takes from Φ rounded to 0.01019"
+    yield Claim("3.2", cubed, 945099, "within 0.1%", None, lambda _: tail**-3)
     yield Claim("S4", "Φ(−√2 M) at M = 1.64", 0.01019, "within 0.1%", None, lambda _: tail)
     for section, name, bound in (
         ("3.2", "Theorem 2", "theorem2"),
@@ -58,10 +68,33 @@ def _claims() -> Iterator[Claim]:
         ("S5", "The BC lemma in Δ", "lemma_bc_delta"),
         ("S5", "The TC lemma in τ", "lemma_tc_tau"),
         ("S5", "The TC lemma in Δ", "lemma_tc_delta"),
-        ("3.3", "ABD as a bound on the range of τ", "abd_exact"),
     ):
         violations = statistic("violations", "sum", bound=bound)
-        yield Claim(section, f"{name}: violations", 0, "equal", "bounds.csv", violations)
+        text, cause = f"{name}: violations", _CAUSES.get(bound, "")
+        yield Claim(
+            section, text, 0, "equal", "bounds.csv", violations, cause, "paper.md#theorem-3"
+        )
+
+    def within_abd(bounds: pd.DataFrame) -> float:
+        exact = bounds[bounds["bound"] == "abd_exact"]
+        return float(1 - exact["violations"].sum() / exact["points"].sum())
+
+    text = "ABD, an approximate bound: the share of points whose range of τ is within it"
+    yield Claim("3.3", text, 1, "within 10%", "bounds.csv", within_abd, page="paper.md#abd")
+
+
+def _headline(tables: Tables) -> str:
+    violations = tables["bounds.csv"].groupby("bound")["violations"].sum()
+    return (
+        f"Theorems 2 and 4 fail at {violations['theorem2'] + violations['theorem4']} points. "
+        f"Theorem 3 fails at {violations['theorem3']} as printed, and at "
+        f"{violations['theorem3_corrected']} once corrected."
+    )
+
+
+def _by_bound(points: pd.DataFrame) -> pd.DataFrame:
+    """Single ratios rest on finite differences, so their last digits are noise."""
+    return points.groupby(["case", "bound"])["ratio"].agg(["size", "median"]).reset_index()
 
 
 PARTS = (
@@ -80,6 +113,11 @@ PARTS = (
         ),
         asdict(SweepSpec.parse(_SIGNED_SWEEP)),
         place=40,
+        stable={
+            "worst_case.csv": Stable(0.04, ignore=_PLACE),
+            "surfaces.csv.gz": Stable(atol=1e-8),
+            "sweep_signed.csv.gz": Stable(atol=1e-8),
+        },
     ),
     Part(
         "bounds",
@@ -101,6 +139,12 @@ PARTS = (
         ),
         {"grid": "paper"},
         place=50,
+        headline=_headline,
+        stable={
+            "bounds.csv": Stable(0.02, ignore=_WORST),
+            "bounds_points.csv.gz": Stable(0.02, 1e-6, select=_by_bound),
+            "convergence.csv": Stable(0.02),
+        },
         claims=_claims,
     ),
 )

@@ -11,6 +11,7 @@ from gridlab.grids.presets import load_grid
 from gridlab.grids.spec import PRESETS
 from gridlab.lab.surface import inverse_surface
 from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.compare import Stable
 from gridlab.paper.part import Part, Picture, Tables
 
 
@@ -51,6 +52,7 @@ PARTS = (
             ),
         ),
         place=10,
+        stable={"grids.csv": Stable(0.04, ignore=("checksum",))},
         claims=_claims,
     ),
 )

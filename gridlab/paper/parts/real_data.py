@@ -10,6 +10,7 @@ import pandas as pd
 from gridlab.figures.network import network_picture
 from gridlab.network.spring import spring
 from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.compare import Stable
 from gridlab.paper.datasets import DATASETS, load_dataset
 from gridlab.paper.part import Part, Picture, Tables
 from gridlab.paper.studies import real_data
@@ -50,6 +51,14 @@ def _spring_claims() -> Iterator[Claim]:
             yield Claim("4.1.3", text, value, "within 10%", "spring.csv", ours)
 
 
+def _headline(tables: Tables) -> str:
+    worst = tables["real_data.csv"].groupby("method")["max_abs_error"].max()
+    return (
+        f"On the three real data sets the paper's MLBD errs by at most {worst['MLBD']:.1e}, "
+        f"and gridlab's default by {worst['AUTO']:.1e}."
+    )
+
+
 PARTS = (
     Part(
         "real-data",
@@ -57,6 +66,8 @@ PARTS = (
         _real_data,
         settings=real_data.SETTINGS,
         place=80,
+        headline=_headline,
+        stable={"real_data.csv": Stable(atol=1e-8)},
         claims=_real_data_claims,
     ),
     Part(

@@ -1,6 +1,7 @@
 """The grid-free inverse that the paper's discussion asks for."""
 
 from gridlab.figures.paper.series import certificate_figure, cost_figure
+from gridlab.paper.compare import Stable
 from gridlab.paper.part import Part, Picture
 from gridlab.paper.studies import series
 
@@ -29,5 +30,6 @@ PARTS = (
         ),
         series.SETTINGS,
         place=65,
+        stable={"series_cost.csv": Stable(0.04, 1e-14, ignore=("pair_us",))},
     ),
 )

@@ -12,17 +12,25 @@ from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.figures.lab.sweep import sweep_comparison, sweep_lines
 from gridlab.lab.sweep import SweepSpec, sweep
 from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.compare import Stable
 from gridlab.paper.datasets import load_archived_sweep
 from gridlab.paper.part import Part, Picture, Tables
 from gridlab.paper.studies import real_data
 
 _METHODS = ("ml", "mlbd", "auto")
+_ON_THE_TEXT = "paper.md#the-text-and-the-archived-run"
+_TEXT_PI0 = [round(0.03 + 0.092 * k, 3) for k in range(11)]  # the archive has other values
 
 
 def _sweep(data: Path) -> Tables:
     table = sweep({"methods": _METHODS})
     is_auto = table["method"] == "AUTO"
-    return {"sweep.csv": table[~is_auto], "sweep_auto.csv": table[is_auto]}
+    of_the_text = sweep({"cases": ["TC"], "pi0": _TEXT_PI0})
+    return {
+        "sweep.csv": table[~is_auto],
+        "sweep_auto.csv": table[is_auto],
+        "sweep_text.csv": of_the_text,
+    }
 
 
 def _archive(data: Path) -> Tables:
@@ -45,21 +53,26 @@ def _sweep_claims() -> Iterator[Claim]:
         worst = sweep.groupby(["case", "method"])["max_abs_error"].max().unstack()
         return float((worst["MLBD"] < worst["ML"]).sum())
 
-    moderate = [0.04, 0.16, 0.28, 0.36, 0.44, 0.5, 0.56, 0.64, 0.72]
+    moderate, other = (
+        _TEXT_PI0[:9],
+        "The text's run is not archived, so its draws or grid may not be ours.",
+    )
     for text, value, rule, ours in (
-        ("TC, largest error of ML (π₀ = 0.95; ours 0.96)", 0.0406, "within 10%", tc(method="ML")),
-        ("TC, largest error of MLBD", 0.0101, "within 10%", tc(method="MLBD")),
-        ("TC, ML at π₀ = 0.858 (ours 0.84)", 0.0022, "within 10%", tc(method="ML", pi0=0.84)),
-        ("TC, largest error at smaller π₀", 0.0004, "at most", tc(pi0=moderate)),
-        (
-            "TC, average of those largest errors",
-            0.0002,
-            "within a factor of 2",
-            tc("mean", pi0=moderate),
-        ),
-        ("Cases in which MLBD's worst error is below ML's", 5, "equal", improved),
+        ("TC, ML at π₀ = 0.95", 0.0406, "within 10%", tc(method="ML", pi0=0.95)),
+        ("TC, MLBD at π₀ = 0.95", 0.0101, "within 10%", tc(method="MLBD", pi0=0.95)),
+        ("TC, ML at π₀ = 0.858", 0.0022, "within 10%", tc(method="ML", pi0=0.858)),
+        ("TC, largest error at smaller π₀", 0.0004, "at most, as printed", tc(pi0=moderate)),
+        ("TC, average of those errors", 0.0002, "at most, as printed", tc("mean", pi0=moderate)),
     ):
-        yield Claim("4.1.1", text, value, rule, "sweep.csv", ours)
+        yield Claim("4.1.1", text, value, rule, "sweep_text.csv", ours, other, _ON_THE_TEXT)
+    text = "Cases in which MLBD's worst error is below ML's"
+    cause = "ABD ignores the sign of τ, so for TT it lets MLBD interpolate across the range's end."
+    yield Claim("4.1.1", text, 5, "equal", "sweep.csv", improved, cause, "paper.md#abd")
+
+
+def _archive_headline(tables: Tables) -> str:
+    matches = tables["sweep_against_archive.csv"]["matches"]
+    return f"{matches.sum()} of the {len(matches)} rows of the authors' archived simulation match."
 
 
 def _archive_claims() -> Iterator[Claim]:
@@ -97,6 +110,8 @@ PARTS = (
         "The sweep against the authors' archive",
         _archive,
         place=30,
+        headline=_archive_headline,
+        stable={"sweep_against_archive.csv": Stable(atol=1.5e-5)},
         claims=_archive_claims,
     ),
 )

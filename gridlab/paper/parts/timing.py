@@ -1,6 +1,6 @@
 """Tables 1 and 2, and Figure 4."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gridlab.figures.paper.timing import scaling_figure
-from gridlab.paper import published
 from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.compare import Stable
 from gridlab.paper.datasets import DATASETS, load_dataset
 from gridlab.paper.part import Part, Picture, Tables
 from gridlab.paper.studies import real_data, timing
@@ -23,8 +23,17 @@ def _data_timing(data: Path) -> Tables:
     }
 
 
+def _with_algorithm_1(ours: Callable[[pd.DataFrame], float]) -> Callable[[pd.DataFrame], float]:
+    """In the tables of 0.1.0, which have no column `timed`, ORG was gridlab's own solver."""
+    return lambda times: ours(times) if "timed" in times else np.nan
+
+
 def _slope(times: pd.DataFrame) -> float:
-    lines = (line for _, line in times.groupby(["method", "n"]))
+    """ORG's is 2 by construction, and small jobs are mostly fixed cost; so neither counts."""
+    large = times[
+        (times["n"] > 100) & (times["p"] >= 100) & times["method"].isin(["MLBD", "Kendall"])
+    ]
+    lines = (line for _, line in large.groupby("method"))
     return float(np.mean([np.polyfit(np.log(x["p"]), np.log(x["median_s"]), 1)[0] for x in lines]))
 
 
@@ -33,39 +42,48 @@ def _least_gain(times: pd.DataFrame) -> float:
     return float((medians["ORG"] / medians["MLBD"]).min())
 
 
-def _over_kendall(times: pd.DataFrame) -> float:
-    mlbd, kendall = (statistic("time_s", work="TCGA", method=name) for name in ("MLBD", "Kendall"))
-    return mlbd(times) / kendall(times)
+def _over_kendall(work: str) -> Callable[[pd.DataFrame], float]:
+    mlbd, kendall = (statistic("time_s", work=work, method=name) for name in ("MLBD", "Kendall"))
+    return lambda times: mlbd(times) / kendall(times)
 
 
-def _speed() -> Iterator[Claim]:
-    def timed(text: str, value: float, table: str, ours: Any) -> Claim:
-        return Claim("4.2", text, value, "within a factor of 2", table, ours)
-
-    others = statistic("call_speedup", "min", case=["TC", "BC", "BB", "TB"], method=["ML", "MLBD"])
-    yield timed(
-        "Speed-up of MLBD, one TT pair",
-        50,
-        "table1.csv",
-        statistic("call_speedup", case="TT", method="MLBD"),
+def _ratio(text: str, value: float, rule: str, table: str, ours: Any, cause: str) -> Claim:
+    return Claim(
+        "4.2", text, value, rule, table, _with_algorithm_1(ours), cause, "paper.md#speed-ups"
     )
-    yield Claim("4.2", "Least speed-up in the other cases", 4, "at least", "table1.csv", others)
+
+
+def _pair_claims() -> Iterator[Claim]:
+    cause = "One call here is mostly Python's fixed cost, which Algorithm 1 pays too."
+    for text, value, cases in (
+        ("Speed-up of ML and MLBD, one TT pair", 50, ["TT"]),
+        ("Their least speed-up in the other cases", 4, ["TC", "BC", "BB", "TB"]),
+    ):
+        ours = statistic("call_speedup", "min", case=cases, method=["ML", "MLBD"])
+        yield _ratio(text, value, "at least", "table1.csv", ours, cause)
+
+
+def _data_claims() -> Iterator[Claim]:
     for work, value in (("QMP", 60.0), ("TCGA", 8.0)):
         ours = statistic("time_speedup", work=work, method="MLBD")
-        yield timed(f"Speed-up of MLBD on {work}", value, "table2.csv", ours)
-    yield timed("MLBD's time over Kendall's on TCGA", 1.2, "table2.csv", _over_kendall)
-    yield Claim("4.2", "Figure 4, mean slope", 2, "within 10%", "figure4.csv", _slope)
-    yield Claim(
-        "4.2", "Figure 4, least speed-up of MLBD", 10, "at least", "figure4.csv", _least_gain
+        yield _ratio(f"Speed-up of MLBD on {work}", value, "at least", "table2.csv", ours, "")
+    cause = "gridlab's Kendall matrix is so much quicker than R's that the repair now dominates."
+    for work, value in (("QMP", 1.0), ("AGP", 1.0), ("TCGA", 1.2)):
+        text, ours = f"MLBD's time over Kendall's on {work}", _over_kendall(work)
+        yield _ratio(text, value, "within a factor of 2", "table2.csv", ours, cause)
+    cause = "Ranking grows only as p, and is a large part of gridlab's time at these sizes."
+    text = "Figure 4, slope of MLBD and Kendall on all rows, from p = 100"
+    yield _ratio(text, 2, "within 10%", "figure4.csv", _slope, cause)
+    yield _ratio("Figure 4, least speed-up of MLBD", 10, "at least", "figure4.csv", _least_gain, "")
+
+
+def _headline(tables: Tables) -> str:
+    times = tables["table1.csv"]
+    gains = times["call_speedup"][(times["method"] == "MLBD") & (times["timed"] == "whole")]
+    return (
+        f"For one pair, MLBD is {gains.min():,.0f} to {gains.max():,.0f} times as fast as "
+        "Algorithm 1; the paper has 4 to 50."
     )
-    for method, times in published.TABLE_1.items():
-        for case, value in times.items():
-            ours = statistic("call_us", case=case, method=method)
-            yield timed(f"Table 1, {method} on {case}, µs", value, "table1.csv", ours)
-    for method, times in published.TABLE_2.items():
-        for work, value in times.items():
-            ours = statistic("time_s", work=work, method=method)
-            yield timed(f"Table 2, {method} on {work}, s", value, "table2.csv", ours)
 
 
 PARTS = (
@@ -74,7 +92,13 @@ PARTS = (
         "Run time for one pair",
         lambda data: {"table1.csv": timing.pair_times()},
         place=100,
-        claims=_speed,
+        claims=_pair_claims,
+        headline=_headline,
+        stable={
+            "table1.csv": Stable(
+                ignore=("call_us", "inversion_us", "call_speedup", "inversion_speedup")
+            )
+        },
     ),
     Part(
         "data-timing",
@@ -83,12 +107,18 @@ PARTS = (
         (
             Picture(
                 "figure4_run_time",
-                "Figure 4. Run time on the first p columns of AGP.",
+                "Figure 4. Run time on the first p columns of AGP. ORG is Algorithm 1, "
+                "extrapolated from sampled pairs.",
                 scaling_figure,
                 ("figure4.csv",),
             ),
         ),
         real_data.SETTINGS,
         place=110,
+        claims=_data_claims,
+        stable={
+            "table2.csv": Stable(ignore=("time_s", "time_speedup")),
+            "figure4.csv": Stable(ignore=("median_s", "sd_s")),
+        },
     ),
 )

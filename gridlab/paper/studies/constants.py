@@ -33,9 +33,9 @@ def boundary_constants() -> pd.DataFrame:
         error = np.abs(r - bridge.solve(pairs, tau, design.r_max))
         subsets = {"positive": slice(len(tau) // 2), "both": slice(None)}
         for rule, (signs, subset) in itertools.product(RULES, subsets.items()):
-            limit = RULES[rule](pairs, tau)
             for constant in _CONSTANTS:
-                interpolated = ((np.abs(tau) <= constant * limit) & ~np.isnan(recorded))[subset]
+                limit = RULES[rule](pairs, tau, constant)
+                interpolated = ((np.abs(tau) <= limit) & ~np.isnan(recorded))[subset]
                 rows.append(
                     {
                         "case": case,

@@ -19,7 +19,7 @@ _TIES: dict[str, dict[str, Any]] = {
     "ceiling": {"types": "continuous", "ceiling": 0.6},
     "floor and ceiling": {"types": "continuous", "floor": 0.35, "ceiling": 0.35},
     "counts": {"types": "tied", "pi0": 0.5},
-    "counts with a ceiling": {"types": "tied", "pi0": 0.2, "ceiling": 0.4},
+    "counts with a ceiling": {"types": "tied", "pi0": 0.3, "ceiling": 0.15},
 }
 
 

@@ -1,0 +1,114 @@
+import json
+import runpy
+import shutil
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridlab
+from tests.support import ROOT
+
+SOURCE = """
+import numpy as np
+import gridlab
+
+def exact(case, tau, x, y):
+    return gridlab.bridge_inverse(case, tau, x, y, "org") if case in ("TC", "BB") else None
+
+def cornered(case, tau, x, y):
+    r = exact(case, tau, x, y)
+    return r if r is None else r + 0.02 * ((r < -0.93) & (x < 0.03))
+"""
+FUNCTIONS = {}
+exec(SOURCE, FUNCTIONS)
+exact, cornered = FUNCTIONS["exact"], FUNCTIONS["cornered"]
+
+
+def test_a_fault_in_one_corner_is_found():
+    assert gridlab.worst_case(method=exact)["max_abs_error"].max() < 1e-9
+    worst = gridlab.worst_case(method=cornered)
+    assert list(worst["case"]) == ["TC", "BB"]
+    assert list(worst["max_abs_error"]) == pytest.approx([0.02, 0.02], abs=1e-6)
+    assert ((worst["r_exact"] < -0.93) & (worst["pi0_x"] < 0.03)).all()
+    assert not gridlab.check(method=cornered)["passed"].all()
+
+
+def test_the_gate_with_a_baseline(cli):
+    Path("mine.py").write_text(SOURCE)
+    cli("check", "--method", "mine.py:exact", "--baseline", "b.json", "--update")
+    cli(
+        "check",
+        "--method",
+        "mine.py:cornered",
+        "--baseline",
+        "b.json",
+        "--junit",
+        "j.xml",
+        status=1,
+    )
+    assert ElementTree.parse("j.xml").findall("*/failure")
+    assert "--method" in cli("check", "--baseline", "b.json", status=2).err
+
+
+def test_no_file_causes_code_to_be_loaded(cli):
+    Path("trap.py").write_text("open('loaded', 'w').close()")
+    Path("s.toml").write_text('methods = ["trap.py:f"]')
+    assert "unknown method" in cli("sweep", "s.toml", "--out", "out", status=2).err
+    baseline = json.loads((ROOT / "gridlab/lab/check/baselines/series.json").read_text())
+    baseline["entries"][0]["method"] = "trap.py:f"
+    Path("b.json").write_text(json.dumps(baseline))
+    assert "unknown method" in cli("check", "--baseline", "b.json", status=2).err
+    assert not Path("loaded").exists()
+
+
+def test_a_sweep_batches_its_calls_and_skips_what_is_declined(cli):
+    calls = []
+
+    def counted(*arguments):
+        calls.append(len(arguments[1]))
+        return exact(*arguments)
+
+    spec = {"cases": ["TC", "TT"], "r": [0.5], "replicates": 10}
+    table = gridlab.sweep(spec | {"methods": ["series", counted]})
+    assert table.groupby("method")["case"].nunique().to_dict() == {"SERIES": 2, "counted": 1}
+    assert table["max_abs_error"].max() < 1e-6
+    assert [count for count in calls if count > 2] == [110]
+
+    Path("mine.py").write_text(SOURCE)
+    cli(
+        "sweep", "--method", "ml,mine.py:exact", "--cases", "TC,TT", "--replicates", 2, "--out", "s"
+    )
+    assert set(pd.read_csv("s/sweep.csv")["method"]) == {"ML", "exact"}
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (
+            lambda case, tau, x, y: [1 // int(v < 0.98) * 0.0 for v in x],
+            r"ZeroDiv.*pi0_x = 0\.9[89]",
+        ),
+        (lambda case, tau, x, y: np.where(x > 0.98, np.nan, tau), r"nan.*pi0_x = 0\.9[89]"),
+        (lambda case, tau, x, y: 2 * tau, r"no correlation, for TC with tau = -0\.9"),
+        (lambda case, tau, x, y: tau[1:], r"shape \(1,\).*tau = "),
+        (lambda case, tau, x, y: None, "declines"),
+    ],
+)
+def test_faults_are_reported_with_their_point(function, message):
+    with pytest.raises(gridlab.InputError, match=message):
+        gridlab.worst_case("TC", method=function)
+
+
+def test_the_log_logistic_example_holds_its_fit():
+    example = runpy.run_path(str(ROOT / "experiments/log_logistic.py"))
+    assert example["fit"]() == pytest.approx(example["COEFFICIENTS"], abs=2e-4)
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="Rscript is not installed")
+def test_the_r_adapter():
+    inverse = runpy.run_path(str(ROOT / "experiments/r_adapter.py"))["inverse"]
+    table = gridlab.sweep({"cases": ["BC"], "r": [-0.5], "methods": [inverse]})
+    assert 0 < table["max_abs_error"].max() < 1e-6
