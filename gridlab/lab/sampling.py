@@ -1,5 +1,8 @@
 """The sampling error of r, as a yardstick for the error of an approximation."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
 from gridlab.base.arrays import Floats
@@ -7,8 +10,11 @@ from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.core.evidence.margins import Room, expected_room
 from gridlab.core.evidence.trials import Trials
+from gridlab.grids.build import lattice
+from gridlab.grids.spec import CaseSpec
+from gridlab.grids.table import Table
 
-_ONE_SD = 0.6827
+_ONE_SD, _R_MAX = 0.6827, 1 - 1e-6
 
 
 def sampling_error(pairs: Pairs, tau: Floats, n: int) -> Floats:
@@ -21,5 +27,24 @@ def sampling_error(pairs: Pairs, tau: Floats, n: int) -> Floats:
     limits = []
     for position in Trials(room, rows.ravel()).interval(_ONE_SD):
         at = position * np.where(position > 0, room.above, room.below) / (1 - 1 / n)
-        limits.append(bridge.solve(pairs, np.maximum.accumulate(at.reshape(rows.shape), 1), 1.0))
-    return np.maximum((limits[1] - limits[0]) / 2, 1e-12).reshape(tau.shape)
+        limits.append(bridge.solve(pairs, np.maximum.accumulate(at.reshape(rows.shape), 1), _R_MAX))
+    return np.maximum((limits[1] - limits[0]) / 2, 1 - _R_MAX).reshape(tau.shape)
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """The sampling error of `n` rows: exactly, or quickly from a table of its logarithm."""
+
+    n: int
+    logs: Table
+
+    @classmethod
+    def of(cls, spec: CaseSpec, n: int) -> Self:
+        errors = sampling_error(*lattice(spec, spec.nodes), n)
+        return cls(n, Table(spec, np.log(errors).reshape(spec.shape)))
+
+    def exactly(self, pairs: Pairs, tau: Floats) -> Floats:
+        return sampling_error(pairs, tau, self.n)
+
+    def roughly(self, pairs: Pairs, tau: Floats) -> Floats:
+        return np.exp(self.logs.interpolate(pairs, tau)[0])

@@ -15,7 +15,6 @@ from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab import foreign
-from gridlab.lab.sampling import sampling_error
 from gridlab.pipeline.counts import Route
 from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
@@ -29,7 +28,6 @@ _DOMAIN = {"axis": "delta", "pi0": {"min": 0.01, "max": 0.99, "count": 11, "spac
 class Subject:
     inverter: Inverter  # the exact solver, if there is a function
     function: foreign.Function | None = None
-    samples: int | None = None  # if set, the search weighs each error by the sampling error
 
     @classmethod
     def of(cls, grid: GridLike | None, method: Method | None, boundary: Boundary = None) -> Self:
@@ -92,10 +90,6 @@ class Subject:
         if self.function:  # where F is flat, any exact method differs from ORG by rounding
             error[used] *= bridge.derivative(pairs[used], truth) >= WELL_DETERMINED
         return error
-
-    def unit(self, pairs: Pairs, tau: Floats) -> Floats:
-        """What an error is measured in."""
-        return sampling_error(pairs, tau, self.samples) if self.samples else np.ones(tau.shape)
 
     def solver_share(self, pairs: Pairs, tau: Floats) -> float:
         if self.function:

@@ -16,6 +16,7 @@ from gridlab.grids.coordinates import AXES
 from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.samples import Range
+from gridlab.lab.sampling import Yardstick
 from gridlab.lab.subject import Method, Subject
 from gridlab.pipeline.inverter import Boundary
 
@@ -61,7 +62,6 @@ class Probes:
     pairs: Pairs
     tau: Floats
     exact: Floats
-    unit: Floats
 
     @classmethod
     def of(
@@ -81,21 +81,22 @@ class Probes:
         low, high = -bridge.reach(pi0_pairs, -1), bridge.reach(pi0_pairs, 1)
         in_reach = (low[:, None] <= tau) & (tau <= high[:, None])
         pairs = pi0_pairs[np.nonzero(in_reach)[0]]
-        found = (values[in_reach] for values in (tau, exact, subject.unit(pi0_pairs, tau)))
-        return cls(spec, ranges, pi0_pairs, pairs, *found)
+        return cls(spec, ranges, pi0_pairs, pairs, tau[in_reach], exact[in_reach])
 
 
-def search(subject: Subject, probes: Probes, rounds: int = 20) -> dict[str, Any]:
+def search(
+    subject: Subject, probes: Probes, rounds: int = 20, yardstick: Yardstick | None = None
+) -> dict[str, Any]:
+    """With a `yardstick`, errors are shares of the sampling error."""
     # The edge of the interpolated region is a likely place, and lies on no lattice.
     edge_pairs = probes.pi0_pairs.repeated(2)
     signs = np.resize([-1.0, 1.0], len(edge_pairs))
     edge_tau = signs * _extent(subject, edge_pairs, signs)
-    on_lattice = subject.error(probes.pairs, probes.tau, probes.exact) / probes.unit
     starts = [
-        _best_points(subject, probes.pairs, probes.tau, on_lattice),
-        _best_points(subject, edge_pairs, edge_tau, error_in_units(subject, edge_pairs, edge_tau)),
+        _best_points(subject, probes.pairs, probes.tau, probes.exact, yardstick),
+        _best_points(subject, edge_pairs, edge_tau, None, yardstick),
     ]
-    point, error = _refine(subject, probes, np.concatenate(starts), rounds)
+    point, error = _refine(subject, probes, np.concatenate(starts), rounds, yardstick)
     pairs, tau = _query(subject, probes.spec.case, point[None])
     return {
         "case": probes.spec.case,
@@ -126,11 +127,10 @@ def _query(subject: Subject, case: str, points: Floats) -> tuple[Pairs, Floats]:
     return pairs, points[:, 2] * _extent(subject, pairs, points[:, 2])
 
 
-def error_in_units(subject: Subject, pairs: Pairs, tau: Floats) -> Floats:
-    return subject.error(pairs, tau) / subject.unit(pairs, tau)
-
-
-def _best_points(subject: Subject, pairs: Pairs, tau: Floats, error: Floats) -> Floats:
+def _best_points(
+    subject: Subject, pairs: Pairs, tau: Floats, exact: Floats | None, yardstick: Yardstick | None
+) -> Floats:
+    error = subject.error(pairs, tau, exact) / (yardstick.roughly(pairs, tau) if yardstick else 1)
     count = min(_STARTS, len(error))
     best = np.argpartition(-np.nan_to_num(error, nan=np.inf), count - 1)[:count]
     pairs, tau = pairs[best], tau[best]
@@ -138,7 +138,9 @@ def _best_points(subject: Subject, pairs: Pairs, tau: Floats, error: Floats) -> 
     return np.column_stack([pairs.pi0_x, pairs.pi0_y, np.clip(share, -1, 1)])
 
 
-def _refine(subject: Subject, probes: Probes, points: Floats, rounds: int) -> tuple[Floats, float]:
+def _refine(
+    subject: Subject, probes: Probes, points: Floats, rounds: int, yardstick: Yardstick | None
+) -> tuple[Floats, float]:
     """Climb from each point by random steps, from a whole cell down to a hundredth of one.
 
     The error has kinks and jumps, which would defeat a gradient.
@@ -155,7 +157,8 @@ def _refine(subject: Subject, probes: Probes, points: Floats, rounds: int) -> tu
             cell = np.ptp(to(spec.nodes[spec.pi0_axes[k]])) / spec.shape[k]
             trials[..., k] = np.clip(back(to(trials[..., k]) + cell * steps[..., k]), *ends)
         trials[..., 2] = np.clip(trials[..., 2] + 8 / spec.shape[-1] * steps[..., 2], -1, 1)
-        errors = error_in_units(subject, *_query(subject, spec.case, trials.reshape(-1, 3)))
+        query = _query(subject, spec.case, trials.reshape(-1, 3))
+        errors = subject.error(*query) / (yardstick.exactly(*query) if yardstick else 1)
         errors = errors.reshape(len(points), _PROPOSALS)
         points, best = trials[each, errors.argmax(axis=1)], errors.max(axis=1)
     return points[best.argmax()], float(best.max())

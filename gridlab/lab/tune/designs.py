@@ -21,7 +21,7 @@ from gridlab.grids.presets import load_grid
 from gridlab.lab.samples import Range, random_queries
 from gridlab.lab.subject import Subject
 from gridlab.lab.tune.placement import Placement
-from gridlab.lab.worst_case import Probes, check_range, error_in_units, search
+from gridlab.lab.worst_case import Probes, check_range, search
 
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 _MOST_NODES = 6e6
@@ -154,7 +154,7 @@ class Study:
             tried[shape] = row, grid
             if row["bytes"] > budget:
                 most_nodes = row["nodes"] * _MARGIN * budget / row["bytes"]
-            elif 0.9 * goal <= row[self.metric] <= goal:
+            elif (0.8 if self.samples else 0.9) * goal <= row[self.metric] <= goal:
                 break
             else:
                 aim *= np.clip(0.96 * goal / max(row[self.metric], 1e-300), 0.3, 3)
@@ -169,23 +169,18 @@ class Study:
         self, name: str, grid: Grid, boundaries: list[tuple[str, float]], effort: tuple[int, int]
     ) -> list[Row]:
         table, size = table_of(grid, self.case), stored_size(grid)
-        # The sampling error is costly, and so gets fewer probes.
-        most, units = (min(effort[0], 500_000), [self.samples]) if self.samples else (effort[0], [])
-        plain = Subject.of(grid, "mlbd")
-        probes = {
-            samples: Probes.of(replace(plain, samples=samples), self.case, self.pi0_range, most)
-            for samples in [None, *units]
-        }
+        probes = Probes.of(Subject.of(grid, "mlbd"), self.case, self.pi0_range, effort[0])
+        yardsticks = {"max_abs_error": None, self.metric: self.placement.yardstick}
         rows = []
         for rule, constant in boundaries:
             variant = replace(
                 table, spec=replace(table.spec, boundary_rule=rule, boundary=constant)
             )
             subject = Subject.of(Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd")
-            worst = (
-                search(replace(subject, samples=samples), each, effort[1])["max_abs_error"]
-                for samples, each in probes.items()
-            )
+            worst = {
+                metric: search(subject, probes, effort[1], yardstick)["max_abs_error"]
+                for metric, yardstick in yardsticks.items()
+            }
             rows.append(
                 {
                     "case": self.case,
@@ -195,7 +190,7 @@ class Study:
                     "bytes": size,
                     "rule": rule,
                     "boundary": constant,
-                    **dict(zip(("max_abs_error", "max_error_share"), worst, strict=False)),
+                    **worst,
                     "solver_share": subject.solver_share(*self.workload),
                     "chosen": False,
                     "meets": None,
@@ -206,9 +201,12 @@ class Study:
 
     def confirm(self, grid: Grid) -> tuple[float, float]:
         """The largest error and the solver's share, on points that the search never saw."""
-        subject = replace(Subject.of(grid, "mlbd"), samples=self.samples)
+        subject, yardstick = Subject.of(grid, "mlbd"), self.placement.yardstick
         count = 20_000 if self.samples else 100_000
         pairs, r, tau = random_queries(self.case, count, self.pi0_range, bridge.R_MAX, seed=2)
         even_in_tau = r * subject.limit(pairs, r)
-        error = max(error_in_units(subject, pairs, queries).max() for queries in (tau, even_in_tau))
+        error = max(
+            np.max(subject.error(pairs, at) / (yardstick.exactly(pairs, at) if yardstick else 1))
+            for at in (tau, even_in_tau)
+        )
         return float(error), subject.solver_share(pairs, tau)

@@ -20,7 +20,7 @@ from gridlab.grids.coordinates import scaled_tau
 from gridlab.grids.grid import Grid
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.samples import Range
-from gridlab.lab.sampling import sampling_error
+from gridlab.lab.sampling import Yardstick
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Placement:
     pilot: CaseSpec
     coordinates: dict[str, Floats]  # the pilot's nodes, on the interpolated scale
     mass: dict[str, Floats]  # ∫ √|f″| up to each of them
+    yardstick: Yardstick | None
 
     @classmethod
     def of(cls, case: str, pi0_range: Range, boundary: float, samples: int | None) -> Self:
@@ -44,10 +45,9 @@ class Placement:
         table = build_table(replace(spec, nodes=spec.nodes | {"tau": tau}), bridge.R_MAX)
         weights: Any = ((low[:, None] <= tau) & (tau <= high[:, None])).reshape(table.values.shape)
 
-        if samples:
-            weights = weights / sampling_error(
-                *lattice(table.spec, table.spec.nodes), samples
-            ).reshape(weights.shape)
+        yardstick = Yardstick.of(table.spec, samples) if samples else None
+        if yardstick:
+            weights = weights / np.exp(yardstick.logs.values)
 
         coordinates = {axis: table.coordinates(axis) for axis in table.spec.nodes}
         mass = {}
@@ -58,7 +58,7 @@ class Placement:
             density = uniform_filter1d(maximum_filter1d(density, 3), 3)
             density = np.maximum(density, 0.1 * density.mean() + 1e-9)
             mass[axis] = cumulative_trapezoid(density, points, initial=0)
-        return cls(table.spec, coordinates, mass)
+        return cls(table.spec, coordinates, mass, yardstick)
 
     def shape(self, error: float, most_nodes: float) -> tuple[int, ...]:
         """Node counts expected to give `error`, shrunk if need be to about `most_nodes` in all."""
