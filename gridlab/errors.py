@@ -87,6 +87,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise _MissingExtra(
-            f"this needs the package {module!r}, from gridlab's {extra!r} extra: "
+            f"this needs the package {module.partition('.')[0]!r}, from gridlab's {extra!r} extra: "
             f'run pip install ".[{extra}]" in a clone of gridlab'
         ) from error

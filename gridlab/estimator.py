@@ -5,10 +5,9 @@ from typing import Any
 from gridlab.base.progress import showing_progress
 from gridlab.base.threads import using_threads
 from gridlab.core.bridge import R_MAX
-from gridlab.errors import InputError
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types
-from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.columns import Columns, check_same_samples
 from gridlab.pipeline.diagnostics import check_fits, report, warn_of_weak_pairs
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
@@ -91,10 +90,7 @@ def cross_correlation(
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max)
     x_columns, y_columns = Columns.of(X), Columns.of(Y)
-    if x_columns.n != y_columns.n:
-        raise InputError(f"X has {x_columns.n} rows and Y has {y_columns.n}; they must match")
-    if hasattr(X, "loc") and hasattr(Y, "loc") and not X.index.equals(Y.index):
-        raise InputError("X and Y have different row labels; align them, as in Y.loc[X.index]")
+    check_same_samples(X, Y, x_columns.n, y_columns.n)
     check_fits(x_columns, y_columns, repair=False)
 
     with using_threads(threads), showing_progress(progress):

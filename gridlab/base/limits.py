@@ -7,14 +7,14 @@ from gridlab.errors import InputError
 
 def require_memory(what: str, needed: float, remedy: str) -> None:
     """Refuse at once a job that could only end in swapping or being killed."""
-    if needed > 2**26 and needed > (limit := _memory_limit()):
+    if needed > 2**26 and needed > (limit := available_memory()):
         raise InputError(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory, "
             f"but {limit / 1e9:,.1f} GB is available; {remedy}"
         )
 
 
-def _memory_limit() -> int:
+def available_memory() -> int:
     import psutil
 
     limit = psutil.virtual_memory().available

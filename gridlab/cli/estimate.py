@@ -159,6 +159,7 @@ def _form(out: str | None, form: str | None) -> str:
 def _cross(files: tuple[str, str], x: Any, y: Any, types: Any, settings: Any) -> Any:
     """`types` covers the columns of both tables, the first's first."""
     from gridlab.estimator import cross_correlation
+    from gridlab.io.join import on_same_samples
 
     each = [types, types]
     if isinstance(types, list):
@@ -168,10 +169,9 @@ def _cross(files: tuple[str, str], x: Any, y: Any, types: Any, settings: Any) ->
             {k: v for k, v in types.items() if k in x or k not in y},
             {k: v for k, v in types.items() if k in y},
         ]
+    x, y = on_same_samples([x, y], files)
     for file, table, own in zip(files, (x, y), each, strict=True):
         options.announce(file, table, own)
-    if x.index.is_unique and y.index.is_unique and set(x.index) == set(y.index):
-        y = y.loc[x.index]
     return cross_correlation(x, y, *each, **settings)
 
 

@@ -1,6 +1,5 @@
 """Options that several commands share, and their translation into arguments."""
 
-import csv
 import logging
 import os
 from collections.abc import Callable, Iterable
@@ -11,7 +10,7 @@ import click
 
 from gridlab.base.threads import using_threads
 from gridlab.errors import InputError
-from gridlab.io.read.options import ReadOptions
+from gridlab.io.read.options import ReadOptions, split
 
 log = logging.getLogger(__name__)
 
@@ -25,11 +24,6 @@ def _all_of(*decorators: Decorator) -> Decorator:
         return command
 
     return apply
-
-
-def split(text: str) -> list[str]:
-    """Comma-separated words; one that holds a comma goes in double quotes."""
-    return [word.strip() for word in next(csv.reader([text], skipinitialspace=True), [])]
 
 
 def words(context: Any, parameter: Any, texts: Iterable[str]) -> list[str]:
@@ -117,8 +111,19 @@ reading = _all_of(
     click.option("--encoding", metavar="NAME", help="Such as cp1250."),
     click.option("--skip-rows", type=int, default=0, help="Lines to pass over at the top."),
     click.option(
-        "--missing", metavar="WORD", multiple=True, help="Also means missing; repeatable."
+        "--missing",
+        metavar="[NAMES=]WORD",
+        multiple=True,
+        help="Also means missing, everywhere or in those columns; repeatable.",
     ),
+    click.option("--blank-as-zero", is_flag=True, help='Blanks, "-" and "none" are counts of 0.'),
+    click.option(
+        "--order",
+        metavar="[NAMES=]LEVELS",
+        multiple=True,
+        help="Of an answer scale, lowest first, as in low,medium,high; repeatable.",
+    ),
+    click.option("--rank", metavar="RANK", help="Of nested taxa: genus, g or a depth [deepest]."),
     click.option(
         "--table", "--sheet", metavar="NAME", help="Excel sheet, R object or AnnData layer."
     ),

@@ -1,6 +1,6 @@
 """The sampling error of r, as a yardstick for the error of an approximation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -40,6 +40,7 @@ class Yardstick:
 
     @classmethod
     def of(cls, spec: CaseSpec, n: int) -> Self:
+        spec = replace(spec, nodes={axis: nodes[::2] for axis, nodes in spec.nodes.items()})
         errors = sampling_error(*lattice(spec, spec.nodes), n)
         return cls(n, Table(spec, np.log(errors).reshape(spec.shape)))
 

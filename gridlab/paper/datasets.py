@@ -12,7 +12,7 @@ from gridlab.base.atomic import PathLike
 from gridlab.base.cache import cache_folder
 from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.errors import InputError
-from gridlab.io.read.formats import r_tables
+from gridlab.io.read.binary.r import r_tables
 
 HOST = "https://raw.githubusercontent.com"
 HOW_TO_GET = "run `gridlab data fetch`, or name a folder with --data or GRIDLAB_DATA"
@@ -97,4 +97,4 @@ def _load(name: str, folder: Path) -> dict[str, pd.DataFrame]:
         raise MissingData(f"{name} is not in the data folder; {HOW_TO_GET}")
     if hashlib.sha256(path.read_bytes()).hexdigest() != CHECKSUMS[name]:
         raise InputError(f"{path} differs from the authors' file (wrong checksum); fetch it again")
-    return r_tables(path)
+    return {name: stored.table for name, stored in r_tables(path).items()}

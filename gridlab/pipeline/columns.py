@@ -86,6 +86,16 @@ def check_unique(names: Iterable[Any]) -> None:
         raise InputError(f"duplicate column names: {listing(repeated)}; rename or drop them")
 
 
+def check_same_samples(X: Any, Y: Any, x_rows: int, y_rows: int) -> None:
+    if x_rows != y_rows:
+        raise InputError(f"X has {x_rows} rows and Y has {y_rows}; they must match")
+    if hasattr(X, "loc") and hasattr(Y, "loc") and not X.index.equals(Y.index):
+        plain, other = sorted((X.index, Y.index), key=lambda i: not isinstance(i, pd.RangeIndex))
+        if not (isinstance(plain, pd.RangeIndex) and other.dtype.kind == "O"):
+            raise InputError("X and Y have different row labels; align them, as in Y.loc[X.index]")
+        warn("only one of X and Y has row labels, so their rows are paired by position")
+
+
 def text_as_binary(column: pd.Series) -> tuple[Floats, str] | None:
     """A column of two words as 0 and 1, and a phrase on which is which; None for other text."""
     words = column.astype(object).map(lambda word: str(word).strip(), na_action="ignore")

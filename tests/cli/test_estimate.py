@@ -40,7 +40,8 @@ def test_stdout_and_notes(cli, table, mixed):
         "--format",
         "tsv",
     )
-    expected = gridlab.latent_correlation(mixed, {"grade": "con"}, "org").pointwise
+    with pytest.warns(gridlab.GridlabWarning, match="ignore ties in 'grade'"):
+        expected = gridlab.latent_correlation(mixed, {"grade": "con"}, "org").pointwise
     assert parse(done.out, sep="\t").equals(expected)
 
 

@@ -1,5 +1,7 @@
 """The settings that settle what a file leaves open."""
 
+import csv
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 
@@ -18,3 +20,29 @@ class ReadOptions:
     skip_rows: int = 0
     missing: tuple[str, ...] = ()
     table: str | None = None
+    rank: str | None = None
+    order: tuple[str, ...] = ()
+    blank_as_zero: bool = False
+
+
+def split(text: str) -> list[str]:
+    """Comma-separated words; one that holds a comma goes in double quotes."""
+    return [word.strip() for word in next(csv.reader([text], skipinitialspace=True), [])]
+
+
+def join(words: Iterable[object]) -> str:
+    return ",".join('"' + str(word).replace('"', '""') + '"' for word in words)
+
+
+def by_column(settings: Iterable[str], names: Collection[str]) -> dict[str | None, list[str]]:
+    """Settings written NAME=VALUE or NAME,NAME=VALUE, by column; the others are under None."""
+    found: dict[str | None, list[str]] = {}
+    for setting in settings:
+        columns: Sequence[str | None] = [None]
+        for place in (k for k, letter in enumerate(setting) if letter == "="):
+            if own := [name for name in split(setting[:place]) if name in names]:
+                columns, setting = own, setting[place + 1 :]
+                break
+        for column in columns:
+            found.setdefault(column, []).append(setting)
+    return found

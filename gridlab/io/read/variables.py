@@ -2,55 +2,60 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats
 from gridlab.errors import InputError, listing, warn
-from gridlab.io.read.options import ReadOptions
+from gridlab.io.read.conventions import codes
+from gridlab.io.read.labels import as_labels
+from gridlab.io.read.options import ReadOptions, by_column, split
+from gridlab.io.read.stored import Stored
 from gridlab.io.read.text import cells
-from gridlab.pipeline.columns import check_unique, is_sparse, text_as_binary
+from gridlab.io.read.words import from_words, in_order
+from gridlab.pipeline.columns import check_unique, is_sparse
 
 _DATE_NAME = re.compile(r"(.*[ ._-])?(date|datetime|timestamp|dob)([ ._-].*)?", re.IGNORECASE)
-_SENTINELS = (-99, -999, -9999)
+_ORDER_LOST = (
+    "ordered categories, but Parquet does not store the order of numbers; they were taken to "
+    "ascend (--order NAME=5,4,3,2,1 gives another order) in"
+)
 
 
-def variables_of(
-    table: pd.DataFrame, places: Sequence[str] | None, delimiter: str, options: ReadOptions
-) -> pd.DataFrame:
-    """`places` describes each row for messages."""
-    table = _select(table.rename(columns=str), options)
+def variables_of(stored: Stored, options: ReadOptions) -> pd.DataFrame:
+    table = _select(stored.table, options)
     check_unique(table.columns)
     if len(table) < 2:
         raise InputError(f"it has {len(table)} row of data, and a correlation needs at least 2")
     if is_sparse(table):
         return table
-    places = places or [f"row {str(label)!r}" for label in table.index]
+    places = stored.places or [f"row {str(label)!r}" for label in table.index]
+    left_out = {} if options.columns else _left_out(table.columns, stored)
     notes: dict[str, list[str]] = defaultdict(list)
-    if options.columns is None:
-        for name in filter(cells.names_identifiers, table.columns):
-            notes["left out as identifiers (--columns keeps them)"].append(name)
-        for name in filter(_DATE_NAME.fullmatch, table.columns):
-            notes["left out as dates"].append(name)
-    skipped = {name for names in notes.values() for name in names}
+    for name, why in left_out.items():
+        notes[f"left out as {why}"].append(name)
+    table = table.drop(columns=list(left_out)) if left_out else table
 
-    texts = {
-        name: _texts(column)
-        for name, column in table.items()
-        if name not in skipped and _holds_text(column)
-    }
-    decimal = options.decimal or cells.decimal_mark(texts.values(), delimiter)
+    texts = {name: _texts(column) for name, column in table.items() if _holds_text(column)}
+    decimal = options.decimal or cells.decimal_mark(texts.values(), stored.delimiter)
+    missing, orders = (
+        by_column(given, table.columns) for given in (options.missing, options.order)
+    )
     variables = {}
     for name, column in table.items():
-        if name in skipped:
-            continue
-        if name in texts:
-            values, note = _from_text(name, texts[name], places, decimal, options.missing)
+        absent = [*missing.get(None, ()), *missing.get(name, ())]
+        scales = [split(order) for order in orders.get(None, ())]
+        if name in orders:
+            values, note = _in_given_order(column, split(orders[name][-1]), absent), None
+        elif name in texts:
+            zeros = codes.ZERO_WORDS if options.blank_as_zero else ()
+            values, note = _from_text(name, texts[name], places, decimal, absent, zeros, scales)
         else:
-            values, note = _from_typed(column, options.missing)
+            values, note = _from_typed(column, absent, options.blank_as_zero, scales)
+        if name in stored.order_lost and name not in orders:
+            note = _ORDER_LOST
         if values is not None:
             variables[name] = values
             note = note or _inspect(name, values, places)
@@ -60,9 +65,41 @@ def variables_of(
         warn(f"{note}: {listing(names, 20)}")
     if not variables:
         raise InputError(
-            "it has no numeric column; if it was misread, set --delimiter or --decimal"
+            "it has no numeric column; if it was misread, set --delimiter or --decimal, "
+            "and for answers in words --order"
         )
-    return pd.DataFrame(variables, table.index)
+    table = pd.DataFrame(variables, table.index)
+    has_blanks = not texts or any(
+        cell.casefold() in codes.ZERO_WORDS for cell in _gaps(table, texts)
+    )
+    if has_blanks and not options.missing and codes.gaps_may_be_zeros(table):
+        warn(
+            "it looks like counts, with many blanks and no zero; they were read as missing, and "
+            "if they mean zero, use --blank-as-zero"
+        )
+    return table
+
+
+def _left_out(names: pd.Index, stored: Stored) -> dict[str, str]:
+    """The columns that are no variables unless `columns` names them, and why."""
+    keeps = " (--columns keeps them)"
+    is_nhanes = stored.table.index.name == "SEQN"
+    reasons = {}
+    for name in names:
+        if name in stored.left_out:
+            reasons[name] = stored.left_out[name] + keeps
+        elif is_nhanes and codes.NHANES_DESIGN.fullmatch(name):
+            reasons[name] = "NHANES's survey design" + keeps
+        elif cells.names_identifiers(name):
+            reasons[name] = "identifiers" + keeps
+        elif _DATE_NAME.fullmatch(name):
+            reasons[name] = "dates"
+    return reasons
+
+
+def _gaps(table: pd.DataFrame, texts: dict[str, Any]) -> Iterator[str]:
+    for name in table.columns.intersection(list(texts)):
+        yield from texts[name][table[name].isna().to_numpy()]
 
 
 def _select(table: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
@@ -84,35 +121,66 @@ def _texts(column: pd.Series) -> Any:
     return np.where(column.isna(), "", [str(value) for value in values]).astype(object)
 
 
-def _from_typed(column: pd.Series, missing: Sequence[str]) -> tuple[Any, str | None]:
+def _numeric_codes(missing: Sequence[str]) -> list[float]:
+    return [code for code in map(cells.any_number, missing) if code is not None]
+
+
+def _from_typed(
+    column: pd.Series, missing: Sequence[str], gaps_are_zeros: bool, scales: list[list[str]]
+) -> tuple[Any, str | None]:
     if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.mask(column.astype(str).isin(missing))
         if column.cat.ordered:
             return column.array, None
-        return _from_words(column.astype(object))  # even if the categories look like numbers
+        return from_words(column.astype(object), scales)  # even if they look like numbers
     if column.dtype.kind not in "biuf":
         return None, "left out as dates" if column.dtype.kind in "mM" else "left out as text"
-    values = column.to_numpy(float, na_value=np.nan)
-    codes = [code for code in map(cells.any_number, missing) if code is not None]
-    return np.where(np.isin(values, codes), np.nan, values) if codes else values, None
+    values = column.to_numpy(float, na_value=0.0 if gaps_are_zeros else np.nan)
+    return np.where(
+        np.isin(values, _numeric_codes(missing)), np.nan, values
+    ) if missing else values, None
+
+
+def _in_given_order(column: pd.Series, levels: list[str], missing: Sequence[str]) -> Any:
+    known = {level.casefold() for level in levels}  # "none" may be one of them
+    words = [
+        text if text.casefold() in known else label
+        for text, label in zip(_texts(column), as_labels(column), strict=True)
+    ]
+    return in_order(pd.Series(words, name=column.name).replace(["", *missing], np.nan), levels)
 
 
 def _from_text(
-    name: str, texts: Any, places: Sequence[str], decimal: str, missing: Sequence[str]
-) -> tuple[Floats | None, str | None]:
+    name: str,
+    texts: Any,
+    places: Sequence[str],
+    decimal: str,
+    missing: Sequence[str],
+    zeros: Collection[str],
+    scales: list[list[str]],
+) -> tuple[Any, str | None]:
     if decimal == "." and not missing and "_" not in "".join(texts):  # Python reads 1_0 as 10
         try:
             return texts.astype(float), None
         except ValueError:
             pass
-    codes, distinct = pd.factorize(texts)
+    which, distinct = pd.factorize(texts)
     absent = np.array([cells.is_missing(text) or text in missing for text in distinct])
     parsed = np.array([cells.number(text, decimal) for text in distinct], float)
+    absent |= np.isin(parsed, _numeric_codes(missing))
     parsed[absent] = np.nan
     is_word = np.isnan(parsed) & ~absent
+    if cells.UNCOMPUTED in distinct[is_word]:
+        raise InputError(
+            f"column {name!r} has a formula with no stored value in "
+            f"{places[list(texts).index(cells.UNCOMPUTED)]}; open the workbook in a spreadsheet "
+            "program and save it, or --exclude the column"
+        )
     if not is_word.any():
-        return parsed[codes], None
+        parsed[[text.casefold() in zeros and text not in missing for text in distinct]] = 0
+        return parsed[which], None
 
-    words, numbers = is_word[codes], np.count_nonzero(~np.isnan(parsed[codes]))
+    words, numbers = is_word[which], np.count_nonzero(~np.isnan(parsed[which]))
     # Even a majority of "<LOD", "<0.5" or "(1.2)" leaves a column that was meant to be numeric.
     meant_as_numbers = is_word.sum() <= 2 or not re.search(r"[^\W\d]", "".join(distinct[is_word]))
     if numbers >= words.sum() or (numbers and meant_as_numbers):
@@ -126,16 +194,10 @@ def _from_text(
         return None, "left out as dates"
     if set(folded) <= cells.TRUTH.keys():
         truth = np.array([cells.TRUTH.get(text.casefold(), np.nan) for text in distinct])
-        return truth[codes], "binary, with yes or true high"
+        return truth[which], "binary, with yes or true high"
     # Among words, "none" is a level, as in none / mild / severe.
     absent &= [text.casefold() != "none" or text in missing for text in distinct]
-    return _from_words(pd.Series(texts, dtype=object).mask(absent[codes]))
-
-
-def _from_words(column: pd.Series) -> tuple[Floats | None, str]:
-    if column.count() == len(column) == column.nunique():
-        return None, "left out as identifiers"
-    return text_as_binary(column) or (None, "left out as text")
+    return from_words(pd.Series(texts, dtype=object).mask(absent[which]), scales)
 
 
 def _inspect(name: str, values: Any, places: Sequence[str]) -> str | None:
@@ -147,9 +209,12 @@ def _inspect(name: str, values: Any, places: Sequence[str]) -> str | None:
             f"column {name!r} is infinite in {places[int(infinite.argmax())]}; correct it, "
             "or declare it missing, as in --missing Inf"
         )
-    lowest = np.fmin.reduce(values)
-    if lowest in _SENTINELS and not np.any((values > lowest) & (values < lowest / 2)):
-        return f"read {lowest:g} as a number (--missing={lowest:g} makes it missing) in"
+    if suspects := [f"{code:g}" for code in codes.likely_codes(values)]:
+        flags = " ".join(f"--missing={code}" for code in suspects)
+        return (
+            f"{', '.join(suspects)} may mean missing, but was read as a number ({flags} makes it "
+            f"missing everywhere, and --missing NAME={suspects[0]} in one column) in"
+        )
     if len(values) >= 10 and values[0] in (0, 1) and np.all(np.diff(values) == 1):
         return "kept, although it only counts the rows (--exclude drops it)"
     return None

@@ -154,6 +154,8 @@ class Study:
             tried[shape] = row, grid
             if row["bytes"] > budget:
                 most_nodes = row["nodes"] * _MARGIN * budget / row["bytes"]
+            elif row[self.metric] > goal and row["nodes"] > 0.94 * most_nodes:
+                break  # no denser grid is allowed
             elif (0.8 if self.samples else 0.9) * goal <= row[self.metric] <= goal:
                 break
             else:

@@ -47,7 +47,9 @@ class Placement:
 
         yardstick = Yardstick.of(table.spec, samples) if samples else None
         if yardstick:
-            weights = weights / np.exp(yardstick.logs.values)
+            pairs, rows = lattice(table.spec, table.spec.nodes)
+            errors = yardstick.roughly(pairs.repeated(len(tau)), rows.ravel())
+            weights = weights / errors.reshape(weights.shape)
 
         coordinates = {axis: table.coordinates(axis) for axis in table.spec.nodes}
         mass = {}

@@ -11,6 +11,7 @@ MISSING = frozenset(
         *("missing", "\\n", ".", "-", "--", "–", "—", "?"),
     ]
 )
+UNCOMPUTED = "<formula>"  # stands for a spreadsheet formula with no stored value
 TRUTH = {"yes": 1.0, "no": 0.0, "true": 1.0, "false": 0.0}
 
 _GAPS = " \u00a0\u202f\u2009'’"  # separate thousands under either decimal mark
@@ -36,7 +37,7 @@ _DATE = re.compile(
 )
 _IDENTIFIER = re.compile(
     r"(?i:#?(id|index|row|rows?[ ._]?names?|no\.?|nr\.?|name|barcode|accession|unnamed: \d+|"
-    r"(sample|subject|patient|participant|specimen|record|otu|asv|feature|taxon|gene)"
+    r"seqn|respondent|(sample|subject|patient|participant|respondent|specimen|record|otu|asv|feature|taxon|gene)"
     r"[ ._-]?(id|name|no\.?|number)|sample|subject|patient|participant|specimen|otu|asv|taxon|"
     r".*[ ._-]id|id[ ._-].*))|.*[a-z](ID|Id)"
 )

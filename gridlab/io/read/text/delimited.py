@@ -67,12 +67,9 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 def _plausibility(lines: list[str], delimiter: str) -> float:
     """High if the delimiter cuts the lines into equally many cells, and those are numbers."""
-    sample = islice((line for line in lines if line.strip() and line[0] != "#"), 60)
+    sample = (line.strip(" \n") for line in lines[:2000] if line.strip() and line[0] != "#")
     try:
-        rows = [
-            next(csv.reader([line.strip(" \n")], delimiter=delimiter, skipinitialspace=True))
-            for line in sample
-        ]
+        rows = list(islice(csv.reader(sample, delimiter=delimiter, skipinitialspace=True), 60))
     except csv.Error:
         return 0.0
     widths = Counter(len(row) for row in rows if len(row) > 1)

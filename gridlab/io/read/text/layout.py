@@ -1,30 +1,28 @@
 """Rows of cells → a labelled table of text: titles and comments off, names and labels found."""
 
-import logging
 from collections import Counter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridlab.errors import InputError, listing, warn
+from gridlab.io.read.conventions.headers import recognise
 from gridlab.io.read.options import ReadOptions
+from gridlab.io.read.stored import Stored
 from gridlab.io.read.text.cells import is_missing, is_word, names_identifiers
 from gridlab.io.read.text.delimited import Row
 from gridlab.io.read.text.header import is_header
 
-log = logging.getLogger(__name__)
-
-_TAXA_IN_ROWS = {"otu id", "otuid", "otu_id", "feature id", "featureid", "asv id", "asv_id"}
-_TAXONOMY = {"taxonomy", "taxon", "consensus lineage", "consensuslineage", "confidence"}
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
-def arrange(rows: list[Row], options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
-    """The table with variables in columns, and each row's place in the file, for messages."""
+def arrange(rows: list[Row], delimiter: str, options: ReadOptions) -> Stored:
     if not rows:
         raise InputError("it is empty")
-    first, *body = _table_rows(rows)
+    export = recognise(rows, options) if options.header is not False else None
+    first, *body = _table_rows(export.rows if export else rows)
     one_short = bool(body) and len(first.cells) == len(body[0].cells) - 1
     if one_short and options.header is not False:
         first = first._replace(cells=["", *first.cells])
@@ -35,7 +33,7 @@ def arrange(rows: list[Row], options: ReadOptions) -> tuple[pd.DataFrame, list[s
                 f"{len(first.cells)}; if lines above the header or the delimiter were mistaken, "
                 "set --skip-rows or --delimiter"
             )
-    header = options.header
+    header = True if export else options.header
     if header is None and not (header := one_short or is_header(first, body)):
         warn(f"no header: line {first.line} is data (--header takes it for names)")
     body = body if header else [first, *body]
@@ -45,51 +43,19 @@ def arrange(rows: list[Row], options: ReadOptions) -> tuple[pd.DataFrame, list[s
     cells = np.empty((len(body), len(first.cells)), object)
     cells[:] = [row.cells for row in body]
     names = first.cells if header else [""] * len(first.cells)
-    corner = " ".join(names[0].lstrip("#").casefold().split())
-    transpose = options.transpose
-    if transpose is None and (transpose := corner in _TAXA_IN_ROWS):
-        log.info("taxa are in rows, so the table is transposed (--no-transpose keeps it)")
-    labelled = options.row_labels
-    if labelled is None:
-        labelled = (header and not corner) or corner in _TAXA_IN_ROWS
-        labelled = labelled or (transpose and _are_labels(names[0], cells[:, 0]))
-    labels = list(cells[:, 0]) if labelled else None
-    cells, names = (cells[:, 1:], names[1:]) if labelled else (cells, _uncommented(names))
-
-    if transpose:
-        return _transposed(cells, names, labels)
-    names = [name or f"V{number}" for number, name in enumerate(names, 1)]
+    names = [names[0].removeprefix("# "), *names[1:]]
+    labels = None
     places = [f"row {k} (line {row.line})" for k, row in enumerate(body, 1)]
-    if labels:
+    if (header and not names[0].lstrip("#")) if options.row_labels is None else options.row_labels:
+        labels, cells, names = pd.Index(cells[:, 0], name=names[0] or None), cells[:, 1:], names[1:]
         places = [f"row {text!r} (line {row.line})" for text, row in zip(labels, body, strict=True)]
-    return pd.DataFrame(cells, labels, names, dtype=object), places
-
-
-def _uncommented(names: list[str]) -> list[str]:
-    return [names[0].removeprefix("# "), *names[1:]]
-
-
-def _are_labels(name: str, column: Any) -> bool:
-    return names_identifiers(name) or sum(map(is_word, column)) > len(column) / 2
-
-
-def _transposed(
-    cells: Any, names: list[str], labels: list[str] | None
-) -> tuple[pd.DataFrame, list[str]]:
-    described = [
-        name.casefold() in _TAXONOMY or (len(column) > 2 and all(map(is_word, column)))
-        for name, column in zip(names, cells.T, strict=True)
-    ]
-    if all(described):  # nothing but words: they are the data
-        described = [False] * len(names)
-    if any(described):
-        dropped = listing(name for name, text in zip(names, described, strict=True) if text)
-        warn(f"left out as descriptions of the variables: {dropped}")
-    kept = np.flatnonzero(np.logical_not(described))
-    samples = [names[k] or str(k + 1) for k in kept]
-    variables = [label or f"V{k}" for k, label in enumerate(labels or [""] * len(cells), 1)]
-    places = [f"sample {sample!r} (a column of the file)" for sample in samples]
-    return pd.DataFrame(cells[:, kept].T, samples, variables, dtype=object), places
+    names = [name or f"V{number}" for number, name in enumerate(names, 1)]
+    stored = Stored(pd.DataFrame(cells, labels, names, dtype=object), places, delimiter)
+    return (
+        replace(stored, left_out=export.left_out, label_column=export.label_column)
+        if export
+        else stored
+    )
 
 
 def _filled(row: Row) -> int:
@@ -112,7 +78,7 @@ def _table_rows(rows: list[Row]) -> list[Row]:
     body: list[Row] = []
     for row in rest:
         is_remark = _is_comment(row) and (len(row.cells) != width or _filled(row) == 1)
-        (aside if is_remark or row.cells[0] == "#q2:types" else body).append(row)
+        (aside if is_remark else body).append(row)
     while body and _is_footer(body[-1], width):
         aside.append(body.pop())
     if unmarked := [row for row in aside if not _is_comment(row)]:

@@ -1,0 +1,52 @@
+"""Compressed data, expanded in memory, and only if it fits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from typing import Any
+
+from gridlab.base.limits import require_memory
+from gridlab.errors import InputError
+
+ZIP = b"PK\x03\x04"
+
+_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_PIECE = 1 << 25
+_ROOM = 8  # bytes of memory for each byte of content, which has yet to be parsed
+_REMEDY = "select or split its columns first"
+
+
+def is_compressed(raw: bytes) -> bool:
+    return raw.startswith(tuple(_OPENERS))
+
+
+def expanded(raw: bytes) -> bytes:
+    """Data that may be in gzip, bzip2 or xz."""
+    for mark, opener in _OPENERS.items():
+        if raw.startswith(mark):
+            # Only gzip states its size, and only modulo 4 GB; so the size is watched as well.
+            stated = int.from_bytes(raw[-4:], "little") if opener is gzip.open else 0
+            pieces: list[bytes] = []
+            try:
+                with opener(io.BytesIO(raw)) as file:
+                    while piece := file.read(_PIECE):
+                        pieces.append(piece)
+                        if len(piece) == _PIECE:
+                            size = max(stated, _PIECE * len(pieces))
+                            require_memory("expanding it", _ROOM * size, _REMEDY)
+            except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(
+                    f"its compressed data is cut short or damaged ({error})"
+                ) from error
+            return b"".join(pieces)
+    return raw
+
+
+def open_zip(raw: bytes) -> zipfile.ZipFile:
+    """No member gives more than the size that the archive states for it."""
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    require_memory("expanding it", 3 * sum(m.file_size for m in archive.infolist()), _REMEDY)
+    return archive

@@ -1,0 +1,199 @@
+"""R's .rds and .rda files. rdata parses them; only what is a table is converted."""
+
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gridlab.errors import InputError
+from gridlab.io.read.binary.compression import expanded, is_compressed
+from gridlab.io.read.options import ReadOptions
+from gridlab.io.read.stored import Stored, choose, from_matrix
+
+_STARTS = (b"RDX", b"RDA", b"RDB", b"X\n", b"A\n", b"A\r\n", b"B\n")
+_NUMBERS = ("LGL", "INT", "REAL")
+_PHYLOSEQ = ("otu_table", "sam_data")
+_LATIN_1 = 4  # a flag of a string
+
+
+@dataclass(frozen=True)
+class _Object:
+    """A parsed R object."""
+
+    parsed: Any
+    encoding: str
+
+    @property
+    def kind(self) -> str:
+        return str(self.parsed.info.type.name)
+
+    def _inner(self, parsed: Any) -> "_Object":
+        return _Object(parsed.referenced_object or parsed, self.encoding)
+
+    @cached_property
+    def attributes(self) -> dict[str, "_Object"]:
+        parsed = self.parsed.attributes
+        return dict(self._inner(parsed).items()) if parsed else {}
+
+    def attribute(self, name: str, default: Any = None) -> Any:
+        return self.attributes[name].values() if name in self.attributes else default
+
+    @property
+    def classes(self) -> list[str]:
+        return [*self.attribute("class", []), *self.attribute(".S3Class", [])]
+
+    def items(self) -> Iterator[tuple[str, "_Object"]]:
+        """The members of a list or a pairlist; by their number if they have no name."""
+        if self.kind == "VEC":
+            names = self.attribute("names", [None] * len(self.parsed.value))
+            for number, (name, inner) in enumerate(zip(names, self.parsed.value, strict=True), 1):
+                yield name or str(number), self._inner(inner)
+        cell = self
+        while cell.kind == "LIST":
+            first, rest = cell.parsed.value
+            if cell.parsed.tag:
+                yield str(self._text(self._inner(cell.parsed.tag).parsed.value)), self._inner(first)
+            cell = self._inner(rest)
+
+    def values(self) -> Any:
+        """A flat array of floats, or a list of strings and None; None for anything else."""
+        if self.kind == "STR":
+            return [self._text(inner) for inner in self.parsed.value]
+        return (
+            np.ma.filled(self.parsed.value.astype(float), np.nan) if self.kind in _NUMBERS else None
+        )
+
+    def _text(self, string: Any) -> str | None:
+        if string.value is None:
+            return None
+        encoding = "latin-1" if string.info.gp & _LATIN_1 else "utf-8"
+        try:
+            return str(string.value.decode(encoding))
+        except UnicodeError:
+            return str(string.value.decode(self.encoding, "replace"))
+
+
+def read_r(path: Path, options: ReadOptions) -> Stored:
+    tables = r_tables(path)
+    counts = [name for name in tables if name.endswith("otu_table")]
+    with_counts = {name.replace("otu_table", slot) for name in counts for slot in _PHYLOSEQ}
+    only_one_phyloseq = len(counts) == 1 and tables.keys() <= with_counts
+    return choose("table", tables, options.table or (counts[0] if only_one_phyloseq else None))
+
+
+def r_tables(path: Path) -> dict[str, Stored]:
+    """Every data frame and matrix in a file; those inside lists as "list/name"."""
+    import rdata
+
+    raw = path.read_bytes()
+    if not (content := expanded(raw)).startswith(_STARTS):
+        raise InputError("it is not a file that R saved")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about the suffix, and objects that we do not use
+            parsed = rdata.parser.parse_data(content)
+    except Exception as error:
+        is_unknown = isinstance(error, NotImplementedError | RecursionError | KeyError)
+        if not (is_compressed(raw) or is_unknown):  # a compressed file has passed its checksum
+            raise
+        raise InputError(
+            f"it holds an R object that cannot be parsed here ({error}); "
+            "save the table alone, with saveRDS"
+        ) from error
+    is_utf8 = (parsed.extra.encoding or "UTF-8").upper() in ("UTF-8", "ANSI_X3.4-1968")
+    root = _Object(parsed.object, "cp1252" if is_utf8 else str(parsed.extra.encoding))
+    if not (found := dict(_tables("", root))):
+        raise InputError("it holds no data frame or matrix")
+    return found
+
+
+def _tables(name: str, value: _Object) -> Iterator[tuple[str, Stored]]:
+    if value.kind == "VEC" and "data.frame" in value.classes:
+        yield name, Stored(_frame(value))
+    elif value.kind in (*_NUMBERS, "STR") and len(value.attribute("dim", ())) == 2:
+        in_rows = value.attribute("taxa_are_rows")
+        matrix = from_matrix(_matrix(value), *_labels(value, "dimnames"))
+        yield name, Stored(matrix, features_in_rows=None if in_rows is None else bool(in_rows[0]))
+    elif value.kind == "S4" and re.fullmatch("[dln]g[CRTe]Matrix", "".join(value.classes)):
+        yield name, Stored(from_matrix(_of_package_matrix(value), *_labels(value, "Dimnames")))
+    else:
+        members = value.items()
+        if "phyloseq" in value.classes:
+            members = ((slot, value.attributes[slot]) for slot in _PHYLOSEQ)
+        for key, inner in members:
+            yield from _tables(f"{name}/{key}".lstrip("/"), inner)
+
+
+def _labels(value: _Object, attribute: str) -> list[Any]:
+    names = value.attributes.get(attribute)
+    return [inner.values() for _, inner in names.items()] if names else []
+
+
+def _matrix(value: _Object) -> Any:
+    return np.asarray(_column(value)).reshape(value.attribute("dim").astype(int), order="F")
+
+
+def _of_package_matrix(value: _Object) -> Any:
+    shape = tuple(value.attribute("Dim").astype(int))
+    i, j, p = (np.asarray(value.attribute(slot, ()), int) for slot in "ijp")
+    x = value.attribute("x", np.ones(max(len(i), len(j))))  # a pattern matrix has none
+    match value.classes[0][2]:
+        case "C":
+            return sparse.csc_array((x, i, p), shape)
+        case "R":
+            return sparse.csr_array((x, j, p), shape)
+        case "T":
+            return sparse.coo_array((x, (i, j)), shape)
+    return x.reshape(shape, order="F")
+
+
+def _frame(value: _Object) -> pd.DataFrame:
+    labels = value.attribute("row.names", [])
+    is_implied = len(labels) == 2 and not isinstance(labels, list) and np.isnan(labels[0])
+    index = pd.RangeIndex(int(abs(labels[1]))) if is_implied else pd.Index(labels)
+    index = index.astype(int) if index.dtype.kind == "f" else index
+    named = list(_columns(value, len(index)))
+    table = pd.DataFrame(dict(enumerate(column for _, column in named)), index)
+    return table.set_axis([name for name, _ in named], axis=1)
+
+
+def _columns(frame: _Object, rows: int) -> Iterator[tuple[str, Any]]:
+    """A matrix or a frame within the frame gives a column for each of its own."""
+    for name, inner in frame.items():
+        if "data.frame" in inner.classes:
+            yield from ((f"{name}.{own}", column) for own, column in _columns(inner, rows))
+        elif inner.kind not in (*_NUMBERS, "STR"):
+            yield name, np.zeros(rows, complex)  # a list, say: left out as no number
+        elif len(shape := inner.attribute("dim", ())) == 2 and shape[1] != 1:
+            own = from_matrix(_matrix(inner), None, [None, None, *_labels(inner, "dimnames")][-1])
+            yield from ((f"{name}.{part}", column.to_numpy()) for part, column in own.items())
+        else:
+            yield name, _column(inner)
+
+
+def _column(value: _Object) -> Any:
+    values, classes = value.values(), value.classes
+    if value.kind == "STR":
+        declared = value.attribute("na_values", ())
+        return np.array([None if text in declared else text for text in values], object)
+    if "factor" in classes:
+        levels = np.array([None, *value.attribute("levels")], object)  # addNA makes None a level
+        words = levels[np.nan_to_num(values).astype(int)]
+        return pd.Categorical(words, pd.Index(levels).dropna().unique(), "ordered" in classes)
+    if "integer64" in classes:
+        whole = np.ma.getdata(value.parsed.value).astype(float).view(np.int64)
+        return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
+    if {"Date", "POSIXct"} & set(classes):
+        return pd.to_datetime(values, unit="D" if "Date" in classes else "s", errors="coerce").array
+    low, high = value.attribute("na_range", (np.inf, -np.inf))  # as haven keeps SPSS's codes
+    declared = np.isin(values, value.attribute("na_values", ())) | (
+        (low <= values) & (values <= high)
+    )
+    return np.where(declared, np.nan, values)

@@ -1,0 +1,1 @@
+"""What the field's tools write, kept apart from the general reader."""

@@ -1,0 +1,87 @@
+"""Numbers that may not be measurements, and gaps that may not be missing values."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Floats, Ints
+
+ZERO_WORDS = frozenset(["", "none", "nil", "-", "--", "–", "—", "."])
+NHANES_DESIGN = re.compile(r"SDDSRVYR|RIDSTATR|SDMV(PSU|STRA)|WT[A-Z]+(\d+YR?|PRP|D\d|\dD)")
+
+_SENTINELS = (-99, -999, -9999)
+_HIGH_CODE = re.compile(r"(7+|8+|9+|9+[5-8]|6{2,})")
+_MOST_LEVELS = 12
+
+
+def likely_codes(values: Floats) -> list[float]:
+    """Values that stand apart from a column's scale, where surveys put "refused" and the like."""
+    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(levels) < 3:
+        return [level for level in levels.tolist() if level in _SENTINELS]
+    negative = levels < 0
+    low = levels[negative].tolist() if _are_low_codes(levels, counts) else []
+    if not low and levels[0] in _SENTINELS and levels[1] >= levels[0] / 2:
+        return [levels[0]]
+    return low + (
+        [] if negative.any() and not low else _high_codes(levels[~negative], counts[~negative])
+    )
+
+
+def _is_scale(levels: Floats) -> bool:
+    is_whole = len(levels) > 1 and not (levels % 1).any()
+    return bool(is_whole and levels[0] <= 2 and levels[-1] <= min(len(levels) + 2, _MOST_LEVELS))
+
+
+def _are_low_codes(levels: Floats, counts: Ints) -> bool:
+    negative, rest = levels[levels < 0], levels[levels >= 0]
+    if not 0 < len(negative) <= 5 or len(rest) < 2 or (negative % 1).any():
+        return False
+    scale = next((rest[:k] for k in range(len(rest), 1, -1) if _is_scale(rest[:k])), rest[:0])
+    if len(scale) >= len(rest) - 3 and len(scale):  # but −2 … 2 is a scale of its own
+        has_gaps, is_lopsided = (
+            negative[0] != -len(negative),
+            scale[-1] > (1 + (rest[0] == 0)) * len(negative),
+        )
+        return bool(has_gaps or is_lopsided)
+    if (rest % 1).any() or rest[0] - negative[-1] > 4:
+        return bool(counts[levels < 0].sum() > 1 or rest[0] - negative[-1] > 4)
+    return bool(len(negative) <= 2 and counts[levels < 0].min() > 2 and len(rest) > 30)
+
+
+def _high_codes(levels: Floats, counts: Ints) -> list[float]:
+    for first in range(max(len(levels) - 3, 1), len(levels)):
+        rest, codes = levels[:first], levels[first:]
+        if not all(code % 1 == 0 and _HIGH_CODE.fullmatch(f"{code:.0f}") for code in codes):
+            continue
+        is_repeated = counts[first:].sum() > 1
+        if codes[0] < 10:  # small counts have gaps too, but start at 0
+            stands_apart = _is_scale(rest) and rest[0] == 1 and codes[0] >= rest[-1] + 2
+        elif _is_scale(rest):
+            stands_apart = is_repeated or rest[0] > 0
+        else:
+            stands_apart = is_repeated and len(rest) > 4 and codes[0] >= 4 * rest[-1]
+        if stands_apart:
+            return list(codes.tolist())
+    return []
+
+
+def gaps_may_be_zeros(table: pd.DataFrame) -> bool:
+    """Whether these look like counts or proportions, with many gaps and not one zero."""
+    numbers = table.select_dtypes(float)
+    values = numbers.loc[:, numbers.isna().any() & numbers.notna().any()].to_numpy()
+    if values.shape[1] < max(table.shape[1] / 2, 2) or (values <= 0).any():
+        return False
+    gaps, totals = np.isnan(values).mean(), np.nansum(numbers, axis=1)
+    if any(np.allclose(totals, whole, rtol=0.02) for whole in (1, 100)):
+        return True
+    if np.nansum(values % 1):
+        return False
+    lowest, highest = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    are_counts = [
+        high > _MOST_LEVELS and high >= 4 * low and not likely_codes(column)
+        for low, high, column in zip(lowest, highest, values.T[:200], strict=False)
+    ]
+    mostly_ones = np.mean(values == 1) > 0.35 * (1 - gaps) and highest.max() > 2
+    return bool((gaps > 0.05 and np.mean(are_counts) > 0.5) or (gaps > 0.4 and mostly_ones))
