@@ -25,6 +25,9 @@ _HOMES = {
     "simulate": "core.simulate",
     "spring": "network.spring",
     "Network": "network.result",
+    "mclr": "network.mclr",
+    "sparse_cca": "cca.fit",
+    "SparseCCA": "cca.result",
     "read_table": "io.read.table",
     "Grid": "grids.grid",
     "build_grid": "grids.build",
@@ -42,6 +45,8 @@ _HOMES = {
 __all__ = [name for name in _HOMES if name != "LatentCorrelationEstimator"]
 
 if TYPE_CHECKING:
+    from gridlab.cca.fit import sparse_cca as sparse_cca
+    from gridlab.cca.result import SparseCCA as SparseCCA
     from gridlab.core.simulate import simulate as simulate
     from gridlab.errors import GridlabWarning as GridlabWarning
     from gridlab.errors import InputError as InputError
@@ -57,6 +62,7 @@ if TYPE_CHECKING:
     from gridlab.lab.sweep import sweep as sweep
     from gridlab.lab.tune.designs import tune as tune
     from gridlab.lab.worst_case import worst_case as worst_case
+    from gridlab.network.mclr import mclr as mclr
     from gridlab.network.result import Network as Network
     from gridlab.network.spring import spring as spring
     from gridlab.pipeline.functions import bridge as bridge

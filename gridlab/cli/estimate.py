@@ -46,6 +46,7 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
 @click.option("--tiled", is_flag=True, help="Write the pointwise matrix to .h5 in resumable tiles.")
 @click.option("--memory", metavar="SIZE", help="Working memory with --tiled [400MB].")
 @options.scheduler
+@options.several_tables
 @options.reading
 def estimate(
     file: str,
@@ -67,26 +68,27 @@ def estimate(
 ) -> None:
     """Estimate the latent correlations of a table.
 
-    FILE has samples in rows: text (- for stdin), Excel, Parquet, .npy, R, BIOM or .h5ad.
+    FILE has samples in rows: text (- for stdin), Excel, Parquet, .npy, R, SPSS, Stata, SAS, BIOM,
+    .qza, .mtx or .h5ad.
     """
     from gridlab.base.cluster import connected
-    from gridlab.estimator import latent_correlation
-    from gridlab.io.read.table import read_table
+    from gridlab.cli.tables import Inputs, announce, types_of_each
+    from gridlab.estimator import cross_correlation, latent_correlation
     from gridlab.io.write import write_table
     from gridlab.pipeline.evidence.pairs import check_levels
     from gridlab.pipeline.inverter import Inverter
 
-    reading = options.take_read_options(settings)
+    inputs = Inputs.take(file, settings)
     Inverter.of(**settings)
     out = None if out == "-" else out
-    form = _form(out, form)
+    form, repaired = _form(out, form), not (pointwise or against or tiled)
     if tiled and (form != "hdf5" or against or heatmap):
         raise InputError("--tiled needs --out FILE.h5, and takes neither --against nor --heatmap")
     if memory and not tiled:
         raise InputError("--memory goes with --tiled")
-    if shrinkage == "adaptive" and (pointwise or against or tiled):
+    if shrinkage == "adaptive" and not repaired:
         raise InputError(
-            "--shrinkage adaptive gives R, which --pointwise, --against and --tiled skip"
+            "--shrinkage adaptive is for R, which --pointwise, --against and --tiled skip"
         )
     if not intervals and (confidence is not None or (max_q is not None and not heatmap)):
         raise InputError("--confidence goes with --intervals, and --max-q with that or --heatmap")
@@ -95,40 +97,28 @@ def estimate(
         from gridlab.figures.style import check_picture_name, save
 
         check_picture_name(heatmap)
-    options.check_outputs([file, against], out, heatmap)
+    options.check_outputs([*inputs.files, against], out, heatmap)
 
-    table = read_table(file, **reading)
+    table, _, other = inputs.load(against)
     with connected(scheduler) as settings["client"]:
         fit: Any
         if against:
-            reading.update(columns=None, exclude=())
-            other = read_table(against, **reading)
-            fit = _cross((file, against), table, other, types, settings)
+            each = types_of_each(types, table, other)
+            announce(inputs.files, table, each[0])
+            announce([against], other, each[1])
+            fit = cross_correlation(table, other, *each, **settings)
         else:
-            options.announce(file, table, types)
+            announce(inputs.files, table, types)
             if tiled and out:
-                from gridlab.pipeline.on_disk import latent_correlation_to_file, pairs_from_file
-
-                budget: dict[str, Any] = {"memory": memory} if memory else {}
-                log.info(
-                    "pairs: %s", latent_correlation_to_file(table, out, types, **budget, **settings)
-                )
-                if intervals:
-                    level = 0.05 if max_q is None else max_q
-                    log.info("the pairs with q <= %g follow (see --max-q)", level)
-                    write_table(pairs_from_file(table, out, level, confidence, **budget), None)
-                return
+                levels = (0.05 if max_q is None else max_q, confidence) if intervals else None
+                return _in_tiles(table, out, types, memory, levels, settings)
             fit = latent_correlation(
-                table, types, nearest_pd=not pointwise, shrinkage=shrinkage, **settings
+                table, types, nearest_pd=repaired, shrinkage=shrinkage, **settings
             )
     log.info("pairs: %s", fit.counts)
-    repaired = not (pointwise or against)
-    if repaired:
-        log.info(
-            "repair: smallest eigenvalue was %.5g; moved by %.5g",
-            fit.min_eigenvalue,
-            fit.repair_distance,
-        )
+    if repaired and shrinkage != "adaptive":
+        moved = fit.min_eigenvalue, fit.repair_distance
+        log.info("repair: smallest eigenvalue was %.5g; moved by %.5g", *moved)
     if form == "hdf5" or not intervals:
         _write(fit, repaired, out, form, symmetric=not against)
     if intervals:  # beside an HDF5 file, the table goes to standard output
@@ -137,6 +127,20 @@ def estimate(
     if heatmap:
         which = {"pointwise": True} if pointwise and not against else {}
         save(fit.heatmap(cluster=cluster, max_q=max_q, **which), heatmap)
+
+
+def _in_tiles(
+    table: Any, out: str, types: Any, memory: str | None, levels: Any, settings: dict[str, Any]
+) -> None:
+    """`levels` holds the largest q and the confidence, if pairs are wanted."""
+    from gridlab.io.write import write_table
+    from gridlab.pipeline.on_disk import latent_correlation_to_file, pairs_from_file
+
+    budget: dict[str, Any] = {"memory": memory} if memory else {}
+    log.info("pairs: %s", latent_correlation_to_file(table, out, types, **budget, **settings))
+    if levels:
+        log.info("the pairs with q <= %g follow (see --max-q)", levels[0])
+        write_table(pairs_from_file(table, out, *levels, **budget), None)
 
 
 def _delimiter(out: str | None, form: str) -> str:
@@ -154,25 +158,6 @@ def _form(out: str | None, form: str | None) -> str:
     if form == "hdf5" and out is None:
         raise InputError("--format hdf5 needs --out FILE")
     return form or _SUFFIXES.get(_suffix(out), "csv")
-
-
-def _cross(files: tuple[str, str], x: Any, y: Any, types: Any, settings: Any) -> Any:
-    """`types` covers the columns of both tables, the first's first."""
-    from gridlab.estimator import cross_correlation
-    from gridlab.io.join import on_same_samples
-
-    each = [types, types]
-    if isinstance(types, list):
-        each = [types[: x.shape[1]], types[x.shape[1] :]]
-    elif isinstance(types, dict):
-        each = [
-            {k: v for k, v in types.items() if k in x or k not in y},
-            {k: v for k, v in types.items() if k in y},
-        ]
-    x, y = on_same_samples([x, y], files)
-    for file, table, own in zip(files, (x, y), each, strict=True):
-        options.announce(file, table, own)
-    return cross_correlation(x, y, *each, **settings)
 
 
 def _write(fit: Any, repaired: bool, out: str | None, form: str, symmetric: bool) -> None:

@@ -26,7 +26,7 @@ def gridlab() -> None:
 
 for command in (
     estimate.estimate,
-    network.network,
+    *(network.network, network.cca),
     grid.grid,
     *(lab.sweep, lab.surface, lab.bounds, lab.tune, lab.check),
     *(paper.reproduce, paper.bench, paper.data),

@@ -1,4 +1,4 @@
-"""`gridlab network`."""
+"""`gridlab network` and `gridlab cca`."""
 
 import logging
 from pathlib import Path
@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 @click.command()
 @click.argument("file")
 @options.folder
-@click.option("--mclr", is_flag=True, help="Transform compositional counts first.")
+@click.option("--fdr", type=float, help="Choose edges by tests at this rate, not by StARS.")
 @click.option("--lambdas", type=click.IntRange(2), default=50, help="How many penalties [50].")
 @click.option("--lambda-min-ratio", type=float, default=0.01, help="Smallest over largest [0.01].")
 @click.option(
@@ -30,29 +30,70 @@ log = logging.getLogger(__name__)
 @options.shrinkage(0.01)
 @click.option("--seed", type=int, default=0, help="Of the subsamples [0].")
 @options.estimation
+@options.several_tables
 @options.reading
 def network(file: str, out: str, lambda_range: tuple[float, float] | None, **settings: Any) -> None:
     """Estimate a sparse network with SPRING. FILE is read as for estimate."""
     import numpy as np
 
+    from gridlab.cli.tables import Inputs, announce
     from gridlab.figures.style import save_both
-    from gridlab.io.read.table import read_table
     from gridlab.io.results import write_results
     from gridlab.io.write import write_graphml
     from gridlab.network.spring import spring
 
-    options.check_outputs([file], str(Path(out) / "edges.csv"))
-    table = read_table(file, **options.take_read_options(settings))
-    options.announce(file, table, settings["types"])
+    inputs = Inputs.take(file, settings)
+    options.check_outputs(inputs.files, str(Path(out) / "edges.csv"))
+    table, origins, _ = inputs.load()
+    announce(inputs.files, table, settings["types"])
     if lambda_range:
         settings["lambdas"] = np.geomspace(*lambda_range, settings["lambdas"]).tolist()
-    found = spring(table, **settings)
+    found = spring(table, tables=origins, **settings)
 
-    record = settings | {"selected_lambda": found.selected_lambda, "notes": found.notes}
-    write_results(out, "network", {"edges.csv": found.edges, "instability.csv": found.path}, record)
+    tables = {"edges.csv": found.edges} | ({} if found.fdr else {"instability.csv": found.path})
+    prepared = {key: getattr(inputs, key) for key in ("mclr", "covariates", "min_prevalence")}
+    outcome = {"selected_lambda": found.selected_lambda, "notes": found.notes}
+    write_results(out, "network", tables, settings | prepared | outcome)
     write_graphml(found.to_networkx(), Path(out) / "network.graphml")
     save_both(found.plot(), out, "network")
-    save_both(found.plot_instability(), out, "instability")
-    log.info(
-        "%d edges at lambda = %.4g; written to %s", len(found.edges), found.selected_lambda, out
-    )
+    if not found.fdr:
+        save_both(found.plot_instability(), out, "instability")
+    rule = f"q <= {found.fdr:g}" if found.fdr else f"lambda = {found.selected_lambda:.4g}"
+    log.info("%d edges at %s; written to %s", len(found.edges), rule, out)
+
+
+@click.command()
+@click.argument("x_file")
+@click.argument("y_file")
+@options.folder
+@click.option("--components", type=int, default=1, help="How many pairs of weights [1].")
+@click.option("--criterion", default="bic1", help="bic1, or bic2, which keeps more [bic1].")
+@click.option("--penalties", type=float, nargs=2, metavar="X Y", help="In place of the criterion.")
+@click.option(
+    "--held-out", type=float, help="The share of rows that test the result; 0 for none [0.3]."
+)
+@click.option("--seed", type=int, default=0, help="Of those rows and their permutations [0].")
+@options.shrinkage(0.01)
+@options.estimation
+@options.reading
+def cca(x_file: str, y_file: str, out: str, types: Any, **settings: Any) -> None:
+    """Find sparse canonical correlations between two tables, joined on their sample labels."""
+    from gridlab.cca.fit import sparse_cca
+    from gridlab.cca.result import long_weights
+    from gridlab.cli.tables import Inputs, announce, types_of_each
+    from gridlab.figures.style import save_both
+    from gridlab.io.results import write_results
+
+    inputs = Inputs.take(x_file, settings)
+    options.check_outputs([x_file, y_file], str(Path(out) / "weights.csv"))
+    x, _, y = inputs.load(against=y_file)
+    each = types_of_each(types, x, y)
+    announce([x_file], x, each[0])
+    announce([y_file], y, each[1])
+    if settings["held_out"] is None:
+        settings["held_out"] = 0.3 if len(x) >= 35 else 0.0  # fewer rows cannot spare ten
+    found = sparse_cca(x, y, *each, **settings)
+    tables = {"weights.csv": long_weights(found), "components.csv": found.summary}
+    write_results(out, "cca", tables, settings | {"types": types, "notes": found.notes})
+    save_both(found.plot(), out, "weights")
+    options.show(found.summary)

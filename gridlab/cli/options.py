@@ -3,14 +3,13 @@
 import logging
 import os
 from collections.abc import Callable, Iterable
-from dataclasses import fields
 from typing import Any
 
 import click
 
 from gridlab.base.threads import using_threads
 from gridlab.errors import InputError
-from gridlab.io.read.options import ReadOptions, split
+from gridlab.io.read.options import split
 
 log = logging.getLogger(__name__)
 
@@ -130,21 +129,29 @@ reading = _all_of(
 )
 
 
-def take_read_options(options: dict[str, Any]) -> dict[str, Any]:
-    taken = {field.name: options.pop(field.name) for field in fields(ReadOptions)}
-    return taken | {"columns": taken["columns"] or None}
-
-
-def announce(file: str, table: Any, types: Any) -> None:
-    """Say what was read, before the long work starts."""
-    from gridlab.pipeline.tiles import Blocks
-    from gridlab.result import count_types
-
-    source = "standard input" if file == "-" else file
-    kinds = count_types(Blocks(table, types).types)
-    gaps = int(table.isna().sum().sum())
-    missing = f"; {gaps:,} missing values" if gaps else ""
-    log.info("read %s: %d rows, %d columns (%s)%s", source, *table.shape, kinds, missing)
+several_tables = _all_of(
+    click.option("--mclr", is_flag=True, help="Transform FILE's compositional counts first."),
+    click.option(
+        "--covariates",
+        metavar="NAMES",
+        multiple=True,
+        callback=words,
+        help="Keep these out of mclr.",
+    ),
+    click.option(
+        "--with", "others", metavar="FILE", multiple=True, help="Join its variables; repeatable."
+    ),
+    click.option(
+        "--with-counts", metavar="FILE", multiple=True, help="The same, with an mclr of its own."
+    ),
+    click.option(
+        "--min-prevalence",
+        type=click.FloatRange(0, 1),
+        default=0.0,
+        metavar="P",
+        help="Drop columns that are non-zero in a smaller share of samples, after mclr.",
+    ),
+)
 
 
 def check_outputs(inputs: Iterable[str | None], *outputs: str | None) -> None:

@@ -17,7 +17,7 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
     """Regenerate the paper's figures and tables, and a report.
 
     Parts: grids, sweep, surfaces, bounds, tune, tune-samples, series, recovery, intervals,
-    shrinkage, false-edges, pair-timing; and with the authors' data archive, real-data, spring, cca,
+    shrinkage, models, pair-timing; and with the authors' data archive, real-data, spring, cca,
     data-timing. Exits 1 if a part failed.
     """
     from gridlab.paper import run

@@ -1,6 +1,6 @@
-"""Neighbourhood selection (Meinshausen and Bühlmann, 2006) from a correlation matrix R.
+"""The lasso from a correlation matrix R: for each penalty λ, minimise ½ βᵀRβ − dᵀβ + λ‖β‖₁.
 
-For each variable j and penalty λ, minimise ½ βᵀRβ − R[j]ᵀβ + λ‖β‖₁ with β[j] = 0.
+Neighbourhood selection (Meinshausen and Bühlmann, 2006) takes d = R[j] and β[j] = 0 for each j.
 
 An active-set method takes exact Newton steps on the non-zero coefficients, keeping the inverse of
 their block of R up to date. Coordinate descent would crawl on a repaired matrix, which is nearly
@@ -28,22 +28,52 @@ def lasso_path(R: Floats, lambdas: Floats, dtype: DTypeLike = float) -> NDArray[
     R, lambdas, p = np.array(R, order="C"), np.array(lambdas), len(R)
     path = np.zeros((len(lambdas), p, p), dtype)
 
-    def run(part: slice) -> bool:
-        scratch = np.empty(p, np.int64), np.empty((p, p)), np.empty((5, p))
-        return all(_path(R, j, lambdas, path, *scratch) for j in range(part.start, part.stop))
+    def run(part: slice) -> None:
+        scratch = _scratch(p, p)
+        for j in range(part.start, part.stop):
+            _check(_path(R, R[j], j, p, lambdas, path.reshape(len(lambdas), -1), j * p, *scratch))
 
-    if not all(parallel_map(run, chunks(p, min(16, 4000 // p)))):
-        raise InputError("the correlation matrix is too nearly singular; raise the shrinkage")
+    parallel_map(run, chunks(p, min(16, 4000 // p)))
     return path
+
+
+def lasso(R: Floats, d: Floats, lambdas: Floats, most: int) -> Floats:
+    """Coefficients [λ, variable] for descending `lambdas`, until `most` are non-zero."""
+    path = np.zeros((len(lambdas), len(R)))
+    arrays = np.ascontiguousarray(R), np.array(d)
+    scratch = _scratch(len(R), min(most, len(R)))
+    return path[
+        : _check(_path(arrays[0], arrays[1], -1, most, np.array(lambdas), path, 0, *scratch))
+    ]
+
+
+def _scratch(p: int, most: int) -> tuple[Ints, Floats, Floats]:
+    return np.empty(p, np.int64), np.empty((most, most)), np.empty((5, p))
+
+
+def _check(solved: int) -> int:
+    if solved < 0:
+        raise InputError("the correlation matrix is too nearly singular; raise the shrinkage")
+    return solved
 
 
 @kernel
 def _path(
-    R: Floats, j: int, lambdas: Floats, path: Floats, active: Ints, inverse: Floats, work: Floats
-) -> bool:
+    R: Floats,
+    d: Floats,
+    j: int,
+    most: int,
+    lambdas: Floats,
+    path: Floats,
+    offset: int,
+    active: Ints,
+    inverse: Floats,
+    work: Floats,
+) -> int:
+    """Returns for how many penalties it found the solution, or −1 if it did not converge."""
     size = 0
     for m in range(len(R)):
-        work[_GRADIENT, m] = R[j, m]
+        work[_GRADIENT, m] = d[m]
     for index in range(len(lambdas)):
         penalty = lambdas[index]
         for _ in range(100 * len(R)):
@@ -59,13 +89,15 @@ def _path(
                     entering, largest = m, abs(work[_GRADIENT, m])
             if entering < 0:
                 break
+            if size == most:
+                return index
             _add(R, entering, active, size, inverse, work)
             size += 1
         else:
-            return False
+            return -1
         for k in range(size):
-            path[index, j, active[k]] = work[_BETA, k]
-    return True
+            path[index, offset + active[k]] = work[_BETA, k]
+    return len(lambdas)
 
 
 @helper

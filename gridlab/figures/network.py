@@ -1,5 +1,6 @@
 """A SPRING network, and the instability curve that chose it."""
 
+import itertools
 import math
 from typing import Any
 
@@ -9,12 +10,26 @@ import pandas as pd
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from gridlab.figures.style import BLUE, GREY, VERMILION, panels, shared_legend, short_labels
+from gridlab.figures.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    panels,
+    plain,
+    shared_legend,
+    short_labels,
+)
 
 _MOST_LABELS = 100
+_NODE_STYLES = (("0.25", "o"), (GREEN, "s"), (ORANGE, "^"), (PURPLE, "D"), ("black", "*"))
 
 
-def network_picture(edges: pd.DataFrame, variables: int) -> Figure:
+def network_picture(
+    edges: pd.DataFrame, variables: int, tables: dict[Any, str] | None = None
+) -> Figure:
     graph = networkx.from_pandas_edgelist(edges)
     side = np.clip(1.1 * math.sqrt(len(graph)), 5, 12)
     figure = Figure(figsize=(side, side), layout="constrained")
@@ -36,9 +51,13 @@ def network_picture(edges: pd.DataFrame, variables: int) -> Figure:
         widths = 0.5 + 3.5 * some["weight"].abs() / edges["weight"].abs().max()
         ax.add_collection(LineCollection(lines, colors=colour, linewidths=list(widths), alpha=0.65))
         ax.plot([], [], color=colour, label=f"{label} ({len(some):,})")
-    sizes = [14 + 5 * graph.degree[node] for node in places]
-    x, y = np.transpose(list(places.values()))
-    ax.scatter(x, y, sizes, "0.25", zorder=3)
+    origins: list[Any] = list(dict.fromkeys((tables or {}).values())) or [None]
+    for origin, (colour, marker) in zip(origins, itertools.cycle(_NODE_STYLES)):
+        nodes = [node for node in places if (tables or {}).get(node) == origin]
+        x, y = np.reshape([places[node] for node in nodes], (-1, 2)).T
+        sizes = [(14 if tables is None else 30) + 5 * graph.degree[node] for node in nodes]
+        label = "" if origin is None else f" {plain(origin)}"  # a leading _ would hide it
+        ax.scatter(x, y, sizes, colour, marker=marker, zorder=3, label=label)
     hubs = sorted(graph, key=graph.degree, reverse=True)
     hubs = hubs if len(hubs) <= _MOST_LABELS else hubs[:30]
     backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.4}

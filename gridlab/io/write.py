@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import itertools
 import re
 import sys
 from collections.abc import Iterator
@@ -50,10 +51,15 @@ def write_graphml(graph: Any, path: PathLike) -> None:
     import networkx
 
     # XML has no way to hold most control characters.
-    names = {node: re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", str(node)) for node in graph}
-    networkx.set_node_attributes(graph, names, "name")
+    for _, attributes in graph.nodes(data=True):
+        for key in attributes.keys() & {"name", "table"}:
+            attributes[key] = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", attributes[key])
+    # An id must be an NMTOKEN. A name that is one serves; the others get numbers that no name has.
+    names = set(map(str, graph))
+    spare = (f"n{number}" for number in itertools.count() if f"n{number}" not in names)
+    ids = {n: str(n) if re.fullmatch(r"[\w.:-]+", str(n), re.ASCII) else next(spare) for n in graph}
     with replacing(path) as temporary:
-        networkx.write_graphml(networkx.relabel_nodes(graph, names), temporary)
+        networkx.write_graphml(networkx.relabel_nodes(graph, ids), temporary)
 
 
 @contextmanager

@@ -1,12 +1,26 @@
 """What `spring` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from gridlab.base.arrays import Floats
+from gridlab.errors import InputError
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The edges that one rule chose, as symmetric matrices."""
+
+    weights: Floats
+    support: Floats  # each pair's stability, or its q
+    penalty: float
+    notes: list[str]
+    path: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,6 +34,9 @@ class Network:
         path: each λ with its instability and mean number of edges, and which was selected.
         correlation: the latent correlation matrix of all samples.
         notes: all that was warned of, in words.
+        fdr: the false discovery rate, if tests chose the edges. Then `edges` has q in place of
+            stability, weights are partial correlations, `stability` is None and `path` is empty.
+        tables: the table that each variable came from, if there were several.
     """
 
     edges: pd.DataFrame
@@ -31,6 +48,8 @@ class Network:
     correlation: Any
     types: Any
     notes: tuple[str, ...]
+    fdr: float | None = None
+    tables: dict[Any, str] | None = None
 
     def to_networkx(self) -> Any:
         """The graph, with unconnected variables too."""
@@ -39,20 +58,26 @@ class Network:
         graph = networkx.Graph()
         for name, kind in zip(pd.DataFrame(self.weights).index, self.types, strict=True):
             graph.add_node(name, name=str(name), type=kind)
-        for source, target, weight, stability in self.edges.itertuples(index=False):
-            graph.add_edge(source, target, weight=weight, stability=stability)
+        networkx.set_node_attributes(graph, self.tables or {}, "table")
+        for edge in self.edges.to_dict("records"):
+            graph.add_edge(edge.pop("source"), edge.pop("target"), **edge)
         return graph
 
     def plot(self) -> "Figure":
         from gridlab.figures.network import network_picture
 
-        return network_picture(self.edges, len(self.types))
+        return network_picture(self.edges, len(self.types), self.tables)
 
     def plot_instability(self) -> "Figure":
         from gridlab.figures.network import instability_curve
 
+        if self.fdr:
+            raise InputError(
+                "this network was chosen by tests (fdr), so it has no instability curve"
+            )
         return instability_curve(self.path, self.threshold)
 
     def __repr__(self) -> str:
         summary = f"Network of {len(self.types):,} variables and {len(self.edges):,} edges"
-        return "\n  ".join([f"{summary}, at lambda = {self.selected_lambda:.4g}", *self.notes])
+        rule = f"q <= {self.fdr:g}" if self.fdr else f"lambda = {self.selected_lambda:.4g}"
+        return "\n  ".join([f"{summary}, at {rule}", *self.notes])

@@ -1,14 +1,14 @@
 """The user's table, whatever holds it, as numeric columns that are fetched a few at a time."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from pandas.api import types as dtypes
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, Ints
 from gridlab.errors import InputError, listing, warn
 
 _HIGH_WORDS = {"yes", "y", "true", "t", "present", "positive", "high", "on"}
@@ -23,6 +23,8 @@ class Columns:
 
     @classmethod
     def of(cls, table: Any) -> Self:
+        if isinstance(table, cls):
+            return table
         if type(table).__module__.partition(".")[0] == "polars":
             table = _from_polars(table)
         if isinstance(table, pd.Series):
@@ -50,6 +52,9 @@ class Columns:
 
     def __getitem__(self, part: slice) -> "Columns":
         return Columns(self.values[:, part], self.labels[part], self.named, self.ordered)
+
+    def rows(self, which: Ints) -> "Columns":
+        return replace(self, values=self.values[which])
 
     def fetch(self, part: slice) -> Floats:
         """Some columns, as the rows of a dense array."""

@@ -14,6 +14,7 @@ from gridlab.pipeline.tiles import Blocks, tile_places
 
 _MATRICES, _MATRICES_WITH_REPAIR = 2, 12
 _LARGE, _FEW_ROWS = 0.5, 6
+_EXTREME, _MANY = 0.9, 0.005  # weak pairs matter if one has this |r|, or they are this share
 _BIAS_TO_TELL = 0.01
 _BOTH_COLUMNS = 1.25  # a strong r between two such columns moves by this multiple of one's bias
 
@@ -43,11 +44,14 @@ def report(routes: Ints, x: Blocks, y: Blocks, pointwise: Any, in_R: str = "") -
 def warn_of_weak_pairs(x: Blocks, y: Blocks, tau: Any, pointwise: Any, can_shrink: bool) -> None:
     """Point out the large estimates that rest on a handful of rows."""
     blame = [np.zeros(len(side.columns), int) for side in (x, y)]
+    largest = 0.0
     for a, b in tile_places(x, y):
-        i, j = _weak_pairs(x, y, a, b, tau, pointwise)
+        i, j, sizes = _weak_pairs(x, y, a, b, tau, pointwise)
+        largest = sizes.max(initial=largest)
         np.add.at(blame[0], i, 1)
         np.add.at(blame[0 if y is x else 1], j, 1)
-    if count := sum(side.sum() for side in blame) // 2:
+    count, pairs = sum(side.sum() for side in blame) // 2, len(blame[0]) * len(blame[1])
+    if largest > _EXTREME or count > _MANY * pairs / (2 if y is x else 1):
         names, times = [*x.columns.labels, *y.columns.labels], np.concatenate(blame)
         worst = np.argsort(-times, kind="stable")[: np.count_nonzero(times)]
         shrink = ', and shrinkage="adaptive" (--shrinkage adaptive) discounts them' * can_shrink
@@ -58,21 +62,27 @@ def warn_of_weak_pairs(x: Blocks, y: Blocks, tau: Any, pointwise: Any, can_shrin
         )
 
 
-def _weak_pairs(x: Blocks, y: Blocks, a: int, b: int, tau: Any, r: Any) -> tuple[Ints, Ints]:
-    """In one tile. A pair rests on about n (a · b + |τ| / 2) rows, where a and b are the shares
-    away from each column's commonest value: for two rare taxa, the rows in which they meet."""
+def _weak_pairs(
+    x: Blocks, y: Blocks, a: int, b: int, tau: Any, r: Any
+) -> tuple[Ints, Ints, Floats]:
+    """In one tile: their rows, columns and |r|.
+
+    A pair rests on about n (a · b + |τ| / 2) rows, where a and b are the shares away from each
+    column's commonest value. For two rare taxa, those are the rows in which they meet.
+    """
     rows, columns = x.spans[a], y.spans[b]
     x_share, y_share = _uncommon_share(x)[rows], _uncommon_share(y)[columns]
     x_gaps, y_gaps = x.missing[rows], y.missing[columns]
     n: Any = x.columns.n
     if (n - x_gaps.max() - y_gaps.max()) * x_share.min() * y_share.min() >= _FEW_ROWS:
-        return np.zeros(0, int), np.zeros(0, int)
+        return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
     if x_gaps.any() or y_gaps.any():
         n = rows_in_common(x.block(a).ranks, y.block(b).ranks)
     support = n * (np.outer(x_share, y_share) + np.abs(tau[rows, columns]) / 2)
-    weak = (np.abs(r[rows, columns]) > _LARGE) & (support < _FEW_ROWS)
+    sizes = np.abs(r[rows, columns])
+    weak = (sizes > _LARGE) & (support < _FEW_ROWS)
     i, j = np.nonzero(np.triu(weak, 1) if y is x and a == b else weak)
-    return i + rows.start, j + columns.start
+    return i + rows.start, j + columns.start, sizes[i, j]
 
 
 def _uncommon_share(blocks: Blocks) -> Floats:

@@ -59,7 +59,7 @@ class Blocks:
         width: int | None = None,
         keep: bool = True,
     ) -> None:
-        self.columns = columns = table if isinstance(table, Columns) else Columns.of(table)
+        self.columns = columns = Columns.of(table)
         self.declared = declared = declared_types(types, columns)
         p, column_bytes = len(columns), _BYTES_A_RANK * (columns.most_above_minimum() + 1)
         widest = min(_WIDEST, math.sqrt(memory / 2 / _BYTES_A_PAIR), memory / 6 / column_bytes)

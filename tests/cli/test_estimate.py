@@ -99,7 +99,8 @@ def test_names_stay_text(cli, mixed):
     edges, graph = pd.read_csv("net/edges.csv"), networkx.read_graphml("net/network.graphml")
     assert list(edges) == ["source", "target", "weight", "stability"]
     assert {*edges["source"], *edges["target"]} == set(guarded)
-    assert (list(graph), len(graph.edges)) == (AWKWARD, len(edges))
+    assert [name for _, name in graph.nodes("name")] == AWKWARD
+    assert (list(graph), len(graph.edges)) == ([f"n{k}" for k in range(6)], len(edges))
 
 
 def test_an_empty_network_is_explained(cli, table):

@@ -1,10 +1,13 @@
+import io
+
+import networkx
 import numpy as np
 import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.network.mclr import mclr
-from gridlab.pipeline.columns import Columns
+from gridlab.paper.studies import networks
+from tests.support import ROOT
 
 QUICK = {"subsamples": 10, "lambdas": 15}
 
@@ -72,8 +75,84 @@ def test_too_few_samples():
         gridlab.spring(band(5, 4))
 
 
+@pytest.mark.parametrize("graph", networks.GRAPHS)
+def test_false_edges_are_controlled(graph):
+    found = pd.DataFrame(
+        [networks.count_edges(graph, seed, fdr=0.1) for seed in range(50, 56)]
+    ).mean()
+    if graph == "noise":
+        assert found["false"] <= 1
+    elif graph.startswith("chain"):
+        assert found["power"] >= 0.9
+        assert found["false_share"] <= 0.15
+    else:
+        assert found["power"] >= 0.8
+        assert found["false_share"] <= 0.2
+
+
+def test_tested_edges_carry_their_q():
+    X = networks.draw("chain of 8", 0)[0]
+    X[::5, 2] = np.nan
+    network = gridlab.spring(X, fdr=0.05, shrinkage="adaptive")
+    assert list(network.edges) == ["source", "target", "weight", "q"]
+    assert network.edges["q"].max() <= 0.05
+    assert network.to_networkx().edges[2, 3]["q"] < 1e-3
+    with pytest.raises(gridlab.InputError, match="no instability"):
+        network.plot_instability()
+
+
+@pytest.mark.parametrize(
+    ("graph", "message"),
+    [
+        ("noise", r"\d+ of the \d+ edges.*chance.*--fdr"),
+        ("chain of 8", "empty, although.*few pairs.*--fdr"),
+    ],
+)
+def test_stars_tells_where_it_fails(graph, message):
+    with pytest.warns(gridlab.GridlabWarning, match=message):
+        gridlab.spring(networks.draw(graph, 0)[0], subsamples=20, lambdas=30)
+
+
 def test_mclr_by_hand():
     counts = np.exp([[0.0, 2, -np.inf], [1, 1, 4], [-np.inf] * 3])
-    assert np.allclose(mclr(Columns.of(counts)).values, [[1, 3, 0], [1, 1, 4], [0, 0, 0]])
+    assert np.allclose(gridlab.mclr(counts), [[1, 3, 0], [1, 1, 4], [0, 0, 0]])
     with pytest.raises(gridlab.InputError, match="negative"):
-        mclr(Columns.of(-counts))
+        gridlab.mclr(-counts)
+
+
+@pytest.fixture
+def taxa():
+    return gridlab.read_table(ROOT / "examples/otu_table.tsv")
+
+
+@pytest.mark.parametrize("scale", ["counts", "proportions"])
+@pytest.mark.parametrize("covariate", [20 + np.arange(120) % 60, np.arange(120) % 2])
+def test_mclr_notices_a_covariate(taxa, covariate, scale):
+    taxa = taxa if scale == "counts" else taxa.div(taxa.sum(axis=1), axis=0)
+    with pytest.warns(gridlab.GridlabWarning, match="^'age': unlike.*covariates"):
+        gridlab.mclr(taxa.assign(age=covariate))
+    found = gridlab.mclr(taxa.assign(age=covariate), covariates=["age"])
+    pd.testing.assert_frame_equal(found, gridlab.mclr(taxa).assign(age=1.0 * covariate))
+
+
+def test_several_tables_on_the_command_line(cli, taxa):
+    bacteria, fungi = taxa.iloc[:, :10].assign(rare=np.eye(120)[0]), taxa.iloc[::-1, 9:]
+    people = pd.DataFrame({"age": 20.0 + np.arange(120) % 60, "junk": 1.5}, taxa.index)[5:]
+    for name, table in {"bacteria": bacteria, "fungi": fungi, "people": people}.items():
+        table.to_csv(f"{name}.csv", index_label="SampleID")
+    flags = ["bacteria.csv", "--mclr", "--with-counts", "fungi.csv", "--with", "people.csv"]
+    flags += ["--min-prevalence", 0.05, "--exclude", "junk"]
+    done = cli("estimate", *flags)
+    parts = [gridlab.mclr(table.loc[people.index]) for table in (bacteria, fungi)]
+    expected = np.hstack([parts[0].drop(columns="rare"), parts[1], people[["age"]]])
+    found = pd.read_csv(io.StringIO(done.out), index_col=0)
+    assert np.allclose(found, gridlab.latent_correlation(expected).R)
+    assert "below 0.05: 'rare'" in done.err
+
+    cli("network", *flags, "--fdr", 0.1, "--out", "net")
+    origins = dict(networkx.read_graphml("net/network.graphml").nodes("table"))
+    assert (origins["fungi:OTU10"], origins["OTU1"], origins["age"]) == (
+        "fungi",
+        "bacteria",
+        "people",
+    )

@@ -29,8 +29,9 @@ def with_samples_in_rows(stored: Stored, options: ReadOptions) -> tuple[Stored, 
     table = stored.table
     if not len(table.columns) or options.transpose is False:
         return stored, options
-    if options.row_labels is not False and _labels_are_in_first_column(table):
-        table = table.iloc[:, 1:].set_axis(pd.Index(table.iloc[:, 0], name=table.columns[0]))
+    if options.row_labels is not False and (place := _place_of_labels(table)) is not None:
+        labels = pd.Index(table.iloc[:, place], name=table.columns[place])
+        table = table.iloc[:, np.arange(table.shape[1]) != place].set_axis(labels)
     if not (options.transpose or stored.features_in_rows):
         if stored.features_in_rows is False or stored.label_column:
             return stored, options
@@ -51,12 +52,24 @@ def _share(test: Any, names: Iterable[Any]) -> float:
     return sum(found) / max(len(found), 1)
 
 
-def _labels_are_in_first_column(table: pd.DataFrame) -> bool:
-    name, first = features.plain(table.columns[0]), table.iloc[:, 0]
+def _place_of_labels(table: pd.DataFrame) -> int | None:
+    """The column that would name the features: the first, or else one that plainly does."""
     if table.index.name or not (is_counting(table.index) and table.shape[1] > 1):
-        return False
-    is_named = features.TOOL_CORNER.fullmatch(name) or names_identifiers(table.columns[0])
-    return bool(is_named) or (first.dtype.kind == "O" and _share(is_word, first) > 0.5)
+        return None
+    ends = list(dict.fromkeys([*range(min(table.shape[1], 3)), table.shape[1] - 1]))
+    columns = {k: table.iloc[:, k] for k in ends}
+    for k, column in columns.items():
+        if features.TOOL_CORNER.fullmatch(features.plain(column.name)) and (
+            k == 0 or _has_words(column)
+        ):
+            return k
+        if _share(features.FEATURE_LABEL.fullmatch, column) > 0.8 and column.is_unique:
+            return k if not (_has_words(columns[0]) and columns[0].is_unique) else 0
+    return 0 if names_identifiers(table.columns[0]) or _has_words(columns[0]) else None
+
+
+def _has_words(column: pd.Series) -> bool:
+    return column.dtype.kind == "O" and _share(is_word, column) > 0.5
 
 
 def _has_a_tools_header(table: pd.DataFrame) -> bool:

@@ -94,6 +94,13 @@ def read_table(
         _orders(order),
         blank_as_zero,
     )
+    return read_with(source, options)[0]
+
+
+def read_with(
+    source: PathLike | IO[Any], options: ReadOptions, is_last: bool = True
+) -> tuple[pd.DataFrame, ReadOptions]:
+    """One of several tables; and the options with those `columns` and `exclude` that it lacks."""
     if isinstance(source, str | os.PathLike):
         name = "standard input" if source == "-" else str(existing_file(source))
     else:
@@ -102,12 +109,26 @@ def read_table(
         stored = _read(source, options)
         stored = replace(stored, table=stored.table.rename(columns=str))
         stored, options = with_row_labels(*with_samples_in_rows(stored, options))
+        rest = options
+        if not is_last:
+            options, rest = _own_names(options, stored.table.columns)
         variables = variables_of(stored, options)
-        return (
-            variables if columns is not None and rank is None else one_rank(variables, options.rank)
-        )
+        if options.columns is None or options.rank is not None:
+            variables = one_rank(variables, options.rank)
+        return variables, rest
     except InputError as error:
         raise InputError(f"cannot read {name}: {error}") from error.__cause__
+
+
+def _own_names(options: ReadOptions, names: pd.Index) -> tuple[ReadOptions, ReadOptions]:
+    def those(is_own: bool) -> ReadOptions:
+        columns, exclude = (
+            tuple(name for name in given or () if (name in names) == is_own)
+            for given in (options.columns, options.exclude)
+        )
+        return replace(options, columns=columns or None, exclude=exclude)
+
+    return those(True), those(False)
 
 
 def _names(names: Any) -> tuple[str, ...]:

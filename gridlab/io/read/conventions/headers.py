@@ -74,8 +74,8 @@ def _qualtrics(rows: list[Row], options: ReadOptions) -> Export | None:
     names, questions = rows[0].cells, rows[1].cells
     has_imports = any(cell.startswith(('{"ImportId"', "{'ImportId'")) for cell in rows[2].cells)
     marks = [_QUALTRICS_MARKS & set(map(_squeezed, row)) for row in (names, questions)]
-    is_marked = any(len(found) >= 3 for found in marks)
-    if not (has_imports or is_marked) or (len(names) != len(questions) and not is_marked):
+    is_oldest = names[0] == "V1" and len(marks[1]) >= 3
+    if not (has_imports or is_oldest or len(marks[0]) >= 3):
         return None
     has_questions = has_imports or all(is_word(c) and not is_date(c) for c in questions if c)
     if has_questions and len(names) == len(questions):  # the oldest exports have V1, V2, … here
@@ -117,4 +117,9 @@ _TOOLS: tuple[Callable[[list[Row], ReadOptions], Export | None], ...] = (
 
 
 def recognise(rows: list[Row], options: ReadOptions) -> Export | None:
-    return next(filter(None, (tool(rows, options) for tool in _TOOLS)), None)
+    """The header may stand below a few lines of title, which the general reader then skips."""
+    for start in range(min(len(rows), 6)):
+        for tool in _TOOLS:
+            if export := tool(rows[start:], options):
+                return export._replace(rows=rows[:start] + export.rows)
+    return None

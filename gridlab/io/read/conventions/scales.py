@@ -1,6 +1,7 @@
 """The common answer scales of surveys, in words."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 NO_ANSWER = re.compile(
@@ -65,10 +66,9 @@ _SCALES = [
 
 
 def plain_answer(text: str) -> str:
-    """Without its letter case, its spacing, and a number in front, as in "5 - Agree"."""
-    return re.sub(
-        r"^\(?\d+\s*[-–=:.)]+\s*", "", " ".join(text.casefold().replace("’", "'").split())
-    )
+    """Without its letter case, spacing and full stop, and a number in front, as in "5 - Agree"."""
+    words = unicodedata.normalize("NFKC", text).casefold().replace("’", "'").split()
+    return re.sub(r"^\(?\d+\s*[-–=:.)]+\s*(?=[^\W\d])|\.$", "", " ".join(words))
 
 
 def known_order(answers: Collection[str]) -> list[str] | None:

@@ -79,6 +79,8 @@ def _table_rows(rows: list[Row]) -> list[Row]:
     for row in rest:
         is_remark = _is_comment(row) and (len(row.cells) != width or _filled(row) == 1)
         (aside if is_remark else body).append(row)
+    if body and _filled(body[0]) > 0 and not "".join(body[0].cells).strip("-–—"):
+        aside.append(body.pop(0))  # a ruler, or units where there are none
     while body and _is_footer(body[-1], width):
         aside.append(body.pop())
     if unmarked := [row for row in aside if not _is_comment(row)]:

@@ -1,0 +1,1 @@
+"""Sparse canonical correlation between two tables of mixed data."""

@@ -1,0 +1,183 @@
+"""Two tables → their latent matrix → sparse canonical weights → a check against overfitting."""
+
+import warnings
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+
+from gridlab.base.arrays import Floats
+from gridlab.base.progress import showing_progress
+from gridlab.base.threads import blas_threads, using_threads
+from gridlab.cca import alternate
+from gridlab.cca.result import SparseCCA
+from gridlab.core.bridge import R_MAX
+from gridlab.errors import GridlabWarning, InputError, number_in, one_of, warn, whole_number
+from gridlab.estimator import cross_correlation, latent_correlation
+from gridlab.grids.presets import GridLike
+from gridlab.pipeline.column_types import Types, declared_types
+from gridlab.pipeline.columns import Columns, check_same_samples
+from gridlab.pipeline.repair import Shrinkage
+from gridlab.pipeline.tiles import Blocks, assemble
+
+_PERMUTATIONS = 199
+_FEWEST_ROWS = 10
+_LEVEL = 0.05
+
+
+def sparse_cca(
+    X: Any,
+    Y: Any,
+    types_x: Types = None,
+    types_y: Types = None,
+    *,
+    components: int = 1,
+    criterion: str = "bic1",
+    penalties: tuple[float, float] | None = None,
+    held_out: float = 0.0,
+    seed: int = 0,
+    shrinkage: float | str = 0.01,
+    method: str = "auto",
+    grid: GridLike | None = None,
+    r_max: float = R_MAX,
+    threads: int | None = None,
+    progress: bool = False,
+) -> SparseCCA:
+    """Find a few variables in each table whose weighted latent sums correlate most.
+
+    See `cross_correlation` for the arguments that it shares.
+
+    Args:
+        components: how many pairs of weights to find, each from what the earlier ones left.
+        criterion: "bic1" or "bic2", which keeps more weights, chooses the lasso's penalties.
+        penalties: one for X and one for Y, in place of the criterion.
+        held_out: a share of rows, such as 0.3. The weights are fitted again without those rows, and
+            are then tested on them by permutation. `seed` chooses the rows and the permutations.
+    """
+    x, y = Columns.of(X), Columns.of(Y)
+    check_same_samples(X, Y, x.n, y.n)
+    criterion = one_of("criterion", str(criterion).lower(), alternate.CRITERIA)
+    if whole_number("components", components, 1) > min(len(x), len(y)):
+        raise InputError(
+            f"components must be at most {min(len(x), len(y))}, the smaller table's width"
+        )
+    if penalties is not None:
+        if np.shape(penalties) != (2,):
+            raise InputError(f"penalties must be two numbers, for X and for Y, not {penalties!r}")
+        first, second = (number_in("each penalty", given, 0, 1) for given in penalties)
+        penalties = first, second
+    tested = round(number_in("held_out", held_out, 0, 1) * x.n)
+    if held_out and min(tested, x.n - tested) < _FEWEST_ROWS:
+        raise InputError(
+            f"held_out = {held_out:g} sets {tested} of {x.n} rows aside, but both parts need "
+            f"{_FEWEST_ROWS}; choose another share, or 0 for no check"
+        )
+    rng, shrink = (
+        np.random.default_rng(whole_number("seed", seed, 0)),
+        Shrinkage.of(shrinkage, 0.01, 1e-6),
+    )
+    values = np.vstack([side.fetch(slice(None)) for side in (x, y)]).T
+    both = Columns(values, x.labels.append(y.labels), False, x.ordered | y.ordered)
+
+    def fit(columns: Columns, types: Any) -> tuple[list[alternate.Component], list[str]]:
+        first_step = "adaptive" if shrink.adaptive else 0.0
+        latent = latent_correlation(columns, types, method, grid, True, first_step, r_max=r_max)
+        R = (1 - shrink.weight) * latent.R + shrink.weight * np.eye(len(columns))
+        with blas_threads(1):  # its products are small
+            found = alternate.components(R, len(x), columns.n, criterion, penalties)
+            return list(islice(found, components)), latent.types
+
+    with using_threads(threads), showing_progress(progress):
+        found, types = fit(both, declared_types(types_x, x) + declared_types(types_y, y))
+        summary = pd.DataFrame([_describe(k, each) for k, each in enumerate(found, 1)])
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", GridlabWarning)  # the whole table has had its say
+            if held_out:
+                rows = rng.permutation(x.n)
+                again = fit(both.rows(rows[tested:]), types)[0]
+                checks = [_on_new_rows(each, values[rows[:tested]], types, rng) for each in again]
+                summary[["held_out_correlation", "p"]] = checks
+                doubtful = summary["p"] > _LEVEL
+            else:
+                doubtful = [not _has_a_clear_pair(each, values, types) for each in found]
+
+    notes = tuple(_notes(summary, np.array(doubtful)))
+    for note in notes:
+        warn(note)
+    weights: list[Any] = [np.column_stack([each.weights[k] for each in found]) for k in (0, 1)]
+    for k, side in enumerate((x, y)):
+        if side.named:
+            weights[k] = pd.DataFrame(weights[k], side.labels, summary["component"])
+    return SparseCCA(weights[0], weights[1], summary["correlation"].to_numpy(), summary, notes)
+
+
+def _describe(number: int, found: alternate.Component) -> dict[str, Any]:
+    return {
+        "component": number,
+        "correlation": found.correlation,
+        "kept_x": np.count_nonzero(found.weights[0]),
+        "kept_y": np.count_nonzero(found.weights[1]),
+        "penalty_x": found.penalties[0],
+        "penalty_y": found.penalties[1],
+        "settled": found.settled,
+    }
+
+
+def _kept(found: alternate.Component, values: Floats, types: list[str]) -> list[Any]:
+    """For each table: the weights that are not zero, their columns, and their types."""
+    sides, start = [], 0
+    for weights in found.weights:
+        some = start + np.flatnonzero(weights)
+        sides.append((weights[weights != 0], values[:, some], [types[k] for k in some]))
+        start += len(weights)
+    return sides
+
+
+def _has_a_clear_pair(found: alternate.Component, values: Floats, types: list[str]) -> bool:
+    """Whether two kept variables correlate beyond chance, by Bonferroni's rule over all pairs."""
+    if not found.correlation:
+        return False
+    (_, x, x_types), (_, y, y_types) = _kept(found, values, types)
+    p = cross_correlation(x, y, x_types, y_types, "series").pairs()["p"].min()
+    return bool(p * len(found.weights[0]) * len(found.weights[1]) <= _LEVEL)
+
+
+def _on_new_rows(
+    found: alternate.Component, values: Floats, types: list[str], rng: np.random.Generator
+) -> tuple[float, float]:
+    """The scores' latent correlation, and how often shuffling Y's rows gives their covariance."""
+    if not found.correlation:
+        return 0.0, 1.0
+    (u, x, x_types), (v, y, y_types) = _kept(found, values, types)
+    R = latent_correlation(np.hstack([x, y]), x_types + y_types, "series", shrinkage=0.01).R
+    scores = block_diag(u, v)
+    (x_variance, covariance), (_, y_variance) = scores @ R @ scores.T
+    # τ is steadier than r on rare values, and is all that a permutation test needs.
+    shuffles = np.hstack([y, *(rng.permutation(y) for _ in range(_PERMUTATIONS))])
+    tau = assemble(Blocks(x, "continuous"), Blocks(shuffles, "continuous"), None)[0]
+    statistics = (u @ np.nan_to_num(tau)).reshape(-1, len(v)) @ v
+    return covariance / np.sqrt(x_variance * y_variance), float(
+        np.mean(statistics >= statistics[0])
+    )
+
+
+def _notes(summary: pd.DataFrame, doubtful: Any) -> Iterator[str]:
+    for row, in_doubt in zip(summary.itertuples(), doubtful, strict=True):
+        name = f"component {row.component}"
+        if not row.settled:
+            yield f"{name} did not settle, so its weights are not final; try given penalties"
+        if not row.correlation:
+            yield f"{name} has no weights, as the penalties remove them all; lower them"
+        elif in_doubt and "p" in summary:
+            yield (
+                f"{name} may be overfitting: its correlation of {row.correlation:.2f} is "
+                f"{row.held_out_correlation:.2f} on held-out rows (p = {row.p:.2g})"
+            )
+        elif in_doubt:
+            yield (
+                f"{name} may be overfitting: no pair of its variables correlates beyond chance; "
+                "held_out=0.3 (--held-out) tests it on other rows"
+            )

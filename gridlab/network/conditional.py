@@ -1,0 +1,93 @@
+"""Edges by conditional tests, with the false discovery rate controlled (as simulations show).
+
+A pair must first be correlated on its own. It is then tested given the lasso's neighbours of x, and
+given those of y: if the pair is no edge, either set explains it. Benjamini and Hochberg's rule
+runs over all pairs for the first test, and over those that passed it for the weaker of the others.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from gridlab.base.arrays import Floats, Ints
+from gridlab.core.bridge import series
+from gridlab.core.evidence.trials import q_values
+from gridlab.core.lasso import lasso_path
+from gridlab.errors import listing
+from gridlab.network.result import Selection
+from gridlab.pipeline.evidence.batches import Batch, Evidence
+from gridlab.pipeline.evidence.pairs import p_values
+from gridlab.pipeline.inverter import Inverter
+from gridlab.pipeline.repair import repaired
+from gridlab.pipeline.tiles import Blocks
+
+_RIDGE = 0.01
+_LEAST_VARIANCE = 0.05  # of a residual, or of a direction among noisy neighbours
+
+
+def by_tests(evidence: Evidence, blocks: Blocks, fdr: float) -> Selection:
+    (p_alone, r, variance), size = _pair_by_pair(evidence), len(blocks.types)
+    upper = np.triu_indices(size, 1)
+    q = np.ones((size, size))
+    q[upper] = q_values(p_alone[upper])
+    tested = np.triu(q <= fdr, 1)
+    correlated = tested | tested.T
+
+    # Weak pairs must not choose the neighbours, so the lasso runs on the adaptive matrix.
+    repair = repaired(evidence, blocks.constant, adaptive=True, to_nearest=True)
+    assert repair is not None
+    penalty = math.sqrt(math.log(size) / blocks.columns.n)
+    R = (1 - _RIDGE) * repair.matrix + _RIDGE * np.eye(size)
+    neighbours = lasso_path(R, np.array([penalty]), bool)[0] & correlated
+
+    r = np.where(np.isnan(r), R, r)
+    z, partial = np.zeros((2, size, size))
+    for x in np.flatnonzero(correlated.any(axis=1)).tolist():
+        given = np.flatnonzero(neighbours[x])
+        others = np.flatnonzero(correlated[x] & ~neighbours[x])
+        z[x, others], partial[x, others] = _given(r, variance, x, others, given)
+        for y in given:
+            z[x, [y]], partial[x, [y]] = _given(r, variance, x, np.array([y]), given[given != y])
+    weaker = np.abs(z) <= np.abs(z.T)
+    p = 2 * ndtr(-np.abs(np.where(weaker, z, z.T)) * (z * z.T > 0))
+    # Pairs that passed by luck have lucky partial correlations too, so each counts twice.
+    q[tested] = np.maximum(q[tested], q_values(p[tested], 2 * int(tested.sum())))
+    weights = np.where(tested & (q <= fdr), np.where(weaker, partial, partial.T), 0.0)
+    notes = []
+    if blocks.constant.any():
+        notes.append(f"{listing(blocks.columns.labels[blocks.constant])}: constant, so unconnected")
+    if not weights.any():
+        notes.append(
+            f"the network is empty: no pair passes its tests at q ≤ {fdr:g}; the variables may be "
+            "unrelated, or the samples too few to tell"
+        )
+    return Selection(weights + weights.T, np.minimum(q, q.T), penalty, notes)
+
+
+def _pair_by_pair(evidence: Evidence) -> Floats:
+    """Three matrices: p-values, r drawn off the ends of its range, and its variance at r = 0."""
+    found, inverter = np.zeros((3, *evidence.tau.shape)), Inverter.of("series", tol=1e-4)
+
+    def fill(batch: Batch) -> None:
+        count = batch.trials.count
+        r = inverter(batch.pairs, batch.tau * count / (count + 1))[0]
+        slope = series.coefficients_of(batch.pairs, 8)[:, 0]
+        variance = np.where(
+            count > 0, batch.trials.room.variance / np.maximum(slope, 1e-12) ** 2, 1
+        )
+        found[:, batch.i, batch.j] = found[:, batch.j, batch.i] = p_values(batch), r, variance
+
+    list(evidence.map(fill))
+    np.fill_diagonal(found[1], 1.0)
+    return found
+
+
+def _given(r: Floats, variance: Floats, x: int, ys: Ints, given: Ints) -> tuple[Floats, Floats]:
+    """The z-score and the partial correlation of x with each of `ys`, given some others."""
+    values, vectors = np.linalg.eigh(r[np.ix_(given, given)])
+    across = r[np.ix_(given, np.append(x, ys))]
+    slopes = (vectors / np.maximum(values, _LEAST_VARIANCE)) @ vectors.T @ across
+    residual = np.maximum(1 - np.sum(slopes * across, axis=0), _LEAST_VARIANCE)
+    partial = (r[x, ys] - slopes[:, 0] @ across[:, 1:]) / np.sqrt(residual[0] * residual[1:])
+    return partial / np.sqrt(variance[x, ys]), np.clip(partial, -1, 1)

@@ -1,0 +1,122 @@
+"""StARS (Liu, Roeder and Wasserman, 2010): the densest network that subsamples agree on.
+
+It bounds instability, not error; so its notes say where the two part.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.progress import track
+from gridlab.core.lasso import lasso_path
+from gridlab.errors import InputError, listing, number_in, whole_number
+from gridlab.network.result import Selection
+from gridlab.pipeline.evidence.batches import Evidence
+from gridlab.pipeline.evidence.pairs import q_matrix
+from gridlab.pipeline.tiles import Blocks
+
+_SUPPORTED = 0.1  # the q of a pair's own correlation
+_LARGE_SHARE = 1 / 3
+_USE_TESTS = "fdr=0.1 (--fdr 0.1) chooses edges by tests instead"
+
+
+def subsample_rows(n: int, count: int, ratio: float | None, seed: int) -> list[Ints]:
+    if ratio is None:
+        ratio = 0.8 if n <= 144 else 10 / math.sqrt(n)
+    if not 3 <= (size := int(number_in("subsample_ratio", ratio, 0, 1) * n)) < n:
+        raise InputError(f"subsample_ratio {ratio} gives {size} of {n} rows; need 3 to {n - 1}")
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    return [rng.choice(n, size, replace=False) for _ in range(whole_number("subsamples", count, 2))]
+
+
+def penalties(lambdas: int | Sequence[float], min_ratio: float, R: Floats) -> Floats:
+    if np.ndim(lambdas) == 0:
+        largest = max(np.abs(np.triu(R, 1)).max(), 1e-6)
+        ratio = number_in("lambda_min_ratio", min_ratio, 0, 1, above=True)
+        return largest * np.geomspace(1, ratio, whole_number("lambdas", lambdas, 2))
+    given = [number_in("each lambda", x, 0, math.inf, above=True) for x in np.ravel(lambdas)]
+    if not given:
+        raise InputError("lambdas must hold at least one penalty")
+    return np.unique(given)[::-1]
+
+
+def select(
+    blocks: Blocks,
+    evidence: Evidence,
+    R: Floats,
+    draws: list[Ints],
+    estimate: Callable[[Blocks], Any],
+    lambdas: Floats,
+    threshold: float,
+) -> Selection:
+    """`estimate` gives a subsample's correlation matrix, as the first of its results."""
+    votes, went_constant = np.zeros((len(lambdas), *R.shape), np.int32), np.zeros(len(R), bool)
+    for rows in track(draws, "subsamples"):
+        subsample = Blocks(blocks.columns.rows(rows), blocks.types)
+        went_constant |= subsample.constant
+        kept = lasso_path(estimate(subsample)[0], lambdas, bool)
+        votes += kept | kept.transpose(0, 2, 1)
+    path = _instability(votes, len(draws), lambdas, threshold)
+    chosen = int(path["selected"].argmax())
+    beta = lasso_path(R, lambdas[[chosen]])[0]
+    weights = np.triu(np.where(np.abs(beta) >= np.abs(beta.T), beta, beta.T))
+
+    notes = list(
+        _notes(path, threshold, weights != 0, np.triu(q_matrix(evidence) <= _SUPPORTED, 1))
+    )
+    if went_constant.any():
+        notes.append(
+            f"{listing(blocks.columns.labels[went_constant])}: constant (all zero, say) in at "
+            "least one subsample, and counted as unconnected there"
+        )
+    stability = votes[chosen] / len(draws)
+    return Selection(weights + weights.T, stability, float(lambdas[chosen]), notes, path)
+
+
+def _instability(votes: Ints, subsamples: int, lambdas: Floats, threshold: float) -> pd.DataFrame:
+    p = votes.shape[1]
+    shares = (matrix / subsamples for matrix in votes)
+    instability = np.array([4 * np.sum(share * (1 - share)) / (p * (p - 1)) for share in shares])
+    last_stable = max(np.count_nonzero(np.maximum.accumulate(instability) <= threshold) - 1, 0)
+    return pd.DataFrame(
+        {
+            "lambda": lambdas,
+            "instability": instability,
+            "mean_edges": votes.sum(axis=(1, 2)) / (2 * subsamples),
+            "selected": np.arange(len(lambdas)) == last_stable,
+        }
+    )
+
+
+def _notes(path: pd.DataFrame, threshold: float, edges: Bools, supported: Bools) -> Iterator[str]:
+    count, unsupported = np.count_nonzero(edges), np.count_nonzero(edges & ~supported)
+    never_passed = path["instability"].max() <= threshold
+    if never_passed:
+        yield (
+            "the selected lambda is at the end of the path (the smallest): the instability never "
+            "passed the threshold, so a denser network may be stable too; try smaller lambdas"
+        )
+    elif path["instability"].iloc[0] > threshold and count > 1:
+        yield (
+            "the selected lambda is at the start of the path (the largest): the instability passes "
+            "the threshold at once; try larger lambdas, a higher threshold or more samples"
+        )
+    if unsupported > _LARGE_SHARE * count:
+        yield (
+            f"{unsupported:,} of the {count:,} edges join variables whose own correlation could be "
+            f"chance (q > {_SUPPORTED}): StARS finds stable edges in noise too; {_USE_TESTS}"
+        )
+    related = np.count_nonzero((supported | supported.T).any(axis=0))
+    if related > 3 * count and not never_passed:
+        yield (
+            f"the network is {'nearly ' * bool(count)}empty, although {supported.sum():,} pair(s) "
+            "are clearly correlated: with few pairs, or with edges of like strength, the "
+            f"instability passes the threshold as the first edges enter; {_USE_TESTS}"
+        )
+    elif not count:
+        cause = "every lambda is too large" if related else "no pair is clearly correlated"
+        yield f"the network is empty, as {cause}; {_USE_TESTS}"
