@@ -7,6 +7,7 @@ from sklearn.covariance import graphical_lasso
 from sklearn.decomposition import PCA
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
+from sklearn.utils.estimator_checks import check_estimator
 
 import gridlab
 from gridlab.errors import import_extra
@@ -28,3 +29,10 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.base", None)
     with pytest.raises(gridlab.InputError, match=r"\[sklearn\]"):
         import_extra("sklearn.base", "sklearn")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_scikit_learns_own_checks():
+    results = check_estimator(gridlab.LatentCorrelationEstimator(), on_fail=None)
+    assert len(results) > 30
+    assert [result["check_name"] for result in results if result["status"] == "failed"] == []

@@ -1,26 +1,92 @@
-"""What this process may use."""
+"""What this process may use: the machine's memory and cores, less the limits of its job."""
 
+import math
 import os
+import re
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
 
 from gridlab.errors import InputError
+
+_ROOT = Path("/")
+
+# In cgroup v2 and v1: the limit, the use, and the statistic for files that can be dropped.
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", "(?:in)?active_file"),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_(?:in)?active_file"),
+)
 
 
 def require_memory(what: str, needed: float, remedy: str) -> None:
     """Refuse at once a job that could only end in swapping or being killed."""
     if needed > 2**26 and needed > (limit := available_memory()):
         raise InputError(
-            f"{what} needs about {needed / 1e9:,.1f} GB of memory, "
-            f"but {limit / 1e9:,.1f} GB is available; {remedy}"
+            f"{what} needs about {in_words(needed)} of memory, "
+            f"but {in_words(limit)} is available; {remedy}"
         )
 
 
-def available_memory() -> int:
+def in_words(size: float) -> str:
+    unit = next((k for k in (3, 2) if size >= 1000**k), 1)
+    return f"{size / 1000**unit:,.1f} {' kMG'[unit]}B"
+
+
+def available_memory(root: Path = _ROOT) -> float:
     import psutil
 
-    limit = psutil.virtual_memory().available
-    container_limit = "/sys/fs/cgroup/memory.max"
-    if os.access(container_limit, os.R_OK):
-        with open(container_limit) as file:
-            if (text := file.read().strip()).isdigit():
-                limit = min(limit, int(text))
-    return int(limit)
+    own = psutil.Process().memory_info()
+    rooms = [psutil.virtual_memory().available, _resource_limit("RLIMIT_AS") - own.vms]
+    rooms.append(_resource_limit("RLIMIT_DATA") - getattr(own, "data", 0))
+    for group in _cgroups("memory", root):
+        for limit, use, cached in _MEMORY_FILES:
+            if (most := _text(group / limit)).isdigit():
+                files = re.findall(rf"(?m)^{cached} (\d+)", _text(group / "memory.stat"))
+                used = int(_text(group / use) or 0) - sum(map(int, files))
+                rooms.append(int(most) - max(used, 0))
+    return float(max(min(rooms), 0))
+
+
+def largest_file() -> float:
+    return _resource_limit("RLIMIT_FSIZE")
+
+
+@cache
+def cpu_quota(root: Path = _ROOT) -> int | None:
+    """How many cores' worth of time the job gets, rounded up; None if that is not limited."""
+    quotas = []
+    for group in _cgroups("cpu", root):
+        old = [_text(group / f"cpu.cfs_{name}_us") for name in ("quota", "period")]
+        for words in (_text(group / "cpu.max").split(), old):
+            if len(words) == 2 and all(word.isdigit() and int(word) for word in words):
+                quotas.append(math.ceil(int(words[0]) / int(words[1])))
+    return min(quotas, default=None)
+
+
+def _cgroups(controller: str, root: Path) -> Iterator[Path]:
+    """The folders of this process's group and of all above it, any of which may set a limit.
+
+    A container may see its own group at the top, and then the longer paths do not exist.
+    """
+    top = root / "sys/fs/cgroup"
+    yield from (top, top / controller)
+    for names, path in re.findall(r"(?m)^\d+:([^:]*):/(.*)", _text(root / "proc/self/cgroup")):
+        if not names or controller in names.split(","):
+            for mount in {top / names, top / (controller if names else "unified")}:
+                yield from (mount / part for part in (Path(path), *Path(path).parents))
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text().strip()
+    except OSError:
+        return ""
+
+
+def _resource_limit(name: str) -> float:
+    if os.name != "posix":
+        return math.inf
+    import resource
+
+    limit = resource.getrlimit(getattr(resource, name))[0]
+    return math.inf if limit == resource.RLIM_INFINITY else limit

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from gridlab.base.limits import cpu_quota
 from gridlab.base.progress import track
 from gridlab.errors import whole_number
 
@@ -18,17 +19,20 @@ _threads: ContextVar[int | None] = ContextVar("threads", default=None)
 
 
 def requested_threads() -> int | None:
-    """The count set by `using_threads` or GRIDLAB_THREADS, if any."""
+    """The count set by `using_threads`, by GRIDLAB_THREADS or by a CPU quota, if any."""
     if (chosen := _threads.get()) is not None:
         return chosen
     if text := os.environ.get("GRIDLAB_THREADS"):
         return whole_number("GRIDLAB_THREADS", int(text) if text.isdigit() else text, 1)
-    return None
+    return quota if (quota := cpu_quota()) and quota < _cores() else None
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def thread_count() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return requested_threads() or cores or 1
+    return requested_threads() or _cores()
 
 
 @contextmanager
@@ -76,13 +80,18 @@ def parallel_map(
     function: Callable[[Item], Result], items: Sequence[Item], label: str | None = None
 ) -> list[Result]:
     """Apply `function` to each item, in order. Tasks should be short: Ctrl-C waits for them."""
-    workers = min(thread_count(), len(items))
+    workers = min(thread_count(), len(items)) if len(items) > 1 else 1
     if workers <= 1:
         return [function(item) for item in track(items, label)]
     # A pool for each call leaves no threads behind to break a fork. Nested maps run serially.
     pool = ThreadPoolExecutor(workers, initializer=_threads.set, initargs=(1,))
     try:
-        futures = [pool.submit(function, item) for item in items]
+        try:
+            futures = [pool.submit(function, item) for item in items]
+        except RuntimeError as error:
+            raise MemoryError(
+                "the job's limits allow no further thread; lower --threads"
+            ) from error
         return [future.result() for future in track(futures, label)]
     finally:
         pool.shutdown(cancel_futures=True)

@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from gridlab.base.limits import cpu_quota
 from gridlab.base.progress import showing_progress
 from gridlab.base.version import __version__
 from gridlab.cli import estimate, grid, lab, network, paper
@@ -46,7 +47,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         click.echo("interrupted", err=True)
         return 130
     except (InputError, OSError, MemoryError) as error:
-        cause = "out of memory; see --tiled" if isinstance(error, MemoryError) else error
+        cause = f"out of memory ({error}); see --tiled" if isinstance(error, MemoryError) else error
         click.echo(f"error: {cause}", err=True)
         return 2
 
@@ -54,6 +55,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
+    if quota := cpu_quota():  # OpenBLAS would start a thread for each of the host's cores
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", str(quota)))
     gc.set_threshold(100_000)  # collections during the imports take a tenth of a short run
     if (status := run()) == 130:
         os._exit(status)  # without waiting for a LAPACK call that is still running

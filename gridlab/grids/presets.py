@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
 
-from gridlab.base.atomic import PathLike
+from gridlab.base.atomic import PathLike, locked
 from gridlab.base.cache import cache_folder
 from gridlab.base.version import __version__
 from gridlab.errors import InputError, listing
@@ -41,13 +41,11 @@ def _preset(name: str, folder: Path) -> Grid:
     path = folder / f"{name}-{hashlib.sha256(recipe).hexdigest()[:12]}.h5"
     with contextlib.suppress(InputError, OSError):
         return read_grid(path)
-    from filelock import FileLock
-
-    with contextlib.ExitStack() as stack:
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    with locked(path.with_suffix(".lock")):
         # Whoever waited for the lock finds the file built. A damaged file is built again.
         with contextlib.suppress(InputError, OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(path.with_suffix(".lock")))
             return read_grid(path)
         log.info("building the %r grid (first use only)", name)
         grid = build_grid(name)

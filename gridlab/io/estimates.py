@@ -1,15 +1,16 @@
 """A fit in HDF5. docs/formats.md describes the layout."""
 
-import h5py
 import numpy as np
 
-from gridlab.base.atomic import PathLike, replacing
+from gridlab.base import hdf5
+from gridlab.base.atomic import PathLike, check_writable, replacing, require_space
 from gridlab.pipeline.store import describe, write_texts
 from gridlab.result import CrossCorrelation, LatentCorrelation
 
 
 def write_fit(fit: LatentCorrelation | CrossCorrelation, path: PathLike, with_R: bool) -> None:
-    with replacing(path) as temporary, h5py.File(temporary, "w") as file:
+    require_space(check_writable(path), 8 * fit.tau.size * (2 + with_R))
+    with replacing(path) as temporary, hdf5.writing(temporary, "w") as (file, _):
         file["pointwise"], file["tau"] = np.asarray(fit.pointwise), np.asarray(fit.tau)
         if isinstance(fit, CrossCorrelation):
             describe(file, fit.tau.index, fit.types_x, fit.n, fit.method)

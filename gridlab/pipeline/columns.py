@@ -14,6 +14,10 @@ from gridlab.errors import InputError, listing, warn
 _HIGH_WORDS = {"yes", "y", "true", "t", "present", "positive", "high", "on"}
 
 
+class _NoNumber(InputError, TypeError):
+    """scikit-learn expects a TypeError here; it also fixes some words of the messages below."""
+
+
 @dataclass(frozen=True)
 class Columns:
     values: Any  # n × p: a NumPy array, or a SciPy sparse array in CSC form
@@ -38,8 +42,9 @@ class Columns:
             columns = cls(values, pd.RangeIndex(values.shape[1]), False)
         if columns.n < 2 or len(columns) < 1:
             raise InputError(
-                "a correlation needs at least 2 rows (samples) and 1 column, but the table has "
-                f"{columns.n} row(s) and {len(columns)} column(s)"
+                f"the table has {columns.n} sample(s) and {len(columns)} feature(s) "
+                f"(shape={columns.values.shape}) while a minimum of {1 + (columns.n < 2)} is "
+                "required. A correlation needs at least 2 rows and 1 column"
             )
         return columns
 
@@ -125,9 +130,11 @@ def _array_values(table: Any) -> Any:
             values = table.astype(float).filled(np.nan) if masked else np.asarray(table)
             values = values.astype(float) if values.dtype == object else values
         except (TypeError, ValueError) as error:
-            raise InputError(f"the table must be a rectangle of numbers: {error}") from None
+            kind = _NoNumber if isinstance(error, TypeError) else InputError
+            raise kind(f"the table must be a rectangle of numbers: {error}") from None
     if values.dtype.kind not in "biuf":
-        raise InputError(f"the table must hold real numbers, not {values.dtype}")
+        cause = "Complex data not supported: " * (values.dtype.kind == "c")
+        raise InputError(f"{cause}the table must hold real numbers, not {values.dtype}")
     if values.ndim != 2:
         raise InputError(f"the table must be 2-d, samples by variables, not {values.shape}")
     return values

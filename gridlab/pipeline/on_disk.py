@@ -9,7 +9,6 @@ import hashlib
 import json
 import logging
 import os
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,14 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base import hdf5
-from gridlab.base.atomic import PathLike, check_writable, replacing
+from gridlab.base.atomic import (
+    PathLike,
+    check_writable,
+    locked,
+    naming_a_full_disk,
+    replacing,
+    require_space,
+)
 from gridlab.base.progress import showing_progress
 from gridlab.base.threads import using_threads
 from gridlab.core.bridge import R_MAX
@@ -70,7 +76,10 @@ def latent_correlation_to_file(
         raise InputError(f'memory must be at least "1MB", not {memory!r}')
     path = check_writable(path)
     partial = path.with_name(f"{path.name}.partial")
-    with using_threads(threads), showing_progress(progress):
+    lock = locked(path.with_name(f".{path.name}.lock"), wait=False)
+    with lock as is_free, using_threads(threads), showing_progress(progress):
+        if not is_free:
+            raise InputError(f"another run is writing {path}; wait for it, or choose another file")
         started_with, width, old_types = _started(partial) if partial.exists() else (None,) * 3
         blocks = Blocks(X, types, budget, width, keep=False)
         if old_types and len(old_types) == len(blocks.types):
@@ -85,11 +94,12 @@ def latent_correlation_to_file(
                 f"cannot resume: {partial} was started on other data or with other settings; "
                 "delete it to start again, or choose another output file"
             )
-        counts = report(_fill(partial, blocks, inverter, client), blocks, blocks, None)
-        with hdf5.reading(partial, store.FORMAT, store.FORMAT_VERSION) as file:
+        with naming_a_full_disk(partial, "make room and run this again, and it will resume"):
+            routes = _fill(partial, fingerprint, blocks, inverter, client)
+        os.replace(partial, path)
+        with hdf5.reading(path, store.FORMAT, store.FORMAT_VERSION) as file:
             warn_of_weak_pairs(blocks, blocks, file["tau"], file["pointwise"], can_shrink=False)
-    os.replace(partial, path)
-    return counts
+        return report(routes, blocks, blocks, None)
 
 
 def pairs_from_file(
@@ -157,10 +167,7 @@ def _as_started(declared: str | None, stored: str) -> str | None:
 
 def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> None:
     p, count = len(blocks.columns), len(blocks.spans)
-    if (needed := 16 * p * p) > (free := shutil.disk_usage(partial.parent).free):
-        raise InputError(
-            f"the result needs {needed / 1e9:,.1f} GB on disk, but {free / 1e9:,.1f} GB is free"
-        )
+    require_space(partial, 16 * (count * blocks.width) ** 2)
 
     def allocated_now(fill: int) -> Any:
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -168,7 +175,7 @@ def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> No
         properties.set_fill_time(fill)
         return properties
 
-    with replacing(partial) as temporary, h5py.File(temporary, "w") as file:
+    with replacing(partial) as temporary, hdf5.writing(temporary, "w") as (file, _):
         store.describe(file, blocks.columns.labels, blocks.types, blocks.columns.n, method)
         file.attrs["fingerprint"] = fingerprint
         for name in ("pointwise", "tau"):
@@ -178,9 +185,12 @@ def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> No
         file["tiles/counts"] = np.zeros((count, count, len(tally())), np.int64)
 
 
-def _fill(partial: Path, blocks: Blocks, inverter: Inverter, client: Any) -> Any:
+def _fill(partial: Path, fingerprint: str, blocks: Blocks, inverter: Inverter, client: Any) -> Any:
     """Compute the missing tiles, and return the counts of all."""
-    with h5py.File(partial, "r+", rdcc_nbytes=0) as file:
+    taken = InputError(f"another run took over {partial}; let it finish, or choose another file")
+    with hdf5.writing(partial, "r+", rdcc_nbytes=0) as (file, stream):
+        if file.attrs["fingerprint"] != fingerprint:  # possible only where there are no locks
+            raise taken
         done, places = file["tiles/done"][()], tile_places(blocks, blocks)
         if done.any():
             log.info("resuming: %d of %d tiles are done", done.sum(), len(places))
@@ -194,8 +204,10 @@ def _fill(partial: Path, blocks: Blocks, inverter: Inverter, client: Any) -> Any
                 counts[Route.SOLVED] += tile.counts[Route.CERTIFIED]
             file["tiles/counts"][place] = counts
             file.flush()
-            os.fsync(file.id.get_vfd_handle())
+            stream.commit()
             file["tiles/done"][place] = 1
             file.flush()
+        if not (partial.exists() and os.path.samestat(partial.stat(), os.fstat(stream.fileno()))):
+            raise taken
         counts = file["tiles/counts"][()].sum(axis=(0, 1))
         return np.pad(counts, (0, len(tally()) - len(counts)))

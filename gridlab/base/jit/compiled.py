@@ -5,7 +5,6 @@ numba's own thread pool, that is safe after a fork and under concurrent calls, a
 Compiled code cannot allocate: the caller passes in its output and scratch arrays.
 """
 
-import contextlib
 import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -13,7 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from gridlab.base.jit.stamp import source_stamp
+from gridlab.base.jit.cache import keep_on_disk
+from gridlab.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,12 +45,15 @@ event.register("numba:compile", _CompileNotice())
 
 def kernel(function: Function) -> Function:
     """Compile for the host CPU on first use, and keep the result on disk where possible."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(Function, _refuse)
     compiled = numba.njit(**_OPTIONS)(function)
-    # RuntimeError: no cache folder can be written, so every process compiles anew.
-    with contextlib.suppress(RuntimeError, AttributeError, OSError):
-        compiled.enable_caching()
-        compiled._cache._cache_file._source_stamp = source_stamp(function.__module__)
+    keep_on_disk(compiled)
     return cast(Function, compiled)
+
+
+def _refuse(*arguments: Any) -> None:
+    raise InputError("gridlab's kernels cannot run uncompiled; unset NUMBA_DISABLE_JIT")
 
 
 def helper(function: Function) -> Function:

@@ -63,8 +63,12 @@ def _place_of_labels(table: pd.DataFrame) -> int | None:
             k == 0 or _has_words(column)
         ):
             return k
-        if _share(features.FEATURE_LABEL.fullmatch, column) > 0.8 and column.is_unique:
-            return k if not (_has_words(columns[0]) and columns[0].is_unique) else 0
+        is_geneid = column.name == "Geneid"
+        if (
+            is_geneid or _share(features.FEATURE_LABEL.fullmatch, column) > 0.8
+        ) and column.is_unique:
+            is_named = _has_words(columns[0]) and columns[0].is_unique
+            return 0 if is_named and not _is_annotation(table.columns[0]) else k
     return 0 if names_identifiers(table.columns[0]) or _has_words(columns[0]) else None
 
 
@@ -73,10 +77,10 @@ def _has_words(column: pd.Series) -> bool:
 
 
 def _has_a_tools_header(table: pd.DataFrame) -> bool:
-    words = [features.plain(name).lower() for name in (table.index.name or "", *table.columns[:5])]
+    words = [features.plain(name).lower() for name in (table.index.name or "", *table.columns)]
     # Some tools' words have other uses, but then the labels would repeat.
     is_sure = words[0].endswith("id") or table.index.is_unique
-    return words == features.FEATURECOUNTS or bool(
+    return set(words) >= features.FEATURECOUNTS or bool(
         is_sure and features.TOOL_CORNER.fullmatch(words[0])
     )
 

@@ -33,7 +33,8 @@ def read_npy(path: Path, options: ReadOptions) -> Stored:
 
 
 def read_h5ad(path: Path, options: ReadOptions) -> Stored:
-    data = import_extra("anndata", "anndata").read_h5ad(path)
+    with open(path, "rb") as stream:  # given a name, HDF5 would want a lock
+        data = import_extra("anndata", "anndata").read_h5ad(stream)
     layers = {name: layer for name, layer in {**data.layers, "X": data.X}.items() if name}
     matrix = choose("layer", layers, options.table or "X")
     return Stored(from_matrix(matrix, data.obs_names, data.var_names), features_in_rows=False)

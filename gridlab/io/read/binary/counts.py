@@ -3,10 +3,11 @@
 import io
 import re
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5py
 
+from gridlab.base.hdf5 import SIGNATURE
 from gridlab.base.limits import require_memory
 from gridlab.errors import InputError, import_extra, warn
 from gridlab.io.read.binary.compression import expanded, open_zip
@@ -20,6 +21,9 @@ _ROWS, _COLUMNS = ("rows", "rownames", "row_names"), ("cols", "columns", "colnam
 
 
 def read_biom(path: Path, options: ReadOptions) -> Stored:
+    with open(path, "rb") as stream:
+        if stream.read(len(SIGNATURE)) == SIGNATURE:
+            return _from_hdf5(stream)
     return _from_biom(import_extra("biom", "biom").load_table(str(path)))
 
 
@@ -32,7 +36,11 @@ def read_qza(path: Path, options: ReadOptions) -> Stored:
                 f"it is a QIIME 2 {kind[1] if kind else 'artifact'}, not a FeatureTable"
             )
         content = archive.read(own["data/feature-table.biom"])
-    with h5py.File(io.BytesIO(content)) as file:
+    return _from_hdf5(io.BytesIO(content))
+
+
+def _from_hdf5(stream: IO[bytes]) -> Stored:
+    with h5py.File(stream) as file:
         return _from_biom(import_extra("biom", "biom").Table.from_hdf5(file))
 
 

@@ -19,7 +19,7 @@ FEATURE_CORNER = _any_of(
     "protein|peptide|mirna|probe(set)?|(ensembl|hugo|hgnc)?(gene|transcript|symbol)|target|"
     "tracking|sequence)s?(id|name|symbol)?"
 )
-FEATURECOUNTS = ["geneid", "chr", "start", "end", "strand", "length"]
+FEATURECOUNTS = {"geneid", "chr", "start", "end", "strand", "length"}
 
 FEATURE_LABEL = _any_of(
     r"(z?otu|asv|esv|sv|denovo)[ _.-]?\d+.*",
