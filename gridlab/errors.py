@@ -49,7 +49,7 @@ def one_of(what: str, value: object, choices: Collection[str]) -> str:
 
 def number_in(what: str, value: Any, low: float, high: float, *, above: bool = False) -> float:
     """Check that `value` lies in [low, high], or in (low, high] with `above`."""
-    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    is_number = isinstance(value, float | numbers.Real) and not isinstance(value, bool)
     if not (is_number and math.isfinite(value) and low <= value <= high) or (
         above and value == low
     ):

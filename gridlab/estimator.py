@@ -11,6 +11,7 @@ from gridlab.pipeline.columns import Columns, check_same_samples
 from gridlab.pipeline.diagnostics import check_fits, report, warn_of_weak_pairs
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
+from gridlab.pipeline.one_pair import one_pair
 from gridlab.pipeline.repair import Shrinkage, repaired
 from gridlab.pipeline.tiles import Blocks, assemble
 from gridlab.result import CrossCorrelation, LatentCorrelation
@@ -57,15 +58,21 @@ def latent_correlation(
     check_fits(columns, columns, repair=nearest_pd)
 
     with using_threads(threads), showing_progress(progress):
-        blocks = Blocks(columns, types)
-        tau, pointwise, routes = assemble(blocks, blocks, inverter, client)
-        in_R = "R fills them in from the other pairs" if nearest_pd else "0 in R"
-        counts = report(routes, blocks, blocks, pointwise, in_R)
-        if not shrink.adaptive:
-            warn_of_weak_pairs(blocks, blocks, tau, pointwise, can_shrink=True)
-        evidence = Evidence.of(blocks, blocks, tau, pointwise)
-        repair = repaired(evidence, blocks.constant, shrink.adaptive, nearest_pd)
-    return LatentCorrelation(blocks, inverter.method, evidence, counts, repair, shrink.weight)
+        if client is None and not shrink.adaptive and (pair := one_pair(columns, types, inverter)):
+            names, evidence, counts, constant = pair
+        else:
+            blocks = Blocks(columns, types)
+            tau, pointwise, routes = assemble(blocks, blocks, inverter, client)
+            in_R = "R fills them in from the other pairs" if nearest_pd else "0 in R"
+            counts = report(routes, blocks, blocks, pointwise, in_R)
+            if not shrink.adaptive:
+                warn_of_weak_pairs(blocks, blocks, tau, pointwise, can_shrink=True)
+            evidence = Evidence.of(blocks, blocks, tau, pointwise)
+            names, constant = blocks.types, blocks.constant
+        repair = repaired(evidence, constant, shrink.adaptive, nearest_pd)
+    return LatentCorrelation(
+        columns, names, constant, inverter.method, evidence, counts, repair, shrink.weight
+    )
 
 
 def cross_correlation(

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Bools, Floats
 from gridlab.errors import InputError, number_in
+from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import PairCounts
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.pairs import pair_table, q_matrix
@@ -61,19 +62,21 @@ class LatentCorrelation(_Fit):
 
     def __init__(
         self,
-        blocks: Blocks,
+        columns: Columns,
+        types: list[str],
+        constant: Bools,
         method: str,
         evidence: Evidence,
         counts: PairCounts,
         repair: Repair | None,
         shrinkage: float,
     ) -> None:
-        self.n, self.method, self.counts = blocks.columns.n, method, counts
-        self.tau, self.pointwise = map(blocks.columns.label, (evidence.tau, evidence.pointwise))
-        self.types = _labelled_types(blocks)
+        self.n, self.method, self.counts = columns.n, method, counts
+        self.tau, self.pointwise = map(columns.label, (evidence.tau, evidence.pointwise))
+        self.types = _labelled_types(columns, types)
         self.repair_distance = repair.distance if repair else 0.0
         self._repair = repair and (repair.matrix, repair.smallest_eigenvalue)
-        self._evidence, self._shrinkage, self._constant = evidence, shrinkage, blocks.constant
+        self._evidence, self._shrinkage, self._constant = evidence, shrinkage, constant
 
     @cached_property
     def R(self) -> Any:
@@ -129,7 +132,7 @@ class CrossCorrelation(_Fit):
         self.tau = x.columns.label(evidence.tau, y.columns)
         self.pointwise = x.columns.label(evidence.pointwise, y.columns)
         self._evidence = evidence
-        self.types_x, self.types_y = _labelled_types(x), _labelled_types(y)
+        self.types_x, self.types_y = (_labelled_types(side.columns, side.types) for side in (x, y))
 
     def heatmap(self, *, cluster: bool = False, max_q: float | None = None) -> "Figure":
         return self._draw(self.pointwise, cluster, max_q)
@@ -147,6 +150,5 @@ def count_types(types: Any) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in sorted(Counter(list(types)).items()))
 
 
-def _labelled_types(blocks: Blocks) -> Any:
-    columns = blocks.columns
-    return pd.Series(blocks.types, columns.labels, name="type") if columns.named else blocks.types
+def _labelled_types(columns: Columns, types: list[str]) -> Any:
+    return pd.Series(types, columns.labels, name="type") if columns.named else types

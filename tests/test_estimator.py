@@ -1,7 +1,10 @@
+import copy
 import multiprocessing
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -184,10 +187,42 @@ def test_real_data(data, name, smallest, distance):
     assert (fit.min_eigenvalue, fit.repair_distance) == pytest.approx(
         (smallest, distance), abs=1e-5
     )
-    assert fit.counts.solved <= 0.01 * fit.counts.interpolated
+    assert fit.counts.solved - fit.counts.certified <= 0.001 * fit.tau.size
 
 
 def test_a_warning_points_at_the_caller():
     with pytest.warns(gridlab.GridlabWarning, match="constant") as caught:
         gridlab.latent_correlation([[1, 0], [2, 0], [3, 0]])
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([5, 13, 100]),
+    st.lists(st.sampled_from(["con", "tru", "bin", "tied"]), min_size=2, max_size=2),
+    st.sampled_from([0.1, 0.5, 0.9]),
+    st.sampled_from(["auto", "mlbd", "org"]),
+)
+def test_the_short_cut_for_one_pair_changes_nothing(seed, n, types, pi0, method):
+    X = gridlab.simulate(n, types, -0.6, pi0=pi0, seed=seed)
+
+    def fit(table):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            return gridlab.latent_correlation(table, method=method), [
+                str(w.message) for w in caught
+            ]
+
+    (quick, notes), (general, general_notes) = fit(X), fit(sparse.csc_array(X))
+    assert (quick.types, notes) == (general.types, general_notes)
+    assert replace(quick.counts, certified=0) == replace(general.counts, certified=0)
+    assert np.allclose(quick.R, general.R, rtol=0, atol=1e-6)
+    pd.testing.assert_frame_equal(quick.pairs(), general.pairs(), rtol=0, atol=1e-6)
+
+
+def test_a_fit_keeps_no_reference_to_its_table():
+    X = gridlab.simulate(50, ["tru", "con"], 0.5, seed=0)
+    fit = gridlab.latent_correlation(X)
+    before, X[:] = fit.pairs(), 0
+    pd.testing.assert_frame_equal(copy.deepcopy(fit).pairs(), before)

@@ -3,8 +3,8 @@
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
@@ -83,23 +83,39 @@ def parallel_map(
     workers = min(thread_count(), len(items)) if len(items) > 1 else 1
     if workers <= 1:
         return [function(item) for item in track(items, label)]
-    # A pool for each call leaves no threads behind to break a fork. Nested maps run serially.
-    pool = ThreadPoolExecutor(workers, initializer=_threads.set, initargs=(1,))
-    try:
+    results: dict[int, Result] = {}
+    failures: list[BaseException] = []
+    waiting, lock = iter(track(range(len(items)), label)), threading.Lock()
+
+    def work() -> None:
         try:
-            futures = [pool.submit(function, item) for item in items]
-        except RuntimeError as error:
-            raise MemoryError(
-                "the job's limits allow no further thread; lower --threads"
-            ) from error
-        return [future.result() for future in track(futures, label)]
-    finally:
-        pool.shutdown(cancel_futures=True)
+            with using_threads(1):  # nested maps run serially
+                while not failures:
+                    with lock:
+                        if (index := next(waiting, None)) is None:
+                            return
+                    results[index] = function(items[index])
+        except BaseException as error:
+            failures.append(error)
+
+    # The caller works too. Threads for each call leave none behind to break a fork.
+    helpers = []
+    with suppress(RuntimeError):  # the job's limits allow no further thread
+        for _ in range(workers - 1):
+            (helper := threading.Thread(target=work)).start()
+            helpers.append(helper)
+    work()
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[0]
+    return [results[index] for index in range(len(items))]
 
 
 def chunks(length: int, size: int) -> list[slice]:
     """Cut range(length) into nearly equal slices of at most `size`."""
-    count = -(-length // max(size, 1))
+    if (count := -(-length // max(size, 1))) == 1:
+        return [slice(0, length)]
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
 
 

@@ -5,6 +5,7 @@ minimises the convex dual ½‖(R + diag y)₊‖² − Σy, so Newton's method 
 from any start, and quadratically near the end.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +21,9 @@ _TOLERANCE = 1e-10  # times p: on the diagonal, before it is rescaled to exactly
 _MOST_STEPS = 200
 _SMALL_STEP = 1e-4
 _FAR = 2e-3  # an error on the diagonal, above which single precision serves the next step
+_VERY_FAR, _GRADIENT_STEPS = 0.25, 45
 _LARGE = 200  # variables, from which that saves time
+_SMALL = 16  # variables, up to which BLAS starts no threads
 
 
 def _lapack(function: Callable[[Floats], Any], matrix: Floats) -> Any:
@@ -71,36 +74,81 @@ class _DualPoint:
 
 
 def nearest(matrix: Floats) -> tuple[Floats, float]:
-    """The correlation matrix nearest to a symmetric one, and the latter's smallest eigenvalue."""
-    with blas_threads(requested_threads()):
-        point = _DualPoint.at(matrix, 1 - np.diag(matrix))
-        smallest = float(point.spectrum[0][0])
+    """The correlation matrix nearest to a symmetric one, and the latter's smallest eigenvalue.
+
+    That is NaN for a positive definite matrix, which needs no decomposition.
+    """
+    matrix = matrix.copy()
+    matrix.flat[:: len(matrix) + 1] = 1.0
+    with blas_threads(requested_threads() if len(matrix) > _SMALL else None):
+        try:
+            _lapack(np.linalg.cholesky, matrix)
+            return matrix, math.nan
+        except np.linalg.LinAlgError:
+            point, smallest = _start(matrix)
         if smallest >= 0:
-            return matrix + np.diag(point.y), smallest
-        factor = _minimise(matrix, _approach(matrix, point.best_shift()))
+            return matrix, smallest
+        factor = _minimise(matrix, point)
         factor = factor / np.linalg.norm(factor, axis=1)[:, None]
         result = np.clip(_lapack(lambda b: b @ b.T, factor), -1, 1)
     np.fill_diagonal(result, 1.0)
     return result, smallest
 
 
-def _approach(matrix: Floats, start: _DualPoint) -> _DualPoint:
-    """A closer start, by whole Newton steps in single precision for as long as they do well."""
-    if len(matrix) < _LARGE or start.error < _FAR:
-        return start
-    point = start
-    while True:
+def _start(matrix: Floats) -> tuple[_DualPoint, float]:
+    """A point in double precision to go on from, and the matrix's smallest eigenvalue."""
+    y = np.zeros(len(matrix))
+    if len(matrix) >= _LARGE:
+        rough = _DualPoint.at(matrix, y, _single_eigh)
+        lowest = rough.spectrum[1][:, 0].astype(float)
+        smallest = float(lowest @ matrix @ lowest / (lowest @ lowest))  # twice the digits
+        if smallest < -_FAR:
+            return _DualPoint.at(matrix, _approach(matrix, rough)).best_shift(), smallest
+    point = _DualPoint.at(matrix, y)
+    return point.best_shift(), float(point.spectrum[0][0])
+
+
+def _approach(matrix: Floats, start: _DualPoint) -> Floats:
+    """A y near the best, by cheap steps in single precision for as long as they do well."""
+    point = start.best_shift()
+    if point.error > _VERY_FAR and (rank := 2 * point.factor.shape[1] + 20) < len(matrix):
+        trial = _DualPoint.at(
+            matrix, _from_low_rank(matrix, start, rank), _single_eigh
+        ).best_shift()
+        point = trial if trial.error < point.error else point
+    while point.error > 0:
         y = point.y + _newton_direction(point, 0.0)
         if point.error < _FAR:
-            break
+            return y
         trial = _DualPoint.at(matrix, y, _single_eigh).best_shift()
         if not 0 < trial.error < point.error / 2:
-            if point is start:
-                return start  # already decomposed in double precision
-            y = point.y
             break
         point = trial
-    return _DualPoint.at(matrix, y).best_shift()
+    return point.y
+
+
+def _from_low_rank(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
+    """Far from the answer Newton's steps overshoot, but there the answer has a low rank.
+
+    So fit B Bᵀ with unit rows, by Barzilai and Borwein's gradient steps; y are the multipliers.
+    """
+    values, vectors = start.spectrum
+    factor = (vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 1e-3))).astype(np.float32)
+    single, length, before = matrix.astype(np.float32), 1 / np.ptp(values), None
+    with np.errstate(all="ignore"):
+        for step in range(_GRADIENT_STEPS):
+            factor /= np.linalg.norm(factor, axis=1)[:, None]
+            gradient = factor @ (factor.T @ factor) - single @ factor
+            y = np.einsum("ij,ij->i", gradient, factor)
+            gradient -= y[:, None] * factor
+            if before:
+                moved, turned = factor - before[0], gradient - before[1]
+                both = abs(np.vdot(moved, turned))
+                length = (
+                    both / np.vdot(turned, turned) if step % 2 else np.vdot(moved, moved) / both
+                )
+            before, factor = (factor, gradient), factor - np.float32(length) * gradient
+    return y.astype(float) if np.isfinite(y).all() else start.y
 
 
 def _minimise(matrix: Floats, point: _DualPoint) -> Floats:

@@ -62,14 +62,19 @@ def warn_of_weak_pairs(x: Blocks, y: Blocks, tau: Any, pointwise: Any, can_shrin
         )
 
 
+def is_weak(n: Any, uncommon: Any, tau: Any, size: Any) -> Any:
+    """Whether an |r| of this `size` rests on a handful of rows.
+
+    `uncommon` multiplies the two columns' shares away from their commonest values. For two rare
+    taxa, n (uncommon + |τ| / 2) is about the number of rows in which they meet, or should have.
+    """
+    return (size > _LARGE) & (n * (uncommon + abs(tau) / 2) < _FEW_ROWS)
+
+
 def _weak_pairs(
     x: Blocks, y: Blocks, a: int, b: int, tau: Any, r: Any
 ) -> tuple[Ints, Ints, Floats]:
-    """In one tile: their rows, columns and |r|.
-
-    A pair rests on about n (a · b + |τ| / 2) rows, where a and b are the shares away from each
-    column's commonest value. For two rare taxa, those are the rows in which they meet.
-    """
+    """In one tile: their rows, columns and |r|."""
     rows, columns = x.spans[a], y.spans[b]
     x_share, y_share = _uncommon_share(x)[rows], _uncommon_share(y)[columns]
     x_gaps, y_gaps = x.missing[rows], y.missing[columns]
@@ -78,9 +83,8 @@ def _weak_pairs(
         return np.zeros(0, int), np.zeros(0, int), np.zeros(0)
     if x_gaps.any() or y_gaps.any():
         n = rows_in_common(x.block(a).ranks, y.block(b).ranks)
-    support = n * (np.outer(x_share, y_share) + np.abs(tau[rows, columns]) / 2)
     sizes = np.abs(r[rows, columns])
-    weak = (sizes > _LARGE) & (support < _FEW_ROWS)
+    weak = is_weak(n, np.outer(x_share, y_share), tau[rows, columns], sizes)
     i, j = np.nonzero(np.triu(weak, 1) if y is x and a == b else weak)
     return i + rows.start, j + columns.start, sizes[i, j]
 

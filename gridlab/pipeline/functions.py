@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.threads import chunks, using_threads
 from gridlab.core import bridge as exact
-from gridlab.core.bridge.variables import Pairs, Variables, case_name, check_shares
+from gridlab.core.bridge.variables import GRID_CASES, Pairs, Variables, case_name, check_shares
 from gridlab.core.nearest import nearest
 from gridlab.errors import InputError
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.counts import tally, warn_of_routes
+from gridlab.pipeline.counts import Route, tally, warn_of_routes
 from gridlab.pipeline.diagnostics import check_fits
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.tiles import Blocks, assemble
@@ -63,6 +63,11 @@ def bridge_inverse(
     shares, and `latent_correlation` for the rest.
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    if query := _one_query(case, tau, pi0_x, pi0_y):
+        found, way = inverter.one(*query)
+        if way in (Route.CLAMPED, Route.NO_TABLE):
+            warn_of_routes(tally(np.array([way])))
+        return np.float64(found)
     pairs, values, shape = _queries(case, "tau", tau, pi0_x, pi0_y)
     r, route = np.empty(len(values)), np.empty(len(values), np.int8)
     shared = len(pairs) >= 16 * (len(pairs.x) + len(pairs.y))
@@ -90,6 +95,22 @@ def _floats(name: str, values: ArrayLike) -> Floats:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers: {error}") from None
+
+
+def _one_query(
+    case: Any, tau: Any, pi0_x: Any, pi0_y: Any
+) -> tuple[str, float, float, float] | None:
+    """The arguments if they are plain, valid numbers; `_queries` takes all the rest."""
+    if not (
+        isinstance(tau, float) and -1 <= tau <= 1 and isinstance(case, str) and case in GRID_CASES
+    ):
+        return None
+    if case[1] == "C" and pi0_y is not None:
+        return None
+    for share in (pi0_x,) if case[1] == "C" else (pi0_x, pi0_y):
+        if not (isinstance(share, float) and 0 < share < 1):
+            return None
+    return case, tau, pi0_x, pi0_y or 0.0
 
 
 def _queries(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -22,6 +22,7 @@ TOLERANCE = 1e-6
 
 Boundary: TypeAlias = float | Mapping[str, float] | None
 
+_FEW_ENTRIES = 100 * 100
 _R_NAMES = {"original": "org", "approx": "mlbd"}
 
 
@@ -67,6 +68,11 @@ class Inverter:
         tol = number_in("tol", tol, 0, math.inf)
         return cls(method, source, constants, tol, number_in("r_max", r_max, 0, 1, above=True))
 
+    def suited_to(self, entries: int) -> Self:
+        """For a small matrix, the series is quicker than it is to load the default grid."""
+        is_small = self._is_default and entries <= _FEW_ENTRIES
+        return replace(self, method="series", source=None) if is_small else self
+
     @property
     def grid(self) -> Grid:
         assert self.source is not None
@@ -86,6 +92,19 @@ class Inverter:
         if left.size:
             r[left] = bridge.solve(pairs[left], tau[left], self.r_max)
         return r, route
+
+    def one(self, case: str, tau: float, pi0_x: float, pi0_y: float) -> tuple[float, int]:
+        """For two variables that are neither ordinal nor constant. The solver is quickest here."""
+        if case == "CC":
+            return math.sin(math.pi / 2 * tau), Route.CLOSED_FORM
+        if self.method == "org" or self._is_default:
+            return bridge.solve_one(case, tau, pi0_x, pi0_y, self.r_max), Route.SOLVED
+        r, route = self(Pairs.of(case, pi0_x, pi0_y), np.array([tau]))
+        return float(r[0]), int(route[0])
+
+    @property
+    def _is_default(self) -> bool:
+        return self.method == "auto" and self.source == "auto"
 
     def look_up(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
         """All that needs no series or solver; r is meaningless where the route says to solve."""

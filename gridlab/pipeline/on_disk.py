@@ -124,7 +124,7 @@ def pairs_from_file(
     ):
         if not (blocks := _as_stored(columns, file, budget)):
             raise InputError(f"{path} is not the estimate of this table; pass the one it came from")
-        side = Remade(columns.labels, blocks.spans, blocks)
+        side = Remade(columns, blocks.types, blocks.spans, bool(blocks.missing.any()))
         return pair_table(Evidence(side, side, file["tau"], file["pointwise"]), confidence, max_q)
 
 

@@ -33,7 +33,7 @@ class Shrinkage:
 class Repair:
     matrix: Floats
     distance: float  # that the defined pairs moved
-    smallest_eigenvalue: float  # of `pointwise`; NaN if another matrix was repaired
+    smallest_eigenvalue: float  # of `pointwise`; NaN if the repair did not find it
 
 
 def repaired(

@@ -133,7 +133,7 @@ def compute_tiles(
         span = blocks.spans[index]
         return cluster.submit(client, Block.of, blocks.columns[span], blocks.declared[span])
 
-    shared = cluster.share(client, inverter)
+    shared = cluster.share(client, inverter and inverter.suited_to(len(x.columns) * len(y.columns)))
     tasks = ((block(x, a), None if y is x and a == b else block(y, b), shared) for a, b in places)
     for index, tile in track(cluster.run(compute_tile, tasks, client), "tiles", len(places)):
         yield places[index], tile

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
 from gridlab.base.jit.compiled import kernel
@@ -18,6 +19,10 @@ R_MAX = 0.999
 # A τ this close to the end of its range is at the end.
 AT_REACH = 1e-15
 _PAIRS_A_TASK = 2048
+
+# A continuous variable is a truncated one with π₀ = 0.
+_ONE_VARIABLE = {kind: (np.array([False, kind != "B", False]), np.array([0, 3])) for kind in "CTB"}
+_FIRST = np.zeros(1, np.int64)
 
 
 def forward(pairs: Pairs, r: Floats) -> Floats:
@@ -46,6 +51,19 @@ def solve(pairs: Pairs, tau: Floats, r_max: float) -> Floats:
     """F⁻¹(τ), confined to ±r_max. `tau` holds one value a pair, or one ascending row a pair."""
     rows = tau[:, None] if tau.ndim == 1 else tau
     return _over_pairs(_solve, pairs, rows, r_max).reshape(tau.shape)
+
+
+def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -> float:
+    """`solve` for one pair that is not ordinal, without the fixed cost of its arrays."""
+    shares = np.array([0.0, pi0_x, 1.0, 0.0, pi0_y, 1.0])
+    (x_smooth, x_starts), (y_smooth, y_starts) = _ONE_VARIABLE[case[0]], _ONE_VARIABLE[case[1]]
+    x, y = (x_smooth, x_starts, _FIRST), (y_smooth, y_starts, _FIRST)
+    edges, values, work = ndtri(shares), np.array([[tau]]), np.zeros((6, ORDER + 1))
+    sides = (edges[:3], *x), (edges[3:], *y), (shares[:3], *x), (shares[3:], *y)
+    _solve(
+        sides[0], sides[1], values, found := values.copy(), work[:3], work[3:], *sides[2:], r_max
+    )
+    return float(found[0, 0])
 
 
 def _over_pairs(

@@ -52,6 +52,10 @@ class Ranks:
         return self.rows, self.starts, self.bounds, self.level_starts
 
     @cached_property
+    def has_missing(self) -> bool:
+        return bool(np.count_nonzero(self.missing))
+
+    @cached_property
     def listed(self) -> Ints:
         """How many rows of each column lie above its minimum or are missing."""
         return np.diff(self.starts)
@@ -83,12 +87,6 @@ class Ranks:
         listed = self.rows[self.starts[column] : self.starts[column + 1]]
         below[listed] = np.repeat(bounds[:-1] + self.n - len(listed), np.diff(bounds))
         return below
-
-    @cached_property
-    def tied_pairs(self) -> Ints:
-        """How many pairs of rows are equal in each column."""
-        sizes = self.sizes
-        return np.add.reduceat(sizes * (sizes - 1), self.level_starts[:-1]) // 2
 
 
 def _rank(columns: Floats) -> tuple[NDArray[Any], ...]:

@@ -1,4 +1,4 @@
-"""Concordance by contingency table, for the crowded low levels of counts, ratings and binaries.
+"""Concordance by contingency table, for tall columns of few levels: ratings, and small counts.
 
 A whole level of x leaves at once: one decrement a row in y's histogram, then one pass over y's
 levels scores them all against the rows that remain. Each vector lane serves another y column.
@@ -6,13 +6,12 @@ levels scores them all against the rows that remain. Each vector lane serves ano
 
 import numpy as np
 
-from gridlab.base.arrays import Ints
+from gridlab.base.arrays import Floats, Ints
 from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.jit.simd import BYTES, aligned_zeros, load, store
+from gridlab.base.jit.unrolled import REGISTER_BYTES
+from gridlab.base.threads import chunks
 from gridlab.core.kendall.ranks import Layout, Ranks, column_of, write_levels
-
-ROW_CYCLES = 1.6  # to take one row out of one histogram
-_PASS_CYCLES = 4.0  # for one level of y, in all lanes
 
 
 def _count_type(n: int) -> type[np.integer]:
@@ -23,41 +22,24 @@ def lanes(n: int) -> int:
     return BYTES // np.dtype(_count_type(n)).itemsize
 
 
-def plan(x: Ranks, xs: Ints, y_levels: int, sweep_cycles: float) -> tuple[Ints, Ints]:
-    """How many levels of each column to tabulate, leaving the rest to a sweep; and the cycles."""
-    tabulated, cycles = np.empty(len(xs), np.int64), np.empty(len(xs), np.int64)
-    _plan(x.layout, xs, _PASS_CYCLES * y_levels / lanes(x.n), sweep_cycles, tabulated, cycles)
-    return tabulated, cycles
+def nanoseconds(x: Ranks, xs: Ints, y_levels: Ints) -> Floats:
+    """A fitted estimate for each column, against y columns with these numbers of levels."""
+    vectors = -(-len(y_levels) // lanes(x.n))
+    passes = (1.05 if REGISTER_BYTES == BYTES else 1.5) * x.levels[xs] * y_levels.max()
+    return vectors * (0.43 * lanes(x.n) * x.listed[xs] + passes + 100)
 
 
-def add_concordance(x: Ranks, xs: Ints, tabulated: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
-    """Add the concordance among the rows in the lowest `tabulated` levels of each of `xs`."""
-    if not (wanted := tabulated > 1).any():
-        return
-    size, dtype = int(y.levels[ys].max()) * lanes(x.n), _count_type(x.n)
-    everyone, remaining, before = (aligned_zeros(size, dtype) for _ in range(3))
-    slots = aligned_zeros(x.n * lanes(x.n), np.uint32).reshape(x.n, -1)
-    _histograms(y.layout, np.resize(ys, lanes(x.n)), slots, everyone)
-    found = np.empty((wanted.sum(), lanes(x.n)), dtype)
-    _tabulate(x.layout, xs[wanted], tabulated[wanted], slots, everyone, remaining, before, found)
-    counts[np.ix_(xs[wanted], ys)] += found[:, : len(ys)]
-
-
-@kernel
-def _plan(
-    layout: Layout, xs: Ints, pass_cycles: float, sweep_cycles: float, tabulated: Ints, cycles: Ints
-) -> None:
-    for k in range(len(xs)):
-        rows, bounds = column_of(layout, xs[k])
-        best, least = 1, sweep_cycles * len(rows)
-        for levels in range(2, len(bounds) + 1):
-            table = ROW_CYCLES * len(rows) + levels * (pass_cycles + 2)
-            if table > least:
-                break
-            both = table + sweep_cycles * (len(rows) - bounds[levels - 1])
-            if both < least:
-                best, least = levels, both
-        tabulated[k], cycles[k] = best, least
+def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
+    """Of each column in `xs` with each in `ys`."""
+    width, dtype = lanes(x.n), _count_type(x.n)
+    slots = aligned_zeros(x.n * width, np.uint32).reshape(x.n, -1)
+    found = np.empty((len(xs), width), dtype)
+    for some in (ys[part] for part in chunks(len(ys), width)):
+        size = int(y.levels[some].max()) * width
+        everyone, remaining, before = (aligned_zeros(size, dtype) for _ in range(3))
+        _histograms(y.layout, np.resize(some, width), slots, everyone)
+        _tabulate(x.layout, xs, slots, everyone, remaining, before, found)
+        counts[np.ix_(xs, some)] += found[:, : len(some)]
 
 
 @kernel
@@ -75,7 +57,6 @@ def _histograms(layout: Layout, ys: Ints, slots: Ints, everyone: Ints) -> None:
 def _tabulate(
     layout: Layout,
     xs: Ints,
-    tabulated: Ints,
     slots: Ints,
     everyone: Ints,
     remaining: Ints,
@@ -87,10 +68,9 @@ def _tabulate(
     for k in range(len(xs)):
         rows, bounds = column_of(layout, xs[k])
         _copy(everyone, remaining)
-        _leave(rows[bounds[tabulated[k] - 1] :], slots, remaining)
-        _copy(remaining, before)
+        _copy(everyone, before)
         score = zero
-        for level in range(tabulated[k] - 1, 0, -1):
+        for level in range(len(bounds) - 1, 0, -1):
             leaving = rows[bounds[level - 1] : bounds[level]]
             _leave(leaving, slots, remaining)
             below = zero

@@ -2,15 +2,56 @@
 
 import numpy as np
 
-from gridlab.base.arrays import Floats
-from gridlab.core.kendall import bitplanes, tall
+from gridlab.base.arrays import Floats, Ints
+from gridlab.base.threads import chunks, parallel_map
+from gridlab.core.kendall import merges, tables
 from gridlab.core.kendall.missing import without_missing
 from gridlab.core.kendall.ranks import Ranks
 
+KERNELS = ("merges", "tables")
 
-def prefers_bitplanes(x: Ranks, y: Ranks) -> bool:
-    fits = x.n <= bitplanes.MOST_ROWS
-    return fits and bitplanes.cost(x, y) < tall.cost(x, y)
+_ROWS_A_TASK = 1e6  # of x, each against one vector of y columns
+_MANY_LEVELS = 256  # columns with fewer go side by side, so that their tables are small
+_SET_UP = 100  # nanoseconds a row, for a second kernel
+_FEW_VALUES = 20_000  # below which choosing a kernel, and compiling a second, would not pay
+
+
+def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
+    """Concordant minus discordant row pairs, for each column of x with each of y.
+
+    Unless a kernel is named, each column of x takes the one that is expected to be quicker.
+    """
+    if y is not x and y.listed.mean() < x.listed.mean():
+        return concordance(y, x, kernel).T  # only the rows at x's minimum are skipped
+    counts, width = np.zeros((len(x), len(y)), np.int64), merges.lanes(x.n)
+    if kernel is None and x.n * (len(x) + len(y)) < _FEW_VALUES:
+        if len(y) <= width:
+            merges.add_concordance(x, np.arange(len(x)), y, np.arange(len(y)), counts)
+            return counts
+        kernel = "merges"
+    # In a symmetric block, each pair falls to the column that has fewer rows to visit.
+    x_order, y_order = (np.lexsort((r.listed, np.minimum(r.levels, _MANY_LEVELS))) for r in (x, y))
+    tasks = []
+    for stop in range(len(y), 0, -width):
+        xs, ys = x_order[:stop] if y is x else x_order, y_order[max(stop - width, 0) : stop]
+        most = max(int(_ROWS_A_TASK / (1 + x.listed[xs].mean())), 4 * width)
+        tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
+
+    def run(task: tuple[Ints, Ints]) -> None:
+        xs, ys = task
+        by_table = np.full(len(xs), kernel == "tables")
+        if kernel is None:
+            saved = merges.nanoseconds(x, xs) - tables.nanoseconds(x, xs, y.levels[ys])
+            by_table = (saved > 0) & (saved[saved > 0].sum() > _SET_UP * x.n * (saved <= 0).any())
+        for module, some in ((tables, xs[by_table]), (merges, xs[~by_table])):
+            if len(some):
+                module.add_concordance(x, some, y, ys, counts)
+
+    parallel_map(run, tasks)
+    if y is x:
+        place = np.argsort(x_order)
+        return np.where(place[:, None] <= place, counts, counts.T)
+    return counts
 
 
 def tau_block(x: Ranks, y: Ranks) -> Floats:
@@ -18,8 +59,8 @@ def tau_block(x: Ranks, y: Ranks) -> Floats:
 
     Pass the same object twice for a symmetric block, which takes half the work.
     """
-    counts = (bitplanes if prefers_bitplanes(x, y) else tall).concordance(x, y)
-    if not (x.missing.any() or y.missing.any()):
+    counts = concordance(x, y)
+    if not (x.has_missing or y.has_missing):
         return np.ascontiguousarray(counts / (x.n * (x.n - 1) / 2))
     counts, rows = without_missing(counts, x, y)
     usable = (rows >= 2) & (x.missing < x.n)[:, None] & (y.missing < y.n)

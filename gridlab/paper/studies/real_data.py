@@ -8,10 +8,10 @@ import pandas as pd
 from gridlab.base.threads import blas_threads
 from gridlab.core.bridge.variables import KINDS, Pairs, Variables
 from gridlab.core.nearest import nearest
-from gridlab.estimator import latent_correlation
 from gridlab.grids.boundary import abd
 from gridlab.network.spring import spring
 from gridlab.paper.datasets import Dataset
+from gridlab.pipeline.counts import pair_counts, tally
 from gridlab.pipeline.functions import kendall_tau
 from gridlab.pipeline.inverter import Inverter
 
@@ -24,7 +24,7 @@ def accuracy(name: str, data: Dataset) -> pd.DataFrame:
     """Each method's error against ORG: pointwise, and as in the paper after repair and shrinkage.
 
     As in the paper, a truncated column without zeros still goes through the truncated tables.
-    `interpolated_share` is that of `latent_correlation`, among the pairs with no closed form.
+    `interpolated_share` is among the pairs with no closed form.
     """
     tau = np.asarray(kendall_tau(data.table))
     pi0 = (data.table == 0).mean().to_numpy()
@@ -42,11 +42,12 @@ def accuracy(name: str, data: Dataset) -> pd.DataFrame:
     rows, found = [], {}
     for method in ("org", "ml", "mlbd", "auto"):
         inverter = Inverter.of(method, r_max=SETTINGS["r_max"])
-        pointwise = np.eye(len(tau))
+        pointwise, routes = np.eye(len(tau)), tally()
         for here, pairs in by_case:
-            r = inverter(pairs, tau[i, j][here])[0]
+            r, route = inverter(pairs, tau[i, j][here])
+            routes += tally(route)
             pointwise[i[here], j[here]] = pointwise[j[here], i[here]] = r
-        counts = latent_correlation(data.table, data.types, method, nearest_pd=False).counts
+        counts = pair_counts(routes)
         with blas_threads(1):  # so that no digit depends on the thread count
             repaired, smallest = nearest(pointwise)
         found[method] = pointwise[i, j], (1 - SETTINGS["shrinkage"]) * repaired[i, j]

@@ -15,7 +15,8 @@ from gridlab.core.evidence.margins import Margins, room
 from gridlab.core.evidence.trials import Trials
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.pipeline.column_types import Typed, pairs_by_case
-from gridlab.pipeline.tiles import Blocks, tile_places
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.tiles import Block, Blocks, tile_places
 
 Result = TypeVar("Result")
 
@@ -43,13 +44,18 @@ class Kept:
 class Remade:
     """The same from a table that is still at hand, one block at a time."""
 
-    labels: pd.Index
+    columns: Columns
+    types: list[str]
     spans: list[slice]
-    blocks: Blocks
+    with_ranks: bool
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.columns.labels
 
     def block(self, index: int) -> tuple[Typed, Ranks | None]:
-        block = self.blocks.block(index)
-        return block.typed, block.ranks if self.blocks.missing.any() else None
+        block = Block.of(self.columns[self.spans[index]], self.types[self.spans[index]])
+        return block.typed, block.ranks if self.with_ranks else None
 
 
 @dataclass(frozen=True)

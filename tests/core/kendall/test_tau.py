@@ -10,8 +10,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse
 
 import gridlab
-from gridlab.core.kendall import bitplanes, tall
 from gridlab.core.kendall.ranks import Ranks
+from gridlab.core.kendall.tau import KERNELS, concordance
 from tests.support import ROOT, brute_force_tau, tau_a_from_scipy
 
 values = st.one_of(st.integers(-2, 2).map(float), st.floats(-1e6, 1e6), st.just(np.nan))
@@ -40,25 +40,25 @@ def test_against_brute_force(X):
     )
 
 
-@pytest.mark.parametrize("kernel", [bitplanes, tall])
-@pytest.mark.parametrize("n", [8, 32, 33, 65, 400])
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("n", [8, 9, 32, 33, 65, 130, 520])
 def test_each_kernel_is_exact(kernel, n):
     X = np.column_stack([every_shape_of_ties(n), np.zeros(n)])
     expected = np.rint(brute_force_tau(X) * n * (n - 1) / 2)
     whole, off_diagonal = ranks_of(X), ~np.eye(20, dtype=bool)
-    assert np.array_equal(kernel.concordance(whole, whole)[off_diagonal], expected[off_diagonal])
+    assert np.array_equal(concordance(whole, whole, kernel)[off_diagonal], expected[off_diagonal])
     left, right = ranks_of(X[:, :7]), ranks_of(X[:, 7:])
-    assert np.array_equal(kernel.concordance(left, right), expected[:7, 7:])
-    assert np.array_equal(kernel.concordance(right, left), expected[7:, :7])
+    assert np.array_equal(concordance(left, right, kernel), expected[:7, 7:])
+    assert np.array_equal(concordance(right, left, kernel), expected[7:, :7])
 
 
-def test_kernels_agree_over_many_slabs_and_panels():
-    ranks = ranks_of(np.hstack([every_shape_of_ties(1500, seed) for seed in range(7)]))
-    counts = [kernel.concordance(ranks, ranks) for kernel in (bitplanes, tall)]
+def test_kernels_agree_over_many_vectors_and_deep_merges():
+    ranks = ranks_of(np.hstack([every_shape_of_ties(4700, seed) for seed in range(3)]))
+    counts = [concordance(ranks, ranks, kernel) for kernel in KERNELS]
     assert np.array_equal(*counts)
 
 
-@pytest.mark.parametrize("n", [32_767, 32_768, 65_535, 65_536, 1_000_000])
+@pytest.mark.parametrize("n", [32_764, 32_765, 32_768, 65_535, 65_536, 1_000_000])
 def test_no_overflow(n):
     rng = np.random.default_rng(0)
     x = rng.normal(size=n)
@@ -88,12 +88,11 @@ def test_sparse_equals_dense(form):
 def test_a_generic_cpu_gives_the_same(tmp_path):
     script = """if True:
         import sys, numpy as np, gridlab
-        from gridlab.core.kendall import bitplanes
-        from gridlab.core.kendall import tall
+        from gridlab.core.kendall.tau import KERNELS, concordance
         from gridlab.core.kendall.ranks import Ranks
         X = np.load(sys.argv[1])
         ranks = Ranks.of(lambda part: X[:, part].T, X.shape[1], len(X))
-        counts = [kernel.concordance(ranks, ranks) for kernel in (bitplanes, tall)]
+        counts = [concordance(ranks, ranks, kernel) for kernel in KERNELS]
         np.savez(sys.argv[2], *counts, gridlab.latent_correlation(X, nearest_pd=False).pointwise)
     """
     X = every_shape_of_ties(300)

@@ -1,0 +1,168 @@
+"""Concordance by counting inversions in a merge sort, for 16 or 32 columns of y at once.
+
+In x's order, Σ sign(yⱼ − yᵢ) over the pairs i < j is the pairs less y's ties and twice its
+inversions. The same sum within each of x's ties is taken off again. Rows at x's minimum are never
+visited: against them, the other rows score just their centred ranks in y.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gridlab.base.arrays import Floats, Ints
+from gridlab.base.jit.compiled import helper, inlined, kernel
+from gridlab.base.jit.simd import aligned_zeros
+from gridlab.base.jit.unrolled import REGISTER_BYTES
+from gridlab.core.kendall import networks
+from gridlab.core.kendall.networks import INVERSIONS, KEY_SUM, RUN, TIES
+from gridlab.core.kendall.ranks import Layout, Ranks, centred_rank, column_of
+
+_CHUNK = 64
+_PADDING, _BEYOND = -4, -1  # as unsigned keys: above all others, and above even those
+_MOST_SHORT_ROWS = 2**15 - 4  # a key is at most 2n, and padding lies above that
+
+
+def lanes(n: int) -> int:
+    return REGISTER_BYTES // (2 if n <= _MOST_SHORT_ROWS else 4)
+
+
+def nanoseconds(x: Ranks, xs: Ints) -> Floats:
+    """A fitted estimate for each column, against one vector of y columns."""
+    rows, levels = np.maximum(x.listed[xs], 2), x.levels[xs]
+    stages = np.log2(rows) ** 2 + np.log2(np.maximum(rows / levels, 1)) ** 2
+    ties = np.minimum(levels, x.listed[xs] + 1 - levels)
+    return (rows * (1.6 + 0.17 * stages * (levels > 2)) + 30 * ties) * (
+        1 if REGISTER_BYTES == 64 else 0.7
+    )
+
+
+def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
+    """Of each column in `xs` with each in `ys`, which fill at most one vector."""
+    width = lanes(x.n)
+    size = max(1 << int(x.listed.max()).bit_length(), 8)
+    kinds: Any = (np.uint16, np.uint32) if x.n <= _MOST_SHORT_ROWS else (np.uint32, np.uint64)
+    space = aligned_zeros((x.n + size + 16) * width, kinds[0]).reshape(-1, width)
+    narrow, wide = space[:8], space[8:16].view(kinds[1]).reshape(4, width)
+    keys, work = space[16 : 16 + x.n], space[16 + x.n :]
+    _concordance(x.layout, xs, y.layout, ys, keys, work, narrow, wide, np.zeros(width, int), counts)
+
+
+@kernel
+def _concordance(
+    x: Layout,
+    xs: Ints,
+    y: Layout,
+    ys: Ints,
+    keys: Ints,
+    work: Ints,
+    narrow: Ints,
+    wide: Ints,
+    scores: Ints,
+    counts: Ints,
+) -> None:
+    n, has_ties = len(keys), _write_keys(y, ys, keys)
+    for column in xs:
+        rows, bounds = column_of(x, column)
+        # Level 0 stands for all the listed rows together, and the later ones for x's ties. With
+        # one level above the minimum, those two sums cancel.
+        for level in range(len(bounds) if len(bounds) > 2 else 1):
+            some = rows[bounds[level - 1] : bounds[level]] if level else rows
+            if level and len(some) < 2:
+                continue
+            count, sign = len(some), -1 if level else 1
+            stop = _take(keys, some, work, wide)
+            padding = stop - count
+            known = np.int64(0)  # the part of the score that is the same in every lane
+            if level == 0:
+                for start in range(0, stop, 8):
+                    networks.sum_eight((work, wide, start))
+                known -= n * count + padding * np.int64(work.dtype.type(_PADDING))
+            if len(bounds) > 2:
+                _sort(stop, has_ties, work, narrow, wide)
+                known += (count * (count - 1) + has_ties * padding * (padding - 1)) // 2
+            for lane in range(len(ys)):
+                lost = np.int64(wide[TIES, lane]) + 2 * np.int64(wide[INVERSIONS, lane])
+                scores[lane] += sign * (known + np.int64(wide[KEY_SUM, lane]) - lost)
+        for lane in range(len(ys)):
+            counts[column, ys[lane]], scores[lane] = scores[lane], 0
+
+
+@helper
+def _write_keys(y: Layout, ys: Ints, keys: Ints) -> bool:
+    """A key is n + its centred rank. Levels are at least 2 apart, which leaves room for a tag."""
+    n, has_ties = len(keys), False
+    for lane in range(len(ys)):
+        rows, bounds = column_of(y, ys[lane])
+        has_ties |= len(bounds) < n
+        lowest = n + centred_rank(bounds, 0, n)
+        for row in range(n):
+            keys[row, lane] = lowest
+        for level in range(1, len(bounds)):
+            key = n + centred_rank(bounds, level, n)
+            for position in range(bounds[level - 1], bounds[level]):
+                keys[rows[position], lane] = key
+    return has_ties
+
+
+@inlined
+def _take(keys: Ints, rows: Ints, work: Ints, wide: Ints) -> int:
+    """Put the rows' keys in `work`, padded to a multiple of 8, and clear the sums."""
+    for total in range(4):
+        networks.clear((work, wide, total))
+    for place in range(len(rows)):
+        networks.take_row((work, keys, place, rows[place]))
+    stop = (len(rows) + 7) & -8
+    for place in range(len(rows), stop):
+        networks.fill((work, place, _PADDING))
+    return stop
+
+
+@inlined
+def _sort(stop: int, has_ties: bool, work: Ints, narrow: Ints, wide: Ints) -> None:
+    """Leave the keys' inversions and ties in `wide`."""
+    size = 8
+    while size < stop:
+        size *= 2
+    for place in range(stop, size):
+        networks.fill((work, place, _BEYOND))
+    for start in range(0, stop, 8):
+        networks.sort_eight((work, wide, start))
+        # Depth first, as a binary counter carries, so that most merges stay in the cache.
+        half = 8
+        while half < size and (start & half or start + 8 == stop):
+            if start & half:
+                _merge(work, start & -(2 * half), half, start + 8, narrow, wide)
+            half *= 2
+    if has_ties:
+        networks.fill((narrow, RUN, -1))  # so the first key, whatever lies before it, has no tie
+        for start in range(0, stop, 8):
+            networks.count_ties((work, narrow, wide, start))
+
+
+@inlined
+def _merge(work: Ints, start: int, half: int, stop: int, narrow: Ints, wide: Ints) -> None:
+    """Two sorted runs, of which the second may end early."""
+    span = 8  # the first step does one, two or three stages, and leaves a power of 8
+    while 8 * span <= half:
+        span *= 8
+    mirror = start + half + span - 1
+    for k in range(span):
+        if half == span:
+            networks.mirror_two((work, start + k, mirror - k, span))
+        elif half == 2 * span:
+            networks.mirror_four((work, start + k, mirror - k, span))
+        else:
+            networks.mirror_eight((work, start + k, mirror - k, span))
+    for chunk in range(start, stop, _CHUNK):
+        size = span
+        while size > 8:
+            if (chunk - start) & (size - 1) == 0:
+                for k in range(size >> 3):
+                    networks.middle_stages((work, chunk + k, size >> 3))
+            size >>= 3
+        end = min(chunk + _CHUNK, stop)
+        for place in range(chunk, end, 8):
+            networks.last_stages((work, narrow, place))
+        networks.end_chunk((narrow, wide, end - chunk))
+    right = stop - start - half
+    networks.end_merge((work, wide, right * (right + 1) // 2))
