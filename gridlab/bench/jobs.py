@@ -1,6 +1,6 @@
 """What `gridlab bench` times of gridlab itself."""
 
-import os
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gridlab.base.threads import thread_count
+from gridlab.base.threads import thread_count, using_threads
 from gridlab.bench import workloads
 from gridlab.bench.measure import Row, ours, row
-from gridlab.core.kendall.tau import tau_block
+from gridlab.cca.alternate import components
+from gridlab.core.kendall.ranks import Ranks
+from gridlab.core.kendall.tau import KERNELS, concordance, tau_block
 from gridlab.estimator import latent_correlation
 from gridlab.lab.samples import random_queries
 from gridlab.paper.literal import literal_inverse
@@ -42,11 +44,44 @@ def stages(name: str, folder: Path, repeats: int) -> list[Row]:
         "repair": partial(nearest_correlation, pointwise),
         "whole call": partial(latent_correlation, data.table, data.types),
     }
-    return [
+    rows = [
         ours(label, stage, job, threads, repeats)
         for threads in sorted({1, thread_count()})
         for stage, job in work.items()
     ]
+    fit = latent_correlation(data.table, data.types, shrinkage=0.01)
+    work = {
+        "pairs()": fit.pairs,
+        "adaptive matrix": partial(
+            latent_correlation, data.table, data.types, shrinkage="adaptive"
+        ),
+    }
+    if name == "TCGA":
+        R, genes = fit.R.to_numpy(), data.types.count("continuous")
+        work["sparse CCA, given R"] = lambda: next(components(R, genes, fit.n, "bic1", None))
+    return rows + [ours(label, stage, job, thread_count(), repeats) for stage, job in work.items()]
+
+
+def kernels(suffix: str, repeats: int, quick: bool) -> list[Row]:
+    """Each Kendall kernel, and the cost model's choice, in turns on one thread."""
+    makers = {"no ties": workloads.latent, "counts": workloads.counts, "Likert": workloads.ratings}
+    sizes = {50: 640, 1000: 192, 10_000: 64, 100_000: 32}  # rows, and columns
+    rows = []
+    for (kind, make), n in itertools.product(makers.items(), [50, 1000] if quick else sizes):
+        table = make(n, sizes[n]).T
+        ranks = Ranks.of(table.__getitem__, *table.shape)
+        named = KERNELS if ranks.levels.mean() <= 2000 else ["merges"]  # tables would take hours
+        jobs = {name: partial(concordance, ranks, ranks, name) for name in (None, *named)}
+        with using_threads(1):
+            turns = [
+                [seconds(job, 1, False)[0] for job in jobs.values()] for _ in range(2 * repeats)
+            ]
+        workload = f"kernels: {n:,} × {sizes[n]}, {kind}"
+        rows += [
+            row(workload, name or "chosen", f"gridlab{suffix}", 1, [min(times)], note="the least")
+            for name, times in zip(jobs, np.transpose(turns), strict=True)
+        ]
+    return rows
 
 
 def solver(repeats: int, quick: bool) -> list[Row]:
@@ -71,10 +106,9 @@ def large(kind: str, quick: bool) -> list[Row]:
         "wide": (workloads.zero_inflated, 1000, 10_000 // shrink),
         "wide, tiled to disk": (workloads.zero_inflated, 1000, 10_000 // shrink),
         "sparse": (workloads.mostly_zeros, 100_000, 500 // shrink),
-        "Likert": (workloads.ratings, 2000, 200 // shrink),
     }[kind]
     table = make(n, p)
-    _pointwise(table[:, :40])  # compiles, and loads the grid
+    _pointwise(table[:, :101])  # compiles, and loads the grid
     with tempfile.TemporaryDirectory() as folder:
         to_disk = partial(latent_correlation_to_file, path=Path(folder) / "result.h5")
         job = partial(to_disk if "disk" in kind else _pointwise, table)
@@ -93,20 +127,14 @@ def growth(repeats: int, quick: bool) -> list[Row]:
     return rows
 
 
-def startup(folder: Path, repeats: int, quick: bool) -> list[Row]:
+def startup(folder: Path, repeats: int) -> list[Row]:
     label, data = workloads.paper_data("QMP", folder)
     with tempfile.TemporaryDirectory() as scratch:
         data.table.to_csv(table := Path(scratch) / "table.csv")
 
-        def timed(stage: str, arguments: list[str], times: int, **settings: str) -> Row:
+        def timed(stage: str, *arguments: str) -> Row:
             command = [sys.executable, "-m", "gridlab", *arguments]
-            options = {"env": os.environ | settings, "check": True, "capture_output": True}
-            found = seconds(partial(subprocess.run, command, **options), times, not settings)
-            return row(label, stage, "gridlab", thread_count(), found)
+            work = partial(subprocess.run, command, check=True, capture_output=True)
+            return row(label, stage, "gridlab", thread_count(), seconds(work, repeats))
 
-        estimate = ["estimate", str(table)]
-        rows = [timed("--help", ["--help"], repeats), timed("estimate, warm", estimate, repeats)]
-        if not quick:
-            empty = {"NUMBA_CACHE_DIR": f"{scratch}/kernels", "GRIDLAB_CACHE": f"{scratch}/grids"}
-            rows.append(timed("estimate, very first run", estimate, 1, **empty))
-    return rows
+        return [timed("--help", "--help"), timed("estimate, warm", "estimate", str(table))]

@@ -1,16 +1,19 @@
 """Timing a job in a process of its own, so that its peak memory is its own."""
 
 import multiprocessing
+import os
 import re
 import statistics
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import psutil
 
 from gridlab.base.threads import thread_count, using_threads
+from gridlab.paper.studies.sparse import expecting_weak_data
 from gridlab.paper.studies.timing import seconds
 
 Row = dict[str, Any]
@@ -40,13 +43,15 @@ def ours(
     return row(workload, stage, "gridlab", threads, times, peak_mb=_peak_bytes() / 1e6, **more)
 
 
-def in_new_process(job: Callable[..., list[Row]], *arguments: Any) -> list[Row]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+def in_new_process(job: Callable[..., list[Row]], *arguments: Any, **settings: str) -> list[Row]:
+    """`settings` are environment variables, which numba reads as it is imported."""
+    spawning = multiprocessing.get_context("spawn")
+    with mock.patch.dict(os.environ, settings), ProcessPoolExecutor(1, spawning) as pool:
         return pool.submit(_with_threads, thread_count(), job, *arguments).result()
 
 
 def _with_threads(threads: int, job: Callable[..., list[Row]], *arguments: Any) -> list[Row]:
-    with using_threads(threads):
+    with using_threads(threads), expecting_weak_data():
         return job(*arguments)
 
 

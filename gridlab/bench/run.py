@@ -7,12 +7,25 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridlab.bench import jobs
+from gridlab.bench import builds, jobs
 from gridlab.bench.measure import Row, in_new_process, row
 from gridlab.bench.peers import peers
 from gridlab.errors import one_of
 
 log = logging.getLogger(__name__)
+
+_WITHIN_GRIDLAB = (
+    ("inversion by ORG", "inversion"),
+    ("Kendall matrix, 10% missing", "Kendall matrix"),
+    ("pointwise", "Kendall matrix"),
+    ("pairs()", "whole call"),
+    ("adaptive matrix", "whole call"),
+    ("sparse CCA, given R", "whole call"),
+    ("repair", "eigendecomposition"),
+    ("scipy.stats.kendalltau", "whole call"),
+    ("10 × rows", "base"),
+    ("10 × columns", "base"),
+)
 
 
 def bench(
@@ -24,14 +37,19 @@ def bench(
         stages = partial(in_new_process, jobs.stages, name, folder, repeats)
         return [stages, partial(peers, name, folder, repeats, quick)]
 
-    kinds = ("wide", "wide, tiled to disk", "sparse", "Likert")
+    kinds = ("wide", "wide, tiled to disk", "sparse")
     parts: dict[str, list[Callable[[], list[Row]]]] = {
         "agp": on_data("AGP"),
         "tcga": on_data("TCGA"),
+        "builds": [partial(builds.side_by_side, folder, repeats, quick)],
+        "kernels": [
+            partial(in_new_process, jobs.kernels, suffix, repeats, quick, **settings)
+            for suffix, settings in builds.instruction_sets().items()
+        ],
         "solver": [partial(in_new_process, jobs.solver, repeats, quick)],
         "large": [partial(in_new_process, jobs.large, kind, quick) for kind in kinds],
         "growth": [partial(in_new_process, jobs.growth, repeats, quick)],
-        "startup": [partial(jobs.startup, folder, repeats, quick)],
+        "startup": [partial(jobs.startup, folder, repeats)],
     }
     rows, failed = [], False
     for name in [one_of("part", name, parts) for name in only] or parts:
@@ -51,22 +69,35 @@ def ratios(times: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ratios(workload: str, table: pd.DataFrame) -> Iterator[tuple[str, str, int, float, bool]]:
-    others = table[table["by"] != "gridlab"]
-    both_r = others[others["by"].str.contains("::")]
-    for threads, own in table[table["by"] == "gridlab"].groupby("threads"):
-        ours = own.set_index("stage")["seconds"]
-        for peer in others.itertuples():
-            comparison = f"{peer.stage}: {peer.by} / gridlab"
-            yield workload, comparison, threads, peer.seconds / ours[peer.stage], peer.extrapolated
-        if len(both_r) == 2:
-            ratio = both_r["seconds"].sum() / ours["whole call"]
-            guessed = both_r["extrapolated"].any()
-            yield workload, "whole call: (cor.fk + nearPD) / gridlab", threads, ratio, guessed
-        for slower, faster in (
-            ("inversion by ORG", "inversion"),
-            ("Kendall matrix, 10% missing", "Kendall matrix"),
-            ("10 × rows", "base"),
-            ("10 × columns", "base"),
-        ):
-            if slower in ours:
-                yield workload, f"{slower} / {faster}", threads, ours[slower] / ours[faster], False
+    is_ours = table["by"].str.startswith("gridlab")
+    peers = table[~is_ours]
+    both_r = peers[peers["by"].str.contains("::")]
+    for (by, threads), own in table[is_ours].groupby(["by", "threads"]):
+        # Of a stage that two parts timed, the first stands beside its neighbours, and the last
+        # beside other builds.
+        first, last = (own.groupby("stage")["seconds"].agg(end) for end in ("first", "last"))
+        build = by.removeprefix("gridlab")
+        for peer in peers[peers["stage"].isin(last.index)].itertuples():
+            is_release = peer.by.startswith(builds.RELEASE)
+            if not is_release or (peer.by, peer.threads) == (builds.RELEASE + build, threads):
+                ratio = peer.seconds / last[peer.stage]
+                yield workload, f"{peer.stage}: {peer.by} / {by}", threads, ratio, peer.extrapolated
+        if len(both_r) == 2 and "whole call" in last:
+            ratio, guessed = (
+                both_r["seconds"].sum() / last["whole call"],
+                both_r["extrapolated"].any(),
+            )
+            yield workload, f"whole call: (cor.fk + nearPD) / {by}", threads, ratio, guessed
+        if "chosen" in first:
+            ratio = first["chosen"] / first.drop("chosen").min()
+            yield workload, f"chosen / best kernel{build}", threads, ratio, False
+        for slower, faster in _WITHIN_GRIDLAB:
+            if slower in first and faster in first:
+                times = last if slower == "pointwise" else first
+                yield (
+                    workload,
+                    f"{slower} / {faster}",
+                    threads,
+                    times[slower] / times[faster],
+                    False,
+                )

@@ -48,6 +48,12 @@ def counts(n: int, p: int) -> Floats:
     return np.ceil(np.expm1(2.2 * zero_inflated(n, p)))
 
 
+def rare_counts(n: int, p: int) -> Floats:
+    """Small counts, with a prevalence that is log-uniform from 2% to 80%."""
+    prevalence = np.exp(np.random.default_rng(0).uniform(np.log(0.02), np.log(0.8), p))
+    return np.ceil(np.expm1(2 * np.maximum(latent(n, p) + ndtri(prevalence), 0)))
+
+
 def ratings(n: int, p: int) -> Floats:
     """Likert items of 5 to 7 levels."""
     values = latent(n, p)

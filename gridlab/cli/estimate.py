@@ -73,6 +73,7 @@ def estimate(
     """
     from gridlab.base.cluster import connected
     from gridlab.cli.tables import Inputs, announce, types_of_each
+    from gridlab.core.bridge import series
     from gridlab.estimator import cross_correlation, latent_correlation
     from gridlab.io.write import write_table
     from gridlab.pipeline.evidence.pairs import check_levels
@@ -99,6 +100,7 @@ def estimate(
         check_picture_name(heatmap)
     options.check_outputs([*inputs.files, against], out, heatmap)
 
+    series.prepare()
     table, _, other = inputs.load(against)
     with connected(scheduler) as settings["client"]:
         fit: Any

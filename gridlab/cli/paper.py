@@ -40,9 +40,9 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 @click.option("--quick", is_flag=True, help="Shrink the large jobs, and extrapolate R's times.")
 @options.threads
 def bench(out: str | None, data: str | None, only: list[str], repeats: int, quick: bool) -> int:
-    """Time each stage beside R and SciPy.
+    """Time each stage beside R, SciPy, the AVX2 build and the last release.
 
-    Parts: agp, tcga, solver, large, growth, startup. Exits 1 if a part failed.
+    Parts: agp, tcga, builds, kernels, solver, large, growth, startup. Exits 1 if a part failed.
     """
     from gridlab.base.machine import machine
     from gridlab.bench import run

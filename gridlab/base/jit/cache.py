@@ -2,6 +2,8 @@
 
 import hashlib
 import logging
+import multiprocessing
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -13,6 +15,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from gridlab.base.atomic import locked
 from gridlab.base.jit.stamp import source_stamp
+from gridlab.base.threads import thread_count
 
 _DIGEST = hashlib.sha256().digest_size
 
@@ -21,6 +24,25 @@ def keep_on_disk(dispatcher: Any) -> None:
     with suppress(RuntimeError, OSError):  # no folder can be written
         dispatcher._cache = kept = _Cache(dispatcher.py_func)
         dispatcher.compile = kept.releasing(dispatcher.compile)
+
+
+def compile_aside(kernel: Any, first_use: Callable[[], object]) -> None:
+    """If a kernel is not on disk, let a second process put it there while this one goes on."""
+    kept = getattr(kernel, "_cache", None)
+    is_new = (
+        isinstance(kept, _Cache) and not kernel.signatures and not kept._cache_file._load_index()
+    )
+    if is_new and sys.platform == "linux" and thread_count() > 1:
+        with suppress(OSError, AssertionError):  # no process may be started
+            multiprocessing.get_context("fork").Process(
+                target=_quietly, args=[first_use], daemon=True
+            ).start()
+
+
+def _quietly(work: Callable[[], object]) -> None:
+    logging.disable()
+    with suppress(BaseException):  # whatever is wrong, the first process will meet and report
+        work()
 
 
 class _Files(IndexDataCacheFile):

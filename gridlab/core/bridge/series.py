@@ -11,6 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
+from gridlab.base.jit.cache import compile_aside
 from gridlab.base.jit.compiled import helper, kernel
 from gridlab.base.jit.simd import load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
@@ -47,6 +48,11 @@ def invert_to_order(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tupl
     for batch in _batches(pairs, _TERMS_AT_ONCE // term_count(highest)):
         r[batch], order[batch] = _invert_batch(pairs[batch], tau[batch], tol, highest)
     return r, order
+
+
+def prepare() -> None:
+    """On first use, compile the series on a second core, while the first compiles τ."""
+    compile_aside(_invert, lambda: invert(Pairs.of("TT", 0.5, 0.5), np.array([0.1]), 1e-6))
 
 
 def coefficients_of(pairs: Pairs, order: int) -> Floats:

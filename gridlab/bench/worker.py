@@ -1,0 +1,43 @@
+"""Times the public functions of whichever gridlab is on the path, one request a line.
+
+It runs as a script, so that it serves an earlier release too.
+"""
+
+import json
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+import gridlab
+
+
+def _kendalltau(table: Any, types: Any) -> object:
+    from scipy.stats import kendalltau
+
+    return kendalltau(table[:, 0], table[:, 1])
+
+
+STAGES: dict[str, Callable[[Any, Any], object]] = {
+    "Kendall matrix": lambda table, types: gridlab.kendall_tau(table),
+    "pointwise": lambda table, types: gridlab.latent_correlation(table, types, nearest_pd=False),
+    "whole call": lambda table, types: gridlab.latent_correlation(table, types).R,
+    "bridge_inverse": lambda table, types: gridlab.bridge_inverse("TT", 0.2, 0.3, 0.4),
+    "repair": lambda table, types: gridlab.nearest_correlation(table),
+    "eigendecomposition": lambda table, types: np.linalg.eigh(table),
+    "scipy.stats.kendalltau": _kendalltau,
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    load = cache(np.load)
+    for line in sys.stdin:
+        stage, path, types, calls = json.loads(line)
+        work, start = partial(STAGES[stage], load(path), types), time.perf_counter()
+        for _ in range(calls):
+            work()
+        print((time.perf_counter() - start) / calls, flush=True)
