@@ -134,6 +134,9 @@ def _from_low_rank(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
     """
     values, vectors = start.spectrum
     factor = (vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 1e-3))).astype(np.float32)
+    factor += 1e-3 * np.random.default_rng(0).standard_normal(
+        factor.shape, np.float32
+    )  # no zero row
     single, length, before = matrix.astype(np.float32), 1 / np.ptp(values), None
     with np.errstate(all="ignore"):
         for step in range(_GRADIENT_STEPS):
@@ -207,7 +210,9 @@ def _newton_direction(point: _DualPoint, tolerance: float) -> Floats:
             break
         previous, product = product, residual @ (residual / diagonal)
         search = residual / diagonal + product / previous * search
-    return size * solution
+    # The answer has y ≤ 0. A variable with almost no correlation would be sent far beyond that.
+    capped = np.minimum(size * solution, np.maximum(-point.y, size))
+    return capped if capped @ point.gradient < 0 else size * solution
 
 
 def _hessian(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import gridlab
+from gridlab.core import nearest
 
 
 def alternating_projections(matrix, steps=3000):
@@ -72,3 +73,17 @@ def test_a_correlation_matrix_is_left_alone():
 def test_bad_input(matrix, message):
     with pytest.raises(gridlab.InputError, match=message):
         gridlab.nearest_correlation(matrix)
+
+
+@pytest.mark.parametrize("weight", [0, 1e-6, 1e-2])
+def test_a_variable_without_correlations_does_not_stall_the_search(weight, monkeypatch):
+    matrix = np.sign(symmetric(240, 1)) * 0.1 - 0.8
+    matrix[:2] *= weight
+    matrix[:, :2] *= weight
+    np.fill_diagonal(matrix, 1)
+    decompositions, eigh = [], nearest._lapack
+    monkeypatch.setattr(nearest, "_lapack", lambda *call: decompositions.append(1) or eigh(*call))
+    result = gridlab.nearest_correlation(matrix)
+    assert len(decompositions) < 20
+    if weight == 0:
+        assert np.allclose(result[2:, 2:], gridlab.nearest_correlation(matrix[2:, 2:]), atol=1e-6)

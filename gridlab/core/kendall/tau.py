@@ -13,7 +13,8 @@ KERNELS = ("merges", "tables")
 _ROWS_A_TASK = 1e6  # of x, each against one vector of y columns
 _MANY_LEVELS = 256  # columns with fewer go side by side, so that their tables are small
 _SET_UP = 100  # nanoseconds a row, for a second kernel
-_FEW_VALUES = 20_000  # below which choosing a kernel, and compiling a second, would not pay
+# Below either, choosing a kernel and compiling a second would not pay.
+_FEW_VALUES, _FEW_ROWS = 20_000, 64
 
 
 def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
@@ -24,7 +25,7 @@ def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
     if y is not x and y.listed.mean() < x.listed.mean():
         return concordance(y, x, kernel).T  # only the rows at x's minimum are skipped
     counts, width = np.zeros((len(x), len(y)), np.int64), merges.lanes(x.n)
-    if kernel is None and x.n * (len(x) + len(y)) < _FEW_VALUES:
+    if kernel is None and (x.n < _FEW_ROWS or x.n * (len(x) + len(y)) < _FEW_VALUES):
         if len(y) <= width:
             merges.add_concordance(x, np.arange(len(x)), y, np.arange(len(y)), counts)
             return counts
