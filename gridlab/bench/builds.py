@@ -98,7 +98,7 @@ def _jobs(folder: Path, shrink: int) -> Iterator[Job]:
     with expecting_weak_data():
         pointwise = np.nan_to_num(latent_correlation(counts, nearest_pd=False).pointwise)
     yield Job(label, "eigendecomposition", pointwise, with_release=False)
-    yield Job(label, "repair", pointwise)
+    yield Job(label, "repair", pointwise, with_release=False)
 
     pair = workloads.zero_inflated(100, 2)
     yield Job("one pair of 100 rows", "whole call", pair, calls=200)
