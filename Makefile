@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv, from the versions pinned in constraints.txt.
 PYTHON ?= python3
 BIN := .venv/bin
+# The tests' install compiles no bytecode, so Python must keep that of the modules they import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: install reproduce test bench test-installs
 
