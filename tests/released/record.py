@@ -1,7 +1,7 @@
-"""Wrote the folder 0.1.0. It runs only with commit 60a936c, whose internals it uses:
+"""Wrote each release's folder. It runs only with that release, whose internals it uses:
 
-git worktree add ../released 60a936c
-PYTHONPATH=../released python tests/released/record.py tests/released/0.1.0
+git worktree add ../released 5638378  # or 60a936c, for 0.1.0
+PYTHONPATH=../released python tests/released/record.py tests/released/0.2.0
 """
 
 import contextlib
@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from programs import analyses, gappy_fits, rounded
 from surface import facts, state_of
 
 import gridlab
@@ -22,6 +23,7 @@ from gridlab.cli.main import run
 
 EXAMPLES = Path(gridlab.__file__).parents[1] / "examples"
 COHORT_TYPES = ["continuous"] * 2 + ["binary"] + ["ordinal"] * 2 + ["truncated"] * 3
+IS_FIRST = gridlab.__version__ == "0.1.0"
 
 GRID = """format_version = 1
 name = "small"
@@ -65,8 +67,7 @@ def files():
 
 def half_finished():
     """Two of three tiles. The types are inferred, and some columns are counts with many ties."""
-    from gridlab import tiled
-
+    tiled = sys.modules[gridlab.latent_correlation_to_file.__module__]
     X = gridlab.simulate(50, ["tru", "bin", "con", "ordinal"] * 15, 0.3, transform="exp", seed=1)
     pd.DataFrame(np.ceil(4 * X)).add_prefix("V").to_csv("wide.csv", index=False, float_format="%d")
     table = gridlab.read_table("wide.csv")
@@ -105,7 +106,7 @@ if __name__ == "__main__":
     os.chdir(sys.argv[1])
     cohort, taxa = (gridlab.read_table(EXAMPLES / name) for name in ("cohort.csv", "otu_table.tsv"))
     files()
-    write_json("numbers.json", numbers(cohort, taxa) | {"wide": half_finished()})
+    found = numbers(cohort, taxa) | {"wide": half_finished()}
 
     few, grid = cohort.iloc[:, 1:7], gridlab.load_grid("grid.h5")
     objects = {
@@ -114,6 +115,14 @@ if __name__ == "__main__":
         "network": gridlab.spring(taxa.iloc[:, :6], lambdas=5, threshold=0.5),
         "estimator": gridlab.LatentCorrelationEstimator(method="mlbd", grid=grid).fit(few),
     }
+    if not IS_FIRST:
+        gridlab.check(method=rounded, baseline="function.json", update=True)
+        objects |= gappy_fits(cohort)
+        objects["tested network"] = gridlab.spring(cohort, fdr=0.1)
+        objects["cca"] = gridlab.sparse_cca(cohort.iloc[:, :4], cohort.iloc[:, 4:], held_out=0.3)
     write_json("objects.json", {name: state_of(value) for name, value in objects.items()})
-    lines = facts([*objects.values(), objects["fit"].counts, grid])
+    if not IS_FIRST:
+        found |= {name: table.round(10).to_dict("list") for name, table in analyses(cohort)}
+    write_json("numbers.json", found)
+    lines = dict.fromkeys(facts([*objects.values(), objects["fit"].counts, grid]))
     Path("interface.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")

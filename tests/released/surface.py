@@ -11,7 +11,7 @@ import gridlab
 from gridlab.cli.main import gridlab as command_line
 
 # Users do not call these classes; they receive their instances.
-RESULTS = ("LatentCorrelation", "CrossCorrelation", "PairCounts", "Network", "Grid")
+RESULTS = ("LatentCorrelation", "CrossCorrelation", "PairCounts", "Network", "SparseCCA", "Grid")
 
 
 def facts(instances):
@@ -63,45 +63,83 @@ def _commands(path, command):
         yield from _commands(f"{path} {name}", inner)
 
 
-def state_of(value):
-    """What pickle would store, in JSON's terms: each gridlab object's class path and state."""
+def state_of(value, seen=None):
+    """What pickle would store, in JSON's terms: each gridlab object's class path and state.
+
+    As in a pickle, an object that occurs twice is stored once.
+    """
+    seen = [] if seen is None else seen
+
+    def inner(part):
+        return state_of(part, seen)
+
     if type(value).__module__.startswith("gridlab"):
+        for number, earlier in enumerate(seen):
+            if earlier is value:
+                return {"same as": number}
         path = f"{type(value).__module__}:{type(value).__qualname__}"
         _, (_, *arguments), state, *_ = value.__reduce_ex__(4)
-        return {"class": path, "arguments": state_of(arguments), "state": state_of(state)}
-    if isinstance(value, pd.DataFrame):
-        return {"frame": value.to_dict("list"), "index": list(value.index)}
-    if isinstance(value, pd.Series):
-        return {"series": value.to_dict(), "name": value.name}
-    if isinstance(value, np.ndarray):
-        return {"array": value.tolist(), "dtype": value.dtype.str}
-    if isinstance(value, dict):
-        return {"dict": {key: state_of(inner) for key, inner in value.items()}}
-    if isinstance(value, tuple | list):
-        return {type(value).__name__: list(map(state_of, value))}
+        stored = {"class": path, "arguments": inner(arguments), "state": inner(state)}
+        seen.append(value)
+        return stored
+    match value:
+        case pd.DataFrame():
+            columns = [column.tolist() for _, column in value.items()]
+            return {"values": columns, "columns": inner(value.columns), "rows": inner(value.index)}
+        case pd.Series():
+            return {"series": value.to_dict(), "name": value.name}
+        case pd.Index():
+            return {"labels": value.tolist(), "name": value.name}
+        case np.ndarray():
+            return {"array": value.ravel().tolist(), "dtype": value.dtype.str, "shape": value.shape}
+        case np.generic():
+            return value.item()
+        case slice():
+            return {"slice": [value.start, value.stop]}
+        case dict():
+            return {"dict": {key: inner(part) for key, part in value.items()}}
+        case tuple() | list() | frozenset():
+            return {type(value).__name__: list(map(inner, value))}
     return value
 
 
-def restored(state):
+def restored(state, seen=None):
     """The object of `state_of`, made as pickle makes it: without calling its constructor."""
+    seen = [] if seen is None else seen
+
+    def inner(part):
+        return restored(part, seen)
+
     match state:
-        case {"class": path, "arguments": arguments, "state": inner}:
+        case {"same as": number}:
+            return seen[number]
+        case {"class": path, "arguments": arguments, "state": attributes}:
             module, name = path.split(":")
             kind = getattr(importlib.import_module(module), name)
-            instance = kind.__new__(kind, *restored(arguments))
-            if inner is not None:
-                getattr(instance, "__setstate__", vars(instance).update)(restored(inner))
+            instance = kind.__new__(kind, *inner(arguments))
+            if attributes is not None:
+                getattr(instance, "__setstate__", vars(instance).update)(inner(attributes))
+            seen.append(instance)
             return instance
-        case {"frame": columns, "index": index}:
+        case {"frame": columns, "index": index}:  # as 0.1.0 was recorded
             return pd.DataFrame(columns, index)
+        case {"values": values, "columns": columns, "rows": rows}:
+            frame = pd.DataFrame(dict(enumerate(values)), inner(rows))
+            return frame.set_axis(inner(columns), axis=1)
         case {"series": values, "name": name}:
             return pd.Series(values, name=name)
+        case {"labels": values, "name": name}:
+            return pd.Index(values, name=name)
         case {"array": values, "dtype": dtype}:
-            return np.array(values, dtype)
+            return np.array(values, dtype).reshape(state.get("shape", np.shape(values)))
+        case {"slice": ends}:
+            return slice(*ends)
         case {"dict": items}:
-            return {key: restored(inner) for key, inner in items.items()}
+            return {key: inner(part) for key, part in items.items()}
         case {"tuple": items}:
-            return tuple(map(restored, items))
+            return tuple(map(inner, items))
         case {"list": items}:
-            return list(map(restored, items))
+            return list(map(inner, items))
+        case {"frozenset": items}:
+            return frozenset(map(inner, items))
     return state

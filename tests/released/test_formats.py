@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -10,8 +11,9 @@ import pandas as pd
 import pytest
 
 import gridlab
+from tests.released.programs import rounded
 
-RELEASED = Path(__file__).with_name("0.1.0")
+CLIPPED = 6  # the one entry of a tile's counts that is no route
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 
@@ -20,18 +22,15 @@ def read_json(path):
     return json.loads(Path(path).read_text("utf-8"))
 
 
-NUMBERS = read_json(RELEASED / "numbers.json")
-
-
 @pytest.fixture(autouse=True)
-def _copies(cli, tmp_path):
-    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+def _copies(cli, tmp_path, release):
+    shutil.copytree(release, tmp_path, dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize("name", ["grid", "tuned"])
 def test_grids(name, cli):
     r = gridlab.bridge_inverse("TC", [-0.15, 0.05, 0.12], 0.45, None, "ml", f"{name}.h5")
-    assert r == pytest.approx(NUMBERS[name], abs=1e-12)
+    assert r == pytest.approx(read_json("numbers.json")[name], abs=1e-12)
     assert "ok" in cli("grid", "verify", f"{name}.h5").out
 
 
@@ -59,9 +58,9 @@ def test_estimate(cli):
 def test_a_half_finished_estimate_resumes(cli):
     assert "2 of 3 tiles" in cli("estimate", "wide.csv", "--tiled", "--out", "wide.h5").err
     with h5py.File("wide.h5") as file:
-        assert np.abs(file["pointwise"][-1] - NUMBERS["wide"]).max() <= 2e-6
+        assert np.abs(file["pointwise"][-1] - read_json("numbers.json")["wide"]).max() <= 2e-6
         assert np.array_equal(file["tau"], gridlab.kendall_tau(pd.read_csv("wide.csv")))
-        assert file["tiles/counts"][..., :6].sum() == 60 * 59 / 2
+        assert np.delete(file["tiles/counts"], CLIPPED, axis=2).sum() == 60 * 59 / 2
 
 
 def test_baseline_and_check_output(cli):
@@ -70,6 +69,14 @@ def test_baseline_and_check_output(cli):
     old_rows, new_rows = (pd.DataFrame(document.pop("measurements")) for document in (old, new))
     pd.testing.assert_frame_equal(new_rows[old_rows.columns], old_rows, rtol=1e-3, atol=1e-10)
     assert old.items() <= new.items()
+
+
+@pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
+def test_baseline_of_a_function():
+    table = gridlab.check(baseline="function.json", method=rounded)
+    assert list(table["status"][table["method"] == "FUNCTION"]) == ["holds"] * 4
+    coarser = gridlab.check(baseline="function.json", method=partial(rounded, digits=2))
+    assert list(coarser["status"][coarser["method"] == "FUNCTION"]) == ["regressed"] * 4
 
 
 def test_sweep_specification_and_results(cli):
@@ -83,7 +90,8 @@ def test_sweep_specification_and_results(cli):
 
 def test_manifest(cli):
     before = read_json("results/manifest.json")["parts"]
+    rows = len(pd.read_csv("results/recovery.csv"))
     cli("reproduce", "--redraw")
     assert Path("paper_figures/recovery.png").exists()
-    assert "recovery.csv (140 rows)" in Path("results/report.html").read_text("utf-8")
+    assert f"recovery.csv ({rows} rows)" in Path("results/report.html").read_text("utf-8")
     assert read_json("results/manifest.json")["parts"] == before

@@ -1,7 +1,7 @@
 """A program written against a release keeps working, and gets the same numbers."""
 
 import json
-from pathlib import Path
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,22 @@ from sklearn.base import clone
 
 import gridlab
 from gridlab.cli.main import gridlab as command_line
+from tests.released.programs import analyses, gappy_fits
 from tests.released.surface import facts, restored
 from tests.support import ROOT
 
-RELEASED = Path(__file__).with_name("0.1.0")
-NUMBERS = json.loads((RELEASED / "numbers.json").read_text("utf-8"))
 TABLES = {
     "cohort": ("cohort.csv", ["con"] * 2 + ["bin"] + ["ordinal"] * 2 + ["tru"] * 3),
     "taxa": ("otu_table.tsv", "truncated"),
 }
 TWICE_TOL = 2e-6
 
+since_second_release = pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
+
+
+def read_json(path):
+    return json.loads(path.read_text("utf-8"))
 
 
 def example(name):
@@ -35,25 +39,26 @@ def instances():
     fit = gridlab.latent_correlation(table)
     return [
         *(fit, fit.counts, gridlab.cross_correlation(table, table)),
-        *(gridlab.spring(table, subsamples=2), gridlab.load_grid(RELEASED / "grid.h5")),
+        *(gridlab.spring(table, subsamples=2), gridlab.load_grid("paper")),
+        gridlab.sparse_cca(table.iloc[:, :4], table.iloc[:, 4:]),
         gridlab.LatentCorrelationEstimator().fit(table),
     ]
 
 
-def lost(instances):
-    released = (RELEASED / "interface.txt").read_text("utf-8").splitlines()
+def lost(release, instances):
+    released = (release / "interface.txt").read_text("utf-8").splitlines()
     return sorted(set(released) - set(facts(instances)))
 
 
-def test_nothing_public_has_gone_or_changed(instances):
-    assert lost(instances) == []
+def test_nothing_public_has_gone_or_changed(release, instances):
+    assert lost(release, instances) == []
 
 
-def test_a_lost_flag_or_argument_is_noticed(instances, monkeypatch):
+def test_a_lost_flag_or_argument_is_noticed(release, instances, monkeypatch):
     estimate = command_line.commands["estimate"]
     monkeypatch.setattr(estimate, "params", [p for p in estimate.params if p.name != "tiled"])
     monkeypatch.setattr(gridlab, "kendall_tau", lambda X, *, new=1: None, raising=False)
-    assert lost(instances) == [
+    assert lost(release, instances) == [
         "gridlab estimate --tiled defaults to None",
         "gridlab estimate --tiled takes 0 value(s)",
         "gridlab.kendall_tau: threads=None",
@@ -62,26 +67,66 @@ def test_a_lost_flag_or_argument_is_noticed(instances, monkeypatch):
 
 @pytest.mark.parametrize("method", ["auto", "org", "ml", "mlbd"])
 @pytest.mark.parametrize("name", TABLES)
-def test_declared_types_give_the_released_numbers(name, method):
+def test_declared_types_give_the_released_numbers(release, name, method):
     fit = gridlab.latent_correlation(*example(name), method)
-    for key, expected in NUMBERS[f"{name} {method}"].items():
+    for key, expected in read_json(release / "numbers.json")[f"{name} {method}"].items():
         found = np.asarray(getattr(fit, key))[np.triu_indices(len(fit.R), 1)]
         assert np.abs(found - expected).max() <= TWICE_TOL
 
 
-def test_stars_gives_the_released_network():
-    edges, expected = gridlab.spring(*example("taxa")).edges, pd.DataFrame(NUMBERS["edges"])
+def test_stars_gives_the_released_network(release):
+    edges = gridlab.spring(*example("taxa")).edges
+    expected = pd.DataFrame(read_json(release / "numbers.json")["edges"])
     pd.testing.assert_frame_equal(edges, expected, rtol=0, atol=TWICE_TOL)
 
 
-def test_pickled_objects_still_work():
-    states = json.loads((RELEASED / "objects.json").read_text("utf-8"))
-    fit, cross, network, estimator = map(restored, states.values())
+def assert_released(release, name, table):
+    expected = pd.DataFrame(read_json(release / "numbers.json")[name])
+    found = table.reset_index(drop=True).rename_axis(columns=None)[expected.columns]
+    pd.testing.assert_frame_equal(found, expected, rtol=0, atol=TWICE_TOL, check_dtype=False)
+
+
+@since_second_release
+def test_intervals_tests_and_models_give_the_released_numbers(release):
+    for name, table in analyses(example("cohort")[0]):
+        assert_released(release, name, table)
+
+
+def unpickled(release, *names):
+    states = read_json(release / "objects.json")
+    return [restored(states[name]) for name in names]
+
+
+@since_second_release
+@pytest.mark.parametrize("name", ["gaps", "gaps in one table", "adaptive", "one pair"])
+def test_pickled_fits_still_know_their_pairs(release, name):
+    (fit,) = unpickled(release, name)
+    fresh = gappy_fits(example("cohort")[0])[name]
+    for copy in (fit, pickle.loads(pickle.dumps(fit))):
+        assert_released(release, f"pairs: {name}", copy.pairs(0.9))
+        assert copy.heatmap(max_q=0.05).axes[0].has_data()
+        assert repr(copy).splitlines()[:2] == repr(fresh).splitlines()[:2]
+        matrix = "R" if hasattr(fresh, "R") else "pointwise"
+        assert np.allclose(getattr(copy, matrix), getattr(fresh, matrix), 0, TWICE_TOL, True)
+
+
+@since_second_release
+def test_pickled_models_still_work(release):
+    cca, network = unpickled(release, "cca", "tested network")
+    assert_released(release, "cca", cca.summary)
+    assert "4 against 4 variables" in repr(cca)
+    assert cca.plot().axes[0].has_data()
+    assert_released(release, "tested edges", network.edges)
+    assert "q <= 0.1" in repr(network)
+
+
+def test_pickled_objects_still_work(release):
+    fit, cross, network, estimator = unpickled(release, "fit", "cross", "network", "estimator")
     table, types = example("cohort")
     fresh = gridlab.latent_correlation(table.iloc[:, 1:7], types[1:7])
     assert np.abs(fit.R - fresh.R).max(axis=None) <= TWICE_TOL
     assert fit.min_eigenvalue == pytest.approx(fresh.min_eigenvalue, abs=1e-5)
-    assert "9 solved" in repr(fit)
+    assert {"0.1.0": "9 solved", "0.2.0": "15 solved"}[release.name] in repr(fit)
     assert "2 × 4 variables" in repr(cross)
     assert len(network.to_networkx().edges) == len(network.edges) > 0
     assert "6 variables" in repr(network)

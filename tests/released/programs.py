@@ -1,0 +1,39 @@
+"""Programs written against 0.2.0. They ran on that release to be recorded, and run in the tests."""
+
+import numpy as np
+import pandas as pd
+
+import gridlab
+
+
+def rounded(case, tau, pi0_x, pi0_y, digits=3):
+    """A function to audit, which takes two cases."""
+    if case not in ("TC", "BC"):
+        return NotImplemented
+    return gridlab.bridge_inverse(case, tau, pi0_x, method="org").round(digits)
+
+
+def gappy_fits(cohort):
+    """Fits whose pickles in 0.2.0 hold ranks, or the table itself."""
+    table = cohort.iloc[:80].copy()
+    table.iloc[::7, 1] = table.iloc[::5, 6] = np.nan
+    pair = cohort.iloc[:80, 1:3].to_numpy(float)
+    return {
+        "gaps": gridlab.latent_correlation(table.assign(empty=np.nan)),
+        "gaps in one table": gridlab.cross_correlation(table.iloc[:, 2:5], table.iloc[:, 5:]),
+        "adaptive": gridlab.latent_correlation(table, shrinkage="adaptive"),
+        "one pair": gridlab.latent_correlation(pair),
+    }
+
+
+def analyses(cohort):
+    """What 0.2.0 added, as named tables."""
+    for name, fit in gappy_fits(cohort).items():
+        yield f"pairs: {name}", fit.pairs(0.9)
+    yield "series", gridlab.latent_correlation(cohort, method="series").R
+    yield "adaptive", gridlab.latent_correlation(cohort, shrinkage="adaptive").R
+    yield "tested edges", gridlab.spring(cohort, fdr=0.1).edges
+    yield "mclr", gridlab.mclr(cohort.iloc[:12, 5:])
+    cca = gridlab.sparse_cca(cohort.iloc[:, :4], cohort.iloc[:, 4:], held_out=0.3)
+    yield "cca", cca.summary
+    yield "cca weights", pd.concat([cca.weights_x, cca.weights_y]).add_prefix("component ")
