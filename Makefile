@@ -4,19 +4,23 @@ BIN := .venv/bin
 # The tests' install compiles no bytecode, so Python must keep that of the modules they import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install reproduce test bench test-installs
+.PHONY: install reproduce studies test bench test-installs
 
 install: .venv/installed
 
 reproduce: .venv/installed
-	$(BIN)/gridlab reproduce
+	$(BIN)/gridlab reproduce --only paper
 
+studies: .venv/installed
+	$(BIN)/gridlab reproduce --only studies
+
+# The workers fill the cores, so BLAS threads would only wait on them.
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 bench: .venv/installed
 	$(BIN)/gridlab bench --out results

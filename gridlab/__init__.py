@@ -80,7 +80,8 @@ else:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'gridlab' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"gridlab.{_HOMES[name]}"), name)
+        globals()[name] = getattr(importlib.import_module(f"gridlab.{_HOMES[name]}"), name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]

@@ -44,15 +44,14 @@ def one_of(what: str, value: object, choices: Collection[str]) -> str:
         return value
     close = difflib.get_close_matches(str(value), list(choices), n=1)
     hint = f" (did you mean {close[0]!r}?)" if close else ""
-    raise InputError(f"unknown {what} {value!r}{hint}; choose from {listing(choices, 16)}")
+    raise InputError(f"unknown {what} {value!r}{hint}; choose from {listing(choices, 20)}")
 
 
 def number_in(what: str, value: Any, low: float, high: float, *, above: bool = False) -> float:
     """Check that `value` lies in [low, high], or in (low, high] with `above`."""
     is_number = isinstance(value, float | numbers.Real) and not isinstance(value, bool)
-    if not (is_number and math.isfinite(value) and low <= value <= high) or (
-        above and value == low
-    ):
+    is_within = is_number and math.isfinite(value) and low <= value <= high
+    if not is_within or (above and value == low):
         interval = f"{'(' if above else '['}{low:g}, {high:g}{')' if high == math.inf else ']'}"
         raise InputError(f"{what} must be a number in {interval}, not {value!r}")
     return float(value)
@@ -71,7 +70,9 @@ def byte_count(what: str, size: float | str) -> float:
         raise InputError(
             f'{what} must be a number of bytes or a size such as "500MB", not {size!r}'
         )
-    return float(float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " "))
+    number, prefix, is_binary = match.groups()
+    power = ["", "k", "m", "g", "t"].index(prefix)
+    return float(number) * (1024 if is_binary else 1000) ** power
 
 
 def check_version(what: object, found: Any, supported: int) -> None:

@@ -8,12 +8,11 @@ from gridlab.core.bridge import R_MAX
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.columns import Columns, check_same_samples
-from gridlab.pipeline.diagnostics import check_fits, report, warn_of_weak_pairs
-from gridlab.pipeline.evidence.batches import Evidence
+from gridlab.pipeline.diagnostics import check_fits, report
+from gridlab.pipeline.fit import fit_pairs
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
-from gridlab.pipeline.one_pair import one_pair
 from gridlab.pipeline.repair import Shrinkage, repaired
-from gridlab.pipeline.tiles import Blocks, assemble
+from gridlab.pipeline.tiles import Blocks
 from gridlab.result import CrossCorrelation, LatentCorrelation
 
 
@@ -39,9 +38,9 @@ def latent_correlation(
             NaN is missing; each pair uses the rows that are complete for it.
         types: "continuous", "binary", "truncated", "ordinal" or "tied": one name for all columns,
             one for each, or a mapping by column name. What is not given is inferred.
-        method: "series" proves each r to within `tol` or solves it, with no grid; "auto" first
-            interpolates where the grid's measured error is within `tol`; "org" solves every pair;
-            "ml" and "mlbd" are the paper's approximations.
+        method: "series" proves each r to within `tol`, or else solves it. So does "auto", unless
+            it is given a grid: then it first interpolates where the measured error is within `tol`.
+            "org" solves every pair; "ml" and "mlbd" are the paper's approximations.
         grid: a preset's name, an HDF5 file or a `Grid`.
         nearest_pd: whether R starts from the correlation matrix nearest to the pointwise one.
         shrinkage: R = (1 − shrinkage) · nearest + shrinkage · I. With "adaptive", each pair is
@@ -52,27 +51,17 @@ def latent_correlation(
         progress: show bars on stderr.
         client: a `dask.distributed.Client` to compute the tiles on.
     """
-    inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    inverter = Inverter.for_tables(method, grid, boundary, tol, r_max)
     shrink = Shrinkage.of(shrinkage, usual=0.001)
     columns = Columns.of(X)
     check_fits(columns, columns, repair=nearest_pd)
 
     with using_threads(threads), showing_progress(progress):
-        if client is None and not shrink.adaptive and (pair := one_pair(columns, types, inverter)):
-            names, evidence, counts, constant = pair
-        else:
-            blocks = Blocks(columns, types)
-            tau, pointwise, routes = assemble(blocks, blocks, inverter, client)
-            in_R = "R fills them in from the other pairs" if nearest_pd else "0 in R"
-            counts = report(routes, blocks, blocks, pointwise, in_R)
-            if not shrink.adaptive:
-                warn_of_weak_pairs(blocks, blocks, tau, pointwise, can_shrink=True)
-            evidence = Evidence.of(blocks, blocks, tau, pointwise)
-            names, constant = blocks.types, blocks.constant
-        repair = repaired(evidence, constant, shrink.adaptive, nearest_pd)
-    return LatentCorrelation(
-        columns, names, constant, inverter.method, evidence, counts, repair, shrink.weight
-    )
+        blocks = Blocks(columns, types)
+        fit = fit_pairs(blocks, blocks, inverter, client)
+        counts = report(fit, shrink, nearest_pd)
+        repair = repaired(fit, shrink.adaptive, nearest_pd)
+    return LatentCorrelation(fit, inverter.method, counts, repair, shrink.weight)
 
 
 def cross_correlation(
@@ -95,14 +84,11 @@ def cross_correlation(
     Neither square block is computed, so there is no repair. Rows are the same samples in the same
     order. The other arguments are those of `latent_correlation`.
     """
-    inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    inverter = Inverter.for_tables(method, grid, boundary, tol, r_max)
     x_columns, y_columns = Columns.of(X), Columns.of(Y)
     check_same_samples(X, Y, x_columns.n, y_columns.n)
     check_fits(x_columns, y_columns, repair=False)
 
     with using_threads(threads), showing_progress(progress):
-        x, y = Blocks(x_columns, types_x), Blocks(y_columns, types_y)
-        tau, pointwise, routes = assemble(x, y, inverter, client)
-        counts = report(routes, x, y, pointwise)
-        warn_of_weak_pairs(x, y, tau, pointwise, can_shrink=False)
-        return CrossCorrelation(x, y, inverter.method, Evidence.of(x, y, tau, pointwise), counts)
+        fit = fit_pairs(Blocks(x_columns, types_x), Blocks(y_columns, types_y), inverter, client)
+        return CrossCorrelation(fit, inverter.method, report(fit))

@@ -2,29 +2,38 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Bools, Floats
+from gridlab.base.arrays import Floats, set_unit_diagonal
+from gridlab.base.pickles import PlainPickle, State, answer_to_old_names
 from gridlab.errors import InputError, number_in
-from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import PairCounts
+from gridlab.pipeline.evidence import plain
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.pairs import pair_table, q_matrix
+from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.repair import Repair
 from gridlab.pipeline.tiles import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+answer_to_old_names("fit")
 
-class _Fit:
+
+class _Result(PlainPickle):
     """What both results can say of their pairs."""
 
-    _evidence: Evidence | None = None  # which a fit pickled by 0.1.0 lacks
+    def __init__(self, fit: Fit, method: str, counts: PairCounts) -> None:
+        self.n, self.method, self.counts = fit.x.columns.n, method, counts
+        self.tau = fit.x.columns.label(fit.evidence.tau, fit.y.columns)
+        self.pointwise = fit.x.columns.label(fit.evidence.pointwise, fit.y.columns)
+        self._evidence: Evidence | None = fit.evidence  # a fit pickled by 0.1.0 has none
 
     def pairs(self, confidence: float = 0.95, *, max_q: float | None = None) -> pd.DataFrame:
         """A row for each pair, or with `max_q` for each pair whose q is at most that.
@@ -48,8 +57,29 @@ class _Fit:
             raise InputError("this fit was made by gridlab 0.1.0, which kept no ties; fit it again")
         return self._evidence
 
+    def _to_plain(self, attributes: State) -> State:
+        return _with_plain_sides(attributes, plain.to_plain)
 
-class LatentCorrelation(_Fit):
+    def _old_to_plain(self, attributes: State) -> State:
+        return _with_plain_sides(attributes, plain.old_to_plain)
+
+    def _from_plain(self, stored: State) -> State:
+        attributes: State = dict(stored, _evidence=None)
+        if sides := [plain.from_plain(side) for side in attributes.pop("_sides")]:
+            matrices = np.asarray(stored["tau"]), np.asarray(stored["pointwise"])
+            attributes["_evidence"] = Evidence(sides[0], sides[-1], *matrices)
+        return attributes
+
+
+def _with_plain_sides(attributes: State, convert: Callable[[Any], State]) -> State:
+    """Of the evidence, only the sides are stored: its matrices are the result's own."""
+    sides = []
+    if evidence := attributes.pop("_evidence", None):
+        sides = [evidence.x] if evidence.y is evidence.x else [evidence.x, evidence.y]
+    return attributes | {"_sides": list(map(convert, sides))}
+
+
+class LatentCorrelation(_Result):
     """The result of `latent_correlation`. Matrices are DataFrames if the table had column names.
 
     Attributes:
@@ -61,22 +91,13 @@ class LatentCorrelation(_Fit):
     """
 
     def __init__(
-        self,
-        columns: Columns,
-        types: list[str],
-        constant: Bools,
-        method: str,
-        evidence: Evidence,
-        counts: PairCounts,
-        repair: Repair | None,
-        shrinkage: float,
+        self, fit: Fit, method: str, counts: PairCounts, repair: Repair | None, shrinkage: float
     ) -> None:
-        self.n, self.method, self.counts = columns.n, method, counts
-        self.tau, self.pointwise = map(columns.label, (evidence.tau, evidence.pointwise))
-        self.types = _labelled_types(columns, types)
+        super().__init__(fit, method, counts)
+        self.types = _labelled_types(fit.x)
         self.repair_distance = repair.distance if repair else 0.0
-        self._repair = repair and (repair.matrix, repair.smallest_eigenvalue)
-        self._evidence, self._shrinkage, self._constant = evidence, shrinkage, constant
+        self._repair = (repair.matrix, repair.smallest_eigenvalue) if repair else None
+        self._shrinkage, self._constant = shrinkage, fit.x.constant
 
     @cached_property
     def R(self) -> Any:
@@ -84,7 +105,7 @@ class LatentCorrelation(_Fit):
         matrix = self._repair[0].copy() if self._repair else self._filled()
         matrix *= 1 - self._shrinkage
         matrix[self._constant] = matrix[:, self._constant] = 0.0
-        np.fill_diagonal(matrix, 1.0)
+        set_unit_diagonal(matrix)
         if isinstance(self.tau, pd.DataFrame):
             return pd.DataFrame(matrix, self.tau.index, self.tau.columns, copy=False)
         return matrix
@@ -122,17 +143,12 @@ class LatentCorrelation(_Fit):
         )
 
 
-class CrossCorrelation(_Fit):
+class CrossCorrelation(_Result):
     """The result of `cross_correlation`: X's columns down, Y's across."""
 
-    def __init__(
-        self, x: Blocks, y: Blocks, method: str, evidence: Evidence, counts: PairCounts
-    ) -> None:
-        self.n, self.method, self.counts = x.columns.n, method, counts
-        self.tau = x.columns.label(evidence.tau, y.columns)
-        self.pointwise = x.columns.label(evidence.pointwise, y.columns)
-        self._evidence = evidence
-        self.types_x, self.types_y = (_labelled_types(side.columns, side.types) for side in (x, y))
+    def __init__(self, fit: Fit, method: str, counts: PairCounts) -> None:
+        super().__init__(fit, method, counts)
+        self.types_x, self.types_y = _labelled_types(fit.x), _labelled_types(fit.y)
 
     def heatmap(self, *, cluster: bool = False, max_q: float | None = None) -> "Figure":
         return self._draw(self.pointwise, cluster, max_q)
@@ -150,5 +166,7 @@ def count_types(types: Any) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in sorted(Counter(list(types)).items()))
 
 
-def _labelled_types(columns: Columns, types: list[str]) -> Any:
-    return pd.Series(types, columns.labels, name="type") if columns.named else types
+def _labelled_types(table: Blocks) -> Any:
+    if not table.columns.named:
+        return table.types
+    return pd.Series(table.types, table.columns.labels, name="type")

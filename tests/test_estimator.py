@@ -4,7 +4,6 @@ import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -204,7 +203,7 @@ def test_a_warning_points_at_the_caller():
     st.sampled_from([0.1, 0.5, 0.9]),
     st.sampled_from(["auto", "mlbd", "org"]),
 )
-def test_the_short_cut_for_one_pair_changes_nothing(seed, n, types, pi0, method):
+def test_one_pair_is_the_same_dense_or_sparse(seed, n, types, pi0, method):
     X = gridlab.simulate(n, types, -0.6, pi0=pi0, seed=seed)
 
     def fit(table):
@@ -214,11 +213,26 @@ def test_the_short_cut_for_one_pair_changes_nothing(seed, n, types, pi0, method)
                 str(w.message) for w in caught
             ]
 
-    (quick, notes), (general, general_notes) = fit(X), fit(sparse.csc_array(X))
-    assert (quick.types, notes) == (general.types, general_notes)
-    assert replace(quick.counts, certified=0) == replace(general.counts, certified=0)
-    assert np.allclose(quick.R, general.R, rtol=0, atol=1e-6)
-    pd.testing.assert_frame_equal(quick.pairs(), general.pairs(), rtol=0, atol=1e-6)
+    (dense, notes), (other, other_notes) = fit(X), fit(sparse.csc_array(X))
+    assert (dense.types, dense.counts, notes) == (other.types, other.counts, other_notes)
+    assert np.array_equal(dense.R, other.R)
+    pd.testing.assert_frame_equal(dense.pairs(), other.pairs())
+
+
+def test_the_default_builds_no_grid_and_a_given_one_is_used(tmp_path, monkeypatch):
+    X = gridlab.simulate(200, ["tru", "bin", "con"] * 50, 0.3, seed=2)
+    on_the_grid = gridlab.latent_correlation(X[:, :6], grid="auto")
+    assert (on_the_grid.counts.interpolated, on_the_grid.counts.solved) == (14, 0)
+
+    monkeypatch.setenv("GRIDLAB_CACHE", str(tmp_path / "empty"))
+    fit = gridlab.latent_correlation(X)
+    assert (fit.method, fit.counts.interpolated) == ("auto", 0)
+    assert fit.counts.certified == fit.counts.solved == 150 * 149 / 2 - 50 * 49 / 2
+    assert gridlab.cross_correlation(X, X[:, 1::3]).counts.interpolated == 0
+    assert gridlab.latent_correlation_to_file(X, tmp_path / "r.h5") == fit.counts
+    gridlab.spring(X, fdr=0.1)
+    gridlab.sparse_cca(X[:, :75], X[:, 75:])
+    assert not (tmp_path / "empty").exists()
 
 
 def test_a_fit_keeps_no_reference_to_its_table():

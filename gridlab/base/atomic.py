@@ -103,7 +103,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield path  # a device or a pipe, which a rename would destroy
         return
     path = path.resolve()  # write through a link
-    temporary = path.with_name(f".{path.stem[:100]}.{secrets.token_hex(4)}.tmp{path.suffix}")
+    stem = path.stem[:100]  # so that the longer name is still a legal one
+    temporary = path.with_name(f".{stem}.{secrets.token_hex(4)}.tmp{path.suffix}")
     try:
         with naming_a_full_disk(path, "any earlier file of that name is intact"):
             yield temporary

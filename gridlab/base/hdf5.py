@@ -61,7 +61,8 @@ class Stream(io.FileIO):
     def write(self, data: Any) -> int:
         rest = whole = memoryview(data).cast("B")
         while rest and not self.failure:
-            rest = rest[self._quietly(super().write, rest) :]
+            written = self._quietly(super().write, rest)
+            rest = rest[written:]
         return len(whole)
 
     def truncate(self, size: int | None = None) -> int:

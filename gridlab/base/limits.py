@@ -10,6 +10,7 @@ from pathlib import Path
 from gridlab.errors import InputError
 
 _ROOT = Path("/")
+_ALWAYS_FITS = 2**26  # bytes: less than the imports took, and not worth asking the system about
 
 # In cgroup v2 and v1: the limit, the use, and the statistic for files that can be dropped.
 _MEMORY_FILES = (
@@ -20,7 +21,7 @@ _MEMORY_FILES = (
 
 def require_memory(what: str, needed: float, remedy: str) -> None:
     """Refuse at once a job that could only end in swapping or being killed."""
-    if needed > 2**26 and needed > (limit := available_memory()):
+    if needed > _ALWAYS_FITS and needed > (limit := available_memory()):
         raise InputError(
             f"{what} needs about {in_words(needed)} of memory, "
             f"but {in_words(limit)} is available; {remedy}"
@@ -28,8 +29,10 @@ def require_memory(what: str, needed: float, remedy: str) -> None:
 
 
 def in_words(size: float) -> str:
-    unit = next((k for k in (3, 2) if size >= 1000**k), 1)
-    return f"{size / 1000**unit:,.1f} {' kMG'[unit]}B"
+    for unit, one in (("GB", 1e9), ("MB", 1e6)):
+        if size >= one:
+            return f"{size / one:,.1f} {unit}"
+    return f"{size / 1e3:,.1f} kB"
 
 
 def available_memory(root: Path = _ROOT) -> float:

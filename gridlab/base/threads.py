@@ -1,5 +1,6 @@
 """Spreading short tasks over threads."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +25,8 @@ def requested_threads() -> int | None:
         return chosen
     if text := os.environ.get("GRIDLAB_THREADS"):
         return whole_number("GRIDLAB_THREADS", int(text) if text.isdigit() else text, 1)
-    return quota if (quota := cpu_quota()) and quota < _cores() else None
+    quota = cpu_quota()
+    return quota if quota and quota < _cores() else None
 
 
 def _cores() -> int:
@@ -114,7 +116,8 @@ def parallel_map(
 
 def chunks(length: int, size: int) -> list[slice]:
     """Cut range(length) into nearly equal slices of at most `size`."""
-    if (count := -(-length // max(size, 1))) == 1:
+    count = math.ceil(length / max(size, 1))
+    if count == 1:
         return [slice(0, length)]
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
 

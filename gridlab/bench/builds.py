@@ -23,12 +23,12 @@ from gridlab.base.threads import thread_count
 from gridlab.bench import workloads
 from gridlab.bench.measure import Row, row
 from gridlab.estimator import latent_correlation
-from gridlab.paper.studies.sparse import expecting_weak_data
-from gridlab.paper.studies.timing import seconds
+from gridlab.paper.simulations import expecting_weak_data
+from gridlab.paper.timing import seconds
 
 log = logging.getLogger(__name__)
 
-RELEASE, _COMMIT = "0.1.0", "60a936c"
+RELEASE, _COMMIT = "0.2.0", "5638378"
 _ROOT = Path(__file__).parents[2]
 _AVX2 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt"}
 

@@ -19,7 +19,7 @@ from gridlab.core.kendall.tau import KERNELS, concordance, tau_block
 from gridlab.estimator import latent_correlation
 from gridlab.lab.samples import random_queries
 from gridlab.paper.literal import literal_inverse
-from gridlab.paper.studies.timing import seconds
+from gridlab.paper.timing import seconds
 from gridlab.pipeline.functions import bridge_inverse, kendall_tau, nearest_correlation
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.on_disk import latent_correlation_to_file
@@ -32,13 +32,18 @@ def stages(name: str, folder: Path, repeats: int) -> list[Row]:
     label, data = workloads.paper_data(name, folder)
     blocks, pointwise = Blocks(data.table, data.types), _pointwise(data.table, data.types).pointwise
     tiles = [(blocks.block(a), blocks.block(b)) for a, b in tile_places(blocks, blocks)]
-    taus = [(x, y, tau_block(x.ranks, y.ranks)) for x, y in tiles]
+    taus = [(x.typed, y.typed, tau_block(x.ranks, y.ranks)) for x, y in tiles]
+
+    def invert(method: str, grid: str | None = None) -> object:
+        return [invert_tile(*tile, Inverter.for_tables(method, grid)) for tile in taus]
+
     gappy = data.table.mask(np.random.default_rng(0).random(data.table.shape) < 0.1)
     work: dict[str, Callable[[], object]] = {
         "ranks": partial(Blocks, data.table, data.types),
         "tau": lambda: [tau_block(x.ranks, y.ranks) for x, y in tiles],
-        "inversion": lambda: [invert_tile(*tile, Inverter.of("auto")) for tile in taus],
-        "inversion by ORG": lambda: [invert_tile(*tile, Inverter.of("org")) for tile in taus],
+        "inversion": partial(invert, "auto"),
+        "inversion by the auto grid": partial(invert, "auto", "auto"),
+        "inversion by ORG": partial(invert, "org"),
         "Kendall matrix": partial(kendall_tau, data.table),
         "Kendall matrix, 10% missing": partial(kendall_tau, gappy),
         "repair": partial(nearest_correlation, pointwise),
@@ -108,7 +113,7 @@ def large(kind: str, quick: bool) -> list[Row]:
         "sparse": (workloads.mostly_zeros, 100_000, 500 // shrink),
     }[kind]
     table = make(n, p)
-    _pointwise(table[:, :101])  # compiles, and loads the grid
+    _pointwise(table[:, :101])  # loads the kernels
     with tempfile.TemporaryDirectory() as folder:
         to_disk = partial(latent_correlation_to_file, path=Path(folder) / "result.h5")
         job = partial(to_disk if "disk" in kind else _pointwise, table)

@@ -13,8 +13,8 @@ from unittest import mock
 import psutil
 
 from gridlab.base.threads import thread_count, using_threads
-from gridlab.paper.studies.sparse import expecting_weak_data
-from gridlab.paper.studies.timing import seconds
+from gridlab.paper.simulations import expecting_weak_data
+from gridlab.paper.timing import seconds
 
 Row = dict[str, Any]
 

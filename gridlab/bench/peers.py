@@ -20,7 +20,7 @@ from gridlab.base.threads import thread_count
 from gridlab.bench.measure import Row, row
 from gridlab.bench.workloads import paper_data
 from gridlab.estimator import latent_correlation
-from gridlab.paper.studies.timing import seconds
+from gridlab.paper.timing import seconds
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,5 @@
 """Two tables → their latent matrix → sparse canonical weights → a check against overfitting."""
 
-import warnings
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
@@ -15,17 +14,21 @@ from gridlab.base.threads import blas_threads, using_threads
 from gridlab.cca import alternate
 from gridlab.cca.result import SparseCCA
 from gridlab.core.bridge import R_MAX
-from gridlab.errors import GridlabWarning, InputError, number_in, one_of, warn, whole_number
-from gridlab.estimator import cross_correlation, latent_correlation
+from gridlab.errors import InputError, number_in, one_of, warn, whole_number
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types, declared_types
 from gridlab.pipeline.columns import Columns, check_same_samples
-from gridlab.pipeline.repair import Shrinkage
-from gridlab.pipeline.tiles import Blocks, assemble
+from gridlab.pipeline.diagnostics import check_fits, report
+from gridlab.pipeline.evidence.pairs import pair_table
+from gridlab.pipeline.fit import Fit, fit_pairs
+from gridlab.pipeline.inverter import Inverter
+from gridlab.pipeline.repair import Shrinkage, definite_matrix
+from gridlab.pipeline.tiles import Blocks, tau_matrix
 
 _PERMUTATIONS = 199
 _FEWEST_ROWS = 10
 _LEVEL = 0.05
+_SERIES = Inverter.of("series")
 
 
 def sparse_cca(
@@ -75,34 +78,34 @@ def sparse_cca(
             f"held_out = {held_out:g} sets {tested} of {x.n} rows aside, but both parts need "
             f"{_FEWEST_ROWS}; choose another share, or 0 for no check"
         )
-    rng, shrink = (
-        np.random.default_rng(whole_number("seed", seed, 0)),
-        Shrinkage.of(shrinkage, 0.01, 1e-6),
-    )
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    shrink = Shrinkage.of(shrinkage, usual=0.01, least=1e-6)
+    inverter = Inverter.for_tables(method, grid, r_max=r_max)
     values = np.vstack([side.fetch(slice(None)) for side in (x, y)]).T
     both = Columns(values, x.labels.append(y.labels), False, x.ordered | y.ordered)
+    check_fits(both, both, repair=True)
 
-    def fit(columns: Columns, types: Any) -> tuple[list[alternate.Component], list[str]]:
-        first_step = "adaptive" if shrink.adaptive else 0.0
-        latent = latent_correlation(columns, types, method, grid, True, first_step, r_max=r_max)
-        R = (1 - shrink.weight) * latent.R + shrink.weight * np.eye(len(columns))
+    def components_of(fit: Fit) -> list[alternate.Component]:
+        R, n = definite_matrix(fit, shrink), fit.x.columns.n
         with blas_threads(1):  # its products are small
-            found = alternate.components(R, len(x), columns.n, criterion, penalties)
-            return list(islice(found, components)), latent.types
+            found = alternate.components(R, len(x), n, criterion, penalties)
+            return list(islice(found, components))
 
     with using_threads(threads), showing_progress(progress):
-        found, types = fit(both, declared_types(types_x, x) + declared_types(types_y, y))
+        whole = Blocks(both, declared_types(types_x, x) + declared_types(types_y, y))
+        fit = fit_pairs(whole, whole, inverter)
+        report(fit, shrink, nearest_pd=True)
+        found, types = components_of(fit), whole.types
         summary = pd.DataFrame([_describe(k, each) for k, each in enumerate(found, 1)])
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", GridlabWarning)  # the whole table has had its say
-            if held_out:
-                rows = rng.permutation(x.n)
-                again = fit(both.rows(rows[tested:]), types)[0]
-                checks = [_on_new_rows(each, values[rows[:tested]], types, rng) for each in again]
-                summary[["held_out_correlation", "p"]] = checks
-                doubtful = summary["p"] > _LEVEL
-            else:
-                doubtful = [not _has_a_clear_pair(each, values, types) for each in found]
+        if held_out:
+            rows = rng.permutation(x.n)
+            rest = Blocks(both.rows(rows[tested:]), types)
+            again = components_of(fit_pairs(rest, rest, inverter))
+            checks = [_on_new_rows(each, values[rows[:tested]], types, rng) for each in again]
+            summary[["held_out_correlation", "p"]] = checks
+            doubtful = summary["p"] > _LEVEL
+        else:
+            doubtful = [not _has_a_clear_pair(each, values, types) for each in found]
 
     notes = tuple(_notes(summary, np.array(doubtful)))
     for note in notes:
@@ -141,7 +144,8 @@ def _has_a_clear_pair(found: alternate.Component, values: Floats, types: list[st
     if not found.correlation:
         return False
     (_, x, x_types), (_, y, y_types) = _kept(found, values, types)
-    p = cross_correlation(x, y, x_types, y_types, "series").pairs()["p"].min()
+    fit = fit_pairs(Blocks(x, x_types), Blocks(y, y_types), _SERIES)
+    p = pair_table(fit.evidence, 1 - _LEVEL, None)["p"].min()
     return bool(p * len(found.weights[0]) * len(found.weights[1]) <= _LEVEL)
 
 
@@ -152,16 +156,16 @@ def _on_new_rows(
     if not found.correlation:
         return 0.0, 1.0
     (u, x, x_types), (v, y, y_types) = _kept(found, values, types)
-    R = latent_correlation(np.hstack([x, y]), x_types + y_types, "series", shrinkage=0.01).R
+    both = Blocks(np.hstack([x, y]), x_types + y_types)
+    R = definite_matrix(fit_pairs(both, both, _SERIES), Shrinkage(adaptive=False, weight=0.01))
     scores = block_diag(u, v)
     (x_variance, covariance), (_, y_variance) = scores @ R @ scores.T
     # τ is steadier than r on rare values, and is all that a permutation test needs.
     shuffles = np.hstack([y, *(rng.permutation(y) for _ in range(_PERMUTATIONS))])
-    tau = assemble(Blocks(x, "continuous"), Blocks(shuffles, "continuous"), None)[0]
+    tau = tau_matrix(Blocks(x, None), Blocks(shuffles, None))
     statistics = (u @ np.nan_to_num(tau)).reshape(-1, len(v)) @ v
-    return covariance / np.sqrt(x_variance * y_variance), float(
-        np.mean(statistics >= statistics[0])
-    )
+    p = float(np.mean(statistics >= statistics[0]))
+    return covariance / np.sqrt(x_variance * y_variance), p
 
 
 def _notes(summary: pd.DataFrame, doubtful: Any) -> Iterator[str]:

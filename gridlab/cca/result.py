@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridlab.base.arrays import Floats
+from gridlab.base.pickles import PlainPickle
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SparseCCA:
+class SparseCCA(PlainPickle):
     """Sparse weights whose latent scores, one for each table, correlate most.
 
     Attributes:

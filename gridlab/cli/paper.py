@@ -16,9 +16,11 @@ from gridlab.errors import InputError
 def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify: bool) -> int:
     """Regenerate the paper's figures and tables, and a report.
 
-    Parts: grids, sweep, surfaces, bounds, tune, tune-samples, series, recovery, intervals,
-    shrinkage, models, pair-timing; and with the authors' data archive, real-data, spring, cca,
-    data-timing. Exits 1 if a part failed.
+    --only takes parts, or a group of them. paper: grids, sweep, bounds, pair-timing; and with the
+    authors' data archive, real-data, spring, data-timing. studies: surfaces, tune, tune-samples,
+    series, recovery, intervals, shrinkage, models; and with the data, cca.
+
+    Exits 1 if a part failed.
     """
     from gridlab.paper import run
 
@@ -44,10 +46,10 @@ def bench(out: str | None, data: str | None, only: list[str], repeats: int, quic
 
     Parts: agp, tcga, builds, kernels, solver, large, growth, startup. Exits 1 if a part failed.
     """
-    from gridlab.base.machine import machine
     from gridlab.bench import run
     from gridlab.io.results import write_results
     from gridlab.paper.datasets import data_folder
+    from gridlab.paper.timing import machine
 
     options.check_outputs([], out and f"{out}/bench.csv")
     times, complete = run.bench(data_folder(data), only, repeats, quick)

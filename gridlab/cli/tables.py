@@ -133,7 +133,7 @@ def announce(files: list[str], table: Any, types: Any) -> None:
     """Say what was read, before the long work starts."""
 
     source = " + ".join("standard input" if file == "-" else file for file in files)
-    kinds = count_types(Blocks(table, types, keep=False).types)
+    kinds = count_types(Blocks(table, types, keep_ties=False).types)
     gaps = int(table.isna().sum().sum())
     missing = f"; {gaps:,} missing values" if gaps else ""
     log.info("read %s: %d rows, %d columns (%s)%s", source, *table.shape, kinds, missing)

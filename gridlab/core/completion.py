@@ -5,41 +5,45 @@ independent given all other variables. Both steps use the alternating direction 
 multipliers: one half keeps the matrix positive semidefinite, the other close to the known entries.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import blas_threads, requested_threads
 
-# The last four arguments of `_minimise`.
-_CENTRING, _POLISHING = (1e-3, 0.03, 100, 1e-4), (0.0, 0.3, 300, 1e-5)
+
+class _Stage(NamedTuple):
+    barrier: float  # the weight of the determinant
+    penalty: float  # on the gap between the two halves; it sets only the speed
+    most_steps: int
+    tolerance: float
+
+
+# A weak barrier picks among the exact fits. If that is not definite, the second stage drops it.
+_CENTRING, _POLISHING = _Stage(1e-3, 0.03, 100, 1e-4), _Stage(0.0, 0.3, 300, 1e-5)
+_RELAXATION = 1.6  # of each step; the method converges for any value below 2
 
 
 def completed(matrix: Floats) -> Floats:
     """A symmetric matrix with unit diagonal, with its NaN filled in."""
     known, filled = ~np.isnan(matrix), np.nan_to_num(matrix)
     with blas_threads(requested_threads()):
-        close, force = _minimise(matrix, filled, np.zeros_like(filled), *_CENTRING)
+        close, force = _minimise(matrix, filled, np.zeros_like(filled), _CENTRING)
         if np.linalg.eigvalsh(np.where(known, matrix, close))[0] < 0:
-            close = _minimise(matrix, close, force, *_POLISHING)[0]
+            close, _ = _minimise(matrix, close, force, _POLISHING)
     return np.where(known, matrix, np.clip(close, -1, 1))
 
 
-def _minimise(
-    matrix: Floats,
-    close: Floats,
-    force: Floats,
-    barrier: float,
-    penalty: float,
-    most_steps: int,
-    tolerance: float,
-) -> tuple[Floats, Floats]:
+def _minimise(matrix: Floats, close: Floats, force: Floats, stage: _Stage) -> tuple[Floats, Floats]:
     """½ Σ (X − matrix)² over the known entries, less barrier · log det X; and the multipliers."""
     known, target = ~np.isnan(matrix), np.nan_to_num(matrix)
+    barrier, penalty, most_steps, tolerance = stage
     for _ in range(most_steps):
         values, vectors = np.linalg.eigh(close - force / penalty)
         factor = vectors * np.sqrt((values + np.sqrt(values**2 + 4 * barrier / penalty)) / 2)
         definite = factor @ factor.T
-        relaxed, before = 1.6 * definite - 0.6 * close, close
+        relaxed, before = close + _RELAXATION * (definite - close), close
         close = (target + penalty * relaxed + force) / (known + penalty)
         np.fill_diagonal(close, 1.0)
         force = force + penalty * (relaxed - close)

@@ -18,6 +18,7 @@ from gridlab.base.threads import chunks, parallel_map
 from gridlab.errors import InputError
 
 _TOLERANCE = 1e-9  # on the optimality conditions
+_STEPS_A_VARIABLE = 100  # at one penalty; each variable enters about once, so this is cycling
 
 # Rows of the work array; all but the last are indexed by place in the active set.
 _BETA, _SIGN, _GAP, _STEP, _GRADIENT = range(5)
@@ -33,18 +34,17 @@ def lasso_path(R: Floats, lambdas: Floats, dtype: DTypeLike = float) -> NDArray[
         for j in range(part.start, part.stop):
             _check(_path(R, R[j], j, p, lambdas, path.reshape(len(lambdas), -1), j * p, *scratch))
 
-    parallel_map(run, chunks(p, min(16, 4000 // p)))
+    parallel_map(run, chunks(p, min(16, 4000 // p)))  # short tasks, as a path's time grows with p
     return path
 
 
 def lasso(R: Floats, d: Floats, lambdas: Floats, most: int) -> Floats:
     """Coefficients [λ, variable] for descending `lambdas`, until `most` are non-zero."""
     path = np.zeros((len(lambdas), len(R)))
-    arrays = np.ascontiguousarray(R), np.array(d)
+    R, d, lambdas = np.ascontiguousarray(R), np.array(d), np.array(lambdas)
     scratch = _scratch(len(R), min(most, len(R)))
-    return path[
-        : _check(_path(arrays[0], arrays[1], -1, most, np.array(lambdas), path, 0, *scratch))
-    ]
+    solved = _check(_path(R, d, -1, most, lambdas, path, 0, *scratch))
+    return path[:solved]
 
 
 def _scratch(p: int, most: int) -> tuple[Ints, Floats, Floats]:
@@ -70,13 +70,16 @@ def _path(
     inverse: Floats,
     work: Floats,
 ) -> int:
-    """Returns for how many penalties it found the solution, or −1 if it did not converge."""
+    """Fill path[λ, offset + variable], without variable j and with at most `most` of the others.
+
+    Returns for how many penalties it found the solution, or −1 if it did not converge.
+    """
     size = 0
     for m in range(len(R)):
         work[_GRADIENT, m] = d[m]
     for index in range(len(lambdas)):
         penalty = lambdas[index]
-        for _ in range(100 * len(R)):
+        for _ in range(_STEPS_A_VARIABLE * len(R)):
             if _fill_gaps(active, size, penalty, work) > _TOLERANCE / 10:
                 blocked = _newton_step(R, active, size, inverse, work)
                 if blocked >= 0:
@@ -112,8 +115,10 @@ def _fill_gaps(active: Ints, size: int, penalty: float, work: Floats) -> float:
     largest = 0.0
     for k in range(size):
         work[_GAP, k] = work[_GRADIENT, active[k]] - penalty * work[_SIGN, k]
-        largest = abs(work[_GAP, k]) if not abs(work[_GAP, k]) <= largest else largest
-    return largest if largest == largest else np.inf
+        if np.isnan(work[_GAP, k]):
+            return np.inf
+        largest = max(largest, abs(work[_GAP, k]))
+    return largest
 
 
 @helper
@@ -160,9 +165,8 @@ def _remove(place: int, active: Ints, size: int, inverse: Floats, work: Floats) 
     last = size - 1
     for k in range(size):
         if k != place:
-            _add_multiple(
-                inverse[k], inverse[place], -inverse[k, place] / inverse[place, place], size
-            )
+            factor = -inverse[k, place] / inverse[place, place]
+            _add_multiple(inverse[k], inverse[place], factor, size)
     for k in range(size):
         inverse[place, k] = inverse[last, k]
     for k in range(size):

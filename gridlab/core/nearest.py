@@ -13,21 +13,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, set_unit_diagonal
 from gridlab.base.threads import blas_threads, interruptibly, requested_threads
 from gridlab.errors import warn
 
 _TOLERANCE = 1e-10  # times p: on the diagonal, before it is rescaled to exactly 1
-_MOST_STEPS = 200
-_SMALL_STEP = 1e-4
+_MOST_STEPS = 200  # of either iteration; Newton's usually takes under ten
+_SMALL_STEP = 1e-4  # first-order perturbation is then off by its square, near the tolerance
 _FAR = 2e-3  # an error on the diagonal, above which single precision serves the next step
-_VERY_FAR, _GRADIENT_STEPS = 0.25, 45
-_LARGE = 200  # variables, from which that saves time
+_VERY_FAR = 0.25  # and one above which Newton's steps overshoot
+_GRADIENT_STEPS = 45  # they need only end nearer than they began, which `_approach` checks
+_LARGE = 200  # variables, from which single precision saves time
 _SMALL = 16  # variables, up to which BLAS starts no threads
+_SLOW = 2000  # variables, from which one decomposition takes over a second
 
 
 def _lapack(function: Callable[[Floats], Any], matrix: Floats) -> Any:
-    return interruptibly(lambda: function(matrix)) if len(matrix) > 2000 else function(matrix)
+    return interruptibly(lambda: function(matrix)) if len(matrix) > _SLOW else function(matrix)
 
 
 def _single_eigh(matrix: Floats) -> tuple[Floats, Floats]:
@@ -41,24 +43,24 @@ def _single_eigh(matrix: Floats) -> tuple[Floats, Floats]:
 @dataclass(frozen=True)
 class _DualPoint:
     y: Floats
-    spectrum: tuple[Floats, Floats]  # of R + diag y, ascending
+    values: Floats  # of R + diag y, ascending
+    vectors: Floats
 
     @classmethod
     def at(cls, matrix: Floats, y: Floats, eigh: Callable[[Floats], Any] = np.linalg.eigh) -> Self:
-        return cls(y, _lapack(eigh, matrix + np.diag(y)))
+        return cls(y, *_lapack(eigh, matrix + np.diag(y)))
 
     def best_shift(self) -> "_DualPoint":
         """The best y + constant. It costs nothing, as the eigenvectors stay the same."""
-        values, vectors = self.spectrum
-        shift = np.min((len(values) - np.cumsum(values[::-1])) / np.arange(1, len(values) + 1))
-        return _DualPoint(self.y + shift, (values + shift, vectors))
+        p = len(self.values)
+        shift = np.min((p - np.cumsum(self.values[::-1])) / np.arange(1, p + 1))
+        return _DualPoint(self.y + shift, self.values + shift, self.vectors)
 
     @cached_property
     def factor(self) -> Floats:
         """B with B Bᵀ = (R + diag y)₊."""
-        values, vectors = self.spectrum
-        first = np.searchsorted(values, 0, side="right")
-        return vectors[:, first:] * np.sqrt(values[first:])
+        first = np.searchsorted(self.values, 0, side="right")
+        return self.vectors[:, first:] * np.sqrt(self.values[first:])
 
     @cached_property
     def gradient(self) -> Floats:
@@ -70,7 +72,7 @@ class _DualPoint:
 
     @cached_property
     def objective(self) -> float:
-        return float(np.sum(np.maximum(self.spectrum[0], 0) ** 2) / 2 - self.y.sum())
+        return float(np.sum(np.maximum(self.values, 0) ** 2) / 2 - self.y.sum())
 
 
 def nearest(matrix: Floats) -> tuple[Floats, float]:
@@ -79,7 +81,7 @@ def nearest(matrix: Floats) -> tuple[Floats, float]:
     That is NaN for a positive definite matrix, which needs no decomposition.
     """
     matrix = matrix.copy()
-    matrix.flat[:: len(matrix) + 1] = 1.0
+    set_unit_diagonal(matrix)
     with blas_threads(requested_threads() if len(matrix) > _SMALL else None):
         try:
             _lapack(np.linalg.cholesky, matrix)
@@ -91,7 +93,7 @@ def nearest(matrix: Floats) -> tuple[Floats, float]:
         factor = _minimise(matrix, point)
         factor = factor / np.linalg.norm(factor, axis=1)[:, None]
         result = np.clip(_lapack(lambda b: b @ b.T, factor), -1, 1)
-    np.fill_diagonal(result, 1.0)
+    set_unit_diagonal(result)
     return result, smallest
 
 
@@ -100,21 +102,21 @@ def _start(matrix: Floats) -> tuple[_DualPoint, float]:
     y = np.zeros(len(matrix))
     if len(matrix) >= _LARGE:
         rough = _DualPoint.at(matrix, y, _single_eigh)
-        lowest = rough.spectrum[1][:, 0].astype(float)
+        lowest = rough.vectors[:, 0].astype(float)
         smallest = float(lowest @ matrix @ lowest / (lowest @ lowest))  # twice the digits
         if smallest < -_FAR:
             return _DualPoint.at(matrix, _approach(matrix, rough)).best_shift(), smallest
     point = _DualPoint.at(matrix, y)
-    return point.best_shift(), float(point.spectrum[0][0])
+    return point.best_shift(), float(point.values[0])
 
 
 def _approach(matrix: Floats, start: _DualPoint) -> Floats:
     """A y near the best, by cheap steps in single precision for as long as they do well."""
     point = start.best_shift()
-    if point.error > _VERY_FAR and (rank := 2 * point.factor.shape[1] + 20) < len(matrix):
-        trial = _DualPoint.at(
-            matrix, _from_low_rank(matrix, start, rank), _single_eigh
-        ).best_shift()
+    rank = 2 * point.factor.shape[1] + 20  # room for the answer's rank to be higher than this
+    if point.error > _VERY_FAR and rank < len(matrix):
+        y = _from_low_rank(matrix, start, rank)
+        trial = _DualPoint.at(matrix, y, _single_eigh).best_shift()
         point = trial if trial.error < point.error else point
     while point.error > 0:
         y = point.y + _newton_direction(point, 0.0)
@@ -132,25 +134,25 @@ def _from_low_rank(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
 
     So fit B Bᵀ with unit rows, by Barzilai and Borwein's gradient steps; y are the multipliers.
     """
-    values, vectors = start.spectrum
+    values, vectors = start.values, start.vectors
     factor = (vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 1e-3))).astype(np.float32)
-    factor += 1e-3 * np.random.default_rng(0).standard_normal(
-        factor.shape, np.float32
-    )  # no zero row
-    single, length, before = matrix.astype(np.float32), 1 / np.ptp(values), None
+    noise = np.random.default_rng(0).standard_normal(factor.shape, np.float32)
+    factor += 1e-3 * noise  # so that no row is zero
+    single, length = matrix.astype(np.float32), 1 / np.ptp(values)
+    last_factor = last_gradient = factor
     with np.errstate(all="ignore"):
         for step in range(_GRADIENT_STEPS):
             factor /= np.linalg.norm(factor, axis=1)[:, None]
             gradient = factor @ (factor.T @ factor) - single @ factor
             y = np.einsum("ij,ij->i", gradient, factor)
             gradient -= y[:, None] * factor
-            if before:
-                moved, turned = factor - before[0], gradient - before[1]
+            if step:  # their short and their long step take turns
+                moved, turned = factor - last_factor, gradient - last_gradient
                 both = abs(np.vdot(moved, turned))
-                length = (
-                    both / np.vdot(turned, turned) if step % 2 else np.vdot(moved, moved) / both
-                )
-            before, factor = (factor, gradient), factor - np.float32(length) * gradient
+                short, long = both / np.vdot(turned, turned), np.vdot(moved, moved) / both
+                length = short if step % 2 else long
+            last_factor, last_gradient = factor, gradient
+            factor = factor - np.float32(length) * gradient
     return y.astype(float) if np.isfinite(y).all() else start.y
 
 
@@ -161,7 +163,7 @@ def _minimise(matrix: Floats, point: _DualPoint) -> Floats:
         if point.error <= tolerance:
             return point.factor
         direction = _newton_direction(point, tolerance)
-        if np.abs(direction).max() < min(np.abs(point.spectrum[0]).min(), _SMALL_STEP):
+        if np.abs(direction).max() < min(np.abs(point.values).min(), _SMALL_STEP):
             # No eigenvalue can change sign, so the step may not need a new decomposition.
             factor = _first_order_factor(point, direction)
             if np.abs(np.einsum("ij,ij->i", factor, factor) - 1).max() <= tolerance:
@@ -173,7 +175,7 @@ def _minimise(matrix: Floats, point: _DualPoint) -> Floats:
 
 def _first_order_factor(point: _DualPoint, step: Floats) -> Floats:
     """The factor at y + step, by perturbation theory."""
-    values, vectors = point.spectrum
+    values, vectors = point.values, point.vectors
     kept = values[values > 0]
     every = vectors.astype(np.float32)
     mixed = every.T @ (step.astype(np.float32)[:, None] * every[:, values > 0])
@@ -195,12 +197,14 @@ def _line_search(matrix: Floats, point: _DualPoint, direction: Floats) -> _DualP
 def _newton_direction(point: _DualPoint, tolerance: float) -> Floats:
     """Solve the Newton system by conjugate gradients, only as well as this step can use."""
     size = point.error
-    hessian, diagonal = _hessian(*point.spectrum, ridge=min(size, 1.0) * 1e-6)
+    hessian, diagonal = _hessian(point.values, point.vectors, ridge=min(size, 1.0) * 1e-6)
     residual = -point.gradient / size
+    # As good as the error for quadratic convergence, but no better than the tolerance or than
+    # single precision can use.
     enough = max(min(0.02, size), 0.1 * tolerance / size, 1e-5) * np.linalg.norm(residual)
     solution, search = np.zeros_like(residual), residual / diagonal
     product = residual @ search
-    for _ in range(200):
+    for _ in range(_MOST_STEPS):
         image = hessian(search)
         if (curvature := search @ image) <= 0:
             return size * (solution if solution.any() else search)

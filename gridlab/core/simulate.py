@@ -49,7 +49,9 @@ def simulate(
     """
     n = whole_number("n", n, 1)
     matrix = np.asarray(correlation, dtype=float)
-    p = (len(matrix) if matrix.ndim else 2) if isinstance(types, str) else len(types)
+    p = len(matrix) if matrix.ndim else 2  # unless each column has its own type
+    if not isinstance(types, str):
+        p = len(types)
     latent = np.random.default_rng(seed).standard_normal((n, p)) @ _root(matrix, p).T
     settings = {"types": types, "pi0": pi0, "levels": levels, "transform": transform}
     settings |= {"floor": floor, "ceiling": ceiling}

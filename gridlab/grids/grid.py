@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from gridlab.base.atomic import PathLike, replacing
+from gridlab.base.pickles import PlainPickle, State, answer_to_old_names
 from gridlab.errors import InputError
 from gridlab.grids import store
-from gridlab.grids.spec import GridSpec
+from gridlab.grids.spec import CaseSpec, GridSpec
 from gridlab.grids.table import Table
 
 
-class Grid:
+class Grid(PlainPickle):
     """Precomputed inverse bridge functions. Get one from `build_grid`, `load_grid` or `tune`."""
 
     def __init__(
@@ -42,6 +43,25 @@ class Grid:
     def __repr__(self) -> str:
         shapes = (f"{c} {'×'.join(map(str, t.spec.shape))}" for c, t in self._tables.items())
         return f"<Grid {self.name!r}: {', '.join(shapes)}>"
+
+    def _to_plain(self, attributes: State) -> State:
+        tables = {
+            case: {"spec": dict(vars(table.spec)), "values": table.values, "errors": table.errors}
+            for case, table in attributes["_tables"].items()
+        }
+        return attributes | {"_tables": tables}
+
+    _old_to_plain = _to_plain  # the tables of earlier releases have the same attributes
+
+    def _from_plain(self, stored: State) -> State:
+        tables = {
+            case: Table(CaseSpec(**table["spec"]), table["values"], table["errors"])
+            for case, table in stored["_tables"].items()
+        }
+        return stored | {"_tables": tables}
+
+
+answer_to_old_names("grid")
 
 
 def table_of(grid: Grid, case: str) -> Table:

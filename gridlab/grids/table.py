@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -22,10 +21,6 @@ class Table:
     spec: CaseSpec
     values: Floats  # r at each node
     errors: Floats | None = None  # a measured bound for each cell
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A copy of `_kernel_arrays` would lack the spare numbers that the kernel reads past."""
-        vars(self).update({name: state[name] for name in ("spec", "values", "errors")})
 
     def interpolate(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Floats]:
         """r, and its cell's recorded error: 0 if the table has none, NaN where r was clamped."""

@@ -74,13 +74,3 @@ def _slice(subject: Subject, case: str, pi0_y: float, resolution: int) -> pd.Dat
             **{name: np.repeat(values[middle], across) for name, values in by_pi0.items()},
         }
     )
-
-
-def inverse_surface() -> pd.DataFrame:
-    """F⁻¹(τ, π₀) for a truncated and a continuous variable, with Δ: the paper's Figure 1."""
-    pi0, tau = np.linspace(0.01, 0.99, 50), np.linspace(-1, 1, 81)
-    pairs = Pairs.of("TC", pi0, pi0)
-    r = bridge.solve(pairs, np.tile(tau, (len(pi0), 1)), bridge.R_MAX)
-    delta = pairs.x.edges[pairs.x.starts[:-1] + 1]
-    by_pi0 = {"pi0": np.repeat(pi0, len(tau)), "delta": np.repeat(delta, len(tau))}
-    return pd.DataFrame({**by_pi0, "tau": np.tile(tau, len(pi0)), "r": r.ravel()})

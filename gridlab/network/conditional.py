@@ -18,16 +18,17 @@ from gridlab.errors import listing
 from gridlab.network.result import Selection
 from gridlab.pipeline.evidence.batches import Batch, Evidence
 from gridlab.pipeline.evidence.pairs import p_values
+from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.inverter import Inverter
-from gridlab.pipeline.repair import repaired
-from gridlab.pipeline.tiles import Blocks
+from gridlab.pipeline.repair import Shrinkage, definite_matrix
 
 _RIDGE = 0.01
 _LEAST_VARIANCE = 0.05  # of a residual, or of a direction among noisy neighbours
 
 
-def by_tests(evidence: Evidence, blocks: Blocks, fdr: float) -> Selection:
-    (p_alone, r, variance), size = _pair_by_pair(evidence), len(blocks.types)
+def by_tests(fit: Fit, fdr: float) -> Selection:
+    blocks, size = fit.x, len(fit.x.types)
+    p_alone, r, variance = _pair_by_pair(fit.evidence)
     upper = np.triu_indices(size, 1)
     q = np.ones((size, size))
     q[upper] = q_values(p_alone[upper])
@@ -35,10 +36,8 @@ def by_tests(evidence: Evidence, blocks: Blocks, fdr: float) -> Selection:
     correlated = tested | tested.T
 
     # Weak pairs must not choose the neighbours, so the lasso runs on the adaptive matrix.
-    repair = repaired(evidence, blocks.constant, adaptive=True, to_nearest=True)
-    assert repair is not None
+    R = definite_matrix(fit, Shrinkage(adaptive=True, weight=_RIDGE))
     penalty = math.sqrt(math.log(size) / blocks.columns.n)
-    R = (1 - _RIDGE) * repair.matrix + _RIDGE * np.eye(size)
     neighbours = lasso_path(R, np.array([penalty]), bool)[0] & correlated
 
     r = np.where(np.isnan(r), R, r)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridlab.base.arrays import Floats
+from gridlab.base.pickles import PlainPickle
 from gridlab.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ class Selection:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(PlainPickle):
     """A sparse graph of conditional dependence.
 
     Attributes:

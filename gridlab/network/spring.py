@@ -25,10 +25,10 @@ from gridlab.network.result import Network
 from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import Route, warn_of_routes
-from gridlab.pipeline.evidence.batches import Evidence
+from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.inverter import Inverter
-from gridlab.pipeline.repair import Shrinkage, repaired
-from gridlab.pipeline.tiles import Blocks, assemble
+from gridlab.pipeline.repair import Shrinkage, definite_matrix
+from gridlab.pipeline.tiles import Blocks
 
 _FEWEST_SAMPLES, _FEW_SAMPLES = 10, 30
 
@@ -65,7 +65,7 @@ def spring(
         fdr: in place of StARS, keep the edges whose conditional test has at most this q.
         tables: by column name, the table that each came from; the picture and the graph show it.
     """
-    inverter, columns = Inverter.of(method, grid, r_max=r_max), Columns.of(X)
+    inverter, columns = Inverter.for_tables(method, grid, r_max=r_max), Columns.of(X)
     shrink = Shrinkage.of(shrinkage, usual=0.01, least=1e-6)
     n, p = columns.n, len(columns)
     if n < _FEWEST_SAMPLES or p < 2:
@@ -82,19 +82,19 @@ def spring(
     # One BLAS thread makes the result the same for every thread count.
     with using_threads(threads), showing_progress(progress), blas_threads(1):
         blocks = Blocks(transformed(columns) if mclr else columns, types)
-        R, evidence, routes = correlation(blocks, inverter, shrink)
-        warn_of_routes(routes)
+        fit, R = _estimate(blocks, inverter, shrink)
+        warn_of_routes(fit.routes)
         if fdr:
-            chosen = by_tests(evidence, blocks, fdr)
+            chosen = by_tests(fit, fdr)
         else:
             penalties = stars.penalties(lambdas, lambda_min_ratio, R)
-            estimate = partial(correlation, inverter=inverter, shrink=shrink)
-            chosen = stars.select(blocks, evidence, R, draws, estimate, penalties, threshold)
+            estimate = partial(_estimate, inverter=inverter, shrink=shrink)
+            chosen = stars.select(fit, R, draws, estimate, penalties, threshold)
 
     i, j = np.nonzero(np.triu(chosen.weights))
     edges = pd.DataFrame({"source": columns.labels[i], "target": columns.labels[j]})
     edges["weight"], edges["q" if fdr else "stability"] = chosen.weights[i, j], chosen.support[i, j]
-    notes = (*_data_notes(blocks, routes), *chosen.notes)
+    notes = (*_data_notes(blocks, fit.routes), *chosen.notes)
     for note in notes:
         warn(note)
     return Network(
@@ -112,16 +112,10 @@ def spring(
     )
 
 
-def correlation(
-    blocks: Blocks, inverter: Inverter, shrink: Shrinkage
-) -> tuple[Floats, Evidence, Ints]:
-    """The repaired and shrunk matrix, what it rests on, and the tally of routes."""
-    tau, pointwise, routes = assemble(blocks, blocks, inverter)
-    evidence = Evidence.of(blocks, blocks, tau, pointwise)
-    repair = repaired(evidence, blocks.constant, shrink.adaptive, to_nearest=True)
-    assert repair is not None
-    R = (1 - shrink.weight) * repair.matrix + shrink.weight * np.eye(len(tau))
-    return R, evidence, routes
+def _estimate(blocks: Blocks, inverter: Inverter, shrink: Shrinkage) -> tuple[Fit, Floats]:
+    """The pairs, and their repaired and shrunk matrix."""
+    fit = fit_pairs(blocks, blocks, inverter)
+    return fit, definite_matrix(fit, shrink)
 
 
 def _data_notes(blocks: Blocks, routes: Ints) -> Iterator[str]:

@@ -5,7 +5,6 @@ It bounds instability, not error; so its notes say where the two part.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,8 @@ from gridlab.base.progress import track
 from gridlab.core.lasso import lasso_path
 from gridlab.errors import InputError, listing, number_in, whole_number
 from gridlab.network.result import Selection
-from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.pairs import q_matrix
+from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.tiles import Blocks
 
 _SUPPORTED = 0.1  # the q of a pair's own correlation
@@ -45,29 +44,29 @@ def penalties(lambdas: int | Sequence[float], min_ratio: float, R: Floats) -> Fl
 
 
 def select(
-    blocks: Blocks,
-    evidence: Evidence,
+    fit: Fit,
     R: Floats,
     draws: list[Ints],
-    estimate: Callable[[Blocks], Any],
+    estimate: Callable[[Blocks], tuple[Fit, Floats]],
     lambdas: Floats,
     threshold: float,
 ) -> Selection:
-    """`estimate` gives a subsample's correlation matrix, as the first of its results."""
+    """`estimate` gives a subsample's fit and its R, as they were made for the whole table."""
+    blocks = fit.x
     votes, went_constant = np.zeros((len(lambdas), *R.shape), np.int32), np.zeros(len(R), bool)
     for rows in track(draws, "subsamples"):
         subsample = Blocks(blocks.columns.rows(rows), blocks.types)
         went_constant |= subsample.constant
-        kept = lasso_path(estimate(subsample)[0], lambdas, bool)
+        _, subsample_R = estimate(subsample)
+        kept = lasso_path(subsample_R, lambdas, bool)
         votes += kept | kept.transpose(0, 2, 1)
     path = _instability(votes, len(draws), lambdas, threshold)
     chosen = int(path["selected"].argmax())
     beta = lasso_path(R, lambdas[[chosen]])[0]
     weights = np.triu(np.where(np.abs(beta) >= np.abs(beta.T), beta, beta.T))
 
-    notes = list(
-        _notes(path, threshold, weights != 0, np.triu(q_matrix(evidence) <= _SUPPORTED, 1))
-    )
+    supported = np.triu(q_matrix(fit.evidence) <= _SUPPORTED, 1)
+    notes = list(_notes(path, threshold, weights != 0, supported))
     if went_constant.any():
         notes.append(
             f"{listing(blocks.columns.labels[went_constant])}: constant (all zero, say) in at "

@@ -1,7 +1,6 @@
 """Tables 1 and 2 in the paper's layout, with its figures beside ours."""
 
 from collections.abc import Mapping
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ def _number(value: float) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:#.3g}".rstrip(".")
 
 
-def _tabular(table: pd.DataFrame, across: str, blocks: Mapping[str, str]) -> str:
+def tabular(table: pd.DataFrame, across: str, blocks: Mapping[str, str]) -> str:
     heads = list(table[across].unique())
     lines = [
         rf"\begin{{tabular}}{{l{'r' * len(heads)}}}",
@@ -31,29 +30,3 @@ def _tabular(table: pd.DataFrame, across: str, blocks: Mapping[str, str]) -> str
                     + r" \\"
                 )
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
-
-
-LATEX_TABLES = {
-    "table1.csv": partial(
-        _tabular,
-        across="case",
-        blocks={
-            "call_us": r"Measured, one whole call ($\mu$s)",
-            "inversion_us": r"Measured, inversion alone in bulk ($\mu$s a pair)",
-            "published_us": r"Published, one whole call ($\mu$s)",
-            "call_speedup": "Measured speed-up over ORG, whole call",
-            "inversion_speedup": "Measured speed-up over ORG, inversion alone",
-            "published_speedup": "Published speed-up over ORG",
-        },
-    ),
-    "table2.csv": partial(
-        _tabular,
-        across="work",
-        blocks={
-            "time_s": "Measured (s)",
-            "published_s": "Published (s)",
-            "time_speedup": "Measured speed-up over ORG",
-            "published_speedup": "Published speed-up over ORG",
-        },
-    ),
-}

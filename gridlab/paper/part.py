@@ -30,7 +30,8 @@ class Part:
     pictures: tuple[Picture, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     _: KW_ONLY
-    place: int  # in the run and in the report
+    place: int  # within its group, in the run and in the report
     claims: Callable[[], Iterable[Claim]] = tuple
     stable: Mapping[str, Stable] = field(default_factory=dict)  # by table, if not the default
+    latex: Mapping[str, Callable[[pd.DataFrame], str]] = field(default_factory=dict)  # by table
     headline: Callable[[Tables], str] | None = None  # its line in the report's summary

@@ -17,7 +17,6 @@ import pandas as pd
 
 from gridlab.base.atomic import PathLike, check_writable, write_text
 from gridlab.base.documents import existing_file, read_document, versions, write_json
-from gridlab.base.machine import machine
 from gridlab.base.progress import track
 from gridlab.base.threads import thread_count
 from gridlab.errors import InputError, one_of
@@ -25,10 +24,10 @@ from gridlab.figures.style import save_both
 from gridlab.io.results import write_tables
 from gridlab.paper.compare import Stable
 from gridlab.paper.datasets import CHECKSUMS, MissingData, data_folder
-from gridlab.paper.latex import LATEX_TABLES
 from gridlab.paper.part import Part
-from gridlab.paper.parts import all_parts
+from gridlab.paper.parts import GROUPS, all_parts, parts_of
 from gridlab.paper.report import render_report
+from gridlab.paper.timing import machine
 
 FORMAT, FORMAT_VERSION = "gridlab manifest", 1
 
@@ -97,8 +96,10 @@ def verify(
 
 
 def _chosen(only: Collection[str]) -> list[Part]:
-    names = [one_of("part", name, [part.name for part in all_parts()]) for name in only]
-    return [part for part in all_parts() if part.name in names or not names]
+    """The parts that are named, or whose group is; all, if none is."""
+    choices = [*GROUPS, *(part.name for part in all_parts())]
+    names = {one_of("part", name, choices) for name in only or GROUPS}
+    return [part for group in GROUPS for part in parts_of(group) if names & {group, part.name}]
 
 
 def _earlier_records(manifest: Path) -> dict[str, Any]:
@@ -134,8 +135,8 @@ def _attempt(
         "machine": machine(),
         "files": write_tables(target, tables),
     }
-    for name in tables.keys() & LATEX_TABLES.keys():
-        write_text((target / name).with_suffix(".tex"), LATEX_TABLES[name](tables[name]))
+    for name, as_latex in part.latex.items():
+        write_text((target / name).with_suffix(".tex"), as_latex(tables[name]))
     log.info("%s: done in %.0f s", part.name, time.perf_counter() - start)
     rules = {name: part.stable.get(name, Stable()) for name in tables}
     return record, [

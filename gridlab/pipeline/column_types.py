@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, Ties
+from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, ColumnTies, Ties
 from gridlab.core.bridge.variables import KINDS, Pairs, Variables, type_name
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.errors import InputError, listing
@@ -16,7 +17,7 @@ from gridlab.pipeline.columns import Columns
 
 Types: TypeAlias = "str | Sequence[str | None] | Mapping[Any, str] | pd.Series | None"
 
-MOST_INFERRED_LEVELS = 10
+MOST_INFERRED_LEVELS = 10  # ratings seldom have more; beyond it "tied" models the same ties
 
 
 def declared_types(types: Types, columns: Columns) -> list[str | None]:
@@ -37,8 +38,48 @@ def declared_types(types: Types, columns: Columns) -> list[str | None]:
     return [None if name is None else type_name(name) for name in given]
 
 
-def distinct_values(ranks: Ranks) -> Ints:
-    return ranks.levels - (ranks.missing > 0)
+class _Column(NamedTuple):
+    """What is known of a column before its ties are looked at."""
+
+    label: Any
+    declared: str | None
+    is_ordered: bool  # an ordered categorical
+    observed: int
+    distinct: int
+    minimum: float
+    at_minimum: int
+
+    @property
+    def is_ordinal(self) -> bool:
+        if self.declared:
+            return self.declared == "ordinal"
+        has_few_levels = self.distinct <= MOST_INFERRED_LEVELS and self.distinct < self.observed
+        return self.distinct > 2 and (has_few_levels or self.is_ordered)
+
+    def inferred(self, ties: ColumnTies) -> str:
+        if self.distinct == 2:
+            return "binary"
+        if self.is_ordinal:
+            return "ordinal"
+        floor_is_enough = ties.floor > ties.ceiling and ties.one_end_is_enough
+        # A ceiling counts like a floor, so that negating a column changes only signs.
+        ties_matter = ties.ceiling_bias > NEGLIGIBLE or ties.bias > MATTERS
+        if self.distinct > 1 and ties_matter and not floor_is_enough:
+            return "tied"
+        return "truncated" if ties.floor else "continuous"
+
+    def checked(self, name: str) -> str:
+        """That type; or continuous, if the column lacks the ties that it would model."""
+        if name == "binary" and self.distinct > 2:
+            raise InputError(
+                f"column {listing([self.label])} is declared binary but has "
+                f"{self.distinct} distinct values; declare it ordinal, or recode it"
+            )
+        if name == "truncated" and self.minimum != 0 and self.at_minimum < 2:
+            return "continuous"
+        if name == "tied" and self.distinct == self.observed:
+            return "continuous"
+        return name
 
 
 @dataclass(frozen=True)
@@ -46,63 +87,59 @@ class Typed:
     """What some columns are taken to be."""
 
     types: list[str]
-    groups: list[tuple[Ints, Variables]]  # each kind present: its columns, and their level shares
     ties: Ties
-    ignored_bias: Floats  # of the ties that each column's type does not model
 
     @classmethod
     def of(cls, declared: Sequence[str | None], columns: Columns, ranks: Ranks) -> Self:
         """Infer what was not declared, from the ranks alone, and check what was."""
-        distinct, observed = distinct_values(ranks), ranks.n - ranks.missing
-        few_levels = (distinct <= MOST_INFERRED_LEVELS) & (distinct < observed)
-        few_levels |= columns.labels.isin(list(columns.ordered))
-        few_levels &= distinct > 2
-        ordinal = np.array(
-            [d == "ordinal" if d else few for d, few in zip(declared, few_levels, strict=True)]
-        )
-        ties = Ties.of(ranks, ordinal)
-        all_bias = ties.total(ties.bias)
-        floor_is_enough = (ties.floor > ties.ceiling) & ties.one_end_is_enough
-        # A ceiling counts like a floor, so that negating a column changes only signs.
-        has_ceiling = ties.total(ties.bias * (ties.above == 0)) > NEGLIGIBLE
-        is_tied = ~floor_is_enough & (has_ceiling | (all_bias > MATTERS)) & (distinct > 1)
-        inferred = np.select(
-            [distinct == 2, few_levels, is_tied, ties.floor > 0],
-            ["binary", "ordinal", "tied", "truncated"],
-            "continuous",
-        )
-        types = np.array([name or ours for name, ours in zip(declared, inferred, strict=True)])
-        for column in np.flatnonzero((types == "binary") & (distinct > 2)):
-            raise InputError(
-                f"column {listing([columns.labels[column]])} is declared binary but has "
-                f"{distinct[column]} distinct values; declare it ordinal, or recode it"
-            )
-        no_floor = (ranks.minimum != 0) & (ranks.n - ranks.listed < 2)
-        no_ties = (types == "tied") & (distinct == observed)
-        types = np.where(((types == "truncated") & no_floor) | no_ties, "continuous", types)
+        labels = columns.labels.tolist()
+        is_ordered = [label in columns.ordered for label in labels]
+        observed, distinct = ranks.n - ranks.missing, ranks.levels - (ranks.missing > 0)
+        numbers = (observed, distinct, ranks.minimum, ranks.n - ranks.listed)
+        each = list(map(_Column, labels, declared, is_ordered, *(a.tolist() for a in numbers)))
+        ties = Ties.of(ranks, np.array([column.is_ordinal for column in each]))
+        types = [
+            column.checked(column.declared or column.inferred(ties.by_column[k]))
+            for k, column in enumerate(each)
+        ]
+        return cls(types, ties)
 
-        pi0 = (ranks.n - ranks.listed) / ties.observed
+    @cached_property
+    def groups(self) -> list[tuple[Ints, Variables]]:
+        """Each kind that is present: its columns, and their level shares."""
+        members: dict[str, list[int]] = {kind: [] for kind in KINDS.values()}
+        for column, name in enumerate(self.types):
+            members["O" if name == "tied" else KINDS[name]].append(column)
         groups: list[tuple[Ints, Variables]] = []
-        for name, kind in KINDS.items():
-            chosen = ordinal | (types == "tied") if kind == "O" else types == name
-            if (which := np.flatnonzero(chosen)).size:
-                of_kind = (
-                    ties.variables(which, ordinal)
-                    if kind == "O"
-                    else Variables.of(kind, pi0[which])
-                )
-                groups.append((which, of_kind))
-        above_floor = ties.total(ties.bias * (ties.below > 0))
-        ignored = all_bias * (types == "continuous") + above_floor * (types == "truncated")
-        return cls(types.tolist(), groups, ties, ignored * (distinct > 1))
+        for kind, columns in members.items():
+            if not columns:
+                continue
+            which = np.array(columns, np.int64)
+            if kind == "O":
+                variables = self.ties.variables(which, np.array(self.types) == "ordinal")
+            else:
+                variables = Variables.of(kind, self.ties.share_at_minimum[which])
+            groups.append((which, variables))
+        return groups
+
+    def ignored_bias(self) -> Floats:
+        """Of the ties that each column's type does not model."""
+        ignored = np.zeros(len(self.types))
+        for column, (name, ties) in enumerate(zip(self.types, self.ties.by_column, strict=True)):
+            if name == "continuous":
+                ignored[column] = ties.bias
+            elif name == "truncated":
+                ignored[column] = ties.bias - ties.floor_bias
+        return ignored * ~self.ties.constant
 
 
 def pairs_by_case(x: Typed, y: Typed) -> Iterator[tuple[Pairs, Ints, Ints]]:
     """Each case's pairs, and their columns in x and in y. If y is x, each pair comes once."""
     for first, (rows, x_variables) in enumerate(x.groups):
         for columns, y_variables in y.groups[first if y is x else 0 :]:
-            pairs = Pairs.crossing(x_variables, y_variables)
             if y is x and x_variables is y_variables:
-                pairs = pairs[pairs.i < pairs.j]
+                pairs = Pairs.among(x_variables)
+            else:
+                pairs = Pairs.crossing(x_variables, y_variables)
             if len(pairs):
                 yield pairs, rows[pairs.i], columns[pairs.j]

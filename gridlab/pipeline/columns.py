@@ -35,27 +35,32 @@ class Columns:
             table = table.to_frame()
         if isinstance(table, pd.DataFrame):
             check_unique(table.columns)
-            ordered = (name for name, kind in table.dtypes.items() if getattr(kind, "ordered", 0))
-            columns = cls(_frame_values(table), table.columns, True, frozenset(ordered))
+            kinds = table.dtypes.tolist()
+            named = zip(table.columns.tolist(), kinds, strict=True)
+            ordered = frozenset(name for name, kind in named if getattr(kind, "ordered", False))
+            columns = cls(_frame_values(table, set(kinds)), table.columns, True, ordered)
         else:
             values = _array_values(table)
             columns = cls(values, pd.RangeIndex(values.shape[1]), False)
         if columns.n < 2 or len(columns) < 1:
+            least = 2 if columns.n < 2 else 1
             raise InputError(
                 f"the table has {columns.n} sample(s) and {len(columns)} feature(s) "
-                f"(shape={columns.values.shape}) while a minimum of {1 + (columns.n < 2)} is "
+                f"(shape={columns.values.shape}) while a minimum of {least} is "
                 "required. A correlation needs at least 2 rows and 1 column"
             )
         return columns
 
     @property
     def n(self) -> int:
-        return int(self.values.shape[0])
+        return self.values.shape[0]
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return self.values.shape[1]
 
     def __getitem__(self, part: slice) -> "Columns":
+        if part == slice(0, len(self)):
+            return self
         return Columns(self.values[:, part], self.labels[part], self.named, self.ordered)
 
     def rows(self, which: Ints) -> "Columns":
@@ -64,10 +69,10 @@ class Columns:
     def fetch(self, part: slice) -> Floats:
         """Some columns, as the rows of a dense array."""
         values = self.values[:, part].T
-        values = np.ascontiguousarray(
-            values if isinstance(values, np.ndarray) else values.toarray(), float
-        )
-        if np.isinf(values).any():
+        if not isinstance(values, np.ndarray):
+            values = values.toarray()
+        values = np.ascontiguousarray(values, float)
+        if np.count_nonzero(np.isinf(values)):
             column, row = np.argwhere(np.isinf(values))[0]
             raise InputError(
                 f"column {listing([self.labels[part][column]])} is infinite in row {row} "
@@ -90,7 +95,7 @@ class Columns:
 
 
 def check_unique(names: Iterable[Any]) -> None:
-    index = pd.Index(list(names))
+    index = names if isinstance(names, pd.Index) else pd.Index(list(names))
     if index.has_duplicates:
         repeated = index[index.duplicated()].unique()
         raise InputError(f"duplicate column names: {listing(repeated)}; rename or drop them")
@@ -100,8 +105,9 @@ def check_same_samples(X: Any, Y: Any, x_rows: int, y_rows: int) -> None:
     if x_rows != y_rows:
         raise InputError(f"X has {x_rows} rows and Y has {y_rows}; they must match")
     if hasattr(X, "loc") and hasattr(Y, "loc") and not X.index.equals(Y.index):
-        plain, other = sorted((X.index, Y.index), key=lambda i: not isinstance(i, pd.RangeIndex))
-        if not (isinstance(plain, pd.RangeIndex) and other.dtype.kind == "O"):
+        has_numbers = any(isinstance(table.index, pd.RangeIndex) for table in (X, Y))
+        has_names = any(table.index.dtype.kind == "O" for table in (X, Y))
+        if not (has_numbers and has_names):
             raise InputError("X and Y have different row labels; align them, as in Y.loc[X.index]")
         warn("only one of X and Y has row labels, so their rows are paired by position")
 
@@ -133,7 +139,7 @@ def _array_values(table: Any) -> Any:
             kind = _NoNumber if isinstance(error, TypeError) else InputError
             raise kind(f"the table must be a rectangle of numbers: {error}") from None
     if values.dtype.kind not in "biuf":
-        cause = "Complex data not supported: " * (values.dtype.kind == "c")
+        cause = "Complex data not supported: " if values.dtype.kind == "c" else ""
         raise InputError(f"{cause}the table must hold real numbers, not {values.dtype}")
     if values.ndim != 2:
         raise InputError(f"the table must be 2-d, samples by variables, not {values.shape}")
@@ -141,13 +147,15 @@ def _array_values(table: Any) -> Any:
 
 
 def is_sparse(frame: pd.DataFrame) -> bool:
-    kinds = set(frame.dtypes)
+    return _are_sparse(set(frame.dtypes))
+
+
+def _are_sparse(kinds: set[Any]) -> bool:
     return bool(kinds) and all(isinstance(k, pd.SparseDtype) and k.fill_value == 0 for k in kinds)
 
 
-def _frame_values(frame: pd.DataFrame) -> Any:
-    kinds = set(frame.dtypes)
-    if is_sparse(frame):
+def _frame_values(frame: pd.DataFrame, kinds: set[Any]) -> Any:
+    if _are_sparse(kinds):
         return frame.sparse.to_coo().tocsc()
     if all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in kinds):
         return frame.to_numpy() if len(kinds) == 1 else frame.to_numpy(float)
@@ -164,8 +172,9 @@ def _numbers(column: pd.Series) -> Floats:
     if held in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
         return np.asarray(column.astype(object).where(column.notna(), np.nan), dtype=float)
     if held == "string" and (binary := text_as_binary(column)):
-        warn(f"column {listing([column.name])} is {binary[1]}")
-        return binary[0]
+        values, which_is_high = binary
+        warn(f"column {listing([column.name])} is {which_is_high}")
+        return values
     raise InputError(
         f"column {listing([column.name])} holds {held} values, which have no numeric order; "
         "drop it, or make it numeric or an ordered categorical"

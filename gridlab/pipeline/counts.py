@@ -1,18 +1,22 @@
 """Which way each pair took from τ to r, and how many took each."""
 
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 
 from gridlab.base.arrays import Ints
+from gridlab.base.pickles import PlainPickle
 from gridlab.errors import warn
 
 CLIPPED = 6  # the place in a tally of the pairs at ±r_max, whatever their route
+_PLACES = 8  # of a tally
 
 
-class Route(IntEnum):
-    """How a pair's r was obtained. Tiled files store tallies, so the numbers must stay."""
+class Route:
+    """How a pair's r was obtained. Tiled files store tallies, so the numbers must stay.
+
+    They are plain numbers, as NumPy is slow to compare an array with an enum.
+    """
 
     SOLVED = 0
     INTERPOLATED = 1
@@ -25,7 +29,7 @@ class Route(IntEnum):
 
 def tally(route: Ints | None = None, clipped: int = 0) -> Ints:
     """How many pairs took each route, and how many were clipped."""
-    counts = np.zeros(8, np.int64) if route is None else np.bincount(route, minlength=8)
+    counts = np.zeros(_PLACES, np.int64) if route is None else np.bincount(route, None, _PLACES)
     counts[CLIPPED] = clipped
     return counts
 
@@ -41,7 +45,7 @@ def warn_of_routes(counts: Ints) -> None:
 
 
 @dataclass(frozen=True)
-class PairCounts:
+class PairCounts(PlainPickle):
     """How the pairs were obtained. The first four add up to all pairs."""
 
     interpolated: int
@@ -52,7 +56,9 @@ class PairCounts:
     certified: int = 0  # of the solved pairs, those that the series proved to be within tol
 
     def __str__(self) -> str:
-        certified = f" ({self.certified:,} of them certified by the series)" * bool(self.certified)
+        certified = ""
+        if self.certified:
+            certified = f" ({self.certified:,} of them certified by the series)"
         return (
             f"{self.interpolated:,} interpolated, {self.solved:,} solved{certified}, "
             f"{self.closed_form:,} closed form, {self.undefined:,} undefined, "

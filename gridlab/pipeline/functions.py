@@ -17,9 +17,10 @@ from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import Route, tally, warn_of_routes
 from gridlab.pipeline.diagnostics import check_fits
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
-from gridlab.pipeline.tiles import Blocks, assemble
+from gridlab.pipeline.tiles import Blocks, tau_matrix
 
-_PAIRS_AT_ONCE = 1 << 20
+_PAIRS_AT_ONCE = 1 << 20  # as many as in the widest tile
+_PAIRS_A_VARIABLE = 16  # with fewer, the pairs that the grid leaves seldom share an expansion
 
 
 def kendall_tau(X: Any, *, threads: int | None = None) -> Any:
@@ -27,8 +28,8 @@ def kendall_tau(X: Any, *, threads: int | None = None) -> Any:
     columns = Columns.of(X)
     check_fits(columns, columns, repair=False)
     with using_threads(threads):
-        blocks = Blocks(columns, "continuous")
-        return columns.label(assemble(blocks, blocks, None)[0])
+        blocks = Blocks(columns, None, keep_ties=False)
+        return columns.label(tau_matrix(blocks, blocks))
 
 
 def bridge(
@@ -60,7 +61,8 @@ def bridge_inverse(
     """The latent correlation whose expected Kendall's τ is `tau`.
 
     A τ out of reach gives ±r_max, and a constant variable NaN. See `bridge` for the case and the
-    shares, and `latent_correlation` for the rest.
+    shares, and `latent_correlation` for the rest. On arrays, "auto" first interpolates where its
+    grid's measured error is within `tol`.
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max)
     if query := _one_query(case, tau, pi0_x, pi0_y):
@@ -70,7 +72,7 @@ def bridge_inverse(
         return np.float64(found)
     pairs, values, shape = _queries(case, "tau", tau, pi0_x, pi0_y)
     r, route = np.empty(len(values)), np.empty(len(values), np.int8)
-    shared = len(pairs) >= 16 * (len(pairs.x) + len(pairs.y))
+    shared = len(pairs) >= _PAIRS_A_VARIABLE * (len(pairs.x) + len(pairs.y))
     for part in chunks(len(values), _PAIRS_AT_ONCE):
         r[part], route[part] = inverter(pairs[part], values[part], shared)
     warn_of_routes(tally(route))
@@ -101,9 +103,9 @@ def _one_query(
     case: Any, tau: Any, pi0_x: Any, pi0_y: Any
 ) -> tuple[str, float, float, float] | None:
     """The arguments if they are plain, valid numbers; `_queries` takes all the rest."""
-    if not (
-        isinstance(tau, float) and -1 <= tau <= 1 and isinstance(case, str) and case in GRID_CASES
-    ):
+    if not (isinstance(case, str) and case in GRID_CASES):
+        return None
+    if not (isinstance(tau, float) and -1 <= tau <= 1):
         return None
     if case[1] == "C" and pi0_y is not None:
         return None

@@ -22,7 +22,8 @@ TOLERANCE = 1e-6
 
 Boundary: TypeAlias = float | Mapping[str, float] | None
 
-_FEW_ENTRIES = 100 * 100
+PRESET_OF = {"auto": "auto", "ml": "paper", "mlbd": "paper"}  # unless a grid is given
+
 _R_NAMES = {"original": "org", "approx": "mlbd"}
 
 
@@ -50,7 +51,7 @@ class Inverter:
     ) -> Self:
         """Check the user's settings."""
         method = method_name(method)
-        default = {"org": None, "series": None, "auto": "auto"}.get(method, "paper")
+        default = PRESET_OF.get(method)
         source = default if grid in (None, default) or method == "series" else load_grid(grid)
         if method == "auto" and isinstance(source, Grid) and not has_errors(source):
             raise InputError(
@@ -68,10 +69,19 @@ class Inverter:
         tol = number_in("tol", tol, 0, math.inf)
         return cls(method, source, constants, tol, number_in("r_max", r_max, 0, 1, above=True))
 
-    def suited_to(self, entries: int) -> Self:
-        """For a small matrix, the series is quicker than it is to load the default grid."""
-        is_small = self._is_default and entries <= _FEW_ENTRIES
-        return replace(self, method="series", source=None) if is_small else self
+    @classmethod
+    def for_tables(
+        cls,
+        method: str,
+        grid: GridLike | None = None,
+        boundary: Boundary = None,
+        tol: float = TOLERANCE,
+        r_max: float = bridge.R_MAX,
+    ) -> Self:
+        """In a table one expansion serves many pairs, so "auto" uses a grid only if given one."""
+        inverter = cls.of(method, grid, boundary, tol, r_max)
+        by_series = inverter.method == "auto" and grid is None
+        return replace(inverter, source=None) if by_series else inverter
 
     @property
     def grid(self) -> Grid:
@@ -82,29 +92,26 @@ class Inverter:
         """Each pair's r and `Route`. The series pays where many pairs share their variables."""
         pairs = pairs.in_usual_order()
         r, route = self.look_up(pairs, tau)
-        left = np.flatnonzero((route == Route.SOLVED) | (route == Route.NO_TABLE))
-        if left.size and (self.method == "series" or (self.method == "auto" and shared)):
-            found, order = series.invert(pairs[left], tau[left], self.tol)
-            r[left] = np.clip(found, -self.r_max, self.r_max)
-            certified = left[order > 0]
-            route[certified[route[certified] == Route.SOLVED]] = Route.CERTIFIED
-            left = left[order == series.OPEN]
-        if left.size:
-            r[left] = bridge.solve(pairs[left], tau[left], self.r_max)
+        is_open = (route == Route.SOLVED) | (route == Route.NO_TABLE)
+        by_series = self.method == "series" or (self.method == "auto" and shared)
+        if by_series and (count := np.count_nonzero(is_open)):
+            # In a table that is usually every pair, and a slice then copies nothing.
+            some = slice(None) if count == len(tau) else is_open.nonzero()[0]
+            found, order = series.invert(pairs[some], tau[some], self.tol)
+            r[some] = np.maximum(np.minimum(found, self.r_max), -self.r_max)
+            certified = (order > 0) & (route[some] == Route.SOLVED)
+            route[some] = np.where(certified, np.int8(Route.CERTIFIED), route[some])
+            is_open[some] = order == series.OPEN
+        if np.count_nonzero(is_open):
+            r[is_open] = bridge.solve(pairs[is_open], tau[is_open], self.r_max)
         return r, route
 
     def one(self, case: str, tau: float, pi0_x: float, pi0_y: float) -> tuple[float, int]:
-        """For two variables that are neither ordinal nor constant. The solver is quickest here."""
-        if case == "CC":
-            return math.sin(math.pi / 2 * tau), Route.CLOSED_FORM
-        if self.method == "org" or self._is_default:
+        """One query in a case that grids have. Solving it is quicker than loading a preset."""
+        if self.method == "org" or (self.method == "auto" and self.source == "auto"):
             return bridge.solve_one(case, tau, pi0_x, pi0_y, self.r_max), Route.SOLVED
         r, route = self(Pairs.of(case, pi0_x, pi0_y), np.array([tau]))
         return float(r[0]), int(route[0])
-
-    @property
-    def _is_default(self) -> bool:
-        return self.method == "auto" and self.source == "auto"
 
     def look_up(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
         """All that needs no series or solver; r is meaningless where the route says to solve."""
@@ -112,14 +119,15 @@ class Inverter:
         route: Ints = np.full(len(tau), Route.SOLVED, np.int8)
         if pairs.case == "CC":
             r, route[:] = np.sin(np.pi / 2 * tau), Route.CLOSED_FORM
-        elif self.method not in ("org", "series") and pairs.case in GRID_CASES:
+        elif self.source is not None and self.method != "org" and pairs.case in GRID_CASES:
             if pairs.case in self.grid.cases or self.method == "ml":
                 r, route = self._interpolate(pairs, tau)
             else:
                 route[:] = Route.NO_TABLE
         undefined = np.isnan(tau)
-        if pairs.x.constant.any() or pairs.y.constant.any():
-            undefined |= pairs.x.constant[pairs.i] | pairs.y.constant[pairs.j]
+        for variables, index in ((pairs.x, pairs.i), (pairs.y, pairs.j)):
+            if np.count_nonzero(variables.constant):
+                undefined |= variables.constant[index]
         r[undefined], route[undefined] = np.nan, Route.UNDEFINED
         return r, route
 
@@ -131,10 +139,11 @@ class Inverter:
     def _interpolate(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
         r, error = table_of(self.grid, pairs.case).interpolate(pairs, tau)
         np.clip(r, -self.r_max, self.r_max, out=r)
+        is_outside = np.isnan(error)
         if self.method == "ml":
-            return r, np.isnan(error).astype(np.int8) + np.int8(Route.INTERPOLATED)
+            return r, np.where(is_outside, np.int8(Route.CLAMPED), np.int8(Route.INTERPOLATED))
         if self.method == "auto":
             trusted = error <= self.tol
         else:
-            trusted = ~np.isnan(error) & (np.abs(tau) <= self.limit(pairs, tau))
-        return r, trusted.astype(np.int8)  # SOLVED or INTERPOLATED
+            trusted = ~is_outside & (np.abs(tau) <= self.limit(pairs, tau))
+        return r, np.where(trusted, np.int8(Route.INTERPOLATED), np.int8(Route.SOLVED))

@@ -9,8 +9,9 @@ import hashlib
 import json
 import logging
 import os
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import h5py
 import numpy as np
@@ -32,20 +33,22 @@ from gridlab.errors import InputError, byte_count
 from gridlab.grids.grid import Grid, checksum
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline import store
-from gridlab.pipeline.column_types import Types
+from gridlab.pipeline.column_types import Types, declared_types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import PairCounts, Route, tally
-from gridlab.pipeline.diagnostics import report, warn_of_weak_pairs
-from gridlab.pipeline.evidence.batches import Evidence, Remade
+from gridlab.pipeline.diagnostics import report
+from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.pairs import pair_table
-from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
+from gridlab.pipeline.evidence.sides import sides_of
+from gridlab.pipeline.fit import Fit, Matrices, fit_pairs
+from gridlab.pipeline.inverter import PRESET_OF, TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.tiles import (
     WORKING_MEMORY,
     Blocks,
-    assemble,
-    compute_tiles,
+    Place,
+    Tile,
+    tau_matrix,
     tile_places,
-    write_tile,
 )
 
 log = logging.getLogger(__name__)
@@ -71,7 +74,7 @@ def latent_correlation_to_file(
     `memory` bounds the working arrays, in bytes or as in "500MB"; X and the interpreter come on
     top. After an interruption the same call resumes. For the rest see `latent_correlation`.
     """
-    inverter = Inverter.of(method, grid, boundary, tol, r_max)
+    inverter = Inverter.for_tables(method, grid, boundary, tol, r_max)
     if (budget := byte_count("memory", memory)) < 1e6:
         raise InputError(f'memory must be at least "1MB", not {memory!r}')
     path = check_writable(path)
@@ -80,26 +83,22 @@ def latent_correlation_to_file(
     with lock as is_free, using_threads(threads), showing_progress(progress):
         if not is_free:
             raise InputError(f"another run is writing {path}; wait for it, or choose another file")
-        started_with, width, old_types = _started(partial) if partial.exists() else (None,) * 3
-        blocks = Blocks(X, types, budget, width, keep=False)
-        if old_types and len(old_types) == len(blocks.types):
-            blocks = Blocks(
-                X, list(map(_as_started, blocks.declared, old_types)), budget, width, keep=False
-            )
+        started = _Started.of(partial) if partial.exists() else None
+        blocks = started.blocks(X, types, budget) if started else _blocks(X, types, budget)
         fingerprint = _fingerprint(blocks, inverter)
-        if started_with is None:
+        if started is None:
             _lay_out(partial, blocks, inverter.method, fingerprint)
-        elif started_with != fingerprint:
+        elif started.fingerprint != fingerprint:
             raise InputError(
                 f"cannot resume: {partial} was started on other data or with other settings; "
                 "delete it to start again, or choose another output file"
             )
         with naming_a_full_disk(partial, "make room and run this again, and it will resume"):
-            routes = _fill(partial, fingerprint, blocks, inverter, client)
+            fit = _fill(partial, fingerprint, blocks, inverter, client)
         os.replace(partial, path)
         with hdf5.reading(path, store.FORMAT, store.FORMAT_VERSION) as file:
-            warn_of_weak_pairs(blocks, blocks, file["tau"], file["pointwise"], can_shrink=False)
-        return report(routes, blocks, blocks, None)
+            evidence = replace(fit.evidence, tau=file["tau"], pointwise=file["pointwise"])
+            return report(replace(fit, evidence=evidence))
 
 
 def pairs_from_file(
@@ -124,8 +123,12 @@ def pairs_from_file(
     ):
         if not (blocks := _as_stored(columns, file, budget)):
             raise InputError(f"{path} is not the estimate of this table; pass the one it came from")
-        side = Remade(columns, blocks.types, blocks.spans, bool(blocks.missing.any()))
-        return pair_table(Evidence(side, side, file["tau"], file["pointwise"]), confidence, max_q)
+        evidence = Evidence(*sides_of(blocks, blocks), file["tau"], file["pointwise"])
+        return pair_table(evidence, confidence, max_q)
+
+
+def _blocks(X: Any, types: Types, memory: float, width: int | None = None) -> Blocks:
+    return Blocks(X, types, memory, width, keep_ties=False)
 
 
 def _as_stored(columns: Columns, file: h5py.File, memory: float) -> Blocks | None:
@@ -133,15 +136,16 @@ def _as_stored(columns: Columns, file: h5py.File, memory: float) -> Blocks | Non
     names = list(map(str, columns.labels))
     if "names_y" in file or file.attrs["n"] != columns.n or list(file["names"].asstr()) != names:
         return None
-    untyped = Blocks(columns, "continuous", memory, keep=False)
-    first_row = assemble(Blocks(columns[:1], None), untyped, None)[0][0, 1:]
-    if not np.array_equal(first_row, file["tau"][0, 1:], equal_nan=True):
+    first_row = tau_matrix(Blocks(columns[:1], None), _blocks(columns, None, memory))[0]
+    if not np.array_equal(first_row[1:], file["tau"][0, 1:], equal_nan=True):
         return None
-    return Blocks(columns, list(file["types"].asstr()), memory, keep=False)
+    return _blocks(columns, list(file["types"].asstr()), memory)
 
 
 def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:
-    grid = checksum(inverter.source) if isinstance(inverter.source, Grid) else inverter.source
+    # Earlier releases took the default through its preset, and their runs must still resume.
+    grid = inverter.source or PRESET_OF.get(inverter.method)
+    grid = checksum(grid) if isinstance(grid, Grid) else grid
     settings = [inverter.method, grid, inverter.boundary, inverter.tol, inverter.r_max]
     names = list(map(str, blocks.columns.labels))
     digest = hashlib.sha256(json.dumps([settings, names, blocks.types]).encode())
@@ -150,24 +154,37 @@ def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:
     return digest.hexdigest()
 
 
-def _started(partial: Path) -> tuple[Any, Any, Any]:
-    """A file's fingerprint and tile width; and its types, if inferred by the rules of 0.1.0."""
-    with hdf5.reading(partial, store.FORMAT, store.FORMAT_VERSION) as file:
-        types = list(file["types"].asstr()) if _predates_the_series(file) else None
-        return str(file.attrs["fingerprint"]), int(file["pointwise"].chunks[0]), types
+class _Started(NamedTuple):
+    """What an unfinished file says of the run that began it."""
+
+    fingerprint: str
+    width: int
+    old_types: list[str]  # if they were inferred by the rules of 0.1.0
+
+    @classmethod
+    def of(cls, partial: Path) -> Self:
+        with hdf5.reading(partial, store.FORMAT, store.FORMAT_VERSION) as file:
+            types = list(file["types"].asstr()) if _predates_the_series(file) else []
+            return cls(str(file.attrs["fingerprint"]), int(file["pointwise"].chunks[0]), types)
+
+    def blocks(self, X: Any, types: Types, memory: float) -> Blocks:
+        """The table, cut and typed as it was then."""
+        columns = Columns.of(X)
+        declared = declared_types(types, columns)
+        if len(self.old_types) == len(declared):
+            for k, old in enumerate(self.old_types):
+                if declared[k] is None and old in ("continuous", "truncated"):
+                    declared[k] = old  # today it might be inferred as tied
+        return _blocks(columns, declared, memory, self.width)
 
 
 def _predates_the_series(file: h5py.File) -> bool:
     return bool(file["tiles/counts"].shape[-1] == Route.CERTIFIED)
 
 
-def _as_started(declared: str | None, stored: str) -> str | None:
-    return declared or (stored if stored in ("continuous", "truncated") else None)
-
-
 def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> None:
     p, count = len(blocks.columns), len(blocks.spans)
-    require_space(partial, 16 * (count * blocks.width) ** 2)
+    require_space(partial, 2 * 8 * (count * blocks.width) ** 2)  # two matrices, in whole tiles
 
     def allocated_now(fill: int) -> Any:
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
@@ -185,29 +202,40 @@ def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> No
         file["tiles/counts"] = np.zeros((count, count, len(tally())), np.int64)
 
 
-def _fill(partial: Path, fingerprint: str, blocks: Blocks, inverter: Inverter, client: Any) -> Any:
-    """Compute the missing tiles, and return the counts of all."""
+class _InFile(Matrices):
+    def __init__(self, blocks: Blocks, file: h5py.File, stream: hdf5.Stream) -> None:
+        self.x = self.y = blocks
+        self.tau, self.pointwise = file["tau"], file["pointwise"]
+        self._file, self._stream = file, stream
+        is_done = file["tiles/done"][()] > 0
+        self.done = {(a, b) for a, b in np.argwhere(is_done).tolist()}
+        earlier = file["tiles/counts"][()][is_done].sum(axis=0)
+        self.routes = np.pad(earlier, (0, len(tally()) - len(earlier)))
+
+    def add(self, place: Place, tile: Tile) -> None:
+        super().add(place, tile)
+        routes = tile.routes
+        if _predates_the_series(self._file):
+            routes = routes[: Route.CERTIFIED].copy()
+            routes[Route.SOLVED] += tile.routes[Route.CERTIFIED]
+        self._file["tiles/counts"][place] = routes
+        self._file.flush()
+        self._stream.commit()
+        self._file["tiles/done"][place] = 1
+        self._file.flush()
+
+
+def _fill(partial: Path, fingerprint: str, blocks: Blocks, inverter: Inverter, client: Any) -> Fit:
+    """Compute the missing tiles. The fit's matrices are closed with the file."""
     taken = InputError(f"another run took over {partial}; let it finish, or choose another file")
     with hdf5.writing(partial, "r+", rdcc_nbytes=0) as (file, stream):
         if file.attrs["fingerprint"] != fingerprint:  # possible only where there are no locks
             raise taken
-        done, places = file["tiles/done"][()], tile_places(blocks, blocks)
-        if done.any():
-            log.info("resuming: %d of %d tiles are done", done.sum(), len(places))
-        missing = [place for place in places if not done[place]]
-        for place, tile in compute_tiles(blocks, blocks, missing, inverter, client):
-            write_tile(file["pointwise"], blocks, blocks, place, tile.r)
-            write_tile(file["tau"], blocks, blocks, place, tile.tau)
-            counts = tile.counts
-            if _predates_the_series(file):
-                counts = counts[: Route.CERTIFIED]
-                counts[Route.SOLVED] += tile.counts[Route.CERTIFIED]
-            file["tiles/counts"][place] = counts
-            file.flush()
-            stream.commit()
-            file["tiles/done"][place] = 1
-            file.flush()
+        matrices = _InFile(blocks, file, stream)
+        if matrices.done:
+            total = len(tile_places(blocks, blocks))
+            log.info("resuming: %d of %d tiles are done", len(matrices.done), total)
+        fit = fit_pairs(blocks, blocks, inverter, client, into=matrices)
         if not (partial.exists() and os.path.samestat(partial.stat(), os.fstat(stream.fileno()))):
             raise taken
-        counts = file["tiles/counts"][()].sum(axis=(0, 1))
-        return np.pad(counts, (0, len(tally()) - len(counts)))
+        return fit

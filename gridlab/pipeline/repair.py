@@ -6,12 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from gridlab.base.arrays import Bools, Floats
+from gridlab.base.arrays import Floats
 from gridlab.core.completion import completed
 from gridlab.core.nearest import nearest
 from gridlab.errors import InputError, number_in
+from gridlab.pipeline.counts import Route
 from gridlab.pipeline.evidence.adaptive import adaptive_matrix
-from gridlab.pipeline.evidence.batches import Evidence
+from gridlab.pipeline.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -36,20 +37,27 @@ class Repair:
     smallest_eigenvalue: float  # of `pointwise`; NaN if the repair did not find it
 
 
-def repaired(
-    evidence: Evidence, constant: Bools, adaptive: bool, to_nearest: bool
-) -> Repair | None:
+def repaired(fit: Fit, adaptive: bool, to_nearest: bool) -> Repair | None:
     """The pointwise matrix or the posterior means, made definite; None if that is `pointwise`."""
     if not (adaptive or to_nearest):
         return None
-    estimates = adaptive_matrix(evidence) if adaptive else evidence.pointwise
+    estimates = adaptive_matrix(fit.evidence) if adaptive else fit.evidence.pointwise
     if not to_nearest:
         return Repair(np.nan_to_num(estimates), 0.0, math.nan)
     start, is_pointwise = estimates, not adaptive
-    if (undefined := np.isnan(estimates)).any():
-        start = np.where(undefined & (constant | constant[:, None]), 0.0, estimates)
+    if fit.routes[Route.UNDEFINED]:
+        has_constant = fit.x.constant | fit.x.constant[:, None]
+        start = np.where(np.isnan(estimates) & has_constant, 0.0, estimates)
         if np.isnan(start).any():
             start, is_pointwise = completed(start), False
     matrix, smallest = nearest(start)
-    distance = float(np.linalg.norm((matrix - start) * ~undefined))
-    return Repair(matrix, distance, smallest if is_pointwise else math.nan)
+    moved = matrix - start
+    moved[np.isnan(estimates)] = 0.0
+    return Repair(matrix, math.sqrt(np.vdot(moved, moved)), smallest if is_pointwise else math.nan)
+
+
+def definite_matrix(fit: Fit, shrink: Shrinkage) -> Floats:
+    """Repaired and shrunk, for a model that must invert it."""
+    repair = repaired(fit, shrink.adaptive, to_nearest=True)
+    assert repair is not None
+    return (1 - shrink.weight) * repair.matrix + shrink.weight * np.eye(len(repair.matrix))

@@ -6,32 +6,29 @@ A tile depends on its two blocks alone, so it can be computed in any order and o
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from gridlab.base import cluster
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Floats, Ints, set_unit_diagonal
 from gridlab.base.progress import track
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import tau_block
-from gridlab.pipeline.column_types import (
-    Typed,
-    Types,
-    declared_types,
-    distinct_values,
-    pairs_by_case,
-)
+from gridlab.pipeline.column_types import Typed, Types, declared_types, pairs_by_case
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import tally
 from gridlab.pipeline.inverter import Inverter
 
-WORKING_MEMORY = 400e6
+Place: TypeAlias = tuple[int, int]  # of a tile: its block of x, and its block of y
 
-_WIDEST = 1024
-_BYTES_A_PAIR = 150
-_BYTES_A_RANK = 8
+WORKING_MEMORY = 400e6  # half for the tile at hand, and half for ranks
+
+_WIDEST = 1024  # a million pairs a tile: enough work to share out, and little to lose in a crash
+_NARROWEST = 16  # a narrower block would leave lanes of the Kendall kernels empty
+_BYTES_A_PAIR = 150  # its indices, τ, r and route, and their copies on the way through the inverter
+_BYTES_A_RANK = 8  # a row's number and a level's bound
+_BLOCKS_AT_ONCE = 3  # the two of a tile, and the next while it is made
 
 
 @dataclass(frozen=True)
@@ -40,16 +37,18 @@ class Block:
 
     ranks: Ranks
     typed: Typed
-    constant: Bools
 
     @classmethod
     def of(cls, columns: Columns, declared: Sequence[str | None]) -> Self:
         ranks = Ranks.of(columns.fetch, len(columns), columns.n)
-        return cls(ranks, Typed.of(declared, columns, ranks), distinct_values(ranks) < 2)
+        return cls(ranks, Typed.of(declared, columns, ranks))
 
 
 class Blocks:
-    """A table cut into blocks, which are kept if they fit in `memory` and made again if not."""
+    """A table cut into blocks, which are kept if they fit in `memory` and made again if not.
+
+    With `keep_ties`, each block's ties are kept in any case, as a fit in memory needs them all.
+    """
 
     def __init__(
         self,
@@ -57,89 +56,118 @@ class Blocks:
         types: Types,
         memory: float = WORKING_MEMORY,
         width: int | None = None,
-        keep: bool = True,
+        keep_ties: bool = True,
     ) -> None:
-        self.columns = columns = Columns.of(table)
-        self.declared = declared = declared_types(types, columns)
-        p, column_bytes = len(columns), _BYTES_A_RANK * (columns.most_above_minimum() + 1)
-        widest = min(_WIDEST, math.sqrt(memory / 2 / _BYTES_A_PAIR), memory / 6 / column_bytes)
-        self.width = width = width or math.ceil(p / math.ceil(p / max(int(widest), 16)))
-        self.spans = spans = [slice(start, min(start + width, p)) for start in range(0, p, width)]
+        self.columns = Columns.of(table)
+        self.declared = declared_types(types, self.columns)
+        p, column_bytes = len(self.columns), _BYTES_A_RANK * (self.columns.most_above_minimum() + 1)
+        self.width = width or _even_width(p, column_bytes, memory)
+        self.spans = [slice(k, min(k + self.width, p)) for k in range(0, p, self.width)]
+        self.keeps_ties = keep_ties
+        self._most_cached = len(self.spans) if p * column_bytes <= memory / 2 else 2
+        self._cached: dict[int, Block] = {}
+        self._typed: list[Typed] = []
 
-        @lru_cache(maxsize=None if p * column_bytes <= memory / 2 else 2)
-        def block(index: int) -> Block:
-            return Block.of(columns[spans[index]], declared[spans[index]])
-
-        self.block = block
         self.types: list[str] = []
-        self.typed: list[Typed] = []  # of each block, if asked to `keep` that
-        facts = []
-        for each in map(block, track(range(len(spans)), "ranks")):
-            self.types += each.typed.types
-            self.typed += [each.typed] * keep
-            ties, missing = each.typed.ties, each.ranks.missing
-            facts.append((each.constant, each.typed.ignored_bias, missing, ties.largest))
-        self.constant, self.ignored_bias, self.missing, self.commonest = map(
-            np.concatenate, zip(*facts, strict=True)
-        )
+        self.constant, self.incomplete_rows = np.empty(p, bool), np.zeros(self.columns.n, bool)
+        self.missing, self.commonest = np.empty(p, np.int64), np.empty(p, np.int64)
+        self.ignored_bias = np.zeros(p)
+        for index, span in enumerate(track(self.spans, "ranks")):
+            block = self.block(index)
+            self.types += block.typed.types
+            self.constant[span] = block.typed.ties.constant
+            self.commonest[span] = block.typed.ties.largest
+            self.missing[span] = block.ranks.missing
+            if block.ranks.has_missing:
+                self.incomplete_rows |= block.ranks.incomplete_rows()
+            if any(self.declared[span]):  # an inferred type models all ties that matter
+                self.ignored_bias[span] = block.typed.ignored_bias()
+            if keep_ties:
+                self._typed.append(block.typed)
+
+    def block(self, index: int) -> Block:
+        span = self.spans[index]
+        block = self._cached.pop(index, None) or Block.of(self.columns[span], self.declared[span])
+        self._cached[index] = block  # last, as the most recently used
+        if len(self._cached) > self._most_cached:
+            del self._cached[next(iter(self._cached))]
+        return block
+
+    def typed(self, index: int) -> Typed:
+        return self._typed[index] if self.keeps_ties else self.block(index).typed
+
+
+def _even_width(p: int, column_bytes: int, memory: float) -> int:
+    """The width of the fewest equal blocks that `memory` allows."""
+    for_the_tile = math.sqrt(memory / 2 / _BYTES_A_PAIR)
+    for_the_ranks = memory / 2 / _BLOCKS_AT_ONCE / column_bytes
+    widest = max(int(min(_WIDEST, for_the_tile, for_the_ranks)), _NARROWEST)
+    return math.ceil(p / math.ceil(p / widest))
 
 
 @dataclass(frozen=True)
 class Tile:
     tau: Floats
-    r: Floats | None
-    counts: Ints  # a `tally`
+    r: Floats
+    routes: Ints  # a `tally`
 
 
-def compute_tile(x: Block, y: Block | None, inverter: Inverter | None) -> Tile:
-    """The tile of x with y, or with itself; τ alone if there is no inverter."""
-    tau = tau_block(x.ranks, (y or x).ranks)
-    if y is None:
-        np.fill_diagonal(tau, 1.0)
-    return invert_tile(x, y or x, tau, inverter) if inverter else Tile(tau, None, tally())
+def compute_tile(x: Block, y: Block | None, inverter: Inverter) -> Tile:
+    """The tile of x with y, or with itself."""
+    y = y or x
+    return invert_tile(x.typed, y.typed, _tau(x, y), inverter)
 
 
-def invert_tile(x: Block, y: Block, tau: Floats, inverter: Inverter) -> Tile:
-    diagonal, counts = y is x, tally()
-    r = tau.copy()
-    r[x.constant], r[:, y.constant] = np.nan, np.nan
-    for pairs, i, j in pairs_by_case(x.typed, y.typed):
-        place = i * r.shape[1] + j
-        found, route = inverter(pairs, r.take(place), shared=True)
-        r.put(place, found)
-        if diagonal:
-            r.put(j * r.shape[1] + i, found)
+def _tau(x: Block, y: Block) -> Floats:
+    tau = tau_block(x.ranks, y.ranks)
+    if y is x:
+        set_unit_diagonal(tau)
+    return tau
+
+
+def invert_tile(x: Typed, y: Typed, tau: Floats, inverter: Inverter) -> Tile:
+    r, routes, width = tau.copy(), tally(), tau.shape[1]
+    r[x.ties.constant] = r[:, y.ties.constant] = np.nan
+    for pairs, i, j in pairs_by_case(x, y):
+        entries = i * width + j
+        found, route = inverter(pairs, r.take(entries), shared=True)
+        r.put(entries, found)
+        if y is x:
+            r.put(j * width + i, found)
         clipped = 0 if pairs.case == "CC" else np.count_nonzero(abs(found) >= inverter.r_max)
-        counts += tally(route, int(clipped))
-    if diagonal:
-        np.fill_diagonal(r, 1.0)
-    return Tile(tau, r, counts)
+        routes += tally(route, int(clipped))
+    if y is x:
+        set_unit_diagonal(r)
+    return Tile(tau, r, routes)
 
 
-def tile_places(x: Any, y: Any) -> list[tuple[int, int]]:
-    """The block numbers of each tile; of the upper triangle alone if y is x."""
+def tile_places(x: Any, y: Any) -> list[Place]:
+    """Of two things with `spans`; the upper triangle alone if y is x."""
     return [(a, b) for a in range(len(x.spans)) for b in range(a if y is x else 0, len(y.spans))]
 
 
 def compute_tiles(
-    x: Blocks, y: Blocks, places: Sequence[tuple[int, int]], inverter: Inverter | None, client: Any
-) -> Iterator[tuple[tuple[int, int], Tile]]:
+    x: Blocks, y: Blocks, places: Sequence[Place], inverter: Inverter, client: Any
+) -> Iterator[tuple[Place, Tile]]:
     """The tiles at `places` as they finish, computed here or on a Dask cluster."""
+    on_the_cluster: dict[tuple[Blocks, int], Any] = {}
 
-    @lru_cache(maxsize=None if client else 0)
     def block(blocks: Blocks, index: int) -> Any:
         if client is None:
             return blocks.block(index)
-        span = blocks.spans[index]
-        return cluster.submit(client, Block.of, blocks.columns[span], blocks.declared[span])
+        if (blocks, index) not in on_the_cluster:
+            span = blocks.spans[index]
+            arguments = blocks.columns[span], blocks.declared[span]
+            on_the_cluster[blocks, index] = cluster.submit(client, Block.of, *arguments)
+        return on_the_cluster[blocks, index]
 
-    shared = cluster.share(client, inverter and inverter.suited_to(len(x.columns) * len(y.columns)))
+    shared = cluster.share(client, inverter)
     tasks = ((block(x, a), None if y is x and a == b else block(y, b), shared) for a, b in places)
     for index, tile in track(cluster.run(compute_tile, tasks, client), "tiles", len(places)):
         yield places[index], tile
 
 
-def write_tile(matrix: Any, x: Blocks, y: Blocks, place: tuple[int, int], values: Any) -> None:
+def write_tile(matrix: Any, x: Blocks, y: Blocks, place: Place, values: Floats) -> None:
     """Put a tile into an array or an HDF5 dataset, and its mirror image if y is x."""
     rows, columns = x.spans[place[0]], y.spans[place[1]]
     matrix[rows, columns] = values
@@ -147,16 +175,9 @@ def write_tile(matrix: Any, x: Blocks, y: Blocks, place: tuple[int, int], values
         matrix[columns, rows] = values.T
 
 
-def assemble(
-    x: Blocks, y: Blocks, inverter: Inverter | None, client: Any = None
-) -> tuple[Floats, Floats, Ints]:
-    """The whole of τ and of r in memory, and the tiles' counts added up."""
-    shape = len(x.columns), len(y.columns)
-    tau, r = np.empty(shape), np.empty(shape if inverter else 0)
-    counts = tally()
-    for place, tile in compute_tiles(x, y, tile_places(x, y), inverter, client):
-        write_tile(tau, x, y, place, tile.tau)
-        if inverter:
-            write_tile(r, x, y, place, tile.r)
-        counts += tile.counts
-    return tau, r, counts
+def tau_matrix(x: Blocks, y: Blocks) -> Floats:
+    """The whole of τ, for those who need no r."""
+    tau = np.empty((len(x.columns), len(y.columns)))
+    for a, b in track(tile_places(x, y), "tiles"):
+        write_tile(tau, x, y, (a, b), _tau(x.block(a), y.block(b)))
+    return tau

@@ -5,7 +5,7 @@ import pytest
 import gridlab
 from gridlab.cca import alternate
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.studies.networks import canonical_recovery
+from gridlab.paper.parts.studies.models import canonical_recovery
 
 
 @pytest.fixture(scope="module")

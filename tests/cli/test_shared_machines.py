@@ -100,13 +100,13 @@ def test_a_full_disk(wide, flags, prelude):
 def test_a_tiled_run_resumes_after_the_disk_filled(wide, cli):
     fills_later = """if True:
         import resource
-        from gridlab.pipeline import on_disk
-        write, calls = on_disk.write_tile, []
+        from gridlab.pipeline import fit
+        write, calls = fit.write_tile, []
         def write_and_fill(*arguments):
             calls.append(write(*arguments))
             if len(calls) == 5:
                 resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
-        on_disk.write_tile = write_and_fill
+        fit.write_tile = write_and_fill
     """
     command = "estimate", "wide.npy", "--out", "r.h5", "--tiled", "--memory", "1MB"
     assert "it will resume" in finish(start(*command, prelude=fills_later), 2)[1]

@@ -8,8 +8,8 @@ from gridlab.core.bridge.variables import CASES
 from gridlab.lab.draws import correlate, r_normals
 from gridlab.lab.sweep import SweepSpec
 from gridlab.paper.datasets import load_archived_sweep, load_dataset
-from gridlab.paper.studies import real_data
-from gridlab.paper.studies.recovery import recovery
+from gridlab.paper.parts.paper import archive, real_data, spring
+from gridlab.paper.parts.studies.recovery import recovery
 from tests.support import REFERENCE, ROOT
 
 
@@ -21,7 +21,7 @@ def test_the_draws_are_those_of_r():
 
 
 def test_matches_the_archive(data):
-    both = real_data.compare_sweeps(gridlab.sweep(), load_archived_sweep(data))
+    both = archive.compare_sweeps(gridlab.sweep(), load_archived_sweep(data))
     assert len(both) == 990
     assert both["matches"].sum() >= 965
 
@@ -65,7 +65,7 @@ def test_the_papers_figures_on_qmp(data):
     assert table.loc["MLBD", "max_abs_error"] == pytest.approx(6e-4, abs=5e-5)
     assert list(table.loc[["ORG", "MLBD"], "sigma_max"].round(4)) == [0.8183, 0.8186]
     assert table.loc["MLBD", "beyond_boundary"] == 0
-    assert real_data.spring_comparison(qmp)["max_abs_difference"].between(5e-4, 2e-3).all()
+    assert spring.spring_comparison(qmp)["max_abs_difference"].between(5e-4, 2e-3).all()
 
 
 def test_an_empty_specification_is_refused(tmp_path):

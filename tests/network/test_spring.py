@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.paper.studies import networks
+from gridlab.paper.parts.studies import models
 from tests.support import ROOT
 
 QUICK = {"subsamples": 10, "lambdas": 15}
@@ -75,10 +75,10 @@ def test_too_few_samples():
         gridlab.spring(band(5, 4))
 
 
-@pytest.mark.parametrize("graph", networks.GRAPHS)
+@pytest.mark.parametrize("graph", models.GRAPHS)
 def test_false_edges_are_controlled(graph):
     found = pd.DataFrame(
-        [networks.count_edges(graph, seed, fdr=0.1) for seed in range(50, 56)]
+        [models.count_edges(graph, seed, fdr=0.1) for seed in range(50, 56)]
     ).mean()
     if graph == "noise":
         assert found["false"] <= 1
@@ -91,7 +91,7 @@ def test_false_edges_are_controlled(graph):
 
 
 def test_tested_edges_carry_their_q():
-    X = networks.draw("chain of 8", 0)[0]
+    X = models.draw("chain of 8", 0)[0]
     X[::5, 2] = np.nan
     network = gridlab.spring(X, fdr=0.05, shrinkage="adaptive")
     assert list(network.edges) == ["source", "target", "weight", "q"]
@@ -110,7 +110,7 @@ def test_tested_edges_carry_their_q():
 )
 def test_stars_tells_where_it_fails(graph, message):
     with pytest.warns(gridlab.GridlabWarning, match=message):
-        gridlab.spring(networks.draw(graph, 0)[0], subsamples=20, lambdas=30)
+        gridlab.spring(models.draw(graph, 0)[0], subsamples=20, lambdas=30)
 
 
 def test_mclr_by_hand():

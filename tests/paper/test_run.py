@@ -9,9 +9,9 @@ import pytest
 
 from gridlab.paper import run
 from gridlab.paper.claims import judge
-from gridlab.paper.latex import LATEX_TABLES
 from gridlab.paper.parts import all_parts
-from gridlab.paper.studies import recovery
+from gridlab.paper.parts.paper import data_timing
+from gridlab.paper.parts.studies import recovery
 from tests.support import ROOT
 
 
@@ -93,6 +93,14 @@ def test_a_part_that_cannot_run_keeps_what_is_stored(cli, no_data):
     assert "The cause is not known" not in report
 
 
+def test_the_groups_share_out_the_parts_and_the_paper_has_every_claim():
+    paper, studies = run._chosen(["paper"]), run._chosen(["studies"])
+    assert paper + studies == run._chosen([]) == all_parts()
+    assert all(list(part.claims()) for part in paper if part.name != "archive")
+    assert not [claim for part in studies for claim in part.claims()]
+    assert run._chosen(["cca", "paper", "sweep"]) == [*paper, studies[-1]]
+
+
 def test_verdicts_follow_the_numbers():
     table = pd.read_csv(ROOT / "results/real_data.csv")
 
@@ -106,7 +114,8 @@ def test_verdicts_follow_the_numbers():
 
 
 def test_latex_has_ours_beside_the_published():
-    text = LATEX_TABLES["table2.csv"](pd.read_csv(ROOT / "results/table2.csv").assign(time_s=0.5))
+    as_latex = data_timing.PART.latex["table2.csv"]
+    text = as_latex(pd.read_csv(ROOT / "results/table2.csv").assign(time_s=0.5))
     assert r"ORG (sampled pairs) & 0.500 & 0.500 & 0.500 & 0.500 \\" in text
     assert r"ORG & 59.6 & 3,459 & 2,040 & 1,810 \\" in text
 

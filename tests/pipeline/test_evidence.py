@@ -9,7 +9,11 @@ from scipy import special, stats
 import gridlab
 from gridlab.core.evidence.trials import _beta_quantile
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.studies import sparse
+from gridlab.paper.parts.studies.intervals import coverage_in_cell
+from gridlab.paper.parts.studies.shrinkage import DESIGNS, sparse_table
+from gridlab.paper.simulations import truth_of
+from gridlab.pipeline import tiles
+from gridlab.pipeline.evidence import batches
 from tests.support import ROOT, brute_force_tau
 
 weak = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
@@ -68,7 +72,7 @@ def test_the_quick_quantiles():
 
 @pytest.mark.parametrize(("missing", "r"), [(0.0, 0.9), (0.3, -0.8)])
 def test_coverage_in_every_case(missing, r):
-    table = sparse.coverage_in_cell(100, missing, 0.5, r, 500, np.random.default_rng(7))
+    table = coverage_in_cell(100, missing, 0.5, r, 500, np.random.default_rng(7))
     assert table["coverage"].min() >= 0.92
     z = np.arctanh(2 / np.pi * np.arcsin(r)) + np.array([-1.96, 1.96]) * np.sqrt(
         0.437 / (100 * (1 - missing) ** 2 - 4)
@@ -78,10 +82,10 @@ def test_coverage_in_every_case(missing, r):
 
 @weak
 @pytest.mark.parametrize("n", [100, 500])
-@pytest.mark.parametrize("design", sparse.DESIGNS)
+@pytest.mark.parametrize("design", DESIGNS)
 def test_sparse_tables(design, n):
-    rng, truth = np.random.default_rng(n), sparse.truth_of(design, 80)
-    X = sparse.sparse_table(truth, n, rng)
+    rng, truth = np.random.default_rng(n), truth_of(design, 80)
+    X = sparse_table(truth, n, rng)
     fit = gridlab.latent_correlation(X, shrinkage="adaptive")
     pairs = fit.pairs().assign(true=truth[np.triu_indices(80, 1)]).dropna()
     assert 0.93 <= pairs["true"].between(pairs["low"], pairs["high"]).mean() <= 0.98
@@ -95,7 +99,7 @@ def test_sparse_tables(design, n):
 
 @pytest.mark.parametrize("p", [2, 24])
 def test_shrinkage_fades(p):
-    X = gridlab.simulate(20_000, "tru", sparse.truth_of("chain", p), pi0=0.7, seed=0)
+    X = gridlab.simulate(20_000, "tru", truth_of("chain", p), pi0=0.7, seed=0)
     fit = gridlab.latent_correlation(X, shrinkage="adaptive")
     assert np.abs(fit.R - fit.pointwise).max() < 0.012
     assert np.array_equal(fit.pointwise, gridlab.latent_correlation(X).pointwise)
@@ -155,7 +159,7 @@ def test_observed_pairs_move_no_further_than_they_must():
 
 @weak
 def test_small_q_from_a_tiled_file(tmp_path):
-    X = sparse.sparse_table(sparse.truth_of("blocks", 130), 150, np.random.default_rng(0))
+    X = sparse_table(truth_of("blocks", 130), 150, np.random.default_rng(0))
     X[::9, 3] = np.nan
     gridlab.latent_correlation_to_file(X, tmp_path / "r.h5", memory="1MB")
     found = gridlab.pairs_from_file(X, tmp_path / "r.h5", 0.1, memory="1MB")
@@ -164,6 +168,26 @@ def test_small_q_from_a_tiled_file(tmp_path):
     pd.testing.assert_frame_equal(found, expected)
     with pytest.raises(gridlab.InputError, match="not the estimate of this table"):
         gridlab.pairs_from_file(X[:, ::-1], tmp_path / "r.h5")
+
+
+def test_small_q_counts_each_pair_once_a_pass(mixed, monkeypatch):
+    fit, counted, room = gridlab.latent_correlation(mixed), [], batches.room
+    monkeypatch.setattr(batches, "room", lambda *a: counted.append(len(a[2])) or room(*a))
+    assert len(fit.pairs(max_q=0.05)) > 5
+    assert sum(counted) == 2 * 15
+
+
+@weak
+def test_gaps_in_blocks_that_meet(monkeypatch):
+    """Each pair's test is that of its complete rows alone."""
+    monkeypatch.setattr(tiles, "_WIDEST", 16)
+    rng = np.random.default_rng(4)
+    X = gridlab.simulate(90, ["con", "tied", "bin", "tru"] * 5, 0.3, seed=rng)
+    X[rng.integers(90, size=25), rng.integers(10, 20, size=25)] = np.nan
+    for pair in gridlab.latent_correlation(X).pairs()[::7].itertuples():
+        complete = pd.DataFrame(X[:, [pair.x, pair.y]]).dropna()
+        (alone,) = gridlab.latent_correlation(complete).pairs().itertuples()
+        assert (pair.n, pair.p) == pytest.approx((alone.n, alone.p), rel=1e-9)
 
 
 def test_on_the_command_line(cli):

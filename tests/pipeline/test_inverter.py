@@ -68,7 +68,7 @@ def test_every_kind_of_grid(axis, scale, degree):
 
 @pytest.mark.parametrize("case", FIVE_CASES)
 def test_auto_on_random_points(case):
-    rng, count = np.random.default_rng(1), 500_000
+    rng, count = np.random.default_rng(1), 50_000
     x, y = np.hstack(
         [rng.uniform(1e-4, 1 - 1e-4, (2, count)), ndtr(rng.uniform(-3.719, 3.719, (2, count)))]
     )

@@ -41,13 +41,13 @@ def test_tiles_give_the_whole(X, tmp_path):
 def test_a_killed_run_resumes_on_the_same_data_only(X, tmp_path, monkeypatch):
     script = """if True:
         import itertools, os, signal, sys, numpy, gridlab
-        from gridlab.pipeline import on_disk
-        write, calls = on_disk.write_tile, itertools.count()
+        from gridlab.pipeline import fit
+        write, calls = fit.write_tile, itertools.count()
         def write_or_die(*arguments):
             write(*arguments)
             if next(calls) == 8:  # halfway through the fifth tile
                 os.kill(os.getpid(), signal.SIGKILL)
-        on_disk.write_tile = write_or_die
+        fit.write_tile = write_or_die
         gridlab.latent_correlation_to_file(numpy.load(sys.argv[1]), sys.argv[2], memory="1MB")
     """
     np.save(tmp_path / "x.npy", X)
@@ -91,7 +91,7 @@ def test_a_cluster_that_loses_a_worker(X, tmp_path, cli, monkeypatch):
                 killed.set()
                 os.kill(next(iter(before.values())), signal.SIGKILL)
 
-        monkeypatch.setattr("gridlab.pipeline.on_disk.write_tile", write_then_kill)
+        monkeypatch.setattr("gridlab.pipeline.fit.write_tile", write_then_kill)
         gridlab.latent_correlation_to_file(X, tmp_path / "far.h5", memory="1MB", client=client)
         assert killed.is_set()
         gridlab.latent_correlation_to_file(X, tmp_path / "near.h5", memory="1MB")

@@ -29,14 +29,12 @@ def keep_on_disk(dispatcher: Any) -> None:
 def compile_aside(kernel: Any, first_use: Callable[[], object]) -> None:
     """If a kernel is not on disk, let a second process put it there while this one goes on."""
     kept = getattr(kernel, "_cache", None)
-    is_new = (
-        isinstance(kept, _Cache) and not kernel.signatures and not kept._cache_file._load_index()
-    )
-    if is_new and sys.platform == "linux" and thread_count() > 1:
+    if not isinstance(kept, _Cache) or kernel.signatures or kept._cache_file._load_index():
+        return
+    if sys.platform == "linux" and thread_count() > 1:
+        forking = multiprocessing.get_context("fork")
         with suppress(OSError, AssertionError):  # no process may be started
-            multiprocessing.get_context("fork").Process(
-                target=_quietly, args=[first_use], daemon=True
-            ).start()
+            forking.Process(target=_quietly, args=[first_use], daemon=True).start()
 
 
 def _quietly(work: Callable[[], object]) -> None:
@@ -59,8 +57,8 @@ class _Files(IndexDataCacheFile):
 
     def load(self, key: Any) -> Any:
         # Without locks, two processes can give one file name to different signatures.
-        found = super().load(key)
-        return found[2] if found and found[:2] == (key, self._source_stamp) else None
+        saved_key, saved_stamp, data = super().load(key) or (None, None, None)
+        return data if (saved_key, saved_stamp) == (key, self._source_stamp) else None
 
     def _dump(self, value: Any) -> bytes:
         content = super()._dump(value)

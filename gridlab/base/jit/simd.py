@@ -4,6 +4,7 @@ They are LLVM's portable vectors: one register with AVX-512, two with AVX2, four
 Integer arithmetic wraps, and a scalar operand is broadcast to every lane.
 """
 
+import ctypes
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -23,7 +24,8 @@ def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:
     """A flat array that starts on a vector boundary, so that no load spans two cache lines."""
     length = size * np.dtype(dtype).itemsize
     raw = np.zeros(length + BYTES, np.uint8)
-    start = -raw.ctypes.data % BYTES
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # quicker than raw.ctypes
+    start = -address % BYTES
     return raw[start : start + length].view(dtype)
 
 
@@ -102,16 +104,6 @@ def store(context: Any, builder: Any, signature: Any, array: Any, index: Any, ve
     return context.get_dummy_value()
 
 
-@_operation(lambda array, index: types.void)
-def prefetch(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
-    """prefetch(array, index): start loading the cache line at a flat index."""
-    address = _address(context, builder, signature.args[0], array, index)
-    operands = [builder.bitcast(address, cgutils.voidptr_t), *map(ir.IntType(32), (0, 3, 1))]
-    kind = ir.FunctionType(ir.VoidType(), [operand.type for operand in operands])
-    builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), operands)
-    return context.get_dummy_value()
-
-
 @_operation(lambda scalar: _VectorType(types.unliteral(scalar)))
 def splat(context: Any, builder: Any, signature: Any, scalar: Any) -> Any:
     """splat(scalar): the scalar in every lane."""
@@ -127,19 +119,6 @@ def total(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
         masks = [ir.Constant(ir.VectorType(ir.IntType(32), half), pick) for pick in picks]
         vector = add(*(builder.shuffle_vector(vector, vector, mask) for mask in masks))
     return builder.extract_element(vector, ir.IntType(32)(0))
-
-
-@_operation(_first_vector)
-def popcount(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
-    """popcount(vector): the number of set bits in each 64-bit lane."""
-    return _call(builder, "llvm.ctpop.v8i64", vector)
-
-
-@_operation(lambda a, b: types.uint32)
-def less_bits(context: Any, builder: Any, signature: Any, a: Any, b: Any) -> Any:
-    """less_bits(a, b): bit k is set where a < b in lane k of 32."""
-    less = builder.icmp_signed("<", *_operands(context, builder, signature, a, b))
-    return builder.bitcast(less, ir.IntType(32))
 
 
 @_operation(_first_vector)
@@ -184,5 +163,3 @@ _define_operator((operator.add, operator.iadd), "add", "fadd")
 _define_operator((operator.sub,), "sub", "fsub")
 _define_operator((operator.mul,), "mul", "fmul")
 _define_operator((operator.truediv,), "sdiv", "fdiv")
-_define_operator((operator.and_,), "and_", "and_")
-_define_operator((operator.xor,), "xor", "xor")

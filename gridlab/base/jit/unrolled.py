@@ -41,9 +41,8 @@ class Lanes:
         return self.builder.shuffle_vector(one, blank, zeros)
 
     def _apply(self, instruction: str, other: Any) -> "Lanes":
-        return Lanes(
-            self.builder, getattr(self.builder, instruction)(self.value, self._like(other))
-        )
+        emit = getattr(self.builder, instruction)
+        return Lanes(self.builder, emit(self.value, self._like(other)))
 
     def __add__(self, other: Any) -> "Lanes":
         return self._apply("add", other)
@@ -73,9 +72,8 @@ class Lanes:
         """The smaller and the larger in each lane."""
         less = self.builder.icmp_unsigned("<", self.value, other.value)
         low = self.builder.select(less, self.value, other.value)
-        return Lanes(self.builder, low), Lanes(
-            self.builder, self.builder.select(less, other.value, self.value)
-        )
+        high = self.builder.select(less, other.value, self.value)
+        return Lanes(self.builder, low), Lanes(self.builder, high)
 
     def widened(self) -> "Lanes":
         kind = self.value.type
@@ -100,7 +98,7 @@ class Number:
 
 @dataclass(frozen=True)
 class Rows:
-    """A contiguous array, unchecked: of `Lanes` if it is 2-d, and of `Number` if it is 1-d."""
+    """A contiguous 2-d array, unchecked, whose rows are `Lanes`."""
 
     builder: Any
     start: Any
@@ -109,11 +107,8 @@ class Rows:
         place = ir.IntType(64)(index) if isinstance(index, int) else index.value
         return self.builder.gep(self.start, [place])
 
-    def __getitem__(self, index: "Number | int") -> Any:
-        value = self.builder.load(self._address(index), align=1)
-        if isinstance(value.type, ir.VectorType):
-            return Lanes(self.builder, value)
-        return Number(self.builder, self.builder.zext(value, ir.IntType(64)))
+    def __getitem__(self, index: "Number | int") -> Lanes:
+        return Lanes(self.builder, self.builder.load(self._address(index), align=1))
 
     def __setitem__(self, index: "Number | int", lanes: Lanes) -> None:
         self.builder.store(lanes.value, self._address(index), align=1)
@@ -123,7 +118,7 @@ def unrolled(function: Callable[..., None]) -> Any:
     """Let kernels call `function(*arguments)` as `result((argument, …))`.
 
     Arrays reach it as `Rows`, and whole numbers as `Number`. The first argument is a 2-d array with
-    one register a row; other 2-d arrays have as many lanes.
+    one register a row; the others have as many lanes.
     """
 
     def typed(typing: Any, given: Any) -> Any:
@@ -135,13 +130,10 @@ def unrolled(function: Callable[..., None]) -> Any:
                     return Number(builder, context.cast(builder, value, kind, types.int64))
                 start = context.make_array(kind)(context, builder, value).data
                 row = ir.VectorType(ir.IntType(kind.dtype.bitwidth), lanes)
-                return Rows(
-                    builder, builder.bitcast(start, row.as_pointer()) if kind.ndim == 2 else start
-                )
+                return Rows(builder, builder.bitcast(start, row.as_pointer()))
 
-            function(
-                *(wrap(kind, builder.extract_value(values[0], k)) for k, kind in enumerate(given))
-            )
+            arguments = (builder.extract_value(values[0], k) for k in range(len(given)))
+            function(*map(wrap, given, arguments))
             return context.get_dummy_value()
 
         return types.void(given), emit

@@ -14,11 +14,12 @@ from gridlab.core.bridge.sides import Side, in_latent_edges, in_shares, reach_of
 from gridlab.core.bridge.slope import slope
 from gridlab.core.bridge.variables import Pairs
 
-R_MAX = 0.999
+R_MAX = 0.999  # as near to 1 as three digits show; the paper stops at 0.99
 
-# A τ this close to the end of its range is at the end.
-AT_REACH = 1e-15
-_PAIRS_A_TASK = 2048
+AT_REACH = 1e-15  # a τ within a few roundings of the end of its range is at the end
+_PAIRS_A_TASK = 2048  # of one cut each, at about 20 µs a pair
+_REACHES_A_TASK = 1 << 16  # each is a few nanoseconds
+_QUERIES_LIKE_A_PAIR = 16  # further τ of one pair reuse its panels, and cost this much less
 
 # A continuous variable is a truncated one with π₀ = 0.
 _ONE_VARIABLE = {kind: (np.array([False, kind != "B", False]), np.array([0, 3])) for kind in "CTB"}
@@ -43,7 +44,7 @@ def reach(pairs: Pairs, sign: Floats | float) -> Floats:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
         _reaches(*sides, signs[part], result[part])
 
-    parallel_map(run, chunks(len(pairs), 1 << 16))
+    parallel_map(run, chunks(len(pairs), _REACHES_A_TASK))
     return result
 
 
@@ -58,11 +59,11 @@ def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -
     shares = np.array([0.0, pi0_x, 1.0, 0.0, pi0_y, 1.0])
     (x_smooth, x_starts), (y_smooth, y_starts) = _ONE_VARIABLE[case[0]], _ONE_VARIABLE[case[1]]
     x, y = (x_smooth, x_starts, _FIRST), (y_smooth, y_starts, _FIRST)
-    edges, values, work = ndtri(shares), np.array([[tau]]), np.zeros((6, ORDER + 1))
-    sides = (edges[:3], *x), (edges[3:], *y), (shares[:3], *x), (shares[3:], *y)
-    _solve(
-        sides[0], sides[1], values, found := values.copy(), work[:3], work[3:], *sides[2:], r_max
-    )
+    edges, found = ndtri(shares), np.empty((1, 1))
+    panel, scratch = np.zeros((2, 3, ORDER + 1))
+    in_edges = (edges[:3], *x), (edges[3:], *y)
+    by_share = (shares[:3], *x), (shares[3:], *y)
+    _solve(*in_edges, np.array([[tau]]), found, panel, scratch, *by_share, r_max)
     return float(found[0, 0])
 
 
@@ -81,7 +82,8 @@ def _over_pairs(
         sides = in_latent_edges(x, i), in_latent_edges(y, j)
         compute(*sides, values[part], result[part], panel, scratch, *more)
 
-    work = max(x.most_cuts, 1) * max(y.most_cuts, 1) + math.prod(values.shape[1:]) // 16
+    corners = max(x.most_cuts, 1) * max(y.most_cuts, 1)
+    work = corners + math.prod(values.shape[1:]) // _QUERIES_LIKE_A_PAIR
     parallel_map(run, chunks(len(pairs), _PAIRS_A_TASK // work))
     return result
 
@@ -114,7 +116,8 @@ def _forward(
         start = height = 0.0
         while start < theta:
             width = fit_panel(x, y, sign, start, height, panel, scratch)
-            height += max(rise(panel, min(2 * (theta - start) / width - 1, 1.0))[0], 0.0)
+            risen, _ = rise(panel, min(2 * (theta - start) / width - 1, 1.0))
+            height += max(risen, 0.0)
             start += width
         out[pair] = sign * height
 
@@ -138,11 +141,10 @@ def _solve(
         for k in range(count):
             out[pair, k] = tau[pair, k]  # right for 0 and NaN; all else is overwritten
         for sign in (1.0, -1.0):
-            limit = (
-                reach_of(variable_of(x_shares, pair), variable_of(y_shares, pair), sign) - AT_REACH
-            )
+            end = reach_of(variable_of(x_shares, pair), variable_of(y_shares, pair), sign)
+            limit = end - AT_REACH
             start = width = height = whole_rise = 0.0
-            for step in range(count):
+            for step in range(count):  # away from 0, so that each panel is fitted once
                 k = step if sign > 0 else count - 1 - step
                 target = sign * tau[pair, k]
                 if not target > 0:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.base.jit.compiled import helper, kernel
+from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.jit.simd import aligned_zeros, load, multiply_add, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.sides import (
@@ -30,7 +30,9 @@ from gridlab.core.bridge.sides import (
 from gridlab.core.bridge.variables import Variables
 
 BLOCK = 8  # orders to a vector
-_TAIL_ROUNDING = 1e-13
+_TAIL_ROUNDING = 1e-13  # a tail is 1 less up to 66,000 squares, each of which is rounded
+_STEPS_A_TASK = 4_000_000  # a few milliseconds
+_FAR = 40.0  # stands in for an infinite edge: φ is 0 there in double precision
 
 
 class Expansions(NamedTuple):
@@ -44,6 +46,12 @@ def term_count(order: int) -> int:
     return order * (order + BLOCK) // 4
 
 
+@inlined
+def block_start(block: int) -> int:
+    """`term_count` of all the blocks before this one."""
+    return 2 * BLOCK * block * (block + 1)
+
+
 def expand(variables: Variables, which: Ints, order: int) -> Expansions:
     """Expand some of the variables, up to a + b = `order`, a multiple of 8."""
     terms = aligned_zeros(len(which) * term_count(order), float).reshape(-1, term_count(order))
@@ -53,12 +61,11 @@ def expand(variables: Variables, which: Ints, order: int) -> Expansions:
         rows = np.zeros((3, order + 2 * BLOCK))
         jumps, integrals = np.empty((2, order // 2, order + 2 * BLOCK))
         side = in_latent_edges(variables, which[part])
-        _expand(
-            side, variables.shares, _roots(order), rows, jumps, integrals, terms[part], tails[part]
-        )
+        scratch = rows, jumps, integrals
+        _expand(side, variables.shares, _roots(order), *scratch, terms[part], tails[part])
 
-    work = term_count(order) * (variables.most_cuts + 8)
-    parallel_map(run, chunks(len(which), 4_000_000 // work))
+    steps = term_count(order) * (variables.most_cuts + 8)  # the recurrence costs about 8 edges
+    parallel_map(run, chunks(len(which), _STEPS_A_TASK // steps))
     return Expansions(terms, tails)
 
 
@@ -80,26 +87,27 @@ def _expand(
     terms: Floats,
     tails: Floats,
 ) -> None:
-    order = BLOCK * tails.shape[1]
+    order, root, inverse_root = BLOCK * tails.shape[1], roots[0], roots[1]
+    _, _, starts, index = side
     for v in range(len(terms)):
         edges, smooth = variable_of(side, v)
         _sum_over_edges((edges, smooth), roots, rows, jumps, integrals)
         # Parseval: Σ α² is the chance that two rows differ.
-        tail, first = 1.0, side[2][side[3][v]]
+        tail, first = 1.0, starts[index[v]]
         for k in range(len(edges) - 1):
             tail -= 0.0 if smooth[k] else (shares[first + k + 1] - shares[first + k]) ** 2
         for k in range(1, order + 1):
             block = (k - 1) // BLOCK
-            place = 2 * BLOCK * block * (block + 1) + (k - 1) % BLOCK
+            place = block_start(block) + (k - 1) % BLOCK
             for b in range((k + 1) // 2):
                 a = k - b
                 if a > 1:  # integrals[b, a] turns from a boundary term into I[a − 1, b]
-                    below = roots[0, b] * integrals[b - 1, a - 1] if b else 0.0
+                    below = root[b] * integrals[b - 1, a - 1] if b else 0.0
                     if a > 2:
                         low, high = min(a - 3, b), max(a - 3, b)
-                        below -= roots[0, a - 2] * integrals[low, high + 1]
-                    integrals[b, a] = (below + integrals[b, a]) * roots[1, a - 1] / 2
-                alpha = jumps[b, a] + 2 * roots[1, a] * integrals[b, a]
+                        below -= root[a - 2] * integrals[low, high + 1]
+                    integrals[b, a] = (below + integrals[b, a]) * inverse_root[a - 1] / 2
+                alpha = jumps[b, a] + 2 * inverse_root[a] * integrals[b, a]
                 terms[v, place + BLOCK * b] = math.sqrt(2) * alpha
                 tail -= 2 * alpha * alpha
             tails[v, block] = math.sqrt(max(tail, 0.0) + _TAIL_ROUNDING)
@@ -111,17 +119,17 @@ def _sum_over_edges(
 ) -> None:
     """Fill jumps[b, a], and integrals[b, a] with −[ψₐ₋₂ψ_b]; or with I[0, 0] where a = 1."""
     edges, smooth = variable
-    half, order = len(jumps), 2 * len(jumps)
+    half, order, root, inverse_root = len(jumps), 2 * len(jumps), roots[0], roots[1]
     for b in range(half):
         for a in range(b, order + 1 - b + BLOCK):
             jumps[b, a] = integrals[b, a] = 0.0
     for k in range(len(edges)):
         # Three rows take turns to hold C₀, then ψ₀, ψ₁, … at the latest three edges.
-        row, z = rows[k % 3], min(max(edges[k], -40.0), 40.0)
+        row, z = rows[k % 3], min(max(edges[k], -_FAR), _FAR)
         row[0], row[1] = math.erfc(-z / math.sqrt(2)) / 2, math.exp(-z * z / 2)
         row[1] /= math.sqrt(2 * math.pi)
         for m in range(1, order):
-            row[m + 1] = (z * row[m] - roots[0, m - 1] * row[m - 1]) * roots[1, m]
+            row[m + 1] = (z * row[m] - root[m - 1] * row[m - 1]) * inverse_root[m]
         change = stretch_change(smooth, k)
         if change:
             integrals[0, 1] += change * math.erfc(z) / (4 * math.sqrt(math.pi))
@@ -130,11 +138,11 @@ def _sum_over_edges(
         if k >= 2:
             low, high = jump_span(smooth, k - 1)
             for b in range(half):
-                span = (rows[low % 3, b] - rows[high % 3, b]) * (roots[1, b] if b else -1.0)
+                span = (rows[low % 3, b] - rows[high % 3, b]) * (inverse_root[b] if b else -1.0)
                 _add(jumps[b], rows[(k - 1) % 3], span, b + 1, order + 1 - b)
     for b in range(half):
         for a in range(b + 1, order + 1 - b):
-            jumps[b, a] *= roots[1, a]
+            jumps[b, a] *= inverse_root[a]
 
 
 @helper

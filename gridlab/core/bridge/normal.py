@@ -15,15 +15,16 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(16)
 _UNIT_NODES = (_GAUSS_NODES + 1) / 2
 _MODERATE = 0.75  # up to this |ρ|, 16 nodes give double precision
 
+# Within ±(ln 2) / 2, the first term left out is 4e-18.
 _EXP_SERIES = np.array([1 / math.factorial(k) for k in range(13, -1, -1)])
 _ROUNDER = 1.5 * 2.0**52 + 1023  # adding it leaves round(x) + 1023 in the lowest bits
-_LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
+_LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06  # k times the first is exact
 
 
 @inlined
 def _exp(x: Vector) -> Vector:
     """exp of eight numbers at once, as 2^k · exp(x − k ln 2)."""
-    x = maximum(x, -600.0)
+    x = maximum(x, -600.0)  # further down, the exponent would wrap
     rounded = multiply_add(x, 1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
     rest = multiply_add(k, -_LN2_LOW, multiply_add(k, -_LN2_HIGH, x))

@@ -24,10 +24,14 @@ _POINTS = chebyshev.chebpts1(ORDER)
 _TO_SLOPE = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(_POINTS, ORDER - 1)), float)
 _TO_RISE = np.ascontiguousarray(chebyshev.chebint(_TO_SLOPE, lbnd=-1))
 
-_WIDEST = 0.36
+# The slope is singular at θ = π/2. So a panel covers at most this share of the way there.
+_SHARE_OF_THE_REST = 0.4
+_WIDEST = 0.36  # radians; this sets only the cost, as a panel that does not converge is halved
+# Allowed in the last two coefficients. F then meets the reference values to 1e-15.
 _RELATIVE_TAIL, _ABSOLUTE_TAIL = 1e-12, 1e-18
-_MOST_HALVINGS = 6
-_FLAT = 1e-5
+_MOST_HALVINGS = 6  # what is left by then is rounding noise, in a slope near 0
+_FLAT = 1e-5  # a slope below which τ does not fix six digits of r
+_LAST_STEP, _LAST_BRACKET = 1e-8, 1e-13  # Newton's step squares the error; bisection only halves it
 
 
 @helper
@@ -41,7 +45,7 @@ def fit_panel(
     scratch: Floats,
 ) -> float:
     """Fit the panel that begins at θ = `start`, where |F| = `height`; return its width."""
-    width = min(_WIDEST, 0.4 * (math.pi / 2 - start))
+    width = min(_WIDEST, _SHARE_OF_THE_REST * (math.pi / 2 - start))
     for halving in range(_MOST_HALVINGS + 1):
         for k in range(ORDER):
             theta = start + width * (_POINTS[k] + 1) / 2
@@ -69,7 +73,10 @@ def _transform(matrix: Floats, samples: Floats, coefficients: Floats) -> None:
 
 @helper
 def rise(panel: Floats, u: float) -> tuple[float, float]:
-    """The growth of |F| from the panel's start (u = −1) to u, and its derivative in u."""
+    """The growth of |F| from the panel's start (u = −1) to u, and its derivative in u.
+
+    Both are Chebyshev series, summed by Clenshaw's recurrence.
+    """
     value = previous = derivative = previous_derivative = 0.0
     for k in range(ORDER, 0, -1):
         value, previous = 2 * u * value + (panel[RISE, k] - previous), value
@@ -93,14 +100,14 @@ def solve_panel(panel: Floats, target: float, whole_rise: float) -> float:
     steep = min(panel[SAMPLES, 0], panel[SAMPLES, ORDER // 2], panel[SAMPLES, ORDER - 1]) > _FLAT
     low, high = -1.0, 1.0
     u = 2 * target / whole_rise - 1 if steep else 0.0
-    while high - low > 1e-13:
+    while high - low > _LAST_BRACKET:
         value, derivative = rise(panel, u)
         if value < target:
             low = u
         else:
             high = u
         newton = u - (value - target) / derivative
-        if steep and abs(newton - u) < 1e-8:
+        if steep and abs(newton - u) < _LAST_STEP:
             return newton
         u = newton if steep and low < newton < high else (low + high) / 2
     return u

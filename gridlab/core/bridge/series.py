@@ -6,7 +6,6 @@ a root is *certified* to `tol` if, with that bound, F(r − tol) < τ < F(r + to
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -16,24 +15,26 @@ from gridlab.base.jit.compiled import helper, kernel
 from gridlab.base.jit.simd import load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.exact import AT_REACH
-from gridlab.core.bridge.hermite import BLOCK, Expansions, expand, term_count
+from gridlab.core.bridge.hermite import BLOCK, Expansions, block_start, expand, term_count
 from gridlab.core.bridge.sides import Side, in_shares, reach_of, variable_of
 from gridlab.core.bridge.variables import Pairs
 
 ORDERS = (32, 128, 512)  # each stage expands only the variables of the pairs still open
 OPEN, OUT_OF_REACH = 0, -1  # in place of an order
 
-_SUM_ROUNDING = 1e-14
-_TERMS_AT_ONCE = 2_000_000  # on each side
-_PAIRS_A_TASK = 20_000
+_SUM_ROUNDING = 1e-14  # some 45 roundings of a sum whose terms add up to at most 1
+_TERMS_AT_ONCE = 2_000_000  # 16 MB of expansions on each side
+_PAIRS_A_TASK = 20_000  # a few milliseconds at the first order; the work grows as its square
 _MANY_CORNERS = 64  # with fewer, the solver is quicker than the last stage
+_FURTHEST_START = 0.9  # of Newton's method, where few terms still give a rising series
+_NEWTON_STEPS, _LAST_STEP = 12, 1e-6  # a step that small leaves an error of about its square
 
 
 def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
     """Each pair's r and the order that certified it; or ±1 and OUT_OF_REACH; or else OPEN."""
     r, order = invert_to_order(pairs, tau, tol, ORDERS[0])
     for highest in ORDERS[1:]:
-        if not (left := np.flatnonzero(order == OPEN)).size:
+        if not (left := (order == OPEN).nonzero()[0]).size:
             break
         if highest == ORDERS[-1]:
             x_edges, y_edges = np.diff(pairs.x.starts), np.diff(pairs.y.starts)
@@ -44,8 +45,11 @@ def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
 
 def invert_to_order(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[Floats, Ints]:
     """One stage of `invert`. The r of an open pair is the root of the series as far as it went."""
+    most_variables = _TERMS_AT_ONCE // term_count(highest)
+    if min(len(pairs), max(len(pairs.x), len(pairs.y))) <= most_variables:
+        return _invert_batch(pairs, tau, tol, highest)
     r, order = np.empty(len(tau)), np.empty(len(tau), np.int16)
-    for batch in _batches(pairs, _TERMS_AT_ONCE // term_count(highest)):
+    for batch in _batches(pairs, most_variables):
         r[batch], order[batch] = _invert_batch(pairs[batch], tau[batch], tol, highest)
     return r, order
 
@@ -57,44 +61,55 @@ def prepare() -> None:
 
 def coefficients_of(pairs: Pairs, order: int) -> Floats:
     """For each pair, the coefficients of r¹ to r^order in F."""
-    (xs, i), (ys, j) = _used(pairs.i, len(pairs.x)), _used(pairs.j, len(pairs.y))
+    x, y, i, j = _expanded(pairs, order)
     found = np.empty((len(pairs), order))
-    _multiply(expand(pairs.x, xs, order).terms, expand(pairs.y, ys, order).terms, i, j, found)
+    _multiply(x.terms, y.terms, i, j, found)
     return found
 
 
-def _batches(pairs: Pairs, most_variables: int) -> Iterator[slice | Ints]:
+def _batches(pairs: Pairs, most_variables: int) -> list[Ints]:
     """Groups of pairs whose expansions fit in memory together."""
-    if not len(pairs):
-        return
-    if min(len(pairs), max(len(pairs.x), len(pairs.y))) <= most_variables:
-        yield slice(None)
-        return
-    i, j = _used(pairs.i, len(pairs.x))[1], _used(pairs.j, len(pairs.y))[1]
+    _, i = np.unique(pairs.i, return_inverse=True)
+    _, j = np.unique(pairs.j, return_inverse=True)
     groups = i // most_variables * len(pairs.y) + j // most_variables
     by_group = np.argsort(groups, kind="stable")
-    yield from np.split(by_group, np.flatnonzero(np.diff(groups[by_group])) + 1)
+    return np.split(by_group, np.flatnonzero(np.diff(groups[by_group])) + 1)
 
 
-def _used(index: Ints, count: int) -> tuple[Ints, Ints]:
-    """The variables that occur, and each pair's place among them."""
-    if count > 4 * len(index):
-        return np.unique(index, return_inverse=True)
+def _used(count: int, *indices: Ints) -> tuple[Ints, list[Ints]]:
+    """The variables that occur in any of the indices, and the indices renumbered among those."""
     occurs = np.zeros(count, bool)
-    occurs[index] = True
-    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[index]
+    for index in indices:
+        occurs[index] = True
+    used = occurs.nonzero()[0]
+    if len(used) == count:
+        return used, list(indices)
+    numbers = np.empty(count, np.int64)
+    numbers[used] = np.arange(len(used))
+    return used, [numbers[index] for index in indices]
+
+
+def _expanded(pairs: Pairs, order: int) -> tuple[Expansions, Expansions, Ints, Ints]:
+    """Of the variables that occur in x and in y; and each pair's place in the two."""
+    if pairs.x is pairs.y:
+        used, (i, j) = _used(len(pairs.x), pairs.i, pairs.j)
+        both = expand(pairs.x, used, order)
+        return both, both, i, j
+    xs, (i,) = _used(len(pairs.x), pairs.i)
+    ys, (j,) = _used(len(pairs.y), pairs.j)
+    return expand(pairs.x, xs, order), expand(pairs.y, ys, order), i, j
 
 
 def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[Floats, Ints]:
-    (xs, i), (ys, j) = _used(pairs.i, len(pairs.x)), _used(pairs.j, len(pairs.y))
-    x, y = tuple(expand(pairs.x, xs, highest)), tuple(expand(pairs.y, ys, highest))
-    tau = np.require(tau, float, ["C", "W"])
+    x, y, i, j = _expanded(pairs, highest)
+    tau = np.array(tau, float)  # numba would compile again for a strided or read-only array
     r, order = np.empty(len(tau)), np.empty(len(tau), np.int16)
 
     def run(part: slice) -> None:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
-        found = np.empty(highest), r[part], order[part]
-        _invert(x, y, i[part], j[part], *sides, tau[part], tol, *found)  # type: ignore[arg-type]
+        expansions = x.terms, x.tails, y.terms, y.tails
+        work = np.empty(highest)
+        _invert(*expansions, i[part], j[part], *sides, tau[part], tol, work, r[part], order[part])
 
     parallel_map(run, chunks(len(tau), _PAIRS_A_TASK * ORDERS[0] ** 2 // highest**2))
     return r, order
@@ -102,8 +117,10 @@ def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[
 
 @kernel
 def _invert(
-    x: Expansions,
-    y: Expansions,
+    all_x_terms: Floats,
+    all_x_tails: Floats,
+    all_y_terms: Floats,
+    all_y_tails: Floats,
     i: Ints,
     j: Ints,
     x_shares: Side,
@@ -115,22 +132,23 @@ def _invert(
     orders: Ints,
 ) -> None:
     for pair in range(len(tau)):
-        x_terms, x_tails = x[0][i[pair]], x[1][i[pair]]
-        y_terms, y_tails = y[0][j[pair]], y[1][j[pair]]
+        x_terms, x_tails = all_x_terms[i[pair]], all_x_tails[i[pair]]
+        y_terms, y_tails = all_y_terms[j[pair]], all_y_tails[j[pair]]
         target, sign = tau[pair], math.copysign(1.0, tau[pair])
-        first = x_terms[0] * y_terms[0]
-        r, slope, order = min(max(target / first, -0.9), 0.9), first, OPEN
+        slope, order = x_terms[0] * y_terms[0], OPEN
+        r = min(max(target / slope, -_FURTHEST_START), _FURTHEST_START)
         reach = reach_of(variable_of(x_shares, pair), variable_of(y_shares, pair), sign)
         if abs(target) >= reach - AT_REACH:
             order = OUT_OF_REACH
         blocks = 0
         while order == OPEN and blocks < len(x_tails):
             # Add as many blocks as the present estimate seems to need, but at most double them.
-            eighth, most = (r * r) ** 4, min(2 * blocks + 2, len(x_tails))
-            power = abs(r) * eighth**blocks
+            r_to_the_8th, most = (r * r) ** 4, min(2 * blocks + 2, len(x_tails))
+            power = abs(r) * r_to_the_8th**blocks
             while True:
                 _multiply_block(x_terms, y_terms, blocks, coefficients)
-                tail, power, blocks = x_tails[blocks] * y_tails[blocks], power * eighth, blocks + 1
+                tail = x_tails[blocks] * y_tails[blocks]
+                power, blocks = power * r_to_the_8th, blocks + 1
                 if blocks == most or power * tail < 0.5 * tol * slope:
                     break
             r, slope = _root(coefficients[: BLOCK * blocks], target, r)
@@ -150,8 +168,7 @@ def _multiply(x_terms: Floats, y_terms: Floats, i: Ints, j: Ints, found: Floats)
 def _multiply_block(x_terms: Floats, y_terms: Floats, block: int, coefficients: Floats) -> None:
     """Eight coefficients of F, summed in the same order whatever the tile or the thread."""
     even = odd = splat(0.0)
-    start = 2 * BLOCK * block * (block + 1)
-    for k in range(start, start + 4 * BLOCK * (block + 1), 2 * BLOCK):
+    for k in range(block_start(block), block_start(block + 1), 2 * BLOCK):
         even = multiply_add(load(x_terms, k), load(y_terms, k), even)
         odd = multiply_add(load(x_terms, k + BLOCK), load(y_terms, k + BLOCK), odd)
     store(coefficients, BLOCK * block, even + odd)
@@ -174,11 +191,11 @@ def _root(coefficients: Floats, target: float, r: float) -> tuple[float, float]:
     """Newton's method inside a bracket, and the slope there. The certificate judges the result."""
     low, high = (0.0, 1.0) if target >= 0 else (-1.0, 0.0)
     slope = 0.0
-    for _ in range(12):
+    for _ in range(_NEWTON_STEPS):
         value, slope = _evaluate(coefficients, r)
         low, high = (r, high) if value < target else (low, r)
         step = (target - value) / slope
-        if abs(step) < 1e-6:
+        if abs(step) < _LAST_STEP:
             return r + step, slope
         r = r + step if low < r + step < high else (low + high) / 2
     return r, slope

@@ -52,6 +52,8 @@ def reach_of(x: Variable, y: Variable, sign: float) -> float:
         low, high = (low, high) if sign >= 0 else (1 - high, 1 - low)
         if not (x_smooth[j] or y_smooth[k]):
             result += max(min(x_shares[j + 1], high) - max(x_shares[j], low), 0.0) ** 2
-        x_ends_first = x_shares[j + 1] < high
-        j, step = j + x_ends_first, step + 1 - x_ends_first
+        if x_shares[j + 1] < high:
+            j += 1
+        else:
+            step += 1
     return max(result, 0.0)

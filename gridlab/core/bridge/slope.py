@@ -34,22 +34,23 @@ def _stretch_with_jumps(s: float, y: Variable, r: float, root: float) -> float:
 
 @helper
 def _stretches_with_jumps(x: Variable, y: Variable, r: float, root: float) -> float:
-    result = 0.0
-    for j in range(len(x[0]) - 1):
-        change = stretch_change(x[1], j)
+    (edges, smooth), result = x, 0.0
+    for j in range(len(edges) - 1):
+        change = stretch_change(smooth, j)
         if change:
-            result += change * _stretch_with_jumps(x[0][j], y, r, root)
+            result += change * _stretch_with_jumps(edges[j], y, r, root)
     return result
 
 
 @helper
 def _stretches_with_stretches(x: Variable, y: Variable, r: float, root: float) -> float:
+    (x_edges, x_smooth), (y_edges, y_smooth) = x, y
     result = 0.0
-    for j in range(len(x[0]) - 1):
-        for k in range(len(y[0]) - 1):
-            change = stretch_change(x[1], j) * stretch_change(y[1], k)
+    for j in range(len(x_edges) - 1):
+        for k in range(len(y_edges) - 1):
+            change = stretch_change(x_smooth, j) * stretch_change(y_smooth, k)
             if change:
-                result += change * cdf2(-_SQRT2 * x[0][j], -_SQRT2 * y[0][k], r, root)
+                result += change * cdf2(-_SQRT2 * x_edges[j], -_SQRT2 * y_edges[k], r, root)
     return 2 / (math.pi * root) * result
 
 
@@ -62,9 +63,8 @@ def _jumps_with_jumps(x: Variable, y: Variable, r: float, root: float, corners: 
     x_lone, y_lone = len(x_edges) == 3, len(y_edges) == 3
     for j in range(len(x_edges)):
         for k in range(len(y_edges)):
-            if not (x_lone and _is_no_end(x_smooth, j)) and not (
-                y_lone and _is_no_end(y_smooth, k)
-            ):
+            unused = (x_lone and _is_no_end(x_smooth, j)) or (y_lone and _is_no_end(y_smooth, k))
+            if not unused:
                 corners[j, k] = cdf2(x_edges[j], y_edges[k], r, root)
     result = 0.0
     for j in range(1, len(x_edges) - 1):

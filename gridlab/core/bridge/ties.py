@@ -7,7 +7,7 @@ A group of ties takes a *loss* from a. Ignoring it scales r down by about loss /
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -16,28 +16,42 @@ from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.core.bridge.variables import Variables
 from gridlab.core.kendall.ranks import Ranks
 
-MATTERS = 1e-3  # a bias from which ties are modelled without being asked for
-NEGLIGIBLE = 1e-7  # a group with less bias is left in its stretch, which bounds the levels
+MATTERS = 1e-3  # a bias to model unasked: it is the sampling error of r with a million rows
+NEGLIGIBLE = 1e-7  # a tenth of the default `tol`; a group with less bias is left in its stretch
+
+
+class ColumnTies(NamedTuple):
+    floor: float  # how many values are tied at the minimum
+    ceiling: float
+    bias: float  # of all groups
+    floor_bias: float
+    ceiling_bias: float
+
+    @property
+    def one_end_is_enough(self) -> bool:
+        """Whether the only ties that matter are those at the fuller end."""
+        end_bias = self.floor_bias if self.floor > self.ceiling else self.ceiling_bias
+        return self.floor != self.ceiling and self.bias - end_bias <= MATTERS
 
 
 @dataclass(frozen=True)
 class Ties:
     """The groups of equal values in some columns. All is symmetric under reversing a column."""
 
-    observed: Ints  # values in each column
+    observed: Ints  # values in each column; 1 in an empty one
     column: Ints  # of each group
-    below: Ints
+    below: Ints  # how many values of its column are smaller
     size: Ints
 
     @classmethod
     def of(cls, ranks: Ranks, every_level: Bools) -> Self:
         """`every_level` marks the columns in which a single value is a group too."""
-        sizes, observed = ranks.observed_sizes, ranks.n - ranks.missing
-        least = np.repeat(2 - every_level, ranks.levels) if every_level.any() else 2
-        groups = np.flatnonzero(sizes >= least)
-        column = np.searchsorted(ranks.level_starts, groups, "right") - 1
-        below = ranks.bounds[groups] + (ranks.n - ranks.listed)[column] - sizes[groups]
-        return cls(np.maximum(observed, 1), column, below, sizes[groups])
+        sizes, observed = ranks.observed_sizes(), ranks.n - ranks.missing
+        least = np.where(every_level, 1, 2).repeat(ranks.levels) if any(every_level) else 2
+        levels = (sizes >= least).nonzero()[0]
+        column = ranks.level_starts.searchsorted(levels, "right") - 1
+        up_to_and_in = ranks.bounds[levels] + (ranks.n - ranks.listed)[column]
+        return cls(np.maximum(observed, 1), column, up_to_and_in - sizes[levels], sizes[levels])
 
     @cached_property
     def above(self) -> Ints:
@@ -45,25 +59,21 @@ class Ties:
 
     @cached_property
     def bias(self) -> Floats:
-        """Of each group."""
+        """Of each group. From z₀ to z₁, √π · loss = [Φ(√2 z)] − √π · share · (φ(z₀) + φ(z₁))."""
         total, nearer_end = self.observed[self.column], np.minimum(self.below, self.above)
-        edges = ndtri(np.array([nearer_end, nearer_end + self.size]) / total)
-        area, density = ndtr(math.sqrt(2) * edges), np.exp(-(edges**2) / 2) / math.sqrt(2)
-        loss = area[1] - area[0] - self.size / total * (density[0] + density[1])  # times √π
-        return loss / np.maximum(1 - self.total(loss), 1e-12)[self.column]
-
-    def total(self, values: Floats | Ints) -> Floats:
-        """A sum over the groups of each column."""
-        return np.bincount(self.column, values, len(self.observed)).astype(float)
+        z = ndtri(np.array([nearer_end, nearer_end + self.size]) / total)
+        area, density = ndtr(math.sqrt(2) * z), np.exp(-0.5 * z * z) / math.sqrt(2)
+        loss = area[1] - area[0] - self.size / total * (density[0] + density[1])
+        what_is_left = np.maximum(1 - self._total(loss), 1e-12)  # of a constant column, nothing
+        return loss / what_is_left[self.column]
 
     @cached_property
-    def floor(self) -> Floats:
-        """How many values of each column are tied at its minimum."""
-        return self.total(self.size * (self.below == 0))
-
-    @cached_property
-    def ceiling(self) -> Floats:
-        return self.total(self.size * (self.above == 0))
+    def by_column(self) -> list[ColumnTies]:
+        is_floor, is_ceiling = self.below == 0, self.above == 0
+        sizes = self.size * is_floor, self.size * is_ceiling
+        biases = self.bias, self.bias * is_floor, self.bias * is_ceiling
+        totals = [self._total(by_group).tolist() for by_group in (*sizes, *biases)]
+        return list(map(ColumnTies, *totals))
 
     @cached_property
     def largest(self) -> Ints:
@@ -73,24 +83,27 @@ class Ties:
         return largest
 
     @cached_property
-    def _is_larger_end(self) -> Bools:
-        lead = (self.floor - self.ceiling)[self.column]
-        return ((self.below == 0) & (lead > 0)) | ((self.above == 0) & (lead < 0))
+    def constant(self) -> Bools:
+        """Whether each column has fewer than two distinct values."""
+        return self.largest == self.observed
 
     @cached_property
-    def one_end_is_enough(self) -> Bools:
-        """Whether a column's only ties that matter are its floor, or else its ceiling."""
-        others = self.total(self.bias * ~self._is_larger_end)
-        return (others <= MATTERS) & (self.floor != self.ceiling)
+    def share_at_minimum(self) -> Floats:
+        return np.array([max(ties.floor, 1) for ties in self.by_column]) / self.observed
+
+    def _total(self, values: Floats | Ints) -> Floats | Ints:
+        """A sum over the groups of each column."""
+        return np.bincount(self.column, values, len(self.observed))
 
     def variables(self, which: Ints, every_level: Bools) -> Variables:
         """Ordinal and tied variables, for the columns `which` in ascending order.
 
         A column with only a ceiling that matters is the mirror image of a truncated one.
         """
-        is_level = np.where(
-            self.one_end_is_enough[self.column], self._is_larger_end, self.bias > NEGLIGIBLE
-        )
+        one_end = np.array([ties.one_end_is_enough for ties in self.by_column])
+        floor_is_fuller = np.array([ties.floor > ties.ceiling for ties in self.by_column])
+        is_fuller_end = np.where(floor_is_fuller[self.column], self.below, self.above) == 0
+        is_level = np.where(one_end[self.column], is_fuller_end, self.bias > NEGLIGIBLE)
         counts, starts, smooth = self.edges(which, is_level | every_level[self.column])
         return Variables("O", counts / self.observed[which].repeat(np.diff(starts)), starts, smooth)
 

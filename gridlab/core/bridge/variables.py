@@ -76,7 +76,8 @@ class Variables:
         cuts = cuts[:, None] if cuts.ndim == 1 else cuts
         edges = np.zeros((len(cuts), 2 if kind == "C" else cuts.shape[1] + 2))
         smooth = np.zeros(edges.shape, bool)
-        edges[:, -1], smooth[:, -2] = 1.0, kind in "CT"
+        edges[:, -1] = 1.0
+        smooth[:, -2] = kind in "CT"  # these end in a stretch
         if kind != "C":
             edges[:, 1:-1] = cuts
         starts = np.arange(0, edges.size + 1, edges.shape[1])
@@ -91,17 +92,19 @@ class Variables:
 
     @cached_property
     def pi0(self) -> Floats:
-        return self.shares[self.starts[:-1] + (self.kind != "C")]
+        """The first inner edge; for a continuous variable, which has none, 0."""
+        return self.shares[self.starts[:-1] + (0 if self.kind == "C" else 1)]
 
     @cached_property
     def constant(self) -> Bools:
         """Whether one level holds the whole variable."""
-        return np.maximum.reduceat(np.diff(self.shares) * ~self.smooth[:-1], self.starts[:-1]) == 1
+        level_shares = (self.shares[1:] - self.shares[:-1]) * ~self.smooth[:-1]
+        return np.maximum.reduceat(level_shares, self.starts[:-1]) == 1
 
     @cached_property
     def hermite(self) -> tuple[Floats, Floats]:
         """a₁ and a₂ / a₁, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two variables; not ordinal."""
-        delta = np.clip(ndtri(self.pi0), -30, 30)
+        delta = np.clip(ndtri(self.pi0), -30, 30)  # finite at π₀ = 0 and 1
         density = np.exp(-(delta**2) / 2) / np.sqrt(2 * np.pi)
         if self.kind == "B":
             return density, delta
@@ -110,7 +113,8 @@ class Variables:
 
     @cached_property
     def most_cuts(self) -> int:
-        return int(np.diff(self.starts).max(initial=2)) - 2
+        """The most inner edges of any variable."""
+        return int((self.starts[1:] - self.starts[:-1]).max(initial=2)) - 2
 
 
 @dataclass(frozen=True)
@@ -131,7 +135,16 @@ class Pairs:
     @classmethod
     def crossing(cls, x: Variables, y: Variables) -> Self:
         """Every variable of `x` with every variable of `y`, row by row."""
-        return cls(x, y, np.repeat(np.arange(len(x)), len(y)), np.tile(np.arange(len(y)), len(x)))
+        i = np.arange(len(x)).repeat(len(y))
+        return cls(x, y, i, np.arange(len(i)) - i * len(y))
+
+    @classmethod
+    def among(cls, x: Variables) -> Self:
+        """Every variable of `x` with every later one, row by row."""
+        each = np.arange(len(x))
+        above_diagonal = (each[:, None] < each).ravel().nonzero()[0]
+        i = above_diagonal // len(x)
+        return cls(x, x, i, above_diagonal - i * len(x))
 
     def __len__(self) -> int:
         return len(self.i)

@@ -14,6 +14,37 @@ from gridlab.core.kendall.ranks import Ranks
 
 Column = tuple[Ints, Bools]  # its edges, and where runs of distinct values begin
 
+_PAIRS_A_TASK = 20_000  # a few milliseconds
+
+
+class Places(NamedTuple):
+    """Where values lie in their column's order, on the incomplete rows alone.
+
+    A pair drops the rows that either column lacks, and so must know which ties those belonged to.
+    Rows at a column's minimum are implied, and so are all present rows of a column without ties.
+    """
+
+    incomplete: int  # how many such rows there are
+    rows: Ints  # numbered among them; column c lists rows[starts[c]:starts[c + 1]]
+    below: Ints  # how many values of the column are smaller; all of them, if this one is missing
+    starts: Ints
+    empty: Bools  # of each column
+
+    @classmethod
+    def of(cls, ranks: Ranks, ties: Ties, incomplete: Bools) -> Self:
+        compact = np.min_scalar_type(ranks.n)
+        numbers: Ints = (np.cumsum(incomplete) - incomplete).astype(compact)
+        rows, below = [], []
+        for column in range(len(ranks)):
+            listed, smaller = ranks.listed_rows(column)
+            has_ties = ties.largest[column] > 1
+            kept = incomplete[listed] if has_ties else smaller == ties.observed[column]
+            rows.append(numbers[listed[kept]])
+            below.append(smaller[kept].astype(compact))
+        starts = np.cumsum([0, *map(len, rows)])
+        count, empty = int(incomplete.sum()), ranks.missing == ranks.n
+        return cls(count, np.concatenate(rows), np.concatenate(below), starts, empty)
+
 
 class Margins(NamedTuple):
     """Each column as *segments* of its order: a group of ties, or a run of distinct values."""
@@ -21,23 +52,25 @@ class Margins(NamedTuple):
     edges: Ints  # cumulative counts; column c has edges[starts[c]:starts[c + 1]]
     starts: Ints
     distinct: Bools  # for each edge, whether a run of distinct values begins there
-    segment: Ints  # [column, row], −1 if missing; empty if no value of any pair is missing
-    gaps: Ints  # column c lacks the rows gaps[gap_starts[c]:gap_starts[c + 1]]
+    segment: Ints  # [column, incomplete row]; −1 if missing
+    gaps: Ints  # column c lacks the incomplete rows gaps[gap_starts[c]:gap_starts[c + 1]]
     gap_starts: Ints
 
     @classmethod
-    def of(cls, ties: Ties, ranks: Ranks | None) -> Self:
-        """`ranks` is needed only if these columns, or those they meet, have missing values."""
+    def of(cls, ties: Ties, places: Places | None) -> Self:
+        """`places` is needed only if these columns, or those they meet, have missing values."""
         p = len(ties.observed)
         edges, starts, distinct = ties.edges(np.arange(p), ties.size > 1)
-        segment = np.empty((p, ranks.n if ranks else 0), np.int32)
-        if ranks:
+        segment = np.zeros((p, places.incomplete if places else 0), np.int32)
+        if places:
             for column, own in enumerate(np.split(edges, starts[1:-1])):
-                found = np.searchsorted(own, ranks.rows_below(column), "right") - 1
-                segment[column] = np.where(found == len(own) - 1, -1, found)
+                part = slice(places.starts[column], places.starts[column + 1])
+                found = np.searchsorted(own, places.below[part], "right") - 1
+                segment[column, places.rows[part]] = np.where(found == len(own) - 1, -1, found)
+            segment[places.empty] = -1
+            edges[starts[1:][places.empty] - 1] = 0  # `Ties` credits an empty column with a value
         columns, gaps = np.nonzero(segment < 0)
         gap_starts = np.searchsorted(columns, np.arange(p + 1))
-        edges[starts[1:][ranks.missing == ranks.n] - 1 if ranks else []] = 0  # empty columns
         return cls(edges, starts, distinct, segment, np.ascontiguousarray(gaps), gap_starts)
 
 
@@ -60,7 +93,7 @@ def room(x: Margins, y: Margins, i: Ints, j: Ints) -> Room:
         sides: Any = tuple(x), tuple(y)
         _room(sides[0], sides[1], i[part], j[part], x_space, y_space, found[part])
 
-    parallel_map(run, chunks(len(i), 20_000))
+    parallel_map(run, chunks(len(i), _PAIRS_A_TASK))
     return Room(*found.T)
 
 
@@ -68,6 +101,7 @@ def expected_room(pairs: Pairs, n: int) -> Room:
     """The room of n rows whose levels have just the pairs' shares."""
 
     def untied(variables: Variables, index: Ints) -> Floats:
+        """The chance that two rows are not equal, that three are not, and the distinct values."""
         sizes = np.maximum(np.diff(variables.shares, append=0), 0)
         levels = sizes * ~variables.smooth
         values = np.where(variables.smooth, n * sizes, sizes > 0)
@@ -90,22 +124,27 @@ def _room(
         n = float(x_shared[0][-1])
         x_levels, x_pairs, x_triples = _untied(x_shared)
         y_levels, y_pairs, y_triples = _untied(y_shared)
+        # Pairs of rows that differ in both, by inclusion and exclusion; sorting ties the most.
         untied = x_pairs + y_pairs - n * (n - 1)
         against = untied + _tied_in_both(x_shared, y_shared, True)
         along = untied + _tied_in_both(x_shared, y_shared, False)
+        # Kendall's variance of the score under independence, with ties in both columns.
         variance = x_pairs * y_pairs / (2 * n * (n - 1))
         if n > 2:
             variance += x_triples * y_triples / (9 * n * (n - 1) * (n - 2))
-        out = found[pair]
-        out[0], out[1], out[2] = n, against / n**2, along / n**2
-        out[3], out[4], out[5] = 4 * variance / n**4, x_pairs * y_pairs / n**4, x_levels * y_levels
+        below, above, both_differ = against / n**2, along / n**2, x_pairs * y_pairs / n**4
+        fields = n, below, above, 4 * variance / n**4, both_differ, x_levels * y_levels
+        for field in range(len(fields)):
+            found[pair, field] = fields[field]
 
 
 @helper
 def _on_shared_rows(own: Margins, column: int, other: Margins, partner: int, space: Ints) -> Column:
+    """A column's segments, less the rows that its partner lacks."""
     edges, starts, distinct, segment, _, _ = own
+    _, _, _, _, all_gaps, gap_starts = other
     start, stop = starts[column], starts[column + 1]
-    gaps = other[4][other[5][partner] : other[5][partner + 1]]
+    gaps = all_gaps[gap_starts[partner] : gap_starts[partner + 1]]
     if not len(gaps):
         return edges[start:stop], distinct[start:stop]
     for k in range(stop - start):
@@ -125,7 +164,7 @@ def _untied(column: Column) -> tuple[float, float, float]:
     edges, distinct = column
     n, repeats, pairs, triples = float(edges[-1]), 0, 0, 0.0
     for k in range(len(edges) - 1):
-        size = (edges[k + 1] - edges[k]) * (1 - distinct[k])
+        size = 0 if distinct[k] else edges[k + 1] - edges[k]
         repeats += max(size - 1, 0)
         pairs += size * (size - 1)
         triples += size * (size - 1) * (size - 2.0)
@@ -138,7 +177,7 @@ def _tied_in_both(x: Column, y: Column, reverse: bool) -> int:
     (x_edges, x_distinct), (y_edges, y_distinct) = x, y
     n, last = x_edges[-1], len(y_edges) - 2
     result = done = j = step = 0
-    while done < n:
+    while done < n:  # as in a merge; unsigned indices spare numba its check for negative ones
         k = np.uint64(last - step if reverse else step)
         x_end = x_edges[np.uint64(j + 1)]
         y_end = n - y_edges[k] if reverse else y_edges[k + np.uint64(1)]

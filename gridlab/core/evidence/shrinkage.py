@@ -8,6 +8,7 @@ shrinkage fades as the data grow.
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridlab.base.arrays import Floats
 from gridlab.core import bridge
@@ -15,9 +16,12 @@ from gridlab.core.bridge import series
 from gridlab.core.bridge.variables import Pairs
 from gridlab.core.evidence.trials import Trials
 
+# The width and the imagined pairs of `learn_prior` are empirical: with them the result
+# beats Spearman's on sparse tables and nears `pointwise` at large n. `reproduce --only shrinkage`
+# measures both.
 _WIDTH = 0.06
-_STEPS = 150
-_ORDER = 32
+_STEPS = 150  # of EM; fixed, so that the result does not hang on a rounding
+_ORDER = 32  # of the series: its first stage
 _SHARPEST = 1.5  # the second difference of a log-likelihood that the lattice still resolves
 
 _Z = 0.8 * np.sinh(np.linspace(-2.25, 2.25, 81))  # steps of 0.045 near 0; the ends are r = ±0.999
@@ -45,31 +49,42 @@ class Likelihoods(NamedTuple):
 
     @classmethod
     def of(cls, pairs: Pairs, trials: Trials) -> Self:
-        coefficients, middle = series.coefficients_of(pairs, _ORDER), len(_R) // 2
-        null = trials.null_rate[:, None]
-        rates = np.empty((2, len(pairs), len(_R)), np.float32)  # of success, and of failure
-        for sign, side in ((-1.0, slice(middle)), (1.0, slice(middle, None))):
-            shares = coefficients / (sign * np.maximum(bridge.reach(pairs, sign), 1e-300))[:, None]
-            at_end = sign ** np.arange(1, _ORDER + 1)
-            to_end = (
-                1
-                - _REMAINDER[side]
-                - shares @ (_POWERS[:, side] - np.outer(at_end, _REMAINDER[side]))
-            )
-            dwindling = to_end * (null if sign < 0 else 1 - null)
-            rates[int(sign > 0), :, side], rates[int(sign < 0), :, side] = dwindling, 1 - dwindling
-        # Rounding must not let the rate that dwindles towards an end grow again.
-        rates[0] = np.minimum.accumulate(rates[0, :, ::-1], axis=1)[:, ::-1]
-        rates[1] = np.minimum.accumulate(rates[1], axis=1)
-        logs = np.log(np.maximum(rates, 1e-12, out=rates), out=rates)
-        outcomes = (trials.count * np.array([trials.rate, 1 - trials.rate])).astype(np.float32)
-        log = logs[0] * outcomes[0, :, None] + logs[1] * outcomes[1, :, None]
+        rates = _rates(pairs, trials.null_rate)
+        success, failure = np.log(np.maximum(rates, 1e-12, out=rates), out=rates)
+        outcomes = trials.count * np.array([trials.rate, 1 - trials.rate])
+        successes, failures = outcomes.astype(np.float32)
+        log = success * successes[:, None] + failure * failures[:, None]
 
         each, best = np.arange(len(log)), log.argmax(axis=1)
-        around = [log[each, np.clip(best + step, 0, len(_R) - 1)] for step in (-1, 0, 1)]
-        tempering = _SHARPEST / np.maximum(2 * around[1] - around[0] - around[2], _SHARPEST)
-        log = (log - around[1][:, None]) * tempering[:, None]
-        return cls(np.exp(np.maximum(log, -60, out=log), out=log), tempering)
+        before, top, after = (log[each, np.clip(best + k, 0, len(_R) - 1)] for k in (-1, 0, 1))
+        tempering = _SHARPEST / np.maximum(2 * top - before - after, _SHARPEST)
+        log = (log - top[:, None]) * tempering[:, None]
+        np.maximum(log, -60, out=log)  # lower, single precision turns subnormal and slow
+        return cls(np.exp(log, out=log), tempering)
+
+
+def _rates(pairs: Pairs, null_rate: Floats) -> NDArray[np.float32]:
+    """The chance of a success, and of a failure, for each pair at each r of the lattice."""
+    coefficients, middle = series.coefficients_of(pairs, _ORDER), len(_R) // 2
+
+    def left_to_the_end(sign: float, side: slice) -> Floats:
+        """1 − F(r) / F(sign), for the r on that side."""
+        shares = coefficients / (sign * np.maximum(bridge.reach(pairs, sign), 1e-300))[:, None]
+        at_end = sign ** np.arange(1, _ORDER + 1)
+        powers = _POWERS[:, side] - np.outer(at_end, _REMAINDER[side])
+        return 1 - _REMAINDER[side] - shares @ powers
+
+    rates = np.empty((2, len(pairs), len(_R)), np.float32)
+    success, failure = rates
+    low, high = slice(middle), slice(middle, None)
+    dwindling = null_rate[:, None] * left_to_the_end(-1.0, low)
+    success[:, low], failure[:, low] = dwindling, 1 - dwindling
+    dwindling = (1 - null_rate[:, None]) * left_to_the_end(1.0, high)
+    failure[:, high], success[:, high] = dwindling, 1 - dwindling
+    # Rounding must not let the rate that dwindles towards an end grow again.
+    success[:] = np.minimum.accumulate(success[:, ::-1], axis=1)[:, ::-1]
+    failure[:] = np.minimum.accumulate(failure, axis=1)
+    return rates
 
 
 def learn_prior(likelihoods: Floats) -> Floats:

@@ -7,6 +7,7 @@ occur. A *position* is τ over the end of its range on that side, so it runs fro
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import betainc, betaincinv, ndtri
@@ -15,12 +16,18 @@ from gridlab.base.arrays import Floats
 from gridlab.core.evidence.margins import Room
 
 _MANY = 40  # successes and failures, from which an expansion gives quantiles to 0.001 sd
+# A coarse table's limits move out by this much, over its cells. Both numbers are empirical, and
+# `reproduce --only intervals` measures the coverage that they give.
+_COARSE_WIDENING, _MOST_EXTRA_TRIALS = 4, 0.75
 
 
 @dataclass(frozen=True)
 class Trials:
     room: Room
     tau: Floats
+
+    def __getitem__(self, part: Any) -> "Trials":
+        return Trials(Room(*(values[part] for values in self.room)), self.tau[part])
 
     @cached_property
     def count(self) -> Floats:
@@ -38,7 +45,8 @@ class Trials:
     @cached_property
     def rate(self) -> Floats:
         rate = _ratio(self.scaled_tau + self.room.below, self.room.below + self.room.above, 0.5)
-        return np.where(np.abs(rate - 0.5) > 0.5 - 1e-13, rate > 0.5, rate)  # an end, rounded
+        is_at_an_end = np.abs(rate - 0.5) > 0.5 - 1e-13  # but for rounding
+        return np.where(is_at_an_end, np.round(rate), rate)
 
     def p_values(self) -> Floats:
         """Of r = 0: twice the smaller tail."""
@@ -50,10 +58,11 @@ class Trials:
 
     def interval(self, confidence: float) -> tuple[Floats, Floats]:
         """Two positions: Jeffreys' interval, open at an end that τ has reached."""
-        a, b, tail = self.count * self.rate, self.count * (1 - self.rate), (1 - confidence) / 2
-        low = np.where(a > 0, self._position(_beta_quantile(a + 0.5, b + 0.5, tail)), -1.0)
-        high = np.where(b > 0, self._position(1 - _beta_quantile(b + 0.5, a + 0.5, tail)), 1.0)
-        return low, high
+        successes, failures = self.count * self.rate, self.count * (1 - self.rate)
+        tail = (1 - confidence) / 2
+        low = self._position(_beta_quantile(successes + 0.5, failures + 0.5, tail))
+        high = self._position(1 - _beta_quantile(failures + 0.5, successes + 0.5, tail))
+        return np.where(successes > 0, low, -1.0), np.where(failures > 0, high, 1.0)
 
     def _position(self, rate: Floats) -> Floats:
         """The position of one limit, corrected for how τ varies near the ends of its range.
@@ -65,12 +74,11 @@ class Trials:
         n, below, above, _, untied, cells = self.room
         limit = rate * (below + above) - below
         end = np.where(limit > 0, above, below)
-        estimate, step = (
-            _ratio(self.scaled_tau, end, 0.0),
-            _ratio(limit - self.scaled_tau, end, 0.0),
-        )
+        estimate = _ratio(self.scaled_tau, end, 0.0)
+        step = _ratio(limit - self.scaled_tau, end, 0.0)
         trials_a_row = _ratio(2 * self.count, n * (below + above), 1.0)
-        coarseness = _ratio(4 * np.clip(trials_a_row - 1, 0, 0.75), cells, 0.0)
+        extra_trials = np.clip(trials_a_row - 1, 0, _MOST_EXTRA_TRIALS)
+        coarseness = _ratio(_COARSE_WIDENING * extra_trials, cells, 0.0)
         step *= np.sqrt(1 + coarseness * (estimate + step) ** 2)
         scale = 1 + (untied * step) ** 2
         root = np.sqrt(np.maximum(scale - (untied * estimate) ** 2, 0))

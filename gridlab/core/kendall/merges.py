@@ -5,7 +5,7 @@ inversions. The same sum within each of x's ties is taken off again. Rows at x's
 visited: against them, the other rows score just their centred ranks in y.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,34 +17,51 @@ from gridlab.core.kendall import networks
 from gridlab.core.kendall.networks import INVERSIONS, KEY_SUM, RUN, TIES
 from gridlab.core.kendall.ranks import Layout, Ranks, centred_rank, column_of
 
-_CHUNK = 64
+_CHUNK = 64  # keys that finish a merge together: 4 kB, and their tag sums fit in 16 bits
 _PADDING, _BEYOND = -4, -1  # as unsigned keys: above all others, and above even those
 _MOST_SHORT_ROWS = 2**15 - 4  # a key is at most 2n, and padding lies above that
+_EVERY_ROW = 0  # in place of a level of x: all its listed rows together
+
+
+class Steps(NamedTuple):
+    """What the time of one column of x, against one vector of y columns, is made of."""
+
+    rows: Any
+    comparisons: Any  # of all rows together, and again within x's ties
+    ties: Any  # groups, each of which is sorted apart
+
+
+# Nanoseconds a step, by the bytes of a register: medians of three runs of
+# `python experiments/kernel_costs.py` on an AMD EPYC. Only their ratios matter.
+_NANOSECONDS = {64: Steps(2.3, 0.39, 44), 32: Steps(1.2, 0.23, 41)}[REGISTER_BYTES]
 
 
 def lanes(n: int) -> int:
     return REGISTER_BYTES // (2 if n <= _MOST_SHORT_ROWS else 4)
 
 
-def nanoseconds(x: Ranks, xs: Ints) -> Floats:
-    """A fitted estimate for each column, against one vector of y columns."""
+def steps(x: Ranks, xs: Ints) -> Steps:
     rows, levels = np.maximum(x.listed[xs], 2), x.levels[xs]
     stages = np.log2(rows) ** 2 + np.log2(np.maximum(rows / levels, 1)) ** 2
-    ties = np.minimum(levels, x.listed[xs] + 1 - levels)
-    return (rows * (1.6 + 0.17 * stages * (levels > 2)) + 30 * ties) * (
-        1 if REGISTER_BYTES == 64 else 0.7
-    )
+    comparisons = np.where(levels > 2, rows * stages, 0)  # a binary column is not sorted
+    return Steps(rows, comparisons, ties=np.minimum(levels, x.listed[xs] + 1 - levels))
+
+
+def nanoseconds(x: Ranks, xs: Ints) -> Floats:
+    return np.dot(_NANOSECONDS, steps(x, xs))
 
 
 def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
     """Of each column in `xs` with each in `ys`, which fill at most one vector."""
-    width = lanes(x.n)
-    size = max(1 << int(x.listed.max()).bit_length(), 8)
-    kinds: Any = (np.uint16, np.uint32) if x.n <= _MOST_SHORT_ROWS else (np.uint32, np.uint64)
-    space = aligned_zeros((x.n + size + 16) * width, kinds[0]).reshape(-1, width)
-    narrow, wide = space[:8], space[8:16].view(kinds[1]).reshape(4, width)
+    width, is_short = lanes(x.n), x.n <= _MOST_SHORT_ROWS
+    key: Any = np.uint16 if is_short else np.uint32
+    twice_as_wide: Any = np.uint32 if is_short else np.uint64
+    longest = max(1 << max(x.listed.tolist()).bit_length(), 8)  # padded to a power of two
+    space = aligned_zeros((16 + x.n + longest) * width, key).reshape(-1, width)
+    narrow, wide = space[:8], space[8:16].view(twice_as_wide).reshape(4, width)
     keys, work = space[16 : 16 + x.n], space[16 + x.n :]
-    _concordance(x.layout, xs, y.layout, ys, keys, work, narrow, wide, np.zeros(width, int), counts)
+    scores = np.zeros(width, np.int64)
+    _concordance(x.layout, xs, y.layout, ys, keys, work, narrow, wide, scores, counts)
 
 
 @kernel
@@ -63,23 +80,27 @@ def _concordance(
     n, has_ties = len(keys), _write_keys(y, ys, keys)
     for column in xs:
         rows, bounds = column_of(x, column)
-        # Level 0 stands for all the listed rows together, and the later ones for x's ties. With
-        # one level above the minimum, those two sums cancel.
-        for level in range(len(bounds) if len(bounds) > 2 else 1):
-            some = rows[bounds[level - 1] : bounds[level]] if level else rows
-            if level and len(some) < 2:
-                continue
-            count, sign = len(some), -1 if level else 1
+        # With one level above the minimum, the sort of all rows and that of x's tie cancel.
+        is_sorted = len(bounds) > 2
+        for level in range(len(bounds) if is_sorted else 1):
+            some, sign = rows, 1
+            if level != _EVERY_ROW:
+                some, sign = rows[bounds[level - 1] : bounds[level]], -1
+                if len(some) < 2:
+                    continue
+            count = len(some)
             stop = _take(keys, some, work, wide)
             padding = stop - count
             known = np.int64(0)  # the part of the score that is the same in every lane
-            if level == 0:
+            if level == _EVERY_ROW:
                 for start in range(0, stop, 8):
                     networks.sum_eight((work, wide, start))
                 known -= n * count + padding * np.int64(work.dtype.type(_PADDING))
-            if len(bounds) > 2:
+            if is_sorted:
                 _sort(stop, has_ties, work, narrow, wide)
-                known += (count * (count - 1) + has_ties * padding * (padding - 1)) // 2
+                known += count * (count - 1) // 2
+                if has_ties:  # then the padding was counted as a tie
+                    known += padding * (padding - 1) // 2
             for lane in range(len(ys)):
                 lost = np.int64(wide[TIES, lane]) + 2 * np.int64(wide[INVERSIONS, lane])
                 scores[lane] += sign * (known + np.int64(wide[KEY_SUM, lane]) - lost)
@@ -111,7 +132,7 @@ def _take(keys: Ints, rows: Ints, work: Ints, wide: Ints) -> int:
         networks.clear((work, wide, total))
     for place in range(len(rows)):
         networks.take_row((work, keys, place, rows[place]))
-    stop = (len(rows) + 7) & -8
+    stop = (len(rows) + 7) // 8 * 8
     for place in range(len(rows), stop):
         networks.fill((work, place, _PADDING))
     return stop

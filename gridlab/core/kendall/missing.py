@@ -14,19 +14,23 @@ from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall.ranks import Layout, Ranks, centred_rank, column_of
 
 _TOGETHER = 4  # columns to a vector: their centred ranks, then their missing flags
+_VECTORS_A_TASK = 16  # which share one scratch array
 
 
 def without_missing(counts: Ints, x: Ranks, y: Ranks) -> tuple[Ints, Ints]:
     """The corrected counts, and how many rows are complete for each pair."""
     x_ranks, both_missing = _sums_where_missing(x, y)
-    y_ranks = x_ranks if y is x else _sums_where_missing(y, x)[0]
+    y_ranks = x_ranks
+    if y is not x:
+        y_ranks, _ = _sums_where_missing(y, x)
     flags = x.n * both_missing - np.outer(x.missing, y.missing)
     complete = x.n - x.missing[:, None] - y.missing + both_missing
     return counts - x_ranks - y_ranks.T - flags, complete
 
 
 def rows_in_common(x: Ranks, y: Ranks) -> Ints:
-    return x.n - x.missing[:, None] - y.missing + _sums_where_missing(x, y)[1]
+    _, both_missing = _sums_where_missing(x, y)
+    return x.n - x.missing[:, None] - y.missing + both_missing
 
 
 def _sums_where_missing(x: Ranks, y: Ranks) -> tuple[Ints, Ints]:
@@ -42,7 +46,7 @@ def _sums_where_missing(x: Ranks, y: Ranks) -> tuple[Ints, Ints]:
             _add_up(by_row, y.layout, y.missing, by_column)
             sums[:, group] = by_column.transpose(1, 2, 0)[:, : group.stop - group.start]
 
-    parallel_map(run, chunks(len(groups), 16))
+    parallel_map(run, chunks(len(groups), _VECTORS_A_TASK))
     return sums[0], sums[1]
 
 
@@ -65,7 +69,7 @@ def _spread(layout: Layout, missing: Ints, start: int, stop: int, by_row: Ints) 
 @kernel
 def _add_up(by_row: Ints, layout: Layout, missing: Ints, by_column: Ints) -> None:
     for column in range(len(missing)):
-        rows = column_of(layout, column)[0]
+        rows, _ = column_of(layout, column)
         sums = splat(0)
         # A column with no value at all lists no rows; its pairs have no τ anyway.
         for position in range(max(len(rows) - missing[column], 0), len(rows)):

@@ -11,11 +11,13 @@ from typing import Any
 
 from gridlab.base.jit.unrolled import Lanes, Number, Rows, unrolled
 
-# Rows of `narrow`: the tags seen in this chunk, and the sum of that count over its places.
+# Rows of `narrow`: the tags seen in this chunk; the sum of that count over its places; and how many
+# earlier keys the latest is tied with.
 TAGS, TAG_SUM, RUN = range(3)
 # Rows of `wide`: the tags seen in this merge; and the three sums that the caller wants.
 EARLIER_TAGS, INVERSIONS, TIES, KEY_SUM = range(4)
 
+# The 19 comparisons that sort eight keys, which is the fewest possible.
 _SORT_EIGHT = (
     *((0, 2), (1, 3), (4, 6), (5, 7), (0, 4), (1, 5), (2, 6), (3, 7), (0, 1), (2, 3)),
     *((4, 5), (6, 7), (2, 4), (3, 5), (1, 4), (3, 6), (1, 2), (3, 4), (5, 6)),
@@ -49,13 +51,11 @@ def _first_stages(count: int) -> Any:
 
     def step(work: Rows, low: Number, high: Number, stride: Number) -> None:
         half = range(count // 2)
-        places = [end + stride * k for end in (low, high) for k in half]
-        keys = [work[places[k]] & ~1 for k in half] + [
-            work[place] | 1 for place in places[len(half) :]
-        ]
+        left, right = [low + stride * k for k in half], [high + stride * k for k in half]
+        keys = [work[place] & ~1 for place in left] + [work[place] | 1 for place in right]
         _exchange(keys, [(k, count - 1 - k) for k in half])
         _halve(keys, count // 4)
-        for place, key in zip(places, keys, strict=True):
+        for place, key in zip(left + right, keys, strict=True):
             work[place] = key
 
     return unrolled(step)

@@ -3,19 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
 
 # The arrays of `Ranks`, as kernels take them: rows, starts, bounds, level_starts.
 Layout = tuple[Ints, Ints, Ints, Ints]
 
-_VALUES_A_BATCH = 50_000
+_VALUES_A_BATCH = 50_000  # with their sorting arrays, about 1.5 MB: a core's own cache
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,7 @@ class Ranks:
     def of(cls, fetch: Callable[[slice], Floats], p: int, n: int) -> Self:
         """Rank p columns of finite numbers and NaN, fetched a few at a time as rows of an array."""
         batches = parallel_map(lambda part: _rank(fetch(part)), chunks(p, _VALUES_A_BATCH // n))
-        rows, listed, bounds, levels, missing, minimum = map(
-            np.concatenate, zip(*batches, strict=True)
-        )
-        starts, level_starts = (np.append(0, np.cumsum(sizes)) for sizes in (listed, levels))
-        return cls(n, rows, starts, bounds, level_starts, missing, minimum)
+        return cls(n, *_joined(batches))
 
     def __len__(self) -> int:
         return len(self.missing)
@@ -58,48 +53,72 @@ class Ranks:
     @cached_property
     def listed(self) -> Ints:
         """How many rows of each column lie above its minimum or are missing."""
-        return np.diff(self.starts)
+        return self.starts[1:] - self.starts[:-1]
 
     @cached_property
     def levels(self) -> Ints:
         """Distinct values in each column, counting "missing" as one."""
-        return np.diff(self.level_starts)
+        return self.level_starts[1:] - self.level_starts[:-1]
 
-    @property
-    def sizes(self) -> Ints:
-        """How many rows each level has, column after column."""
+    def observed_sizes(self) -> Ints:
+        """How many values each level has, column after column; 0 for a level of missing ones."""
         sizes = np.empty(len(self.bounds), np.int64)
         np.subtract(self.bounds[1:], self.bounds[:-1], out=sizes[1:])
         sizes[self.level_starts[:-1]] = self.n - self.listed
+        if self.has_missing:
+            sizes[self.level_starts[1:][self.missing > 0] - 1] = 0
         return sizes
 
-    @property
-    def observed_sizes(self) -> Ints:
-        """The same, with 0 for each level of missing values."""
-        sizes = self.sizes
-        sizes[self.level_starts[1:][self.missing > 0] - 1] = 0
-        return sizes
-
-    def rows_below(self, column: int) -> Ints:
-        """For each row, how many have a smaller value; a missing value lies above them all."""
+    def listed_rows(self, column: int) -> tuple[Ints, Ints]:
+        """The rows that a column lists, and for each how many rows have a smaller value."""
+        rows = self.rows[self.starts[column] : self.starts[column + 1]]
         bounds = self.bounds[self.level_starts[column] : self.level_starts[column + 1]]
-        below = np.full(self.n, self.n if self.missing[column] == self.n else 0)
-        listed = self.rows[self.starts[column] : self.starts[column + 1]]
-        below[listed] = np.repeat(bounds[:-1] + self.n - len(listed), np.diff(bounds))
-        return below
+        at_minimum = self.n - len(rows)
+        return rows, np.repeat(at_minimum + bounds[:-1], np.diff(bounds))
+
+    def incomplete_rows(self) -> Bools:
+        """Whether some column lacks each row."""
+        incomplete = np.full(self.n, (self.missing == self.n).any())  # an empty one lists no rows
+        for stop, missing in zip(self.starts[1:], self.missing, strict=True):
+            if missing < self.n:
+                incomplete[self.rows[stop - missing : stop]] = True
+        return incomplete
 
 
-def _rank(columns: Floats) -> tuple[NDArray[Any], ...]:
-    columns = np.require(columns, float, ["C", "W"])
+class _Batch(NamedTuple):
+    """The ranks of a few columns, with lengths in place of starts."""
+
+    rows: Ints
+    listed: Ints
+    bounds: Ints
+    levels: Ints
+    missing: Ints
+    minimum: Floats
+
+
+def _rank(columns: Floats) -> _Batch:
+    columns = np.array(columns, float, order="C")  # numba would compile again for other layouts
     values, rows = np.empty(columns.shape), np.empty(columns.shape, np.int32)
     listed, levels, missing = np.empty((3, len(columns)), np.int64)
     minimum = np.empty(len(columns))
     _above_minimum(columns, rows, values, listed, missing, minimum)
-    order = np.argsort(values[:, : listed.max()])
-    ordered = np.empty(listed.sum(), np.int32)
-    bounds = np.empty(listed.sum() + len(listed), np.int32)
-    _cut_into_levels(values, rows, order, listed, ordered, bounds, levels)
-    return ordered, listed, bounds[: levels.sum()].copy(), levels, missing, minimum
+    lengths = listed.tolist()
+    order = values[:, : max(lengths)].argsort()
+    ordered = np.empty(sum(lengths), np.int32)
+    bounds = np.empty(sum(lengths) + len(lengths), np.int32)
+    count = _cut_into_levels(values, rows, order, listed, ordered, bounds, levels)
+    return _Batch(ordered, listed, bounds[:count].copy(), levels, missing, minimum)
+
+
+def _joined(batches: list[_Batch]) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
+    """The arrays of `Ranks`."""
+    whole = batches[0]
+    if len(batches) > 1:
+        whole = _Batch(*map(np.concatenate, zip(*batches, strict=True)))
+    starts, level_starts = np.zeros((2, len(whole.listed) + 1), np.int64)
+    np.add.accumulate(whole.listed, out=starts[1:])
+    np.add.accumulate(whole.levels, out=level_starts[1:])
+    return whole.rows, starts, whole.bounds, level_starts, whole.missing, whole.minimum
 
 
 @kernel
@@ -111,11 +130,11 @@ def _above_minimum(
         lowest, absent, count = np.inf, 0, 0
         for value in columns[c]:
             lowest = value if value < lowest else lowest
-            absent += value != value
+            absent += np.isnan(value)
         for row in range(columns.shape[1]):
             value = np.inf if np.isnan(columns[c, row]) else columns[c, row]
             rows[c, count], values[c, count] = row, value
-            count += value > lowest
+            count += value > lowest  # or else the next row overwrites it; there is no branch
         for rest in range(count, columns.shape[1]):
             values[c, rest] = np.inf
         listed[c], missing[c], minimum[c] = count, absent, lowest
@@ -124,7 +143,8 @@ def _above_minimum(
 @kernel
 def _cut_into_levels(
     values: Floats, rows: Ints, order: Ints, listed: Ints, ordered: Ints, bounds: Ints, levels: Ints
-) -> None:
+) -> int:
+    """Fill `ordered`, `bounds` and `levels`; returns how many bounds there are."""
     start = level = 0
     for c in range(len(values)):
         position, first_level, previous = 0, level, np.nan
@@ -136,6 +156,7 @@ def _cut_into_levels(
         bounds[level] = position
         start, level = start + position, level + 1
         levels[c] = level - first_level
+    return level
 
 
 @inlined
@@ -146,16 +167,6 @@ def column_of(layout: Layout, column: int) -> tuple[Ints, Ints]:
         rows[starts[column] : starts[column + 1]],
         bounds[level_starts[column] : level_starts[column + 1]],
     )
-
-
-@inlined
-def write_levels(rows: Ints, bounds: Ints, lowest: int, out: NDArray[Any]) -> None:
-    """Write each row's level, counting from `lowest`."""
-    for row in range(len(out)):
-        out[row] = lowest
-    for level in range(1, len(bounds)):
-        for position in range(bounds[level - 1], bounds[level]):
-            out[rows[position]] = lowest + level
 
 
 @inlined

@@ -4,6 +4,9 @@ A whole level of x leaves at once: one decrement a row in y's histogram, then on
 levels scores them all against the rows that remain. Each vector lane serves another y column.
 """
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
@@ -11,10 +14,24 @@ from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.jit.simd import BYTES, aligned_zeros, load, store
 from gridlab.base.jit.unrolled import REGISTER_BYTES
 from gridlab.base.threads import chunks
-from gridlab.core.kendall.ranks import Layout, Ranks, column_of, write_levels
+from gridlab.core.kendall.ranks import Layout, Ranks, column_of
+
+
+class Steps(NamedTuple):
+    """What the time of one column of x, against some columns of y, is made of."""
+
+    decrements: Any
+    cells: Any  # of the tables, a vector at a time
+    vectors: Any
+
+
+# Nanoseconds a step, by the bytes of a register: medians of three runs of
+# `python experiments/kernel_costs.py` on an AMD EPYC. Only their ratios matter.
+_NANOSECONDS = {64: Steps(0.53, 1.6, 190), 32: Steps(0.46, 2.8, 210)}[REGISTER_BYTES]
 
 
 def _count_type(n: int) -> type[np.integer]:
+    """A score is at most n² / 2."""
     return np.int32 if n < 2**16 else np.int64
 
 
@@ -22,11 +39,14 @@ def lanes(n: int) -> int:
     return BYTES // np.dtype(_count_type(n)).itemsize
 
 
+def steps(x: Ranks, xs: Ints, y_levels: Ints) -> Steps:
+    vectors = np.full(len(xs), math.ceil(len(y_levels) / lanes(x.n)))
+    decrements = vectors * lanes(x.n) * x.listed[xs]
+    return Steps(decrements, vectors * x.levels[xs] * y_levels.max(), vectors)
+
+
 def nanoseconds(x: Ranks, xs: Ints, y_levels: Ints) -> Floats:
-    """A fitted estimate for each column, against y columns with these numbers of levels."""
-    vectors = -(-len(y_levels) // lanes(x.n))
-    passes = (1.05 if REGISTER_BYTES == BYTES else 1.5) * x.levels[xs] * y_levels.max()
-    return vectors * (0.43 * lanes(x.n) * x.listed[xs] + passes + 100)
+    return np.dot(_NANOSECONDS, steps(x, xs, y_levels))
 
 
 def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
@@ -44,12 +64,16 @@ def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> Non
 
 @kernel
 def _histograms(layout: Layout, ys: Ints, slots: Ints, everyone: Ints) -> None:
+    """Give each row its slot in `everyone`, whose entry level · lanes + lane counts such rows."""
     for lane in range(len(ys)):
         rows, bounds = column_of(layout, ys[lane])
-        write_levels(rows, bounds, 0, slots[:, lane])
+        for row in range(len(slots)):
+            slots[row, lane] = lane
+        for level in range(1, len(bounds)):
+            for position in range(bounds[level - 1], bounds[level]):
+                slots[rows[position], lane] = level * len(ys) + lane
     for row in range(len(slots)):
         for lane in range(len(ys)):
-            slots[row, lane] = slots[row, lane] * len(ys) + lane
             everyone[slots[row, lane]] += 1
 
 

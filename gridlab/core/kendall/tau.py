@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall import merges, tables
 from gridlab.core.kendall.missing import without_missing
@@ -10,10 +10,11 @@ from gridlab.core.kendall.ranks import Ranks
 
 KERNELS = ("merges", "tables")
 
-_ROWS_A_TASK = 1e6  # of x, each against one vector of y columns
+_ROWS_A_TASK = 1e6  # of x, each against one vector of y columns: tens of milliseconds
+_LEAST_VECTORS = 4  # of x columns to a task, so that writing y's keys is a small part of it
 _MANY_LEVELS = 256  # columns with fewer go side by side, so that their tables are small
-_SET_UP = 100  # nanoseconds a row, for a second kernel
-# Below either, choosing a kernel and compiling a second would not pay.
+_SET_UP = 100  # nanoseconds a row: a second kernel writes its own copy of 32 columns
+# Below either, too little can be saved to pay for choosing a kernel and compiling a second.
 _FEW_VALUES, _FEW_ROWS = 20_000, 64
 
 
@@ -34,16 +35,14 @@ def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
     x_order, y_order = (np.lexsort((r.listed, np.minimum(r.levels, _MANY_LEVELS))) for r in (x, y))
     tasks = []
     for stop in range(len(y), 0, -width):
-        xs, ys = x_order[:stop] if y is x else x_order, y_order[max(stop - width, 0) : stop]
-        most = max(int(_ROWS_A_TASK / (1 + x.listed[xs].mean())), 4 * width)
+        xs = x_order[:stop] if y is x else x_order
+        ys = y_order[max(stop - width, 0) : stop]
+        most = max(int(_ROWS_A_TASK / (1 + x.listed[xs].mean())), _LEAST_VECTORS * width)
         tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
 
     def run(task: tuple[Ints, Ints]) -> None:
         xs, ys = task
-        by_table = np.full(len(xs), kernel == "tables")
-        if kernel is None:
-            saved = merges.nanoseconds(x, xs) - tables.nanoseconds(x, xs, y.levels[ys])
-            by_table = (saved > 0) & (saved[saved > 0].sum() > _SET_UP * x.n * (saved <= 0).any())
+        by_table = np.full(len(xs), kernel == "tables") if kernel else _suit_tables(x, xs, y, ys)
         for module, some in ((tables, xs[by_table]), (merges, xs[~by_table])):
             if len(some):
                 module.add_concordance(x, some, y, ys, counts)
@@ -53,6 +52,14 @@ def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
         place = np.argsort(x_order)
         return np.where(place[:, None] <= place, counts, counts.T)
     return counts
+
+
+def _suit_tables(x: Ranks, xs: Ints, y: Ranks, ys: Ints) -> Bools:
+    saved = merges.nanoseconds(x, xs) - tables.nanoseconds(x, xs, y.levels[ys])
+    is_quicker = saved > 0
+    if is_quicker.all() or saved[is_quicker].sum() > _SET_UP * x.n:
+        return is_quicker
+    return np.zeros(len(xs), bool)
 
 
 def tau_block(x: Ranks, y: Ranks) -> Floats:

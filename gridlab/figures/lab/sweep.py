@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, plain, shared_legend
+from gridlab.figures.style import PI0, panels, plain
 
 _STATISTICS = {"max_abs_error": "maximum absolute error", "mean_abs_error": "mean absolute error"}
 # Viridis without its pale end, which is lost on white.
@@ -50,25 +50,6 @@ def sweep_lines(
     )
     if (table[list(statistics)] == 0).any(axis=None):
         figure.supxlabel("▼ no error: every replicate was solved or clipped alike", fontsize=9)
-    return figure
-
-
-def sweep_comparison(sweep: pd.DataFrame) -> Figure:
-    """Every method side by side: its largest error over r, and its use of the solver."""
-    cases = sweep["case"].unique()
-    figure, axes = panels(2, len(cases), (2.3, 2.6), sharex=True, sharey="row")
-    for (top, bottom), case in zip(axes.T, cases, strict=True):
-        by_method = sweep[sweep["case"] == case].groupby("method", sort=False)
-        for k, (method, table) in enumerate(by_method):
-            line = table.groupby("pi0").agg({"max_abs_error": "max", "solver_share": "mean"})
-            style = {"color": COLOURS[k], "marker": MARKERS[k], "markersize": 6 - 1.2 * k}
-            top.plot(line["max_abs_error"].where(line["max_abs_error"] > 0), label=method, **style)
-            bottom.plot(100 * line["solver_share"], **style)
-        top.set(title=case, yscale="log")
-        bottom.set(xlabel=PI0, xlim=(0, 1))
-    axes[0, 0].set_ylabel("maximum absolute error")
-    axes[1, 0].set_ylabel("replicates solved (%)")
-    shared_legend(figure)
     return figure
 
 

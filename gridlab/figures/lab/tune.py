@@ -15,7 +15,7 @@ from gridlab.figures.style import (
     shared_legend,
 )
 
-_RULES = {
+RULE_STYLES = {
     "abd": ("c · ABD", ORANGE, "s"),
     "reach": ("c · exact reach", BLUE, "o"),
     "pi0": (r"$\pi_0$ ≤ c", PURPLE, "v"),
@@ -40,7 +40,7 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             by_size.plot(line["bytes"] / 1e3, line["max_abs_error"], label=label, **style)
             others = ours[ours["placement"] == placement]
             by_share.plot(100 * others["solver_share"], others["max_abs_error"], ls="", **style)
-        for rule, (name, colour, marker) in _RULES.items():
+        for rule, (name, colour, marker) in RULE_STYLES.items():
             line = table[(table["placement"] == "paper") & (table["rule"] == rule)]
             line = line[line["max_abs_error"] > 1e-12]  # else it interpolates nothing
             style = {"color": colour, "marker": marker, "markersize": 6 if rule == "abd" else 3.5}
@@ -59,25 +59,4 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
         by_share.set(xlabel="queries solved (%)")
     figure.supylabel("worst error" + " / sampling error" * is_relative, fontsize=11)
     shared_legend(figure, columns=3 if len(cases) == 1 else 6)
-    return figure
-
-
-def constants_figure(constants: pd.DataFrame) -> Figure:
-    cases = list(constants[constants["signs"] == "both"].groupby("case", sort=False))
-    figure, axes = panels(2, len(cases), (2.3, 2.5), sharex=True, sharey="row")
-    for (top, bottom), (case, table) in zip(axes.T, cases, strict=True):
-        for rule, (name, colour, _) in _RULES.items():
-            line = table[table["rule"] == rule].set_index("boundary")
-            style = {"color": colour, "linewidth": 3.5 if rule == "abd" else 1.5}
-            top.semilogy(
-                line["max_abs_error"].where(line["max_abs_error"] > 1e-12), label=name, **style
-            )
-            bottom.plot(100 * line["solver_share"], **style)
-        for ax in (top, bottom):
-            ax.axvline(0.9, color=GREY, linestyle=":", label="the paper's c = 0.9")
-        top.set_title(case)
-        bottom.set_xlabel("boundary constant c")
-    axes[0, 0].set_ylabel("largest error in the sweep")
-    axes[1, 0].set_ylabel("replicates solved (%)")
-    shared_legend(figure)
     return figure

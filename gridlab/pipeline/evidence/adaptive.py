@@ -7,7 +7,7 @@ from gridlab.base.threads import blas_threads
 from gridlab.core.evidence.shrinkage import Likelihoods, learn_prior, posterior_means
 from gridlab.pipeline.evidence.batches import Batch, Evidence
 
-_PAIRS_THAT_TEACH = 30_000
+_PAIRS_THAT_TEACH = 30_000  # a sample of this size has 700 pairs for each of the prior's bumps
 
 
 def adaptive_matrix(evidence: Evidence) -> Floats:

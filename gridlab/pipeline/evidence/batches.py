@@ -1,11 +1,8 @@
 """The pairs of a finished estimate, in batches that each know their trials."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self, TypeVar
-
-import pandas as pd
+from typing import Any, TypeVar
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.progress import track
@@ -13,52 +10,16 @@ from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.variables import Pairs
 from gridlab.core.evidence.margins import Margins, room
 from gridlab.core.evidence.trials import Trials
-from gridlab.core.kendall.ranks import Ranks
-from gridlab.pipeline.column_types import Typed, pairs_by_case
-from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.tiles import Block, Blocks, tile_places
+from gridlab.pipeline.column_types import pairs_by_case
+from gridlab.pipeline.evidence.sides import Side
+from gridlab.pipeline.tiles import tile_places
 
 Result = TypeVar("Result")
 
-_PAIRS_A_BATCH = 8192
+_PAIRS_A_BATCH = 8192  # adaptive shrinkage holds 81 likelihoods a pair, which are then 3 MB
 
 
-@dataclass(frozen=True)
-class Kept:
-    """What a fit keeps of its table: each column's ties; and its ranks, if values are missing."""
-
-    labels: pd.Index
-    spans: list[slice]
-    blocks: Sequence[tuple[Typed, Ranks | None]]
-
-    @classmethod
-    def of(cls, blocks: Blocks, with_ranks: bool) -> Self:
-        ranks = (blocks.block(k).ranks if with_ranks else None for k in range(len(blocks.spans)))
-        return cls(blocks.columns.labels, blocks.spans, list(zip(blocks.typed, ranks, strict=True)))
-
-    def block(self, index: int) -> tuple[Typed, Ranks | None]:
-        return self.blocks[index]
-
-
-@dataclass(frozen=True)
-class Remade:
-    """The same from a table that is still at hand, one block at a time."""
-
-    columns: Columns
-    types: list[str]
-    spans: list[slice]
-    with_ranks: bool
-
-    @property
-    def labels(self) -> pd.Index:
-        return self.columns.labels
-
-    def block(self, index: int) -> tuple[Typed, Ranks | None]:
-        block = Block.of(self.columns[self.spans[index]], self.types[self.spans[index]])
-        return block.typed, block.ranks if self.with_ranks else None
-
-
-@dataclass(frozen=True)
+@dataclass
 class Batch:
     """Pairs of one case. Pair k is entry (i[k], j[k]) of the whole matrix."""
 
@@ -69,29 +30,29 @@ class Batch:
     r: Floats
     margins: tuple[Margins, Margins]
     origin: tuple[int, int]  # of their tile
+    _trials: Trials | None = None
 
     def __getitem__(self, part: Any) -> "Batch":
         parts = {name: getattr(self, name)[part] for name in ("pairs", "i", "j", "tau", "r")}
-        return replace(self, **parts)
+        return replace(self, **parts, _trials=self._trials and self._trials[part])
 
-    @cached_property
+    @property
     def trials(self) -> Trials:
-        i, j = self.i - self.origin[0], self.j - self.origin[1]
-        return Trials(room(*self.margins, i, j), self.tau)
+        """Counted on first use, so that pairs which are dropped before it cost nothing."""
+        if self._trials is None:
+            i, j = self.i - self.origin[0], self.j - self.origin[1]
+            self._trials = Trials(room(*self.margins, i, j), self.tau)
+        return self._trials
 
 
 @dataclass(frozen=True)
 class Evidence:
-    x: Kept | Remade
-    y: Kept | Remade  # x itself, for one table
+    """All that the data say of each pair of a column of x and a column of y."""
+
+    x: Side
+    y: Side  # x itself, for one table
     tau: Any  # arrays, or datasets on disk
     pointwise: Any
-
-    @classmethod
-    def of(cls, x: Blocks, y: Blocks, tau: Floats, pointwise: Floats) -> Self:
-        with_ranks = bool(x.missing.any() or y.missing.any())
-        kept = Kept.of(x, with_ranks)
-        return cls(kept, kept if y is x else Kept.of(y, with_ranks), tau, pointwise)
 
     @property
     def symmetric(self) -> bool:
@@ -104,12 +65,12 @@ class Evidence:
 
     def _batches(self, a: int, b: int) -> Iterator[Batch]:
         rows, columns = self.x.spans[a], self.y.spans[b]
-        x = self.x.block(a)
-        y = x if self.symmetric and a == b else self.y.block(b)
-        x_margins = Margins.of(x[0].ties, x[1])
-        margins = x_margins, x_margins if y is x else Margins.of(y[0].ties, y[1])
+        x = self.x.profile(a)
+        y = x if self.symmetric and a == b else self.y.profile(b)
+        x_margins = Margins.of(x.typed.ties, x.places)
+        margins = x_margins, x_margins if y is x else Margins.of(y.typed.ties, y.places)
         tau, r = self.tau[rows, columns], self.pointwise[rows, columns]
         origin = rows.start, columns.start
-        for pairs, i, j in pairs_by_case(x[0], y[0]):
+        for pairs, i, j in pairs_by_case(x.typed, y.typed):
             whole = Batch(pairs, i + origin[0], j + origin[1], tau[i, j], r[i, j], margins, origin)
             yield from (whole[part] for part in chunks(len(pairs), _PAIRS_A_BATCH))

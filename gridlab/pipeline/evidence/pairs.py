@@ -1,6 +1,7 @@
 """A row for each pair: its sample size, estimate, interval and test."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,15 @@ from gridlab.errors import InputError, number_in
 from gridlab.pipeline.evidence.batches import Batch, Evidence
 from gridlab.pipeline.inverter import Inverter
 
-_FOR_LIMITS = Inverter.of("series", tol=1e-5, r_max=1.0)
-_BYTES_A_ROW = 250
-_P_EDGES = np.append(0, np.geomspace(1e-15, 1, 1501))
+_FOR_LIMITS = Inverter.of("series", tol=1e-5, r_max=1.0)  # far finer than any interval is wide
+_BYTES_A_ROW = 250  # nine numbers, three times over: in batches, stacked and sorted
+_P_EDGES = np.append(0, np.geomspace(1e-15, 1, 1501))  # a hundred bins to a decade
+
+
+class _Cutoff(NamedTuple):
+    largest_p: float  # above which no q is small enough
+    tests: int
+    below: int  # how many have a p up to that
 
 
 def check_levels(confidence: float, max_q: float | None) -> None:
@@ -28,24 +35,25 @@ def check_levels(confidence: float, max_q: float | None) -> None:
 def pair_table(evidence: Evidence, confidence: float, max_q: float | None) -> pd.DataFrame:
     """Every pair, in the matrix's order; or those with q ≤ max_q, never holding the rest."""
     check_levels(confidence, max_q)
-    size = len(evidence.x.labels) * len(evidence.y.labels) // (1 + evidence.symmetric)
-    largest_p, total, size = (None, None, size) if max_q is None else _cutoff(evidence, max_q)
-    require_memory(
-        f"a table of {size:,} pairs", _BYTES_A_ROW * size, "set or lower max_q (--max-q)"
-    )
-    parts = evidence.map(partial(_rows, confidence=confidence, largest_p=largest_p))
+    cutoff = None if max_q is None else _cutoff(evidence, max_q)
+    entries = len(evidence.x.labels) * len(evidence.y.labels)
+    every_pair = entries // 2 if evidence.symmetric else entries
+    size = cutoff.below if cutoff else every_pair
+    remedy = "set or lower max_q (--max-q)"
+    require_memory(f"a table of {size:,} pairs", _BYTES_A_ROW * size, remedy)
+    parts = evidence.map(partial(_rows, confidence=confidence, cutoff=cutoff))
     rows = np.hstack([np.empty((8, 0)), *parts])
     if evidence.symmetric:
-        rows[:2] = np.sort(rows[:2], axis=0)
+        rows[:2] = np.sort(rows[:2], axis=0)  # i before j
     order = np.argsort(rows[0] * len(evidence.y.labels) + rows[1], kind="stable")
-    i, j, n, *values = rows[:, order]
+    i, j, n, tau, r, low, high, p = rows[:, order]
     table = pd.DataFrame(
         {
             "x": evidence.x.labels[i.astype(int)],
             "y": evidence.y.labels[j.astype(int)],
             "n": n.astype(int),
-            **dict(zip(("tau", "r", "low", "high", "p"), values, strict=True)),
-            "q": q_values(values[-1], total),
+            **{"tau": tau, "r": r, "low": low, "high": high, "p": p},
+            "q": q_values(p, cutoff.tests if cutoff else None),
         }
     )
     return table if max_q is None else table[table["q"] <= max_q].reset_index(drop=True)
@@ -64,18 +72,20 @@ def p_values(batch: Batch) -> Floats:
     return np.where(np.isnan(batch.r), np.nan, batch.trials.p_values())
 
 
-def _cutoff(evidence: Evidence, max_q: float) -> tuple[float, int, int]:
-    """From a histogram: a p above which no q is at most `max_q`; all tests, and those below it."""
+def _cutoff(evidence: Evidence, max_q: float) -> _Cutoff:
+    """From a histogram of p, in a pass of its own: keeping each p would take a whole matrix."""
     histograms = evidence.map(lambda batch: np.histogram(p_values(batch), _P_EDGES)[0])
-    at_most = np.cumsum(sum(histograms, np.zeros(len(_P_EDGES) - 1, int)))
-    last = np.flatnonzero(_P_EDGES[:-1] * at_most[-1] <= max_q * at_most)[-1]
-    return float(_P_EDGES[last + 1]), int(at_most[-1]), int(at_most[last])
+    at_most = np.cumsum(sum(histograms, np.zeros(len(_P_EDGES) - 1, np.int64)))
+    tests = int(at_most[-1])
+    last = np.flatnonzero(_P_EDGES[:-1] * tests <= max_q * at_most)[-1]
+    return _Cutoff(float(_P_EDGES[last + 1]), tests, int(at_most[last]))
 
 
-def _rows(batch: Batch, confidence: float, largest_p: float | None) -> Floats:
+def _rows(batch: Batch, confidence: float, cutoff: _Cutoff | None) -> Floats:
     p = p_values(batch)
-    if largest_p is not None:
-        batch, p = batch[p <= largest_p], p[p <= largest_p]
+    if cutoff:
+        kept = p <= cutoff.largest_p
+        batch, p = batch[kept], p[kept]
     limits = intervals(batch, confidence)
     return np.array([batch.i, batch.j, batch.trials.room.n, batch.tau, batch.r, *limits, p])
 
@@ -89,4 +99,5 @@ def intervals(batch: Batch, confidence: float) -> tuple[Floats, Floats]:
 def _limit(batch: Batch, position: Floats) -> Floats:
     tau = position * bridge.reach(batch.pairs, position)
     tau[np.isnan(batch.r)] = np.nan
-    return _FOR_LIMITS(batch.pairs, tau)[0]
+    r, _ = _FOR_LIMITS(batch.pairs, tau)
+    return r

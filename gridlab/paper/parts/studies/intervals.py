@@ -1,97 +1,30 @@
-"""Sparse tables with a known truth: what the intervals cover, and which matrix comes closest."""
+"""What the intervals cover; and the sampling error beside the interpolation error."""
 
 import itertools
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
+from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Floats
 from gridlab.base.progress import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import CASES, GRID_CASES, KINDS, Pairs
-from gridlab.core.evidence.margins import Margins
+from gridlab.core.evidence.margins import Margins, Places
 from gridlab.core.simulate import simulate
-from gridlab.errors import GridlabWarning
-from gridlab.estimator import latent_correlation
+from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, panels, shared_legend
 from gridlab.lab.samples import matched_tau
 from gridlab.lab.sampling import sampling_error
 from gridlab.lab.subject import Subject
+from gridlab.paper.part import Part, Picture
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.evidence.batches import Batch
 from gridlab.pipeline.evidence.pairs import intervals
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.tiles import Block
 
-SETTINGS: dict[str, Any] = {"columns": 80, "tables": 2, "replicates": 1000, "seed": 0}
-
-DESIGNS = ("independent", "blocks", "chain", "negative chain")
-
-
-@contextmanager
-def expecting_weak_data() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GridlabWarning)
-        yield
-
-
-def truth_of(design: str, p: int) -> Floats:
-    """Blocks of 8 with r = 0.6, or a chain whose neighbours have r = ±0.7."""
-    place = np.arange(p)
-    if design == "blocks":
-        return 0.4 * np.eye(p) + 0.6 * (place[:, None] // 8 == place // 8)
-    neighbours = {"independent": 0.0, "chain": 0.7, "negative chain": -0.7}[design]
-    return neighbours ** np.abs(place[:, None] - place)
-
-
-def sparse_table(truth: Floats, n: int, rng: np.random.Generator, rarest: float = 0.02) -> Floats:
-    """Counts whose prevalence is log-uniform from `rarest` to 80%."""
-    prevalence = np.exp(rng.uniform(np.log(rarest), np.log(0.8), len(truth)))
-    values = simulate(n, "truncated", truth, pi0=list(1 - prevalence), transform="exp", seed=rng)
-    return np.ceil(10 * values)
-
-
-def matrix_errors() -> pd.DataFrame:
-    """Each estimate's root mean square error, and the coverage of the 95% intervals."""
-    rng, p, rows = np.random.default_rng(SETTINGS["seed"]), SETTINGS["columns"], []
-    cells = [
-        *itertools.product(DESIGNS, (100, 500), (0.02, 0.05, 0.15, 0.4)),
-        *itertools.product(DESIGNS, [20_000], [0.02]),
-    ]
-    upper = np.triu_indices(p, 1)
-    for (design, n, rarest), _ in track(
-        list(itertools.product(cells, range(SETTINGS["tables"]))), "sparse tables"
-    ):
-        truth = truth_of(design, p)
-        X = sparse_table(truth, n, rng, rarest)
-        with expecting_weak_data(), np.errstate(all="ignore"):
-            fit, shuffled = (latent_correlation(t) for t in (X, rng.permuted(X, axis=0)))
-            adaptive = latent_correlation(X, shrinkage="adaptive").R
-            spearman = np.corrcoef(rankdata(X, axis=0).T)
-        estimates = {"pointwise": fit.pointwise, "repaired": fit.R, "spearman": spearman}
-        pairs, true = fit.pairs(), truth[upper]
-        rows.append(
-            {"design": design, "n": n, "rarest": rarest}
-            | {name: _rms(m - truth) for name, m in (estimates | {"adaptive": adaptive}).items()}
-            | {
-                "adaptive_from_pointwise": _rms(adaptive - fit.pointwise),
-                "mean_from_pointwise": np.nanmean(np.abs(adaptive - fit.pointwise)[upper]),
-                "coverage": ((pairs["low"] <= true) & (true <= pairs["high"]))[
-                    pairs["r"].notna()
-                ].mean(),
-                "shuffled_discoveries": len(shuffled.pairs(max_q=0.05)),
-            }
-        )
-    return pd.DataFrame(rows).groupby(["design", "n", "rarest"], sort=False).mean().reset_index()
-
-
-def _rms(differences: Floats) -> float:
-    """Over the pairs that are defined."""
-    return float(np.sqrt(np.nanmean(differences[np.triu_indices(len(differences), 1)] ** 2)))
+SETTINGS = {"replicates": 1000, "seed": 0}
 
 
 def coverage() -> pd.DataFrame:
@@ -141,12 +74,15 @@ def matched_intervals(case: str, x: Floats, y: Floats) -> Floats:
         for kind, side in zip(case, (x, y), strict=True)
     )
     tau, found = matched_tau(x.T, y.T), []
-    margins = Margins.of(a.typed.ties, a.ranks), Margins.of(b.typed.ties, b.ranks)
+    x_margins, y_margins = (
+        Margins.of(side.typed.ties, Places.of(side.ranks, side.typed.ties, np.ones(len(x), bool)))
+        for side in (a, b)
+    )
     for (rows, xs), (columns, ys) in itertools.product(a.typed.groups, b.typed.groups):
         both, i, j = np.intersect1d(rows, columns, return_indices=True)
         pairs = Pairs(xs, ys, i, j)
-        r = Inverter.of("auto")(pairs, tau[both], shared=True)[0]
-        batch = Batch(pairs, both, both, tau[both], r, margins, (0, 0))
+        r, _ = Inverter.of("series")(pairs, tau[both])
+        batch = Batch(pairs, both, both, tau[both], r, (x_margins, y_margins), (0, 0))
         found.append(intervals(batch[~np.isnan(r)], 0.95))
     return np.hstack(found)
 
@@ -168,3 +104,65 @@ def errors_side_by_side() -> pd.DataFrame:
                 | {"sampling_error": sampling[error.argmax()], "share": np.max(error / sampling)}
             )
     return pd.DataFrame(rows)
+
+
+def coverage_figure(coverage: pd.DataFrame) -> Figure:
+    """A panel for each setting, with the ten cases along it and a marker for each true r."""
+    settings = list(coverage.groupby(["n", "missing", "pi0"], sort=False))
+    figure, axes = panels(2, len(settings), (2.1, 2.7), sharex=True, sharey="row")
+    for (top, bottom), ((n, missing, pi0), table) in zip(axes.T, settings, strict=True):
+        for k, (r, line) in enumerate(table.groupby("r")):
+            style = {"color": COLOURS[k], "marker": MARKERS[k], "markersize": 4, "ls": ""}
+            top.plot(line["case"], 100 * line["coverage"], label=f"true $r$ = {r:g}", **style)
+            bottom.plot(line["case"], line["width"], **style)
+        top.axhline(95, color=GREY, linewidth=1)
+        gaps = f"\n{missing:.0%} missing" if missing else ""
+        top.set_title(rf"n = {n}, $\pi_0$ = {pi0:g}" + gaps, fontsize=10)
+        bottom.tick_params("x", rotation=90)
+    axes[0, 0].set_ylabel("coverage (%)")
+    axes[1, 0].set(ylabel="median width", ylim=(0, None))
+    shared_legend(figure)
+    return figure
+
+
+def side_by_side_figure(errors: pd.DataFrame) -> Figure:
+    cases = errors.groupby("case", sort=False)
+    figure, axes = panels(1, len(cases), (2.3, 3.0), sharey=True)
+    for ax, (case, table) in zip(axes.flat, cases, strict=True):
+        lines: Any = table.groupby("n")
+        for k, (n, line) in enumerate(lines):
+            label = f"sampling, n = {n:,}"
+            ax.semilogy(line["pi0"], line["sampling_error"], color=COLOURS[k], label=label)
+        ax.plot(line["pi0"], line["interpolation_error"], "k.-", label="MLBD on the paper's grid")
+        ax.set(title=case, xlabel=PI0, xlim=(0, 1))
+    axes[0, 0].set_ylabel("error in $r$")
+    shared_legend(figure)
+    return figure
+
+
+PART = Part(
+    "intervals",
+    "Intervals, and the sampling error",
+    lambda data: {
+        "coverage.csv": coverage(),
+        "sampling_error.csv": errors_side_by_side(),
+    },
+    (
+        Picture(
+            "coverage",
+            "Coverage and width of the 95% intervals, in 1,000 samples a point in the first "
+            "two panels and 250 in the others.",
+            coverage_figure,
+            ("coverage.csv",),
+        ),
+        Picture(
+            "sampling_error",
+            "The worst interpolation error for |r| ≤ 0.9, and the sampling error at that r. "
+            "Grid density matters only where the black line nears a coloured one.",
+            side_by_side_figure,
+            ("sampling_error.csv",),
+        ),
+    ),
+    SETTINGS,
+    place=72,
+)

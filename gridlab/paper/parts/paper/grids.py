@@ -1,16 +1,43 @@
-"""The paper's Figures 1 and 2: the function to be interpolated, and the interpolation."""
+"""The method itself: its grids, and Figures 1 and 2."""
 
 import itertools
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from gridlab.core import bridge
+from gridlab.core.bridge.variables import Pairs
 from gridlab.figures.style import BLUE, GREY, PI0, TAU, VERMILION
+from gridlab.grids.grid import checksum, stored_size
+from gridlab.grids.presets import load_grid
+from gridlab.grids.spec import PRESETS
+from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.compare import Stable
+from gridlab.paper.part import Part, Picture, Tables
 
 
-def inverse_bridge(surface: pd.DataFrame) -> Figure:
+def _grids(data: Path) -> Tables:
+    grids = [load_grid(name) for name in PRESETS]
+    rows = [(grid.name, stored_size(grid), checksum(grid)) for grid in grids]
+    table = pd.DataFrame(rows, columns=["grid", "bytes", "checksum"])
+    return {"grids.csv": table, "inverse_bridge.csv.gz": _inverse_surface()}
+
+
+def _inverse_surface() -> pd.DataFrame:
+    """F⁻¹(τ, π₀) for a truncated and a continuous variable, with Δ: the paper's Figure 1."""
+    pi0, tau = np.linspace(0.01, 0.99, 50), np.linspace(-1, 1, 81)
+    pairs = Pairs.of("TC", pi0, pi0)
+    r = bridge.solve(pairs, np.tile(tau, (len(pi0), 1)), bridge.R_MAX)
+    delta = pairs.x.edges[pairs.x.starts[:-1] + 1]
+    by_pi0 = {"pi0": np.repeat(pi0, len(tau)), "delta": np.repeat(delta, len(tau))}
+    return pd.DataFrame({**by_pi0, "tau": np.tile(tau, len(pi0)), "r": r.ravel()})
+
+
+def _figure_1(surface: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(10, 4.4))
     left: Any = figure.add_axes((0.0, 0.04, 0.52, 0.92), projection="3d")
     r = surface.pivot(index="pi0", columns="tau", values="r")
@@ -32,7 +59,7 @@ def inverse_bridge(surface: pd.DataFrame) -> Figure:
     return figure
 
 
-def interpolation_cells() -> Figure:
+def _figure_2() -> Figure:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     _cell(left, "Bilinear", np.eye(2), np.array([0.62, 0.4]))
@@ -75,3 +102,37 @@ def _cell(ax: Any, title: str, projection: Any, point: Any) -> None:
     ax.set(title=title, aspect="equal")
     ax.margins(0.14)
     ax.set_axis_off()
+
+
+def _claims() -> Iterator[Claim]:
+    yield Claim(
+        "S1",
+        "Size of the grid, bytes",
+        5e6,
+        "at most",
+        "grids.csv",
+        statistic("bytes", grid="paper"),
+    )
+
+
+PART = Part(
+    "grids",
+    "The method",
+    _grids,
+    (
+        Picture(
+            "figure1_inverse_bridge",
+            "Figure 1. The inverse bridge function, and the latent cutoff.",
+            _figure_1,
+            ("inverse_bridge.csv.gz",),
+        ),
+        Picture(
+            "figure2_interpolation",
+            "Figure 2. Multilinear interpolation in one cell.",
+            _figure_2,
+        ),
+    ),
+    place=10,
+    stable={"grids.csv": Stable(0.04, ignore=("checksum",))},
+    claims=_claims,
+)

@@ -1,6 +1,8 @@
-"""The paper's comparisons on real data (sections 4.1.2 and 4.1.3), and with its archived sweep."""
+"""Each method's error on QMP, AGP and TCGA: the paper's section 4.1.2."""
 
-from typing import Any
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,15 +11,19 @@ from gridlab.base.threads import blas_threads
 from gridlab.core.bridge.variables import KINDS, Pairs, Variables
 from gridlab.core.nearest import nearest
 from gridlab.grids.boundary import abd
-from gridlab.network.spring import spring
-from gridlab.paper.datasets import Dataset
+from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.compare import Stable
+from gridlab.paper.datasets import DATASETS, Dataset, load_dataset
+from gridlab.paper.part import Part, Tables
+from gridlab.paper.published import SETTINGS
 from gridlab.pipeline.counts import pair_counts, tally
 from gridlab.pipeline.functions import kendall_tau
 from gridlab.pipeline.inverter import Inverter
 
-SETTINGS: dict[str, Any] = {"r_max": 0.99, "shrinkage": 0.01}
-SPRING_SETTINGS: dict[str, Any] = {**SETTINGS, "subsamples": 50, "threshold": 0.1, "seed": 0}
-LAMBDA_PATHS: dict[str, Any] = {"fixed": np.geomspace(0.6, 0.006, 50), "data-driven": 50}
+
+def _real_data(data: Path) -> Tables:
+    datasets = {name: load_dataset(name, data) for name in DATASETS}
+    return {"real_data.csv": pd.concat(itertools.starmap(accuracy, datasets.items()))}
 
 
 def accuracy(name: str, data: Dataset) -> pd.DataFrame:
@@ -69,37 +75,37 @@ def accuracy(name: str, data: Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def spring_comparison(qmp: Dataset) -> pd.DataFrame:
-    """SPRING's weights with MLBD against those with ORG, on the same subsamples."""
-    rows = []
-    for path, lambdas in LAMBDA_PATHS.items():
-        org, mlbd = (
-            spring(qmp.table, qmp.types, method, lambdas=lambdas, **SPRING_SETTINGS)
-            for method in ("org", "mlbd")
-        )
-        difference = np.abs(np.asarray(org.weights) - np.asarray(mlbd.weights))
-        rows.append(
-            {
-                "path": path,
-                "max_abs_difference": difference.max(),
-                "mean_abs_difference": difference.mean(),
-                "lambda_org": org.selected_lambda,
-                "lambda_mlbd": mlbd.selected_lambda,
-                "edges_org": len(org.edges),
-                "edges_mlbd": len(mlbd.edges),
-            }
-        )
-    return pd.DataFrame(rows)
-
-
-def compare_sweeps(ours: pd.DataFrame, archived: pd.DataFrame) -> pd.DataFrame:
-    """Cell by cell; `matches` if the largest errors agree within max(5e-5, 5%)."""
-    keys, rounding = ["case", "r", "pi0", "method"], {"r": 6, "pi0": 6}
-    both = ours.round(rounding).merge(
-        archived.round(rounding), on=keys, suffixes=("", "_published")
+def _claims() -> Iterator[Claim]:
+    by_data = {"QMP": (0, 6e-4, 8.0e-5), "AGP": (0, 6e-4, 7.3e-5), "TCGA": (6, 5e-4, 1.1e-5)}
+    measures = (
+        ("pairs beyond the boundary", "beyond_boundary", "equal"),
+        ("largest error of MLBD", "max_abs_error", "within 10%"),
+        ("mean error of MLBD", "mean_abs_error", "within 10%"),
     )
-    published = both["max_abs_error_published"]
-    difference = both["max_abs_error"] - published
-    matches = difference.abs() <= np.maximum(5e-5, 0.05 * published)
-    # The archive is the authors' to distribute, so it is not copied into the result.
-    return both[[*keys, "max_abs_error"]].assign(difference=difference.round(5), matches=matches)
+    for data, values in by_data.items():
+        for value, (text, column, rule) in zip(values, measures, strict=True):
+            ours = statistic(column, data=data, method="MLBD")
+            yield Claim("4.1.2", f"{data}, {text}", value, rule, "real_data.csv", ours)
+    for method, value in (("ORG", 0.8183), ("MLBD", 0.8186)):
+        ours = statistic("sigma_max", data="QMP", method=method)
+        yield Claim("4.1.3", f"σ_max with {method}", value, "within 0.01%", "real_data.csv", ours)
+
+
+def _headline(tables: Tables) -> str:
+    worst = tables["real_data.csv"].groupby("method")["max_abs_error"].max()
+    return (
+        f"On the three real data sets the paper's MLBD errs by at most {worst['MLBD']:.1e}, "
+        f"and gridlab's AUTO grid by {worst['AUTO']:.1e}."
+    )
+
+
+PART = Part(
+    "real-data",
+    "Accuracy on real data",
+    _real_data,
+    settings=SETTINGS,
+    place=80,
+    headline=_headline,
+    stable={"real_data.csv": Stable(atol=1e-8)},
+    claims=_claims,
+)

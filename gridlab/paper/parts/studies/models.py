@@ -1,20 +1,23 @@
 """True and false edges of each rule, and sparse CCA's weights, where the truth is known."""
 
 import itertools
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Bools, Floats
 from gridlab.base.progress import track
 from gridlab.cca.fit import sparse_cca
 from gridlab.core.simulate import simulate
+from gridlab.figures.style import COLOURS, panels, shared_legend
 from gridlab.network.spring import spring
-from gridlab.paper.studies.sparse import expecting_weak_data, truth_of
+from gridlab.paper.part import Part, Picture, Tables
+from gridlab.paper.simulations import expecting_weak_data, truth_of
 
 SETTINGS: dict[str, Any] = {"fdr": 0.1, "seeds": 10, "stars_seeds": 3, "stars_subsamples": 20}
-
 # Each graph's variables and rows. Noise has 50% zeros, the rare taxa 95%, and all else 40%.
 GRAPHS = {
     "noise": (60, 120),
@@ -26,6 +29,16 @@ GRAPHS = {
     "hub": (48, 400),
     "lattice": (49, 400),
 }
+
+
+def _simulations(data: Path) -> Tables:
+    rows = [
+        {"method": name.upper()} | canonical_recovery(seed, criterion=name)
+        for name in ("bic1", "bic2")
+        for seed in range(SETTINGS["seeds"])
+    ]
+    recovery = pd.DataFrame(rows).groupby("method").mean().reset_index()
+    return {"false_edges.csv": false_edges(), "cca_recovery.csv": recovery}
 
 
 def draw(graph: str, seed: int) -> tuple[Floats, Bools]:
@@ -94,3 +107,35 @@ def canonical_recovery(seed: int, **settings: Any) -> dict[str, float]:
         "true_correlation": u @ across @ v / np.sqrt((u @ within @ u) * (v @ within @ v)),
         "weights": np.count_nonzero(u) + np.count_nonzero(v),
     }
+
+
+def edges_figure(edges: pd.DataFrame) -> Figure:
+    figure, ((found, false),) = panels(1, 2, (3.8, 3.6), sharey=True)
+    for k, (method, table) in enumerate(edges.groupby("method", sort=False)):
+        places = np.arange(len(table)) + 0.4 * k - 0.2
+        found.barh(places, 100 * table["power"], 0.38, color=COLOURS[1 - k], label=method)
+        bars = false.barh(places, 100 * table["false_share"], 0.38, color=COLOURS[1 - k])
+        false.bar_label(bars, [f"{count:.1f}" for count in table["false"]], fontsize=8, padding=2)
+    found.set_yticks(range(len(table)), table["graph"])
+    found.set(xlabel="true edges found (%)", xlim=(0, 100))
+    false.set(xlabel="edges that are false (%, and how many)", xlim=(0, 115))
+    found.invert_yaxis()
+    shared_legend(figure)
+    return figure
+
+
+PART = Part(
+    "models",
+    "Networks and sparse CCA, where the truth is known",
+    _simulations,
+    (
+        Picture(
+            "false_edges",
+            "StARS (3 seeds) and the conditional tests at q ≤ 0.1 (10 seeds).",
+            edges_figure,
+            ("false_edges.csv",),
+        ),
+    ),
+    SETTINGS,
+    place=76,
+)

@@ -1,4 +1,4 @@
-"""The paper's simulation, and the authors' archived run of it."""
+"""The paper's simulation: Figures 3 and S1 to S5."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
@@ -7,15 +7,14 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from gridlab.core.bridge.variables import GRID_CASES
-from gridlab.figures.lab.sweep import sweep_comparison, sweep_lines
+from gridlab.figures.lab.sweep import sweep_lines
+from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, shared_legend
 from gridlab.lab.sweep import SweepSpec, sweep
 from gridlab.paper.claims import Claim, statistic
-from gridlab.paper.compare import Stable
-from gridlab.paper.datasets import load_archived_sweep
 from gridlab.paper.part import Part, Picture, Tables
-from gridlab.paper.studies import real_data
 
 _METHODS = ("ml", "mlbd", "auto")
 _ON_THE_TEXT = "paper.md#the-text-and-the-archived-run"
@@ -33,19 +32,33 @@ def _sweep(data: Path) -> Tables:
     }
 
 
-def _archive(data: Path) -> Tables:
-    archived = load_archived_sweep(data)
-    return {"sweep_against_archive.csv": real_data.compare_sweeps(sweep(), archived)}
-
-
-def _sweep_picture(name: str, case: str, *statistics: str) -> Picture:
+def _picture(name: str, case: str, *statistics: str) -> Picture:
     kinds = " and ".join(statistic.partition("_")[0] for statistic in statistics)
     caption = f"Figure {name}. {case}: {kinds} error against ORG over 100 replicates of n = 100."
     draw = partial(sweep_lines, case=case, statistics=statistics)
     return Picture(f"figure{name}_{case}", caption, draw, ("sweep.csv",))
 
 
-def _sweep_claims() -> Iterator[Claim]:
+def _side_by_side(sweep: pd.DataFrame) -> Figure:
+    """Every method side by side: its largest error over r, and its use of the solver."""
+    cases = sweep["case"].unique()
+    figure, axes = panels(2, len(cases), (2.3, 2.6), sharex=True, sharey="row")
+    for (top, bottom), case in zip(axes.T, cases, strict=True):
+        by_method = sweep[sweep["case"] == case].groupby("method", sort=False)
+        for k, (method, table) in enumerate(by_method):
+            line = table.groupby("pi0").agg({"max_abs_error": "max", "solver_share": "mean"})
+            style = {"color": COLOURS[k], "marker": MARKERS[k], "markersize": 6 - 1.2 * k}
+            top.plot(line["max_abs_error"].where(line["max_abs_error"] > 0), label=method, **style)
+            bottom.plot(100 * line["solver_share"], **style)
+        top.set(title=case, yscale="log")
+        bottom.set(xlabel=PI0, xlim=(0, 1))
+    axes[0, 0].set_ylabel("maximum absolute error")
+    axes[1, 0].set_ylabel("replicates solved (%)")
+    shared_legend(figure)
+    return figure
+
+
+def _claims() -> Iterator[Claim]:
     def tc(how: str = "max", **where: Any) -> Callable[[pd.DataFrame], float]:
         return statistic("max_abs_error", how, case="TC", **where)
 
@@ -70,48 +83,25 @@ def _sweep_claims() -> Iterator[Claim]:
     yield Claim("4.1.1", text, 5, "equal", "sweep.csv", improved, cause, "paper.md#abd")
 
 
-def _archive_headline(tables: Tables) -> str:
-    matches = tables["sweep_against_archive.csv"]["matches"]
-    return f"{matches.sum()} of the {len(matches)} rows of the authors' archived simulation match."
-
-
-def _archive_claims() -> Iterator[Claim]:
-    matching, archive = statistic("matches", "sum"), "sweep_against_archive.csv"
-    yield Claim(
-        "4.1.1", "Rows of the archived sweep matched", 990, "within 2.5%", archive, matching
-    )
-
-
-PARTS = (
-    Part(
-        "sweep",
-        "Accuracy on simulated data",
-        _sweep,
-        (
-            _sweep_picture("3", "TC", "max_abs_error"),
-            _sweep_picture("S1", "TC", "mean_abs_error"),
-            *(
-                _sweep_picture(f"S{number}", case, "max_abs_error", "mean_abs_error")
-                for number, case in enumerate(GRID_CASES[1:], 2)
-            ),
-            Picture(
-                "sweep_with_auto",
-                "The same sweep with AUTO beside ML and MLBD, at the worst r.",
-                lambda *tables: sweep_comparison(pd.concat(tables)),
-                ("sweep.csv", "sweep_auto.csv"),
-            ),
+PART = Part(
+    "sweep",
+    "Accuracy on simulated data",
+    _sweep,
+    (
+        _picture("3", "TC", "max_abs_error"),
+        _picture("S1", "TC", "mean_abs_error"),
+        *(
+            _picture(f"S{number}", case, "max_abs_error", "mean_abs_error")
+            for number, case in enumerate(GRID_CASES[1:], 2)
         ),
-        asdict(SweepSpec()),
-        place=20,
-        claims=_sweep_claims,
+        Picture(
+            "sweep_with_auto",
+            "The same sweep with AUTO, on its grid, beside ML and MLBD, at the worst r.",
+            lambda *tables: _side_by_side(pd.concat(tables)),
+            ("sweep.csv", "sweep_auto.csv"),
+        ),
     ),
-    Part(
-        "archive",
-        "The sweep against the authors' archive",
-        _archive,
-        place=30,
-        headline=_archive_headline,
-        stable={"sweep_against_archive.csv": Stable(atol=1.5e-5)},
-        claims=_archive_claims,
-    ),
+    asdict(SweepSpec()),
+    place=20,
+    claims=_claims,
 )

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from gridlab.core.bridge.variables import CASES, KINDS
 from gridlab.core.simulate import simulate
 from gridlab.estimator import cross_correlation
+from gridlab.figures.style import BLUE, GREEN, GREY, ORANGE, panels, shared_legend
+from gridlab.paper.part import Part, Picture
 
 SETTINGS = {"n": 500, "replicates": 50, "seed": 1}
-
 _CORRELATIONS = np.linspace(-0.9, 0.9, 7).round(1)
 _TIES: dict[str, dict[str, Any]] = {
     "floor": {"types": "continuous", "floor": 0.6},
@@ -21,6 +23,7 @@ _TIES: dict[str, dict[str, Any]] = {
     "counts": {"types": "tied", "pi0": 0.5},
     "counts with a ceiling": {"types": "tied", "pi0": 0.3, "ceiling": 0.15},
 }
+_ESTIMATORS = (("Pearson", ORANGE, "s"), ("ties ignored", GREEN, "^"), ("latent", BLUE, "o"))
 
 
 def recovery() -> pd.DataFrame:
@@ -59,3 +62,38 @@ def _with_ties(rng: np.random.Generator) -> Iterator[tuple[str, float, str, floa
             yield case, r, "latent", fit.pointwise[0, 0]
             yield case, r, "pearson", np.asarray(np.corrcoef(X.T))[0, 1]
             yield case, r, "ties ignored", np.sin(np.pi / 2 * fit.tau[0, 0])
+
+
+def recovery_figure(recovery: pd.DataFrame) -> Figure:
+    cases = recovery.groupby("case", sort=False)
+    figure, axes = panels(len(cases) // 5, 5, (2.2, 2.4), sharex=True, sharey=True)
+    for ax, (case, table) in zip(axes.flat, cases, strict=True):
+        ax.plot([-1, 1], [-1, 1], color=GREY, linewidth=0.8, label="truth")
+        for name, colour, marker in _ESTIMATORS:
+            if (line := table[table["estimator"] == name.lower()]).empty:
+                continue
+            style = {"color": colour, "markersize": 4, "label": f"{name}, mean ± sd"}
+            ax.errorbar(line["r"], line["mean"], line["sd"], fmt=marker, **style)
+        ax.set(
+            title=case, xlabel="true $r$", ylabel="estimate", xticks=[-1, 0, 1], yticks=[-1, 0, 1]
+        )
+        ax.label_outer()
+    shared_legend(figure)
+    return figure
+
+
+PART = Part(
+    "recovery",
+    "Recovering the true correlation",
+    lambda data: {"recovery.csv": recovery()},
+    (
+        Picture(
+            "recovery",
+            "Every pair of kinds (O is ordinal), and five patterns of ties.",
+            recovery_figure,
+            ("recovery.csv",),
+        ),
+    ),
+    SETTINGS,
+    place=70,
+)

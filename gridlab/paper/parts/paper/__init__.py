@@ -1,0 +1,1 @@
+"""The parts that reproduce the paper's own figures, tables and claims."""

@@ -1,0 +1,1 @@
+"""The parts that go beyond the paper."""

@@ -1,1 +1,0 @@
-"""The computations that only the reproduction needs."""

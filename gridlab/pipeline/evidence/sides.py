@@ -1,0 +1,50 @@
+"""What intervals and tests need to know of a table, which is far less than the table."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Bools
+from gridlab.core.evidence.margins import Places
+from gridlab.pipeline.column_types import Typed
+from gridlab.pipeline.tiles import Blocks
+
+
+class Profile(NamedTuple):
+    """Of one block."""
+
+    typed: Typed
+    places: Places | None  # if a value is missing, here or in the table that it meets
+
+
+@dataclass(frozen=True)
+class Side:
+    """The rows of a matrix of pairs, or its columns."""
+
+    labels: pd.Index
+    spans: list[slice]
+    profile: Callable[[int], Profile]  # by the block's number
+
+
+def sides_of(x: Blocks, y: Blocks) -> tuple[Side, Side]:
+    """The same side twice, if y is x."""
+    incomplete = x.incomplete_rows | y.incomplete_rows
+    x_side = _side(x, incomplete)
+    return x_side, x_side if y is x else _side(y, incomplete)
+
+
+def _side(blocks: Blocks, incomplete: Bools) -> Side:
+    def profile(index: int) -> Profile:
+        typed = blocks.typed(index)
+        if not np.count_nonzero(incomplete):
+            return Profile(typed, None)
+        return Profile(typed, Places.of(blocks.block(index).ranks, typed.ties, incomplete))
+
+    if not blocks.keeps_ties:
+        return Side(blocks.columns.labels, blocks.spans, profile)
+    # Made now, so that the fit does not hold on to the table.
+    profiles = [profile(index) for index in range(len(blocks.spans))]
+    return Side(blocks.columns.labels, blocks.spans, profiles.__getitem__)
