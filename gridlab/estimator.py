@@ -51,7 +51,7 @@ def latent_correlation(
         progress: show bars on stderr.
         client: a `dask.distributed.Client` to compute the tiles on.
     """
-    inverter = Inverter.for_tables(method, grid, boundary, tol, r_max)
+    inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     shrink = Shrinkage.of(shrinkage, usual=0.001)
     columns = Columns.of(X)
     check_fits(columns, columns, repair=nearest_pd)
@@ -84,7 +84,7 @@ def cross_correlation(
     Neither square block is computed, so there is no repair. Rows are the same samples in the same
     order. The other arguments are those of `latent_correlation`.
     """
-    inverter = Inverter.for_tables(method, grid, boundary, tol, r_max)
+    inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     x_columns, y_columns = Columns.of(X), Columns.of(Y)
     check_same_samples(X, Y, x_columns.n, y_columns.n)
     check_fits(x_columns, y_columns, repair=False)

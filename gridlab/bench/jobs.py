@@ -35,7 +35,7 @@ def stages(name: str, folder: Path, repeats: int) -> list[Row]:
     taus = [(x.typed, y.typed, tau_block(x.ranks, y.ranks)) for x, y in tiles]
 
     def invert(method: str, grid: str | None = None) -> object:
-        return [invert_tile(*tile, Inverter.for_tables(method, grid)) for tile in taus]
+        return [invert_tile(*tile, Inverter.of(method, grid, for_a_table=True)) for tile in taus]
 
     gappy = data.table.mask(np.random.default_rng(0).random(data.table.shape) < 0.1)
     work: dict[str, Callable[[], object]] = {

@@ -80,7 +80,7 @@ def sparse_cca(
         )
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     shrink = Shrinkage.of(shrinkage, usual=0.01, least=1e-6)
-    inverter = Inverter.for_tables(method, grid, r_max=r_max)
+    inverter = Inverter.of(method, grid, r_max=r_max, for_a_table=True)
     values = np.vstack([side.fetch(slice(None)) for side in (x, y)]).T
     both = Columns(values, x.labels.append(y.labels), False, x.ordered | y.ordered)
     check_fits(both, both, repair=True)

@@ -65,7 +65,7 @@ def spring(
         fdr: in place of StARS, keep the edges whose conditional test has at most this q.
         tables: by column name, the table that each came from; the picture and the graph show it.
     """
-    inverter, columns = Inverter.for_tables(method, grid, r_max=r_max), Columns.of(X)
+    inverter, columns = Inverter.of(method, grid, r_max=r_max, for_a_table=True), Columns.of(X)
     shrink = Shrinkage.of(shrinkage, usual=0.01, least=1e-6)
     n, p = columns.n, len(columns)
     if n < _FEWEST_SAMPLES or p < 2:

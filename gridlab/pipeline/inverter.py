@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self, TypeAlias
 
 import numpy as np
@@ -48,11 +48,15 @@ class Inverter:
         boundary: Boundary = None,
         tol: float = TOLERANCE,
         r_max: float = bridge.R_MAX,
+        *,
+        for_a_table: bool = False,
     ) -> Self:
         """Check the user's settings."""
         method = method_name(method)
         default = PRESET_OF.get(method)
         source = default if grid in (None, default) or method == "series" else load_grid(grid)
+        if for_a_table and method == "auto" and grid is None:
+            source = None  # one expansion serves many pairs, so the series is as quick as a grid
         if method == "auto" and isinstance(source, Grid) and not has_errors(source):
             raise InputError(
                 'method "auto" needs a grid with measured errors, and this one has none; '
@@ -68,20 +72,6 @@ class Inverter:
         }
         tol = number_in("tol", tol, 0, math.inf)
         return cls(method, source, constants, tol, number_in("r_max", r_max, 0, 1, above=True))
-
-    @classmethod
-    def for_tables(
-        cls,
-        method: str,
-        grid: GridLike | None = None,
-        boundary: Boundary = None,
-        tol: float = TOLERANCE,
-        r_max: float = bridge.R_MAX,
-    ) -> Self:
-        """In a table one expansion serves many pairs, so "auto" uses a grid only if given one."""
-        inverter = cls.of(method, grid, boundary, tol, r_max)
-        by_series = inverter.method == "auto" and grid is None
-        return replace(inverter, source=None) if by_series else inverter
 
     @property
     def grid(self) -> Grid:

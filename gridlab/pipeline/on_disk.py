@@ -74,7 +74,7 @@ def latent_correlation_to_file(
     `memory` bounds the working arrays, in bytes or as in "500MB"; X and the interpreter come on
     top. After an interruption the same call resumes. For the rest see `latent_correlation`.
     """
-    inverter = Inverter.for_tables(method, grid, boundary, tol, r_max)
+    inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     if (budget := byte_count("memory", memory)) < 1e6:
         raise InputError(f'memory must be at least "1MB", not {memory!r}')
     path = check_writable(path)

@@ -101,6 +101,11 @@ def test_the_sampling_error_is_that_of_a_simulation():
     assert sampling_error(Pairs.of("TB", 0.7, 0.4), at_truth, 400) == pytest.approx(spread, rel=0.1)
 
 
+def test_a_tau_far_out_of_reach_has_a_sampling_error():
+    pairs = Pairs.of("BB", 0.9, 0.9).repeated(2)
+    assert (sampling_error(pairs, np.array([-0.4, 0.5]), 200) > 0).all()
+
+
 def test_a_grid_tuned_for_a_sample_size(tmp_path):
     table = gridlab.tune("BC", samples=500, error_share=0.05, out=tmp_path / "g.h5")
     (chosen,) = table[table["chosen"]].itertuples()

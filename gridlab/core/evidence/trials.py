@@ -45,8 +45,8 @@ class Trials:
     @cached_property
     def rate(self) -> Floats:
         rate = _ratio(self.scaled_tau + self.room.below, self.room.below + self.room.above, 0.5)
-        is_at_an_end = np.abs(rate - 0.5) > 0.5 - 1e-13  # but for rounding
-        return np.where(is_at_an_end, np.round(rate), rate)
+        is_inside = np.abs(rate - 0.5) <= 0.5 - 1e-13  # by more than a rounding
+        return np.where(is_inside, rate, np.where(rate > 0.5, 1.0, 0.0))
 
     def p_values(self) -> Floats:
         """Of r = 0: twice the smaller tail."""
