@@ -32,6 +32,7 @@ _HOMES = {
     "Grid": "grids.grid",
     "build_grid": "grids.build",
     "load_grid": "grids.presets",
+    "compare_grids": "lab.compare",
     "sweep": "lab.sweep",
     "error_surface": "lab.surface",
     "worst_case": "lab.worst_case",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
     from gridlab.io.read.table import read_table as read_table
     from gridlab.lab.bounds.trials import bounds as bounds
     from gridlab.lab.check.gate import check as check
+    from gridlab.lab.compare import compare_grids as compare_grids
     from gridlab.lab.surface import error_surface as error_surface
     from gridlab.lab.sweep import sweep as sweep
     from gridlab.lab.tune.designs import tune as tune

@@ -15,7 +15,7 @@ _SUFFIXES = {".h5": "hdf5", ".hdf5": "hdf5", ".tsv": "tsv", ".tab": "tsv"}
 _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".png", ".pdf")
 
 
-@click.command()
+@options.command()
 @click.argument("file")
 @click.option(
     "--out", metavar="FILE", help="A .csv, .tsv (either may be .gz) or .h5 file [stdout]."
@@ -75,12 +75,13 @@ def estimate(
     from gridlab.cli.tables import Inputs, announce, types_of_each
     from gridlab.core.bridge import series
     from gridlab.estimator import cross_correlation, latent_correlation
+    from gridlab.io.estimates import write_fit
     from gridlab.io.write import write_table
     from gridlab.pipeline.evidence.pairs import check_levels
     from gridlab.pipeline.inverter import Inverter
 
     inputs = Inputs.take(file, settings)
-    Inverter.of(**settings)
+    inverter = Inverter.of(**settings, for_a_table=True)
     out = None if out == "-" else out
     form, repaired = _form(out, form), not (pointwise or against or tiled)
     if tiled and (form != "hdf5" or against or heatmap):
@@ -121,8 +122,10 @@ def estimate(
     if repaired and shrinkage != "adaptive":
         moved = fit.min_eigenvalue, fit.repair_distance
         log.info("repair: smallest eigenvalue was %.5g; moved by %.5g", *moved)
-    if form == "hdf5" or not intervals:
-        _write(fit, repaired, out, form, symmetric=not against)
+    if form == "hdf5" and out:
+        write_fit(fit, inverter, out, with_R=repaired)
+    elif not intervals:
+        _write_text(fit, repaired, out, form, symmetric=not against)
     if intervals:  # beside an HDF5 file, the table goes to standard output
         pairs = fit.pairs(confidence, max_q=max_q)
         write_table(pairs, None if form == "hdf5" else out, _delimiter(out, form))
@@ -162,14 +165,11 @@ def _form(out: str | None, form: str | None) -> str:
     return form or _SUFFIXES.get(_suffix(out), "csv")
 
 
-def _write(fit: Any, repaired: bool, out: str | None, form: str, symmetric: bool) -> None:
-    from gridlab.io.estimates import write_fit
+def _write_text(fit: Any, repaired: bool, out: str | None, form: str, symmetric: bool) -> None:
     from gridlab.io.write import pair_table, write_matrix, write_table
 
     matrix = fit.R if repaired else fit.pointwise
-    if form == "hdf5" and out:
-        write_fit(fit, out, with_R=repaired)
-    elif form == "long":
+    if form == "long":
         write_table(pair_table(matrix, fit.tau, symmetric), out, _delimiter(out, form))
     else:
         write_matrix(matrix, out, _delimiter(out, form))

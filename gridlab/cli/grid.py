@@ -1,53 +1,86 @@
 """`gridlab grid`."""
 
 import logging
+import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import click
 
 from gridlab.cli import options
-from gridlab.errors import InputError, one_of
+from gridlab.errors import InputError, number_in, one_of
 
 log = logging.getLogger(__name__)
 
 
-@click.group()
+@click.group(cls=options.Group)
 def grid() -> None:
-    """Build, describe and verify grids."""
+    """Build, compare, describe and verify grids."""
 
 
 @grid.command()
 @click.argument("spec", required=False)
 @click.option("--preset", metavar="NAME", help="Start from paper or auto [paper, without SPEC].")
 @click.option("--out", metavar="FILE.h5", required=True, help="The file to write.")
-@click.option("--cases", multiple=True, callback=options.words, help="Such as TC,TT [all].")
+@click.option("--name", help="For results to call it by [its origin and these flags].")
+@options.cases
+@click.option(
+    "--density",
+    "--densities",
+    "densities",
+    multiple=True,
+    callback=options.numbers,
+    metavar="FACTORS",
+    help="Of the cells along every axis. Several, as in 0.5,1,2, give FILE_0.5.h5 and so on.",
+)
 @click.option("--tau-nodes", type=int, help="Evenly spaced nodes on the tau axis.")
 @click.option("--pi0-nodes", type=int, help="Nodes on each pi0 axis.")
-@click.option("--pi0-range", type=float, nargs=2, metavar="LOW HIGH", help="Of those nodes.")
+@options.pi0_range("Of those nodes.")
 @click.option("--spacing", help="Of those nodes: linear, log, probit or chebyshev.")
 @click.option("--axis", help="Interpolate in pi0 or in delta.")
-@click.option("--tau-scale", help="raw, abd or linearised.")
+@click.option("--tau-scale", help="raw, abd, linearised or odds.")
 @click.option("--degree", type=int, help="1 (multilinear), 3, 5 or 7.")
 @options.boundary
 @click.option("--boundary-rule", help="abd, reach or pi0.")
 @click.option("--measure-errors/--no-measure-errors", default=None, help="As method auto needs.")
 @click.option("--r-max", type=float, help="The largest |r| stored.")
 @options.threads
-def build(spec: str | None, preset: str | None, out: str, **flags: Any) -> None:
-    """Build a grid from a TOML file or a preset; flags override either."""
+def build(
+    spec: str | None,
+    preset: str | None,
+    out: str,
+    name: str | None,
+    densities: list[float],
+    **flags: Any,
+) -> None:
+    """Build a grid from a TOML file, another grid file or a preset; flags override each."""
+    import h5py
+
     from gridlab.grids.build import build_grid
+    from gridlab.grids.presets import load_grid
     from gridlab.grids.spec import PRESETS, read_spec
 
     if spec and preset:
         raise InputError("give either a specification file or --preset, not both")
-    document = read_spec(spec or one_of("preset", preset or "paper", PRESETS))
+    if spec and h5py.is_hdf5(spec):
+        document = load_grid(spec).specification
+    else:
+        document = read_spec(spec or one_of("preset", preset or "paper", PRESETS))
     if given := {flag: value for flag, value in flags.items() if value not in (None, [])}:
         document = _overridden(document, given)
-    options.check_outputs([spec], out)
-    built = build_grid(document)
-    built.save(out)
-    log.info("wrote %r to %s", built, out)
+    if name:
+        document["name"] = name
+    files = dict.fromkeys(densities or [1.0], out)
+    if len(files) > 1:
+        files = {d: str(Path(out).with_stem(f"{Path(out).stem}_{d:g}")) for d in densities}
+    for density in files:
+        number_in("--density", density, 0, math.inf, above=True)
+    options.check_outputs([spec], *files.values())
+    for density, file in files.items():
+        built = build_grid(document, density=density)
+        built.save(file)
+        log.info("wrote %r to %s", built, file)
 
 
 def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
@@ -56,6 +89,7 @@ def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
     from gridlab.grids.spec import SETTINGS, case_tables, tau_limit
 
     tables = case_tables(document)
+    name = ", ".join([str(document.get("name", "custom")), *map(_as_typed, sorted(flags.items()))])
     chosen = [one_of("case", case_name(c, GRID_CASES), tables) for c in flags.get("cases", tables)]
     boundaries = flags.pop("boundary", {})
     if not isinstance(boundaries, Mapping):
@@ -72,9 +106,16 @@ def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
             table["tau"] = {"min": -end, "max": end, "count": count}
         for axis in ("pi0_x", "pi0_y")[: len(case.rstrip("C"))]:
             table[axis] = _pi0_nodes(table[axis], flags, table.get("axis") == "delta")
-    name = f"{document.get('name', 'custom')}, modified"
     r_max = {"r_max": flags["r_max"]} if "r_max" in flags else {}
     return document | r_max | {"name": name, "cases": {case: tables[case] for case in chosen}}
+
+
+def _as_typed(flag: tuple[str, Any]) -> str:
+    name, value = flag
+    if isinstance(value, Mapping):
+        value = [f"{case}={constant}" for case, constant in value.items()]
+    words = " ".join(map(str, value)) if isinstance(value, list | tuple) else value
+    return f"{name.replace('_', '-')} {words}"
 
 
 def _pi0_nodes(nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:

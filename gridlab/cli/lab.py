@@ -1,4 +1,4 @@
-"""The accuracy lab: `sweep`, `surface`, `bounds`, `tune` and `check`."""
+"""The accuracy lab: `sweep`, `surface`, `tune` and `check`."""
 
 import logging
 from pathlib import Path
@@ -10,6 +10,8 @@ from gridlab.cli import options
 from gridlab.errors import InputError
 
 log = logging.getLogger(__name__)
+
+_LOOSE = 0.5  # an error in r that turns no correlation into a strong one
 
 
 def _named(text: str | None) -> Any:
@@ -29,7 +31,7 @@ _method = click.option(
 )
 
 
-@click.command()
+@options.command()
 @click.argument("spec", required=False)
 @options.folder
 @options.grid
@@ -40,7 +42,7 @@ _method = click.option(
     callback=lambda *given: list(map(_named, options.words(*given))),
     help="Such as ml,mlbd,auto,series or FILE.py:FUNCTION.",
 )
-@click.option("--cases", multiple=True, callback=options.words, help="Such as TC,TT.")
+@options.cases
 @click.option("--replicates", type=int, help="For each cell [100].")
 @click.option("--seed", type=int, help="Of the draws [123].")
 @options.boundary
@@ -62,7 +64,9 @@ def sweep(
     options.check_outputs([], f"{out}/sweep.csv")
     with connected(scheduler) as client:
         table = study.sweep(document, grid, client=client)
-    write_results(out, "sweep", {"sweep.csv": table}, table.attrs)
+    settings = dict(table.attrs)
+    grids = settings.pop("grids")
+    write_results(out, "sweep", {"sweep.csv": table}, settings, grids)
     for case in table["case"].unique():
         save_both(sweep_lines(table, case), out, f"sweep_{case}")
     save_both(sweep_map(table), out, "sweep_map")
@@ -70,7 +74,7 @@ def sweep(
     options.show(table.groupby(["case", "method"], sort=False).agg(summary).reset_index())
 
 
-@click.command()
+@options.command()
 @options.folder
 @click.option("--case", "cases", multiple=True, callback=options.words, help="[all of the grid's]")
 @options.grid
@@ -84,7 +88,7 @@ def sweep(
 def surface(
     out: str, cases: list[str], pi0_y: tuple[float, ...], resolution: int, **method: Any
 ) -> None:
-    """Draw a method's error over (tau, pi0), and search for its worst point."""
+    """Draw a method's error over (tau, pi0) and (r, pi0), and search for its worst point."""
     import pandas as pd
 
     from gridlab.figures.lab.surface import surface_figure
@@ -97,50 +101,37 @@ def surface(
     subject = Subject.of(**method)
     cases = cases or list(subject.cases)
     options.check_outputs([], f"{out}/worst_case.csv")
-    surfaces = [error_surface(case, pi0_y=pi0_y, resolution=resolution, **method) for case in cases]
+    settings: dict[str, Any] = method | {"pi0_y": pi0_y, "resolution": resolution}
+    surfaces = {
+        over: pd.concat(error_surface(case, over=over, **settings) for case in cases)
+        for over in ("tau", "r")
+    }
     worst = pd.concat(worst_case(case, **method) for case in cases)
-    tables = {"surface.csv": pd.concat(surfaces), "worst_case.csv": worst}
-    named = {"method": subject.name} if subject.function else {}
-    settings = method | named | {"pi0_y": pi0_y, "resolution": resolution}
-    write_results(out, "surface", tables, settings)
-    for table in surfaces:
-        save_both(surface_figure(table), out, f"surface_{table['case'].iloc[0]}")
+    tables = {
+        "surface.csv": surfaces["tau"],
+        "surface_r.csv": surfaces["r"],
+        "worst_case.csv": worst,
+    }
+    if subject.function:
+        settings["method"] = subject.name
+    write_results(out, "surface", tables, settings, subject.inverter.grid_records())
+    for over, suffix in (("tau", ""), ("r", "_r")):
+        for case, table in surfaces[over].groupby("case"):
+            save_both(surface_figure(table, over), out, f"surface_{case}{suffix}")
     options.show(worst)
 
 
-@click.command()
-@options.folder
-@options.grid
-@options.threads
-def bounds(out: str, grid: str | None) -> None:
-    """Check the paper's theorems, lemmas and ABD, and the order of convergence."""
-    from gridlab.figures.lab.bounds import bounds_figure, convergence_figure
-    from gridlab.figures.style import save_both
-    from gridlab.io.results import write_results
-    from gridlab.lab.bounds.trials import bounds_tables
-
-    options.check_outputs([], f"{out}/bounds.csv")
-    tables = bounds_tables(grid or "paper")
-    write_results(out, "bounds", tables, {"grid": grid or "paper"})
-    save_both(bounds_figure(tables["bounds_points.csv.gz"]), out, "bounds")
-    save_both(convergence_figure(tables["convergence.csv"]), out, "convergence")
-    options.show(
-        tables["bounds.csv"][["case", "bound", "points", "violations", "max_ratio", "outside"]]
-    )
-
-
-@click.command()
+@options.command()
 @click.option("--case", required=True, help="TC, TT, BC, BB or TB.")
 @click.option("--max-error", type=float, help="Find the smallest grid with this worst error.")
 @click.option("--samples", type=int, help="Or the smallest that this many rows could not fault.")
 @click.option("--error-share", type=float, help="Of r's sampling error, with --samples [0.1].")
 @click.option("--out", metavar="FILE.h5", help="Where to write that grid.")
 @click.option("--report", metavar="DIR", help="For the trade-off's table and plot [beside --out].")
-@click.option(
-    "--pi0-range", type=float, nargs=2, default=(0.01, 0.99), metavar="LOW HIGH", help="[0.01 0.99]"
-)
+@options.pi0_range("[0.01 0.99]", (0.01, 0.99))
 @click.option("--max-size", metavar="SIZE", help="A budget for the file, such as 2MB.")
 @click.option("--max-solver-share", type=float, default=0.25, help="With r and pi0 uniform [0.25].")
+@click.option("--portable", is_flag=True, help="For other packages: see experiments/read_grid.py.")
 @options.threads
 def tune(out: str | None, report: str | None, max_size: str | None, **settings: Any) -> int:
     """Explore density and boundary, and find the smallest grid for a target.
@@ -157,24 +148,30 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     table = study.tune(out=out, **settings)
     folder = Path(report) if report else Path(out).parent if out else Path()
     name = f"{Path(out).stem}_tune" if out else f"tune_{table['case'].iloc[0]}"
-    write_results(folder, name, {f"{name}.csv": table}, settings)
+    write_results(folder, name, {f"{name}.csv": table}, settings, table.attrs["grids"])
     save_both(tune_figure(table), folder, name)
     log.info("the trade-off is in %s.csv and .png", folder / name)
     chosen = table[table["chosen"]]
     options.show(chosen.drop(columns="chosen") if len(chosen) else table.iloc[:, :-3])
+    for usual in table[table["placement"] == "not portable"].itertuples():
+        size = chosen["bytes"].iloc[0]
+        message = "the portable grid has %.2g times the size of the usual one (%s and %s bytes)"
+        log.info(message, size / usual.bytes, f"{size:,}", f"{usual.bytes:,}")
     return 0 if chosen["meets"].all() else 1
 
 
-@click.command()
+@options.command()
 @options.grid
 @click.option("--baseline", metavar="FILE", help="A baseline in JSON [the shipped ones].")
 @_method
 @options.boundary
+@options.cases
+@options.pi0_range("The shares of zeros to measure [all of the grid's].")
 @click.option("--update", is_flag=True, help="Write the baseline from this measurement.")
 @click.option("--junit", metavar="FILE", help="Also write JUnit XML.")
 @click.option("--json", "json_file", metavar="FILE", help="Also write JSON.")
 @options.threads
-def check(junit: str | None, json_file: str | None, **settings: Any) -> int:
+def check(junit: str | None, json_file: str | None, cases: list[str], **settings: Any) -> int:
     """Guard accuracy in CI: exit 0 if it holds, 1 if it regressed."""
     from gridlab.lab.check import gate as study
     from gridlab.lab.check.reports import write_check_json, write_junit
@@ -182,16 +179,29 @@ def check(junit: str | None, json_file: str | None, **settings: Any) -> int:
     if json_file and json_file == settings["baseline"]:
         raise InputError("--json would overwrite the baseline; choose another name")
     options.check_outputs([settings["grid"]], junit, json_file)
-    table = study.check(**settings)
+    table = study.check(cases=cases or None, **settings)
     if junit:
         write_junit(table, junit)
     if json_file:
         write_check_json(table, json_file)
-    if len(moved := table[table["status"] != "holds"]):
-        options.show(moved.drop(columns="passed"))
+    moved = table[table["status"] != "holds"].dropna(subset="measured")
+    if len(moved):
+        named = ["grid"] if len(table.attrs["grids"]) > 1 else []
+        numbers = ["baseline", "measured", "limit"]
+        options.show(moved[[*named, "case", "method", "metric", *numbers, "status"]])
+    for row in table[~table["passed"]].itertuples():
+        click.echo(f"{row.case}, {row.method}: {row.reason}")
     counts = table["status"].value_counts()
     held, improved, regressed = (counts.get(s, 0) for s in ("holds", "improved", "regressed"))
     click.echo(f"{held} held, {improved} improved, {regressed} regressed")
     if settings["update"]:
         log.info("baseline written" if table["passed"].all() else "baseline not written")
+        loose = table[table["metric"].str.endswith("max_abs_error") & (table["limit"] > _LOOSE)]
+        if len(loose):
+            log.info(
+                "note: for %s a worst error may pass %g, which guards little; the median and 99%% "
+                "errors still guard the grid, and --pi0-range can leave out the extreme shares",
+                ", ".join(loose["case"].unique()),
+                _LOOSE,
+            )
     return 0 if table["passed"].all() else 1

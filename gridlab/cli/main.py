@@ -15,7 +15,7 @@ import click
 from gridlab.base.limits import cpu_quota
 from gridlab.base.progress import showing_progress
 from gridlab.base.version import __version__
-from gridlab.cli import estimate, grid, lab, network, paper
+from gridlab.cli import bounds, compare_grids, estimate, grid, lab, network, paper
 from gridlab.errors import GridlabWarning, InputError
 
 
@@ -29,10 +29,11 @@ for command in (
     estimate.estimate,
     *(network.network, network.cca),
     grid.grid,
-    *(lab.sweep, lab.surface, lab.bounds, lab.tune, lab.check),
+    *(lab.sweep, lab.surface, bounds.bounds, lab.tune, lab.check),
     *(paper.reproduce, paper.bench, paper.data),
 ):
     gridlab.add_command(command)
+grid.grid.add_command(compare_grids.compare)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

@@ -11,7 +11,7 @@ from gridlab.cli import options
 log = logging.getLogger(__name__)
 
 
-@click.command()
+@options.command()
 @click.argument("file")
 @options.folder
 @click.option("--fdr", type=float, help="Choose edges by tests at this rate, not by StARS.")
@@ -53,7 +53,7 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
     tables = {"edges.csv": found.edges} | ({} if found.fdr else {"instability.csv": found.path})
     prepared = {key: getattr(inputs, key) for key in ("mclr", "covariates", "min_prevalence")}
     outcome = {"selected_lambda": found.selected_lambda, "notes": found.notes}
-    write_results(out, "network", tables, settings | prepared | outcome)
+    write_results(out, "network", tables, settings | prepared | outcome, _grids(settings))
     write_graphml(found.to_networkx(), Path(out) / "network.graphml")
     save_both(found.plot(), out, "network")
     if not found.fdr:
@@ -62,7 +62,7 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
     log.info("%d edges at %s; written to %s", len(found.edges), rule, out)
 
 
-@click.command()
+@options.command()
 @click.argument("x_file")
 @click.argument("y_file")
 @options.folder
@@ -94,6 +94,13 @@ def cca(x_file: str, y_file: str, out: str, types: Any, **settings: Any) -> None
         settings["held_out"] = 0.3 if len(x) >= 35 else 0.0  # fewer rows cannot spare ten
     found = sparse_cca(x, y, *each, **settings)
     tables = {"weights.csv": long_weights(found), "components.csv": found.summary}
-    write_results(out, "cca", tables, settings | {"types": types, "notes": found.notes})
+    outcome = {"types": types, "notes": found.notes}
+    write_results(out, "cca", tables, settings | outcome, _grids(settings))
     save_both(found.plot(), out, "weights")
     options.show(found.summary)
+
+
+def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
+    from gridlab.pipeline.inverter import Inverter
+
+    return Inverter.of(settings["method"], settings["grid"], for_a_table=True).grid_records()

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -16,6 +17,26 @@ log = logging.getLogger(__name__)
 Decorator = Callable[[Any], Any]
 
 
+class Command(click.Command):
+    """click would take the last of two values in silence."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        _, _, given = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(given).items():
+            takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
+            if takes_one and times > 1:
+                raise InputError(f"{option.opts[0]} is given {times} times, but takes one value")
+        return super().parse_args(ctx, args)
+
+
+class Group(click.Group):
+    command_class = Command
+
+
+def command() -> Decorator:
+    return click.command(cls=Command)
+
+
 def _all_of(*decorators: Decorator) -> Decorator:
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
@@ -27,6 +48,14 @@ def _all_of(*decorators: Decorator) -> Decorator:
 
 def words(context: Any, parameter: Any, texts: Iterable[str]) -> list[str]:
     return [word for text in texts for word in split(text)]
+
+
+def numbers(context: Any, parameter: Any, texts: Iterable[str]) -> list[float]:
+    given = words(context, parameter, texts)
+    try:
+        return list(dict.fromkeys(map(float, given)))
+    except ValueError:
+        raise click.BadParameter(f"write numbers, as in 0.5,1, not {','.join(given)!r}") from None
 
 
 def _set_threads(context: click.Context, parameter: Any, count: int | None) -> None:
@@ -77,6 +106,15 @@ data = click.option("--data", metavar="DIR", help="The folder with the authors' 
 only = click.option(
     "--only", metavar="PARTS", multiple=True, callback=words, help="Run these parts alone."
 )
+cases = click.option("--cases", multiple=True, callback=words, help="Such as TC,TT [all].")
+
+
+def pi0_range(text: str, default: tuple[float, float] | None = None) -> Decorator:
+    return click.option(
+        "--pi0-range", type=float, nargs=2, default=default, metavar="LOW HIGH", help=text
+    )
+
+
 folder = click.option("--out", metavar="DIR", required=True, help="The folder to write to.")
 
 estimation = _all_of(

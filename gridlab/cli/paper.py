@@ -6,7 +6,7 @@ from gridlab.cli import options
 from gridlab.errors import InputError
 
 
-@click.command()
+@options.command()
 @click.option("--out", metavar="DIR", default=".", help="Gets results/ and paper_figures/ [.].")
 @options.data
 @options.only
@@ -34,7 +34,7 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
     return 0 if fine else 1
 
 
-@click.command()
+@options.command()
 @click.option("--out", metavar="DIR", help="Also write the tables to this folder.")
 @options.data
 @options.only
@@ -64,7 +64,7 @@ def bench(out: str | None, data: str | None, only: list[str], repeats: int, quic
     return 0 if complete else 1
 
 
-@click.group()
+@click.group(cls=options.Group)
 def data() -> None:
     """The paper's data sets."""
 

@@ -28,11 +28,25 @@ def panels(
     figure = Figure(figsize=(size[0] * columns + 0.9, size[1] * rows + 0.4), layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **sharing)
     for ax in axes.flat:
-        ax.spines[["top", "right"]].set_visible(False)
-        ax.grid(color="0.92", linewidth=0.6)
-        ax.set_axisbelow(True)
-        ax.tick_params(labelsize=9)
+        tidied(ax)
     return figure, axes
+
+
+def tidied(ax: Any) -> Any:
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="0.92", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.tick_params(labelsize=9)
+    return ax
+
+
+def spaced_ticks(ticks: Any) -> list[float]:
+    """Of ascending ticks, those that leave room for their labels on a logarithmic axis."""
+    kept, least = [ticks[0]], (ticks[-1] / ticks[0]) ** 0.1
+    for tick in ticks[1:]:
+        if tick > least * kept[-1]:
+            kept.append(tick)
+    return kept
 
 
 def shared_legend(figure: Figure, columns: int = 5) -> None:

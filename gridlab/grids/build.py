@@ -1,5 +1,6 @@
 """Filling a grid with exact values, and measuring what interpolation loses between them."""
 
+import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
@@ -13,6 +14,7 @@ from gridlab.base.documents import versions
 from gridlab.base.progress import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs, Variables
+from gridlab.errors import number_in
 from gridlab.grids.coordinates import AXES, raw_tau
 from gridlab.grids.grid import Grid
 from gridlab.grids.interpolate import Axis
@@ -27,11 +29,17 @@ _SAFETY = 1.5
 _LEAST_ERROR = 1e-10  # the exact solver is no better than this
 
 
-def build_grid(spec: PathLike | Mapping[str, Any] = "paper") -> Grid:
-    """Build a grid from a preset's name, a TOML file, or a mapping with the same keys."""
+def build_grid(spec: PathLike | Mapping[str, Any] = "paper", *, density: float = 1.0) -> Grid:
+    """Build a grid from a preset's name, a TOML file, or a mapping with the same keys.
+
+    `density` multiplies the number of cells along every axis.
+    """
     parsed = GridSpec.parse(read_spec(spec))
-    cases = track(parsed.cases.values(), "grid")
-    return assemble(parsed.name, parsed.r_max, [build_table(case, parsed.r_max) for case in cases])
+    name, cases = parsed.name, list(parsed.cases.values())
+    if number_in("density", density, 0, math.inf, above=True) != 1:
+        name, cases = f"{name}, density {density:g}", [case.at_density(density) for case in cases]
+    tables = [build_table(case, parsed.r_max) for case in track(cases, "grid")]
+    return assemble(name, parsed.r_max, tables)
 
 
 def assemble(name: str, r_max: float, tables: list[Table]) -> Grid:

@@ -15,6 +15,8 @@ from gridlab.grids.table import Table
 class Grid(PlainPickle):
     """Precomputed inverse bridge functions. Get one from `build_grid`, `load_grid` or `tune`."""
 
+    _file: str | None = None  # as the user named it, if it was loaded from one
+
     def __init__(
         self, name: str, r_max: float, tables: Mapping[str, Table], provenance: Mapping[str, str]
     ) -> None:
@@ -92,3 +94,18 @@ def stored_size(grid: Grid) -> int:
 
 def checksum(grid: Grid) -> str:
     return store.checksum(json.dumps(grid.specification), grid._tables)
+
+
+def label_of(grid: Grid) -> str:
+    """What its user calls it."""
+    return grid._file or grid.name
+
+
+def record_of(grid: Grid) -> dict[str, Any]:
+    """What a result stores, so that its grid can be told from any other."""
+    shapes = {case: list(table.spec.shape) for case, table in grid._tables.items()}
+    return {"name": grid.name, "file": grid._file, "shape": shapes, "checksum": checksum(grid)}
+
+
+def only_case(grid: Grid, case: str) -> Grid:
+    return Grid(grid.name, grid.r_max, {case: table_of(grid, case)}, grid._provenance)

@@ -32,7 +32,9 @@ def load_grid(grid: GridLike) -> Grid:
         return _preset(str(grid), cache_folder())
     if not os.path.exists(grid):
         raise InputError(f"the grid file {grid} does not exist (presets: {listing(PRESETS)})")
-    return read_grid(grid)
+    loaded = read_grid(grid)
+    loaded._file = os.fspath(grid)
+    return loaded
 
 
 @lru_cache(maxsize=4)

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
+
+import numpy as np
 
 from gridlab.base.arrays import Floats
 from gridlab.base.atomic import PathLike
@@ -64,12 +66,7 @@ class CaseSpec:
 
         described = describe_axes(case, table)
         counts = [count_nodes(f"{case} {axis}", nodes) for axis, nodes in described.items()]
-        require_memory(
-            f"the {case} grid of {' × '.join(f'{count:,}' for count in counts)} nodes is too "
-            "large: it",
-            (160 if settings["measure_errors"] else 40) * math.prod(counts),
-            "use fewer nodes",
-        )
+        _check_size(case, counts, settings["measure_errors"])
         nodes = {axis: make_nodes(f"{case} {axis}", given) for axis, given in described.items()}
         spec = cls(case, nodes, **settings)
         spec._check_nodes()
@@ -93,12 +90,40 @@ class CaseSpec:
         return list(self.nodes)[:-1]
 
     @property
+    def pi0_range(self) -> tuple[float, float]:
+        """What every π₀ axis spans."""
+        axes = [self.nodes[axis] for axis in self.pi0_axes]
+        return float(max(nodes[0] for nodes in axes)), float(min(nodes[-1] for nodes in axes))
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.nodes.values()))
+
+    def at_density(self, density: float) -> Self:
+        """With that many times the cells along each axis, spread as these are."""
+        counts = {a: round(density * (len(nodes) - 1)) + 1 for a, nodes in self.nodes.items()}
+        _check_size(self.case, list(counts.values()), self.measure_errors)
+        resampled = {}
+        for axis, nodes in self.nodes.items():
+            to, back = AXES["pi0" if axis == "tau" else self.axis]
+            places = np.linspace(0, len(nodes) - 1, max(counts[axis], 2))
+            inner = back(np.interp(places[1:-1], np.arange(len(nodes)), to(nodes)))
+            resampled[axis] = np.array([nodes[0], *np.round(inner, 14), nodes[-1]])
+        spec = replace(self, nodes=resampled)
+        spec._check_nodes()
+        return spec
 
     def to_dict(self) -> dict[str, Any]:
         settings = {key: getattr(self, key) for key in SETTINGS}
         return settings | {axis: nodes.tolist() for axis, nodes in self.nodes.items()}
+
+
+def _check_size(case: str, counts: list[int], measure_errors: bool) -> None:
+    require_memory(
+        f"the {case} grid of {' × '.join(f'{count:,}' for count in counts)} nodes is too large: it",
+        (160 if measure_errors else 40) * math.prod(counts),
+        "use fewer nodes",
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,4 +194,6 @@ def describe_axes(case: str, *tables: Mapping[str, Any]) -> dict[str, Any]:
 def tau_limit(case: str, tau_scale: str) -> float:
     """How far the τ axis must go on a given scale."""
     raw = 0.5 if "B" in case else 1.0
-    return {"raw": raw, "abd": 1.0, "linearised": 1.6}[one_of("tau_scale", tau_scale, TAU_SCALES)]
+    odds = 4.0 if "C" in case else 10.0  # 96% of the range; two rare variables need more
+    limits = {"raw": raw, "abd": 1.0, "linearised": 1.6, "odds": odds}
+    return limits[one_of("tau_scale", tau_scale, TAU_SCALES)]

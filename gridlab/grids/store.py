@@ -12,7 +12,8 @@ import numpy as np
 from gridlab.base import hdf5
 from gridlab.base.atomic import PathLike
 from gridlab.errors import InputError
-from gridlab.grids.spec import GridSpec
+from gridlab.grids.describe import FORMULAS, attributes
+from gridlab.grids.spec import CaseSpec, GridSpec
 from gridlab.grids.table import Table
 
 FORMAT, FORMAT_VERSION = "gridlab grid", 1
@@ -37,7 +38,8 @@ def file_image(
                 group[axis].make_scale(axis)
                 dimension.attach_scale(group[axis])
                 dimension.label = axis
-            group["tau"].attrs["scale"] = table.spec.tau_scale
+            for name, described in attributes(table.spec, spec.r_max).items():
+                group[name].attrs.update(described)
             if table.errors is not None:
                 group.create_dataset("error", data=table.errors, dtype="<f4", **_PACKING)
     return buffer.getbuffer()
@@ -55,11 +57,22 @@ def read(path: PathLike) -> tuple[GridSpec, dict[str, Table], dict[str, str]]:
             same_axes = all(np.array_equal(group[a][()], n) for a, n in case_spec.nodes.items())
             cells = tuple(count - 1 for count in case_spec.shape)
             same_cells = errors is None or errors.shape == cells
-            if not (same_axes and same_cells and group["r"].shape == case_spec.shape):
+            same_shape = same_cells and group["r"].shape == case_spec.shape
+            if not (same_axes and same_shape and _says_the_same(group, case_spec, spec.r_max)):
                 raise InputError(f"{path} is corrupted: {case} does not match the specification")
         if checksum(specification, tables) != file.attrs["checksum"]:
             raise InputError(f"{path} is corrupted: its checksum does not match; build it again")
         return spec, tables, json.loads(file.attrs["provenance"])
+
+
+def _says_the_same(group: h5py.Group, spec: CaseSpec, r_max: float) -> bool:
+    """Other readers trust these attributes, which no checksum covers. Old files lack most."""
+    return all(
+        group[name].attrs.get(key, value) == value
+        for name, described in attributes(spec, r_max).items()
+        for key, value in described.items()
+        if key not in FORMULAS
+    )
 
 
 def checksum(specification: str, tables: Mapping[str, Table]) -> str:

@@ -1,7 +1,7 @@
 """A study's tables on disk, with the settings and versions that made them."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,9 +26,14 @@ def write_tables(folder: PathLike, tables: Mapping[str, pd.DataFrame]) -> dict[s
 
 
 def write_results(
-    folder: PathLike, study: str, tables: Mapping[str, pd.DataFrame], settings: Mapping[str, Any]
+    folder: PathLike,
+    study: str,
+    tables: Mapping[str, pd.DataFrame],
+    settings: Mapping[str, Any],
+    grids: Sequence[Mapping[str, Any]] = (),
 ) -> None:
-    """Write the tables, and `STUDY.json` to describe them."""
-    record = {"settings": settings, "versions": versions(), "files": write_tables(folder, tables)}
+    """Write the tables, and `STUDY.json` to describe them and the grids that they rest on."""
+    record = {"settings": settings, "grids": list(grids), "versions": versions()}
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "study": study}
-    write_json(Path(folder) / f"{study}.json", header | record)
+    files = write_tables(folder, tables)
+    write_json(Path(folder) / f"{study}.json", header | record | {"files": files})

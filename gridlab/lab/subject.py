@@ -6,7 +6,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
 from gridlab.errors import InputError
@@ -57,6 +57,10 @@ class Subject:
     def grid(self) -> Grid | None:
         return None if self.inverter.source is None else self.inverter.grid
 
+    @property
+    def grid_name(self) -> str:
+        return self.grid.name if self.grid else "none"
+
     @cached_property
     def cases(self) -> tuple[str, ...]:
         if self.function:
@@ -68,6 +72,8 @@ class Subject:
         case = case_name(given, GRID_CASES)
         if self.function and case not in self.cases:
             raise InputError(f"{self.name} declines {case}; it takes {', '.join(self.cases)}")
+        if self.grid:
+            table_of(self.grid, case)
         return case
 
     def domain(self, case: str) -> CaseSpec:
@@ -82,19 +88,24 @@ class Subject:
 
     def error(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Floats:
         """The distance from ORG, which is 0 wherever the method solves."""
+        return self.error_and_solved(pairs, tau, exact)[0]
+
+    def error_and_solved(
+        self, pairs: Pairs, tau: Floats, exact: Floats | None = None
+    ) -> tuple[Floats, Bools]:
         r, route = self._without_solving(pairs, tau)
-        used = np.flatnonzero(~np.isin(route, (Route.SOLVED, Route.NO_TABLE, Route.UNDEFINED)))
+        is_solved = (route == Route.SOLVED) | (route == Route.NO_TABLE)
+        used = np.flatnonzero(~is_solved & (route != Route.UNDEFINED))
         truth = bridge.solve(pairs[used], tau[used], self.r_max) if exact is None else exact[used]
         error = np.zeros(len(tau))
         error[used] = np.abs(r[used] - truth)
         if self.function:  # where F is flat, any exact method differs from ORG by rounding
             error[used] *= bridge.derivative(pairs[used], truth) >= WELL_DETERMINED
-        return error
+        return error, is_solved
 
     def solver_share(self, pairs: Pairs, tau: Floats) -> float:
-        if self.function:
-            return 0.0
-        return float(np.mean(self._without_solving(pairs, tau)[1] == Route.SOLVED))
+        _, route = self._without_solving(pairs, tau)
+        return float(np.mean(route == Route.SOLVED))
 
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:
         """The |τ| beyond which MLBD would solve; NaN without a grid."""

@@ -129,6 +129,8 @@ def sweep(
     methods = [label(method) if callable(method) else method for method in design.methods]
     table.attrs = asdict(replace(design, methods=tuple(methods)))
     table.attrs["grid"] = given.name if given else "presets"
+    used = [record for each in subjects.values() for record in each.inverter.grid_records()]
+    table.attrs["grids"] = list({record["checksum"]: record for record in used}.values())
     return table
 
 

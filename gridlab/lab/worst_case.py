@@ -42,7 +42,9 @@ def worst_case(
     cases = subject.cases if case is None else [subject.case(case)]
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     probes = (Probes.of(subject, case, pi0_range) for case in track(cases, "worst case"))
-    return pd.DataFrame([search(subject, each) for each in probes])
+    table = pd.DataFrame([search(subject, each) for each in probes])
+    table.attrs["grids"] = subject.inverter.grid_records()
+    return table
 
 
 def check_range(pi0_range: Range) -> Range:
@@ -65,11 +67,19 @@ class Probes:
 
     @classmethod
     def of(
-        cls, subject: Subject, case: str, pi0_range: Range | None, most: int = 6_000_000
+        cls,
+        subject: Subject,
+        case: str,
+        pi0_range: Range | None,
+        most: int = 6_000_000,
+        pi0_y: float | None = None,
     ) -> Self:
+        """At most that many of them; with `pi0_y`, in that slice alone."""
         spec = subject.domain(case)
         nodes = {axis: np.union1d(spec.nodes[axis], midpoints(spec, axis)) for axis in spec.nodes}
         ranges = [pi0_range or (nodes[axis][0], nodes[axis][-1]) for axis in spec.pi0_axes]
+        if pi0_y is not None:
+            ranges[1] = pi0_y, pi0_y
         for axis, ends in zip(spec.pi0_axes, ranges, strict=True):
             nodes[axis] = np.union1d(np.clip(nodes[axis], *ends), ends)
         pi0_pairs, tau = lattice(spec, nodes, most)
@@ -131,7 +141,8 @@ def _best_points(
     subject: Subject, pairs: Pairs, tau: Floats, exact: Floats | None, yardstick: Yardstick | None
 ) -> Floats:
     error = subject.error(pairs, tau, exact) / (yardstick.roughly(pairs, tau) if yardstick else 1)
-    count = min(_STARTS, len(error))
+    if not (count := min(_STARTS, len(error))):
+        return np.empty((0, 3))
     best = np.argpartition(-np.nan_to_num(error, nan=np.inf), count - 1)[:count]
     pairs, tau = pairs[best], tau[best]
     share = tau / np.maximum(_extent(subject, pairs, tau), 1e-300)

@@ -26,8 +26,8 @@ class Stable:
 
     def differences(self, stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:
         """One phrase for each cell that differs, or one for a table of another shape."""
-        if unshared := sorted(set(stored.columns) ^ set(fresh.columns)):
-            return [f"only one copy has the column(s) {', '.join(unshared)}"]
+        if lost := sorted(set(stored.columns) - set(fresh.columns)):  # a release may add some
+            return [f"only the stored copy has the column(s) {', '.join(lost)}"]
         if self.select:
             stored, fresh = self.select(stored), self.select(fresh)
         if len(stored) != len(fresh):

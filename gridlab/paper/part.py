@@ -33,5 +33,6 @@ class Part:
     place: int  # within its group, in the run and in the report
     claims: Callable[[], Iterable[Claim]] = tuple
     stable: Mapping[str, Stable] = field(default_factory=dict)  # by table, if not the default
+    grids: tuple[str, ...] = ()  # the presets that it uses
     latex: Mapping[str, Callable[[pd.DataFrame], str]] = field(default_factory=dict)  # by table
     headline: Callable[[Tables], str] | None = None  # its line in the report's summary

@@ -21,6 +21,8 @@ from gridlab.base.progress import track
 from gridlab.base.threads import thread_count
 from gridlab.errors import InputError, one_of
 from gridlab.figures.style import save_both
+from gridlab.grids.grid import record_of
+from gridlab.grids.presets import load_grid
 from gridlab.io.results import write_tables
 from gridlab.paper.compare import Stable
 from gridlab.paper.datasets import CHECKSUMS, MissingData, data_folder
@@ -66,6 +68,7 @@ def reproduce(
         for part in chosen
         if (record := records.get(part.name, {})).get("status") == "done"
         for picture in part.pictures
+        if set(picture.tables) <= record["files"].keys()  # an earlier release stored fewer
         if redraw or "stored" not in record or not (figures / f"{picture.name}.png").exists()
     ]
     failed |= not _draw_all(pictures, results, figures)
@@ -131,6 +134,7 @@ def _attempt(
         "status": "done",
         "date": datetime.now(UTC).date().isoformat(),
         "settings": dict(part.settings),
+        "grids": [record_of(load_grid(name)) for name in part.grids],
         "versions": versions(),
         "machine": machine(),
         "files": write_tables(target, tables),

@@ -57,12 +57,12 @@ def estimator(name: str, types: Any) -> Callable[..., Any]:
     return partial(latent_correlation, types=types, **METHODS[name])
 
 
-def literal_seconds(pairs: Pairs, tau: Floats) -> float:
-    """Algorithm 1's mean time for a pair, on a seeded sample."""
+def literal_seconds(pairs: Pairs, tau: Floats) -> Floats:
+    """Algorithm 1's time for each pair of a seeded sample."""
     some = np.random.default_rng(0).choice(len(tau), min(_SAMPLED, len(tau)), replace=False)
-    queries = list(zip(tau[some], pairs.pi0_x[some], pairs.pi0_y[some], strict=True))
-    (total,) = seconds(lambda: [literal_inverse(pairs.case, *query) for query in queries], 1, False)
-    return total / len(queries)
+    queries = zip(tau[some], pairs.pi0_x[some], pairs.pi0_y[some], strict=True)
+    jobs = (partial(literal_inverse, pairs.case, *query) for query in queries)
+    return np.ravel([seconds(job, 1, warm_up=False) for job in jobs])
 
 
 def labels(method: str) -> dict[str, str]:

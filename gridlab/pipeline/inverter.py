@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gridlab.core.bridge import series
 from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
 from gridlab.errors import InputError, number_in, one_of
 from gridlab.grids.boundary import RULES
-from gridlab.grids.grid import Grid, has_errors, table_of
+from gridlab.grids.grid import Grid, has_errors, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.pipeline.counts import Route
 
@@ -77,6 +77,10 @@ class Inverter:
     def grid(self) -> Grid:
         assert self.source is not None
         return load_grid(self.source)
+
+    def grid_records(self) -> list[dict[str, Any]]:
+        """For a stored result: the grid that the method interpolates on, if there is one."""
+        return [] if self.source is None or self.method == "org" else [record_of(self.grid)]
 
     def __call__(self, pairs: Pairs, tau: Floats, shared: bool = False) -> tuple[Floats, Ints]:
         """Each pair's r and `Route`. The series pays where many pairs share their variables."""

@@ -87,7 +87,7 @@ def latent_correlation_to_file(
         blocks = started.blocks(X, types, budget) if started else _blocks(X, types, budget)
         fingerprint = _fingerprint(blocks, inverter)
         if started is None:
-            _lay_out(partial, blocks, inverter.method, fingerprint)
+            _lay_out(partial, blocks, inverter, fingerprint)
         elif started.fingerprint != fingerprint:
             raise InputError(
                 f"cannot resume: {partial} was started on other data or with other settings; "
@@ -182,7 +182,7 @@ def _predates_the_series(file: h5py.File) -> bool:
     return bool(file["tiles/counts"].shape[-1] == Route.CERTIFIED)
 
 
-def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> None:
+def _lay_out(partial: Path, blocks: Blocks, inverter: Inverter, fingerprint: str) -> None:
     p, count = len(blocks.columns), len(blocks.spans)
     require_space(partial, 2 * 8 * (count * blocks.width) ** 2)  # two matrices, in whole tiles
 
@@ -193,7 +193,7 @@ def _lay_out(partial: Path, blocks: Blocks, method: str, fingerprint: str) -> No
         return properties
 
     with replacing(partial) as temporary, hdf5.writing(temporary, "w") as (file, _):
-        store.describe(file, blocks.columns.labels, blocks.types, blocks.columns.n, method)
+        store.describe(file, blocks.columns.labels, blocks.types, blocks.columns.n, inverter)
         file.attrs["fingerprint"] = fingerprint
         for name in ("pointwise", "tau"):
             unfilled = allocated_now(h5py.h5d.FILL_TIME_NEVER)

@@ -8,13 +8,15 @@ import h5py
 
 from gridlab.base import hdf5
 from gridlab.base.documents import versions
+from gridlab.pipeline.inverter import Inverter
 
 FORMAT, FORMAT_VERSION = "gridlab correlation", 1
 
 
-def describe(file: h5py.File, names: Iterable[Any], types: Any, n: int, method: str) -> None:
+def describe(file: h5py.File, names: Iterable[Any], types: Any, n: int, inverter: Inverter) -> None:
     hdf5.stamp(file, FORMAT, FORMAT_VERSION)
-    file.attrs.update(n=n, method=method, provenance=json.dumps(versions()))
+    file.attrs.update(n=n, method=inverter.method, provenance=json.dumps(versions()))
+    file.attrs["grids"] = json.dumps(inverter.grid_records())
     write_texts(file, {"names": names, "types": types})
 
 

@@ -73,6 +73,7 @@ def _edit(change):
         (_edit(lambda file: file["TC/r"].__setitem__((0, 0), 0.5)), "checksum"),
         (_edit(lambda file: file["TC/error"].__setitem__((0, 0), 0)), "checksum"),
         (_edit(lambda file: file["TC/tau"].__setitem__(0, -0.2)), "corrupted"),
+        (_edit(lambda file: file["TC"].attrs.update(boundary=0.5)), "corrupted"),
         (_edit(lambda file: file.__delitem__("BB")), "corrupted"),
     ],
 )

@@ -1,4 +1,6 @@
 import json
+import re
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -7,6 +9,7 @@ import pytest
 import gridlab
 from gridlab.core import bridge
 from gridlab.grids.grid import table_of
+from tests.support import FIVE_CASES
 
 
 @pytest.fixture
@@ -33,7 +36,9 @@ def test_a_coarser_grid_fails(gate, cli):
 
 def test_a_finer_grid_passes_and_says_so(gate, cli):
     cli("grid", "build", "--cases", "TC", "--tau-nodes", 801, "--pi0-nodes", 200, "--out", "g.h5")
-    assert "2 improved" in gate().out
+    out = gate().out
+    assert "5 improved" in out
+    assert "max_abs_error" in out
 
 
 def test_one_altered_node_fails(gate, cli):
@@ -63,7 +68,40 @@ def test_a_biased_bridge_fails_and_cannot_become_the_baseline(gate, monkeypatch,
 
 def test_a_missing_case_fails(gate, cli):
     cli("grid", "build", "--cases", "BC", "--out", "g.h5")
-    gate(status=1)
+    first, last = gate(status=1).out.splitlines()
+    assert "no table for TC" in first
+    assert "1 regressed" in last
+
+
+@pytest.mark.parametrize("case", FIVE_CASES)
+def test_eight_percent_fewer_nodes_fail(cli, case):
+    for name, pi0, tau in (("g", 25, 51), ("fewer", 23, 47)):
+        nodes = "--pi0-nodes", pi0, "--tau-nodes", tau
+        cli("grid", "build", "--cases", case, *nodes, "--out", f"{name}.h5")
+    gridlab.check("g.h5", "b.json", "mlbd", update=True)
+    (median,) = (
+        gridlab.check("fewer.h5", "b.json").query("metric == 'median_abs_error'").itertuples()
+    )
+    assert not median.passed
+    assert re.search(r"% above the baseline's.*23 x .*47 nodes.*25 x .*51", median.reason)
+
+
+def test_cases_and_a_range_narrow_the_check(cli):
+    cli("grid", "build", "--cases", "TC,BC", "--tau-nodes", 41, "--out", "g.h5")
+    check = partial(gridlab.check, "g.h5", "b.json", "ml")
+    whole = check(update=True).set_index(["case", "metric"])
+    central = check(update=True, cases="CB", pi0_range=(0.05, 0.95)).query("method == 'ML'")
+    assert set(zip(central["case"], central["pi0_min"], strict=True)) == {("BC", 0.05)}
+    worst = central.set_index("metric")["measured"]["max_abs_error"]
+    assert worst == whole["measured"]["BC", "central_max_abs_error"]
+    assert worst < whole["measured"]["BC", "max_abs_error"]
+    assert check(pi0_range=(0.05, 0.95))["passed"].all()
+    with pytest.raises(gridlab.InputError, match=r"not from 0\.1 to 0\.9"):
+        check(pi0_range=(0.1, 0.9))
+    with pytest.raises(gridlab.InputError, match="no entries for 'TC'"):
+        check(cases=["TC"])
+    no_baseline = "check", "--grid", "g.h5", "--cases", "TC", "--pi0-range", 0.1, 0.9
+    assert "had 50 x 199" in cli(*no_baseline, status=1).out
 
 
 def test_auto_is_guarded():
@@ -76,7 +114,8 @@ def test_auto_is_guarded():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "newer"),
+        ({"format_version": 3}, "newer"),
+        ({"grids": [{"file": 3}]}, "grids must"),
         ({"entries": []}, "no entries"),
         ({"format": "x"}, "not a gridlab baseline"),
         ({"entries": [{"case": "TC"}]}, "entry 1"),

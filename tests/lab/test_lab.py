@@ -1,4 +1,9 @@
+import itertools
+from functools import partial
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import ndtr
 
@@ -41,6 +46,50 @@ def test_the_surface_shows_that_abd_ignores_the_sign():
     assert (top["boundary_low"] < top["reach_low"]).all()
     assert top["abs_error"][top["tau"] < 0].max() > 0.1
     assert (surface["abs_error"][surface["tau"] > surface["boundary_high"] + 0.03] == 0).all()
+
+
+def test_a_surface_over_r_has_the_errors_of_its_points_and_the_worst():
+    surface = gridlab.error_surface("BC", gridlab.build_grid(COARSE), resolution=9, over="r")
+    assert np.ptp(np.diff(surface["r"][:12])) < 1e-12
+    assert np.allclose(gridlab.bridge("BC", surface["r"], surface["pi0_x"]), surface["tau"])
+    at = partial(error, "BC", y=None, method="mlbd", grid=gridlab.build_grid(COARSE))
+    assert (surface["abs_error"] >= at(surface["tau"], surface["pi0_x"]) - 1e-12).all()
+    worst = surface.iloc[0]
+    assert at(worst["worst_tau"], worst["worst_pi0_x"]) == pytest.approx(worst["worst_error"])
+    assert worst["worst_error"] >= surface["abs_error"].max()
+
+
+def test_bounds_are_about_the_given_grid(cli):
+    found = {}
+    for nodes in (21, 31):
+        cli(
+            "grid",
+            "build",
+            "--cases",
+            "TC",
+            "--pi0-nodes",
+            12,
+            "--tau-nodes",
+            nodes,
+            "--out",
+            "g.h5",
+        )
+        out = cli("bounds", "--grid", "g.h5", "--out", nodes).out
+        assert out.startswith("The theorems on the cells of g.h5")
+        assert "BC" not in out
+        found[nodes] = out.splitlines()[2], Path(f"{nodes}/convergence.csv").read_text()
+    assert all(first != second for first, second in zip(*found.values(), strict=True))
+
+    (cells,) = pd.read_csv("31/coverage.csv").itertuples()
+    assert cells.cells == 11 * 30
+    assert cells.covered == pd.read_csv("31/bounds.csv")["grid_points"][0]
+    kinked = pd.read_csv("31/uncovered_cells.csv").query("reason == 'kinked'")
+    assert len(kinked) == cells.kinked > 0
+    corners = [
+        gridlab.bridge_inverse("TC", kinked[tau], kinked[pi0], method="org", r_max=0.99)
+        for tau, pi0 in itertools.product(["tau_low", "tau_high"], ["pi0_x_low", "pi0_x_high"])
+    ]
+    assert set((np.abs(corners) == 0.99).sum(axis=0)) <= {1, 2, 3}
 
 
 def test_second_derivatives_against_the_closed_forms():

@@ -54,7 +54,7 @@ def test_a_grid_that_does_not_suit():
 
 @pytest.mark.parametrize(
     ("axis", "scale", "degree"),
-    list(itertools.product(["pi0", "delta"], ["raw", "abd", "linearised"], [1, 3, 7])),
+    list(itertools.product(["pi0", "delta"], ["raw", "abd", "linearised", "odds"], [1, 3, 7])),
 )
 def test_every_kind_of_grid(axis, scale, degree):
     pi0 = {"min": 0.3, "max": 0.7, "count": 17, "spacing": "chebyshev"}

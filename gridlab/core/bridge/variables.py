@@ -10,7 +10,7 @@ and Φ⁻¹ takes them to the latent scale. Each inner edge is a *jump*, which s
 meet there.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -47,6 +47,14 @@ def case_name(case: object, choices: Sequence[str] = CASES) -> str:
     """The usual spelling of a case given in either order of letters."""
     letters = str(case).upper()
     return one_of("case", letters[::-1] if letters[::-1] in choices else letters, choices)
+
+
+def chosen_cases(cases: str | Iterable[str], choices: Sequence[str]) -> list[str]:
+    """One case or several, each once."""
+    given = cases if isinstance(cases, Iterable) and not isinstance(cases, str) else [cases]
+    if not (names := list(dict.fromkeys(case_name(case, choices) for case in given))):
+        raise InputError("cases must name at least one case")
+    return names
 
 
 def check_shares(name: str, shares: ArrayLike) -> Floats:

@@ -1,5 +1,9 @@
 """How close each bound comes to failing, and the order of convergence."""
 
+import math
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
@@ -7,44 +11,65 @@ from matplotlib.ticker import NullFormatter
 from gridlab.figures.style import (
     BLUE,
     COLOURS,
-    GREY,
     MARKERS,
     PI0,
     VERMILION,
     panels,
     shared_legend,
+    spaced_ticks,
+    tidied,
 )
 
 _FLOOR = 1e-6
+_ACROSS = 4
+_TITLES = {
+    "theorem2": "Theorem 2",
+    "theorem3": "Theorem 3 (BC), as printed",
+    "theorem3_corrected": "Theorem 3 (BC), corrected",
+    "theorem4": "Theorem 4 (TC)",
+    "lemma_bc_tau": "Lemma for BC, in τ",
+    "lemma_bc_delta": "Lemma for BC, in Δ",
+    "lemma_tc_tau": "Lemma for TC, in τ",
+    "lemma_tc_delta": "Lemma for TC, in Δ",
+    "abd_exact": "ABD, against the range of τ",
+    "abd_sample": "ABD, against samples of 100",
+}
 
 
 def bounds_figure(points: pd.DataFrame) -> Figure:
-    """One panel for each bound: the ratio of error to bound at every point tried."""
-    groups = list(points.sort_values("bound", key=_theorems_first).groupby("bound", sort=False))
-    figure, axes = panels(-(-len(groups) // 4), 4, (2.8, 2.6), sharex=True)
-    for ax, (bound, table) in zip(axes.flat, groups, strict=False):
-        violated, on_grid = table["violated"], table["cells"] == "grid"
-        for label, chosen, colour, marker in (
-            ("holds, on a cell of the grid", on_grid & ~violated, GREY, "."),
-            ("holds, on a fine cell or at a point", ~on_grid & ~violated, BLUE, "."),
-            ("violated", violated, VERMILION, "x"),
-        ):
-            where = table["pi0_x"][chosen], table["ratio"][chosen].clip(lower=_FLOOR)
-            ax.plot(*where, marker, color=colour, markersize=3, label=label, rasterized=True)
-        ax.axhline(1, color="black", linewidth=0.8)
-        ax.set(yscale="log", xlabel=PI0, xlim=(0, 1))
-        ax.set_ylim(top=max(3, 2 * table["ratio"].max()))
-        ax.set_title(f"{bound}\n{violated.sum():,} of {len(table):,} violate", fontsize=10)
-        ax.tick_params(labelbottom=True)
-    for ax in axes.flat[len(groups) :]:
-        ax.remove()
-    figure.supylabel("actual value / bound", fontsize=11)
+    """A panel for each bound: the ratio of error to bound at every point tried."""
+    on_grid = points["cells"] == "grid"
+    sections = {
+        "On the cells of the grid": points[on_grid],
+        "For any grid: on very fine cells, and at single points": points[~on_grid],
+    }
+    sections = {title: table for title, table in sections.items() if len(table)}
+    rows = [math.ceil(table["bound"].nunique() / _ACROSS) for table in sections.values()]
+    figure = Figure(figsize=(12, 2.7 * sum(rows) + 0.9), layout="constrained")
+    parts: Any = figure.subfigures(len(rows), squeeze=False, height_ratios=np.add(rows, 0.12))
+    for part, down, (title, table) in zip(parts.flat, rows, sections.items(), strict=True):
+        part.suptitle(title, fontweight="bold")
+        present = [bound for bound in _TITLES if (table["bound"] == bound).any()]
+        for place, bound in enumerate(present):
+            ax = tidied(part.add_subplot(down, _ACROSS, place + 1))
+            _ratios(ax, table[table["bound"] == bound], _TITLES[bound])
+            ax.set_ylabel("" if place % _ACROSS else "actual value / bound")
     shared_legend(figure)
     return figure
 
 
-def _theorems_first(names: pd.Series) -> pd.Series:
-    return names.str.replace("theorem", "0").str.replace("lemma", "1")
+def _ratios(ax: Any, table: pd.DataFrame, title: str) -> None:
+    violated = table["violated"]
+    for label, chosen, colour, marker in (
+        ("holds", ~violated, BLUE, "."),
+        ("violated", violated, VERMILION, "x"),
+    ):
+        where = table["pi0_x"][chosen], table["ratio"][chosen].clip(lower=_FLOOR)
+        ax.plot(*where, marker, color=colour, markersize=3, label=label, rasterized=True)
+    ax.axhline(1, color="black", linewidth=0.8)
+    ax.set(yscale="log", xlabel=PI0, xlim=(0, 1))
+    ax.set_ylim(top=max(3, 2 * table["ratio"].max()))
+    ax.set_title(f"{title}\n{violated.sum():,} of {len(table):,} violate", fontsize=10)
 
 
 def convergence_figure(convergence: pd.DataFrame) -> Figure:
@@ -54,8 +79,8 @@ def convergence_figure(convergence: pd.DataFrame) -> Figure:
         line = table["tau_width"], table["max_abs_error"]
         ax.loglog(*line, marker=MARKERS[k], color=COLOURS[k], label=label, markersize=7 - k)
     ax.set(xlabel=r"grid width in $\tau$ (all widths shrink together)", ylabel="worst error")
-    widths = convergence["tau_width"].unique()
-    ax.set_xticks(widths, [f"{width:.3f}" for width in widths])
+    widths = spaced_ticks(np.unique(convergence["tau_width"]))
+    ax.set_xticks(widths, [f"{width:.2g}" for width in widths])
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.legend(frameon=False)
     return figure

@@ -1,4 +1,4 @@
-"""Error surfaces over (τ, π₀)."""
+"""Error surfaces over (τ, π₀) or (r, π₀)."""
 
 from typing import Any
 
@@ -11,40 +11,78 @@ from matplotlib.figure import Figure
 
 from gridlab.figures.style import TAU, VERMILION, panels, plain, shared_legend
 
+_MOST_DECADES = 4.5  # of one scale: more, and errors that differ threefold look alike
+_ALIKE = 30  # methods whose largest errors are within this factor share a scale
 
-def surface_figure(surface: pd.DataFrame) -> Figure:
+
+def surface_figure(surface: pd.DataFrame, over: str = "tau") -> Figure:
     """One case's table from `error_surface`: a panel for each method and slice."""
     groups = list(surface.groupby(["method", "pi0_y"], sort=False, dropna=False))
     slices = surface["pi0_y"].nunique(dropna=False)
     down, across = (1, len(groups)) if slices == 1 else (len(groups) // slices, slices)
-    figure, axes = panels(down, across, (3.5, 3.2 if down == 1 else 2.7), sharex=True, sharey=True)
-    top = np.ceil(np.log10(max(surface["abs_error"].max(), 1e-12)))
-    scale = LogNorm(10 ** (top - (10 if surface["method"].nunique() > 2 else 6)), 10**top)
+    figure, axes = panels(down, across, (3.7, 3.3 if down == 1 else 2.8), sharex=True, sharey=True)
     colours = colormaps["viridis"].with_extremes(bad="0.85")
-    for ax, ((method, pi0_y), table) in zip(axes.flat, groups, strict=True):
-        rows = table.drop_duplicates("pi0_x")
-        tau, pi0, error = (
-            table[name].to_numpy().reshape(len(rows), -1) for name in ("tau", "pi0_x", "abs_error")
-        )
-        ax.pcolormesh(
-            _corners(tau), _corners(pi0), error, norm=scale, cmap=colours, rasterized=True
-        )
-        for side in ("low", "high"):
-            ax.plot(
-                rows[f"reach_{side}"], rows["pi0_x"], "k", linewidth=1, label="exact reach of τ"
-            )
-            if method in ("ML", "MLBD"):
-                line = rows[f"boundary_{side}"], rows["pi0_x"]
-                ax.plot(*line, "--", color=VERMILION, linewidth=1.3, label="MLBD's boundary")
-        where = "" if np.isnan(pi0_y) else rf", $\pi_{{0y}}$ = {pi0_y:g}"
-        ax.set_title(f"{table['case'].iloc[0]}, {plain(method)}{where}", fontsize=10)
-        ax.set(xlabel=TAU, ylabel=r"share of zeros $\pi_{0x}$", ylim=(0, 1))
-        ax.locator_params("x", nbins=5)
-        ax.label_outer()
-    label = "absolute error (grey: solved or clipped)"
-    figure.colorbar(ScalarMappable(scale, colours), ax=axes, label=label, extend="min", aspect=30)
+    for methods in _alike(surface):
+        scale = _scale(surface["abs_error"][surface["method"].isin(methods)])
+        drawn = []
+        for ax, ((method, _), table) in zip(axes.flat, groups, strict=True):
+            if method in methods:
+                _panel(ax, table, over, scale, colours)
+                drawn.append(ax)
+        label = "absolute error (grey: solved)"
+        thin = 20 * len(drawn) // slices if down > 1 else 25
+        bar = ScalarMappable(scale, colours)
+        figure.colorbar(bar, ax=drawn, label=label, extend="min", aspect=thin, pad=0.02)
     shared_legend(figure)
     return figure
+
+
+def _alike(surface: pd.DataFrame) -> list[list[str]]:
+    """Neighbouring methods, in groups that can share a scale."""
+    largest = surface.groupby("method", sort=False)["abs_error"].max().clip(lower=1e-16)
+    groups: list[list[str]] = []
+    for method, error in largest.items():
+        if groups and 1 / _ALIKE <= error / largest[groups[-1][0]] <= _ALIKE:
+            groups[-1].append(method)
+        else:
+            groups.append([method])
+    return groups
+
+
+def _scale(errors: pd.Series) -> LogNorm:
+    errors = errors[errors > 0]
+    if errors.empty:
+        return LogNorm(1e-16, 1e-12)
+    high = errors.max()
+    return LogNorm(np.clip(errors.quantile(0.05), high / 10**_MOST_DECADES, high / 10), high)
+
+
+def _panel(ax: Any, table: pd.DataFrame, over: str, scale: LogNorm, colours: Any) -> None:
+    rows, first = table.drop_duplicates("pi0_x"), table.iloc[0]
+    x, pi0, error = (
+        table[name].to_numpy().reshape(len(rows), -1) for name in (over, "pi0_x", "abs_error")
+    )
+    ax.pcolormesh(_corners(x), _corners(pi0), error, norm=scale, cmap=colours, rasterized=True)
+    for side in ("low", "high"):
+        if over == "tau":
+            line = rows[f"reach_{side}"], rows["pi0_x"]
+            ax.plot(*line, "k", linewidth=1, label="exact reach of τ")
+        if first["method"] in ("ML", "MLBD"):
+            line = rows[f"boundary_{side}"], rows["pi0_x"]
+            ax.plot(*line, "--", color=VERMILION, linewidth=1.3, label="MLBD's boundary")
+    title = f"{first['case']}, {plain(first['method'])}"
+    if not np.isnan(first["pi0_y"]):
+        title += rf", $\pi_{{0y}}$ = {first['pi0_y']:g}"
+    if first.get("worst_error", 0) > 0:  # an earlier release's table lacks it
+        star = {"color": "white", "markeredgecolor": "black", "markersize": 13, "clip_on": False}
+        at = first[f"worst_{over}"], first["worst_pi0_x"]
+        ax.plot(*at, "*", label="worst point", in_layout=False, zorder=5, **star)
+        title += f": worst {first['worst_error']:.2g}"
+    ax.set_title(title, fontsize=10, pad=9)
+    xlabel = TAU if over == "tau" else "latent correlation $r$"
+    ax.set(xlabel=xlabel, ylabel=r"share of zeros $\pi_{0x}$", ylim=(0, 1))
+    ax.locator_params("x", nbins=5)
+    ax.label_outer()
 
 
 def _corners(centres: Any) -> Any:

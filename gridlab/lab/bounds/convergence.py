@@ -1,41 +1,69 @@
-"""How fast the multilinear error falls with the grid's width."""
+"""How fast the interpolation error falls with the grid's width."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from gridlab.base.progress import track
+from gridlab.core.bridge import R_MAX
 from gridlab.core.bridge.variables import GRID_CASES
-from gridlab.grids.build import build_grid
-from gridlab.grids.spec import tau_limit
+from gridlab.grids.build import assemble, build_table
+from gridlab.grids.grid import Grid, table_of
+from gridlab.grids.spec import CaseSpec, tau_limit
 from gridlab.lab.subject import Subject
 from gridlab.lab.worst_case import Probes, search
 
+# The region keeps clear of clipped nodes: these π₀, and τ within half its reach.
+_PI0_RANGE, _BOUNDARY = (0.3, 0.7), {"boundary_rule": "reach", "boundary": 0.5}
+_FEWEST_CELLS = 10  # along an axis; with fewer, one cell reaches from that region to a clipped node
+
 
 def convergence() -> pd.DataFrame:
-    """The worst error as all widths halve, with each case's fitted `order`.
-
-    The region (π₀ from 0.3 to 0.7, τ within half its reach) keeps clear of clipped nodes.
-    """
-    rows = []
-    for case in track(GRID_CASES, "convergence"):
+    """The worst error as all widths halve, in (Δ, τ) as in the theorems, with the fitted order."""
+    specs = []
+    for case in GRID_CASES:
         end = tau_limit(case, "raw") / 2
         for cells in (4, 8, 16, 32):
-            spec = {
-                "cases": [case],
-                "axis": "delta",
-                "boundary_rule": "reach",
-                "boundary": 0.5,
-                "pi0": {"min": 0.3, "max": 0.7, "count": cells + 1, "spacing": "probit"},
-                "tau": {"min": -end, "max": end, "count": 8 * cells + 1},
+            pi0 = {"min": _PI0_RANGE[0], "max": _PI0_RANGE[1], "count": cells + 1}
+            axes = {"pi0": pi0 | {"spacing": "probit"}, "axis": "delta"}
+            axes["tau"] = {"min": -end, "max": end, "count": 8 * cells + 1}
+            specs.append(CaseSpec.parse(case, axes | _BOUNDARY))
+    return _with_orders(specs)
+
+
+def convergence_of(grid: Grid) -> pd.DataFrame:
+    """The same for a grid's own nodes and scales, at three densities of which one is its own."""
+    specs = []
+    for case in grid.cases:
+        own = table_of(grid, case).spec
+        own = replace(own, measure_errors=False, boundary_rule="reach", boundary=0.5)
+        halvings = math.floor(math.log2((min(own.shape) - 1) / max(_FEWEST_CELLS, own.degree)))
+        coarsest = 0.5 ** min(max(halvings, 0), 2)
+        specs += [own.at_density(coarsest * factor) for factor in (1, 2, 4)]
+    return _with_orders(specs)
+
+
+def _with_orders(specs: Iterable[CaseSpec]) -> pd.DataFrame:
+    rows = []
+    for spec in track(specs, "convergence"):
+        subject = Subject.of(assemble("trial", R_MAX, [build_table(spec, R_MAX)]), "mlbd")
+        low, high = max(spec.pi0_range[0], _PI0_RANGE[0]), min(spec.pi0_range[1], _PI0_RANGE[1])
+        probes = Probes.of(subject, spec.case, (low, high) if low < high else None)
+        rows.append(
+            {
+                "case": spec.case,
+                "tau_width": np.ptp(spec.nodes["tau"]) / (spec.shape[-1] - 1),
+                "max_abs_error": search(subject, probes)["max_abs_error"],
+                "shape": "x".join(map(str, spec.shape)),
             }
-            subject = Subject.of(build_grid(spec), "mlbd")
-            probes = Probes.of(subject, case, None)
-            width = np.diff(probes.spec.nodes["tau"]).max()
-            error = search(subject, probes)["max_abs_error"]
-            rows.append({"case": case, "tau_width": width, "max_abs_error": error})
+        )
     table = pd.DataFrame(rows)
     orders = {
         case: np.polyfit(np.log(group["tau_width"]), np.log(group["max_abs_error"]), 1)[0]
-        for case, group in table.groupby("case")
+        for case, group in table[table["max_abs_error"] > 0].groupby("case")
+        if len(group) > 1
     }
     return table.assign(order=table["case"].map(orders))

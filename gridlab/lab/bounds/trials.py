@@ -13,15 +13,16 @@ from gridlab.base.progress import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import GRID_CASES, Pairs
 from gridlab.grids.boundary import abd
-from gridlab.grids.grid import Grid, table_of
+from gridlab.grids.grid import Grid, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.bounds import theorems
 from gridlab.lab.bounds.cells import Cells, Chart
-from gridlab.lab.bounds.convergence import convergence
 from gridlab.lab.draws import correlate
 from gridlab.lab.samples import observe, sample_statistics
 
 _POINTS = 600
+_MOST_CELLS = {2: 10_000, 3: 1200}  # by dimension: a few seconds, and all of most tables in two
+_PLACE = ["tau", "pi0_x", "pi0_y", "r"]
 _LARGEST_DELTA = 2.33  # π₀ from 0.01 to 0.99, as on the paper's grid
 _SAMPLE_SIZE = 100
 _COUNTEREXAMPLE = {"delta": 2.32, "r": 0.9, "h": 1e-5}
@@ -30,62 +31,58 @@ _COUNTEREXAMPLE = {"delta": 2.32, "r": 0.9, "h": 1e-5}
 def bounds(grid: GridLike = "paper") -> pd.DataFrame:
     """Check Theorems 2 to 4, their lemmas and ABD, on the grid's cells and on much finer ones.
 
-    Returns one row for each case and bound: `points` tried, `violations`, `max_ratio` of error to
-    bound, points `outside` the assumptions, the same figures for the grid's cells alone, and the
-    worst point.
+    Returns one row for each of the grid's cases and each bound: `points` tried, `violations`,
+    `max_ratio` of error to bound, points `outside` the assumptions, and the worst point. The
+    columns that begin with `grid_` are for the grid's own cells alone; the rest are mostly the
+    same for every grid.
     """
-    return summarise(bound_points(grid))
-
-
-def bounds_tables(grid: GridLike) -> dict[str, pd.DataFrame]:
-    """All that `gridlab bounds` writes, by file name."""
-    points = bound_points(grid)
-    plotted = points.dropna(subset="ratio")[
-        ["case", "bound", "cells", "pi0_x", "ratio", "violated"]
-    ]
-    return {
-        "bounds.csv": summarise(points),
-        "convergence.csv": convergence(),
-        "bounds_points.csv.gz": plotted,
-    }
-
-
-def bound_points(grid: GridLike) -> pd.DataFrame:
-    """Every point tried, with its ratio of error to bound; NaN outside a bound's assumptions."""
     loaded = load_grid(grid)
+    table = summarise(bound_points(loaded))
+    table.attrs["grids"] = [record_of(loaded)]
+    return table
+
+
+def plotted(points: pd.DataFrame) -> pd.DataFrame:
+    return points.dropna(subset="ratio")[["case", "bound", "cells", "pi0_x", "ratio", "violated"]]
+
+
+def bound_points(grid: Grid) -> pd.DataFrame:
+    """Every point tried, with its ratio of error to bound; NaN outside a bound's assumptions."""
     parts: list[pd.DataFrame] = []
-    for case in track(GRID_CASES, "bounds"):
+    for case in track(grid.cases, "bounds"):
         rng = np.random.default_rng(GRID_CASES.index(case))
         parts += _theorem_points(_fine_cells(case, rng), "fine")
         if case in ("BC", "TC"):
             parts += _lemma_points(case, rng)
         parts += _abd_points(case, rng)
-        if case in loaded.cases:
-            parts += _theorem_points(_grid_cells(loaded, case, rng), "grid")
+        parts += _theorem_points(_grid_cells(grid, case, rng), "grid")
     points = pd.concat(parts, ignore_index=True)
     return points.assign(violated=points["ratio"] > 1 + 1e-9)  # ABD is attained, up to rounding
 
 
 def summarise(points: pd.DataFrame) -> pd.DataFrame:
-    def tally(group: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
-        ratio, violations = group["ratio"], group["violated"].sum()
-        found = {"points": ratio.count(), "violations": violations, "max_ratio": ratio.max()}
-        return {prefix + name: value for name, value in found.items()}
-
     rows = []
     for (case, bound), group in points.groupby(["case", "bound"], sort=False):
-        worst = group.loc[group["ratio"].idxmax(), ["cells", "tau", "pi0_x", "pi0_y", "r"]]
+        own = group[group["cells"] == "grid"]
+        outside = {"outside": group["ratio"].isna().sum()}
         rows.append(
-            {
-                "case": case,
-                "bound": bound,
-                **tally(group),
-                "outside": group["ratio"].isna().sum(),
-                **tally(group[group["cells"] == "grid"], "grid_"),
-                **worst.add_prefix("worst_"),
-            }
+            {"case": case, "bound": bound, **_tally(group), **outside, **_tally(own, "grid_")}
+            | _worst(group, "worst_", ["cells", *_PLACE])
+            | _worst(own, "grid_worst_", _PLACE)
         )
     return pd.DataFrame(rows)
+
+
+def _tally(points: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
+    ratio, violations = points["ratio"], points["violated"].sum()
+    found = {"points": ratio.count(), "violations": violations, "max_ratio": ratio.max()}
+    return {prefix + name: value for name, value in found.items()}
+
+
+def _worst(points: pd.DataFrame, prefix: str, columns: list[str]) -> dict[str, Any]:
+    if not points["ratio"].count():
+        return {prefix + name: np.nan for name in columns}
+    return dict(points.loc[points["ratio"].idxmax(), columns].add_prefix(prefix))
 
 
 def _rows(
@@ -119,9 +116,12 @@ def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Cells:
     table = table_of(grid, case)
     axes = [table.coordinates(axis) for axis in table.spec.nodes]
     # A cell that starts at π₀ = 0 is infinitely wide in Δ.
-    axes[:-1] = [nodes[1:] if nodes[0] == 0 and len(nodes) > 2 else nodes for nodes in axes[:-1]]
+    for k, axis in enumerate(table.spec.pi0_axes):
+        if table.spec.nodes[axis][0] == 0 and len(axes[k]) > 2:
+            axes[k] = axes[k][1:]
     shape = [len(nodes) - 1 for nodes in axes]
-    chosen = rng.choice(math.prod(shape), min(2 * _POINTS, math.prod(shape)), replace=False)
+    count = math.prod(shape)
+    chosen = rng.choice(count, min(_MOST_CELLS[len(shape)], count), replace=False)
     index = list(zip(axes, np.unravel_index(chosen, shape), strict=True))
     low, high = (np.column_stack([nodes[k + step] for nodes, k in index]) for step in (0, 1))
     if table.spec.axis == "pi0":

@@ -16,12 +16,14 @@ from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
 from gridlab.errors import InputError, number_in, warn, whole_number
 from gridlab.grids.boundary import RULES
 from gridlab.grids.build import assemble
-from gridlab.grids.grid import Grid, stored_size, table_of
+from gridlab.grids.grid import Grid, record_of, stored_size, table_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.samples import Range, random_queries
 from gridlab.lab.subject import Subject
 from gridlab.lab.tune.placement import Placement
 from gridlab.lab.worst_case import Probes, check_range, search
+
+PORTABLE_SCALE = "odds"
 
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 _MOST_NODES = 6e6
@@ -43,6 +45,7 @@ def tune(
     max_solver_share: float = 0.25,
     samples: int | None = None,
     error_share: float | None = None,
+    portable: bool = False,
 ) -> pd.DataFrame:
     """Explore grid density, node placement, boundary rule and constant for MLBD in one case.
 
@@ -53,6 +56,9 @@ def tune(
 
     With `samples` the target is `error_share` (0.1) of r's sampling error at each point, for that
     many rows. `max_error_share` is then each design's worst, and `confirmed_error` a share too.
+
+    A `portable` grid has the τ scale "odds", which another package can read with arithmetic alone.
+    The row whose placement is "not portable" then shows what the usual scale would have needed.
     """
     if samples is None and error_share is not None:
         raise InputError("error_share (--error-share) needs the number of samples (--samples)")
@@ -64,17 +70,21 @@ def tune(
         share = 0.1 if error_share is None else error_share
         target = number_in("error_share", share, 0, 10, above=True)
     cap = number_in("max_solver_share", max_solver_share, 0, 1)
-    study = Study(case_name(case, GRID_CASES), check_range(pi0_range), cap, samples)
+    usual = Study(case_name(case, GRID_CASES), check_range(pi0_range), cap, samples)
+    study = replace(usual, tau_scale=PORTABLE_SCALE) if portable else usual
     budget = math.inf if max_bytes is None else number_in("max_bytes", max_bytes, 1, math.inf)
     if target is None and out is not None:
         raise InputError("writing a grid needs a target: give max_error (--max-error) or samples")
     if out is not None:
         check_writable(out)
 
-    rows = study.explore()
+    rows, grids = study.explore(), [record_of(load_grid("paper"))]
     if target is not None:
         attempts, best, grid = study.choose(target, budget)
         rows += attempts
+        if portable:
+            _, best_usual, _ = usual.smallest(target, math.inf)
+            rows.append(best_usual | {"placement": "not portable"})
         if not best["meets"]:
             error = max(best["confirmed_error"], best[study.metric])
             warn(
@@ -84,7 +94,11 @@ def tune(
             )
         elif out is not None:
             grid.save(out)
-    return pd.DataFrame(rows)
+            grid = load_grid(out)
+        grids.insert(0, record_of(grid))
+    table = pd.DataFrame(rows)
+    table.attrs["grids"] = grids
+    return table
 
 
 @dataclass(frozen=True)
@@ -93,6 +107,7 @@ class Study:
     pi0_range: Range = (0.01, 0.99)
     max_solver_share: float = 0.25
     samples: int | None = None
+    tau_scale: str = "linearised"
 
     @property
     def metric(self) -> str:
@@ -109,7 +124,9 @@ class Study:
         pairs, tau = self.workload
         shares = np.abs(tau) / bridge.reach(pairs, tau)
         constant = math.ceil(1000 * np.quantile(shares, 1 - _MARGIN * self.max_solver_share)) / 1000
-        return Placement.of(self.case, self.pi0_range, min(constant, 1.0), self.samples)
+        return Placement.of(
+            self.case, self.pi0_range, min(constant, 1.0), self.samples, self.tau_scale
+        )
 
     def choose(self, target: float, budget: float = math.inf) -> tuple[list[Row], Row, Grid]:
         """Every attempt, and the best one, confirmed on fresh points, with its grid."""

@@ -22,6 +22,9 @@ from gridlab.grids.spec import CaseSpec
 from gridlab.lab.samples import Range
 from gridlab.lab.sampling import Yardstick
 
+# Both scales can reach infinity; beyond these values r is at its limit, or nearly so.
+_FURTHEST = {"linearised": 2, "odds": 20}
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -31,14 +34,16 @@ class Placement:
     yardstick: Yardstick | None
 
     @classmethod
-    def of(cls, case: str, pi0_range: Range, boundary: float, samples: int | None) -> Self:
+    def of(
+        cls, case: str, pi0_range: Range, boundary: float, samples: int | None, tau_scale: str
+    ) -> Self:
         """For MLBD up to `boundary` times the exact reach; relative to the error of `samples`."""
-        settings = {"axis": "delta", "tau_scale": "linearised", "boundary_rule": "reach"}
+        settings = {"axis": "delta", "tau_scale": tau_scale, "boundary_rule": "reach"}
         pi0 = {"min": pi0_range[0], "max": pi0_range[1], "count": 61, "spacing": "probit"}
         spec = CaseSpec.parse(case, {**settings, "pi0": pi0, "boundary": boundary})
-        pairs = lattice(spec, spec.nodes)[0]
+        (pairs, _), far = lattice(spec, spec.nodes), _FURTHEST[tau_scale]
         low, high = (
-            np.clip(scaled_tau("linearised", pairs, s * boundary * bridge.reach(pairs, s)), -2, 2)
+            np.clip(scaled_tau(tau_scale, pairs, s * boundary * bridge.reach(pairs, s)), -far, far)
             for s in (-1, 1)
         )
         tau = np.linspace(1.02 * low.min() - 1e-3, 1.02 * high.max() + 1e-3, 201)

@@ -1,13 +1,11 @@
 """Our run of the paper's simulation against the authors' archived one."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from gridlab.lab.sweep import sweep
-from gridlab.paper.claims import Claim, statistic
 from gridlab.paper.compare import Stable
 from gridlab.paper.datasets import load_archived_sweep
 from gridlab.paper.part import Part, Tables
@@ -36,19 +34,12 @@ def _headline(tables: Tables) -> str:
     return f"{matches.sum()} of the {len(matches)} rows of the authors' archived simulation match."
 
 
-def _claims() -> Iterator[Claim]:
-    matching, archive = statistic("matches", "sum"), "sweep_against_archive.csv"
-    yield Claim(
-        "4.1.1", "Rows of the archived sweep matched", 990, "within 2.5%", archive, matching
-    )
-
-
 PART = Part(
     "archive",
     "The sweep against the authors' archive",
     _archive,
     place=30,
+    grids=("paper",),
     headline=_headline,
     stable={"sweep_against_archive.csv": Stable(atol=1.5e-5)},
-    claims=_claims,
 )

@@ -1,13 +1,16 @@
 """The paper's theorems and lemmas on the interpolation error."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
 from gridlab.figures.lab.bounds import bounds_figure, convergence_figure
-from gridlab.lab.bounds.trials import bounds_tables
+from gridlab.grids.presets import load_grid
+from gridlab.lab.bounds.convergence import convergence
+from gridlab.lab.bounds.trials import bound_points, plotted, summarise
 from gridlab.paper.claims import Claim, statistic
 from gridlab.paper.compare import Stable
 from gridlab.paper.part import Part, Picture, Tables
@@ -17,7 +20,17 @@ _CAUSES = {
     "lemma_bc_tau": "The derivation drops a square: the factor is exp(2z), not exp(z).",
     "lemma_bc_delta": "The derivation holds r fixed while Δ moves, which omits two terms.",
 }
-_WORST = ("worst_cells", "worst_tau", "worst_pi0_x", "worst_pi0_y", "worst_r")
+_PLACE = ("worst_tau", "worst_pi0_x", "worst_pi0_y", "worst_r")
+_WORST = ("worst_cells", *_PLACE, *(f"grid_{name}" for name in _PLACE))
+
+
+def _bounds(data: Path) -> Tables:
+    points = bound_points(load_grid("paper"))
+    return {
+        "bounds.csv": summarise(points),
+        "convergence.csv": convergence(),
+        "bounds_points.csv.gz": plotted(points),
+    }
 
 
 def _claims() -> Iterator[Claim]:
@@ -65,7 +78,7 @@ def _by_bound(points: pd.DataFrame) -> pd.DataFrame:
 PART = Part(
     "bounds",
     "The error bounds",
-    lambda data: bounds_tables("paper"),
+    _bounds,
     (
         Picture(
             "bounds",
@@ -82,6 +95,7 @@ PART = Part(
     ),
     {"grid": "paper"},
     place=50,
+    grids=("paper",),
     headline=_headline,
     stable={
         "bounds.csv": Stable(0.02, ignore=_WORST),

@@ -4,13 +4,14 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from gridlab.base.arrays import Floats
 from gridlab.base.progress import track
 from gridlab.figures.style import COLOURS, MARKERS, panels, shared_legend
 from gridlab.network.spring import spring
@@ -40,6 +41,8 @@ _PUBLISHED = {
     "MLBD": {"QMP": 0.97, "AGP": 320.56, "TCGA": 245.13, "SPRING": 68.06},
     "Kendall": {"QMP": 0.94, "AGP": 318.09, "TCGA": 200.27},
 }
+# A shorter call is repeated for this long, since BLAS threads spin on after the job before it.
+_LEAST_SECONDS = 0.06
 
 
 def _data_timing(data: Path) -> Tables:
@@ -50,15 +53,21 @@ def _data_timing(data: Path) -> Tables:
     }
 
 
-def _literal_inversion(data: Dataset) -> float:
+class _Extrapolated(NamedTuple):
+    seconds: float
+    error: float  # standard, from how the sampled pairs differ
+
+
+def _literal_inversion(data: Dataset) -> _Extrapolated:
     """Algorithm 1's time for all pairs that have no closed form."""
     blocks = Blocks(data.table, data.types, width=len(data.types))
     tau, typed = np.asarray(kendall_tau(data.table)), blocks.typed(0)
-    return sum(
-        len(pairs) * literal_seconds(pairs.in_usual_order(), tau[i, j])
-        for pairs, i, j in pairs_by_case(typed, typed)
-        if pairs.case != "CC"
-    )
+    total = variance = 0.0
+    for pairs, i, j in pairs_by_case(typed, typed):
+        if pairs.case != "CC":
+            times = len(pairs) * literal_seconds(pairs.in_usual_order(), tau[i, j])
+            total, variance = total + times.mean(), variance + times.var(ddof=1) / len(times)
+    return _Extrapolated(total, math.sqrt(variance))
 
 
 def _estimate(data: Dataset, method: str) -> Any:
@@ -71,7 +80,7 @@ def _estimate(data: Dataset, method: str) -> Any:
 def data_times(datasets: Mapping[str, Dataset]) -> pd.DataFrame:
     """Table 2, in seconds. ORG is MLBD's time plus Algorithm 1's for each matrix."""
     rows, methods = [], ("MLBD", "SOLVER", "SERIES", "AUTO")
-    inversion = {name: _literal_inversion(data) for name, data in datasets.items()}
+    inversion = {name: _literal_inversion(data).seconds for name, data in datasets.items()}
     inversion["SPRING"] = inversion["QMP"] * (1 + SPRING_SETTINGS["subsamples"])
     for work in track(inversion, "Table 2"):
         if work == "SPRING":
@@ -94,19 +103,31 @@ def data_times(datasets: Mapping[str, Dataset]) -> pd.DataFrame:
 def scaling_times(agp: Dataset) -> pd.DataFrame:
     """Figure 4: the first p columns of AGP, on 100 rows and on all."""
     rows, sizes = [], (20, 50, 100, 200, 300, 400)
-    for n in (100, len(agp.table)):
+    for n, rounds in ((100, 5), (len(agp.table), 3)):
         parts = [Dataset(agp.table.iloc[:n, :p], agp.types[:p]) for p in sizes]
-        a_pair = _literal_inversion(parts[-1]) / math.comb(sizes[-1], 2)
-        for p, part in track(list(zip(sizes, parts, strict=True)), "Figure 4"):
-            methods = ("MLBD", "SOLVER", "SERIES", "AUTO", "Kendall")
-            times = {
-                name: np.array(seconds(partial(_estimate, part, name), 3, p == 20))
-                for name in methods
-            }
-            for name, found in ({"ORG": times["MLBD"] + a_pair * math.comb(p, 2)} | times).items():
-                spread = {"median_s": np.median(found), "sd_s": np.std(found, ddof=1)}
-                rows.append({"n": n, "p": p, **labels(name), **spread})
+        methods = track(("MLBD", "SOLVER", "SERIES", "AUTO", "Kendall"), "Figure 4")
+        times = {name: _in_rounds(parts, name, rounds) for name in methods}
+        literal = _literal_inversion(parts[-1])
+        for k, p in enumerate(sizes):
+            found = {name: (np.median(t[k]), np.std(t[k], ddof=1)) for name, t in times.items()}
+            share = math.comb(p, 2) / math.comb(sizes[-1], 2)
+            org = found["MLBD"][0] + share * literal.seconds, share * literal.error
+            for name, (median, sd) in ({"ORG": org} | found).items():
+                rows.append({"n": n, "p": p, **labels(name), "median_s": median, "sd_s": sd})
     return pd.DataFrame(rows)
+
+
+def _in_rounds(parts: list[Dataset], method: str, rounds: int) -> Floats:
+    """Seconds by table and round. The tables take turns, so that a slow spell slows them alike."""
+
+    def least(part: Dataset) -> float:
+        times: list[float] = []
+        while sum(times) < _LEAST_SECONDS:
+            times += seconds(partial(_estimate, part, method), 1, warm_up=False)
+        return min(times)
+
+    _estimate(parts[0], method)  # loads its grid
+    return np.transpose([list(map(least, parts)) for _ in range(rounds)])
 
 
 def _figure_4(times: pd.DataFrame) -> Figure:
@@ -180,13 +201,14 @@ PART = Part(
         Picture(
             "figure4_run_time",
             "Figure 4. Run time on the first p columns of AGP. ORG is Algorithm 1, "
-            "extrapolated from sampled pairs.",
+            "extrapolated from sampled pairs; its bars are the standard error of that.",
             _figure_4,
             ("figure4.csv",),
         ),
     ),
     SETTINGS,
     place=110,
+    grids=("paper", "auto"),
     latex={"table2.csv": _LATEX},
     claims=_claims,
     stable={

@@ -19,6 +19,9 @@ from gridlab.paper.claims import Claim, statistic
 from gridlab.paper.compare import Stable
 from gridlab.paper.part import Part, Picture, Tables
 
+# The cube's corners whose usual label, outwards, would lie on an edge: where it goes, in points.
+_CROWDED: dict[tuple[int, ...], tuple[int, int]] = {(0, 1, 0): (-27, 5), (1, 0, 1): (6, -13)}
+
 
 def _grids(data: Path) -> Tables:
     grids = [load_grid(name) for name in PRESETS]
@@ -95,7 +98,7 @@ def _cell(ax: Any, title: str, projection: Any, point: Any) -> None:
     for corner in itertools.product((0, 1), repeat=dimension):
         place, name = np.array(corner) @ projection, f"$f_{{{''.join(map(str, corner))}}}$"
         ax.plot(*place, "o", color="black", zorder=4)
-        offset = (5 if corner[0] else -27, 7 if corner[-1] else -15)
+        offset = _CROWDED.get(corner, (5 if corner[0] else -27, 7 if corner[-1] else -15))
         ax.annotate(name, place, offset, textcoords="offset points", fontsize=12)
     ax.plot(*(point @ projection), "o", color=VERMILION, markersize=10, zorder=5)
     ax.annotate(r"$\tilde f$", point @ projection, (9, 0), textcoords="offset points", fontsize=14)
@@ -133,6 +136,7 @@ PART = Part(
         ),
     ),
     place=10,
+    grids=("paper", "auto"),
     stable={"grids.csv": Stable(0.04, ignore=("checksum",))},
     claims=_claims,
 )

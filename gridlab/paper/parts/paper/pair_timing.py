@@ -54,7 +54,7 @@ def pair_times() -> pd.DataFrame:
         with expecting_weak_data():
             turns = [[seconds(partial(job, table), 1)[0] for job in jobs] for table in tables]
         kendall, *calls = np.median(turns, axis=0)
-        literal = literal_seconds(pairs, tau)
+        literal = literal_seconds(pairs, tau).mean()
         found = {"ORG": (kendall + literal, literal)}
         for name, one_call in zip(METHODS, calls, strict=True):
             in_bulk = seconds(partial(Inverter.of(**METHODS[name]), pairs, tau), 3)
@@ -105,6 +105,7 @@ PART = Part(
     "Run time for one pair",
     lambda data: {"table1.csv": pair_times()},
     place=100,
+    grids=("paper", "auto"),
     latex={"table1.csv": _LATEX},
     claims=_claims,
     headline=_headline,

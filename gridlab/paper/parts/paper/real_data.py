@@ -105,6 +105,7 @@ PART = Part(
     _real_data,
     settings=SETTINGS,
     place=80,
+    grids=("paper", "auto"),
     headline=_headline,
     stable={"real_data.csv": Stable(atol=1e-8)},
     claims=_claims,

@@ -69,5 +69,6 @@ PART = Part(
     ),
     SPRING_SETTINGS,
     place=90,
+    grids=("paper",),
     claims=_claims,
 )

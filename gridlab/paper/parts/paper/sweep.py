@@ -103,5 +103,6 @@ PART = Part(
     ),
     asdict(SweepSpec()),
     place=20,
+    grids=("paper", "auto"),
     claims=_claims,
 )

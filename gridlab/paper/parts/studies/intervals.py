@@ -165,4 +165,5 @@ PART = Part(
     ),
     SETTINGS,
     place=72,
+    grids=("paper",),
 )

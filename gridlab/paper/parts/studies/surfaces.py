@@ -21,24 +21,30 @@ _SIGNED_SWEEP = {"r": [*(-r for r in reversed(PAPER_R)), *PAPER_R], "methods": _
 _PLACE = ("tau", "pi0_x", "pi0_y", "r_exact", "r_method", "points")
 
 
+_SURFACE_TABLES = {"tau": "surfaces.csv.gz", "r": "surfaces_over_r.csv.gz"}
+_WORST = ("worst_error", "worst_tau", "worst_r", "worst_pi0_x")
+
+
 def _surfaces(data: Path) -> Tables:
-    surfaces = [
-        error_surface(case, method=name, resolution=48)
-        for case, name in itertools.product(GRID_CASES, _METHODS)
-    ]
-    return {
+    tables = {
         "worst_case.csv": pd.concat(worst_case(method=name) for name in _METHODS),
         "sweep_signed.csv.gz": sweep(_SIGNED_SWEEP),
-        "surfaces.csv.gz": pd.concat(surfaces),
     }
+    for over, file in _SURFACE_TABLES.items():
+        tables[file] = pd.concat(
+            error_surface(case, method=name, resolution=48, over=over)
+            for case, name in itertools.product(GRID_CASES, _METHODS)
+        )
+    return tables
 
 
-def _surface_picture(case: str) -> Picture:
+def _surface_picture(case: str, over: str) -> Picture:
     def draw(surfaces: pd.DataFrame) -> Figure:
-        return surface_figure(surfaces[surfaces["case"] == case])
+        return surface_figure(surfaces[surfaces["case"] == case], over)
 
-    caption = f"{case}: the error at every reachable τ. ML and MLBD use the paper's grid."
-    return Picture(f"surface_{case}", caption, draw, ("surfaces.csv.gz",))
+    name, axis = (f"surface_{case}", "reachable τ") if over == "tau" else (f"surface_{case}_r", "r")
+    caption = f"{case}: the error at every {axis}. ML and MLBD use the paper's grid."
+    return Picture(name, caption, draw, (_SURFACE_TABLES[over],))
 
 
 PART = Part(
@@ -46,7 +52,7 @@ PART = Part(
     "Error surfaces",
     _surfaces,
     (
-        *map(_surface_picture, GRID_CASES),
+        *(_surface_picture(case, over) for case in GRID_CASES for over in ("r", "tau")),
         Picture(
             "sweep_signed",
             "The sweep's error over (π₀, r), with negative correlations.",
@@ -56,9 +62,12 @@ PART = Part(
     ),
     asdict(SweepSpec.parse(_SIGNED_SWEEP)),
     place=40,
+    grids=("paper", "auto"),
     stable={
         "worst_case.csv": Stable(0.04, ignore=_PLACE),
-        "surfaces.csv.gz": Stable(atol=1e-8),
+        # Where F is flat, the last digits of τ decide r.
+        "surfaces.csv.gz": Stable(atol=1e-8, ignore=(*_WORST, "r")),
+        "surfaces_over_r.csv.gz": Stable(atol=1e-8, ignore=_WORST),
         "sweep_signed.csv.gz": Stable(atol=1e-8),
     },
 )

@@ -22,7 +22,7 @@ from gridlab.grids.presets import load_grid
 from gridlab.lab.draws import r_normals
 from gridlab.lab.samples import sample_statistics
 from gridlab.lab.sweep import SweepSpec, cell_data
-from gridlab.lab.tune.designs import tune
+from gridlab.lab.tune.designs import PORTABLE_SCALE, Study, tune
 from gridlab.paper.compare import Stable
 from gridlab.paper.part import Part, Picture, Tables
 
@@ -34,7 +34,12 @@ SEARCHED = ("shape", "nodes", "max_abs_error", "max_error_share", "confirmed_err
 
 def _tuning(data: Path) -> Tables:
     designs = pd.concat(tune(case, _TARGET) for case in GRID_CASES)
-    return {"tune.csv": designs, "boundary_constants.csv": boundary_constants()}
+    portable = [Study(case, tau_scale=PORTABLE_SCALE).choose(_TARGET)[1] for case in GRID_CASES]
+    return {
+        "tune.csv": designs,
+        "tune_portable.csv": pd.DataFrame(portable).drop(columns=["placement", "rule", "chosen"]),
+        "boundary_constants.csv": boundary_constants(),
+    }
 
 
 def boundary_constants() -> pd.DataFrame:
@@ -115,5 +120,9 @@ PART = Part(
     ),
     {"max_error": _TARGET},
     place=60,
-    stable={"tune.csv": Stable(0.3, ignore=SEARCHED, select=_settled_designs)},
+    grids=("paper",),
+    stable={
+        "tune.csv": Stable(0.3, ignore=SEARCHED, select=_settled_designs),
+        "tune_portable.csv": Stable(0.3, ignore=SEARCHED),
+    },
 )

@@ -1,0 +1,107 @@
+"""Grids side by side: error against density, and against the solver's share."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from gridlab.figures.style import (
+    COLOURS,
+    GREY,
+    MARKERS,
+    VERMILION,
+    panels,
+    plain,
+    shared_legend,
+    spaced_ticks,
+)
+
+_ERRORS = {
+    "max_abs_error": ("worst", ":", "v"),
+    "p99_abs_error": ("99%", "--", "s"),
+    "median_abs_error": ("median", "-", "o"),
+}
+_LABEL_SIZE = np.array([0.06, 0.035])  # as shares of a panel
+_POINTS = "offset points"
+
+
+def density_figure(table: pd.DataFrame) -> Figure:
+    """A table from `compare_grids`, with one constant for each grid and case."""
+    figure, axes = _case_panels(table, (4.8, 4.0))
+    colours = dict(zip(table["kind"].unique(), COLOURS * len(table), strict=False))
+    for ax, (case, rows) in zip(axes, table.groupby("case", sort=False), strict=True):
+        for kind, alike in rows.sort_values("cells_a_side").groupby("kind", sort=False):
+            for column, (_, line, marker) in _ERRORS.items():
+                style = {"color": colours[kind], "ls": line, "marker": marker, "markersize": 5}
+                ax.plot(alike["cells_a_side"], alike[column].where(alike[column] > 0), **style)
+            if len(fitted := alike.dropna(subset="order")):
+                at = np.exp(np.log(fitted[["cells_a_side", "median_abs_error"]]).mean())
+                words, below = f"order {fitted['order'].iloc[0]:.2f}", {"ha": "right", "va": "top"}
+                ax.annotate(words, at, (0, -6), textcoords=_POINTS, color=colours[kind], **below)
+        constants = ", ".join(f"{c:g}" for c in rows["boundary"].dropna().unique())
+        ax.set(xscale="log", yscale="log", xlabel="cells along an axis (geometric mean)")
+        ax.set_title(f"{case}, c = {constants}" if constants else case, fontsize=11)
+        ticks = spaced_ticks(np.unique(rows["cells_a_side"].round()))
+        ax.set_xticks(ticks, [f"{tick:,.0f}" for tick in ticks])
+        ax.xaxis.set_minor_formatter(NullFormatter())
+    for name, line, marker in _ERRORS.values():
+        axes[0].plot([], [], color=GREY, ls=line, marker=marker, label=name)
+    for kind, colour in colours.items():
+        axes[0].plot([], [], color=colour, linewidth=5, label=kind)
+    axes[0].set_ylabel("error in $r$")
+    shared_legend(figure, columns=2 if len(axes) == 1 else 4)
+    return figure
+
+
+def boundary_figure(table: pd.DataFrame, max_error: float | None) -> Figure:
+    figure, axes = _case_panels(table, (5.0, 4.0))
+    numbers = {grid: k for k, grid in enumerate(table["grid"].unique())}
+    for ax, (case, rows) in zip(axes, table.groupby("case", sort=False), strict=True):
+        rows = rows[rows["max_abs_error"] > 0].assign(solved=100 * rows["solver_share"])
+        ax.set(yscale="log", xlabel="queries solved (%)", title=case)
+        for grid, line in rows.groupby("grid", sort=False):
+            k = numbers[grid]
+            style = {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % 5], "markersize": 4}
+            ax.plot(line["solved"], line["max_abs_error"], label=_legend_text(grid), **style)
+        if max_error:
+            ax.axhline(max_error, color=GREY, linestyle="--", linewidth=1, label="error allowed")
+            at = rows["solved"][rows["chosen"]], rows["max_abs_error"][rows["chosen"]]
+            ring = {"color": VERMILION, "markerfacecolor": "none", "markersize": 11}
+            ax.plot(*at, "o", label="largest c within it", **ring)
+        ax.margins(0.09)
+        _label_constants(ax, rows, numbers)
+    figure.supylabel("worst error in $r$; points are labelled by c", fontsize=11)
+    shared_legend(figure, columns=min(2 * len(axes), 4))
+    return figure
+
+
+def _case_panels(table: pd.DataFrame, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
+    count = table["case"].nunique()
+    figure, axes = panels(1 if count <= 3 else 2, count if count <= 3 else (count + 1) // 2, size)
+    for ax in axes.flat[count:]:
+        ax.remove()
+    return figure, list(axes.flat[:count])
+
+
+def _legend_text(grid: str) -> str:
+    return f" {plain(grid)}"  # a legend would hide a label that begins with an underscore
+
+
+def _label_constants(ax: Any, rows: pd.DataFrame, numbers: dict[str, int]) -> None:
+    """Above each point, or else below, as far as there is room; the chosen points first."""
+    ax.autoscale_view()
+    to_panel, taken = ax.transData + ax.transAxes.inverted(), np.empty((0, 2))
+    rows = rows.dropna(subset="boundary")
+    if "chosen" in rows:
+        rows = rows.sort_values("chosen", ascending=False, kind="stable")
+    for row in rows.itertuples():
+        point, colour = (row.solved, row.max_abs_error), COLOURS[numbers[row.grid] % len(COLOURS)]
+        for side in (1, -1):
+            place = to_panel.transform(point) + side * _LABEL_SIZE * (0.5, 0.8)
+            if not (np.abs(taken - place) < _LABEL_SIZE).all(axis=1).any():
+                taken = np.vstack([taken, place])
+                style = {"fontsize": 7.5, "color": colour, "ha": "center", "va": "center"}
+                ax.text(*place, f"{row.boundary:g}", transform=ax.transAxes, **style)
+                break

@@ -1,0 +1,77 @@
+"""Which cells of a grid the theorems cover, and how much the others matter."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gridlab.base.arrays import Bools, Ints
+from gridlab.core import bridge
+from gridlab.grids.build import WELL_DETERMINED, lattice
+from gridlab.grids.coordinates import scaled_tau
+from gridlab.grids.grid import Grid, table_of
+from gridlab.grids.table import Table
+from gridlab.lab.queries import Queries
+from gridlab.lab.subject import Subject
+
+# The theorems need a smooth inverse. A cell has the first of these that applies.
+STATES = (
+    "out_of_reach",  # every corner is at ±r_max, so r is constant there
+    "kinked",  # some corner is
+    "flat",  # τ does not determine r
+    "from_zero",  # it starts at π₀ = 0, and so is infinitely wide in Δ
+    "covered",
+)
+COVERED = STATES.index("covered")
+
+
+def cell_states(table: Table, r_max: float) -> Ints:
+    """For each cell, its place in STATES."""
+    spec, values = table.spec, table.values
+    pairs, tau = lattice(spec, spec.nodes)
+    slope = bridge.derivative(
+        pairs.repeated(tau.shape[1]), np.clip(values, -0.9999, 0.9999).ravel()
+    )
+    from_zero = np.zeros(values.shape, bool)
+    for dimension, axis in enumerate(spec.pi0_axes):
+        np.moveaxis(from_zero, dimension, 0)[0] |= spec.nodes[axis][0] == 0
+    out_of_reach = ~_at_any_corner(values < r_max) | ~_at_any_corner(values > -r_max)
+    others = np.abs(values) >= r_max, slope.reshape(values.shape) < WELL_DETERMINED, from_zero
+    return np.select([out_of_reach, *map(_at_any_corner, others)], list(range(COVERED)), COVERED)
+
+
+def _at_any_corner(holds: Bools) -> Bools:
+    for dimension in range(holds.ndim):
+        holds = np.asarray(sliding_window_view(holds, 2, dimension).any(axis=-1))
+    return holds
+
+
+def coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
+    """The cells in each state; and of seeded queries, those that MLBD interpolates in each kind."""
+    table, subject = table_of(grid, case), Subject.of(grid, "mlbd")
+    queries = Queries.of(case, table.spec.pi0_range, grid.r_max)
+    error, is_solved = subject.error_and_solved(queries.pairs, queries.tau, queries.exact)
+    points = {"pi0_x": queries.pairs.pi0_x, "pi0_y": queries.pairs.pi0_y}
+    points["tau"] = scaled_tau(table.spec.tau_scale, queries.pairs, queries.tau)
+    cells = [np.searchsorted(nodes[1:-1], points[axis]) for axis, nodes in table.spec.nodes.items()]
+    is_covered = states[tuple(cells)] == COVERED
+    counts = np.bincount(states.ravel(), minlength=len(STATES))
+    return {
+        "case": case,
+        "cells": math.prod(states.shape),
+        **dict(zip(STATES, counts, strict=True)),
+        "uncovered_share": np.mean(~is_covered & ~is_solved),
+        "error_covered": error[is_covered & queries.determined].max(initial=0),
+        "error_uncovered": error[~is_covered & queries.determined].max(initial=0),
+    }
+
+
+def uncovered_cells(grid: Grid, case: str, states: Ints) -> pd.DataFrame:
+    """The ends of each cell that is not covered, but for those out of reach."""
+    listed = np.nonzero((states != COVERED) & (states != STATES.index("out_of_reach")))
+    table = pd.DataFrame({"case": case, "reason": np.array(STATES)[states[listed]]})
+    for (axis, nodes), cell in zip(table_of(grid, case).spec.nodes.items(), listed, strict=True):
+        table[f"{axis}_low"], table[f"{axis}_high"] = nodes[cell], nodes[cell + 1]
+    return table
