@@ -39,6 +39,7 @@ _HOMES = {
     "bounds": "lab.bounds.trials",
     "tune": "lab.tune.designs",
     "check": "lab.check.gate",
+    "function_in": "lab.audit.interpreter",
     "InputError": "errors",
     "GridlabWarning": "errors",
 }
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from gridlab.grids.grid import Grid as Grid
     from gridlab.grids.presets import load_grid as load_grid
     from gridlab.io.read.table import read_table as read_table
+    from gridlab.lab.audit.interpreter import function_in as function_in
     from gridlab.lab.bounds.trials import bounds as bounds
     from gridlab.lab.check.gate import check as check
     from gridlab.lab.compare import compare_grids as compare_grids

@@ -18,6 +18,7 @@ from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import KERNELS, concordance, tau_block
 from gridlab.estimator import latent_correlation
 from gridlab.lab.samples import random_queries
+from gridlab.lab.space import USUAL_RANGE, Space
 from gridlab.paper.literal import literal_inverse
 from gridlab.paper.timing import seconds
 from gridlab.pipeline.functions import bridge_inverse, kendall_tau, nearest_correlation
@@ -92,7 +93,7 @@ def kernels(suffix: str, repeats: int, quick: bool) -> list[Row]:
 def solver(repeats: int, quick: bool) -> list[Row]:
     """Seconds a pair, with r uniform on ±0.99 and π₀ on (0.01, 0.99)."""
     count, few = (5_000, 2) if quick else (100_000, 20)
-    pairs, _, tau = random_queries("TT", count, (0.01, 0.99), 0.99, seed=0)
+    pairs, _, tau = random_queries(Space.of("TT", USUAL_RANGE), count, 0.99, seed=0)
     job = partial(bridge_inverse, "TT", tau, pairs.pi0_x, pairs.pi0_y, "org")
     rows = [ours("TT pairs", "ORG, a pair", job, t, repeats) for t in sorted({1, thread_count()})]
     queries = list(zip(tau[:few], pairs.pi0_x, pairs.pi0_y, strict=False))

@@ -14,20 +14,41 @@ log = logging.getLogger(__name__)
 _LOOSE = 0.5  # an error in r that turns no correlation into a strong one
 
 
-def _named(text: str | None) -> Any:
+def _named(context: click.Context, text: str | None) -> Any:
     """A method's name as it is, and FILE.py:FUNCTION as that function."""
     if text is None or not (":" in text or text.endswith(".py")):
         return text
-    from gridlab.lab.foreign import load
+    from gridlab.lab.audit.foreign import load
+    from gridlab.lab.audit.interpreter import function_in
 
-    return load(text)
+    python = context.meta["python"]
+    return function_in(python, text) if python else load(text)
 
 
+def _methods(context: click.Context, parameter: Any, given: Any) -> Any:
+    texts = options.words(context, parameter, given) if parameter.multiple else [given]
+    methods = [_named(context, text) for text in texts]
+    if context.meta["python"] and not any(map(callable, methods)):
+        raise InputError("--python goes with --method FILE.py:FUNCTION")
+    return methods if parameter.multiple else methods[0]
+
+
+_python = click.option(
+    "--python",
+    metavar="PROGRAM",
+    is_eager=True,  # the method is loaded there
+    expose_value=False,
+    callback=lambda context, parameter, program: context.meta.update(python=program),
+    help="Run FILE.py:FUNCTION in this interpreter, which needs only NumPy.",
+)
 _method = click.option(
     "--method",
     metavar="M",
-    callback=lambda context, parameter, text: _named(text),
+    callback=_methods,
     help="ml, mlbd, auto, series or FILE.py:FUNCTION [the grid's own].",
+)
+_points = click.option(
+    "--points", type=int, help="Spread evenly, for the search [524288 for a function, else 16384]."
 )
 
 
@@ -39,9 +60,10 @@ _method = click.option(
     "--methods",
     "--method",
     multiple=True,
-    callback=lambda *given: list(map(_named, options.words(*given))),
+    callback=_methods,
     help="Such as ml,mlbd,auto,series or FILE.py:FUNCTION.",
 )
+@_python
 @options.cases
 @click.option("--replicates", type=int, help="For each cell [100].")
 @click.option("--seed", type=int, help="Of the draws [123].")
@@ -71,14 +93,20 @@ def sweep(
         save_both(sweep_lines(table, case), out, f"sweep_{case}")
     save_both(sweep_map(table), out, "sweep_map")
     summary = {"max_abs_error": "max", "mean_abs_error": "mean", "solver_share": "mean"}
+    if "faults" in table:
+        summary["faults"] = "sum"
     options.show(table.groupby(["case", "method"], sort=False).agg(summary).reset_index())
 
 
 @options.command()
 @options.folder
-@click.option("--case", "cases", multiple=True, callback=options.words, help="[all of the grid's]")
+@click.option(
+    "--case", "--cases", "cases", multiple=True, callback=options.words, help="[all of the grid's]"
+)
 @options.grid
 @_method
+@_python
+@_points
 @options.boundary
 @click.option(
     "--pi0-y", type=float, multiple=True, default=(0.1, 0.5, 0.9), help="A slice; repeatable."
@@ -86,7 +114,12 @@ def sweep(
 @click.option("--resolution", type=int, default=60, help="Patches along pi0 [60].")
 @options.threads
 def surface(
-    out: str, cases: list[str], pi0_y: tuple[float, ...], resolution: int, **method: Any
+    out: str,
+    cases: list[str],
+    pi0_y: tuple[float, ...],
+    resolution: int,
+    points: int | None,
+    **method: Any,
 ) -> None:
     """Draw a method's error over (tau, pi0) and (r, pi0), and search for its worst point."""
     import pandas as pd
@@ -95,30 +128,34 @@ def surface(
     from gridlab.figures.style import save_both
     from gridlab.io.results import write_results
     from gridlab.lab.subject import Subject
-    from gridlab.lab.surface import error_surface
-    from gridlab.lab.worst_case import worst_case
+    from gridlab.lab.surface import error_surface, worst_with_slices
 
     subject = Subject.of(**method)
-    cases = cases or list(subject.cases)
+    cases = subject.chosen(cases or None)
     options.check_outputs([], f"{out}/worst_case.csv")
     settings: dict[str, Any] = method | {"pi0_y": pi0_y, "resolution": resolution}
     surfaces = {
         over: pd.concat(error_surface(case, over=over, **settings) for case in cases)
         for over in ("tau", "r")
     }
-    worst = pd.concat(worst_case(case, **method) for case in cases)
+    by_case = pd.concat(surfaces.values()).groupby("case", sort=False)
+    worst = pd.DataFrame([worst_with_slices(subject, table, points) for _, table in by_case])
     tables = {
         "surface.csv": surfaces["tau"],
         "surface_r.csv": surfaces["r"],
         "worst_case.csv": worst,
     }
+    settings["points"] = points
     if subject.function:
         settings["method"] = subject.name
     write_results(out, "surface", tables, settings, subject.inverter.grid_records())
     for over, suffix in (("tau", ""), ("r", "_r")):
         for case, table in surfaces[over].groupby("case"):
             save_both(surface_figure(table, over), out, f"surface_{case}{suffix}")
-    options.show(worst)
+    options.show(worst.drop(columns="findings", errors="ignore"))
+    for row in worst.to_dict("records"):
+        if row.get("findings"):
+            click.echo(f"{row['case']}: {row['findings']}")
 
 
 @options.command()
@@ -164,6 +201,8 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
 @options.grid
 @click.option("--baseline", metavar="FILE", help="A baseline in JSON [the shipped ones].")
 @_method
+@_python
+@_points
 @options.boundary
 @options.cases
 @options.pi0_range("The shares of zeros to measure [all of the grid's].")
@@ -194,14 +233,31 @@ def check(junit: str | None, json_file: str | None, cases: list[str], **settings
     counts = table["status"].value_counts()
     held, improved, regressed = (counts.get(s, 0) for s in ("holds", "improved", "regressed"))
     click.echo(f"{held} held, {improved} improved, {regressed} regressed")
+    if callable(settings["method"]):
+        _note_what_was_searched(table)
     if settings["update"]:
-        log.info("baseline written" if table["passed"].all() else "baseline not written")
-        loose = table[table["metric"].str.endswith("max_abs_error") & (table["limit"] > _LOOSE)]
-        if len(loose):
-            log.info(
-                "note: for %s a worst error may pass %g, which guards little; the median and 99%% "
-                "errors still guard the grid, and --pi0-range can leave out the extreme shares",
-                ", ".join(loose["case"].unique()),
-                _LOOSE,
-            )
+        log.info("baseline written" if table.attrs["written"] else "baseline not written")
+        _note_loose_limits(table)
     return 0 if table["passed"].all() else 1
+
+
+def _note_what_was_searched(table: Any) -> None:
+    for case, rows in table[table["method"] == "FUNCTION"].groupby("case", sort=False):
+        measured = rows.set_index("metric")["measured"]
+        if "max_abs_error" in measured:
+            note = f"{case}: worst error {measured['max_abs_error']:.2g}; a fault is likely to be "
+            note += f"found if it fills a box of side {rows['smallest_box'].max():.2g} (--points)"
+            if declined := measured.get("declined_share"):
+                note += f"; it declines {declined:.1%} of points"
+            log.info("%s", note)
+
+
+def _note_loose_limits(table: Any) -> None:
+    loose = table[table["metric"].str.endswith("max_abs_error") & (table["limit"] > _LOOSE)]
+    if len(loose):
+        log.info(
+            "note: for %s a worst error may pass %g, which guards little; the median and 99%% "
+            "errors still guard the rest, and --pi0-range can leave out the extreme shares",
+            ", ".join(loose["case"].unique()),
+            _LOOSE,
+        )

@@ -106,7 +106,9 @@ data = click.option("--data", metavar="DIR", help="The folder with the authors' 
 only = click.option(
     "--only", metavar="PARTS", multiple=True, callback=words, help="Run these parts alone."
 )
-cases = click.option("--cases", multiple=True, callback=words, help="Such as TC,TT [all].")
+cases = click.option(
+    "--cases", multiple=True, callback=words, help="Such as TC,TT [all but the ordinal ones]."
+)
 
 
 def pi0_range(text: str, default: tuple[float, float] | None = None) -> Decorator:

@@ -4,6 +4,7 @@ import math
 import os
 import timeit
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -16,10 +17,10 @@ from gridlab.core.bridge.variables import GRID_CASES, chosen_cases
 from gridlab.errors import InputError, number_in, warn
 from gridlab.grids.grid import Grid, label_of, only_case, record_of, stored_size, table_of
 from gridlab.grids.presets import GridLike, load_grid
-from gridlab.lab.queries import Queries
-from gridlab.lab.samples import Range
+from gridlab.lab.queries import Queries, seeded_queries
+from gridlab.lab.space import Range, Space, check_range
 from gridlab.lab.subject import Subject
-from gridlab.lab.worst_case import Probes, check_range, search
+from gridlab.lab.worst_case import Probes, search
 
 CONSTANTS = tuple(np.arange(1, 21) / 20)
 _TIMED = 2000  # queries: enough that the fixed cost of a call is lost among them
@@ -59,9 +60,9 @@ def compare_grids(
     for case in _cases(loaded.values(), cases):
         rivals = {label: grid for label, grid in loaded.items() if case in grid.cases}
         shares = pi0_range or _shared_range(case, rivals.values())
-        queries = Queries.of(case, shares, min(grid.r_max for grid in rivals.values()))
+        space, r_max = Space.of(case, shares), min(grid.r_max for grid in rivals.values())
         for label, grid in track(rivals.items(), f"compare {case}"):
-            rows += _measure(label, only_case(grid, case), constants, shares, queries)
+            rows += _measure(label, only_case(grid, case), constants, space, r_max)
     table = _with_orders(pd.DataFrame(rows))
     if max_error is not None:
         table = _with_choice(table, max_error)
@@ -106,25 +107,25 @@ def _shared_range(case: str, grids: Iterable[Grid]) -> Range:
 
 
 def _measure(
-    label: str, grid: Grid, constants: list[float] | None, shares: Range, queries: Queries
+    label: str, grid: Grid, constants: list[float] | None, space: Space, r_max: float
 ) -> Iterator[Row]:
     """Of a grid with one case. Without constants, it is used by its own method."""
-    (case,) = grid.cases
+    case, queries = space.case, seeded_queries(space, r_max)
     spec, own = table_of(grid, case).spec, Subject.of(grid, None)
     subjects = [Subject.of(grid, "mlbd", c) for c in constants] if constants else [own]
-    probes, worst = Probes.of(own, case, shares), 0.0
+    probes, worst = replace(Probes.of(own, space), queries=queries), 0.0
     about = {
         "kind": f"degree {spec.degree} in {spec.axis} and {spec.tau_scale} tau",
         "shape": "x".join(map(str, spec.shape)),
         "nodes": math.prod(spec.shape),
         "bytes": stored_size(grid),
-        "pi0_min": shares[0],
-        "pi0_max": shares[1],
+        "pi0_min": space.x_range[0],
+        "pi0_max": space.x_range[1],
     }
     for subject in subjects:
-        found, is_mlbd = queries.summary(subject), subject.name == "MLBD"
+        seen, is_mlbd = search(subject, probes), subject.name == "MLBD"
         # A larger constant interpolates all that a smaller one does, and so makes its errors too.
-        worst = max(worst, found["max_abs_error"], search(subject, probes)["max_abs_error"])
+        worst = max(worst, seen.error)
         yield {
             "grid": label,
             "case": case,
@@ -132,14 +133,14 @@ def _measure(
             "rule": spec.boundary_rule if is_mlbd else "",
             "boundary": subject.inverter.boundary.get(case, spec.boundary) if is_mlbd else np.nan,
             **about,
-            **found,
             "max_abs_error": worst,
+            **seen.typical,
             "query_us": _microseconds(subject, queries),
         }
 
 
 def _microseconds(subject: Subject, queries: Queries) -> float:
-    work = partial(subject, queries.pairs[:_TIMED], queries.tau[:_TIMED])
+    work = partial(subject.inverter, queries.pairs[:_TIMED], queries.tau[:_TIMED])
     with using_threads(1):
         return 1e6 * min(timeit.repeat(work, number=1, repeat=3)) / _TIMED
 

@@ -1,27 +1,43 @@
 """A method under study: one of gridlab's, with its grid if it has one, or anyone's function."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
+from gridlab.core.bridge.variables import GRID_CASES, Pairs, chosen_cases
 from gridlab.errors import InputError
 from gridlab.grids.build import WELL_DETERMINED
 from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.grids.spec import CaseSpec
-from gridlab.lab import foreign
+from gridlab.lab.audit import foreign
+from gridlab.lab.audit.foreign import Outcome, Reply
+from gridlab.lab.space import STUDIED_CASES, USUAL_RANGE, Range, Space
 from gridlab.pipeline.counts import Route
 from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
 Method: TypeAlias = str | foreign.Function
 
 _FUNCTION_R_MAX = 0.99  # the paper's limit, so that no function is faulted for keeping to it
-_DOMAIN = {"axis": "delta", "pi0": {"min": 0.01, "max": 0.99, "count": 11, "spacing": "probit"}}
+_ROUNDING = 1e-12  # an error in r that needs no excuse
+
+
+class Judged(NamedTuple):
+    r: Floats  # meaningless where the method solves, and NaN where a function gave none
+    error: Floats  # the distance from ORG; 0 in those places
+    is_solved: Bools  # or declined, by a function
+    reply: Reply | None  # of a function
+
+    @property
+    def is_faulty(self) -> Bools:
+        if self.reply is None:
+            return np.zeros(len(self.r), bool)
+        return ~np.isin(self.reply.outcome, (Outcome.ANSWERED, Outcome.DECLINED))
 
 
 @dataclass(frozen=True)
@@ -55,64 +71,82 @@ class Subject:
 
     @property
     def grid(self) -> Grid | None:
-        return None if self.inverter.source is None else self.inverter.grid
+        uses_one = self.inverter.source is not None and self.inverter.method != "org"
+        return self.inverter.grid if uses_one else None
 
     @property
     def grid_name(self) -> str:
         return self.grid.name if self.grid else "none"
 
+    def covers(self, case: str) -> bool:
+        if self.function:
+            return foreign.accepts(self.function, case)
+        return case in self.grid.cases if self.grid else True
+
     @cached_property
     def cases(self) -> tuple[str, ...]:
-        if self.function:
-            return foreign.accepted_cases(self.function)
-        return self.grid.cases if self.grid else GRID_CASES
+        """Unless others are named. A function may not expect the ordinal ones."""
+        cases = self.grid.cases if self.grid else tuple(filter(self.covers, GRID_CASES))
+        if not cases:
+            raise InputError(f"{self.name} declines {', '.join(GRID_CASES)}, or returns nothing")
+        return cases
 
-    def case(self, given: str) -> str:
-        """A case's usual name, if the method covers it."""
-        case = case_name(given, GRID_CASES)
-        if self.function and case not in self.cases:
-            raise InputError(f"{self.name} declines {case}; it takes {', '.join(self.cases)}")
-        if self.grid:
-            table_of(self.grid, case)
-        return case
+    def chosen(self, named: str | Iterable[str] | None) -> list[str]:
+        """The usual names of cases that the method must cover."""
+        if named is None:
+            return list(self.cases)
+        cases = chosen_cases(named, STUDIED_CASES)
+        for case in cases:
+            if not self.covers(case):
+                raise InputError(self.lack_of(case))
+        return cases
 
-    def domain(self, case: str) -> CaseSpec:
-        """The nodes of the grid; without one, a coarse lattice over the usual shares of zeros."""
-        return table_of(self.grid, case).spec if self.grid else CaseSpec.parse(case, _DOMAIN)
+    def lack_of(self, case: str) -> str:
+        if not self.grid:
+            return f"{self.name} declines {case}"
+        if case not in GRID_CASES:
+            return f'no grid holds {case}; study it with method "series", or with a function'
+        return f"the grid has no table for {case}, only for {', '.join(self.grid.cases)}"
 
-    def __call__(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
-        if self.function is None:
-            return self.inverter(pairs, tau)
-        r = np.clip(foreign.call(self.function, pairs, tau), -self.r_max, self.r_max)
-        return r, np.full(len(r), Route.INTERPOLATED)
+    def spec(self, case: str) -> CaseSpec | None:
+        return table_of(self.grid, case).spec if self.grid else None
 
-    def error(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Floats:
-        """The distance from ORG, which is 0 wherever the method solves."""
-        return self.error_and_solved(pairs, tau, exact)[0]
+    def space(self, case: str, pi0_range: Range | None = None) -> Space:
+        """By default all that the grid spans."""
+        if pi0_range or (spec := self.spec(case)) is None:
+            return Space.of(case, pi0_range or USUAL_RANGE)
+        ranges = [(float(nodes[0]), float(nodes[-1])) for nodes in spec.nodes.values()][:-1]
+        return Space(case, ranges[0], ranges[-1])
 
-    def error_and_solved(
-        self, pairs: Pairs, tau: Floats, exact: Floats | None = None
-    ) -> tuple[Floats, Bools]:
-        r, route = self._without_solving(pairs, tau)
-        is_solved = (route == Route.SOLVED) | (route == Route.NO_TABLE)
-        used = np.flatnonzero(~is_solved & (route != Route.UNDEFINED))
+    def judge(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Judged:
+        reply = Reply(self.function, pairs, tau) if self.function else None
+        if reply:
+            r, is_solved = (
+                np.clip(reply.r, -self.r_max, self.r_max),
+                reply.outcome == Outcome.DECLINED,
+            )
+        else:
+            r, route = self.inverter.look_up(pairs, tau) if self.grid else self.inverter(pairs, tau)
+            is_solved = (route == Route.SOLVED) | (route == Route.NO_TABLE)
+        used = np.flatnonzero(~is_solved & ~np.isnan(r))
         truth = bridge.solve(pairs[used], tau[used], self.r_max) if exact is None else exact[used]
         error = np.zeros(len(tau))
-        error[used] = np.abs(r[used] - truth)
-        if self.function:  # where F is flat, any exact method differs from ORG by rounding
-            error[used] *= bridge.derivative(pairs[used], truth) >= WELL_DETERMINED
-        return error, is_solved
-
-    def solver_share(self, pairs: Pairs, tau: Floats) -> float:
-        _, route = self._without_solving(pairs, tau)
-        return float(np.mean(route == Route.SOLVED))
+        error[used] = _distance(pairs[used], r[used], truth) if reply else np.abs(r[used] - truth)
+        return Judged(r, error, is_solved, reply)
 
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:
         """The |τ| beyond which MLBD would solve; NaN without a grid."""
         return self.inverter.limit(pairs, sign) if self.grid else np.full(len(pairs), np.nan)
 
-    def _without_solving(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
-        return self.inverter.look_up(pairs, tau) if self.grid else self(pairs, tau)
+
+def _distance(pairs: Pairs, r: Floats, truth: Floats) -> Floats:
+    """Where F is flat, exact methods differ by rounding; so r is only as wrong as its τ shows."""
+    distance = np.abs(r - truth)
+    wrong = np.flatnonzero(distance > _ROUNDING)
+    flat = wrong[bridge.derivative(pairs[wrong], truth[wrong]) < WELL_DETERMINED]
+    in_tau = np.abs(bridge.forward(pairs[flat], r[flat]) - bridge.forward(pairs[flat], truth[flat]))
+    distance[flat] = np.minimum(distance[flat], in_tau / WELL_DETERMINED)
+    return distance
 
 
 def label(method: Method) -> str:

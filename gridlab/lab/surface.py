@@ -1,6 +1,8 @@
 """A method's error over the plane of π₀ and τ, or r."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,14 +10,17 @@ import pandas as pd
 from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs, check_shares
+from gridlab.core.bridge.variables import check_shares
 from gridlab.errors import one_of, whole_number
 from gridlab.grids.presets import GridLike
+from gridlab.lab.probes import Points, across_the_reach
+from gridlab.lab.space import Space
 from gridlab.lab.subject import Method, Subject
 from gridlab.lab.worst_case import Probes, search
 from gridlab.pipeline.inverter import Boundary
 
 _FINER = 3  # points along each side of a patch
+_POINTS_A_SLICE = 4096  # for its search, which starts from the worst patch too
 
 
 def error_surface(
@@ -37,9 +42,12 @@ def error_surface(
 
     With over="r" the patches are even in `r`, which widens the ends of τ's range, where the errors
     are. The reach and the boundary are then values of r too.
+
+    An ordinal variable has π₀ in its lowest level, and the rest evenly in two more. For a function,
+    `faults` counts the points of a patch with NaN, |r| > 1 or an exception.
     """
     subject = Subject.of(grid, method, boundary)
-    case, over = subject.case(case), one_of("over", over, ("tau", "r"))
+    (case,), over = subject.chosen(str(case)), one_of("over", over, ("tau", "r"))
     resolution = whole_number("resolution", resolution, 2)
     require_memory("the surface", 3000 * resolution**2, "lower the resolution")
     slices = [np.nan] if case[1] == "C" else np.atleast_1d(check_shares("pi0_y", pi0_y))
@@ -54,9 +62,10 @@ def _centres(low: float, high: float, count: int) -> Floats:
 
 
 def _slice(subject: Subject, case: str, pi0_y: float, resolution: int, over: str) -> pd.DataFrame:
-    nodes, across = subject.domain(case).nodes["pi0_x"], resolution * 4 // 3
-    pi0_x = _centres(nodes[0], nodes[-1], _FINER * resolution)
-    pairs = Pairs.of(case, pi0_x, np.full(len(pi0_x), np.nan_to_num(pi0_y)))
+    across, y = resolution * 4 // 3, float(np.nan_to_num(pi0_y))
+    space = Space(case, subject.space(case).x_range, (y, y), one_share_each=True)
+    pi0_x = _centres(*space.x_range, _FINER * resolution)
+    pairs = space.pairs(np.column_stack([pi0_x, np.full(len(pi0_x), y)])[:, : len(space.names)])
     up = np.ones(len(pairs))
     lines = {
         "reach_low": -bridge.reach(pairs, -1),
@@ -64,21 +73,28 @@ def _slice(subject: Subject, case: str, pi0_y: float, resolution: int, over: str
         "boundary_low": -subject.limit(pairs, -up),
         "boundary_high": subject.limit(pairs, up),
     }
+    r: Floats
     if over == "tau":
-        low, high = lines["reach_low"][:, None], lines["reach_high"][:, None]
-        tau = low + (high - low) * _centres(0, 1, _FINER * across)
-        r = exact = bridge.solve(pairs, tau, subject.r_max)
+        tau = np.sort(across_the_reach(pairs, _centres(0, 1, _FINER * across)))
+        points = Points.of(pairs, tau, subject.r_max)
+        r = points.exact.reshape(tau.shape)
     else:
         r = np.tile(_centres(-subject.r_max, subject.r_max, _FINER * across), (len(pairs), 1))
         tau = np.sort(bridge.forward(pairs.repeated(r.shape[1]), r.ravel()).reshape(r.shape))
-        exact = bridge.solve(pairs, tau, subject.r_max)
+        points = Points.of(pairs, tau, subject.r_max)
         lines = {name: bridge.solve(pairs, line, subject.r_max) for name, line in lines.items()}
-    error = subject.error(pairs.repeated(tau.shape[1]), tau.ravel(), exact.ravel())
-    clipped = np.abs(exact.ravel()) >= subject.r_max
-    error[clipped & (error < 1e-14)] = 0  # the method is at r_max too, up to rounding
+    judged = subject.judge(points.pairs, points.tau, points.exact)
+    is_rounding = (np.abs(points.exact) >= subject.r_max) & (judged.error < 1e-14)  # both at r_max
+    error = np.where(is_rounding, 0, judged.error)
 
-    middle = slice(_FINER // 2, None, _FINER)
-    worst = search(subject, Probes.of(subject, case, None, pi0_y=None if case[1] == "C" else pi0_y))
+    def by_patch(values: Any) -> Any:
+        return (
+            values.reshape(resolution, _FINER, across, _FINER).swapaxes(1, 2).reshape(-1, _FINER**2)
+        )
+
+    middle, probes = slice(_FINER // 2, None, _FINER), Probes.of(subject, space, _POINTS_A_SLICE)
+    worst = search(subject, probes.plus([points[np.array([error.argmax()])]])).row()
+    faults = {"faults": by_patch(judged.is_faulty).sum(axis=1)} if subject.function else {}
     return pd.DataFrame(
         {
             "case": case,
@@ -86,12 +102,24 @@ def _slice(subject: Subject, case: str, pi0_y: float, resolution: int, over: str
             "pi0_y": pi0_y,
             "pi0_x": np.repeat(pi0_x[middle], across),
             "tau": tau[middle, middle].ravel(),
-            "abs_error": error.reshape(resolution, _FINER, across, _FINER).max(axis=(1, 3)).ravel(),
+            "abs_error": by_patch(error).max(axis=1),
             **{name: np.repeat(line[middle], across) for name, line in lines.items()},
             "r": r[middle, middle].ravel(),
             "worst_error": worst["max_abs_error"],
             "worst_tau": worst["tau"],
             "worst_r": worst["r_exact"],
             "worst_pi0_x": worst["pi0_x"],
+            **faults,
         }
     )
+
+
+def worst_with_slices(
+    subject: Subject, surface: pd.DataFrame, points: int | None
+) -> dict[str, Any]:
+    """The row of `worst_case` for one case's surfaces, which is never below what they show."""
+    space, worst = subject.space(surface["case"].iloc[0]), surface.drop_duplicates("worst_error")
+    in_slices = replace(space, one_share_each=True)
+    shares = worst[["worst_pi0_x", "pi0_y"]].to_numpy()[:, : len(in_slices.names)]
+    seen = Points.of(in_slices.pairs(shares), worst["worst_tau"].to_numpy(), subject.r_max)
+    return search(subject, Probes.of(subject, space, points).plus([seen])).row()

@@ -27,8 +27,8 @@ from gridlab.grids.grid import has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.draws import correlate, r_normals
 from gridlab.lab.samples import observe, sample_statistics
+from gridlab.lab.space import STUDIED_CASES, shares_of, with_even_upper_levels
 from gridlab.lab.subject import Method, Subject, label
-from gridlab.pipeline.counts import Route
 from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
 FORMAT_VERSION = 1
@@ -45,7 +45,7 @@ class SweepSpec:
     methods: tuple[Method, ...] = ("ml", "mlbd")
     r: tuple[float, ...] = PAPER_R
     pi0: tuple[float, ...] = PAPER_PI0
-    pi0_y: float | None = None  # by default π₀ / 2 if truncated, and 1/2 if binary
+    pi0_y: float | None = None  # by default 1/2 if binary, and else π₀ / 2
     n: int = 100
     replicates: int = 100
     draws: str = "paper"
@@ -66,7 +66,7 @@ class SweepSpec:
                 raise InputError(f"{key} must list at least one value")
             return tuple(dict.fromkeys(map(check, values)))
 
-        given["cases"] = each("cases", lambda case: case_name(case, GRID_CASES))
+        given["cases"] = each("cases", lambda case: case_name(case, STUDIED_CASES))
         given["methods"] = each("methods", lambda m: m if callable(m) else method_name(m))
         given["r"] = each("r", lambda r: number_in("r", r, -1, 1))
         given["pi0"] = each("pi0", _inner_share)
@@ -94,14 +94,15 @@ def sweep(
 
     Returns one row for each case, r, pi0 and method: `max_abs_error` and `mean_abs_error` against
     ORG over the replicates, and `solver_share`. The settings are in the table's `attrs`. In a
-    mapping, `methods` may hold functions `(case, tau, pi0_x, pi0_y) -> r`.
+    mapping, `methods` may hold functions `(case, tau, pi0_x, pi0_y) -> r`. Then `solver_share`
+    is the share that a function declines, and `faults` counts its NaN, |r| > 1 and exceptions.
     """
     if not isinstance(spec, Mapping):
         spec = {} if spec is None else read_document(spec, "TOML", FORMAT_VERSION)
     given = None if grid is None else load_grid(grid)
     design = SweepSpec.parse(({"cases": given.cases} if given else {}) | dict(spec))
     if given:
-        for case in design.cases:
+        for case in (case for case in design.cases if case in GRID_CASES):
             table_of(given, case)
     subjects: dict[str, Subject] = {}
     for method in design.methods:
@@ -114,15 +115,20 @@ def sweep(
         )
         name = label(method) + f" {len(subjects) + 1}" * (label(method) in subjects)
         subjects[name] = Subject(inverter, method if callable(method) else None)
-    if not any(_covers(subject, case) for subject in subjects.values() for case in design.cases):
-        raise InputError(f"every method declines the cases {', '.join(design.cases)}")
+    covering = {
+        case: {name: subject for name, subject in subjects.items() if subject.covers(case)}
+        for case in design.cases
+    }
+    for case in (case for case in design.cases if not covering[case]):
+        if case not in GRID_CASES or not any(covering.values()):
+            raise InputError("; ".join({each.lack_of(case): 0 for each in subjects.values()}))
     # As in the paper, every cell starts from the same draws.
     if design.draws == "paper":
         normals = r_normals(design.seed, design.replicates, design.n)
     else:
         shape = design.replicates, 2, design.n
         normals = np.random.default_rng(design.seed).standard_normal(shape)
-    shared = [cluster.share(client, value) for value in (design, normals, subjects)]
+    shared = [cluster.share(client, value) for value in (design, normals, covering)]
     tasks = [(*cell, *shared) for cell in itertools.product(design.cases, design.r)]
     rows = dict(track(cluster.run(_cells, tasks, client), "sweep", len(tasks)))
     table = pd.DataFrame([row for task in sorted(rows) for row in rows[task]])
@@ -134,43 +140,44 @@ def sweep(
     return table
 
 
-def _covers(subject: Subject, case: str) -> bool:
-    return subject.function is None or case in subject.cases
-
-
 def _cells(
-    case: str, r: float, design: SweepSpec, normals: Floats, subjects: dict[str, Subject]
+    case: str, r: float, design: SweepSpec, normals: Floats, covering: dict[str, dict[str, Subject]]
 ) -> list[dict[str, Any]]:
     """The cells of every π₀, for which each method is called once."""
     cells = (cell_data(case, r, pi0, design.pi0_y, normals) for pi0 in design.pi0)
     statistics = [sample_statistics(case, *cell) for cell in cells]
-    tau, *shares = np.hstack([[tau, pairs.pi0_x, pairs.pi0_y] for pairs, tau in statistics])
-    pairs, shape = Pairs.of(case, *shares), (len(design.pi0), design.replicates)
+    x_shares = np.concatenate([shares_of(pairs.x, pairs.i) for pairs, _ in statistics])
+    y_shares = np.concatenate([shares_of(pairs.y, pairs.j) for pairs, _ in statistics])
+    pairs, tau = Pairs.of(case, x_shares, y_shares), np.concatenate([tau for _, tau in statistics])
     exact = bridge.solve(pairs, tau, design.r_max)
-    found = {name: each(pairs, tau) for name, each in subjects.items() if _covers(each, case)}
-    errors = {name: np.abs(values - exact).reshape(shape) for name, (values, _) in found.items()}
-    return [
-        {
-            "case": case,
-            "r": r,
-            "pi0": pi0,
-            "method": name,
-            "max_abs_error": errors[name][k].max(),
-            "mean_abs_error": errors[name][k].mean(),
-            "solver_share": np.mean(route.reshape(shape)[k] == Route.SOLVED),
-        }
-        for k, pi0 in enumerate(design.pi0)
-        for name, (_, route) in found.items()
-    ]
+    found = {name: subject.judge(pairs, tau, exact) for name, subject in covering[case].items()}
+    has_function = any(map(callable, design.methods))
+    rows = []
+    for k, pi0 in enumerate(design.pi0):
+        cell = slice(k * design.replicates, (k + 1) * design.replicates)
+        for name, judged in found.items():
+            errors = judged.error[cell][judged.is_solved[cell] | ~np.isnan(judged.r[cell])]
+            rows.append(
+                {
+                    **{"case": case, "r": r, "pi0": pi0, "method": name},
+                    "max_abs_error": errors.max() if len(errors) else np.nan,
+                    "mean_abs_error": errors.mean() if len(errors) else np.nan,
+                    "solver_share": judged.is_solved[cell].mean(),
+                    **({"faults": judged.is_faulty[cell].sum()} if has_function else {}),
+                }
+            )
+    return rows
 
 
 def cell_data(
     case: str, r: float, pi0: float, pi0_y: float | None, normals: Floats
 ) -> tuple[Floats, Floats]:
-    """Both variables of every replicate, each cut at its own sample quantile."""
-    shares = pi0, pi0_y or (pi0 / 2 if case[1] == "T" else 0.5)
-    x, y = (
-        observe(kind, latent, np.quantile(latent, share, axis=1, keepdims=True))
-        for kind, latent, share in zip(case, correlate(normals, r), shares, strict=True)
-    )
+    """Both variables of every replicate, each cut at its own sample quantiles."""
+
+    def observed(kind: str, latent: Floats, share: float) -> Floats:
+        shares = with_even_upper_levels(share) if kind == "O" else [share]
+        return observe(kind, latent, *np.quantile(latent, shares, axis=1, keepdims=True))
+
+    shares = pi0, pi0_y or (0.5 if case[1] == "B" else pi0 / 2)
+    x, y = map(observed, case, correlate(normals, r), shares)
     return x, y

@@ -1,6 +1,7 @@
-"""The search for a method's largest error: cell centres and edges first, then local refinement."""
+"""The search for a method's largest error: many probes first, then a climb from the worst."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,167 +10,209 @@ import pandas as pd
 from gridlab.base.arrays import Floats
 from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs, check_shares
-from gridlab.errors import InputError
-from gridlab.grids.build import lattice, midpoints
+from gridlab.core.bridge.variables import Pairs
+from gridlab.errors import whole_number
 from gridlab.grids.coordinates import AXES
 from gridlab.grids.presets import GridLike
-from gridlab.grids.spec import CaseSpec
-from gridlab.lab.samples import Range
+from gridlab.lab import probes as looking
+from gridlab.lab.audit import shape
+from gridlab.lab.audit.findings import Findings
+from gridlab.lab.probes import Points
+from gridlab.lab.queries import Queries, seeded_queries
 from gridlab.lab.sampling import Yardstick
-from gridlab.lab.subject import Method, Subject
+from gridlab.lab.space import Range, Space, check_range, place_of
+from gridlab.lab.subject import Judged, Method, Subject
 from gridlab.pipeline.inverter import Boundary
 
-_STARTS, _PROPOSALS = 24, 16
+# A function may hide a fault anywhere. At this many points, a box of side 0.005 in (τ, π₀), or of
+# 0.03 with two shares, holds about seven. A grid is searched cell by cell too.
+_POINTS_FOR_A_FUNCTION, _POINTS = 2**19, 2**14
+_MOST_ON_CELLS = 6_000_000  # about 500 MB
+_CELL_STARTS, _OTHER_STARTS, _PROPOSALS = 24, 8, 16
+_STEPS_WITHOUT_A_GRID = 0.4, 0.08  # the longest in Δ, and as a share of τ's range
 
 
 def worst_case(
-    case: str | None = None,
+    case: str | Iterable[str] | None = None,
     grid: GridLike | None = None,
     method: Method | None = None,
     *,
     boundary: Boundary = None,
     pi0_range: Range | None = None,
+    points: int | None = None,
 ) -> pd.DataFrame:
-    """The largest error against ORG and where it is: one row for a case, or for each of the grid's.
+    """The largest error against ORG and where it is: a row for each case, by default the grid's.
 
-    The search covers every τ in reach, of both signs, and by default every π₀ on the grid. It
-    gives a lower bound on the true worst case. `method` defaults to "auto" for a grid with
-    measured errors and to "mlbd" otherwise. "series" takes no grid, nor does a function
-    `method(case, tau, pi0_x, pi0_y)`; for them π₀ runs from 0.01 to 0.99 by default.
+    The search covers every τ in reach, of both signs, and by default every π₀ on the grid. It tries
+    a grid's cells, special points such as τ = 0, and `points` more that are spread evenly; these
+    are likely to hit any cube of side `smallest_box`. The true worst case may be larger.
+
+    `method` defaults to "auto" for a grid with measured errors and to "mlbd" otherwise. "series"
+    takes no grid, nor does a function `method(case, tau, pi0_x, pi0_y)`. For them π₀ runs from 0.01
+    to 0.99 by default, and OC, OB, OT and OO can be named too. A function's row also has its
+    findings: counts of NaN, |r| > 1 and exceptions, the share of points that it declines, the
+    largest fall of r as τ rises, and the largest change when like variables are swapped.
     """
     subject = Subject.of(grid, method, boundary)
-    cases = subject.cases if case is None else [subject.case(case)]
     pi0_range = None if pi0_range is None else check_range(pi0_range)
-    probes = (Probes.of(subject, case, pi0_range) for case in track(cases, "worst case"))
-    table = pd.DataFrame([search(subject, each) for each in probes])
+    cases = track(subject.chosen(case), "worst case")
+    probes = (Probes.of(subject, subject.space(case, pi0_range), points) for case in cases)
+    table = pd.DataFrame([search(subject, each).row() for each in probes])
     table.attrs["grids"] = subject.inverter.grid_records()
     return table
 
 
-def check_range(pi0_range: Range) -> Range:
-    ends = check_shares("the pi0 range", pi0_range)
-    if ends.shape != (2,) or not 0 < ends[0] < ends[1] < 1:
-        raise InputError(f"the pi0 range must be 0 < low < high < 1, not {pi0_range}")
-    return float(ends[0]), float(ends[1])
-
-
 @dataclass(frozen=True)
 class Probes:
-    """Exact values at a table's nodes and halfway between, for searches to share."""
+    """Exact values for searches to share."""
 
-    spec: CaseSpec
-    ranges: list[Range]
-    pi0_pairs: Pairs
-    pairs: Pairs
-    tau: Floats
-    exact: Floats
+    space: Space
+    cells: tuple[Pairs, Points] | None  # of the grid: their shares, and their points
+    others: tuple[Points, ...] = ()
+    spread: int = 0  # how many of those are spread evenly
+    queries: Queries | None = None
 
     @classmethod
-    def of(
-        cls,
-        subject: Subject,
-        case: str,
-        pi0_range: Range | None,
-        most: int = 6_000_000,
-        pi0_y: float | None = None,
-    ) -> Self:
-        """At most that many of them; with `pi0_y`, in that slice alone."""
-        spec = subject.domain(case)
-        nodes = {axis: np.union1d(spec.nodes[axis], midpoints(spec, axis)) for axis in spec.nodes}
-        ranges = [pi0_range or (nodes[axis][0], nodes[axis][-1]) for axis in spec.pi0_axes]
-        if pi0_y is not None:
-            ranges[1] = pi0_y, pi0_y
-        for axis, ends in zip(spec.pi0_axes, ranges, strict=True):
-            nodes[axis] = np.union1d(np.clip(nodes[axis], *ends), ends)
-        pi0_pairs, tau = lattice(spec, nodes, most)
-        if subject.grid is None:  # with no cells to go by, cover r evenly, to both its ends
-            r = np.linspace(-subject.r_max, subject.r_max, 41 if "pi0_y" in nodes else 401)
-            tau = bridge.forward(pi0_pairs.repeated(len(r)), np.tile(r, len(pi0_pairs)))
-            tau = np.sort(tau.reshape(-1, len(r)))
-        exact = bridge.solve(pi0_pairs, tau, subject.r_max)
-        low, high = -bridge.reach(pi0_pairs, -1), bridge.reach(pi0_pairs, 1)
-        in_reach = (low[:, None] <= tau) & (tau <= high[:, None])
-        pairs = pi0_pairs[np.nonzero(in_reach)[0]]
-        return cls(spec, ranges, pi0_pairs, pairs, tau[in_reach], exact[in_reach])
+    def on_cells(cls, subject: Subject, space: Space, most: int = _MOST_ON_CELLS) -> Self:
+        spec = subject.spec(space.case)
+        return cls(space, looking.on_cells(spec, space, subject.r_max, most) if spec else None)
+
+    @classmethod
+    def of(cls, subject: Subject, space: Space, points: int | None = None) -> Self:
+        """With the queries behind the typical errors, so that no worst error is below those."""
+        usual = _POINTS_FOR_A_FUNCTION if subject.function else _POINTS
+        count = usual if points is None else whole_number("points", points, 1)
+        others = tuple(looking.anywhere(space, subject.r_max, count))
+        queries = None if space.one_share_each else seeded_queries(space, subject.r_max)
+        return replace(cls.on_cells(subject, space), others=others, spread=count, queries=queries)
+
+    def plus(self, seen: Iterable[Points]) -> Self:
+        return replace(self, others=(*self.others, *seen))
+
+
+class Search:
+    """All that was seen of a method in one case. Every query goes through `judge`."""
+
+    def __init__(self, subject: Subject, probes: Probes, yardstick: Yardstick | None) -> None:
+        self.subject, self.probes, self.yardstick = subject, probes, yardstick
+        self.findings, self.count = Findings(), 0
+        self.typical: dict[str, float] = {}
+        self.error = -1.0
+        self.worst: Points
+        self._r_at_worst: float
+
+    def judge(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Judged:
+        """With a yardstick, `error` is a share of the sampling error."""
+        judged = self.subject.judge(pairs, tau, exact)
+        if self.yardstick:
+            judged = judged._replace(error=judged.error / self.yardstick.exactly(pairs, tau))
+        self.count += len(tau)
+        self.findings.add(pairs, tau, judged.reply)
+        if len(tau) and judged.error.max() > self.error:
+            k = int(judged.error.argmax())
+            self.error = float(judged.error[k])
+            self.worst = Points.of(pairs[k : k + 1], tau[k : k + 1], self.subject.r_max)
+            self._r_at_worst = self.worst.exact[0] if judged.is_solved[k] else judged.r[k]
+        return judged
+
+    @property
+    def place(self) -> dict[str, float]:
+        return place_of(self.worst.pairs, self.worst.tau, 0)
+
+    def row(self) -> dict[str, Any]:
+        space, spread = self.probes.space, self.probes.spread
+        return {
+            "case": space.case,
+            "method": self.subject.name,
+            "max_abs_error": self.error,
+            **({"tau": np.nan, "pi0_x": np.nan, "pi0_y": np.nan} | self.place),
+            "r_exact": self.worst.exact[0],
+            "r_method": self._r_at_worst,
+            "points": self.count,
+            "smallest_box": looking.smallest_box(space, spread) if spread else np.nan,
+            **(self._audit() if self.subject.function else {}),
+        }
+
+    def _audit(self) -> dict[str, Any]:
+        return {"declined_share": self.typical.get("declined_share", np.nan), **self.findings.row()}
 
 
 def search(
     subject: Subject, probes: Probes, rounds: int = 20, yardstick: Yardstick | None = None
-) -> dict[str, Any]:
-    """With a `yardstick`, errors are shares of the sampling error."""
-    # The edge of the interpolated region is a likely place, and lies on no lattice.
-    edge_pairs = probes.pi0_pairs.repeated(2)
-    signs = np.resize([-1.0, 1.0], len(edge_pairs))
-    edge_tau = signs * _extent(subject, edge_pairs, signs)
-    starts = [
-        _best_points(subject, probes.pairs, probes.tau, probes.exact, yardstick),
-        _best_points(subject, edge_pairs, edge_tau, None, yardstick),
-    ]
-    point, error = _refine(subject, probes, np.concatenate(starts), rounds, yardstick)
-    pairs, tau = _query(subject, probes.spec.case, point[None])
-    return {
-        "case": probes.spec.case,
-        "method": subject.name,
-        "max_abs_error": error,
-        "tau": tau[0],
-        "pi0_x": point[0],
-        "pi0_y": point[1] if "pi0_y" in probes.spec.nodes else np.nan,
-        "r_exact": bridge.solve(pairs, tau, subject.r_max)[0],
-        "r_method": subject(pairs, tau)[0][0],
-        "points": len(probes.tau) + len(edge_tau) + 2 * _STARTS * _PROPOSALS * rounds,
-    }
+) -> Search:
+    seen = Search(subject, probes, yardstick)
+    if probes.cells:
+        shares, points = probes.cells
+        # The edge of the interpolated region is a likely place, and lies on no lattice.
+        edge, signs = shares.repeated(2), np.resize([-1.0, 1.0], 2 * len(shares))
+        starts = [
+            _best(seen, points.pairs, points.tau, points.exact, _CELL_STARTS),
+            _best(seen, edge, signs * _extent(subject, edge, signs), None, _CELL_STARTS),
+        ]
+        _climb(seen, np.vstack(starts), rounds)
+    starts = [_best(seen, p.pairs, p.tau, p.exact, _OTHER_STARTS) for p in probes.others]
+    if queries := probes.queries:
+        judged = seen.judge(queries.pairs, queries.tau, queries.exact)
+        seen.typical = queries.summary(judged)
+        starts.append(_starts(seen, queries.pairs, queries.tau, judged.error, _OTHER_STARTS))
+    if starts:
+        _climb(seen, np.vstack(starts), rounds)
+    if subject.function and queries:
+        seen.findings.fall = shape.largest_fall(seen.judge, probes.space, seen.worst, subject.r_max)
+        seen.findings.asymmetry = shape.largest_asymmetry(seen.judge, [queries, seen.worst])
+    return seen
 
 
 def _extent(subject: Subject, pairs: Pairs, sign: Floats) -> Floats:
     """How far from 0 a τ can be and still be interpolated."""
     reach = bridge.reach(pairs, sign)
-    return (
-        np.minimum(reach, subject.limit(pairs, sign))
-        if subject.inverter.method == "mlbd"
-        else reach
-    )
+    if subject.inverter.method != "mlbd":
+        return reach
+    return np.minimum(reach, subject.limit(pairs, sign))
 
 
-def _query(subject: Subject, case: str, points: Floats) -> tuple[Pairs, Floats]:
-    """A search point is (π₀ of x, π₀ of y, τ / extent), so that its domain is a box."""
-    pairs = Pairs.of(case, points[:, 0], points[:, 1])
-    return pairs, points[:, 2] * _extent(subject, pairs, points[:, 2])
+def _best(seen: Search, pairs: Pairs, tau: Floats, exact: Floats | None, count: int) -> Floats:
+    if seen.yardstick:  # too slow to take exactly at so many points, so these only rank the starts
+        error = seen.subject.judge(pairs, tau, exact).error / seen.yardstick.roughly(pairs, tau)
+    else:
+        error = seen.judge(pairs, tau, exact).error
+    return _starts(seen, pairs, tau, error, count)
 
 
-def _best_points(
-    subject: Subject, pairs: Pairs, tau: Floats, exact: Floats | None, yardstick: Yardstick | None
-) -> Floats:
-    error = subject.error(pairs, tau, exact) / (yardstick.roughly(pairs, tau) if yardstick else 1)
-    if not (count := min(_STARTS, len(error))):
-        return np.empty((0, 3))
+def _starts(seen: Search, pairs: Pairs, tau: Floats, error: Floats, count: int) -> Floats:
+    """The worst points, as their shares and τ / extent, so that the climb stays in a box."""
+    count = min(count, len(error))
     best = np.argpartition(-np.nan_to_num(error, nan=np.inf), count - 1)[:count]
     pairs, tau = pairs[best], tau[best]
-    share = tau / np.maximum(_extent(subject, pairs, tau), 1e-300)
-    return np.column_stack([pairs.pi0_x, pairs.pi0_y, np.clip(share, -1, 1)])
+    fraction = tau / np.maximum(_extent(seen.subject, pairs, tau), 1e-300)
+    return np.column_stack([seen.probes.space.shares(pairs), np.clip(fraction, -1, 1)])
 
 
-def _refine(
-    subject: Subject, probes: Probes, points: Floats, rounds: int, yardstick: Yardstick | None
-) -> tuple[Floats, float]:
-    """Climb from each point by random steps, from a whole cell down to a hundredth of one.
+def _climb(seen: Search, points: Floats, rounds: int) -> None:
+    """From each point by random steps, from a whole cell down to a hundredth of one.
 
     The error has kinks and jumps, which would defeat a gradient.
     """
-    spec, rng = probes.spec, np.random.default_rng(0)
-    to, back = AXES[spec.axis]
-    each = np.arange(len(points))
+    space, rng = seen.probes.space, np.random.default_rng(0)
+    axis, share_steps, tau_step = _longest_steps(seen.subject, space)
+    to, back = AXES[axis]
+    each, size = np.arange(len(points)), (len(points), _PROPOSALS, max(points.shape[1], 3))
     for _ in range(rounds):
-        shape = len(points), _PROPOSALS, 3
-        steps = rng.standard_normal(shape) * 10 ** rng.uniform(-2, 0, shape)
+        steps = rng.standard_normal(size) * 10 ** rng.uniform(-2, 0, size)
         steps[:, 0] = 0  # staying put is an option
-        trials = np.repeat(points[:, None], _PROPOSALS, axis=1)
-        for k, ends in enumerate(probes.ranges):
-            cell = np.ptp(to(spec.nodes[spec.pi0_axes[k]])) / spec.shape[k]
-            trials[..., k] = np.clip(back(to(trials[..., k]) + cell * steps[..., k]), *ends)
-        trials[..., 2] = np.clip(trials[..., 2] + 8 / spec.shape[-1] * steps[..., 2], -1, 1)
-        query = _query(subject, spec.case, trials.reshape(-1, 3))
-        errors = subject.error(*query) / (yardstick.exactly(*query) if yardstick else 1)
-        errors = errors.reshape(len(points), _PROPOSALS)
-        points, best = trials[each, errors.argmax(axis=1)], errors.max(axis=1)
-    return points[best.argmax()], float(best.max())
+        steps, trials = steps.reshape(-1, size[-1]), points.repeat(_PROPOSALS, axis=0)
+        moved = to(trials[:, :-1]) + share_steps * steps[:, : len(space.names)]
+        trials[:, :-1] = space.confined(back(moved))
+        trials[:, -1] = np.clip(trials[:, -1] + tau_step * steps[:, -1], -1, 1)
+        pairs, fraction = space.pairs(trials[:, :-1]), trials[:, -1]
+        errors = seen.judge(pairs, fraction * _extent(seen.subject, pairs, fraction)).error
+        points = trials[each * _PROPOSALS + errors.reshape(len(points), -1).argmax(axis=1)]
+
+
+def _longest_steps(subject: Subject, space: Space) -> tuple[str, Any, float]:
+    """The scale on which shares move, how far each does, and how far τ / extent does."""
+    if (spec := subject.spec(space.case)) is None:
+        return "delta", *_STEPS_WITHOUT_A_GRID
+    to, _ = AXES[spec.axis]
+    cells = [np.ptp(to(spec.nodes[axis])) / len(spec.nodes[axis]) for axis in spec.pi0_axes]
+    return spec.axis, np.array(cells), 8 / spec.shape[-1]  # few of the τ nodes may be in reach

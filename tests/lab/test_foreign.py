@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 import shutil
 from pathlib import Path
@@ -22,33 +23,26 @@ def cornered(case, tau, x, y):
     r = exact(case, tau, x, y)
     return r if r is None else r + 0.02 * ((r < -0.93) & (x < 0.03))
 """
+FEW = 4096
 FUNCTIONS = {}
 exec(SOURCE, FUNCTIONS)
 exact, cornered = FUNCTIONS["exact"], FUNCTIONS["cornered"]
 
 
 def test_a_fault_in_one_corner_is_found():
-    assert gridlab.worst_case(method=exact)["max_abs_error"].max() < 1e-9
-    worst = gridlab.worst_case(method=cornered)
+    assert gridlab.worst_case(method=exact, points=FEW)["max_abs_error"].max() < 1e-9
+    worst = gridlab.worst_case(method=cornered, points=FEW)
     assert list(worst["case"]) == ["TC", "BB"]
     assert list(worst["max_abs_error"]) == pytest.approx([0.02, 0.02], abs=1e-6)
     assert ((worst["r_exact"] < -0.93) & (worst["pi0_x"] < 0.03)).all()
-    assert not gridlab.check(method=cornered)["passed"].all()
+    assert not gridlab.check(method=cornered, cases="TC", points=FEW)["passed"].all()
 
 
 def test_the_gate_with_a_baseline(cli):
     Path("mine.py").write_text(SOURCE)
-    cli("check", "--method", "mine.py:exact", "--baseline", "b.json", "--update")
-    cli(
-        "check",
-        "--method",
-        "mine.py:cornered",
-        "--baseline",
-        "b.json",
-        "--junit",
-        "j.xml",
-        status=1,
-    )
+    gate = "check", "--baseline", "b.json", "--points", FEW, "--cases", "TC", "--method"
+    assert "box of side 0.038" in cli(*gate, "mine.py:exact", "--update").err
+    cli(*gate, "mine.py:cornered", "--junit", "j.xml", status=1)
     assert ElementTree.parse("j.xml").findall("*/failure")
     assert "--method" in cli("check", "--baseline", "b.json", status=2).err
 
@@ -85,19 +79,32 @@ def test_a_sweep_batches_its_calls_and_skips_what_is_declined(cli):
 
 
 @pytest.mark.parametrize(
-    ("function", "message"),
+    ("function", "column", "message"),
     [
         (
             lambda case, tau, x, y: [1 // int(v < 0.98) * 0.0 for v in x],
-            r"ZeroDiv.*pi0_x = 0\.9[89]",
+            "exceptions",
+            r"ZeroDiv.*pi0_x = 0\.9[89].*pi0_x in \[0\.98, 0\.99\]",
         ),
-        (lambda case, tau, x, y: np.where(x > 0.98, np.nan, tau), r"nan.*pi0_x = 0\.9[89]"),
-        (lambda case, tau, x, y: 2 * tau, r"no correlation, for TC with tau = -0\.9"),
+        (lambda case, tau, x, y: np.where(x > 0.98, np.nan, tau), "nan", r"nan.*pi0_x = 0\.9[89]"),
+        (lambda case, tau, x, y: 2 * tau, "out_of_range", r"returned -?[12]\.\d+ at tau = -?[01]"),
+    ],
+)
+def test_faults_are_reported_with_their_point(function, column, message):
+    (row,) = gridlab.worst_case("TC", method=function, points=FEW).to_dict("records")
+    assert re.search(message, row["findings"])
+    assert [name for name in ("nan", "out_of_range", "exceptions") if row[name]] == [column]
+    assert row["max_abs_error"] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
         (lambda case, tau, x, y: tau[1:], r"shape \(1,\).*tau = "),
         (lambda case, tau, x, y: None, "declines"),
     ],
 )
-def test_faults_are_reported_with_their_point(function, message):
+def test_a_function_that_cannot_be_audited_is_bad_input(function, message):
     with pytest.raises(gridlab.InputError, match=message):
         gridlab.worst_case("TC", method=function)
 

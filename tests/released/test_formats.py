@@ -73,10 +73,10 @@ def test_baseline_and_check_output(cli):
 
 @pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
 def test_baseline_of_a_function():
-    table = gridlab.check(baseline="function.json", method=rounded)
-    assert list(table["status"][table["method"] == "FUNCTION"]) == ["holds"] * 4
-    coarser = gridlab.check(baseline="function.json", method=partial(rounded, digits=2))
-    assert list(coarser["status"][coarser["method"] == "FUNCTION"]) == ["regressed"] * 4
+    for digits, status in ((3, "holds"), (2, "regressed")):
+        function = partial(rounded, digits=digits)
+        table = gridlab.check(baseline="function.json", method=function, points=4096)
+        assert list(table["status"][table["metric"].str.endswith("abs_error")]) == [status] * 4
 
 
 def test_sweep_specification_and_results(cli):

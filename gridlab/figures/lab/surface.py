@@ -70,6 +70,10 @@ def _panel(ax: Any, table: pd.DataFrame, over: str, scale: LogNorm, colours: Any
         if first["method"] in ("ML", "MLBD"):
             line = rows[f"boundary_{side}"], rows["pi0_x"]
             ax.plot(*line, "--", color=VERMILION, linewidth=1.3, label="MLBD's boundary")
+    if "faults" in table and table["faults"].any():
+        faulty = table[table["faults"] > 0]
+        cross = {"color": "red", "markersize": 3, "label": "NaN, |r| > 1 or exception"}
+        ax.plot(faulty[over], faulty["pi0_x"], "x", **cross)
     title = f"{first['case']}, {plain(first['method'])}"
     if not np.isnan(first["pi0_y"]):
         title += rf", $\pi_{{0y}}$ = {first['pi0_y']:g}"
@@ -80,7 +84,8 @@ def _panel(ax: Any, table: pd.DataFrame, over: str, scale: LogNorm, colours: Any
         title += f": worst {first['worst_error']:.2g}"
     ax.set_title(title, fontsize=10, pad=9)
     xlabel = TAU if over == "tau" else "latent correlation $r$"
-    ax.set(xlabel=xlabel, ylabel=r"share of zeros $\pi_{0x}$", ylim=(0, 1))
+    share = "lowest level's share" if first["case"][0] == "O" else "share of zeros"
+    ax.set(xlabel=xlabel, ylabel=share + r" $\pi_{0x}$", ylim=(0, 1))
     ax.locator_params("x", nbins=5)
     ax.label_outer()
 

@@ -51,12 +51,12 @@ def _with_orders(specs: Iterable[CaseSpec]) -> pd.DataFrame:
     for spec in track(specs, "convergence"):
         subject = Subject.of(assemble("trial", R_MAX, [build_table(spec, R_MAX)]), "mlbd")
         low, high = max(spec.pi0_range[0], _PI0_RANGE[0]), min(spec.pi0_range[1], _PI0_RANGE[1])
-        probes = Probes.of(subject, spec.case, (low, high) if low < high else None)
+        space = subject.space(spec.case, (low, high) if low < high else None)
         rows.append(
             {
                 "case": spec.case,
                 "tau_width": np.ptp(spec.nodes["tau"]) / (spec.shape[-1] - 1),
-                "max_abs_error": search(subject, probes)["max_abs_error"],
+                "max_abs_error": search(subject, Probes.on_cells(subject, space)).error,
                 "shape": "x".join(map(str, spec.shape)),
             }
         )

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple, Self
 
 from gridlab.base.atomic import PathLike
 from gridlab.base.documents import check_keys, read_document, versions, write_json
-from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.errors import InputError, number_in, one_of
-from gridlab.lab.samples import Range
+from gridlab.lab.space import STUDIED_CASES, Range
 
 FORMAT, FORMAT_VERSION = "gridlab baseline", 2  # version 1 has fewer metrics, and no `grids`
 SHIPPED = Path(__file__).with_name("baselines")
@@ -34,6 +33,9 @@ METRICS = {
     "median_abs_error": Metric("the median error", 0.05, 1e-13),
     "mean_abs_error": Metric("the mean error", 0.1, 1e-9),
     "solver_share": Metric("the solver's share", 0.0, 0.01),
+    "declined_share": Metric("the share of points that it declines", 0.0, 0.01),
+    "max_fall": Metric("the largest fall of r as tau rises", 0.1, 2e-7),
+    "max_asymmetry": Metric("the largest change in r when the variables are swapped", 0.1, 2e-7),
 }
 
 
@@ -91,7 +93,7 @@ class Baseline:
 def _entry(where: str, given: Any) -> Entry:
     keys = [field.name for field in fields(Entry)]
     given = check_keys(where, given, keys)
-    one_of(f"case in {where}:", given.get("case"), GRID_CASES)
+    one_of(f"case in {where}:", given.get("case"), STUDIED_CASES)
     one_of(f"method in {where}:", given.get("method"), _METHODS)
     one_of(f"metric in {where}:", given.get("metric"), METRICS)
     for key in keys[3:]:

@@ -1,20 +1,28 @@
 """Which measurements the gate takes, and taking them."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 from gridlab.base.progress import track
 from gridlab.errors import InputError, listing
+from gridlab.lab.audit.findings import Located
 from gridlab.lab.check.baseline import CENTRAL, CENTRAL_RANGE, FUNCTION, METRICS, Baseline, Entry
-from gridlab.lab.queries import Queries
-from gridlab.lab.samples import Range
+from gridlab.lab.space import USUAL_RANGE, Range, Space, in_words
 from gridlab.lab.subject import Method, Subject, label
-from gridlab.lab.worst_case import Probes, search
+from gridlab.lab.worst_case import Probes, Search, search
 from gridlab.pipeline.inverter import TOLERANCE, Boundary
 
-_SEARCHED = ("max_abs_error", CENTRAL)
+_OF_FUNCTIONS = ("declined_share", "max_fall", "max_asymmetry")
+# Without a baseline. Two answers within `tol` differ by at most twice that.
+_STRICT_LIMITS = {
+    "max_abs_error": TOLERANCE,
+    "mean_abs_error": TOLERANCE,
+    "declined_share": 0.99,  # a function that answers next to nothing has shown nothing
+    "max_fall": 2 * TOLERANCE,
+    "max_asymmetry": 2 * TOLERANCE,
+}
 
 
 @dataclass(frozen=True)
@@ -24,6 +32,7 @@ class Scope:
     method: Method | None
     cases: list[str] | None
     pi0_range: Range | None
+    points: int | None  # for the search
 
     def has(self, case: str) -> bool:
         return self.cases is None or case in self.cases
@@ -57,54 +66,71 @@ def _entry_name(method: Method) -> str:
 
 
 def blank_entries(subject: Subject, scope: Scope, strict: bool) -> list[Entry]:
-    """Entries of value 0. If `strict`, they are the worst and mean errors, and allow `tol`."""
+    """Entries of value 0, with the usual tolerances; or if `strict`, with fixed limits."""
     methods = [scope.method or "auto"] if scope.method or subject.name == "AUTO" else ["ml", "mlbd"]
-    metrics = ["max_abs_error", "mean_abs_error"] if strict else list(METRICS)
-    if subject.function and not strict:
-        metrics.remove("solver_share")
-    cases = subject.cases if scope.cases is None else list(map(subject.case, scope.cases))
     entries = []
-    for case, method, metric in itertools.product(cases, methods, metrics):
-        low, high = whole = scope.pi0_range or subject.domain(case).pi0_range
+    for case, method, metric in itertools.product(subject.chosen(scope.cases), methods, METRICS):
+        if not _applies(metric, subject, case) or (strict and metric not in _STRICT_LIMITS):
+            continue
+        spec = subject.spec(case)
+        low, high = whole = scope.pi0_range or (spec.pi0_range if spec else USUAL_RANGE)
         if metric == CENTRAL:
             low, high = max(low, CENTRAL_RANGE[0]), min(high, CENTRAL_RANGE[1])
             if low >= high or (low, high) == whole:
                 continue
-        slack = (0.0, TOLERANCE) if strict else (METRICS[metric].rtol, METRICS[metric].atol)
+        rtol, atol = METRICS[metric].rtol, METRICS[metric].atol
+        slack = (0.0, _STRICT_LIMITS[metric]) if strict else (rtol, atol)
         entries.append(Entry(case, _entry_name(method), metric, 0.0, *slack, low, high))
     return entries
 
 
-class Measurement(NamedTuple):
-    value: float
-    where: str = ""  # for a worst error
+def _applies(metric: str, subject: Subject, case: str) -> bool:
+    if metric == "max_asymmetry" and case[0] != case[1]:
+        return False
+    return metric != "solver_share" if subject.function else metric not in _OF_FUNCTIONS
+
+
+@dataclass(frozen=True)
+class Measured:
+    """One method in one case, on each range of shares that the entries name."""
+
+    entries: list[Entry]
+    searches: dict[Range, Search]  # the widest last
+
+    @property
+    def widest(self) -> Search:
+        return list(self.searches.values())[-1]
+
+    def of(self, entry: Entry) -> Located:
+        seen = self.searches[entry.pi0_range]
+        worst = Located(seen.error, in_words(seen.place))
+        located = {"max_fall": seen.findings.fall, "max_asymmetry": seen.findings.asymmetry}
+        located |= {"max_abs_error": worst, CENTRAL: worst}
+        return located.get(entry.metric) or Located(seen.typical.get(entry.metric, math.nan))
 
 
 def measure(
-    subject: Subject, entries: list[Entry], boundary: Boundary
-) -> Iterator[tuple[Entry, Measurement]]:
+    subject: Subject, entries: list[Entry], boundary: Boundary, points: int | None
+) -> Iterator[Measured]:
     if entries and boundary is not None and all(entry.method != "MLBD" for entry in entries):
         raise InputError('boundary applies to method "mlbd" only')
-    groups: dict[tuple[str, Range], list[Entry]] = {}
-    for entry in entries:
-        groups.setdefault((entry.case, entry.pi0_range), []).append(entry)
-    for (case, pi0_range), group in track(groups.items(), f"check {subject.name}"):
-        probes, queries = Probes.of(subject, case, pi0_range), None
-        if any(entry.metric not in _SEARCHED for entry in group):
-            queries = Queries.of(case, pi0_range, subject.r_max)
-        found = {}
-        for method in {entry.method for entry in group}:
+    for case in track(dict.fromkeys(entry.case for entry in entries), f"check {subject.name}"):
+        own = [entry for entry in entries if entry.case == case]
+        ranges = sorted({entry.pi0_range for entry in own}, key=lambda ends: ends[1] - ends[0])
+        probes = {ends: Probes.of(subject, Space.of(case, ends), points) for ends in ranges}
+        for method in dict.fromkeys(entry.method for entry in own):
             each = subject
             if subject.grid:
                 each = Subject.of(subject.grid, method, boundary if method == "MLBD" else None)
-            found[method] = _by_metric(each, probes, queries)
-        yield from ((entry, found[entry.method][entry.metric]) for entry in group)
+            yield Measured([e for e in own if e.method == method], _nested_searches(each, probes))
 
 
-def _by_metric(subject: Subject, probes: Probes, queries: Queries | None) -> dict[str, Measurement]:
-    typical = queries.summary(subject) if queries else {}
-    worst = search(subject, probes)
-    axes = [axis for axis in ("tau", "pi0_x", "pi0_y") if axis in probes.spec.nodes]
-    where = ", ".join(f"{axis} = {worst[axis]:.4g}" for axis in axes)
-    searched = dict.fromkeys(_SEARCHED, Measurement(worst["max_abs_error"], where))
-    return {metric: Measurement(value) for metric, value in typical.items()} | searched
+def _nested_searches(subject: Subject, probes: dict[Range, Probes]) -> dict[Range, Search]:
+    """From the narrowest range out, so that none has a worst error below that of a part of it."""
+    searches: dict[Range, Search] = {}
+    for (low, high), own in probes.items():
+        within = [
+            seen.worst for ends, seen in searches.items() if low <= ends[0] <= ends[1] <= high
+        ]
+        searches[low, high] = search(subject, own.plus(within))
+    return searches

@@ -16,11 +16,10 @@ from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import PRESETS
 from gridlab.lab.check import verdicts
 from gridlab.lab.check.baseline import FUNCTION, SHIPPED, Baseline
-from gridlab.lab.check.entries import Scope, blank_entries, measure
+from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
-from gridlab.lab.samples import Range
+from gridlab.lab.space import STUDIED_CASES, Range, check_range
 from gridlab.lab.subject import Method, Subject
-from gridlab.lab.worst_case import check_range
 from gridlab.pipeline.inverter import Boundary
 
 _SHIPPED: list[tuple[GridLike | None, Method | None]] = [
@@ -39,6 +38,7 @@ def check(
     update: bool = False,
     cases: str | Iterable[str] | None = None,
     pi0_range: Range | None = None,
+    points: int | None = None,
 ) -> pd.DataFrame:
     """Measure a method against a baseline; with no arguments, gridlab's against the shipped ones.
 
@@ -48,27 +48,31 @@ def check(
     the baseline first, unless the solver or the grid's nodes are wrong.
 
     `cases` and `pi0_range` narrow what is measured. Errors on different ranges cannot be compared,
-    so a baseline must have been written with the same range.
+    so a baseline must have been written with the same range. `points` is that of `worst_case`. A
+    function's NaN, |r| > 1 and exceptions are counted, and fail whatever the baseline.
     """
     if update and baseline is None:
         raise InputError("update needs a baseline file to write (--baseline FILE)")
-    named_cases = None if cases is None else chosen_cases(cases, GRID_CASES)
+    named_cases = None if cases is None else chosen_cases(cases, STUDIED_CASES)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     if grid is None and baseline is not None and not update:
         grid, method = _measured_before(Baseline.read(baseline), method)
     everything = grid is None and baseline is None and method is None and boundary is None
 
-    rows, grids = list(_anchors()), []
+    if everything and named_cases and not set(named_cases) <= set(GRID_CASES):
+        everything, method = False, "series"  # no grid holds an ordinal case
+
+    rows, grids, written = list(_anchors()), [], False
     for source, named in _SHIPPED if everything else [(grid, method)]:
-        subject, scope = Subject.of(source, named), Scope(named, named_cases, pi0_range)
+        subject, scope = Subject.of(source, named), Scope(named, named_cases, pi0_range, points)
         grids += subject.inverter.grid_records()
         rows += _node_rows(subject.grid, scope) if subject.grid else []
         if not update:
-            rows += _against(_standard(subject, baseline, scope), subject, boundary)
-        elif baseline and all(row["passed"] for row in rows):
+            rows += _against(_standard(subject, baseline, scope), subject, scope, boundary)
+        elif baseline and (written := all(row["passed"] for row in rows)):
             rows += _update(baseline, subject, scope, boundary)
     table = pd.DataFrame(rows)
-    table.attrs["grids"] = grids
+    table.attrs.update(grids=grids, written=written)
     return table
 
 
@@ -91,38 +95,47 @@ def _standard(subject: Subject, path: PathLike | None, scope: Scope) -> Baseline
     """What the subject is held to."""
     if path is not None:
         return scope.select(Baseline.read(path))
-    if subject.function or (scope.pi0_range and subject.name in ("AUTO", "SERIES")):
+    is_ordinal = not set(scope.cases or ()) <= set(GRID_CASES)
+    promises_tol = subject.name in ("AUTO", "SERIES")
+    if subject.function or is_ordinal or (scope.pi0_range and promises_tol):
         return Baseline("the default tolerance", blank_entries(subject, scope, strict=True))
-    name = {"AUTO": "auto", "SERIES": "series"}.get(subject.name, "paper")
+    name = subject.name.lower() if promises_tol else "paper"
     scope = replace(scope, cases=scope.cases or list(subject.cases))
-    if not (scope.pi0_range and subject.grid):
-        return scope.select(Baseline.read(SHIPPED / f"{name}.json"))
-    preset = Subject.of(name, scope.method)
-    if preset.inverter.grid_records() == [record_of(subject.grid)]:  # it would be held to itself
-        return scope.select(Baseline.read(SHIPPED / f"{name}.json"))
-    return _measured(preset, scope, None)
+    if scope.pi0_range and subject.grid:
+        preset = Subject.of(name, scope.method)
+        if preset.inverter.grid_records() != [record_of(subject.grid)]:  # or it could not fail
+            return _as_baseline(preset, _measured_afresh(preset, scope, None))
+    return scope.select(Baseline.read(SHIPPED / f"{name}.json"))
 
 
-def _measured(subject: Subject, scope: Scope, boundary: Boundary) -> Baseline:
-    found = measure(subject, blank_entries(subject, scope, strict=False), boundary)
-    entries = [replace(entry, value=measurement.value) for entry, measurement in found]
+def _measured_afresh(subject: Subject, scope: Scope, boundary: Boundary) -> list[Measured]:
+    """With each entry's value as it was found."""
+    blank = blank_entries(subject, scope, strict=False)
+    return [
+        replace(found, entries=[replace(e, value=found.of(e).value) for e in found.entries])
+        for found in measure(subject, blank, boundary, scope.points)
+    ]
+
+
+def _as_baseline(subject: Subject, measured: list[Measured]) -> Baseline:
+    entries = [entry for found in measured for entry in found.entries]
     grid = record_of(subject.grid) if subject.grid else None
     return Baseline("this measurement", entries, subject.grid_name, grid)
 
 
 def _update(path: PathLike, subject: Subject, scope: Scope, boundary: Boundary) -> list[Row]:
-    baseline = _measured(subject, scope, boundary)
+    measured = _measured_afresh(subject, scope, boundary)
+    baseline = _as_baseline(subject, measured)
     baseline.write(path)
-    return [verdicts.as_written(subject, entry) for entry in baseline.entries]
+    return [row for found in measured for row in verdicts.of_method(subject, baseline, found)]
 
 
-def _against(baseline: Baseline, subject: Subject, boundary: Boundary) -> list[Row]:
-    entries = [entry for entry in baseline.entries if entry.case in subject.cases]
-    rows = [
-        verdicts.of_entry(subject, baseline, entry, measurement)
-        for entry, measurement in measure(subject, entries, boundary)
-    ]
-    lacking = dict.fromkeys(entry.case for entry in baseline.entries if entry not in entries)
+def _against(baseline: Baseline, subject: Subject, scope: Scope, boundary: Boundary) -> list[Row]:
+    cases = dict.fromkeys(entry.case for entry in baseline.entries)
+    lacking = [case for case in cases if not subject.covers(case)]
+    entries = [entry for entry in baseline.entries if entry.case not in lacking]
+    measured = measure(subject, entries, boundary, scope.points)
+    rows = [row for found in measured for row in verdicts.of_method(subject, baseline, found)]
     return rows + [verdicts.of_lacking_case(subject, case) for case in lacking]
 
 

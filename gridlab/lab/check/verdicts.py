@@ -1,11 +1,13 @@
 """The rows of the gate's table: whether each measurement passes, and if not, why."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
-from gridlab.grids.grid import table_of
-from gridlab.lab.check.baseline import METRICS, Baseline, Entry
-from gridlab.lab.check.entries import Measurement
+from gridlab.lab.audit.findings import FAULTS, Located
+from gridlab.lab.check.baseline import FUNCTION, METRICS, Baseline, Entry
+from gridlab.lab.check.entries import Measured
+from gridlab.lab.probes import smallest_box
 from gridlab.lab.subject import Subject
 
 Row = dict[str, Any]
@@ -33,6 +35,7 @@ def _row(grid: str, entry: Entry, measured: float, reason: str) -> Row:
         "passed": passed,
         "pi0_min": entry.pi0_min,
         "pi0_max": entry.pi0_max,
+        "smallest_box": math.nan,
         "reason": "" if passed else reason,
     }
 
@@ -42,30 +45,40 @@ def of_fixed_limit(grid: str, case: str, metric: str, measured: float, limit: fl
     return _row(grid, entry, measured, _FIXED[metric].format(measured))
 
 
-def as_written(subject: Subject, entry: Entry) -> Row:
-    return _row(subject.grid_name, entry, entry.value, "it could not be measured")
-
-
 def of_lacking_case(subject: Subject, case: str) -> Row:
-    lack = (
-        f"the grid has no table for {case}" if subject.grid else f"{subject.name} declines {case}"
-    )
-    entry = Entry(case, subject.name, "case", *[math.nan] * 5)
-    return _row(subject.grid_name, entry, math.nan, f"{lack}; add it, or leave it out (--cases)")
+    entry = Entry(case, FUNCTION if subject.function else subject.name, "case", *[math.nan] * 5)
+    return _row(subject.grid_name, entry, math.nan, subject.lack_of(case))
 
 
-def of_entry(subject: Subject, baseline: Baseline, entry: Entry, measured: Measurement) -> Row:
+def of_method(subject: Subject, baseline: Baseline, measured: Measured) -> Iterator[Row]:
+    """Its entries; and for a function its faults, which no baseline excuses."""
+    for entry in measured.entries:
+        row = _of_entry(subject, baseline, entry, measured.of(entry))
+        if entry.metric.endswith("max_abs_error"):
+            probes = measured.searches[entry.pi0_range].probes
+            row["smallest_box"] = smallest_box(probes.space, probes.spread)
+        yield row
+    if subject.function:
+        for name in FAULTS:
+            # The widest range holds the others, whose points are counted only if it has no fault.
+            faults = [seen.findings.faults[name] for seen in reversed(measured.searches.values())]
+            fault = next((fault for fault in faults if fault.count), faults[0])
+            space = measured.widest.probes.space
+            entry = Entry(space.case, FUNCTION, name, 0.0, 0.0, 0.0, *space.x_range)
+            yield _row(subject.grid_name, entry, fault.count, str(fault))
+
+
+def _of_entry(subject: Subject, baseline: Baseline, entry: Entry, measured: Located) -> Row:
     reason = f"{METRICS[entry.metric].words} is {measured.value:.3g}"
     if measured.where:
         reason += f" (at {measured.where})"
-    if entry.value > 0:
+    if entry.value > entry.atol:
         reason += f", {measured.value / entry.value - 1:.0%} above the baseline's {entry.value:.3g}"
     else:
-        reason += f", above the limit of {entry.atol:.3g}"
-    shape_then = baseline.grid and baseline.grid["shape"].get(entry.case)
-    if subject.grid and shape_then:
-        shape_now = list(table_of(subject.grid, entry.case).spec.shape)
-        if shape_now != shape_then:
-            now, then = (" x ".join(map(str, shape)) for shape in (shape_now, shape_then))
-            reason += f"; the grid has {now} nodes, and the baseline's had {then}"
+        reason += f", above the limit of {entry.value + entry.atol:.3g}"
+    spec = subject.spec(entry.case)
+    shape_then = baseline.grid["shape"].get(entry.case) if baseline.grid else None
+    if spec and shape_then and list(spec.shape) != shape_then:
+        now, then = (" x ".join(map(str, shape)) for shape in (spec.shape, shape_then))
+        reason += f"; the grid has {now} nodes, and the baseline's had {then}"
     return _row(subject.grid_name, entry, measured.value, reason)

@@ -18,10 +18,12 @@ from gridlab.grids.boundary import RULES
 from gridlab.grids.build import assemble
 from gridlab.grids.grid import Grid, record_of, stored_size, table_of
 from gridlab.grids.presets import load_grid
-from gridlab.lab.samples import Range, random_queries
+from gridlab.lab.samples import random_queries
+from gridlab.lab.space import Range, Space, check_range
 from gridlab.lab.subject import Subject
 from gridlab.lab.tune.placement import Placement
-from gridlab.lab.worst_case import Probes, check_range, search
+from gridlab.lab.worst_case import Probes, search
+from gridlab.pipeline.counts import Route
 
 PORTABLE_SCALE = "odds"
 
@@ -113,9 +115,13 @@ class Study:
     def metric(self) -> str:
         return "max_error_share" if self.samples else "max_abs_error"
 
+    @property
+    def space(self) -> Space:
+        return Space.of(self.case, self.pi0_range)
+
     @cached_property
     def workload(self) -> tuple[Pairs, Floats]:
-        pairs, _, tau = random_queries(self.case, 30_000, self.pi0_range, bridge.R_MAX, seed=1)
+        pairs, _, tau = random_queries(self.space, 30_000, bridge.R_MAX, seed=1)
         return pairs, tau
 
     @cached_property
@@ -188,7 +194,7 @@ class Study:
         self, name: str, grid: Grid, boundaries: list[tuple[str, float]], effort: tuple[int, int]
     ) -> list[Row]:
         table, size = table_of(grid, self.case), stored_size(grid)
-        probes = Probes.of(Subject.of(grid, "mlbd"), self.case, self.pi0_range, effort[0])
+        probes = Probes.on_cells(Subject.of(grid, "mlbd"), self.space, effort[0])
         yardsticks = {"max_abs_error": None, self.metric: self.placement.yardstick}
         rows = []
         for rule, constant in boundaries:
@@ -197,7 +203,7 @@ class Study:
             )
             subject = Subject.of(Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd")
             worst = {
-                metric: search(subject, probes, effort[1], yardstick)["max_abs_error"]
+                metric: search(subject, probes, effort[1], yardstick).error
                 for metric, yardstick in yardsticks.items()
             }
             rows.append(
@@ -210,7 +216,7 @@ class Study:
                     "rule": rule,
                     "boundary": constant,
                     **worst,
-                    "solver_share": subject.solver_share(*self.workload),
+                    "solver_share": _solver_share(subject, *self.workload),
                     "chosen": False,
                     "meets": None,
                     "confirmed_error": np.nan,
@@ -222,10 +228,15 @@ class Study:
         """The largest error and the solver's share, on points that the search never saw."""
         subject, yardstick = Subject.of(grid, "mlbd"), self.placement.yardstick
         count = 20_000 if self.samples else 100_000
-        pairs, r, tau = random_queries(self.case, count, self.pi0_range, bridge.R_MAX, seed=2)
+        pairs, r, tau = random_queries(self.space, count, bridge.R_MAX, seed=2)
         even_in_tau = r * subject.limit(pairs, r)
-        error = max(
-            np.max(subject.error(pairs, at) / (yardstick.exactly(pairs, at) if yardstick else 1))
-            for at in (tau, even_in_tau)
-        )
-        return float(error), subject.solver_share(pairs, tau)
+        error = 0.0
+        for at in (tau, even_in_tau):
+            unit = yardstick.exactly(pairs, at) if yardstick else 1
+            error = max(error, np.max(subject.judge(pairs, at).error / unit))
+        return float(error), _solver_share(subject, pairs, tau)
+
+
+def _solver_share(subject: Subject, pairs: Pairs, tau: Floats) -> float:
+    _, route = subject.inverter.look_up(pairs, tau)
+    return float(np.mean(route == Route.SOLVED))

@@ -19,8 +19,8 @@ from gridlab.grids.build import assemble, build_table, lattice
 from gridlab.grids.coordinates import scaled_tau
 from gridlab.grids.grid import Grid
 from gridlab.grids.spec import CaseSpec
-from gridlab.lab.samples import Range
 from gridlab.lab.sampling import Yardstick
+from gridlab.lab.space import Range
 
 # Both scales can reach infinity; beyond these values r is at its limit, or nearly so.
 _FURTHEST = {"linearised": 2, "odds": 20}

@@ -96,7 +96,7 @@ def errors_side_by_side() -> pd.DataFrame:
     for case, pi0 in itertools.product(GRID_CASES, np.arange(3, 100, 4) / 100):
         pairs = Pairs.of(case, pi0, pi0).repeated(len(r))
         tau = bridge.forward(pairs, r)
-        error = mlbd.error(pairs, tau)
+        error = mlbd.judge(pairs, tau).error
         for n in (100, 10_000, 1_000_000):
             sampling = sampling_error(pairs, tau, n)
             rows.append(

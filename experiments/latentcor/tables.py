@@ -1,0 +1,39 @@
+"""Calls the PyPI package latentcor. This file runs in that package's environment, not in gridlab's.
+
+gridlab check --python .venv-audit/bin/python --method experiments/latentcor/tables.py:latentcor
+"""
+
+import importlib
+import sys
+
+import numpy as np
+
+package = importlib.import_module("latentcor.latentcor")
+
+TYPES = {"C": "con", "B": "bin", "T": "tru", "O": "ter"}
+DIGITS = {"C": "0", "B": "1", "T": "2", "O": "3"}
+RATIO, TOL = 0.9, 1e-8  # its defaults
+
+
+def latentcor(case, tau, pi0_x, pi0_y):
+    """Its tables. The points beyond its boundary, which it would solve one by one, are declined."""
+    switch, code = package.r_switch, DIGITS[case[0]] + DIGITS[case[1]]
+    x, y = (np.broadcast_to(shares.T, (2, len(tau))) for shares in (pi0_x, pi0_y))
+    inside = np.abs(tau) <= RATIO * switch.bound_switch(switch, code, x, y)
+    r = np.ma.masked_all(len(tau))
+    if inside.any():
+        r[inside] = switch.r_approx(
+            switch, tau[inside], x[:, inside], y[:, inside], code, TOL, RATIO
+        )
+    return r
+
+
+def estimate(table, case, method):
+    """Through its public interface, from two columns of data."""
+    types = [TYPES[kind] for kind in case]
+    return package.latentcor(table, types, method, use_nearPD=False)["Rpointwise"].iloc[0, 1]
+
+
+if __name__ == "__main__":
+    case, file = sys.argv[1:]
+    print(*(estimate(np.load(file), case, method) for method in ("approx", "original")))

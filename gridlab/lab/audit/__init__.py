@@ -1,0 +1,1 @@
+"""Auditing an inverse bridge function that someone else wrote."""

@@ -1,0 +1,131 @@
+"""Someone else's inverse bridge function: loading it, and calling it whatever it does."""
+
+import sys
+import time
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from gridlab.base.arrays import Floats, Ints
+from gridlab.base.documents import existing_file
+from gridlab.core.bridge.variables import Pairs
+from gridlab.errors import InputError
+from gridlab.lab.audit import worker
+from gridlab.lab.space import Space, in_words, place_of, shares_of
+
+# function(case, tau, pi0_x, pi0_y) -> r, on arrays. π₀ is 0 for a continuous variable.
+Function: TypeAlias = Callable[[str, Floats, Floats, Floats], Any]
+
+_PARTS = 8  # into which a batch that raised is cut
+_SECONDS_TO_SORT_OUT = 10  # a batch that raised, beyond five times what it took
+
+
+class Outcome:
+    ANSWERED, DECLINED, NAN, OUT_OF_RANGE, RAISED = range(5)
+
+
+def name_of(function: Function) -> str:
+    named = getattr(function, "func", function)  # of a functools.partial
+    return str(getattr(named, "__name__", type(named).__name__))
+
+
+def split_reference(reference: str) -> tuple[Path, str]:
+    file, _, name = str(reference).rpartition(":")
+    if not file.endswith(".py"):
+        raise InputError(f"write a function as FILE.py:FUNCTION, not {reference!r}")
+    return existing_file(file), name
+
+
+def load(reference: str) -> Function:
+    """Run FILE.py, and give its FUNCTION. Only the command line may ask for this, never a file."""
+    file, name = split_reference(reference)
+    folder = str(file.resolve().parent)
+    sys.path.insert(0, folder)  # as if it were run, so that it can import its neighbours
+    try:
+        return worker.load(str(file), name)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot load {file}: {worker.described(error)}") from error
+    finally:
+        sys.path.remove(folder)
+
+
+def accepts(function: Function, case: str) -> bool:
+    """It declines a whole case by returning None or raising NotImplementedError at mild points."""
+    space = Space(case, (0.3, 0.5), (0.4, 0.5), one_share_each=True)
+    reply = Reply(function, space.pairs(space.ends[::-1]), np.array([0.1, -0.1]))
+    return reply.has_replied or bool((reply.outcome != Outcome.DECLINED).any())
+
+
+class Reply:
+    """A function's r at some points, and each point's `Outcome`; r is NaN where it gave none.
+
+    A batch that raises is cut up until the points at fault stand alone. A part counts as raising
+    throughout if all of eight points across it do, or once time is up.
+    """
+
+    def __init__(self, function: Function, pairs: Pairs, tau: Floats) -> None:
+        self._function, self._pairs, self._tau = function, pairs, tau
+        self._shares = shares_of(pairs.x, pairs.i), shares_of(pairs.y, pairs.j)
+        self.r, self.outcome = np.full(len(tau), np.nan), np.full(len(tau), Outcome.DECLINED)
+        self.has_replied = False  # with an array, if only a masked one
+        self.exception, self.raised_at = "", 0  # of the smallest batch that raised
+        self._smallest_raising = len(tau) + 1
+
+        start, every = time.monotonic(), np.arange(len(tau))
+        if len(tau) and not self._ask(every):
+            self._sort_out(every, time.monotonic() + 5 * (time.monotonic() - start))
+        is_answered = self.outcome == Outcome.ANSWERED
+        self.outcome[is_answered & np.isnan(self.r)] = Outcome.NAN
+        self.outcome[is_answered & (np.abs(self.r) > 1)] = Outcome.OUT_OF_RANGE
+
+    def _sort_out(self, batch: Ints, deadline: float) -> None:
+        waiting = deque([batch])
+        while waiting and time.monotonic() < deadline + _SECONDS_TO_SORT_OUT:
+            batch = waiting.popleft()
+            singles = np.unique(batch[np.linspace(0, len(batch) - 1, _PARTS).astype(np.int64)])
+            if len(batch) > _PARTS and not any(self._ask(single) for single in singles[:, None]):
+                continue
+            for part in np.array_split(batch, min(_PARTS, len(batch))):
+                if not self._ask(part) and len(part) > 1:
+                    waiting.append(part)
+        # Time ran out, perhaps; one point that raises on its own is still worth finding.
+        if waiting and self._smallest_raising > 1:
+            self._narrow(waiting[0])
+
+    def _narrow(self, batch: Ints) -> None:
+        while len(batch) > 1:
+            first, second = np.array_split(batch, 2)
+            batch = second if self._ask(first) else first
+        self._ask(batch)
+
+    def _ask(self, some: Ints) -> bool:
+        """Record the reply for some points; False if it raised."""
+        try:
+            shares = (side[some] for side in self._shares)
+            found = self._function(self._pairs.case, self._tau[some], *shares)
+        except NotImplementedError:
+            self.outcome[some], self.r[some] = Outcome.DECLINED, np.nan
+            return False
+        except (Exception, SystemExit) as error:
+            self.outcome[some], self.r[some] = Outcome.RAISED, np.nan
+            if len(some) < self._smallest_raising:
+                self._smallest_raising = len(some)
+                self.exception, self.raised_at = worker.described(error), int(some[0])
+            return False
+        if found is None or found is NotImplemented:
+            self.outcome[some] = Outcome.DECLINED
+            return True
+        r, declined = worker.as_numbers(found)
+        if r.shape != some.shape or r.dtype.kind not in "fiu":
+            first = in_words(place_of(self._pairs, self._tau, int(some[0])))
+            raise InputError(
+                f"{name_of(self._function)} returned {r.dtype} of shape {r.shape}, not numbers of "
+                f"shape {some.shape}, for the batch of {self._pairs.case} from {first}"
+            )
+        self.has_replied = True
+        self.r[some] = np.where(declined, np.nan, r)
+        self.outcome[some] = np.where(declined, Outcome.DECLINED, Outcome.ANSWERED)
+        return True

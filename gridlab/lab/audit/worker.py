@@ -1,0 +1,87 @@
+"""The far end of `function_in`. It runs in another Python, maybe an old one, with NumPy alone.
+
+A message is its length in 8 bytes, and then an .npz file without pickles.
+"""
+
+from __future__ import annotations
+
+import importlib.util
+import io
+import os
+import signal
+import sys
+from typing import Any
+
+import numpy as np
+
+
+def send(stream: Any, **arrays: Any) -> None:
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    stream.write(buffer.tell().to_bytes(8, "little") + buffer.getvalue())
+    stream.flush()
+
+
+def receive(stream: Any) -> dict[str, Any] | None:
+    """None if the other side has gone."""
+    length = int.from_bytes(stream.read(8), "little")
+    content = stream.read(length)
+    return dict(np.load(io.BytesIO(content))) if 0 < length == len(content) else None
+
+
+def load(file: str, name: str) -> Any:
+    """Run a file, and give its function of that name."""
+    spec: Any = importlib.util.spec_from_file_location("_audited", file)
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    finally:
+        del sys.modules[spec.name]  # Dask then sends the code itself to its workers
+    if not callable(getattr(module, name, None)):
+        raise LookupError(f"it has no function {name!r}")
+    return getattr(module, name)
+
+
+def as_numbers(found: Any) -> tuple[Any, Any]:
+    """What a function returned; and which points it declined, by a mask or by None."""
+    values = np.ma.asarray(found)
+    r, declined = values.data, np.ma.getmaskarray(values)
+    if r.dtype == object:
+        declined = declined | np.reshape([value is None for value in r.flat], r.shape)
+        r = np.array(np.where(declined, 0.0, r).tolist())
+    return r, declined
+
+
+def described(error: BaseException) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
+
+
+def _reply(function: Any, query: dict[str, Any]) -> dict[str, Any]:
+    try:
+        found = function(str(query["case"]), query["tau"], query["pi0_x"], query["pi0_y"])
+        if found is None or found is NotImplemented:
+            return {"declined": True}
+        r, declined = as_numbers(found)
+        return {"r": r.astype(str) if r.dtype == object else r, "declined": declined}
+    except (Exception, SystemExit) as error:
+        return {"error": described(error), "declined": isinstance(error, NotImplementedError)}
+
+
+def _serve(file: str, name: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to answer
+    # The function's own printing and reading must not touch the messages.
+    queries, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    sys.path[0] = os.path.dirname(file)
+    try:
+        function = load(file, name)
+    except (Exception, SystemExit) as error:
+        return send(replies, error=described(error))
+    send(replies, ready=True)
+    for query in iter(lambda: receive(queries), None):
+        send(replies, **_reply(function, query))
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1], sys.argv[2])

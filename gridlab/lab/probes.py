@@ -1,0 +1,145 @@
+"""Where the worst-case search looks first: a grid's cells, special points, and an even spread."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+
+from gridlab.base.arrays import Floats, Ints
+from gridlab.base.limits import require_memory
+from gridlab.core import bridge
+from gridlab.core.bridge.variables import Pairs
+from gridlab.grids.build import lattice, midpoints
+from gridlab.grids.spec import CaseSpec
+from gridlab.lab.space import Space
+
+_TAUS_A_ROW = 8  # of shares. They share the solver's panels, and so cost about as much as one.
+_SMALL_SAMPLES = (6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)  # rows
+_SPREAD_A_SPECIAL = 64  # points of the spread for each point of one special kind
+_FEWEST_SPECIAL, _MOST_SPECIAL = 64, 8192
+_LIKELY = 3  # points expected in a box: it is then hit with a chance of at least 1 − e⁻³ = 95%
+
+
+@dataclass(frozen=True)
+class Points:
+    """Queries, and their exact answers."""
+
+    pairs: Pairs
+    tau: Floats
+    exact: Floats
+
+    @classmethod
+    def of(cls, pairs: Pairs, tau: Floats, r_max: float) -> Self:
+        """`tau` holds one value a pair, or one ascending row a pair."""
+        exact = bridge.solve(pairs, tau, r_max)
+        return cls(pairs.repeated(math.prod(tau.shape[1:])), tau.ravel(), exact.ravel())
+
+    def __getitem__(self, which: Ints) -> "Points":
+        return Points(self.pairs[which], self.tau[which], self.exact[which])
+
+
+def across_the_reach(pairs: Pairs, fractions: Floats) -> Floats:
+    """A row of τ for each pair, from 0 at the lower end of its range to 1 at the upper."""
+    below, above = bridge.reach(pairs, -1)[:, None], bridge.reach(pairs, 1)[:, None]
+    return above * fractions - below * (1 - fractions)
+
+
+def on_cells(spec: CaseSpec, space: Space, r_max: float, most: int) -> tuple[Pairs, Points]:
+    """A table's nodes and all halfway between: their shares, and the points that are in reach."""
+    nodes = {axis: np.union1d(spec.nodes[axis], midpoints(spec, axis)) for axis in spec.nodes}
+    for axis, ends in zip(space.names, space.ends.T, strict=True):
+        nodes[axis] = np.union1d(np.clip(nodes[axis], *ends), ends)
+    pairs, tau = lattice(spec, nodes, most)
+    exact, (low, high) = bridge.solve(pairs, tau, r_max), across_the_reach(pairs, np.arange(2.0)).T
+    in_reach = (low[:, None] <= tau) & (tau <= high[:, None])
+    return pairs, Points(pairs[np.nonzero(in_reach)[0]], tau[in_reach], exact[in_reach])
+
+
+@lru_cache(maxsize=2)  # a gate and a comparison ask again, for each method
+def anywhere(space: Space, r_max: float, count: int) -> list[Points]:
+    """`count` points spread evenly, and special ones in proportion."""
+    require_memory(f"a search of {count:,} points", 150 * count, "use fewer points")
+    special = min(max(count // _SPREAD_A_SPECIAL, _FEWEST_SPECIAL), _MOST_SPECIAL)
+    return [
+        spread(space, r_max, count),
+        _special(space, r_max, special),
+        _of_small_samples(space, r_max, special),
+    ]
+
+
+def spread(space: Space, r_max: float, count: int, taus_a_row: int = _TAUS_A_ROW) -> Points:
+    """Sobol's sequence over the shares and the range of τ."""
+    unit = _sobol(len(space.names) + 1, math.ceil(count / taus_a_row))
+    pairs = space.pairs(space.from_unit(unit[:, :-1]))
+    fractions = (unit[:, -1:] + np.arange(taus_a_row)) / taus_a_row
+    return Points.of(pairs, np.sort(across_the_reach(pairs, fractions)), r_max)
+
+
+def smallest_box(space: Space, count: int) -> float:
+    """The side of a cube in τ and the shares that the spread hits, with a chance of 95% or more."""
+    widest_tau = 1.0 if "B" in space.case else 2.0
+    return float((_LIKELY * space.volume * widest_tau / count) ** (1 / (len(space.names) + 1)))
+
+
+def _sobol(dimension: int, count: int) -> Floats:
+    """In order of the first share, so that a region where a function raises is soon cut out."""
+    from scipy.stats import qmc
+
+    unit = qmc.Sobol(dimension, scramble=False).random_base2(math.ceil(math.log2(count)))[:count]
+    # A seeded shift keeps the points off round numbers, and is the same with every SciPy.
+    unit = (unit + np.random.default_rng(0).random(dimension)) % 1
+    return unit[np.argsort(unit[:, 0])]
+
+
+def _special(space: Space, r_max: float, count: int) -> Points:
+    """Special shares and ordinary ones, each with τ = 0, both ends of its range, and others."""
+    ordinary = space.from_unit(_sobol(len(space.names), math.ceil(count / _TAUS_A_ROW / 4)))
+    shares = np.vstack([ordinary, *_special_shares(space, ordinary)])
+    pairs = space.pairs(np.unique(shares[space.contains(shares)], axis=0))
+    others = np.random.default_rng(1).random((len(pairs), _TAUS_A_ROW))
+    others[:, 0], others[:, 1] = 0, 1
+    tau = across_the_reach(pairs, others)
+    tau[:, 2] = 0
+    return Points.of(pairs, np.sort(tau), r_max)
+
+
+def _special_shares(space: Space, ordinary: Floats) -> Iterator[Floats]:
+    def changed(columns: list[int], values: Floats | float) -> Floats:
+        shares = ordinary.copy()
+        shares[:, columns] = values
+        return shares
+
+    columns = range(len(space.names))
+    landmarks = [(low, 0.5, high) for low, high in space.ends.T]
+    for column, values in enumerate(landmarks):
+        yield from (changed([column], value) for value in values)
+    yield np.repeat(list(itertools.product(*landmarks)), 8, axis=0)  # all at once
+    for first, second in itertools.combinations(columns, 2):
+        yield changed([second], ordinary[:, [first]])
+        yield changed([second], 1 - ordinary[:, [first]])
+    if len(columns) == 4:  # two ordinal variables that are alike, or mirror images
+        yield changed([2, 3], ordinary[:, :2])
+        yield changed([2, 3], 1 - ordinary[:, 1::-1])
+
+
+def _of_small_samples(space: Space, r_max: float, count: int) -> Points:
+    """With n rows the shares are multiples of 1 / n, and τ of 2 / (n (n − 1)).
+
+    Such a τ can pass its range by the factor n / (n − 1).
+    """
+    rng, all_shares, all_tau = np.random.default_rng(2), [], []
+    for n in _SMALL_SAMPLES:
+        unit = rng.random((math.ceil(count / _TAUS_A_ROW), len(space.names)))
+        shares = np.round(n * space.from_unit(unit)) / n
+        shares = np.where(space.ends[0] == space.ends[1], space.ends[0], shares)  # in a slice
+        shares = shares[space.contains(shares)]
+        # A tenth of them overshoot, and are put at the sample's own limit.
+        fractions = np.clip(rng.uniform(-0.05, 1.05, (len(shares), _TAUS_A_ROW)), 0, 1)
+        scores = np.round(across_the_reach(space.pairs(shares), fractions) * n * n / 2)
+        all_shares.append(shares)
+        all_tau.append(np.clip(np.sort(scores) / math.comb(n, 2), -1, 1))
+    return Points.of(space.pairs(np.vstack(all_shares)), np.vstack(all_tau), r_max)

@@ -1,0 +1,134 @@
+"""The shares that a study of one case ranges over.
+
+A truncated or binary variable has one share, π₀. An ordinal one has three levels here, and two
+cumulative shares: π₀ for its lowest level, and π₁ for its lowest two.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.core.bridge.variables import CASES, Pairs, Variables, check_shares
+from gridlab.errors import InputError
+
+Range = tuple[float, float]
+
+STUDIED_CASES = tuple(case for case in CASES if case != "CC")  # which has a closed form
+USUAL_RANGE = (0.01, 0.99)  # the paper's
+
+
+def check_range(pi0_range: Range) -> Range:
+    ends = check_shares("the pi0 range", pi0_range)
+    if ends.shape != (2,) or not 0 < ends[0] < ends[1] < 1:
+        raise InputError(f"the pi0 range must be 0 < low < high < 1, not {pi0_range}")
+    return float(ends[0]), float(ends[1])
+
+
+def with_even_upper_levels(pi0: Floats | float) -> Floats:
+    """The cumulative shares of an ordinal variable, where one number must describe it."""
+    return np.stack([pi0, (1 + np.asarray(pi0)) / 2], axis=-1)
+
+
+def shares_of(variables: Variables, index: Ints) -> Floats:
+    """As `bridge_inverse` takes them: π₀, or for an ordinal variable a row of π₀ and π₁."""
+    if variables.kind != "O":
+        return variables.pi0[index]
+    return variables.shares.reshape(len(variables), 4)[index, 1:3]
+
+
+@dataclass(frozen=True)
+class Space:
+    """A point in it is a row of shares, one for each of `names`."""
+
+    case: str
+    x_range: Range
+    y_range: Range
+    one_share_each: bool = False  # as on a surface; see `with_even_upper_levels`
+
+    @classmethod
+    def of(cls, case: str, pi0_range: Range) -> Self:
+        return cls(case, pi0_range, pi0_range)
+
+    @cached_property
+    def names(self) -> list[str]:
+        each = {"C": [], "T": ["pi0"], "B": ["pi0"], "O": ["pi0"]}
+        if not self.one_share_each:
+            each["O"].append("pi1")
+        sides = zip(self.case, "xy", strict=True)
+        return [f"{share}_{side}" for kind, side in sides for share in each[kind]]
+
+    @cached_property
+    def ends(self) -> Floats:
+        """The lowest of each share, and below it the highest."""
+        return np.transpose([self.x_range if "x" in name else self.y_range for name in self.names])
+
+    @cached_property
+    def _middle_levels(self) -> list[tuple[int, float]]:
+        """Each π₁'s column, and its least distance from π₀: no level is rarer than an outer one."""
+        columns = [k for k, name in enumerate(self.names) if name.startswith("pi1")]
+        low, high = self.ends
+        return [(k, min(low[k], 1 - high[k], (high[k] - low[k]) / 2)) for k in columns]
+
+    @property
+    def volume(self) -> float:
+        widths = self.ends[1] - self.ends[0]
+        for k, gap in self._middle_levels:
+            widths[k - 1], widths[k] = widths[k] - gap, (widths[k] - gap) / 2
+        return float(widths.prod())
+
+    def from_unit(self, unit: Floats) -> Floats:
+        """Points that are uniform in the unit cube, as points that are uniform here."""
+        low, high = self.ends
+        shares = low + (high - low) * unit
+        for k, gap in self._middle_levels:
+            ordered = low[k] + (high[k] - low[k] - gap) * np.sort(unit[:, k - 1 : k + 1])
+            shares[:, k - 1], shares[:, k] = ordered[:, 0], ordered[:, 1] + gap
+        return shares
+
+    def confined(self, shares: Floats) -> Floats:
+        shares = np.clip(shares, *self.ends)
+        for k, gap in self._middle_levels:
+            shares[:, k - 1] = np.minimum(shares[:, k - 1], self.ends[1, k] - gap)
+            shares[:, k] = np.maximum(shares[:, k], shares[:, k - 1] + gap)
+        return shares
+
+    def contains(self, shares: Floats) -> Bools:
+        return np.abs(self.confined(shares) - shares).max(axis=1) < 1e-15  # but for rounding
+
+    def pairs(self, shares: Floats) -> Pairs:
+        sides = []
+        for kind, side in zip(self.case, "xy", strict=True):
+            own = shares[:, [name.endswith(side) for name in self.names]]
+            if kind == "C":
+                own = np.zeros(len(shares))
+            elif kind == "O" and self.one_share_each:
+                own = with_even_upper_levels(own[:, 0])
+            sides.append(own)
+        return Pairs.of(self.case, *sides)
+
+    def shares(self, pairs: Pairs) -> Floats:
+        named = named_shares(pairs)
+        return np.column_stack([named[name] for name in self.names])
+
+
+def named_shares(pairs: Pairs) -> dict[str, Floats]:
+    named = {}
+    for variables, index, side in ((pairs.x, pairs.i, "x"), (pairs.y, pairs.j, "y")):
+        if variables.kind != "C":
+            named[f"pi0_{side}"] = variables.pi0[index]
+        if variables.kind == "O":
+            named[f"pi1_{side}"] = shares_of(variables, index)[:, 1]
+    return named
+
+
+def place_of(pairs: Pairs, tau: Floats, k: int) -> dict[str, float]:
+    """One query, by name."""
+    shares = named_shares(pairs[k : k + 1])
+    return {"tau": float(tau[k])} | {name: float(values[0]) for name, values in shares.items()}
+
+
+def in_words(place: dict[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in place.items())
