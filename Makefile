@@ -1,10 +1,11 @@
 # Each target sets up what it needs in .venv, from the versions pinned in constraints.txt.
 PYTHON ?= python3
+AUDIT_PYTHON ?= $(PYTHON)
 BIN := .venv/bin
 # The tests' install compiles no bytecode, so Python must keep that of the modules they import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install reproduce studies test bench test-installs
+.PHONY: install reproduce studies test bench audit test-installs
 
 install: .venv/installed
 
@@ -25,6 +26,9 @@ test: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/gridlab bench --out results
 
+audit: .venv/installed .venv-audit/installed
+	$(BIN)/python experiments/latentcor/audit.py .venv-audit/bin/python results/audit
+
 test-installs: .venv/installed-dev
 	PYTHON=$(PYTHON) bash .ci/installs
 
@@ -39,3 +43,9 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[dev]'
 	touch $@ .venv/installed
+
+.venv-audit/installed: experiments/latentcor/requirements.txt
+	@$(AUDIT_PYTHON) -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11) and "latentcor needs Python 3.11; set AUDIT_PYTHON=python3.11")'
+	$(AUDIT_PYTHON) -m venv .venv-audit
+	.venv-audit/bin/python -m pip install --quiet --requirement $<
+	touch $@

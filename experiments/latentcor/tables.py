@@ -15,16 +15,25 @@ DIGITS = {"C": "0", "B": "1", "T": "2", "O": "3"}
 RATIO, TOL = 0.9, 1e-8  # its defaults
 
 
+def _in_its_terms(case, tau, pi0_x, pi0_y):
+    x, y = (np.broadcast_to(shares.T, (2, len(tau))) for shares in (pi0_x, pi0_y))
+    return DIGITS[case[0]] + DIGITS[case[1]], x, y
+
+
+def bound(case, tau, pi0_x, pi0_y):
+    """Its bound on |tau|. Its tables are indexed by tau over this."""
+    switch = package.r_switch
+    return switch.bound_switch(switch, *_in_its_terms(case, tau, pi0_x, pi0_y))
+
+
 def latentcor(case, tau, pi0_x, pi0_y):
     """Its tables. The points beyond its boundary, which it would solve one by one, are declined."""
-    switch, code = package.r_switch, DIGITS[case[0]] + DIGITS[case[1]]
-    x, y = (np.broadcast_to(shares.T, (2, len(tau))) for shares in (pi0_x, pi0_y))
-    inside = np.abs(tau) <= RATIO * switch.bound_switch(switch, code, x, y)
+    switch, (code, x, y) = package.r_switch, _in_its_terms(case, tau, pi0_x, pi0_y)
+    inside = np.abs(tau) <= RATIO * bound(case, tau, pi0_x, pi0_y)
     r = np.ma.masked_all(len(tau))
     if inside.any():
-        r[inside] = switch.r_approx(
-            switch, tau[inside], x[:, inside], y[:, inside], code, TOL, RATIO
-        )
+        query = tau[inside], x[:, inside], y[:, inside]
+        r[inside] = switch.r_approx(switch, *query, code, TOL, RATIO)
     return r
 
 

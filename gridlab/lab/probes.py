@@ -131,15 +131,33 @@ def _of_small_samples(space: Space, r_max: float, count: int) -> Points:
 
     Such a τ can pass its range by the factor n / (n − 1).
     """
-    rng, all_shares, all_tau = np.random.default_rng(2), [], []
+    rng, found = np.random.default_rng(2), []
     for n in _SMALL_SAMPLES:
+        shares, fractions = _sample_shares(space, n, count, rng)
+        pairs = space.pairs(shares)
+        scores = np.sort(np.round(across_the_reach(pairs, fractions) * n * n / 2))
+        tau = np.clip(scores / math.comb(n, 2), -1, 1)
+        rows, columns = np.nonzero(np.diff(tau, prepend=-2) > 0)  # each once
+        found.append(
+            (shares[rows], tau[rows, columns], bridge.solve(pairs, tau, r_max)[rows, columns])
+        )
+    shares, tau, exact = map(np.concatenate, zip(*found, strict=True))
+    return Points(space.pairs(shares), tau, exact)
+
+
+def _sample_shares(
+    space: Space, n: int, count: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """With a row of places in τ's range for each: all that n rows allow, or about `count`."""
+    every_place = np.linspace(0, 1, n * n + 1)  # finer than the steps of τ
+    if is_all := (n - 1) ** len(space.names) * len(every_place) <= count:
+        counts = np.array(list(itertools.product(range(1, n), repeat=len(space.names))))
+    else:
         unit = rng.random((math.ceil(count / _TAUS_A_ROW), len(space.names)))
-        shares = np.round(n * space.from_unit(unit)) / n
-        shares = np.where(space.ends[0] == space.ends[1], space.ends[0], shares)  # in a slice
-        shares = shares[space.contains(shares)]
-        # A tenth of them overshoot, and are put at the sample's own limit.
-        fractions = np.clip(rng.uniform(-0.05, 1.05, (len(shares), _TAUS_A_ROW)), 0, 1)
-        scores = np.round(across_the_reach(space.pairs(shares), fractions) * n * n / 2)
-        all_shares.append(shares)
-        all_tau.append(np.clip(np.sort(scores) / math.comb(n, 2), -1, 1))
-    return Points.of(space.pairs(np.vstack(all_shares)), np.vstack(all_tau), r_max)
+        counts = np.round(n * space.from_unit(unit))
+    shares = np.where(space.ends[0] == space.ends[1], space.ends[0], counts / n)  # in a slice
+    shares = shares[space.contains(shares)]
+    if is_all:
+        return shares, every_place
+    # A tenth of the places overshoot, and so are at the ends.
+    return shares, np.clip(rng.uniform(-0.05, 1.05, (len(shares), _TAUS_A_ROW)), 0, 1)

@@ -46,6 +46,7 @@ def worst_case(
     The search covers every τ in reach, of both signs, and by default every π₀ on the grid. It tries
     a grid's cells, special points such as τ = 0, and `points` more that are spread evenly; these
     are likely to hit any cube of side `smallest_box`. The true worst case may be larger.
+    The row also has the typical errors that `check` measures.
 
     `method` defaults to "auto" for a grid with measured errors and to "mlbd" otherwise. "series"
     takes no grid, nor does a function `method(case, tau, pi0_x, pi0_y)`. For them π₀ runs from 0.01
@@ -130,11 +131,9 @@ class Search:
             "r_method": self._r_at_worst,
             "points": self.count,
             "smallest_box": looking.smallest_box(space, spread) if spread else np.nan,
-            **(self._audit() if self.subject.function else {}),
+            **self.typical,
+            **(self.findings.row() if self.subject.function else {}),
         }
-
-    def _audit(self) -> dict[str, Any]:
-        return {"declined_share": self.typical.get("declined_share", np.nan), **self.findings.row()}
 
 
 def search(

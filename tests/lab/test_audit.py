@@ -58,6 +58,12 @@ def test_a_small_box(case, side, points):
     assert in_box(*(place(worst["reason"]).get(name, 0) for name in ("tau", "pi0_x", "pi0_y")))
 
 
+def test_one_table_of_a_small_sample():
+    function = with_defect(lambda tau, x, y: (x == 3 / 8) & (tau == 5 / 28))
+    worst = gridlab.worst_case("TC", method=function, points=2**15).iloc[0]
+    assert (worst["max_abs_error"], worst["tau"]) == pytest.approx((0.05, 5 / 28))
+
+
 def is_whole(values):
     return np.abs(values - np.round(values)) < 1e-9
 

@@ -14,6 +14,7 @@ from gridlab.lab.bounds.cells import Chart
 from gridlab.lab.bounds.convergence import convergence
 from gridlab.lab.samples import sample_statistics
 from gridlab.lab.sampling import sampling_error
+from gridlab.lab.tune.designs import Study
 from tests.support import FIVE_CASES
 
 COARSE = {
@@ -121,16 +122,16 @@ def test_convergence_is_of_second_order():
 
 @pytest.mark.parametrize("case", FIVE_CASES)
 def test_a_tuned_grid_keeps_its_promise(case, tmp_path):
-    table = gridlab.tune(case, 1e-3, out=tmp_path / "g.h5")
-    (chosen,) = table[table["chosen"]].itertuples()
+    _, chosen, grid = Study(case).choose(1e-3)
+    grid.save(tmp_path / "g.h5")
     r, x, y = (
         np.random.default_rng(99).uniform([-0.999, 0.01, 0.01], [0.999, 0.99, 0.99], (100_000, 3)).T
     )
     errors = error(case, gridlab.bridge(case, r, x, y), x, y, "mlbd", tmp_path / "g.h5")
-    assert chosen.meets
+    assert chosen["meets"]
     assert 2e-4 < errors.max() <= 1e-3
     assert np.mean(errors == 0) <= 0.25
-    assert chosen.bytes == (tmp_path / "g.h5").stat().st_size
+    assert chosen["bytes"] == (tmp_path / "g.h5").stat().st_size
 
 
 def test_an_unreachable_target_is_said_to_be_so(tmp_path):

@@ -99,7 +99,7 @@ def _label_constants(ax: Any, rows: pd.DataFrame, numbers: dict[str, int]) -> No
     for row in rows.itertuples():
         point, colour = (row.solved, row.max_abs_error), COLOURS[numbers[row.grid] % len(COLOURS)]
         for side in (1, -1):
-            place = to_panel.transform(point) + side * _LABEL_SIZE * (0.5, 0.8)
+            place = to_panel.transform(point) + side * _LABEL_SIZE * (0.2, 0.9)
             if not (np.abs(taken - place) < _LABEL_SIZE).all(axis=1).any():
                 taken = np.vstack([taken, place])
                 style = {"fontsize": 7.5, "color": colour, "ha": "center", "va": "center"}
