@@ -5,7 +5,7 @@ BIN := .venv/bin
 # The tests' install compiles no bytecode, so Python must keep that of the modules they import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install reproduce studies test bench audit test-installs
+.PHONY: install reproduce studies test lint pytest bench audit test-installs
 
 install: .venv/installed
 
@@ -15,12 +15,17 @@ reproduce: .venv/installed
 studies: .venv/installed
 	$(BIN)/gridlab reproduce --only studies
 
-# The workers fill the cores, so BLAS threads would only wait on them.
 test: .venv/installed-dev
+	@$(MAKE) --no-print-directory -j2 lint pytest
+
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+# The workers fill the cores, so BLAS threads would only wait on them.
+pytest: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 bench: .venv/installed

@@ -43,6 +43,13 @@ def cli(capsys, tmp_path, monkeypatch):
 
 
 @pytest.fixture
+def unrendered(monkeypatch):
+    """Figures are made but not rendered, which is most of a small study's time."""
+    for home in ("gridlab.paper.run", "gridlab.figures.style"):  # the first imports the second
+        monkeypatch.setattr(f"{home}.save_both", lambda figure, folder, name: None)
+
+
+@pytest.fixture
 def mixed():
     types = ["continuous", "truncated", "binary", "ordinal", "truncated", "continuous"]
     values = gridlab.simulate(120, types, 0.45, pi0=0.4, transform="exp", seed=3).round(4)

@@ -59,6 +59,7 @@ def record(cli):
         ("estimate COHORT --method mlbd --tiled --out r.h5", "r.h5"),
     ],
 )
+@pytest.mark.usefixtures("unrendered")
 def test_results_record_their_grid(cli, record, command, file):
     cli(*(COHORT if word == "COHORT" else word for word in command.split()), "--grid", "g.h5")
     if file.endswith(".h5"):

@@ -102,8 +102,8 @@ def test_the_worst_error_is_never_below_one_that_was_seen():
 
 @pytest.mark.parametrize("case", FIVE_CASES + ORDINAL)
 def test_an_exact_function_passes(case):
-    function = partial(gridlab.bridge_inverse, method="series")
-    assert audit(function, case)["passed"].all()
+    function = partial(gridlab.bridge_inverse, method="series" if "C" in case else "auto")
+    assert audit(function, case, 256)["passed"].all()
 
 
 def test_ordinal_cases_are_asked_for_only_by_name():

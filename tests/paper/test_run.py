@@ -24,6 +24,7 @@ def no_data(monkeypatch):
     monkeypatch.delenv("GRIDLAB_DATA", raising=False)
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_tables_do_not_depend_on_threads(cli, data):
     for threads in (1, 3):
         settings = "--threads", threads, "--out", threads, "--data", data

@@ -79,6 +79,7 @@ def test_sparse_input_stays_sparse():
     assert peak < 50_000 * 200 * 8 / 2
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_cluster_that_loses_a_worker(X, tmp_path, cli, monkeypatch):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:

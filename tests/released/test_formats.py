@@ -79,6 +79,7 @@ def test_baseline_of_a_function():
         assert list(table["status"][table["metric"].str.endswith("abs_error")]) == [status] * 4
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_sweep_specification_and_results(cli):
     cli("sweep", "sweep.toml", "--out", "new")
     old, new = (pd.read_csv(f"{folder}/sweep.csv") for folder in ("sweep", "new"))
