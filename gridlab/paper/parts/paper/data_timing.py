@@ -1,5 +1,6 @@
 """Table 2 and Figure 4: the run time on real data, measured on this machine."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -42,7 +43,7 @@ _PUBLISHED = {
     "Kendall": {"QMP": 0.94, "AGP": 318.09, "TCGA": 200.27},
 }
 # A shorter call is repeated for this long, since BLAS threads spin on after the job before it.
-_LEAST_SECONDS = 0.06
+_TABLE_SECONDS, _FIGURE_SECONDS = 0.6, 0.06
 
 
 def _data_timing(data: Path) -> Tables:
@@ -91,7 +92,7 @@ def data_times(datasets: Mapping[str, Dataset]) -> pd.DataFrame:
                 name: partial(_estimate, datasets[work], name) for name in (*methods, "Kendall")
             }
         with expecting_weak_data():
-            times = {name: min(seconds(job, 2, warm_up=False)) for name, job in jobs.items()}
+            times = {name: _least(job, _TABLE_SECONDS) for name, job in jobs.items()}
         rows += [
             {"work": work, **labels(name), "time_s": time_s}
             | {"published_s": _PUBLISHED.get(name, {}).get(work, np.nan)}
@@ -105,8 +106,7 @@ def scaling_times(agp: Dataset) -> pd.DataFrame:
     rows, sizes = [], (20, 50, 100, 200, 300, 400)
     for n, rounds in ((100, 5), (len(agp.table), 3)):
         parts = [Dataset(agp.table.iloc[:n, :p], agp.types[:p]) for p in sizes]
-        methods = track(("MLBD", "SOLVER", "SERIES", "AUTO", "Kendall"), "Figure 4")
-        times = {name: _in_rounds(parts, name, rounds) for name in methods}
+        times = _in_rounds(parts, ("MLBD", "SOLVER", "SERIES", "AUTO", "Kendall"), rounds)
         literal = _literal_inversion(parts[-1])
         for k, p in enumerate(sizes):
             found = {name: (np.median(t[k]), np.std(t[k], ddof=1)) for name, t in times.items()}
@@ -117,17 +117,20 @@ def scaling_times(agp: Dataset) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _in_rounds(parts: list[Dataset], method: str, rounds: int) -> Floats:
-    """Seconds by table and round. The tables take turns, so that a slow spell slows them alike."""
+def _in_rounds(parts: list[Dataset], methods: tuple[str, ...], rounds: int) -> dict[str, Floats]:
+    """Seconds by table and round. The jobs take turns, so that a slow spell slows them alike."""
+    times = {method: np.empty((len(parts), rounds)) for method in methods}
+    for turn, method in track(list(itertools.product(range(rounds), methods)), "Figure 4"):
+        for k, part in enumerate(parts):
+            times[method][k, turn] = _least(partial(_estimate, part, method), _FIGURE_SECONDS)
+    return times
 
-    def least(part: Dataset) -> float:
-        times: list[float] = []
-        while sum(times) < _LEAST_SECONDS:
-            times += seconds(partial(_estimate, part, method), 1, warm_up=False)
-        return min(times)
 
-    _estimate(parts[0], method)  # loads its grid
-    return np.transpose([list(map(least, parts)) for _ in range(rounds)])
+def _least(job: Callable[[], object], at_least: float) -> float:
+    times: list[float] = []
+    while sum(times) < at_least:
+        times += seconds(job, 1, warm_up=False)
+    return min(times)
 
 
 def _figure_4(times: pd.DataFrame) -> Figure:
