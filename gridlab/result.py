@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats, set_unit_diagonal
+from gridlab.base.arrays import Floats
 from gridlab.base.pickles import PlainPickle, State, answer_to_old_names
 from gridlab.errors import InputError, number_in
 from gridlab.pipeline.counts import PairCounts
@@ -17,7 +17,7 @@ from gridlab.pipeline.evidence import plain
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.pairs import pair_table, q_matrix
 from gridlab.pipeline.fit import Fit
-from gridlab.pipeline.repair import Repair
+from gridlab.pipeline.repair import Repair, shrunk
 from gridlab.pipeline.tiles import Blocks
 
 if TYPE_CHECKING:
@@ -102,10 +102,8 @@ class LatentCorrelation(_Result):
     @cached_property
     def R(self) -> Any:
         """The estimate, repaired and shrunk. Made on first use, as it may be large."""
-        matrix = self._repair[0].copy() if self._repair else self._filled()
-        matrix *= 1 - self._shrinkage
-        matrix[self._constant] = matrix[:, self._constant] = 0.0
-        set_unit_diagonal(matrix)
+        matrix = self._repair[0] if self._repair else self._filled()
+        matrix = shrunk(matrix, self._shrinkage, self._constant)
         if isinstance(self.tau, pd.DataFrame):
             return pd.DataFrame(matrix, self.tau.index, self.tau.columns, copy=False)
         return matrix

@@ -15,7 +15,7 @@ import gridlab
 from gridlab.figures.style import BLUE, GREY, panels, save
 from gridlab.io.results import write_results
 
-TABLES = Path(__file__).with_name("tables.py")
+ADAPTER = Path(__file__).with_name("adapter.py")
 CASES = ("TC", "BC", "OC", "TT", "BB", "TB", "OB", "OT", "OO")
 TYPES = {"C": "continuous", "T": "truncated", "B": "binary", "O": "ordinal"}
 R_MAX = 0.99  # its limit
@@ -48,7 +48,7 @@ def by_its_interface(python, case, table, query, prefix):
     """Its two methods on a table of data, beside the exact inverse."""
     with tempfile.TemporaryDirectory() as folder:
         np.save(file := Path(folder, "table.npy"), table)
-        printed = subprocess.check_output([python, TABLES, case, file], text=True)
+        printed = subprocess.check_output([python, ADAPTER, case, file], text=True)
     approx, original = map(float, printed.split()[-2:])
     found = {"approx": approx, "original": original, "exact": exact(case, *query)[0]}
     return {f"{prefix}_{name}": value for name, value in found.items()}
@@ -108,7 +108,9 @@ def figure(function):
 
 
 def audit(python, out):
-    function, bound = (gridlab.function_in(python, f"{TABLES}:{f}") for f in ("latentcor", "bound"))
+    function, bound = (
+        gridlab.function_in(python, f"{ADAPTER}:{f}") for f in ("latentcor", "bound")
+    )
     table = gridlab.worst_case(CASES, method=function)
     more = [
         confirmed(python, function, worst) | first_share_effect(function, bound, worst["case"])

@@ -13,6 +13,7 @@ import pandas as pd
 
 from gridlab.base.progress import track
 from gridlab.base.threads import using_threads
+from gridlab.core import bridge
 from gridlab.core.bridge.variables import GRID_CASES, chosen_cases
 from gridlab.errors import InputError, number_in, warn
 from gridlab.grids.grid import Grid, label_of, only_case, record_of, stored_size, table_of
@@ -22,7 +23,7 @@ from gridlab.lab.space import Range, Space, check_range
 from gridlab.lab.subject import Subject
 from gridlab.lab.worst_case import Probes, search
 
-CONSTANTS = tuple(np.arange(1, 21) / 20)
+_CONSTANTS = tuple(np.arange(1, 21) / 20)
 _TIMED = 2000  # queries: enough that the fixed cost of a call is lost among them
 _LEAST_SPREAD = 0.15  # of log density; within less, the median's noise of 2% would set the order
 
@@ -86,7 +87,7 @@ def _labelled(grids: Any) -> dict[str, Grid]:
 
 def _constants(boundaries: Any, by_default: bool) -> list[float] | None:
     if boundaries is None:
-        return list(CONSTANTS) if by_default else None
+        return list(_CONSTANTS) if by_default else None
     given = boundaries if isinstance(boundaries, Iterable) else [boundaries]
     if not (constants := {number_in("each boundary", c, 0, math.inf) for c in given}):
         raise InputError("boundaries must hold at least one constant")
@@ -111,6 +112,8 @@ def _measure(
 ) -> Iterator[Row]:
     """Of a grid with one case. Without constants, it is used by its own method."""
     case, queries = space.case, seeded_queries(space, r_max)
+    if grid.r_max != r_max:  # the same points, but its own limit
+        queries = replace(queries, exact=bridge.solve(queries.pairs, queries.tau, grid.r_max))
     spec, own = table_of(grid, case).spec, Subject.of(grid, None)
     subjects = [Subject.of(grid, "mlbd", c) for c in constants] if constants else [own]
     probes, worst = replace(Probes.of(own, space), queries=queries), 0.0

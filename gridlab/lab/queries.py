@@ -27,9 +27,9 @@ class Queries(Points):
     determined: Bools  # elsewhere F is flat, and ORG's own answer is rounding noise
 
     def summary(self, judged: Judged) -> dict[str, float]:
-        """The mean counts a solved query as 0. The quantiles are among those not solved."""
-        unsolved = judged.error[self.determined & ~judged.is_solved]
-        median, p99 = np.quantile(unsolved, [0.5, 0.99]) if len(unsolved) else (0, 0)
+        """The mean counts a solved query as 0. The quantiles are among the others, if any."""
+        answered = judged.error[self.determined & judged.is_answered]
+        median, p99 = np.quantile(answered, [0.5, 0.99]) if len(answered) else (np.nan, np.nan)
         return {
             "p99_abs_error": float(p99),
             "median_abs_error": float(median),

@@ -34,6 +34,10 @@ class Judged(NamedTuple):
     reply: Reply | None  # of a function
 
     @property
+    def is_answered(self) -> Bools:
+        return ~self.is_solved & ~np.isnan(self.r)
+
+    @property
     def is_faulty(self) -> Bools:
         if self.reply is None:
             return np.zeros(len(self.r), bool)

@@ -88,9 +88,8 @@ def _slice(subject: Subject, case: str, pi0_y: float, resolution: int, over: str
     error = np.where(is_rounding, 0, judged.error)
 
     def by_patch(values: Any) -> Any:
-        return (
-            values.reshape(resolution, _FINER, across, _FINER).swapaxes(1, 2).reshape(-1, _FINER**2)
-        )
+        patches = values.reshape(resolution, _FINER, across, _FINER).swapaxes(1, 2)
+        return patches.reshape(-1, _FINER**2)
 
     middle, probes = slice(_FINER // 2, None, _FINER), Probes.of(subject, space, _POINTS_A_SLICE)
     worst = search(subject, probes.plus([points[np.array([error.argmax()])]])).row()

@@ -156,7 +156,7 @@ def _cells(
     for k, pi0 in enumerate(design.pi0):
         cell = slice(k * design.replicates, (k + 1) * design.replicates)
         for name, judged in found.items():
-            errors = judged.error[cell][judged.is_solved[cell] | ~np.isnan(judged.r[cell])]
+            errors = judged.error[cell][(judged.is_solved | judged.is_answered)[cell]]
             rows.append(
                 {
                     **{"case": case, "r": r, "pi0": pi0, "method": name},

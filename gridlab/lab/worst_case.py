@@ -98,9 +98,8 @@ class Search:
         self.subject, self.probes, self.yardstick = subject, probes, yardstick
         self.findings, self.count = Findings(), 0
         self.typical: dict[str, float] = {}
-        self.error = -1.0
         self.worst: Points
-        self._r_at_worst: float
+        self._largest, self._r_at_worst, self._has_answer = -1.0, np.nan, False
 
     def judge(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Judged:
         """With a yardstick, `error` is a share of the sampling error."""
@@ -109,12 +108,18 @@ class Search:
             judged = judged._replace(error=judged.error / self.yardstick.exactly(pairs, tau))
         self.count += len(tau)
         self.findings.add(pairs, tau, judged.reply)
-        if len(tau) and judged.error.max() > self.error:
+        self._has_answer |= bool(judged.is_answered.any())
+        if len(tau) and judged.error.max() > self._largest:
             k = int(judged.error.argmax())
-            self.error = float(judged.error[k])
+            self._largest = float(judged.error[k])
             self.worst = Points.of(pairs[k : k + 1], tau[k : k + 1], self.subject.r_max)
             self._r_at_worst = self.worst.exact[0] if judged.is_solved[k] else judged.r[k]
         return judged
+
+    @property
+    def error(self) -> float:
+        """The largest; NaN for a function that gave no r at all."""
+        return self._largest if self._has_answer or not self.subject.function else np.nan
 
     @property
     def place(self) -> dict[str, float]:
@@ -181,7 +186,7 @@ def _best(seen: Search, pairs: Pairs, tau: Floats, exact: Floats | None, count: 
 def _starts(seen: Search, pairs: Pairs, tau: Floats, error: Floats, count: int) -> Floats:
     """The worst points, as their shares and τ / extent, so that the climb stays in a box."""
     count = min(count, len(error))
-    best = np.argpartition(-np.nan_to_num(error, nan=np.inf), count - 1)[:count]
+    best = np.argpartition(-error, count - 1)[:count] if count else np.arange(0)
     pairs, tau = pairs[best], tau[best]
     fraction = tau / np.maximum(_extent(seen.subject, pairs, tau), 1e-300)
     return np.column_stack([seen.probes.space.shares(pairs), np.clip(fraction, -1, 1)])

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Bools, Floats, set_unit_diagonal
 from gridlab.core.completion import completed
 from gridlab.core.nearest import nearest
 from gridlab.errors import InputError, number_in
@@ -60,4 +60,12 @@ def definite_matrix(fit: Fit, shrink: Shrinkage) -> Floats:
     """Repaired and shrunk, for a model that must invert it."""
     repair = repaired(fit, shrink.adaptive, to_nearest=True)
     assert repair is not None
-    return (1 - shrink.weight) * repair.matrix + shrink.weight * np.eye(len(repair.matrix))
+    return shrunk(repair.matrix, shrink.weight, fit.x.constant)
+
+
+def shrunk(matrix: Floats, weight: float, constant: Bools) -> Floats:
+    """Towards the identity by that weight; and all the way, for a constant column."""
+    matrix = (1 - weight) * matrix
+    matrix[constant] = matrix[:, constant] = 0.0
+    set_unit_diagonal(matrix)
+    return matrix

@@ -198,7 +198,8 @@ def test_single_points_can_be_declined(how):
 
 def test_declining_everything_shows_nothing():
     table = audit(lambda case, tau, x, y: np.ma.masked_all(len(tau)), "BC", 256)
-    assert list(table.index[~table["passed"]]) == ["declined_share"]
+    assert list(table.index[~table["passed"]]) == ["max_abs_error", "declined_share"]
+    assert "unknown" in table["reason"]["max_abs_error"]
 
 
 def test_an_asymmetry_is_located():

@@ -96,10 +96,11 @@ def test_cases_and_a_range_narrow_the_check(cli):
     assert worst == whole["measured"]["BC", "central_max_abs_error"]
     assert worst < whole["measured"]["BC", "max_abs_error"]
     assert check(pi0_range=(0.05, 0.95))["passed"].all()
+    assert len(check(cases="TC").query("method == 'ML'")) == 6
     with pytest.raises(gridlab.InputError, match=r"not from 0\.1 to 0\.9"):
         check(pi0_range=(0.1, 0.9))
-    with pytest.raises(gridlab.InputError, match="no entries for 'TC'"):
-        check(cases=["TC"])
+    with pytest.raises(gridlab.InputError, match="no entries for 'TT'"):
+        check(cases=["TT"])
     no_baseline = "check", "--grid", "g.h5", "--cases", "TC", "--pi0-range", 0.1, 0.9
     assert "had 50 x 199" in cli(*no_baseline, status=1).out
 

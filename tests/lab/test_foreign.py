@@ -119,3 +119,12 @@ def test_the_r_adapter():
     inverse = runpy.run_path(str(ROOT / "experiments/r_adapter.py"))["inverse"]
     table = gridlab.sweep({"cases": ["BC"], "r": [-0.5], "methods": [inverse]})
     assert 0 < table["max_abs_error"].max() < 1e-6
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="Rscript is not installed")
+def test_the_r_adapter_passes_ordinal_shares_and_declined_points(tmp_path):
+    inverse = runpy.run_path(str(ROOT / "experiments/r_adapter.py"))["inverse"]
+    source = inverse.__globals__["SOURCE"] = tmp_path / "mine.R"
+    source.write_text("inverse <- function(case, tau, x, y) c(x[1, 2] - y[1], NA, NaN)")
+    r = inverse("OB", np.zeros(3), np.array([[0.1, 0.75]] * 3), np.full(3, 0.25))
+    assert (r[0], list(r.mask), np.isnan(r[2])) == (0.5, [False, True, False], True)

@@ -20,6 +20,7 @@ from gridlab.lab.space import Space, in_words, place_of, shares_of
 Function: TypeAlias = Callable[[str, Floats, Floats, Floats], Any]
 
 _PARTS = 8  # into which a batch that raised is cut
+_SINGLES = 32  # if a tenth of a part can be answered, one of so many shows it 97% of the time
 _SECONDS_TO_SORT_OUT = 10  # a batch that raised, beyond five times what it took
 
 
@@ -62,8 +63,8 @@ def accepts(function: Function, case: str) -> bool:
 class Reply:
     """A function's r at some points, and each point's `Outcome`; r is NaN where it gave none.
 
-    A batch that raises is cut up until the points at fault stand alone. A part counts as raising
-    throughout if all of eight points across it do, or once time is up.
+    A batch that raises is cut up until the points at fault stand alone. A large part counts as
+    raising throughout if a spread of its points all do, and any part does once time is up.
     """
 
     def __init__(self, function: Function, pairs: Pairs, tau: Floats) -> None:
@@ -85,8 +86,8 @@ class Reply:
         waiting = deque([batch])
         while waiting and time.monotonic() < deadline + _SECONDS_TO_SORT_OUT:
             batch = waiting.popleft()
-            singles = np.unique(batch[np.linspace(0, len(batch) - 1, _PARTS).astype(np.int64)])
-            if len(batch) > _PARTS and not any(self._ask(single) for single in singles[:, None]):
+            singles = batch[np.linspace(0, len(batch) - 1, _SINGLES).astype(np.int64), None]
+            if len(batch) > _PARTS * _SINGLES and not any(map(self._ask, singles)):
                 continue
             for part in np.array_split(batch, min(_PARTS, len(batch))):
                 if not self._ask(part) and len(part) > 1:

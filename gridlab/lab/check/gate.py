@@ -1,5 +1,6 @@
 """The regression gate: a method against a baseline, and the solver against references."""
 
+import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from gridlab.grids.grid import Grid, record_of, table_of
 from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import PRESETS
 from gridlab.lab.check import verdicts
-from gridlab.lab.check.baseline import FUNCTION, SHIPPED, Baseline
+from gridlab.lab.check.baseline import FUNCTION, SHIPPED, Baseline, Entry
 from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
 from gridlab.lab.space import STUDIED_CASES, Range, check_range
@@ -58,7 +59,6 @@ def check(
     if grid is None and baseline is not None and not update:
         grid, method = _measured_before(Baseline.read(baseline), method)
     everything = grid is None and baseline is None and method is None and boundary is None
-
     if everything and named_cases and not set(named_cases) <= set(GRID_CASES):
         everything, method = False, "series"  # no grid holds an ordinal case
 
@@ -109,12 +109,12 @@ def _standard(subject: Subject, path: PathLike | None, scope: Scope) -> Baseline
 
 
 def _measured_afresh(subject: Subject, scope: Scope, boundary: Boundary) -> list[Measured]:
-    """With each entry's value as it was found."""
-    blank = blank_entries(subject, scope, strict=False)
-    return [
-        replace(found, entries=[replace(e, value=found.of(e).value) for e in found.entries])
-        for found in measure(subject, blank, boundary, scope.points)
-    ]
+    """With each entry's value as it was found; there is none where no query was answered."""
+    blank, measured = blank_entries(subject, scope, strict=False), []
+    for found in measure(subject, blank, boundary, scope.points):
+        entries = (replace(entry, value=found.of(entry).value) for entry in found.entries)
+        measured.append(replace(found, entries=[e for e in entries if not np.isnan(e.value)]))
+    return measured
 
 
 def _as_baseline(subject: Subject, measured: list[Measured]) -> Baseline:
@@ -126,8 +126,17 @@ def _as_baseline(subject: Subject, measured: list[Measured]) -> Baseline:
 def _update(path: PathLike, subject: Subject, scope: Scope, boundary: Boundary) -> list[Row]:
     measured = _measured_afresh(subject, scope, boundary)
     baseline = _as_baseline(subject, measured)
-    baseline.write(path)
+    kept = _of_other_cases(path, baseline) if scope.cases else []
+    replace(baseline, entries=kept + baseline.entries).write(path)
     return [row for found in measured for row in verdicts.of_method(subject, baseline, found)]
+
+
+def _of_other_cases(path: PathLike, fresh: Baseline) -> list[Entry]:
+    """What an update of some cases must not lose."""
+    if not os.path.exists(path):
+        return []
+    cases, methods = {e.case for e in fresh.entries}, {e.method for e in fresh.entries}
+    return [e for e in Baseline.read(path).entries if e.case not in cases and e.method in methods]
 
 
 def _against(baseline: Baseline, subject: Subject, scope: Scope, boundary: Boundary) -> list[Row]:

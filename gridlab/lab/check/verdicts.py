@@ -70,6 +70,9 @@ def of_method(subject: Subject, baseline: Baseline, measured: Measured) -> Itera
 
 def _of_entry(subject: Subject, baseline: Baseline, entry: Entry, measured: Located) -> Row:
     reason = f"{METRICS[entry.metric].words} is {measured.value:.3g}"
+    if math.isnan(measured.value):
+        reason = f"{METRICS[entry.metric].words} is unknown, as no query got an answer of its own"
+        return _row(subject.grid_name, entry, math.nan, reason)
     if measured.where:
         reason += f" (at {measured.where})"
     if entry.value > entry.atol:

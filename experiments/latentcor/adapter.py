@@ -1,6 +1,6 @@
 """Calls the PyPI package latentcor. This file runs in that package's environment, not in gridlab's.
 
-gridlab check --python .venv-audit/bin/python --method experiments/latentcor/tables.py:latentcor
+gridlab check --python .venv-audit/bin/python --method experiments/latentcor/adapter.py:latentcor
 """
 
 import importlib
