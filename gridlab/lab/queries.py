@@ -30,10 +30,11 @@ class Queries(Points):
         """The mean counts a solved query as 0. The quantiles are among the others, if any."""
         answered = judged.error[self.determined & judged.is_answered]
         median, p99 = np.quantile(answered, [0.5, 0.99]) if len(answered) else (np.nan, np.nan)
+        mean = judged.error[self.determined].mean()
         return {
             "p99_abs_error": float(p99),
             "median_abs_error": float(median),
-            "mean_abs_error": float(judged.error[self.determined].mean()),
+            "mean_abs_error": np.nan if judged.reply and not len(answered) else float(mean),
             "declined_share" if judged.reply else "solver_share": float(judged.is_solved.mean()),
         }
 

@@ -198,7 +198,11 @@ def test_single_points_can_be_declined(how):
 
 def test_declining_everything_shows_nothing():
     table = audit(lambda case, tau, x, y: np.ma.masked_all(len(tau)), "BC", 256)
-    assert list(table.index[~table["passed"]]) == ["max_abs_error", "declined_share"]
+    assert list(table.index[~table["passed"]]) == [
+        "max_abs_error",
+        "mean_abs_error",
+        "declined_share",
+    ]
     assert "unknown" in table["reason"]["max_abs_error"]
 
 

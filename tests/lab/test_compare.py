@@ -56,6 +56,12 @@ def test_one_grid_is_its_boundary_study(cli):
     assert "no grid meets" in cli("grid", "compare", "g.h5", *hopeless, "--out", "s", status=1).err
 
 
+def test_grids_that_solve_everything_can_be_drawn(cli):
+    gridlab.build_grid(SPEC).save("g.h5")
+    cli("grid", "compare", "g.h5", "g.h5", "--boundaries", 0, "--out", "s")
+    assert list(pd.read_csv("s/compare.csv")["solver_share"]) == [1, 1]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -82,6 +82,10 @@ def _case_panels(table: pd.DataFrame, size: tuple[float, float]) -> tuple[Figure
     figure, axes = panels(1 if count <= 3 else 2, count if count <= 3 else (count + 1) // 2, size)
     for ax in axes.flat[count:]:
         ax.remove()
+    for ax, (_, rows) in zip(axes.flat, table.groupby("case", sort=False), strict=False):
+        if not (rows["max_abs_error"] > 0).any():  # a logarithmic axis would have no range
+            ax.set_ylim(1e-6, 1)
+            ax.text(0.5, 0.5, "every query is solved", transform=ax.transAxes, ha="center")
     return figure, list(axes.flat[:count])
 
 
