@@ -139,6 +139,7 @@ def _measure(
             "max_abs_error": worst,
             **seen.typical,
             "query_us": _microseconds(subject, queries),
+            "cells_a_side": _cells_a_side(spec.shape),
         }
 
 
@@ -148,14 +149,14 @@ def _microseconds(subject: Subject, queries: Queries) -> float:
         return 1e6 * min(timeit.repeat(work, number=1, repeat=3)) / _TIMED
 
 
-def _cells_a_side(shape: str) -> float:
+def _cells_a_side(shape: tuple[int, ...]) -> float:
     """The geometric mean over the axes: the measure of a grid's density."""
-    cells = [int(nodes) - 1 for nodes in shape.split("x")]
+    cells = [nodes - 1 for nodes in shape]
     return float(math.prod(cells) ** (1 / len(cells)))
 
 
 def _with_orders(table: pd.DataFrame) -> pd.DataFrame:
-    table["cells_a_side"], table["order"] = table["shape"].map(_cells_a_side), np.nan
+    table["order"] = np.nan
     measurable = table[table["median_abs_error"] > 0]
     for _, alike in measurable.groupby(["case", "kind", "rule", "boundary"], dropna=False):
         density, error = np.log(alike["cells_a_side"]), np.log(alike["median_abs_error"])

@@ -1,6 +1,5 @@
 """Which cells of a grid the theorems cover, and how much the others matter."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -60,7 +59,7 @@ def coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
     counts = np.bincount(states.ravel(), minlength=len(STATES))
     return {
         "case": case,
-        "cells": math.prod(states.shape),
+        "cells": states.size,
         **dict(zip(STATES, counts, strict=True)),
         "uncovered_share": np.mean(~is_covered & ~is_solved),
         "error_covered": error[is_covered & queries.determined].max(initial=0),

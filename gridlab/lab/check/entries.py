@@ -97,10 +97,6 @@ class Measured:
     entries: list[Entry]
     searches: dict[Range, Search]  # the widest last
 
-    @property
-    def widest(self) -> Search:
-        return list(self.searches.values())[-1]
-
     def of(self, entry: Entry) -> Located:
         seen = self.searches[entry.pi0_range]
         worst = Located(seen.error, in_words(seen.place))

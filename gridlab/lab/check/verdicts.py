@@ -59,11 +59,12 @@ def of_method(subject: Subject, baseline: Baseline, measured: Measured) -> Itera
             row["smallest_box"] = smallest_box(probes.space, probes.spread)
         yield row
     if subject.function:
+        widest_first = list(reversed(measured.searches.values()))
+        space = widest_first[0].probes.space
         for name in FAULTS:
             # The widest range holds the others, whose points are counted only if it has no fault.
-            faults = [seen.findings.faults[name] for seen in reversed(measured.searches.values())]
+            faults = [seen.findings.faults[name] for seen in widest_first]
             fault = next((fault for fault in faults if fault.count), faults[0])
-            space = measured.widest.probes.space
             entry = Entry(space.case, FUNCTION, name, 0.0, 0.0, 0.0, *space.x_range)
             yield _row(subject.grid_name, entry, fault.count, str(fault))
 

@@ -42,6 +42,7 @@ _PUBLISHED = {
     "MLBD": {"QMP": 0.97, "AGP": 320.56, "TCGA": 245.13, "SPRING": 68.06},
     "Kendall": {"QMP": 0.94, "AGP": 318.09, "TCGA": 200.27},
 }
+_TIMED_WHOLE = ("MLBD", "SOLVER", "SERIES", "AUTO")
 # A shorter call is repeated for this long, since BLAS threads spin on after the job before it.
 _TABLE_SECONDS, _FIGURE_SECONDS = 0.6, 0.06
 
@@ -80,16 +81,17 @@ def _estimate(data: Dataset, method: str) -> Any:
 
 def data_times(datasets: Mapping[str, Dataset]) -> pd.DataFrame:
     """Table 2, in seconds. ORG is MLBD's time plus Algorithm 1's for each matrix."""
-    rows, methods = [], ("MLBD", "SOLVER", "SERIES", "AUTO")
+    rows = []
     inversion = {name: _literal_inversion(data).seconds for name, data in datasets.items()}
     inversion["SPRING"] = inversion["QMP"] * (1 + SPRING_SETTINGS["subsamples"])
     for work in track(inversion, "Table 2"):
         if work == "SPRING":
             network = partial(spring, datasets["QMP"].table, "truncated", **SPRING_SETTINGS)
-            jobs = {name: partial(network, **METHODS[name]) for name in methods}
+            jobs = {name: partial(network, **METHODS[name]) for name in _TIMED_WHOLE}
         else:
             jobs = {
-                name: partial(_estimate, datasets[work], name) for name in (*methods, "Kendall")
+                name: partial(_estimate, datasets[work], name)
+                for name in (*_TIMED_WHOLE, "Kendall")
             }
         with expecting_weak_data():
             times = {name: _least(job, _TABLE_SECONDS) for name, job in jobs.items()}
@@ -106,7 +108,7 @@ def scaling_times(agp: Dataset) -> pd.DataFrame:
     rows, sizes = [], (20, 50, 100, 200, 300, 400)
     for n, rounds in ((100, 5), (len(agp.table), 3)):
         parts = [Dataset(agp.table.iloc[:n, :p], agp.types[:p]) for p in sizes]
-        times = _in_rounds(parts, ("MLBD", "SOLVER", "SERIES", "AUTO", "Kendall"), rounds)
+        times = _in_rounds(parts, (*_TIMED_WHOLE, "Kendall"), rounds)
         literal = _literal_inversion(parts[-1])
         for k, p in enumerate(sizes):
             found = {name: (np.median(t[k]), np.std(t[k], ddof=1)) for name, t in times.items()}
@@ -140,7 +142,7 @@ def _figure_4(times: pd.DataFrame) -> Figure:
             spread = [line["sd_s"].clip(upper=0.9 * line["median_s"]), line["sd_s"]]
             is_sampled = "timed" in line and line["timed"].iloc[0] != "whole"
             style = {"color": COLOURS[k], "marker": MARKERS[k], "ls": ":" if is_sampled else "-"}
-            label = method + ", from sampled pairs" * is_sampled
+            label = f"{method}, from sampled pairs" if is_sampled else method
             ax.errorbar(line["p"], line["median_s"], spread, label=label, markersize=4, **style)
         ax.set(xscale="log", yscale="log", xlabel="variables $p$", title=f"n = {n:,}")
         ax.set_xticks(times["p"].unique(), times["p"].unique())
