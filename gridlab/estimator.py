@@ -7,7 +7,7 @@ from gridlab.base.threads import using_threads
 from gridlab.core.bridge import R_MAX
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types
-from gridlab.pipeline.columns import Columns, check_same_samples
+from gridlab.pipeline.design.given import with_design
 from gridlab.pipeline.diagnostics import check_fits, report
 from gridlab.pipeline.fit import fit_pairs
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
@@ -24,6 +24,9 @@ def latent_correlation(
     nearest_pd: bool = True,
     shrinkage: float | str = 0.001,
     *,
+    within: Any = None,
+    subjects: Any = None,
+    weights: Any = None,
     boundary: Boundary = None,
     tol: float = TOLERANCE,
     r_max: float = R_MAX,
@@ -45,6 +48,11 @@ def latent_correlation(
         nearest_pd: whether R starts from the correlation matrix nearest to the pointwise one.
         shrinkage: R = (1 − shrinkage) · nearest + shrinkage · I. With "adaptive", each pair is
             first shrunk by as much as its data are weak, and the weight of I is 0.001.
+        within: compare rows only within strata: labels such as batch or site, or the quantiles of
+            a number such as age or sequencing depth. Several are crossed. Like the next two, it is
+            one value a row (a Series is aligned on its index), or the name of a column of X.
+        subjects: whom each row came from; repeated rows widen the intervals and tests.
+        weights: sampling weights, on any scale.
         boundary: MLBD's constant, for all cases or by case, in place of the grid's own.
         r_max: the largest |r| reported, except between two continuous columns.
         threads: how many cores to use; all by default.
@@ -53,7 +61,7 @@ def latent_correlation(
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     shrink = Shrinkage.of(shrinkage, usual=0.001)
-    columns = Columns.of(X)
+    (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
     check_fits(columns, columns, repair=nearest_pd)
 
     with using_threads(threads), showing_progress(progress):
@@ -72,6 +80,9 @@ def cross_correlation(
     method: str = "auto",
     grid: GridLike | None = None,
     *,
+    within: Any = None,
+    subjects: Any = None,
+    weights: Any = None,
     boundary: Boundary = None,
     tol: float = TOLERANCE,
     r_max: float = R_MAX,
@@ -85,8 +96,7 @@ def cross_correlation(
     order. The other arguments are those of `latent_correlation`.
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
-    x_columns, y_columns = Columns.of(X), Columns.of(Y)
-    check_same_samples(X, Y, x_columns.n, y_columns.n)
+    x_columns, y_columns = with_design(X, Y, within=within, subjects=subjects, weights=weights)
     check_fits(x_columns, y_columns, repair=False)
 
     with using_threads(threads), showing_progress(progress):

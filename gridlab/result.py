@@ -13,6 +13,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.pickles import PlainPickle, State, answer_to_old_names
 from gridlab.errors import InputError, number_in
 from gridlab.pipeline.counts import PairCounts
+from gridlab.pipeline.design.value import design_line
 from gridlab.pipeline.evidence import plain
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.pairs import pair_table, q_matrix
@@ -31,6 +32,7 @@ class _Result(PlainPickle):
 
     def __init__(self, fit: Fit, method: str, counts: PairCounts) -> None:
         self.n, self.method, self.counts = fit.x.columns.n, method, counts
+        self.design = dict(fit.x.design.record)
         self.tau = fit.x.columns.label(fit.evidence.tau, fit.y.columns)
         self.pointwise = fit.x.columns.label(fit.evidence.pointwise, fit.y.columns)
         self._evidence: Evidence | None = fit.evidence  # a fit pickled by 0.1.0 has none
@@ -64,7 +66,7 @@ class _Result(PlainPickle):
         return _with_plain_sides(attributes, plain.old_to_plain)
 
     def _from_plain(self, stored: State) -> State:
-        attributes: State = dict(stored, _evidence=None)
+        attributes: State = {"design": {}} | stored | {"_evidence": None}
         if sides := [plain.from_plain(side) for side in attributes.pop("_sides")]:
             matrices = np.asarray(stored["tau"]), np.asarray(stored["pointwise"])
             attributes["_evidence"] = Evidence(sides[0], sides[-1], *matrices)
@@ -86,6 +88,7 @@ class LatentCorrelation(_Result):
         pointwise: F⁻¹(τ) pair by pair, which need not be positive semidefinite.
         tau: Kendall's τ-a.
         types: what each column was taken to be.
+        design: the strata, subjects and weights that were honoured; empty if there were none.
         counts: how many pairs were interpolated, solved and clipped.
         repair_distance: how far the repair moved the defined pairs, in the Frobenius norm.
     """
@@ -137,7 +140,7 @@ class LatentCorrelation(_Result):
         return (
             f"LatentCorrelation of {len(self.types):,} variables, {self.n:,} samples, "
             f"method {self.method}\n  types:  {count_types(self.types)}\n"
-            f"  pairs:  {self.counts}\n  repair: {repair}"
+            f"  pairs:  {self.counts}\n  repair: {repair}{design_line(self.design)}"
         )
 
 
@@ -156,7 +159,7 @@ class CrossCorrelation(_Result):
             f"CrossCorrelation of {len(self.types_x):,} × {len(self.types_y):,} variables, "
             f"{self.n:,} samples, method {self.method}\n"
             f"  types: {count_types(self.types_x)}; against {count_types(self.types_y)}\n"
-            f"  pairs: {self.counts}"
+            f"  pairs: {self.counts}{design_line(self.design)}"
         )
 
 

@@ -43,8 +43,19 @@ class LatentCorrelationEstimator(BaseEstimator):
         self.nearest_pd, self.shrinkage = nearest_pd, shrinkage
         self.boundary, self.tol, self.r_max, self.threads = boundary, tol, r_max, threads
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        self.result_ = latent_correlation(X, **self.get_params())
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        within: Any = None,
+        subjects: Any = None,
+        weights: Any = None,
+    ) -> Self:
+        """The study's design belongs to the rows, and so is given here."""
+        self.result_ = latent_correlation(
+            X, within=within, subjects=subjects, weights=weights, **self.get_params()
+        )
         self.correlation_ = self.covariance_ = np.array(self.result_.R)
         self.types_ = list(self.result_.types)
         self.n_features_in_ = len(self.types_)

@@ -15,7 +15,7 @@ from gridlab.bench import workloads
 from gridlab.bench.measure import Row, ours, row
 from gridlab.cca.alternate import components
 from gridlab.core.kendall.ranks import Ranks
-from gridlab.core.kendall.tau import KERNELS, concordance, tau_block
+from gridlab.core.kendall.tau import KERNELS, concordance
 from gridlab.estimator import latent_correlation
 from gridlab.lab.samples import random_queries
 from gridlab.lab.space import USUAL_RANGE, Space
@@ -24,7 +24,7 @@ from gridlab.paper.timing import seconds
 from gridlab.pipeline.functions import bridge_inverse, kendall_tau, nearest_correlation
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.on_disk import latent_correlation_to_file
-from gridlab.pipeline.tiles import Blocks, invert_tile, tile_places
+from gridlab.pipeline.tiles import Blocks, invert_tile, tau_of, tile_places
 
 _pointwise = partial(latent_correlation, nearest_pd=False)
 
@@ -33,7 +33,7 @@ def stages(name: str, folder: Path, repeats: int) -> list[Row]:
     label, data = workloads.paper_data(name, folder)
     blocks, pointwise = Blocks(data.table, data.types), _pointwise(data.table, data.types).pointwise
     tiles = [(blocks.block(a), blocks.block(b)) for a, b in tile_places(blocks, blocks)]
-    taus = [(x.typed, y.typed, tau_block(x.ranks, y.ranks)) for x, y in tiles]
+    taus = [(x.typed, y.typed, tau_of(x, y)) for x, y in tiles]
 
     def invert(method: str, grid: str | None = None) -> object:
         return [invert_tile(*tile, Inverter.of(method, grid, for_a_table=True)) for tile in taus]
@@ -41,7 +41,7 @@ def stages(name: str, folder: Path, repeats: int) -> list[Row]:
     gappy = data.table.mask(np.random.default_rng(0).random(data.table.shape) < 0.1)
     work: dict[str, Callable[[], object]] = {
         "ranks": partial(Blocks, data.table, data.types),
-        "tau": lambda: [tau_block(x.ranks, y.ranks) for x, y in tiles],
+        "tau": lambda: [tau_of(x, y) for x, y in tiles],
         "inversion": partial(invert, "auto"),
         "inversion by the auto grid": partial(invert, "auto", "auto"),
         "inversion by ORG": partial(invert, "org"),

@@ -1,6 +1,7 @@
 """Two tables → their latent matrix → sparse canonical weights → a check against overfitting."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -17,16 +18,18 @@ from gridlab.core.bridge import R_MAX
 from gridlab.errors import InputError, number_in, one_of, warn, whole_number
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types, declared_types
-from gridlab.pipeline.columns import Columns, check_same_samples
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.design.given import with_design
+from gridlab.pipeline.design.resampling import Units
 from gridlab.pipeline.diagnostics import check_fits, report
 from gridlab.pipeline.evidence.pairs import pair_table
 from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.repair import Shrinkage, definite_matrix
-from gridlab.pipeline.tiles import Blocks, tau_matrix
+from gridlab.pipeline.tiles import Block, Blocks, tau_matrix
 
 _PERMUTATIONS = 199
-_FEWEST_ROWS = 10
+_FEWEST_UNITS = {"rows": 10, "subjects": 5}  # five can be shuffled in 120 ways
 _LEVEL = 0.05
 _SERIES = Inverter.of("series")
 
@@ -37,6 +40,9 @@ def sparse_cca(
     types_x: Types = None,
     types_y: Types = None,
     *,
+    within: Any = None,
+    subjects: Any = None,
+    weights: Any = None,
     components: int = 1,
     criterion: str = "bic1",
     penalties: tuple[float, float] | None = None,
@@ -59,9 +65,9 @@ def sparse_cca(
         penalties: one for X and one for Y, in place of the criterion.
         held_out: a share of rows, such as 0.3. The weights are fitted again without those rows, and
             are then tested on them by permutation. `seed` chooses the rows and the permutations.
+            Both keep each subject's rows together.
     """
-    x, y = Columns.of(X), Columns.of(Y)
-    check_same_samples(X, Y, x.n, y.n)
+    x, y = with_design(X, Y, within=within, subjects=subjects, weights=weights)
     criterion = one_of("criterion", str(criterion).lower(), alternate.CRITERIA)
     if whole_number("components", components, 1) > min(len(x), len(y)):
         raise InputError(
@@ -72,21 +78,22 @@ def sparse_cca(
             raise InputError(f"penalties must be two numbers, for X and for Y, not {penalties!r}")
         first, second = (number_in("each penalty", given, 0, 1) for given in penalties)
         penalties = first, second
-    tested = round(number_in("held_out", held_out, 0, 1) * x.n)
-    if held_out and min(tested, x.n - tested) < _FEWEST_ROWS:
+    units = Units(x.design, x.n)
+    tested = round(number_in("held_out", held_out, 0, 1) * len(units))
+    if held_out and not can_hold_out(units, held_out):
         raise InputError(
-            f"held_out = {held_out:g} sets {tested} of {x.n} rows aside, but both parts need "
-            f"{_FEWEST_ROWS}; choose another share, or 0 for no check"
+            f"held_out = {held_out:g} sets {tested} of {len(units)} {units.noun} aside, but both "
+            f"parts need {_FEWEST_UNITS[units.noun]}; choose another share, or 0 for no check"
         )
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     shrink = Shrinkage.of(shrinkage, usual=0.01, least=1e-6)
     inverter = Inverter.of(method, grid, r_max=r_max, for_a_table=True)
     values = np.vstack([side.fetch(slice(None)) for side in (x, y)]).T
-    both = Columns(values, x.labels.append(y.labels), False, x.ordered | y.ordered)
+    both = Columns(values, x.labels.append(y.labels), False, x.ordered | y.ordered, x.design)
     check_fits(both, both, repair=True)
 
     def components_of(fit: Fit) -> list[alternate.Component]:
-        R, n = definite_matrix(fit, shrink), fit.x.columns.n
+        R, n = definite_matrix(fit, shrink), round(fit.worth())
         with blas_threads(1):  # its products are small
             found = alternate.components(R, len(x), n, criterion, penalties)
             return list(islice(found, components))
@@ -98,23 +105,29 @@ def sparse_cca(
         found, types = components_of(fit), whole.types
         summary = pd.DataFrame([_describe(k, each) for k, each in enumerate(found, 1)])
         if held_out:
-            rows = rng.permutation(x.n)
-            rest = Blocks(both.rows(rows[tested:]), types)
+            aside, kept = map(units.rows_of, np.split(rng.permutation(len(units)), [tested]))
+            rest = Blocks(both.rows(kept), types)
             again = components_of(fit_pairs(rest, rest, inverter))
-            checks = [_on_new_rows(each, values[rows[:tested]], types, rng) for each in again]
+            checks = [_on_new_rows(each, both.rows(aside), types, rng) for each in again]
             summary[["held_out_correlation", "p"]] = checks
             doubtful = summary["p"] > _LEVEL
         else:
-            doubtful = [not _has_a_clear_pair(each, values, types) for each in found]
+            doubtful = [not _has_a_clear_pair(each, both, types) for each in found]
 
     notes = tuple(_notes(summary, np.array(doubtful)))
     for note in notes:
         warn(note)
-    weights: list[Any] = [np.column_stack([each.weights[k] for each in found]) for k in (0, 1)]
+    chosen: list[Any] = [np.column_stack([each.weights[k] for each in found]) for k in (0, 1)]
     for k, side in enumerate((x, y)):
         if side.named:
-            weights[k] = pd.DataFrame(weights[k], side.labels, summary["component"])
-    return SparseCCA(weights[0], weights[1], summary["correlation"].to_numpy(), summary, notes)
+            chosen[k] = pd.DataFrame(chosen[k], side.labels, summary["component"])
+    correlations = summary["correlation"].to_numpy()
+    return SparseCCA(chosen[0], chosen[1], correlations, summary, notes, dict(x.design.record))
+
+
+def can_hold_out(units: Units, share: float) -> bool:
+    tested = round(share * len(units))
+    return min(tested, len(units) - tested) >= _FEWEST_UNITS[units.noun]
 
 
 def _describe(number: int, found: alternate.Component) -> dict[str, Any]:
@@ -129,40 +142,49 @@ def _describe(number: int, found: alternate.Component) -> dict[str, Any]:
     }
 
 
-def _kept(found: alternate.Component, values: Floats, types: list[str]) -> list[Any]:
+def _kept(found: alternate.Component, both: Columns, types: list[str]) -> list[Any]:
     """For each table: the weights that are not zero, their columns, and their types."""
     sides, start = [], 0
     for weights in found.weights:
         some = start + np.flatnonzero(weights)
-        sides.append((weights[weights != 0], values[:, some], [types[k] for k in some]))
+        sides.append(
+            (weights[weights != 0], _like(both, both.values[:, some]), [types[k] for k in some])
+        )
         start += len(weights)
     return sides
 
 
-def _has_a_clear_pair(found: alternate.Component, values: Floats, types: list[str]) -> bool:
+def _like(table: Columns, values: Floats) -> Columns:
+    """Other columns on the same rows."""
+    return replace(Columns.of(values), design=table.design)
+
+
+def _has_a_clear_pair(found: alternate.Component, both: Columns, types: list[str]) -> bool:
     """Whether two kept variables correlate beyond chance, by Bonferroni's rule over all pairs."""
     if not found.correlation:
         return False
-    (_, x, x_types), (_, y, y_types) = _kept(found, values, types)
+    (_, x, x_types), (_, y, y_types) = _kept(found, both, types)
     fit = fit_pairs(Blocks(x, x_types), Blocks(y, y_types), _SERIES)
     p = pair_table(fit.evidence, 1 - _LEVEL, None)["p"].min()
     return bool(p * len(found.weights[0]) * len(found.weights[1]) <= _LEVEL)
 
 
 def _on_new_rows(
-    found: alternate.Component, values: Floats, types: list[str], rng: np.random.Generator
+    found: alternate.Component, table: Columns, types: list[str], rng: np.random.Generator
 ) -> tuple[float, float]:
     """The scores' latent correlation, and how often shuffling Y's rows gives their covariance."""
     if not found.correlation:
         return 0.0, 1.0
-    (u, x, x_types), (v, y, y_types) = _kept(found, values, types)
-    both = Blocks(np.hstack([x, y]), x_types + y_types)
+    (u, x, x_types), (v, y, y_types) = _kept(found, table, types)
+    both = Blocks(_like(table, np.hstack([x.values, y.values])), x_types + y_types)
     R = definite_matrix(fit_pairs(both, both, _SERIES), Shrinkage(adaptive=False, weight=0.01))
     scores = block_diag(u, v)
     (x_variance, covariance), (_, y_variance) = scores @ R @ scores.T
     # τ is steadier than r on rare values, and is all that a permutation test needs.
-    shuffles = np.hstack([y, *(rng.permutation(y) for _ in range(_PERMUTATIONS))])
-    tau = tau_matrix(Blocks(x, None), Blocks(shuffles, None))
+    ranks = Block.of(y, [None] * len(y)).centred_ranks().of(slice(None))
+    orders = Units(table.design, table.n).shuffles(_PERMUTATIONS, rng)
+    shuffles = np.hstack([ranks, *(ranks[order] for order in orders)])
+    tau = tau_matrix(Blocks(x, None), Blocks(_like(table, shuffles), None))
     statistics = (u @ np.nan_to_num(tau)).reshape(-1, len(v)) @ v
     p = float(np.mean(statistics >= statistics[0]))
     return covariance / np.sqrt(x_variance * y_variance), p

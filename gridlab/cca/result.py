@@ -1,12 +1,13 @@
 """What `sparse_cca` returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from gridlab.base.arrays import Floats
-from gridlab.base.pickles import PlainPickle
+from gridlab.base.pickles import PlainPickle, State
+from gridlab.pipeline.design.value import Record, design_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,6 +23,7 @@ class SparseCCA(PlainPickle):
         summary: a row a component: its correlation, non-zero weights, penalties and whether it
             settled; and with `held_out`, `held_out_correlation` and its `p`.
         notes: what was warned of, in words.
+        design: the strata, subjects and weights that were honoured; empty if there were none.
     """
 
     weights_x: Any
@@ -29,6 +31,10 @@ class SparseCCA(PlainPickle):
     correlations: Floats
     summary: pd.DataFrame
     notes: tuple[str, ...]
+    design: Record = field(default_factory=dict)
+
+    def _from_plain(self, stored: State) -> State:
+        return {"design": {}} | stored
 
     def plot(self) -> "Figure":
         from gridlab.figures.cca import weights_figure
@@ -38,7 +44,7 @@ class SparseCCA(PlainPickle):
     def __repr__(self) -> str:
         sizes = f"SparseCCA of {len(self.weights_x):,} against {len(self.weights_y):,} variables"
         table = self.summary.to_string(index=False, float_format="{:.3g}".format)
-        return "\n".join([sizes, table, *self.notes])
+        return "\n".join([sizes + design_line(self.design), table, *self.notes])
 
 
 def long_weights(fit: SparseCCA) -> pd.DataFrame:

@@ -46,6 +46,7 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
 @click.option("--tiled", is_flag=True, help="Write the pointwise matrix to .h5 in resumable tiles.")
 @click.option("--memory", metavar="SIZE", help="Working memory with --tiled [400MB].")
 @options.scheduler
+@options.design
 @options.several_tables
 @options.reading
 def estimate(

@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 @options.shrinkage(0.01)
 @click.option("--seed", type=int, default=0, help="Of the subsamples [0].")
 @options.estimation
+@options.design
 @options.several_tables
 @options.reading
 def network(file: str, out: str, lambda_range: tuple[float, float] | None, **settings: Any) -> None:
@@ -52,7 +53,11 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
 
     tables = {"edges.csv": found.edges} | ({} if found.fdr else {"instability.csv": found.path})
     prepared = {key: getattr(inputs, key) for key in ("mclr", "covariates", "min_prevalence")}
-    outcome = {"selected_lambda": found.selected_lambda, "notes": found.notes}
+    outcome = {
+        "selected_lambda": found.selected_lambda,
+        "notes": found.notes,
+        "design": found.design,
+    }
     write_results(out, "network", tables, settings | prepared | outcome, _grids(settings))
     write_graphml(found.to_networkx(), Path(out) / "network.graphml")
     save_both(found.plot(), out, "network")
@@ -75,14 +80,16 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
 @click.option("--seed", type=int, default=0, help="Of those rows and their permutations [0].")
 @options.shrinkage(0.01)
 @options.estimation
+@options.design
 @options.reading
 def cca(x_file: str, y_file: str, out: str, types: Any, **settings: Any) -> None:
     """Find sparse canonical correlations between two tables, joined on their sample labels."""
-    from gridlab.cca.fit import sparse_cca
+    from gridlab.cca.fit import can_hold_out, sparse_cca
     from gridlab.cca.result import long_weights
     from gridlab.cli.tables import Inputs, announce, types_of_each
     from gridlab.figures.style import save_both
     from gridlab.io.results import write_results
+    from gridlab.pipeline.design.resampling import Units
 
     inputs = Inputs.take(x_file, settings)
     options.check_outputs([x_file, y_file], str(Path(out) / "weights.csv"))
@@ -91,10 +98,10 @@ def cca(x_file: str, y_file: str, out: str, types: Any, **settings: Any) -> None
     announce([x_file], x, each[0])
     announce([y_file], y, each[1])
     if settings["held_out"] is None:
-        settings["held_out"] = 0.3 if len(x) >= 35 else 0.0  # fewer rows cannot spare ten
+        settings["held_out"] = 0.3 if can_hold_out(Units(x.design, x.n), 0.3) else 0.0
     found = sparse_cca(x, y, *each, **settings)
     tables = {"weights.csv": long_weights(found), "components.csv": found.summary}
-    outcome = {"types": types, "notes": found.notes}
+    outcome = {"types": types, "notes": found.notes, "design": found.design}
     write_results(out, "cca", tables, settings | outcome, _grids(settings))
     save_both(found.plot(), out, "weights")
     options.show(found.summary)

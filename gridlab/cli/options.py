@@ -169,6 +169,19 @@ reading = _all_of(
 )
 
 
+design = _all_of(
+    click.option(
+        "--within",
+        metavar="NAMES",
+        multiple=True,
+        callback=words,
+        help="Compare rows only within these columns' groups, or a number's quantiles.",
+    ),
+    click.option("--within-depth", is_flag=True, help="The same, for the row totals of counts."),
+    click.option("--subjects", metavar="NAME", help="The column that says whose each row is."),
+    click.option("--weights", metavar="NAME", help="The column of sampling weights."),
+)
+
 several_tables = _all_of(
     click.option("--mclr", is_flag=True, help="Transform FILE's compositional counts first."),
     click.option(
@@ -176,7 +189,7 @@ several_tables = _all_of(
         metavar="NAMES",
         multiple=True,
         callback=words,
-        help="Keep these out of mclr.",
+        help="Keep these out of mclr, and of the depth.",
     ),
     click.option(
         "--with", "others", metavar="FILE", multiple=True, help="Join its variables; repeatable."

@@ -3,20 +3,33 @@
 import logging
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from gridlab.errors import InputError, listing, one_of, warn, whole_number
 from gridlab.io.join import on_same_samples
+from gridlab.io.read.design import UNSELECTED
 from gridlab.io.read.options import ReadOptions
 from gridlab.io.read.table import read_with
 from gridlab.network.mclr import mclr
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.design.depth import depths_of
+from gridlab.pipeline.design.given import with_design
+from gridlab.pipeline.design.value import in_words
 from gridlab.pipeline.tiles import Blocks
 from gridlab.result import count_types
 
 log = logging.getLogger(__name__)
+
+_EVEN_DEPTHS = 0.01  # of the largest total: a spread that rounding can make in proportions
+
+
+class Loaded(NamedTuple):
+    table: Columns  # joined, transformed, and with its design
+    origins: dict[str, str] | None  # each variable's file, if there are several
+    other: Any  # the table to set against it, on the same rows
 
 
 @dataclass(frozen=True)
@@ -28,6 +41,10 @@ class Inputs:
     others: tuple[str, ...] = ()
     with_counts: tuple[str, ...] = ()
     min_prevalence: float = 0.0
+    within: tuple[str, ...] = ()
+    within_depth: bool = False
+    subjects: str | None = None
+    weights: str | None = None
 
     @classmethod
     def take(cls, file: str, flags: dict[str, Any]) -> Self:
@@ -39,43 +56,95 @@ class Inputs:
 
         reading = ReadOptions(**take(ReadOptions))
         inputs = cls(file, replace(reading, columns=reading.columns or None), **take(cls))
-        if inputs.covariates and not (inputs.mclr or inputs.with_counts):
-            raise InputError("--covariates goes with --mclr or --with-counts")
+        if inputs.covariates and not (inputs.mclr or inputs.with_counts or inputs.within_depth):
+            raise InputError("--covariates goes with --mclr, --with-counts or --within-depth")
         return inputs
 
     @property
     def files(self) -> list[str]:
         return [self.file, *self.with_counts, *self.others]
 
-    def load(self, against: str | None = None) -> tuple[Any, dict[str, str] | None, Any]:
-        """The joined table; each variable's file, if there are several; and the table `against`."""
+    @property
+    def design_names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.within, *filter(None, [self.subjects, self.weights])]))
+
+    def load(self, against: str | None = None) -> Loaded:
         files = [*self.files, *filter(None, [against])]
         tables = self._read(files)
         tables = on_same_samples(tables, files) if len(tables) > 1 else tables
-        other = tables.pop() if against else None
-        are_counts = [self.mclr] + [True] * len(self.with_counts) + [False] * len(self.others)
         if unknown := [name for name in self.covariates if not any(name in t for t in tables)]:
             raise InputError(f"--covariates names columns that no table has: {listing(unknown)}")
+        named = {name: t.pop(name) for t in tables for name in self.design_names if name in t}
+        within = [named[name] for name in self.within]
+        if self.within_depth:
+            within += self._depths(tables, files)
+        other = [tables.pop()] if against else []
+        # Known for advice's sake, as mclr hides them.
+        depths = depths_of(Columns.of(self._counts(tables[0]))) if self.mclr else None
+
+        table, origins = _side_by_side(self._transformed(tables), self.files)
+        design = {
+            "within": within or None,
+            "subjects": named.get(self.subjects or ""),
+            "weights": named.get(self.weights or ""),
+        }
+        columns, *others = with_design(table, *other, **design)
+        if depths is not None:
+            rows = slice(None) if columns.row_numbers is None else columns.row_numbers
+            columns = replace(columns, design=replace(columns.design, depths=depths[rows]))
+        return Loaded(columns, origins, others[0] if others else None)
+
+    def _counts(self, table: pd.DataFrame) -> pd.DataFrame:
+        are_answers = [isinstance(kind, pd.CategoricalDtype) for kind in table.dtypes]
+        return table.loc[:, ~(table.columns.isin(self.covariates) | are_answers)]
+
+    def _depths(self, tables: list[pd.DataFrame], files: list[str]) -> list[pd.Series]:
+        """The row totals of FILE, of each --with-counts, and of a second table of counts."""
+        totals = {}
+        for table, file in zip(tables, files, strict=True):
+            if UNSELECTED in table:
+                rest = table.pop(UNSELECTED)
+                counts = Columns.of(self._counts(table))
+                is_meant = file in self.with_counts or depths_of(counts) is not None
+                totals[file] = counts, rest + counts.row_totals(), is_meant
+        depths = []
+        for file in [file for file, (*_, is_meant) in totals.items() if is_meant] or [self.file]:
+            counts, total, _ = totals[file]
+            if counts.values.min() < 0:
+                raise InputError(f"--within-depth needs counts, but {file} holds negative values")
+            if np.ptp(total) <= _EVEN_DEPTHS * total.max():
+                raise InputError(
+                    f"--within-depth needs counts of unequal depth, but all rows of {file} have "
+                    "one total; rarefied counts need no strata, and for proportions give "
+                    "--within a column of depths"
+                )
+            depths.append(total.rename("depth"))
+        return depths
+
+    def _transformed(self, tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+        are_counts = [self.mclr] + [True] * len(self.with_counts) + [False] * len(self.others)
+        if not any(table.shape[1] for table in tables):
+            raise InputError("no variable is left beside the columns of the design")
         tables = [
             self._without_rare(mclr(t, [c for c in self.covariates if c in t]) if counts else t)
             for t, counts in zip(tables, are_counts, strict=True)
         ]
         if not any(table.shape[1] for table in tables):
             raise InputError(f"no column has a prevalence of {self.min_prevalence:g}; lower it")
-        return *_side_by_side(tables, self.files), other
+        return tables
 
     def _read(self, files: list[str]) -> list[pd.DataFrame]:
-        """A name in --columns or --exclude belongs to the first table that has it."""
-        tables, given = [], self.reading
+        """A column's name in a flag belongs to the first table that has it."""
+        tables, given = [], replace(self.reading, unselected_counts=self.within_depth)
         one_of("decimal mark", given.decimal or ".", (".", ","))
         whole_number("--skip-rows", given.skip_rows, 0)
         plain = ReadOptions(missing=given.missing, order=given.order)
         plain = replace(plain, row_labels=False if given.row_labels is False else None)
         counts = replace(given, skip_rows=0, table=None)
         styles = [given, *[counts] * len(self.with_counts), *[plain] * len(self.others), given]
-        rest = given
+        rest = replace(given, design=self.design_names)
         for k, (file, style) in enumerate(zip(files, styles, strict=False), 1):
-            options = replace(style, columns=rest.columns, exclude=rest.exclude)
+            options = replace(style, columns=rest.columns, exclude=rest.exclude, design=rest.design)
             table, rest = read_with(file, options, is_last=k == len(files))
             tables.append(table)
         return tables
@@ -117,23 +186,28 @@ def _side_by_side(
     return joined.set_axis(tables[0].index), origin_of
 
 
-def types_of_each(types: Any, x: pd.DataFrame, y: pd.DataFrame) -> list[Any]:
+def types_of_each(types: Any, x: Columns, y: Columns) -> list[Any]:
     """--types covers the columns of both tables, the first's first."""
     if isinstance(types, list):
-        return [types[: x.shape[1]], types[x.shape[1] :]]
+        return [types[: len(x)], types[len(x) :]]
     if isinstance(types, dict):
         return [
-            {name: kind for name, kind in types.items() if name in x or name not in y},
-            {name: kind for name, kind in types.items() if name in y},
+            {
+                name: kind
+                for name, kind in types.items()
+                if name in x.labels or name not in y.labels
+            },
+            {name: kind for name, kind in types.items() if name in y.labels},
         ]
     return [types, types]
 
 
-def announce(files: list[str], table: Any, types: Any) -> None:
+def announce(files: list[str], table: Columns, types: Any) -> None:
     """Say what was read, before the long work starts."""
-
     source = " + ".join("standard input" if file == "-" else file for file in files)
-    kinds = count_types(Blocks(table, types, keep_ties=False).types)
-    gaps = int(table.isna().sum().sum())
-    missing = f"; {gaps:,} missing values" if gaps else ""
-    log.info("read %s: %d rows, %d columns (%s)%s", source, *table.shape, kinds, missing)
+    blocks = Blocks(table, types, keep_ties=False)
+    kinds, gaps = count_types(blocks.types), int(blocks.missing.sum())
+    more = f"; {gaps:,} missing values" if gaps else ""
+    if table.design.record:
+        more += f"; {in_words(table.design.record)}"
+    log.info("read %s: %d rows, %d columns (%s)%s", source, table.n, len(table), kinds, more)

@@ -16,9 +16,9 @@ def write_fit(
     with replacing(path) as temporary, hdf5.writing(temporary, "w") as (file, _):
         file["pointwise"], file["tau"] = np.asarray(fit.pointwise), np.asarray(fit.tau)
         if isinstance(fit, CrossCorrelation):
-            describe(file, fit.tau.index, fit.types_x, fit.n, inverter)
+            describe(file, fit.tau.index, fit.types_x, fit.n, inverter, fit.design)
             write_texts(file, {"names_y": fit.tau.columns, "types_y": fit.types_y})
         else:
-            describe(file, fit.tau.index, fit.types, fit.n, inverter)
+            describe(file, fit.tau.index, fit.types, fit.n, inverter, fit.design)
             if with_R:
                 file["R"] = np.asarray(fit.R)

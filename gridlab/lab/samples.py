@@ -35,8 +35,8 @@ def matched_tau(x: Floats, y: Floats) -> Floats:
     """Kendall's τ of each row of x with the same row of y."""
     tau = np.empty(len(x))
     for part in chunks(len(x), 100 if x.shape[1] < 1000 else 4):
-        ranks = (Ranks.of(side.__getitem__, *side.shape) for side in (x[part], y[part]))
-        tau[part] = tau_block(*ranks).diagonal()
+        x_ranks, y_ranks = (Ranks.of(side.__getitem__, *side.shape) for side in (x[part], y[part]))
+        tau[part] = tau_block(x_ranks, y_ranks).tau.diagonal()
     return tau
 
 

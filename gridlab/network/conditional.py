@@ -37,7 +37,7 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
 
     # Weak pairs must not choose the neighbours, so the lasso runs on the adaptive matrix.
     R = definite_matrix(fit, Shrinkage(adaptive=True, weight=_RIDGE))
-    penalty = math.sqrt(math.log(size) / blocks.columns.n)
+    penalty = math.sqrt(math.log(size) / fit.worth())
     neighbours = lasso_path(R, np.array([penalty]), bool)[0] & correlated
 
     r = np.where(np.isnan(r), R, r)

@@ -10,6 +10,7 @@ import pandas as pd
 from gridlab.base.arrays import Bools, Floats
 from gridlab.errors import InputError, listing, warn
 from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.design.depth import depths_of
 
 
 def mclr(X: Any, covariates: Sequence[Any] = ()) -> Any:
@@ -52,7 +53,9 @@ def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:
     logs -= logs.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1)
     shift = abs(logs.min(where=present, initial=0)) + 1
     values[:, is_part] = np.where(present, logs + shift, counts)
-    return replace(columns, values=values, ordered=columns.ordered & frozenset(covariates))
+    design = replace(columns.design, depths=depths_of(Columns.of(counts)))
+    ordered = columns.ordered & frozenset(covariates)
+    return replace(columns, values=values, ordered=ordered, design=design)
 
 
 def _unlike_parts(counts: Floats, logs: Floats) -> Bools:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridlab.base.arrays import Floats
-from gridlab.base.pickles import PlainPickle
+from gridlab.base.pickles import PlainPickle, State
 from gridlab.errors import InputError
+from gridlab.pipeline.design.value import Record, design_line
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,6 +39,7 @@ class Network(PlainPickle):
         fdr: the false discovery rate, if tests chose the edges. Then `edges` has q in place of
             stability, weights are partial correlations, `stability` is None and `path` is empty.
         tables: the table that each variable came from, if there were several.
+        design: the strata, subjects and weights that were honoured; empty if there were none.
     """
 
     edges: pd.DataFrame
@@ -51,6 +53,10 @@ class Network(PlainPickle):
     notes: tuple[str, ...]
     fdr: float | None = None
     tables: dict[Any, str] | None = None
+    design: Record = field(default_factory=dict)
+
+    def _from_plain(self, stored: State) -> State:
+        return {"design": {}} | stored
 
     def to_networkx(self) -> Any:
         """The graph, with unconnected variables too."""
@@ -81,4 +87,4 @@ class Network(PlainPickle):
     def __repr__(self) -> str:
         summary = f"Network of {len(self.types):,} variables and {len(self.edges):,} edges"
         rule = f"q <= {self.fdr:g}" if self.fdr else f"lambda = {self.selected_lambda:.4g}"
-        return "\n  ".join([f"{summary}, at {rule}", *self.notes])
+        return "\n  ".join([f"{summary}, at {rule}{design_line(self.design)}", *self.notes])

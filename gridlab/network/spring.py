@@ -20,11 +20,14 @@ from gridlab.errors import InputError, number_in, warn
 from gridlab.grids.presets import GridLike
 from gridlab.network import stars
 from gridlab.network.conditional import by_tests
+from gridlab.network.groupings import grouping_notes
 from gridlab.network.mclr import transformed
 from gridlab.network.result import Network
 from gridlab.pipeline.column_types import Types
-from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import Route, warn_of_routes
+from gridlab.pipeline.design.depth import depth_note
+from gridlab.pipeline.design.given import with_design
+from gridlab.pipeline.design.resampling import Units
 from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.repair import Shrinkage, definite_matrix
@@ -39,6 +42,9 @@ def spring(
     method: str = "auto",
     grid: GridLike | None = None,
     *,
+    within: Any = None,
+    subjects: Any = None,
+    weights: Any = None,
     mclr: bool = False,
     lambdas: int | Sequence[float] = 50,
     lambda_min_ratio: float = 0.01,
@@ -60,12 +66,14 @@ def spring(
         lambdas: the penalties to try; or how many, evenly in the logarithm from the largest
             |correlation| down to `lambda_min_ratio` times that.
         subsample_ratio: the share of rows in a subsample: 0.8, or 10 / √n beyond 144 rows.
+            With `subjects`, whole subjects are drawn, and n counts those.
         threshold: StARS selects the last λ before the instability exceeds this. The instability is
             the mean over pairs of 4θ(1 − θ), where θ is the share of subsamples with that edge.
         fdr: in place of StARS, keep the edges whose conditional test has at most this q.
         tables: by column name, the table that each came from; the picture and the graph show it.
     """
-    inverter, columns = Inverter.of(method, grid, r_max=r_max, for_a_table=True), Columns.of(X)
+    inverter = Inverter.of(method, grid, r_max=r_max, for_a_table=True)
+    (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
     shrink = Shrinkage.of(shrinkage, usual=0.01, least=1e-6)
     n, p = columns.n, len(columns)
     if n < _FEWEST_SAMPLES or p < 2:
@@ -75,7 +83,7 @@ def spring(
         )
     threshold = number_in("threshold", threshold, 0, 1, above=True)
     fdr = None if fdr is None else number_in("fdr", fdr, 0, 1, above=True)
-    draws = stars.subsample_rows(n, subsamples, subsample_ratio, seed)
+    draws = stars.subsample_rows(Units(columns.design, n), subsamples, subsample_ratio, seed)
     count = 10 if fdr else lambdas if isinstance(lambdas, int) else np.size(lambdas)
     require_memory(f"a network of {p:,} variables", (7 * count + 120) * p * p, "select fewer")
 
@@ -94,7 +102,7 @@ def spring(
     i, j = np.nonzero(np.triu(chosen.weights))
     edges = pd.DataFrame({"source": columns.labels[i], "target": columns.labels[j]})
     edges["weight"], edges["q" if fdr else "stability"] = chosen.weights[i, j], chosen.support[i, j]
-    notes = (*_data_notes(blocks, fit.routes), *chosen.notes)
+    notes = (*_data_notes(blocks, fit.routes), *grouping_notes(fit, chosen.weights), *chosen.notes)
     for note in notes:
         warn(note)
     return Network(
@@ -109,6 +117,7 @@ def spring(
         notes,
         fdr,
         None if tables is None else {name: str(tables.get(name, "")) for name in columns.labels},
+        dict(columns.design.record),
     )
 
 
@@ -123,4 +132,11 @@ def _data_notes(blocks: Blocks, routes: Ints) -> Iterator[str]:
         yield f"{n} samples are few: expect the network to change much with new data"
     with_constant = math.comb(len(blocks.types), 2) - math.comb(int(sum(~blocks.constant)), 2)
     if apart := routes[Route.UNDEFINED] - with_constant:
-        yield f"{apart} pair(s) share fewer than 2 rows; the other pairs fill them in"
+        cause = (
+            "share fewer than 2 rows"
+            if blocks.design.strata is None
+            else "never vary in one stratum"
+        )
+        yield f"{apart} pair(s) {cause}; the other pairs fill them in"
+    if note := depth_note(blocks.columns):
+        yield note

@@ -14,6 +14,7 @@ from gridlab.base.progress import track
 from gridlab.core.lasso import lasso_path
 from gridlab.errors import InputError, listing, number_in, whole_number
 from gridlab.network.result import Selection
+from gridlab.pipeline.design.resampling import Units
 from gridlab.pipeline.evidence.pairs import q_matrix
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.tiles import Blocks
@@ -23,13 +24,19 @@ _LARGE_SHARE = 1 / 3
 _USE_TESTS = "fdr=0.1 (--fdr 0.1) chooses edges by tests instead"
 
 
-def subsample_rows(n: int, count: int, ratio: float | None, seed: int) -> list[Ints]:
+def subsample_rows(units: Units, count: int, ratio: float | None, seed: int) -> list[Ints]:
+    n = len(units)
     if ratio is None:
         ratio = 0.8 if n <= 144 else 10 / math.sqrt(n)
     if not 3 <= (size := int(number_in("subsample_ratio", ratio, 0, 1) * n)) < n:
-        raise InputError(f"subsample_ratio {ratio} gives {size} of {n} rows; need 3 to {n - 1}")
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
-    return [rng.choice(n, size, replace=False) for _ in range(whole_number("subsamples", count, 2))]
+        raise InputError(
+            f"subsample_ratio {ratio} gives {size} of {n} {units.noun}; need 3 to {n - 1}"
+        )
+    rng, count = (
+        np.random.default_rng(whole_number("seed", seed, 0)),
+        whole_number("subsamples", count, 2),
+    )
+    return [units.rows_of(rng.choice(n, size, replace=False)) for _ in range(count)]
 
 
 def penalties(lambdas: int | Sequence[float], min_ratio: float, R: Floats) -> Floats:

@@ -1,14 +1,15 @@
 """What each column is taken to be."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.core.bridge.rough_shares import shortfall
 from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, ColumnTies, Ties
 from gridlab.core.bridge.variables import KINDS, Pairs, Variables, type_name
 from gridlab.core.kendall.ranks import Ranks
@@ -39,25 +40,29 @@ def declared_types(types: Types, columns: Columns) -> list[str | None]:
 
 
 class _Column(NamedTuple):
-    """What is known of a column before its ties are looked at."""
+    """What is known of a column before its ties are looked at, from the order in each stratum."""
 
     label: Any
     declared: str | None
     is_ordered: bool  # an ordered categorical
     observed: int
-    distinct: int
+    distinct: int  # the most in any stratum
+    repeats: int  # values that equal an earlier one of their stratum
     minimum: float
-    at_minimum: int
+    repeats_at_minimum: int
+    is_stratified: bool
 
     @property
     def is_ordinal(self) -> bool:
         if self.declared:
             return self.declared == "ordinal"
-        has_few_levels = self.distinct <= MOST_INFERRED_LEVELS and self.distinct < self.observed
+        # In small strata, any column with many zeros has few values.
+        telling_repeats = self.repeats - (self.repeats_at_minimum if self.is_stratified else 0)
+        has_few_levels = self.distinct <= MOST_INFERRED_LEVELS and telling_repeats > 0
         return self.distinct > 2 and (has_few_levels or self.is_ordered)
 
     def inferred(self, ties: ColumnTies) -> str:
-        if self.distinct == 2:
+        if self.distinct == 2 and (self.repeats or self.observed == 2):
             return "binary"
         if self.is_ordinal:
             return "ordinal"
@@ -75,9 +80,9 @@ class _Column(NamedTuple):
                 f"column {listing([self.label])} is declared binary but has "
                 f"{self.distinct} distinct values; declare it ordinal, or recode it"
             )
-        if name == "truncated" and self.minimum != 0 and self.at_minimum < 2:
+        if name == "truncated" and self.minimum != 0 and not self.repeats_at_minimum:
             return "continuous"
-        if name == "tied" and self.distinct == self.observed:
+        if name == "tied" and not self.repeats:
             return "continuous"
         return name
 
@@ -87,22 +92,37 @@ class Typed:
     """What some columns are taken to be."""
 
     types: list[str]
-    ties: Ties
+    ties: list[Ties]  # of each stratum
 
     @classmethod
-    def of(cls, declared: Sequence[str | None], columns: Columns, ranks: Ranks) -> Self:
+    def of(cls, declared: Sequence[str | None], columns: Columns, strata: Sequence[Ranks]) -> Self:
         """Infer what was not declared, from the ranks alone, and check what was."""
         labels = columns.labels.tolist()
         is_ordered = [label in columns.ordered for label in labels]
-        observed, distinct = ranks.n - ranks.missing, ranks.levels - (ranks.missing > 0)
-        numbers = (observed, distinct, ranks.minimum, ranks.n - ranks.listed)
-        each = list(map(_Column, labels, declared, is_ordered, *(a.tolist() for a in numbers)))
-        ties = Ties.of(ranks, np.array([column.is_ordinal for column in each]))
+        numbers = (values.tolist() for values in _counts(strata))
+        facts = zip(labels, declared, is_ordered, *numbers, strict=True)
+        each = [_Column._make((*own, len(strata) > 1)) for own in facts]
+        is_ordinal = np.array([column.is_ordinal for column in each])
+        weighted = zip(strata, columns.design.weights_by_stratum, strict=True)
+        ties = [Ties.of(ranks, is_ordinal, weights) for ranks, weights in weighted]
         types = [
-            column.checked(column.declared or column.inferred(ties.by_column[k]))
-            for k, column in enumerate(each)
+            column.checked(column.declared or column.inferred(own))
+            for column, own in zip(each, ColumnTies.over(ties).each(), strict=True)
         ]
         return cls(types, ties)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """[column, stratum]: the factor on its bridge functions there; 0 where it is constant."""
+        scales = np.empty((len(self.types), len(self.ties)))
+        rows = np.array([ties.effective_rows for ties in self.ties]).T
+        for which, variables in self.groups:
+            scales[which] = 1 + shortfall(variables) / rows[which]
+        return scales * ~np.array([ties.constant for ties in self.ties]).T
+
+    @cached_property
+    def constant(self) -> Bools:
+        return reduce(np.logical_and, (ties.constant for ties in self.ties))
 
     @cached_property
     def groups(self) -> list[tuple[Ints, Variables]]:
@@ -116,21 +136,34 @@ class Typed:
                 continue
             which = np.array(columns, np.int64)
             if kind == "O":
-                variables = self.ties.variables(which, np.array(self.types) == "ordinal")
+                is_ordinal = np.array(self.types) == "ordinal"
+                each = [ties.variables(which, is_ordinal) for ties in self.ties]
             else:
-                variables = Variables.of(kind, self.ties.share_at_minimum[which])
-            groups.append((which, variables))
+                each = [Variables.of(kind, ties.share_at_minimum[which]) for ties in self.ties]
+            groups.append((which, Variables.in_strata(each)))
         return groups
 
     def ignored_bias(self) -> Floats:
         """Of the ties that each column's type does not model."""
-        ignored = np.zeros(len(self.types))
-        for column, (name, ties) in enumerate(zip(self.types, self.ties.by_column, strict=True)):
+        ignored, each = np.zeros(len(self.types)), ColumnTies.over(self.ties).each()
+        for column, (name, ties) in enumerate(zip(self.types, each, strict=True)):
             if name == "continuous":
                 ignored[column] = ties.bias
             elif name == "truncated":
                 ignored[column] = ties.bias - ties.floor_bias
-        return ignored * ~self.ties.constant
+        return ignored * ~self.constant
+
+
+def _counts(strata: Sequence[Ranks]) -> list[Any]:
+    """The numbers of `_Column`, for all columns."""
+
+    def of(ranks: Ranks) -> list[Any]:
+        observed, distinct = ranks.n - ranks.missing, ranks.levels - (ranks.missing > 0)
+        at_minimum = np.minimum(ranks.n - 1 - ranks.listed, observed)
+        return [observed, distinct, observed - distinct, ranks.minimum, at_minimum]
+
+    combined = np.add, np.maximum, np.add, np.minimum, np.add
+    return list(map(reduce, combined, zip(*map(of, strata), strict=True)))
 
 
 def pairs_by_case(x: Typed, y: Typed) -> Iterator[tuple[Pairs, Ints, Ints]]:
@@ -143,3 +176,8 @@ def pairs_by_case(x: Typed, y: Typed) -> Iterator[tuple[Pairs, Ints, Ints]]:
                 pairs = Pairs.crossing(x_variables, y_variables)
             if len(pairs):
                 yield pairs, rows[pairs.i], columns[pairs.j]
+
+
+def over_strata(pairs: Pairs, portions: Floats, x: Typed, y: Typed, i: Ints, j: Ints) -> Pairs:
+    """The pairs with each stratum's portion of τ, as it enters their bridge function."""
+    return replace(pairs, portions=np.ascontiguousarray(portions * x.scales[i] * y.scales[j]))

@@ -1,7 +1,7 @@
 """The user's table, whatever holds it, as numeric columns that are fetched a few at a time."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +10,10 @@ from pandas.api import types as dtypes
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.errors import InputError, listing, warn
+from gridlab.pipeline.design.value import Design
 
 _HIGH_WORDS = {"yes", "y", "true", "t", "present", "positive", "high", "on"}
+_FEWEST_IN_A_GROUP = 5  # rows, on average; with fewer, words are more likely free text or names
 
 
 class _NoNumber(InputError, TypeError):
@@ -24,16 +26,14 @@ class Columns:
     labels: pd.Index  # positions, if the table had no names
     named: bool
     ordered: frozenset[Any] = frozenset()  # labels of ordered categoricals
+    design: Design = field(default_factory=Design)
+    row_numbers: Ints | None = None  # in the user's table, if these are some of its rows
 
     @classmethod
     def of(cls, table: Any) -> Self:
         if isinstance(table, cls):
             return table
-        if type(table).__module__.partition(".")[0] == "polars":
-            table = _from_polars(table)
-        if isinstance(table, pd.Series):
-            table = table.to_frame()
-        if isinstance(table, pd.DataFrame):
+        if isinstance(table := as_pandas(table), pd.DataFrame):
             check_unique(table.columns)
             kinds = table.dtypes.tolist()
             named = zip(table.columns.tolist(), kinds, strict=True)
@@ -61,10 +61,29 @@ class Columns:
     def __getitem__(self, part: slice) -> "Columns":
         if part == slice(0, len(self)):
             return self
-        return Columns(self.values[:, part], self.labels[part], self.named, self.ordered)
+        return replace(self, values=self.values[:, part], labels=self.labels[part])
 
     def rows(self, which: Ints) -> "Columns":
-        return replace(self, values=self.values[which])
+        """Some of the rows, in that order, less any that is then alone in its stratum."""
+        which = self.design.comparable(which)
+        if len(which) < 2:
+            raise InputError("the strata are too small for a part of the rows to hold two of one")
+        if np.array_equal(which, np.arange(self.n)):
+            return self
+        return self._with_rows(self.values, which, self.design.rows(which))
+
+    def by_stratum(self) -> Iterator["Columns"]:
+        if self.design.strata is None:
+            yield self
+            return
+        values = self.values if isinstance(self.values, np.ndarray) else self.values.tocsr()
+        for rows in self.design.by_stratum:
+            yield self._with_rows(values, rows, Design())
+
+    def _with_rows(self, values: Any, which: Ints, design: Design) -> "Columns":
+        some = values[which] if isinstance(values, np.ndarray) else values[which].tocsc()
+        numbers = which if self.row_numbers is None else self.row_numbers[which]
+        return replace(self, values=some, design=design, row_numbers=numbers)
 
     def fetch(self, part: slice) -> Floats:
         """Some columns, as the rows of a dense array."""
@@ -74,11 +93,21 @@ class Columns:
         values = np.ascontiguousarray(values, float)
         if np.count_nonzero(np.isinf(values)):
             column, row = np.argwhere(np.isinf(values))[0]
+            row = row if self.row_numbers is None else self.row_numbers[row]
             raise InputError(
                 f"column {listing([self.labels[part][column]])} is infinite in row {row} "
                 "(counting from 0); use NaN for a missing value"
             )
         return values
+
+    def row_totals(self) -> Floats:
+        """A missing value adds nothing."""
+        totals = np.asarray(self.values.sum(axis=1, dtype=float)).ravel()
+        if (gappy := np.flatnonzero(np.isnan(totals))).size:
+            totals[gappy] = np.nansum(
+                self._with_rows(self.values, gappy, Design()).fetch(slice(None)), axis=0
+            )
+        return totals
 
     def most_above_minimum(self) -> int:
         """A quick bound on how many rows of one column lie above its minimum."""
@@ -92,6 +121,18 @@ class Columns:
         if not (self.named or across.named):
             return matrix
         return pd.DataFrame(matrix, self.labels, across.labels, copy=False)
+
+
+def as_pandas(table: Any) -> Any:
+    """A DataFrame, if the table is a frame or a series of any kind."""
+    if type(table).__module__.partition(".")[0] == "polars":
+        return _from_polars(table)
+    return table.to_frame() if isinstance(table, pd.Series) else table
+
+
+def are_groups(column: pd.Series) -> bool:
+    """Whether a column of words names a few groups, such as sites or batches."""
+    return 2 < column.nunique() <= column.count() / _FEWEST_IN_A_GROUP
 
 
 def check_unique(names: Iterable[Any]) -> None:
@@ -175,6 +216,12 @@ def _numbers(column: pd.Series) -> Floats:
         values, which_is_high = binary
         warn(f"column {listing([column.name])} is {which_is_high}")
         return values
+    if held in ("string", "categorical") and are_groups(column):
+        raise InputError(
+            f"column {listing([column.name])} holds {held} values, in {column.nunique()} groups. "
+            f"To compare rows only within them, pass within={column.name!r}; or drop it; or if "
+            "they have an order, make it an ordered categorical"
+        )
     raise InputError(
         f"column {listing([column.name])} holds {held} values, which have no numeric order; "
         "drop it, or make it numeric or an ordered categorical"

@@ -1,6 +1,6 @@
 """What the estimator tells its user besides the estimate."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gridlab.core.kendall.missing import rows_in_common
 from gridlab.errors import listing, warn
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import PairCounts, Route, pair_counts, warn_of_routes
+from gridlab.pipeline.design.depth import depth_note
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.repair import Shrinkage
 from gridlab.pipeline.tiles import Blocks, Place, tile_places
@@ -43,6 +44,9 @@ def report(fit: Fit, shrink: Shrinkage | None = None, nearest_pd: bool = False) 
         causes = _why_undefined(fit, has_R=shrink is not None, is_completed=nearest_pd)
         warn(f"{undefined:,} pair(s) have no correlation (NaN in pointwise): {causes}")
     _warn_of_ignored_ties(fit)
+    # Depth joins two tables only if it moves the columns of both.
+    if all(notes := [depth_note(table.columns) for table in _tables(fit)]):
+        warn(str(notes[0]))
     if shrink is None or not shrink.adaptive:
         _warn_of_weak_pairs(fit, can_shrink=shrink is not None)
     return pair_counts(fit.routes)
@@ -58,10 +62,13 @@ def _names(fit: Fit) -> list[object]:
 
 def _why_undefined(fit: Fit, has_R: bool, is_completed: bool) -> str:
     x, y, causes = fit.x, fit.y, []
+    is_stratified = x.design.strata is not None
+    too_few = "no stratum in which both vary" if is_stratified else "fewer than 2 shared rows"
     constant = [name for table in _tables(fit) for name in table.columns.labels[table.constant]]
     if constant:
         fate = " (0 in R)" if has_R else ""
-        causes.append(f"constant or empty columns {listing(constant)}{fate}")
+        where = " in every stratum:" if is_stratified else ""
+        causes.append(f"constant or empty columns{where} {listing(constant)}{fate}")
     if isinstance(fit.evidence.pointwise, np.ndarray):  # one on disk is too large to search
         apart = np.isnan(fit.evidence.pointwise) & ~x.constant[:, None] & ~y.constant
         rows, columns = np.nonzero(np.triu(apart) if y is x else apart)
@@ -71,10 +78,8 @@ def _why_undefined(fit: Fit, has_R: bool, is_completed: bool) -> str:
             fate = ""
             if has_R:
                 fate = " (R fills them in from the other pairs)" if is_completed else " (0 in R)"
-            causes.append(
-                f"fewer than 2 shared rows in {rows.size:,} pair(s){fate}, such as {named}"
-            )
-    return "; ".join(causes) or "pairs with fewer than 2 shared rows"
+            causes.append(f"{too_few} in {rows.size:,} pair(s){fate}, such as {named}")
+    return "; ".join(causes) or f"pairs with {too_few}"
 
 
 def _warn_of_ignored_ties(fit: Fit) -> None:
@@ -134,7 +139,9 @@ def _weak_pairs(fit: Fit, place: Place, x_shares: Floats, y_shares: Floats) -> _
     most_missing = max(x.missing[rows].tolist()) + max(y.missing[columns].tolist())
     if (x.columns.n - most_missing) * min(u.tolist()) * min(v.tolist()) >= _FEW_ROWS:
         return None
-    n = rows_in_common(x.block(a).ranks, y.block(b).ranks) if most_missing else x.columns.n
+    n: Any = x.columns.n
+    if most_missing:
+        n = sum(map(rows_in_common, x.block(a).strata, y.block(b).strata))
     size = np.abs(fit.evidence.pointwise[rows, columns])
     meetings = n * (np.outer(u, v) + np.abs(fit.evidence.tau[rows, columns]) / 2)
     is_weak = (size > _LARGE) & (meetings < _FEW_ROWS)

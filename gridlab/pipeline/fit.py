@@ -7,6 +7,7 @@ import numpy as np
 
 from gridlab.base.arrays import Ints
 from gridlab.pipeline.counts import tally
+from gridlab.pipeline.design.value import effective_rows
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.sides import sides_of
 from gridlab.pipeline.inverter import Inverter
@@ -21,6 +22,16 @@ class Fit:
     y: Blocks
     evidence: Evidence
     routes: Ints  # a `tally`
+
+    def worth(self) -> float:
+        """How many independent rows of equal weight would tell as much of a typical pair of x."""
+        design, side = self.x.design, self.evidence.x
+        rows = self.x.columns.n if design.weights is None else effective_rows(design.weights)
+        if design.subjects is None:
+            return rows
+        blocks = [side.profile(index).repeats for index in range(len(side.spans))]
+        likeness, companions = np.hstack([np.array(repeats) for repeats in blocks]).mean(axis=1)
+        return float(rows / (1 + companions * likeness**2))
 
 
 class Matrices:
@@ -46,6 +57,7 @@ def fit_pairs(
 
     For one table, pass it twice. This warns of nothing; `diagnostics.report` does.
     """
+    inverter.check_suits(x.design)
     matrices = into or Matrices(x, y)
     places = [place for place in tile_places(x, y) if place not in matrices.done]
     for place, tile in compute_tiles(x, y, places, inverter, client):

@@ -16,6 +16,7 @@ from gridlab.grids.boundary import RULES
 from gridlab.grids.grid import Grid, has_errors, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.pipeline.counts import Route
+from gridlab.pipeline.design.value import Design
 
 METHODS = ("auto", "org", "ml", "mlbd", "series")
 TOLERANCE = 1e-6
@@ -78,9 +79,20 @@ class Inverter:
         assert self.source is not None
         return load_grid(self.source)
 
+    @property
+    def uses_a_grid(self) -> bool:
+        return self.source is not None and self.method != "org"
+
+    def check_suits(self, design: Design) -> None:
+        if self.uses_a_grid and "within" in design.record:
+            raise InputError(
+                "within cannot be combined with a grid, which holds the inverse for one stratum "
+                'alone; use method "auto" with no grid, "series" or "org"'
+            )
+
     def grid_records(self) -> list[dict[str, Any]]:
         """For a stored result: the grid that the method interpolates on, if there is one."""
-        return [] if self.source is None or self.method == "org" else [record_of(self.grid)]
+        return [record_of(self.grid)] if self.uses_a_grid else []
 
     def __call__(self, pairs: Pairs, tau: Floats, shared: bool = False) -> tuple[Floats, Ints]:
         """Each pair's r and `Route`. The series pays where many pairs share their variables."""
@@ -111,14 +123,18 @@ class Inverter:
         """All that needs no series or solver; r is meaningless where the route says to solve."""
         r = np.empty(len(tau))
         route: Ints = np.full(len(tau), Route.SOLVED, np.int8)
+        undefined = np.isnan(tau)
+        if pairs.portions is not None:
+            varying = pairs.portions.sum(axis=1)  # the strata in which both variables do
+            undefined |= varying == 0
+            tau = np.clip(tau / np.where(undefined, 1, varying), -1, 1)
         if pairs.case == "CC":
             r, route[:] = np.sin(np.pi / 2 * tau), Route.CLOSED_FORM
-        elif self.source is not None and self.method != "org" and pairs.case in GRID_CASES:
+        elif self.uses_a_grid and pairs.case in GRID_CASES:
             if pairs.case in self.grid.cases or self.method == "ml":
                 r, route = self._interpolate(pairs, tau)
             else:
                 route[:] = Route.NO_TABLE
-        undefined = np.isnan(tau)
         for variables, index in ((pairs.x, pairs.i), (pairs.y, pairs.j)):
             if np.count_nonzero(variables.constant):
                 undefined |= variables.constant[index]

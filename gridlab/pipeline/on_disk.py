@@ -36,6 +36,8 @@ from gridlab.pipeline import store
 from gridlab.pipeline.column_types import Types, declared_types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import PairCounts, Route, tally
+from gridlab.pipeline.design.given import with_design
+from gridlab.pipeline.design.value import in_words
 from gridlab.pipeline.diagnostics import report
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.pairs import pair_table
@@ -53,6 +55,8 @@ from gridlab.pipeline.tiles import (
 
 log = logging.getLogger(__name__)
 
+_TAU_ROUNDING = 1e-13  # a sum of weights depends on its order; a count does not
+
 
 def latent_correlation_to_file(
     X: Any,
@@ -61,6 +65,9 @@ def latent_correlation_to_file(
     method: str = "auto",
     grid: GridLike | None = None,
     *,
+    within: Any = None,
+    subjects: Any = None,
+    weights: Any = None,
     memory: float | str = WORKING_MEMORY,
     boundary: Boundary = None,
     tol: float = TOLERANCE,
@@ -78,20 +85,24 @@ def latent_correlation_to_file(
     if (budget := byte_count("memory", memory)) < 1e6:
         raise InputError(f'memory must be at least "1MB", not {memory!r}')
     path = check_writable(path)
+    (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
+    inverter.check_suits(columns.design)
     partial = path.with_name(f"{path.name}.partial")
     lock = locked(path.with_name(f".{path.name}.lock"), wait=False)
     with lock as is_free, using_threads(threads), showing_progress(progress):
         if not is_free:
             raise InputError(f"another run is writing {path}; wait for it, or choose another file")
         started = _Started.of(partial) if partial.exists() else None
-        blocks = started.blocks(X, types, budget) if started else _blocks(X, types, budget)
+        blocks = (
+            started.blocks(columns, types, budget) if started else _blocks(columns, types, budget)
+        )
         fingerprint = _fingerprint(blocks, inverter)
         if started is None:
             _lay_out(partial, blocks, inverter, fingerprint)
         elif started.fingerprint != fingerprint:
             raise InputError(
-                f"cannot resume: {partial} was started on other data or with other settings; "
-                "delete it to start again, or choose another output file"
+                f"cannot resume: {partial} was started on other data, or with another design or "
+                "other settings; delete it to start again, or choose another output file"
             )
         with naming_a_full_disk(partial, "make room and run this again, and it will resume"):
             fit = _fill(partial, fingerprint, blocks, inverter, client)
@@ -107,6 +118,9 @@ def pairs_from_file(
     max_q: float = 0.05,
     confidence: float = 0.95,
     *,
+    within: Any = None,
+    subjects: Any = None,
+    weights: Any = None,
     memory: float | str = WORKING_MEMORY,
     threads: int | None = None,
     progress: bool = False,
@@ -114,21 +128,28 @@ def pairs_from_file(
     """`fit.pairs(confidence, max_q=max_q)` for a stored estimate of X, read one tile at a time.
 
     The q-values are those among all pairs, although only the pairs returned are held in memory.
+    `within`, `subjects` and `weights` must be those of the estimate.
     """
-    columns, budget = Columns.of(X), byte_count("memory", memory)
+    budget = byte_count("memory", memory)
+    (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
     with (
         using_threads(threads),
         showing_progress(progress),
         hdf5.reading(path, store.FORMAT, store.FORMAT_VERSION) as file,
     ):
+        if (design := store.design_of(file)).get("checksum", "") != columns.design.checksum():
+            raise InputError(
+                f"{path} was estimated under another design ({in_words(design) or 'none'}); pass "
+                "the same within, subjects and weights"
+            )
         if not (blocks := _as_stored(columns, file, budget)):
             raise InputError(f"{path} is not the estimate of this table; pass the one it came from")
         evidence = Evidence(*sides_of(blocks, blocks), file["tau"], file["pointwise"])
         return pair_table(evidence, confidence, max_q)
 
 
-def _blocks(X: Any, types: Types, memory: float, width: int | None = None) -> Blocks:
-    return Blocks(X, types, memory, width, keep_ties=False)
+def _blocks(columns: Columns, types: Types, memory: float, width: int | None = None) -> Blocks:
+    return Blocks(columns, types, memory, width, keep_ties=False)
 
 
 def _as_stored(columns: Columns, file: h5py.File, memory: float) -> Blocks | None:
@@ -137,7 +158,7 @@ def _as_stored(columns: Columns, file: h5py.File, memory: float) -> Blocks | Non
     if "names_y" in file or file.attrs["n"] != columns.n or list(file["names"].asstr()) != names:
         return None
     first_row = tau_matrix(Blocks(columns[:1], None), _blocks(columns, None, memory))[0]
-    if not np.array_equal(first_row[1:], file["tau"][0, 1:], equal_nan=True):
+    if not np.allclose(first_row[1:], file["tau"][0, 1:], 0, _TAU_ROUNDING, equal_nan=True):
         return None
     return _blocks(columns, list(file["types"].asstr()), memory)
 
@@ -151,6 +172,7 @@ def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:
     digest = hashlib.sha256(json.dumps([settings, names, blocks.types]).encode())
     for column in range(len(names)):
         digest.update(blocks.columns.fetch(slice(column, column + 1)).tobytes())
+    digest.update(blocks.design.checksum().encode())
     return digest.hexdigest()
 
 
@@ -167,9 +189,8 @@ class _Started(NamedTuple):
             types = list(file["types"].asstr()) if _predates_the_series(file) else []
             return cls(str(file.attrs["fingerprint"]), int(file["pointwise"].chunks[0]), types)
 
-    def blocks(self, X: Any, types: Types, memory: float) -> Blocks:
+    def blocks(self, columns: Columns, types: Types, memory: float) -> Blocks:
         """The table, cut and typed as it was then."""
-        columns = Columns.of(X)
         declared = declared_types(types, columns)
         if len(self.old_types) == len(declared):
             for k, old in enumerate(self.old_types):
@@ -193,7 +214,10 @@ def _lay_out(partial: Path, blocks: Blocks, inverter: Inverter, fingerprint: str
         return properties
 
     with replacing(partial) as temporary, hdf5.writing(temporary, "w") as (file, _):
-        store.describe(file, blocks.columns.labels, blocks.types, blocks.columns.n, inverter)
+        columns = blocks.columns
+        store.describe(
+            file, columns.labels, blocks.types, columns.n, inverter, blocks.design.record
+        )
         file.attrs["fingerprint"] = fingerprint
         for name in ("pointwise", "tau"):
             unfilled = allocated_now(h5py.h5d.FILL_TIME_NEVER)

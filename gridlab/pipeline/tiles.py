@@ -13,11 +13,13 @@ import numpy as np
 from gridlab.base import cluster
 from gridlab.base.arrays import Floats, Ints, set_unit_diagonal
 from gridlab.base.progress import track
+from gridlab.core.evidence.repeats import CentredRanks
 from gridlab.core.kendall.ranks import Ranks
-from gridlab.core.kendall.tau import tau_block
-from gridlab.pipeline.column_types import Typed, Types, declared_types, pairs_by_case
+from gridlab.core.kendall.tau import Taus, tau_block
+from gridlab.pipeline.column_types import Typed, Types, declared_types, over_strata, pairs_by_case
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import tally
+from gridlab.pipeline.design.value import Design
 from gridlab.pipeline.inverter import Inverter
 
 Place: TypeAlias = tuple[int, int]  # of a tile: its block of x, and its block of y
@@ -27,6 +29,7 @@ WORKING_MEMORY = 400e6  # half for the tile at hand, and half for ranks
 _WIDEST = 1024  # a million pairs a tile: enough work to share out, and little to lose in a crash
 _NARROWEST = 16  # a narrower block would leave lanes of the Kendall kernels empty
 _BYTES_A_PAIR = 150  # its indices, τ, r and route, and their copies on the way through the inverter
+_BYTES_A_PORTION = 24  # for each further stratum of a pair: its weight, its portion and a copy
 _BYTES_A_RANK = 8  # a row's number and a level's bound
 _BLOCKS_AT_ONCE = 3  # the two of a tile, and the next while it is made
 
@@ -35,13 +38,17 @@ _BLOCKS_AT_ONCE = 3  # the two of a tile, and the next while it is made
 class Block:
     """Neighbouring columns, ranked and typed."""
 
-    ranks: Ranks
+    strata: list[Ranks]
     typed: Typed
+    design: Design
 
     @classmethod
     def of(cls, columns: Columns, declared: Sequence[str | None]) -> Self:
-        ranks = Ranks.of(columns.fetch, len(columns), columns.n)
-        return cls(ranks, Typed.of(declared, columns, ranks))
+        strata = [Ranks.of(own.fetch, len(own), own.n) for own in columns.by_stratum()]
+        return cls(strata, Typed.of(declared, columns, strata), columns.design)
+
+    def centred_ranks(self) -> CentredRanks:
+        return CentredRanks(self.strata, self.design.by_stratum, self.design.weights)
 
 
 class Blocks:
@@ -61,7 +68,8 @@ class Blocks:
         self.columns = Columns.of(table)
         self.declared = declared_types(types, self.columns)
         p, column_bytes = len(self.columns), _BYTES_A_RANK * (self.columns.most_above_minimum() + 1)
-        self.width = width or _even_width(p, column_bytes, memory)
+        self.design, by_stratum = self.columns.design, self.columns.design.by_stratum
+        self.width = width or _even_width(p, column_bytes, len(by_stratum), memory)
         self.spans = [slice(k, min(k + self.width, p)) for k in range(0, p, self.width)]
         self.keeps_ties = keep_ties
         self._most_cached = len(self.spans) if p * column_bytes <= memory / 2 else 2
@@ -70,16 +78,17 @@ class Blocks:
 
         self.types: list[str] = []
         self.constant, self.incomplete_rows = np.empty(p, bool), np.zeros(self.columns.n, bool)
-        self.missing, self.commonest = np.empty(p, np.int64), np.empty(p, np.int64)
+        self.missing, self.commonest = np.zeros(p, np.int64), np.zeros(p, np.int64)
         self.ignored_bias = np.zeros(p)
         for index, span in enumerate(track(self.spans, "ranks")):
             block = self.block(index)
             self.types += block.typed.types
-            self.constant[span] = block.typed.ties.constant
-            self.commonest[span] = block.typed.ties.largest
-            self.missing[span] = block.ranks.missing
-            if block.ranks.has_missing:
-                self.incomplete_rows |= block.ranks.incomplete_rows()
+            self.constant[span] = block.typed.constant
+            for rows, ranks, ties in zip(by_stratum, block.strata, block.typed.ties, strict=True):
+                self.commonest[span] += ties.largest
+                self.missing[span] += ranks.missing
+                if ranks.has_missing:
+                    self.incomplete_rows[rows] |= ranks.incomplete_rows()
             if any(self.declared[span]):  # an inferred type models all ties that matter
                 self.ignored_bias[span] = block.typed.ignored_bias()
             if keep_ties:
@@ -97,9 +106,9 @@ class Blocks:
         return self._typed[index] if self.keeps_ties else self.block(index).typed
 
 
-def _even_width(p: int, column_bytes: int, memory: float) -> int:
+def _even_width(p: int, column_bytes: int, strata: int, memory: float) -> int:
     """The width of the fewest equal blocks that `memory` allows."""
-    for_the_tile = math.sqrt(memory / 2 / _BYTES_A_PAIR)
+    for_the_tile = math.sqrt(memory / 2 / (_BYTES_A_PAIR + _BYTES_A_PORTION * (strata - 1)))
     for_the_ranks = memory / 2 / _BLOCKS_AT_ONCE / column_bytes
     widest = max(int(min(_WIDEST, for_the_tile, for_the_ranks)), _NARROWEST)
     return math.ceil(p / math.ceil(p / widest))
@@ -115,20 +124,39 @@ class Tile:
 def compute_tile(x: Block, y: Block | None, inverter: Inverter) -> Tile:
     """The tile of x with y, or with itself."""
     y = y or x
-    return invert_tile(x.typed, y.typed, _tau(x, y), inverter)
+    return invert_tile(x.typed, y.typed, tau_of(x, y), inverter)
 
 
-def _tau(x: Block, y: Block) -> Floats:
-    tau = tau_block(x.ranks, y.ranks)
+def tau_of(x: Block, y: Block) -> Taus:
+    """τ = Σ wₛ τₛ; and over several strata, [row, column, stratum] the portions wₛ."""
+    strata = zip(x.strata, y.strata, x.design.weights_by_stratum, strict=True)
+    each = (tau_block(*stratum) for stratum in strata)
+    found = next(each) if len(x.strata) == 1 else _mean_over_strata(each)
     if y is x:
-        set_unit_diagonal(tau)
-    return tau
+        set_unit_diagonal(found.tau)
+    return found
 
 
-def invert_tile(x: Typed, y: Typed, tau: Floats, inverter: Inverter) -> Tile:
-    r, routes, width = tau.copy(), tally(), tau.shape[1]
-    r[x.ties.constant] = r[:, y.ties.constant] = np.nan
+def _mean_over_strata(each: Iterator[Taus]) -> Taus:
+    total, weights = np.zeros(()), []
+    for tau, weight in each:
+        total = total + np.where(weight > 0, tau, 0.0) * weight
+        weights.append(np.atleast_2d(weight))
+    stacked = np.stack(np.broadcast_arrays(*weights), axis=2)
+    whole = stacked.sum(axis=2, keepdims=True)
+    mean = np.divide(
+        total, whole[..., 0], out=np.full(total.shape, np.nan), where=whole[..., 0] > 0
+    )
+    portions = stacked / np.maximum(whole, 1)
+    return Taus(mean, np.broadcast_to(portions, (*mean.shape, len(weights))))
+
+
+def invert_tile(x: Typed, y: Typed, taus: Taus, inverter: Inverter) -> Tile:
+    r, routes, width = taus.tau.copy(), tally(), taus.tau.shape[1]
+    r[x.constant] = r[:, y.constant] = np.nan
     for pairs, i, j in pairs_by_case(x, y):
+        if len(x.ties) > 1:
+            pairs = over_strata(pairs, taus.weight[i, j], x, y, i, j)
         entries = i * width + j
         found, route = inverter(pairs, r.take(entries), shared=True)
         r.put(entries, found)
@@ -138,7 +166,7 @@ def invert_tile(x: Typed, y: Typed, tau: Floats, inverter: Inverter) -> Tile:
         routes += tally(route, int(clipped))
     if y is x:
         set_unit_diagonal(r)
-    return Tile(tau, r, routes)
+    return Tile(taus.tau, r, routes)
 
 
 def tile_places(x: Any, y: Any) -> list[Place]:
@@ -179,5 +207,5 @@ def tau_matrix(x: Blocks, y: Blocks) -> Floats:
     """The whole of τ, for those who need no r."""
     tau = np.empty((len(x.columns), len(y.columns)))
     for a, b in track(tile_places(x, y), "tiles"):
-        write_tile(tau, x, y, (a, b), _tau(x.block(a), y.block(b)))
+        write_tile(tau, x, y, (a, b), tau_of(x.block(a), y.block(b)).tau)
     return tau

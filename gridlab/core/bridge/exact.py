@@ -10,7 +10,13 @@ from gridlab.base.arrays import Floats
 from gridlab.base.jit.compiled import kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.panels import LAST_THETA, ORDER, fit_panel, rise, solve_panel
-from gridlab.core.bridge.sides import Side, in_latent_edges, in_shares, reach_of, variable_of
+from gridlab.core.bridge.sides import (
+    Side,
+    in_latent_edges,
+    in_shares,
+    portions_of,
+    reach_of,
+)
 from gridlab.core.bridge.slope import slope
 from gridlab.core.bridge.variables import Pairs
 
@@ -42,7 +48,7 @@ def reach(pairs: Pairs, sign: Floats | float) -> Floats:
 
     def run(part: slice) -> None:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
-        _reaches(*sides, signs[part], result[part])
+        _reaches(*sides, portions_of(pairs, part), signs[part], result[part])
 
     parallel_map(run, chunks(len(pairs), _REACHES_A_TASK))
     return result
@@ -63,7 +69,7 @@ def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -
     panel, scratch = np.zeros((2, 3, ORDER + 1))
     in_edges = (edges[:3], *x), (edges[3:], *y)
     by_share = (shares[:3], *x), (shares[3:], *y)
-    _solve(*in_edges, np.array([[tau]]), found, panel, scratch, *by_share, r_max)
+    _solve(*in_edges, np.ones((1, 1)), np.array([[tau]]), found, panel, scratch, *by_share, r_max)
     return float(found[0, 0])
 
 
@@ -80,42 +86,54 @@ def _over_pairs(
         panel = np.zeros((3, ORDER + 1))
         more = () if r_max is None else (in_shares(x, i), in_shares(y, j), r_max)
         sides = in_latent_edges(x, i), in_latent_edges(y, j)
-        compute(*sides, values[part], result[part], panel, scratch, *more)
+        compute(*sides, portions_of(pairs, part), values[part], result[part], panel, scratch, *more)
 
-    corners = max(x.most_cuts, 1) * max(y.most_cuts, 1)
+    corners = max(x.most_cuts, 1) * max(y.most_cuts, 1) * x.strata
     work = corners + math.prod(values.shape[1:]) // _QUERIES_LIKE_A_PAIR
     parallel_map(run, chunks(len(pairs), _PAIRS_A_TASK // work))
     return result
 
 
 @kernel
-def _reaches(first: Side, second: Side, sign: Floats, out: Floats) -> None:
+def _reaches(first: Side, second: Side, portions: Floats, sign: Floats, out: Floats) -> None:
     for pair in range(len(sign)):
-        out[pair] = reach_of(variable_of(first, pair), variable_of(second, pair), sign[pair])
+        out[pair] = reach_of(first, second, pair, portions[pair], sign[pair])
 
 
 @kernel
 def _derivative(
-    first: Side, second: Side, r: Floats, out: Floats, panel: Floats, scratch: Floats
+    first: Side,
+    second: Side,
+    portions: Floats,
+    r: Floats,
+    out: Floats,
+    panel: Floats,
+    scratch: Floats,
 ) -> None:
     for pair in range(len(r)):
-        x, y = variable_of(first, pair), variable_of(second, pair)
-        out[pair] = slope(x, y, r[pair], math.sqrt((1 - r[pair]) * (1 + r[pair])), scratch)
+        both = first, second, pair, portions[pair]
+        out[pair] = slope(both, r[pair], math.sqrt((1 - r[pair]) * (1 + r[pair])), scratch)
 
 
 @kernel
 def _forward(
-    first: Side, second: Side, r: Floats, out: Floats, panel: Floats, scratch: Floats
+    first: Side,
+    second: Side,
+    portions: Floats,
+    r: Floats,
+    out: Floats,
+    panel: Floats,
+    scratch: Floats,
 ) -> None:
     for pair in range(len(r)):
         if r[pair] == 0 or math.isnan(r[pair]):
             out[pair] = r[pair]
             continue
-        x, y = variable_of(first, pair), variable_of(second, pair)
+        both = first, second, pair, portions[pair]
         sign, theta = math.copysign(1.0, r[pair]), min(math.asin(abs(r[pair])), LAST_THETA)
         start = height = 0.0
         while start < theta:
-            width = fit_panel(x, y, sign, start, height, panel, scratch)
+            width = fit_panel(both, sign, start, height, panel, scratch)
             risen, _ = rise(panel, min(2 * (theta - start) / width - 1, 1.0))
             height += max(risen, 0.0)
             start += width
@@ -126,6 +144,7 @@ def _forward(
 def _solve(
     first: Side,
     second: Side,
+    portions: Floats,
     tau: Floats,
     out: Floats,
     panel: Floats,
@@ -137,11 +156,12 @@ def _solve(
     theta_max = min(math.asin(r_max), LAST_THETA)
     count = tau.shape[1]
     for pair in range(len(tau)):
-        x, y = variable_of(first, pair), variable_of(second, pair)
+        own = portions[pair]
+        both = first, second, pair, own
         for k in range(count):
             out[pair, k] = tau[pair, k]  # right for 0 and NaN; all else is overwritten
         for sign in (1.0, -1.0):
-            end = reach_of(variable_of(x_shares, pair), variable_of(y_shares, pair), sign)
+            end = reach_of(x_shares, y_shares, pair, own, sign)
             limit = end - AT_REACH
             start = width = height = whole_rise = 0.0
             for step in range(count):  # away from 0, so that each panel is fitted once
@@ -151,7 +171,7 @@ def _solve(
                     continue
                 while height + whole_rise < target < limit and start + width < theta_max:
                     start, height = start + width, height + whole_rise
-                    width = fit_panel(x, y, sign, start, height, panel, scratch)
+                    width = fit_panel(both, sign, start, height, panel, scratch)
                     whole_rise = max(rise(panel, 1.0)[0], 0.0)
                 if target >= limit or target > height + whole_rise:
                     out[pair, k] = sign * r_max

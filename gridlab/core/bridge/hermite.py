@@ -22,7 +22,6 @@ from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.sides import (
     Side,
     Variable,
-    in_latent_edges,
     jump_span,
     stretch_change,
     variable_of,
@@ -38,7 +37,7 @@ _FAR = 40.0  # stands in for an infinite edge: φ is 0 there in double precision
 class Expansions(NamedTuple):
     """Block g of a variable has 4(g + 1) vectors: √2 α[k − b, b] for k = 8g + 1, …, 8g + 8."""
 
-    terms: Floats  # [variable, term]
+    terms: Floats  # [variable, term], with a row for each of a variable's strata
     tails: Floats  # [variable, block]: the root of Σ α² beyond that block
 
 
@@ -54,13 +53,14 @@ def block_start(block: int) -> int:
 
 def expand(variables: Variables, which: Ints, order: int) -> Expansions:
     """Expand some of the variables, up to a + b = `order`, a multiple of 8."""
+    which = (which[:, None] * variables.strata + np.arange(variables.strata)).ravel()
     terms = aligned_zeros(len(which) * term_count(order), float).reshape(-1, term_count(order))
     tails = np.empty((len(which), order // BLOCK))
 
     def run(part: slice) -> None:
         rows = np.zeros((3, order + 2 * BLOCK))
         jumps, integrals = np.empty((2, order // 2, order + 2 * BLOCK))
-        side = in_latent_edges(variables, which[part])
+        side = variables.edges, variables.smooth, variables.starts, which[part]
         scratch = rows, jumps, integrals
         _expand(side, variables.shares, _roots(order), *scratch, terms[part], tails[part])
 
@@ -90,7 +90,7 @@ def _expand(
     order, root, inverse_root = BLOCK * tails.shape[1], roots[0], roots[1]
     _, _, starts, index = side
     for v in range(len(terms)):
-        edges, smooth = variable_of(side, v)
+        edges, smooth = variable_of(side, v, 0)
         _sum_over_edges((edges, smooth), roots, rows, jumps, integrals)
         # Parseval: Σ α² is the chance that two rows differ.
         tail, first = 1.0, starts[index[v]]

@@ -11,8 +11,7 @@ from numpy.polynomial import chebyshev
 
 from gridlab.base.arrays import Floats
 from gridlab.base.jit.compiled import helper
-from gridlab.core.bridge.sides import Variable
-from gridlab.core.bridge.slope import slope
+from gridlab.core.bridge.slope import Pair, slope
 
 ORDER = 16
 LAST_THETA = math.pi / 2 - 1e-14  # panels shrink towards π/2 and never arrive
@@ -36,13 +35,7 @@ _LAST_STEP, _LAST_BRACKET = 1e-8, 1e-13  # Newton's step squares the error; bise
 
 @helper
 def fit_panel(
-    x: Variable,
-    y: Variable,
-    sign: float,
-    start: float,
-    height: float,
-    panel: Floats,
-    scratch: Floats,
+    pair: Pair, sign: float, start: float, height: float, panel: Floats, scratch: Floats
 ) -> float:
     """Fit the panel that begins at θ = `start`, where |F| = `height`; return its width."""
     width = min(_WIDEST, _SHARE_OF_THE_REST * (math.pi / 2 - start))
@@ -50,7 +43,7 @@ def fit_panel(
         for k in range(ORDER):
             theta = start + width * (_POINTS[k] + 1) / 2
             root = math.cos(theta)
-            in_theta = slope(x, y, sign * math.sin(theta), root, scratch) * root
+            in_theta = slope(pair, sign * math.sin(theta), root, scratch) * root
             panel[SAMPLES, k] = in_theta * width / 2
         _transform(_TO_SLOPE, panel[SAMPLES], panel[SLOPE])
         tail = abs(panel[SLOPE, ORDER - 1]) + abs(panel[SLOPE, ORDER - 2])

@@ -2,21 +2,24 @@
 
 By Mehler's expansion F(r) = Σ α[a, b] β[a, b] r^(a + b), where α and β are the variables' Hermite
 coefficients. Cut after order K, it is off by at most |r|^(K + 1) √(tailₓ · tailᵧ). As F increases,
-a root is *certified* to `tol` if, with that bound, F(r − tol) < τ < F(r + tol).
+a root is *certified* to `tol` if, with that bound, F(r − tol) < τ < F(r + tol). Over
+strata the coefficients add, and so do the bounds.
 """
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.jit.cache import compile_aside
-from gridlab.base.jit.compiled import helper, kernel
+from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.jit.simd import load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.exact import AT_REACH
 from gridlab.core.bridge.hermite import BLOCK, Expansions, block_start, expand, term_count
-from gridlab.core.bridge.sides import Side, in_shares, reach_of, variable_of
+from gridlab.core.bridge.sides import Side, in_shares, portions_of, reach_of
 from gridlab.core.bridge.variables import Pairs
 
 ORDERS = (32, 128, 512)  # each stage expands only the variables of the pairs still open
@@ -24,6 +27,7 @@ OPEN, OUT_OF_REACH = 0, -1  # in place of an order
 
 _SUM_ROUNDING = 1e-14  # some 45 roundings of a sum whose terms add up to at most 1
 _TERMS_AT_ONCE = 2_000_000  # 16 MB of expansions on each side
+_FEWEST_AT_ONCE = 2  # variables; if many strata leave room for fewer, the solver takes over
 _PAIRS_A_TASK = 20_000  # a few milliseconds at the first order; the work grows as its square
 _MANY_CORNERS = 64  # with fewer, the solver is quicker than the last stage
 _FURTHEST_START = 0.9  # of Newton's method, where few terms still give a rising series
@@ -36,8 +40,12 @@ def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
     for highest in ORDERS[1:]:
         if not (left := (order == OPEN).nonzero()[0]).size:
             break
+        if _variables_at_once(pairs, highest) < _FEWEST_AT_ONCE:
+            break
         if highest == ORDERS[-1]:
-            x_edges, y_edges = np.diff(pairs.x.starts), np.diff(pairs.y.starts)
+            x_edges, y_edges = (
+                np.diff(v.starts[:: v.strata]) / v.strata for v in (pairs.x, pairs.y)
+            )
             left = left[x_edges[pairs.i[left]] * y_edges[pairs.j[left]] >= _MANY_CORNERS]
         r[left], order[left] = invert_to_order(pairs[left], tau[left], tol, highest)
     return r, order
@@ -45,11 +53,8 @@ def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
 
 def invert_to_order(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[Floats, Ints]:
     """One stage of `invert`. The r of an open pair is the root of the series as far as it went."""
-    most_variables = _TERMS_AT_ONCE // term_count(highest)
-    if min(len(pairs), max(len(pairs.x), len(pairs.y))) <= most_variables:
-        return _invert_batch(pairs, tau, tol, highest)
     r, order = np.empty(len(tau)), np.empty(len(tau), np.int16)
-    for batch in _batches(pairs, most_variables):
+    for batch in _batches(pairs, highest):
         r[batch], order[batch] = _invert_batch(pairs[batch], tau[batch], tol, highest)
     return r, order
 
@@ -61,14 +66,25 @@ def prepare() -> None:
 
 def coefficients_of(pairs: Pairs, order: int) -> Floats:
     """For each pair, the coefficients of r¹ to r^order in F."""
-    x, y, i, j = _expanded(pairs, order)
     found = np.empty((len(pairs), order))
-    _multiply(x.terms, y.terms, i, j, found)
+    for batch in _batches(pairs, order):
+        some = pairs[batch]
+        x, y, i, j = _expanded(some, order)
+        own = np.empty((len(some), order))
+        _multiply(x.terms, y.terms, i, j, portions_of(some, slice(None)), own)
+        found[batch] = own
     return found
 
 
-def _batches(pairs: Pairs, most_variables: int) -> list[Ints]:
+def _variables_at_once(pairs: Pairs, order: int) -> int:
+    return max(_TERMS_AT_ONCE // (term_count(order) * pairs.x.strata), 1)
+
+
+def _batches(pairs: Pairs, order: int) -> Sequence[Ints | slice]:
     """Groups of pairs whose expansions fit in memory together."""
+    most_variables = _variables_at_once(pairs, order)
+    if min(len(pairs), max(len(pairs.x), len(pairs.y))) <= most_variables:
+        return [slice(None)]
     _, i = np.unique(pairs.i, return_inverse=True)
     _, j = np.unique(pairs.j, return_inverse=True)
     groups = i // most_variables * len(pairs.y) + j // most_variables
@@ -108,10 +124,12 @@ def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[
     def run(part: slice) -> None:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
         expansions = x.terms, x.tails, y.terms, y.tails
-        work = np.empty(highest)
-        _invert(*expansions, i[part], j[part], *sides, tau[part], tol, work, r[part], order[part])
+        queries = i[part], j[part], sides[0], sides[1], portions_of(pairs, part), tau[part]
+        arguments: Any = *expansions, *queries, tol, np.empty(highest), r[part], order[part]
+        _invert(*arguments)
 
-    parallel_map(run, chunks(len(tau), _PAIRS_A_TASK * ORDERS[0] ** 2 // highest**2))
+    work = pairs.x.strata * (highest // ORDERS[0]) ** 2
+    parallel_map(run, chunks(len(tau), _PAIRS_A_TASK // work))
     return r, order
 
 
@@ -125,6 +143,7 @@ def _invert(
     j: Ints,
     x_shares: Side,
     y_shares: Side,
+    all_portions: Floats,
     tau: Floats,
     tol: float,
     coefficients: Floats,
@@ -132,22 +151,23 @@ def _invert(
     orders: Ints,
 ) -> None:
     for pair in range(len(tau)):
-        x_terms, x_tails = all_x_terms[i[pair]], all_x_tails[i[pair]]
-        y_terms, y_tails = all_y_terms[j[pair]], all_y_tails[j[pair]]
+        portions = all_portions[pair]
+        x, y = _rows_of(i[pair], len(portions)), _rows_of(j[pair], len(portions))
+        x_terms, x_tails = all_x_terms[x], all_x_tails[x]
+        y_terms, y_tails = all_y_terms[y], all_y_tails[y]
         target, sign = tau[pair], math.copysign(1.0, tau[pair])
-        slope, order = x_terms[0] * y_terms[0], OPEN
+        slope, order = _over_strata(x_terms, y_terms, portions, 0), OPEN
         r = min(max(target / slope, -_FURTHEST_START), _FURTHEST_START)
-        reach = reach_of(variable_of(x_shares, pair), variable_of(y_shares, pair), sign)
-        if abs(target) >= reach - AT_REACH:
+        if abs(target) >= reach_of(x_shares, y_shares, pair, portions, sign) - AT_REACH:
             order = OUT_OF_REACH
-        blocks = 0
-        while order == OPEN and blocks < len(x_tails):
+        blocks, all_blocks = 0, x_tails.shape[1]
+        while order == OPEN and blocks < all_blocks:
             # Add as many blocks as the present estimate seems to need, but at most double them.
-            r_to_the_8th, most = (r * r) ** 4, min(2 * blocks + 2, len(x_tails))
+            r_to_the_8th, most = (r * r) ** 4, min(2 * blocks + 2, all_blocks)
             power = abs(r) * r_to_the_8th**blocks
             while True:
-                _multiply_block(x_terms, y_terms, blocks, coefficients)
-                tail = x_tails[blocks] * y_tails[blocks]
+                _multiply_block(x_terms, y_terms, portions, blocks, coefficients)
+                tail = _over_strata(x_tails, y_tails, portions, blocks)
                 power, blocks = power * r_to_the_8th, blocks + 1
                 if blocks == most or power * tail < 0.5 * tol * slope:
                     break
@@ -158,20 +178,44 @@ def _invert(
 
 
 @kernel
-def _multiply(x_terms: Floats, y_terms: Floats, i: Ints, j: Ints, found: Floats) -> None:
+def _multiply(
+    x_terms: Floats, y_terms: Floats, i: Ints, j: Ints, all_portions: Floats, found: Floats
+) -> None:
     for pair in range(len(found)):
+        portions = all_portions[pair]
+        x, y = _rows_of(i[pair], len(portions)), _rows_of(j[pair], len(portions))
         for block in range(found.shape[1] // BLOCK):
-            _multiply_block(x_terms[i[pair]], y_terms[j[pair]], block, found[pair])
+            _multiply_block(x_terms[x], y_terms[y], portions, block, found[pair])
 
 
 @helper
-def _multiply_block(x_terms: Floats, y_terms: Floats, block: int, coefficients: Floats) -> None:
+def _multiply_block(
+    x_terms: Floats, y_terms: Floats, portions: Floats, block: int, coefficients: Floats
+) -> None:
     """Eight coefficients of F, summed in the same order whatever the tile or the thread."""
-    even = odd = splat(0.0)
-    for k in range(block_start(block), block_start(block + 1), 2 * BLOCK):
-        even = multiply_add(load(x_terms, k), load(y_terms, k), even)
-        odd = multiply_add(load(x_terms, k + BLOCK), load(y_terms, k + BLOCK), odd)
-    store(coefficients, BLOCK * block, even + odd)
+    total = splat(0.0)
+    for stratum in range(len(portions)):
+        if portions[stratum]:
+            x, y = x_terms[stratum], y_terms[stratum]
+            even = odd = splat(0.0)
+            for k in range(block_start(block), block_start(block + 1), 2 * BLOCK):
+                even = multiply_add(load(x, k), load(y, k), even)
+                odd = multiply_add(load(x, k + BLOCK), load(y, k + BLOCK), odd)
+            total = multiply_add(even + odd, portions[stratum], total)
+    store(coefficients, BLOCK * block, total)
+
+
+@inlined
+def _rows_of(variable: int, strata: int) -> slice:
+    return slice(variable * strata, (variable + 1) * strata)
+
+
+@inlined
+def _over_strata(x: Floats, y: Floats, portions: Floats, place: int) -> float:
+    result = 0.0
+    for stratum in range(len(portions)):
+        result += portions[stratum] * x[stratum, place] * y[stratum, place]
+    return result
 
 
 @helper

@@ -1,26 +1,33 @@
 """One side of a list of pairs, as kernels take it; and the range of a pair's τ."""
 
+import numpy as np
+
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined
-from gridlab.core.bridge.variables import Variables
+from gridlab.core.bridge.variables import Pairs, Variables
 
-# Edges (latent, or as shares), where stretches begin, `Variables.starts`, and each pair's variable.
+# Edges (latent, or as shares), where stretches begin, `Variables.starts`, and where in those each
+# pair's variable has its first stratum.
 Side = tuple[Floats, Bools, Ints, Ints]
 Variable = tuple[Floats, Bools]
 
 
 def in_shares(variables: Variables, index: Ints) -> Side:
-    return variables.shares, variables.smooth, variables.starts, index
+    return variables.shares, variables.smooth, variables.starts, index * variables.strata
 
 
 def in_latent_edges(variables: Variables, index: Ints) -> Side:
-    return variables.edges, variables.smooth, variables.starts, index
+    return variables.edges, variables.smooth, variables.starts, index * variables.strata
+
+
+def portions_of(pairs: Pairs, part: slice) -> Floats:
+    return np.ones((len(pairs.i[part]), 1)) if pairs.portions is None else pairs.portions[part]
 
 
 @inlined
-def variable_of(side: Side, pair: int) -> Variable:
+def variable_of(side: Side, pair: int, stratum: int) -> Variable:
     edges, smooth, starts, index = side
-    start, stop = starts[index[pair]], starts[index[pair] + 1]
+    start, stop = starts[index[pair] + stratum], starts[index[pair] + stratum + 1]
     return edges[start:stop], smooth[start:stop]
 
 
@@ -37,7 +44,16 @@ def stretch_change(smooth: Bools, k: int) -> int:
 
 
 @helper
-def reach_of(x: Variable, y: Variable, sign: float) -> float:
+def reach_of(x: Side, y: Side, pair: int, portions: Floats, sign: float) -> float:
+    result = 0.0
+    for s in range(len(portions)):
+        if portions[s]:
+            result += portions[s] * _reach(variable_of(x, pair, s), variable_of(y, pair, s), sign)
+    return result
+
+
+@inlined
+def _reach(x: Variable, y: Variable, sign: float) -> float:
     """At r = ±1 any two rows agree in order unless tied: 1 − P(tied in x or in y). In shares."""
     (x_shares, x_smooth), (y_shares, y_smooth) = x, y
     result, last = 1.0, len(y_shares) - 2

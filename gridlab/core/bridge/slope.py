@@ -9,7 +9,10 @@ import math
 from gridlab.base.arrays import Bools, Floats
 from gridlab.base.jit.compiled import helper, inlined
 from gridlab.core.bridge.normal import cdf2, pdf2
-from gridlab.core.bridge.sides import Variable, jump_span, stretch_change
+from gridlab.core.bridge.sides import Side, Variable, jump_span, stretch_change, variable_of
+
+# Both sides of a list of pairs, in latent edges; one pair's number; and its strata's portions.
+Pair = tuple[Side, Side, int, Floats]
 
 _SQRT2 = math.sqrt(2)
 
@@ -85,11 +88,17 @@ def _is_no_end(smooth: Bools, k: int) -> bool:
 
 
 @helper
-def slope(x: Variable, y: Variable, r: float, root: float, scratch: Floats) -> float:
+def slope(pair: Pair, r: float, root: float, scratch: Floats) -> float:
     """dF/dr at r, given root = √(1 − r²) and one number of scratch space for each two edges."""
-    return (
-        _stretches_with_stretches(x, y, r, root)
-        + _stretches_with_jumps(x, y, r, root)
-        + _stretches_with_jumps(y, x, r, root)
-        + _jumps_with_jumps(x, y, r, root, scratch)
-    )
+    first, second, number, portions = pair
+    result = 0.0
+    for stratum in range(len(portions)):
+        if portions[stratum]:
+            x, y = variable_of(first, number, stratum), variable_of(second, number, stratum)
+            result += portions[stratum] * (
+                _stretches_with_stretches(x, y, r, root)
+                + _stretches_with_jumps(x, y, r, root)
+                + _stretches_with_jumps(y, x, r, root)
+                + _jumps_with_jumps(x, y, r, root, scratch)
+            )
+    return result

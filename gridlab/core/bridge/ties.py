@@ -5,9 +5,10 @@ A group of ties takes a *loss* from a. Ignoring it scales r down by about loss /
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -21,17 +22,72 @@ NEGLIGIBLE = 1e-7  # a tenth of the default `tol`; a group with less bias is lef
 
 
 class ColumnTies(NamedTuple):
-    floor: float  # how many values are tied at the minimum
-    ceiling: float
-    bias: float  # of all groups
-    floor_bias: float
-    ceiling_bias: float
+    """Of one column; or as arrays, of several."""
+
+    floor: Any  # how many values are tied at the minimum
+    ceiling: Any
+    bias: Any  # of all groups
+    floor_bias: Any
+    ceiling_bias: Any
 
     @property
-    def one_end_is_enough(self) -> bool:
+    def one_end_is_enough(self) -> Any:
         """Whether the only ties that matter are those at the fuller end."""
-        end_bias = self.floor_bias if self.floor > self.ceiling else self.ceiling_bias
-        return self.floor != self.ceiling and self.bias - end_bias <= MATTERS
+        by_floor = (self.floor > self.ceiling) & (self.bias - self.floor_bias <= MATTERS)
+        return by_floor | (self.ceiling > self.floor) & (self.bias - self.ceiling_bias <= MATTERS)
+
+    @classmethod
+    def over(cls, strata: Sequence["Ties"]) -> "ColumnTies":
+        """The mean over the strata in which each column varies, by their size."""
+        if len(strata) == 1:
+            return strata[0].totals
+        sizes = np.array([ties.observed * ~ties.constant for ties in strata])
+        sums = np.einsum("sc,stc->tc", sizes, np.array([ties.totals for ties in strata]))
+        return cls(*sums / np.maximum(sizes.sum(axis=0), 1))
+
+    def each(self) -> list["ColumnTies"]:
+        return list(map(ColumnTies, *(values.tolist() for values in self)))
+
+
+class Weighed(NamedTuple):
+    """`Ties` by weight in place of count."""
+
+    observed: Ints
+    below: Ints
+    size: Ints
+    at_minimum: Ints  # of each column
+    squares: Floats  # of the weights of each column's values
+    # Above 1 if a column's extreme ranks have the heavier weights, so that τ varies more than the
+    # weights alone would make it: Σ w²a² / (Σ w² · Σ w a²), for centred ranks a and Σ w = 1.
+    leverage: Floats
+
+    @classmethod
+    def of(cls, ranks: Ranks, groups: Ints, weights: Ints) -> Self:
+        """`groups` are the levels that count as ties."""
+        sizes, firsts = ranks.observed_sums(weights), ranks.level_starts[:-1]
+        squares = np.maximum(ranks.observed_sums(weights.astype(float) ** 2), 0)
+        below, above = ranks.below_and_above(sizes)
+        observed, spread = (
+            np.maximum(np.add.reduceat(sizes, firsts), 1),
+            (1.0 * (below - above)) ** 2,
+        )
+        all_squares, once, twice = np.add.reduceat(
+            [squares, sizes * spread, squares * spread], firsts, 1
+        )
+        leverage = np.divide(
+            observed * twice, all_squares * once, out=np.ones(len(once)), where=once > 0
+        )
+        at_minimum = np.maximum(sizes[firsts], 1)
+        return cls(observed, below[groups], sizes[groups], at_minimum, all_squares, leverage)
+
+
+class Edges(NamedTuple):
+    """Columns as segments of their order. Column c has the edges starts[c]:starts[c + 1]."""
+
+    counts: Ints  # of the values up to each edge
+    weights: Ints  # of those values
+    starts: Ints
+    smooth: Bools  # for each edge, whether a run of values that are no level begins there
 
 
 @dataclass(frozen=True)
@@ -42,16 +98,19 @@ class Ties:
     column: Ints  # of each group
     below: Ints  # how many values of its column are smaller
     size: Ints
+    weighed: Weighed | None = None  # if the rows have weights
 
     @classmethod
-    def of(cls, ranks: Ranks, every_level: Bools) -> Self:
+    def of(cls, ranks: Ranks, every_level: Bools, weights: Ints | None = None) -> Self:
         """`every_level` marks the columns in which a single value is a group too."""
         sizes, observed = ranks.observed_sizes(), ranks.n - ranks.missing
         least = np.where(every_level, 1, 2).repeat(ranks.levels) if any(every_level) else 2
         levels = (sizes >= least).nonzero()[0]
         column = ranks.level_starts.searchsorted(levels, "right") - 1
         up_to_and_in = ranks.bounds[levels] + (ranks.n - ranks.listed)[column]
-        return cls(np.maximum(observed, 1), column, up_to_and_in - sizes[levels], sizes[levels])
+        weighed = None if weights is None else Weighed.of(ranks, levels, weights)
+        below = up_to_and_in - sizes[levels]
+        return cls(np.maximum(observed, 1), column, below, sizes[levels], weighed)
 
     @cached_property
     def above(self) -> Ints:
@@ -68,12 +127,11 @@ class Ties:
         return loss / what_is_left[self.column]
 
     @cached_property
-    def by_column(self) -> list[ColumnTies]:
+    def totals(self) -> ColumnTies:
         is_floor, is_ceiling = self.below == 0, self.above == 0
         sizes = self.size * is_floor, self.size * is_ceiling
         biases = self.bias, self.bias * is_floor, self.bias * is_ceiling
-        totals = [self._total(by_group).tolist() for by_group in (*sizes, *biases)]
-        return list(map(ColumnTies, *totals))
+        return ColumnTies(*(self._total(by_group) for by_group in (*sizes, *biases)))
 
     @cached_property
     def largest(self) -> Ints:
@@ -87,9 +145,20 @@ class Ties:
         """Whether each column has fewer than two distinct values."""
         return self.largest == self.observed
 
+    @property
+    def effective_rows(self) -> Floats | Ints:
+        """Of each column: its values, or as many of equal weight as they are worth."""
+        if self.weighed:
+            return np.square(self.weighed.observed, dtype=float) / np.maximum(
+                self.weighed.squares, 1
+            )
+        return self.observed
+
     @cached_property
     def share_at_minimum(self) -> Floats:
-        return np.array([max(ties.floor, 1) for ties in self.by_column]) / self.observed
+        if self.weighed:
+            return self.weighed.at_minimum / self.weighed.observed
+        return np.maximum(self.totals.floor, 1) / self.observed
 
     def _total(self, values: Floats | Ints) -> Floats | Ints:
         """A sum over the groups of each column."""
@@ -100,21 +169,30 @@ class Ties:
 
         A column with only a ceiling that matters is the mirror image of a truncated one.
         """
-        one_end = np.array([ties.one_end_is_enough for ties in self.by_column])
-        floor_is_fuller = np.array([ties.floor > ties.ceiling for ties in self.by_column])
+        one_end = self.totals.one_end_is_enough
+        floor_is_fuller = self.totals.floor > self.totals.ceiling
         is_fuller_end = np.where(floor_is_fuller[self.column], self.below, self.above) == 0
         is_level = np.where(one_end[self.column], is_fuller_end, self.bias > NEGLIGIBLE)
-        counts, starts, smooth = self.edges(which, is_level | every_level[self.column])
-        return Variables("O", counts / self.observed[which].repeat(np.diff(starts)), starts, smooth)
+        _, weights, starts, smooth = self.edges(which, is_level | every_level[self.column])
+        totals = (self.weighed or self).observed[which]
+        return Variables("O", weights / totals.repeat(np.diff(starts)), starts, smooth)
 
-    def edges(self, which: Ints, is_level: Bools) -> tuple[Ints, Ints, Bools]:
-        """The arrays of `Variables`, with counts for shares, if these groups are the levels."""
+    def edges(self, which: Ints, is_level: Bools) -> Edges:
+        """Of the columns `which`, if these groups are the levels."""
         is_level = is_level & np.isin(self.column, which)
+
+        def bounds(ties: Ties | Weighed) -> Ints:
+            below, size = ties.below[is_level], ties.size[is_level]
+            return np.concatenate([below, ties.observed[which], 0 * which, below + size])
+
         # Each count is offset by its column, so that one sort orders them all.
-        stride = int(self.observed.max()) + 1
-        levels = (stride * self.column + self.below)[is_level]
-        firsts, lasts = stride * which, stride * which + self.observed[which]
-        edges = np.unique(np.concatenate([firsts, levels, levels + self.size[is_level], lasts]))
-        smooth = np.ones(len(edges), bool)
-        smooth[np.searchsorted(edges, np.concatenate([levels, lasts]))] = False
-        return edges % stride, np.append(np.searchsorted(edges, firsts), len(edges)), smooth
+        stride, owners = int(self.observed.max()) + 1, self.column[is_level]
+        places = bounds(self) + stride * np.concatenate([owners, which, which, owners])
+        edges, source = np.unique(places, return_index=True)
+        # Of equal bounds the first is the source, and a level's start or a column's end is first.
+        smooth = source >= len(owners) + len(which)
+        starts = np.append(np.searchsorted(edges, stride * which), len(edges))
+        counts = edges % stride
+        return Edges(
+            counts, bounds(self.weighed)[source] if self.weighed else counts, starts, smooth
+        )

@@ -8,10 +8,13 @@ constant (a *level*) or continuous (a *stretch*, drawn as ~). As cumulative shar
 
 and Φ⁻¹ takes them to the latent scale. Each inner edge is a *jump*, which spans the levels that
 meet there.
+
+Where rows are compared only within strata, a variable has its own edges in each, and a pair's
+bridge function is the sum Σ wₛ Fₛ(r) over the strata's *portions* wₛ.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -70,12 +73,16 @@ def check_shares(name: str, shares: ArrayLike) -> Floats:
 
 @dataclass(frozen=True)
 class Variables:
-    """Variables of one kind. Variable v has the edges `shares[starts[v]:starts[v + 1]]`."""
+    """Variables of one kind.
+
+    In stratum s, variable v has the edges `shares[starts[k]:starts[k + 1]]`, for k = v·strata + s.
+    """
 
     kind: str
     shares: Floats
     starts: Ints
     smooth: Bools  # for each edge, whether a stretch begins there
+    strata: int = 1
 
     @classmethod
     def of(cls, kind: str, pi0: ArrayLike) -> Self:
@@ -91,8 +98,20 @@ class Variables:
         starts = np.arange(0, edges.size + 1, edges.shape[1])
         return cls(kind, edges.ravel(), starts, smooth.ravel())
 
+    @classmethod
+    def in_strata(cls, each: Sequence[Self]) -> Self:
+        """The same variables as each stratum sees them."""
+        if len(each) == 1:
+            return each[0]
+        lengths = np.array([np.diff(own.starts) for own in each])
+        owners = np.tile(np.arange(len(each[0])), len(each)).repeat(lengths.ravel())
+        by_owner = np.argsort(owners, kind="stable")
+        shares = np.concatenate([own.shares for own in each])[by_owner]
+        smooth = np.concatenate([own.smooth for own in each])[by_owner]
+        return cls(each[0].kind, shares, np.append(0, np.cumsum(lengths.T)), smooth, len(each))
+
     def __len__(self) -> int:
-        return len(self.starts) - 1
+        return (len(self.starts) - 1) // self.strata
 
     @cached_property
     def edges(self) -> Floats:
@@ -105,9 +124,10 @@ class Variables:
 
     @cached_property
     def constant(self) -> Bools:
-        """Whether one level holds the whole variable."""
+        """Whether one level holds the whole variable, in every stratum."""
         level_shares = (self.shares[1:] - self.shares[:-1]) * ~self.smooth[:-1]
-        return np.maximum.reduceat(level_shares, self.starts[:-1]) == 1
+        largest = np.maximum.reduceat(level_shares, self.starts[:-1])
+        return np.logical_and.reduce(largest.reshape(-1, self.strata) == 1, axis=1)
 
     @cached_property
     def hermite(self) -> tuple[Floats, Floats]:
@@ -133,6 +153,7 @@ class Pairs:
     y: Variables
     i: Ints
     j: Ints
+    portions: Floats | None = None  # [pair, stratum]; None for one stratum
 
     @classmethod
     def of(cls, case: str, pi0_x: ArrayLike, pi0_y: ArrayLike) -> Self:
@@ -158,14 +179,15 @@ class Pairs:
         return len(self.i)
 
     def __getitem__(self, which: slice | Ints | Bools) -> "Pairs":
-        return Pairs(self.x, self.y, self.i[which], self.j[which])
+        portions = None if self.portions is None else self.portions[which]
+        return Pairs(self.x, self.y, self.i[which], self.j[which], portions)
 
     def repeated(self, times: int) -> "Pairs":
-        return Pairs(self.x, self.y, np.repeat(self.i, times), np.repeat(self.j, times))
+        return self[np.arange(len(self)).repeat(times)]
 
     def in_usual_order(self) -> "Pairs":
         """The same pairs with x and y swapped if the case is spelt backwards."""
-        return self if self.case in CASES else Pairs(self.y, self.x, self.j, self.i)
+        return self if self.case in CASES else replace(self, x=self.y, y=self.x, i=self.j, j=self.i)
 
     @property
     def case(self) -> str:

@@ -1,5 +1,6 @@
 """What the ties of two columns, on the rows that they share, allow τ to do."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -29,9 +30,10 @@ class Places(NamedTuple):
     below: Ints  # how many values of the column are smaller; all of them, if this one is missing
     starts: Ints
     empty: Bools  # of each column
+    weights: Ints | None = None  # of those rows
 
     @classmethod
-    def of(cls, ranks: Ranks, ties: Ties, incomplete: Bools) -> Self:
+    def of(cls, ranks: Ranks, ties: Ties, incomplete: Bools, weights: Ints | None = None) -> Self:
         compact = np.min_scalar_type(ranks.n)
         numbers: Ints = (np.cumsum(incomplete) - incomplete).astype(compact)
         rows, below = [], []
@@ -43,35 +45,45 @@ class Places(NamedTuple):
             below.append(smaller[kept].astype(compact))
         starts = np.cumsum([0, *map(len, rows)])
         count, empty = int(incomplete.sum()), ranks.missing == ranks.n
-        return cls(count, np.concatenate(rows), np.concatenate(below), starts, empty)
+        weights = None if weights is None else weights[incomplete]
+        return cls(count, np.concatenate(rows), np.concatenate(below), starts, empty, weights)
 
 
 class Margins(NamedTuple):
     """Each column as *segments* of its order: a group of ties, or a run of distinct values."""
 
-    edges: Ints  # cumulative counts; column c has edges[starts[c]:starts[c + 1]]
+    edges: Ints  # cumulative weights, or counts; column c has edges[starts[c]:starts[c + 1]]
     starts: Ints
     distinct: Bools  # for each edge, whether a run of distinct values begins there
     segment: Ints  # [column, incomplete row]; −1 if missing
     gaps: Ints  # column c lacks the incomplete rows gaps[gap_starts[c]:gap_starts[c + 1]]
     gap_starts: Ints
+    weights: Ints  # of the incomplete rows
+    totals: Floats  # of each column: its number of values, their squared weights, its leverage
 
     @classmethod
     def of(cls, ties: Ties, places: Places | None) -> Self:
         """`places` is needed only if these columns, or those they meet, have missing values."""
         p = len(ties.observed)
-        edges, starts, distinct = ties.edges(np.arange(p), ties.size > 1)
+        counts, edges, starts, distinct = ties.edges(np.arange(p), ties.size > 1)
         segment = np.zeros((p, places.incomplete if places else 0), np.int32)
+        weights: Ints = np.ones(segment.shape[1], np.int64)
+        totals = np.ones((p, 3))
+        totals[:, 0] = totals[:, 1] = ties.observed
+        if ties.weighed:
+            totals[:, 1], totals[:, 2] = ties.weighed.squares, ties.weighed.leverage
         if places:
-            for column, own in enumerate(np.split(edges, starts[1:-1])):
+            weights = weights if places.weights is None else places.weights
+            for column, own in enumerate(np.split(counts, starts[1:-1])):
                 part = slice(places.starts[column], places.starts[column + 1])
                 found = np.searchsorted(own, places.below[part], "right") - 1
                 segment[column, places.rows[part]] = np.where(found == len(own) - 1, -1, found)
             segment[places.empty] = -1
-            edges[starts[1:][places.empty] - 1] = 0  # `Ties` credits an empty column with a value
+            totals[places.empty] = 0  # `Ties` credits an empty column with a value
         columns, gaps = np.nonzero(segment < 0)
         gap_starts = np.searchsorted(columns, np.arange(p + 1))
-        return cls(edges, starts, distinct, segment, np.ascontiguousarray(gaps), gap_starts)
+        gaps = np.ascontiguousarray(gaps)
+        return cls(edges, starts, distinct, segment, gaps, gap_starts, weights, totals)
 
 
 class Room(NamedTuple):
@@ -80,21 +92,31 @@ class Room(NamedTuple):
     n: Floats
     below: Floats  # how far τ can go below 0
     above: Floats
-    variance: Floats  # of τ under independence, exactly
+    variance: Floats  # of τ under independence; exact for a plain random sample
     untied: Floats  # the chance that two rows differ in x, times that for y
     cells: Floats  # of their contingency table
+    worth: Floats  # how many rows of a plain random sample would tell as much
+
+    def inflated(self, effect: Floats) -> "Room":
+        return self._replace(variance=self.variance * effect, worth=self.worth / effect)
 
 
-def room(x: Margins, y: Margins, i: Ints, j: Ints) -> Room:
-    found = np.empty((len(i), len(Room._fields)))
+def room(x: Sequence[Margins], y: Sequence[Margins], i: Ints, j: Ints) -> tuple[Room, Floats]:
+    """From each stratum's margins: the room of τ = Σ wₛ τₛ, and [pair, stratum] the weights wₛ."""
+    sums, weights = np.zeros((len(i), len(Room._fields))), np.zeros((len(x), len(i)))
 
     def run(part: slice) -> None:
-        x_space, y_space = (np.empty(np.diff(side.starts).max(), np.int64) for side in (x, y))
-        sides: Any = tuple(x), tuple(y)
-        _room(sides[0], sides[1], i[part], j[part], x_space, y_space, found[part])
+        for *margins, own in zip(x, y, weights, strict=True):
+            x_space, y_space = (np.empty(np.diff(side.starts).max(), np.int64) for side in margins)
+            sides: Any = tuple(margins[0]), tuple(margins[1])
+            _add_room(sides[0], sides[1], i[part], j[part], x_space, y_space, sums[part], own[part])
 
-    parallel_map(run, chunks(len(i), _PAIRS_A_TASK))
-    return Room(*found.T)
+    parallel_map(run, chunks(len(i), _PAIRS_A_TASK // len(x)))
+    n, below, above, variance, untied, cells, noise = sums.T
+    total = np.maximum(weights.sum(axis=0), 1)
+    scale, worth = (1 - 1 / np.maximum(n, 1)) / total, total**2 / np.maximum(noise, 1)
+    means = below * scale, above * scale, variance * scale**2, untied / total, cells / total
+    return Room(n, *means, worth), (weights / total).T
 
 
 def expected_room(pairs: Pairs, n: int) -> Room:
@@ -111,38 +133,68 @@ def expected_room(pairs: Pairs, n: int) -> Room:
     twos, threes, cells = untied(pairs.x, pairs.i) * untied(pairs.y, pairs.j)
     below, above = (bridge.reach(pairs, sign) * (1 - 1 / n) for sign in (-1, 1))
     variance = (4 * (n - 2) * threes / 9 + 2 * twos) * (n - 1) / n**3
-    return Room(np.full(len(pairs), n, float), below, above, variance, twos, cells)
+    rows = np.full(len(pairs), n, float)
+    return Room(rows, below, above, variance, twos, cells, rows)
 
 
 @kernel
-def _room(
-    x: Margins, y: Margins, i: Ints, j: Ints, x_space: Ints, y_space: Ints, found: Floats
+def _add_room(
+    x: Margins,
+    y: Margins,
+    i: Ints,
+    j: Ints,
+    x_space: Ints,
+    y_space: Ints,
+    sums: Floats,
+    weights: Floats,
 ) -> None:
+    """Add one stratum, by its weight. Weighted rows count as (Σ w)² / Σ w² equal ones (Kish)."""
     for pair in range(len(i)):
+        rows, squares, leverage = _shared_totals(x, i[pair], y, j[pair])
+        sums[pair, 0] += rows
+        if rows < 2:
+            continue
         x_shared = _on_shared_rows(x, i[pair], y, j[pair], x_space)
         y_shared = _on_shared_rows(y, j[pair], x, i[pair], y_space)
-        n = float(x_shared[0][-1])
-        x_levels, x_pairs, x_triples = _untied(x_shared)
-        y_levels, y_pairs, y_triples = _untied(y_shared)
+        weight = weights[pair] = float(x_shared[0][-1])
+        in_rows = weight / squares
+        n = weight * in_rows
+        x_levels, x_pairs, x_triples = _untied(x_shared, in_rows)
+        y_levels, y_pairs, y_triples = _untied(y_shared, in_rows)
         # Pairs of rows that differ in both, by inclusion and exclusion; sorting ties the most.
-        untied = x_pairs + y_pairs - n * (n - 1)
-        against = untied + _tied_in_both(x_shared, y_shared, True)
-        along = untied + _tied_in_both(x_shared, y_shared, False)
+        row_pairs = n * (n - 1)
+        untied = x_pairs + y_pairs - row_pairs
+        below = (untied + _tied_in_both(x_shared, y_shared, True, in_rows)) / row_pairs
+        above = (untied + _tied_in_both(x_shared, y_shared, False, in_rows)) / row_pairs
         # Kendall's variance of the score under independence, with ties in both columns.
-        variance = x_pairs * y_pairs / (2 * n * (n - 1))
-        if n > 2:
-            variance += x_triples * y_triples / (9 * n * (n - 1) * (n - 2))
-        below, above, both_differ = against / n**2, along / n**2, x_pairs * y_pairs / n**4
-        fields = n, below, above, 4 * variance / n**4, both_differ, x_levels * y_levels
+        variance = x_pairs * y_pairs / (2 * row_pairs)
+        if n >= 3:
+            variance += x_triples * y_triples / (9 * row_pairs * (n - 2))
+        # No τ in that range can vary more, however uneven the weights.
+        variance = min(4 * variance * leverage / row_pairs**2, below * above)
+        both_differ, cells = x_pairs * y_pairs / n**4, x_levels * y_levels
+        fields = below, above, weight * variance, both_differ, cells, weight * leverage / n
         for field in range(len(fields)):
-            found[pair, field] = fields[field]
+            sums[pair, 1 + field] += weight * fields[field]
+
+
+@inlined
+def _shared_totals(x: Margins, column: int, y: Margins, partner: int) -> tuple[float, float, float]:
+    """How many rows two columns share, their squared weights, and the leverage of both."""
+    _, _, _, segment, _, _, weights, x_totals = x
+    _, _, _, _, gaps, gap_starts, _, y_totals = y
+    rows, squares = x_totals[column, 0], x_totals[column, 1]
+    for row in gaps[gap_starts[partner] : gap_starts[partner + 1]]:
+        is_lost = segment[column, row] >= 0
+        rows, squares = rows - is_lost, squares - is_lost * float(weights[row]) ** 2
+    return rows, squares, x_totals[column, 2] * y_totals[partner, 2]
 
 
 @helper
 def _on_shared_rows(own: Margins, column: int, other: Margins, partner: int, space: Ints) -> Column:
     """A column's segments, less the rows that its partner lacks."""
-    edges, starts, distinct, segment, _, _ = own
-    _, _, _, _, all_gaps, gap_starts = other
+    edges, starts, distinct, segment, _, _, weights, _ = own
+    _, _, _, _, all_gaps, gap_starts, _, _ = other
     start, stop = starts[column], starts[column + 1]
     gaps = all_gaps[gap_starts[partner] : gap_starts[partner + 1]]
     if not len(gaps):
@@ -150,7 +202,7 @@ def _on_shared_rows(own: Margins, column: int, other: Margins, partner: int, spa
     for k in range(stop - start):
         space[k] = 0
     for row in gaps:
-        space[segment[column, row] + 1] += 1  # a row that both lack goes to place 0
+        space[segment[column, row] + 1] += weights[row]  # a row that both lack goes to place 0
     lost = space[0] = 0
     for k in range(1, stop - start):
         lost += space[k]
@@ -159,29 +211,30 @@ def _on_shared_rows(own: Margins, column: int, other: Margins, partner: int, spa
 
 
 @helper
-def _untied(column: Column) -> tuple[float, float, float]:
+def _untied(column: Column, in_rows: float) -> tuple[float, float, float]:
     """Its distinct values, and its ordered pairs and triples of rows that are not all equal."""
     edges, distinct = column
-    n, repeats, pairs, triples = float(edges[-1]), 0, 0, 0.0
+    n, repeats, pairs, triples = edges[-1] * in_rows, 0.0, 0.0, 0.0
     for k in range(len(edges) - 1):
-        size = 0 if distinct[k] else edges[k + 1] - edges[k]
-        repeats += max(size - 1, 0)
+        size = (0 if distinct[k] else edges[k + 1] - edges[k]) * in_rows
+        repeats += max(size - 1, 0.0)
         pairs += size * (size - 1)
-        triples += size * (size - 1) * (size - 2.0)
+        triples += size * (size - 1) * (size - 2)
     return n - repeats, n * (n - 1) - pairs, n * (n - 1) * (n - 2) - triples
 
 
 @inlined
-def _tied_in_both(x: Column, y: Column, reverse: bool) -> int:
+def _tied_in_both(x: Column, y: Column, reverse: bool, in_rows: float) -> float:
     """Ordered pairs of rows that are tied in both columns when both are sorted."""
     (x_edges, x_distinct), (y_edges, y_distinct) = x, y
-    n, last = x_edges[-1], len(y_edges) - 2
-    result = done = j = step = 0
-    while done < n:  # as in a merge; unsigned indices spare numba its check for negative ones
+    total, last, result = x_edges[-1], len(y_edges) - 2, 0.0
+    done = j = step = 0
+    while done < total:  # as in a merge; unsigned indices spare numba its check for negative ones
         k = np.uint64(last - step if reverse else step)
         x_end = x_edges[np.uint64(j + 1)]
-        y_end = n - y_edges[k] if reverse else y_edges[k + np.uint64(1)]
+        y_end = total - y_edges[k] if reverse else y_edges[k + np.uint64(1)]
         overlap = min(x_end, y_end) - done
-        result += overlap * (overlap - 1) * (1 - (x_distinct[np.uint64(j)] | y_distinct[k]))
+        size = overlap * (1 - (x_distinct[np.uint64(j)] | y_distinct[k])) * in_rows
+        result += size * (size - 1)
         done, j, step = done + overlap, j + (x_end <= y_end), step + (y_end <= x_end)
     return result

@@ -64,6 +64,10 @@ class Trials:
         high = self._position(1 - _beta_quantile(failures + 0.5, successes + 0.5, tail))
         return np.where(successes > 0, low, -1.0), np.where(failures > 0, high, 1.0)
 
+    def tau_at(self, position: Floats) -> Floats:
+        end = np.where(position > 0, self.room.above, self.room.below)
+        return position * end / (1 - 1 / np.maximum(self.room.n, 2))
+
     def _position(self, rate: Floats) -> Floats:
         """The position of one limit, corrected for how τ varies near the ends of its range.
 
@@ -71,12 +75,12 @@ class Trials:
         variance. As in Wilson's interval that is taken at the limit, which leaves a quadratic. In a
         coarse table it varies more, as one row there is worth up to two trials.
         """
-        n, below, above, _, untied, cells = self.room
+        _, below, above, _, untied, cells, worth = self.room
         limit = rate * (below + above) - below
         end = np.where(limit > 0, above, below)
         estimate = _ratio(self.scaled_tau, end, 0.0)
         step = _ratio(limit - self.scaled_tau, end, 0.0)
-        trials_a_row = _ratio(2 * self.count, n * (below + above), 1.0)
+        trials_a_row = _ratio(2 * self.count, worth * (below + above), 1.0)
         extra_trials = np.clip(trials_a_row - 1, 0, _MOST_EXTRA_TRIALS)
         coarseness = _ratio(_COARSE_WIDENING * extra_trials, cells, 0.0)
         step *= np.sqrt(1 + coarseness * (estimate + step) ** 2)

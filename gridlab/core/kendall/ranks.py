@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -68,6 +68,26 @@ class Ranks:
         if self.has_missing:
             sizes[self.level_starts[1:][self.missing > 0] - 1] = 0
         return sizes
+
+    def observed_sums(self, values: Any) -> Any:
+        """`observed_sizes`, with each row counted as its value. Sums of integers are exact."""
+        sums = np.zeros(len(self.bounds), values.dtype)
+        _sum_by_level(self.layout, values, sums)
+        sums[self.level_starts[1:][self.missing > 0] - 1] = 0
+        return sums
+
+    def below_and_above(self, sizes: Ints) -> tuple[Ints, Ints]:
+        """For each level, the sums of `sizes` over its column's lower levels, and higher ones."""
+        running = np.cumsum(sizes)  # if this wraps, its differences are still right
+        before, lasts = running - sizes, self.level_starts[1:] - 1
+        below = before - before[self.level_starts[:-1]].repeat(self.levels)
+        return below, running[lasts].repeat(self.levels) - running
+
+    def levels_by_row(self, columns: Ints) -> Ints:
+        """[column, row]: each value's level in its column, or −1 if it is missing."""
+        levels = np.zeros((len(columns), self.n), np.int32)
+        _write_levels(self.layout, self.missing, columns, levels)
+        return levels
 
     def listed_rows(self, column: int) -> tuple[Ints, Ints]:
         """The rows that a column lists, and for each how many rows have a smaller value."""
@@ -157,6 +177,31 @@ def _cut_into_levels(
         start, level = start + position, level + 1
         levels[c] = level - first_level
     return level
+
+
+@kernel
+def _sum_by_level(layout: Layout, values: Any, sums: Any) -> None:
+    _, _, _, level_starts = layout
+    everything = values.sum()
+    for column in range(len(level_starts) - 1):
+        (rows, bounds), own = column_of(layout, column), sums[level_starts[column] :]
+        own[0] = everything
+        for level in range(1, len(bounds)):
+            for row in rows[bounds[level - 1] : bounds[level]]:
+                own[level] += values[row]
+            own[0] -= own[level]
+
+
+@kernel
+def _write_levels(layout: Layout, missing: Ints, columns: Ints, levels: Ints) -> None:
+    for k in range(len(columns)):
+        rows, bounds = column_of(layout, columns[k])
+        gaps = len(bounds) - 1 if missing[columns[k]] else -1  # the level of the missing values
+        if gaps == 0:
+            levels[k] = -1
+        for level in range(1, len(bounds)):
+            for row in rows[bounds[level - 1] : bounds[level]]:
+                levels[k, row] = -1 if level == gaps else level
 
 
 @inlined

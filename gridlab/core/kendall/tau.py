@@ -1,12 +1,15 @@
 """Kendall's τ-a, exactly, by whichever kernel suits the data."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall import merges, tables
-from gridlab.core.kendall.missing import without_missing
+from gridlab.core.kendall.missing import rows_in_common, without_missing
 from gridlab.core.kendall.ranks import Ranks
+from gridlab.core.kendall.weighted import Sums, weighted_sums
 
 KERNELS = ("merges", "tables")
 
@@ -62,14 +65,27 @@ def _suit_tables(x: Ranks, xs: Ints, y: Ranks, ys: Ints) -> Bools:
     return np.zeros(len(xs), bool)
 
 
-def tau_block(x: Ranks, y: Ranks) -> Floats:
-    """τ-a of each column of x with each of y; NaN where a pair shares fewer than two rows.
+class Taus(NamedTuple):
+    tau: Floats  # NaN where a pair shares fewer than two rows
+    weight: Any  # of the rows that each pair shares, or their number; a scalar if all pairs agree
+
+
+def tau_block(x: Ranks, y: Ranks, weights: Ints | None = None) -> Taus:
+    """τ-a of each column of x with each of y.
 
     Pass the same object twice for a symmetric block, which takes half the work.
     """
-    counts = concordance(x, y)
-    if not (x.has_missing or y.has_missing):
-        return np.ascontiguousarray(counts / (x.n * (x.n - 1) / 2))
-    counts, rows = without_missing(counts, x, y)
+    has_gaps = x.has_missing or y.has_missing
+    if weights is None:
+        counts = concordance(x, y)
+        if not has_gaps:
+            return Taus(np.ascontiguousarray(counts / (x.n * (x.n - 1) / 2)), x.n)
+        score, rows = without_missing(counts, x, y)
+        sums = Sums(score, rows, rows)
+    else:
+        sums = weighted_sums(x, y, weights)
+        rows = rows_in_common(x, y) if has_gaps else np.full(sums.score.shape, x.n)
     usable = (rows >= 2) & (x.missing < x.n)[:, None] & (y.missing < y.n)
-    return np.divide(counts, rows * (rows - 1) / 2, out=np.full(rows.shape, np.nan), where=usable)
+    row_pairs = (sums.weight * sums.weight - sums.squares) / 2
+    tau = np.divide(sums.score, row_pairs, out=np.full(rows.shape, np.nan), where=usable)
+    return Taus(np.clip(tau, -1, 1, out=tau), sums.weight * usable)

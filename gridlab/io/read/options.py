@@ -23,6 +23,8 @@ class ReadOptions:
     rank: str | None = None
     order: tuple[str, ...] = ()
     blank_as_zero: bool = False
+    design: tuple[str, ...] = ()
+    unselected_counts: bool = False  # whether to add their totals, for the command line
 
 
 def split(text: str) -> list[str]:

@@ -12,12 +12,13 @@ import pandas as pd
 from gridlab.base.atomic import PathLike
 from gridlab.base.documents import existing_file
 from gridlab.base.limits import require_memory
-from gridlab.errors import InputError, one_of, whole_number
+from gridlab.errors import InputError, listing, one_of, whole_number
 from gridlab.io.read.binary import arrays, counts
 from gridlab.io.read.binary.compression import ZIP, expanded, is_compressed
 from gridlab.io.read.binary.excel import excel_rows
 from gridlab.io.read.binary.r import read_r
 from gridlab.io.read.conventions.ranks import one_rank
+from gridlab.io.read.design import UNSELECTED, unselected_counts, without_design
 from gridlab.io.read.labels import with_row_labels
 from gridlab.io.read.options import ReadOptions, join
 from gridlab.io.read.orientation import with_samples_in_rows
@@ -57,6 +58,7 @@ def read_table(
     rank: str | int | None = None,
     order: Sequence[Any] | Mapping[str, Sequence[Any]] = (),
     blank_as_zero: bool = False,
+    design: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read samples by variables from a path, an open file, or "-" for standard input.
 
@@ -77,6 +79,7 @@ def read_table(
         rank: which of nested taxonomic ranks: a name, a letter or a depth. By default the deepest.
         order: answer scales, each a list of levels from the lowest up; or a mapping by column.
         blank_as_zero: whether blanks, "-" and "none" among numbers are zeros, not missing values.
+        design: columns to keep as they are, words too, for `within`, `subjects` or `weights`.
     """
     options = ReadOptions(
         transpose,
@@ -93,6 +96,7 @@ def read_table(
         None if rank is None else str(rank),
         _orders(order),
         blank_as_zero,
+        _names(design),
     )
     return read_with(source, options)[0]
 
@@ -100,7 +104,7 @@ def read_table(
 def read_with(
     source: PathLike | IO[Any], options: ReadOptions, is_last: bool = True
 ) -> tuple[pd.DataFrame, ReadOptions]:
-    """One of several tables; and the options with those `columns` and `exclude` that it lacks."""
+    """One of several tables; and the options with the names of columns that it lacks."""
     if isinstance(source, str | os.PathLike):
         name = "standard input" if source == "-" else str(existing_file(source))
     else:
@@ -112,9 +116,19 @@ def read_with(
         rest = options
         if not is_last:
             options, rest = _own_names(options, stored.table.columns)
-        variables = variables_of(stored, options)
+        stored, options, design = without_design(stored, options)
+        lacking = [name for name in options.design if name not in design]
+        if lacking and is_last:
+            there = listing(stored.table.columns)
+            raise InputError(f"it has no column {listing(lacking)}; there are {there}")
+        rest = replace(rest, design=tuple(lacking))
+        variables = variables_of(stored, options, may_be_none=bool(design))
         if options.columns is None or options.rank is not None:
             variables = one_rank(variables, options.rank)
+        if options.unselected_counts:
+            design[UNSELECTED] = unselected_counts(stored, options, variables.columns)
+        if design:
+            variables = pd.concat([variables, pd.DataFrame(design, variables.index)], axis=1)
         return variables, rest
     except InputError as error:
         raise InputError(f"cannot read {name}: {error}") from error.__cause__

@@ -24,7 +24,7 @@ _ORDER_LOST = (
 )
 
 
-def variables_of(stored: Stored, options: ReadOptions) -> pd.DataFrame:
+def variables_of(stored: Stored, options: ReadOptions, may_be_none: bool = False) -> pd.DataFrame:
     table = _select(stored.table, options)
     check_unique(table.columns)
     if len(table) < 2:
@@ -32,7 +32,7 @@ def variables_of(stored: Stored, options: ReadOptions) -> pd.DataFrame:
     if is_sparse(table):
         return table
     places = stored.places or [f"row {str(label)!r}" for label in table.index]
-    left_out = {} if options.columns else _left_out(table.columns, stored)
+    left_out = {} if options.columns else no_variables(table.columns, stored)
     notes: dict[str, list[str]] = defaultdict(list)
     for name, why in left_out.items():
         notes[f"left out as {why}"].append(name)
@@ -63,6 +63,8 @@ def variables_of(stored: Stored, options: ReadOptions) -> pd.DataFrame:
             notes[note].append(name)
     for note, names in notes.items():
         warn(f"{note}: {listing(names, 20)}")
+    if not variables and may_be_none:
+        return table.iloc[:, :0]
     if not variables:
         raise InputError(
             "it has no numeric column; if it was misread, set --delimiter or --decimal, "
@@ -80,7 +82,7 @@ def variables_of(stored: Stored, options: ReadOptions) -> pd.DataFrame:
     return table
 
 
-def _left_out(names: pd.Index, stored: Stored) -> dict[str, str]:
+def no_variables(names: pd.Index, stored: Stored) -> dict[str, str]:
     """The columns that are no variables unless `columns` names them, and why."""
     keeps = " (--columns keeps them)"
     is_nhanes = stored.table.index.name == "SEQN"

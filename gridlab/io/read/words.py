@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridlab.errors import InputError, listing
 from gridlab.io.read.conventions.scales import NO_ANSWER, known_order, plain_answer
-from gridlab.pipeline.columns import text_as_binary
+from gridlab.pipeline.columns import are_groups, text_as_binary
 
 _MOST_LEVELS = 40
 
@@ -24,10 +24,14 @@ def from_words(column: pd.Series, scales: list[list[str]]) -> tuple[Any, str]:
             return _ordinal(answers, order, unanswered)
     if column.count() == len(column) == column.nunique():
         return None, "left out as identifiers"
-    return text_as_binary(column) or (
-        None,
-        "with no known order (--order gives one), so left out as text",
-    )
+    if binary := text_as_binary(column):
+        return binary
+    if are_groups(column):
+        return None, (
+            "a few groups (--within compares rows only within them) or answers of no known order "
+            "(--order gives one), so left out as text"
+        )
+    return None, "with no known order (--order gives one), so left out as text"
 
 
 def _ordinal(answers: pd.Series, order: list[str], unanswered: list[str]) -> tuple[Any, str]:

@@ -2,16 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.progress import track
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.variables import Pairs
-from gridlab.core.evidence.margins import Margins, room
+from gridlab.core.evidence.margins import room
 from gridlab.core.evidence.trials import Trials
-from gridlab.pipeline.column_types import pairs_by_case
-from gridlab.pipeline.evidence.sides import Side
+from gridlab.pipeline.column_types import over_strata, pairs_by_case
+from gridlab.pipeline.evidence.sides import Profile, Side
 from gridlab.pipeline.tiles import tile_places
 
 Result = TypeVar("Result")
@@ -19,30 +19,62 @@ Result = TypeVar("Result")
 _PAIRS_A_BATCH = 8192  # adaptive shrinkage holds 81 likelihoods a pair, which are then 3 MB
 
 
+class Crossing:
+    """The two blocks of a tile, whose first entry is `origin`."""
+
+    def __init__(self, x: Profile, y: Profile, origin: tuple[int, int] = (0, 0)) -> None:
+        self.x, self.y, self.origin = x, y, origin
+        own = x.margins()
+        self.margins = own, own if y is x else y.margins()
+
+    def batches(self, tau: Floats, r: Floats) -> Iterator["Batch"]:
+        for pairs, i, j in pairs_by_case(self.x.typed, self.y.typed):
+            whole = Batch(self, pairs, i + self.origin[0], j + self.origin[1], tau[i, j], r[i, j])
+            yield from (whole[part] for part in chunks(len(pairs), _PAIRS_A_BATCH))
+
+
+class _Counted(NamedTuple):
+    trials: Trials
+    pairs: Pairs
+
+
 @dataclass
 class Batch:
     """Pairs of one case. Pair k is entry (i[k], j[k]) of the whole matrix."""
 
-    pairs: Pairs
+    crossing: Crossing
+    variables: Pairs  # without their strata's portions
     i: Ints
     j: Ints
     tau: Floats
     r: Floats
-    margins: tuple[Margins, Margins]
-    origin: tuple[int, int]  # of their tile
-    _trials: Trials | None = None
+    _counted: _Counted | None = None
 
     def __getitem__(self, part: Any) -> "Batch":
-        parts = {name: getattr(self, name)[part] for name in ("pairs", "i", "j", "tau", "r")}
-        return replace(self, **parts, _trials=self._trials and self._trials[part])
+        parts = {name: getattr(self, name)[part] for name in ("variables", "i", "j", "tau", "r")}
+        counted = self._counted and _Counted(self.trials[part], self.pairs[part])
+        return replace(self, **parts, _counted=counted)
 
     @property
     def trials(self) -> Trials:
-        """Counted on first use, so that pairs which are dropped before it cost nothing."""
-        if self._trials is None:
-            i, j = self.i - self.origin[0], self.j - self.origin[1]
-            self._trials = Trials(room(*self.margins, i, j), self.tau)
-        return self._trials
+        return self._count().trials
+
+    @property
+    def pairs(self) -> Pairs:
+        return self._count().pairs
+
+    def _count(self) -> _Counted:
+        """On first use, so that pairs which are dropped before it cost nothing."""
+        if self._counted is None:
+            x, y, origin = self.crossing.x, self.crossing.y, self.crossing.origin
+            i, j, pairs = self.i - origin[0], self.j - origin[1], self.variables
+            found, portions = room(*self.crossing.margins, i, j)
+            if x.repeats and y.repeats:
+                found = found.inflated(x.repeats.effect(y.repeats, i, j))
+            if len(x.typed.ties) > 1:
+                pairs = over_strata(pairs, portions, x.typed, y.typed, i, j)
+            self._counted = _Counted(Trials(found, self.tau), pairs)
+        return self._counted
 
 
 @dataclass(frozen=True)
@@ -61,16 +93,11 @@ class Evidence:
     def map(self, function: Callable[[Batch], Result]) -> Iterator[Result]:
         """Apply a function to every batch. Only one tile is in memory at a time."""
         for a, b in track(tile_places(self.x, self.y), "pairs"):
-            yield from parallel_map(function, list(self._batches(a, b)))
+            yield from parallel_map(function, list(self.batches(a, b)))
 
-    def _batches(self, a: int, b: int) -> Iterator[Batch]:
+    def batches(self, a: int, b: int) -> Iterator[Batch]:
         rows, columns = self.x.spans[a], self.y.spans[b]
         x = self.x.profile(a)
         y = x if self.symmetric and a == b else self.y.profile(b)
-        x_margins = Margins.of(x.typed.ties, x.places)
-        margins = x_margins, x_margins if y is x else Margins.of(y.typed.ties, y.places)
-        tau, r = self.tau[rows, columns], self.pointwise[rows, columns]
-        origin = rows.start, columns.start
-        for pairs, i, j in pairs_by_case(x.typed, y.typed):
-            whole = Batch(pairs, i + origin[0], j + origin[1], tau[i, j], r[i, j], margins, origin)
-            yield from (whole[part] for part in chunks(len(pairs), _PAIRS_A_BATCH))
+        crossing = Crossing(x, y, (rows.start, columns.start))
+        return crossing.batches(self.tau[rows, columns], self.pointwise[rows, columns])

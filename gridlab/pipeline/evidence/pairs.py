@@ -97,7 +97,11 @@ def intervals(batch: Batch, confidence: float) -> tuple[Floats, Floats]:
 
 
 def _limit(batch: Batch, position: Floats) -> Floats:
-    tau = position * bridge.reach(batch.pairs, position)
+    if batch.pairs.portions is None:
+        tau = position * bridge.reach(batch.pairs, position)
+    else:  # in small strata the range of a sample's τ is not its bridge function's
+        tau = batch.trials.tau_at(position)
+        tau[np.abs(position) == 1] *= np.inf
     tau[np.isnan(batch.r)] = np.nan
     r, _ = _FOR_LIMITS(batch.pairs, tau)
     return r

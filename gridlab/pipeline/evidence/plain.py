@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gridlab.core.bridge.ties import Ties
+from gridlab.core.bridge.ties import Ties, Weighed
 from gridlab.core.evidence.margins import Places
+from gridlab.core.evidence.repeats import Repeats
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.pipeline.column_types import Typed
 from gridlab.pipeline.evidence.sides import Profile, Side, sides_of
@@ -18,15 +19,18 @@ _OLD_RANKS = ("n", "rows", "starts", "bounds", "level_starts", "missing", "minim
 
 
 def to_plain(side: Side) -> Plain:
-    blocks = [_block(*side.profile(index)) for index in range(len(side.spans))]
+    blocks = [_block(side.profile(index)) for index in range(len(side.spans))]
     return {"labels": side.labels, "blocks": blocks}
 
 
 def from_plain(plain: Plain) -> Side:
     spans, profiles, start = [], [], 0
     for block in plain["blocks"]:
-        places = Places(**block["places"]) if block["places"] else None
-        profiles.append(Profile(Typed(block["types"], Ties(**block["ties"])), places))
+        strata = block.get("strata", [block])  # a block once was its only stratum
+        ties = [Ties(**own["ties"], weighed=_made(Weighed, own.get("weighed"))) for own in strata]
+        places = [_made(Places, own["places"]) for own in strata]
+        repeats = _made(Repeats, block.get("repeats"))
+        profiles.append(Profile(Typed(block["types"], ties), places, repeats))
         spans.append(slice(start, start + len(block["types"])))
         start += len(block["types"])
     return Side(plain["labels"], spans, profiles.__getitem__)
@@ -43,13 +47,25 @@ def old_to_plain(old: Any) -> Plain:
         if old_ranks is not None:
             ranks = Ranks(*(getattr(old_ranks, name) for name in _OLD_RANKS))
             places = Places.of(ranks, ties, np.ones(ranks.n, bool))
-        blocks.append(_block(Typed(typed.types, ties), places))
+        blocks.append(_block(Profile(Typed(typed.types, [ties]), [places])))
     return {"labels": old.labels, "blocks": blocks}
 
 
-def _block(typed: Typed, places: Places | None) -> Plain:
-    return {
-        "types": typed.types,
-        "ties": {name: getattr(typed.ties, name) for name in _TIES},
-        "places": places._asdict() if places else None,
-    }
+def _block(profile: Profile) -> Plain:
+    strata = [
+        {
+            "ties": {name: getattr(ties, name) for name in _TIES},
+            "weighed": _fields(ties.weighed),
+            "places": _fields(places),
+        }
+        for ties, places in zip(profile.typed.ties, profile.places, strict=True)
+    ]
+    return {"types": profile.typed.types, "strata": strata, "repeats": _fields(profile.repeats)}
+
+
+def _fields(named_tuple: Any) -> Plain | None:
+    return None if named_tuple is None else named_tuple._asdict()
+
+
+def _made(kind: type, fields: Plain | None) -> Any:
+    return None if fields is None else kind(**fields)

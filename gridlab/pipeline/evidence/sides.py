@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Bools
-from gridlab.core.evidence.margins import Places
+from gridlab.core.evidence.margins import Margins, Places
+from gridlab.core.evidence.repeats import Repeats
 from gridlab.pipeline.column_types import Typed
 from gridlab.pipeline.tiles import Blocks
 
@@ -17,7 +18,11 @@ class Profile(NamedTuple):
     """Of one block."""
 
     typed: Typed
-    places: Places | None  # if a value is missing, here or in the table that it meets
+    places: list[Places | None]  # of each stratum, if a value is missing in it, in either table
+    repeats: Repeats | None = None  # if subjects have several rows
+
+    def margins(self) -> list[Margins]:
+        return list(map(Margins.of, self.typed.ties, self.places))
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,17 @@ def sides_of(x: Blocks, y: Blocks) -> tuple[Side, Side]:
 
 def _side(blocks: Blocks, incomplete: Bools) -> Side:
     def profile(index: int) -> Profile:
-        typed = blocks.typed(index)
-        if not np.count_nonzero(incomplete):
-            return Profile(typed, None)
-        return Profile(typed, Places.of(blocks.block(index).ranks, typed.ties, incomplete))
+        typed, design = blocks.typed(index), blocks.design
+        places: list[Places | None] = [None] * len(typed.ties)
+        for s, rows in enumerate(design.by_stratum):
+            if np.count_nonzero(incomplete[rows]):
+                ranks, weights = blocks.block(index).strata[s], design.weights_by_stratum[s]
+                places[s] = Places.of(ranks, typed.ties[s], incomplete[rows], weights)
+        if design.subjects is None:
+            return Profile(typed, places)
+        return Profile(
+            typed, places, Repeats.of(blocks.block(index).centred_ranks(), design.subjects)
+        )
 
     if not blocks.keeps_ties:
         return Side(blocks.columns.labels, blocks.spans, profile)

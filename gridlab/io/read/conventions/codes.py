@@ -8,7 +8,13 @@ import pandas as pd
 from gridlab.base.arrays import Floats, Ints
 
 ZERO_WORDS = frozenset(["", "none", "nil", "-", "--", "–", "—", "."])
-NHANES_DESIGN = re.compile(r"SDDSRVYR|RIDSTATR|SDMV(PSU|STRA)|WT[A-Z]+(\d+YR?|PRP|D\d|\dD)")
+_NHANES_WEIGHT = r"WT[A-Z]+(\d+YR?|PRP|D\d|\dD)"
+NHANES_DESIGN = re.compile(rf"SDDSRVYR|RIDSTATR|SDMV(PSU|STRA)|{_NHANES_WEIGHT}")
+# Not "weight" or "wt" alone, which are as often a body's.
+SURVEY_WEIGHT = re.compile(
+    rf"{_NHANES_WEIGHT}|(?i:(survey|svy|sampling|design|poststrat)[ ._-]?(weights?|wgt|wt)"
+    r"|(p|d|an|ip)weight|pspwght|_?llcpwt|_?finalwt|fnlwgt|perwt|pwgtp|wtss(all|ps|nr)?)"
+)
 
 _SENTINELS = (-99, -999, -9999)
 _HIGH_CODE = re.compile(r"(7+|8+|9+|9+[5-8]|6{2,})")

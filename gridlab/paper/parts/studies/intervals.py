@@ -11,7 +11,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.progress import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import CASES, GRID_CASES, KINDS, Pairs
-from gridlab.core.evidence.margins import Margins, Places
+from gridlab.core.evidence.margins import Places
 from gridlab.core.simulate import simulate
 from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, panels, shared_legend
 from gridlab.lab.samples import matched_tau
@@ -19,8 +19,9 @@ from gridlab.lab.sampling import sampling_error
 from gridlab.lab.subject import Subject
 from gridlab.paper.part import Part, Picture
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.evidence.batches import Batch
+from gridlab.pipeline.evidence.batches import Batch, Crossing
 from gridlab.pipeline.evidence.pairs import intervals
+from gridlab.pipeline.evidence.sides import Profile
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.tiles import Block
 
@@ -74,15 +75,16 @@ def matched_intervals(case: str, x: Floats, y: Floats) -> Floats:
         for kind, side in zip(case, (x, y), strict=True)
     )
     tau, found = matched_tau(x.T, y.T), []
-    x_margins, y_margins = (
-        Margins.of(side.typed.ties, Places.of(side.ranks, side.typed.ties, np.ones(len(x), bool)))
+    x_profile, y_profile = (
+        Profile(side.typed, [Places.of(side.strata[0], side.typed.ties[0], np.ones(len(x), bool))])
         for side in (a, b)
     )
+    crossing = Crossing(x_profile, y_profile)
     for (rows, xs), (columns, ys) in itertools.product(a.typed.groups, b.typed.groups):
         both, i, j = np.intersect1d(rows, columns, return_indices=True)
         pairs = Pairs(xs, ys, i, j)
         r, _ = Inverter.of("series")(pairs, tau[both])
-        batch = Batch(pairs, both, both, tau[both], r, (x_margins, y_margins), (0, 0))
+        batch = Batch(crossing, pairs, both, both, tau[both], r)
         found.append(intervals(batch[~np.isnan(r)], 0.95))
     return np.hstack(found)
 

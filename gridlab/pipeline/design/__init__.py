@@ -1,0 +1,1 @@
+"""How the study sampled its rows: in strata, from subjects, or with weights."""

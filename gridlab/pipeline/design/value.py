@@ -1,0 +1,91 @@
+"""The study's design, as the one value that travels with a table."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gridlab.base.arrays import Bools, Floats, Ints
+
+Record = dict[str, Any]  # of a design, for results and files; docs/study-design.md has its keys
+
+# Weights become whole numbers with about this total. Their sums are then exact, as floats too.
+_TOTAL_WEIGHT = 2.0**52
+
+
+@dataclass(frozen=True)
+class Design:
+    """One entry a row. With none of them, the rows are one stratum of equal weights."""
+
+    strata: Ints | None = None
+    subjects: Ints | None = None
+    weights: Ints | None = None  # from `whole_weights`
+    depths: Floats | None = None  # of counts that have been transformed since; only for advice
+    record: Record = field(default_factory=dict)
+
+    def rows(self, which: Ints) -> "Design":
+        arrays = {name: getattr(self, name) for name in ("strata", "subjects", "weights", "depths")}
+        return replace(self, **{name: a[which] for name, a in arrays.items() if a is not None})
+
+    def comparable(self, rows: Ints) -> Ints:
+        """Those of the rows that have another of them in their stratum."""
+        return rows if self.strata is None else rows[have_company(self.strata[rows])]
+
+    @cached_property
+    def by_stratum(self) -> list[Any]:
+        """The rows of each."""
+        return [slice(None)] if self.strata is None else rows_by_code(self.strata)
+
+    @cached_property
+    def weights_by_stratum(self) -> list[Ints | None]:
+        return [None if self.weights is None else self.weights[rows] for rows in self.by_stratum]
+
+    def checksum(self) -> str:
+        """Empty for the plain design."""
+        digest, is_plain = hashlib.sha256(), True
+        for name in ("strata", "subjects", "weights"):
+            if (values := getattr(self, name)) is not None:
+                # Weights of another scale round otherwise in their last places.
+                kind = "<f4" if name == "weights" else "<i8"
+                digest.update(name.encode() + values.astype(kind).tobytes())
+                is_plain = False
+        return "" if is_plain else digest.hexdigest()
+
+
+def whole_weights(weights: Floats) -> Ints:
+    shares = weights / weights.max()
+    return np.maximum(np.round(shares * (_TOTAL_WEIGHT / shares.sum())), 1).astype(np.int64)
+
+
+def effective_rows(weights: Ints) -> float:
+    """Kish's: how many rows of equal weight would give as steady a mean."""
+    return float(weights.sum()) ** 2 / float(np.square(weights, dtype=float).sum())
+
+
+def have_company(codes: Ints) -> Bools:
+    return np.bincount(codes)[codes] > 1
+
+
+def rows_by_code(codes: Ints) -> list[Ints]:
+    in_order = np.argsort(codes, kind="stable")
+    return np.split(in_order, np.flatnonzero(np.diff(codes[in_order])) + 1)
+
+
+def design_line(record: Record) -> str:
+    """To end a result's summary with."""
+    return f"\n  design: {in_words(record)}" if record else ""
+
+
+def in_words(record: Record) -> str:
+    parts = []
+    if "within" in record:
+        parts.append(f"within {record['strata']:,} strata of {' × '.join(record['within'])}")
+    if "subjects" in record:
+        parts.append(f"{record['subject_count']:,} subjects")
+    if "weights" in record:
+        parts.append(f"weights worth {record['effective_rows']:,.0f} rows")
+    if record.get("left_out"):
+        parts.append(f"{record['left_out']:,} row(s) left out")
+    return "; ".join(parts)
