@@ -180,6 +180,7 @@ def test_qmp_reference(data):
     ("name", "smallest", "distance"),
     [("QMP", -0.29578, 0.74678), ("AGP", -0.12552, 0.19854), ("TCGA", -0.51125, 3.47358)],
 )
+@pytest.mark.filterwarnings("ignore:the row totals")
 def test_real_data(data, name, smallest, distance):
     dataset = load_dataset(name, data)
     fit = gridlab.latent_correlation(dataset.table, dataset.types)

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,6 +67,31 @@ def stages(name: str, folder: Path, repeats: int) -> list[Row]:
         R, genes = fit.R.to_numpy(), data.types.count("continuous")
         work["sparse CCA, given R"] = lambda: next(components(R, genes, fit.n, "bic1", None))
     return rows + [ours(label, stage, job, thread_count(), repeats) for stage, job in work.items()]
+
+
+def designs(folder: Path, repeats: int, quick: bool) -> list[Row]:
+    """The whole call with `pairs()`, under each design, in turns."""
+    label, agp = workloads.paper_data("AGP", folder)
+    n, rng = len(agp.table), np.random.default_rng(0)
+    keywords: dict[str, dict[str, Any]] = {
+        "plain design": {},
+        "with subjects": {"subjects": np.arange(n) // 4},
+        "with 10 strata": {"within": rng.integers(10, size=n)},
+        "with weights": {"weights": rng.lognormal(0, 0.6, n)},
+    }
+
+    def with_pairs(table: Any, design: dict[str, Any]) -> object:
+        return latent_correlation(table[:, : 40 if quick else None], **design).pairs()
+
+    rows = []
+    for name, table in ((label, agp.table.to_numpy()), ("Likert", workloads.ratings(n, 200))):
+        jobs = [partial(with_pairs, table, design) for design in keywords.values()]
+        turns = [[seconds(job, 1, not turn)[0] for job in jobs] for turn in range(repeats)]
+        rows += [
+            row(f"designs, {name}", stage, "gridlab", thread_count(), times.tolist())
+            for stage, times in zip(keywords, np.transpose(turns), strict=True)
+        ]
+    return rows
 
 
 def kernels(suffix: str, repeats: int, quick: bool) -> list[Row]:

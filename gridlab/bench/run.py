@@ -20,6 +20,9 @@ _WITHIN_GRIDLAB = (
     ("pointwise", "Kendall matrix"),
     ("pairs()", "whole call"),
     ("adaptive matrix", "whole call"),
+    ("with subjects", "plain design"),
+    ("with 10 strata", "plain design"),
+    ("with weights", "plain design"),
     ("sparse CCA, given R", "whole call"),
     ("repair", "eigendecomposition"),
     ("scipy.stats.kendalltau", "whole call"),
@@ -41,6 +44,7 @@ def bench(
     parts: dict[str, list[Callable[[], list[Row]]]] = {
         "agp": on_data("AGP"),
         "tcga": on_data("TCGA"),
+        "design": [partial(in_new_process, jobs.designs, folder, repeats, quick)],
         "builds": [partial(builds.side_by_side, folder, repeats, quick)],
         "kernels": [
             partial(in_new_process, jobs.kernels, suffix, repeats, quick, **settings)

@@ -21,12 +21,13 @@ from gridlab.pipeline.column_types import Types, declared_types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design.given import with_design
 from gridlab.pipeline.design.resampling import Units
+from gridlab.pipeline.design.value import centred_ranks
 from gridlab.pipeline.diagnostics import check_fits, report
 from gridlab.pipeline.evidence.pairs import pair_table
 from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.repair import Shrinkage, definite_matrix
-from gridlab.pipeline.tiles import Block, Blocks, tau_matrix
+from gridlab.pipeline.tiles import Blocks, tau_matrix
 
 _PERMUTATIONS = 199
 _FEWEST_UNITS = {"rows": 10, "subjects": 5}  # five can be shuffled in 120 ways
@@ -181,7 +182,7 @@ def _on_new_rows(
     scores = block_diag(u, v)
     (x_variance, covariance), (_, y_variance) = scores @ R @ scores.T
     # τ is steadier than r on rare values, and is all that a permutation test needs.
-    ranks = Block.of(y, [None] * len(y)).centred_ranks().of(slice(None))
+    ranks = centred_ranks(y.fetch(slice(None)), y.design)
     orders = Units(table.design, table.n).shuffles(_PERMUTATIONS, rng)
     shuffles = np.hstack([ranks, *(ranks[order] for order in orders)])
     tau = tau_matrix(Blocks(x, None), Blocks(_like(table, shuffles), None))

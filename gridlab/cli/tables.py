@@ -32,6 +32,38 @@ class Loaded(NamedTuple):
     other: Any  # the table to set against it, on the same rows
 
 
+class _Totals(NamedTuple):
+    """Of one file's rows, with the columns that were not selected."""
+
+    file: str
+    totals: pd.Series
+    least: float  # of its values
+    are_counts: bool  # by their look
+    has_more_columns: bool
+
+    @classmethod
+    def of(cls, file: str, unselected: pd.Series, table: Columns) -> Self:
+        totals = (unselected + table.row_totals()).rename("depth")
+        are_counts = depths_of(table) is not None
+        return cls(file, totals, table.values.min(), are_counts, bool(unselected.any()))
+
+    def as_depths(self) -> pd.Series:
+        if self.least < 0:
+            raise InputError(f"--within-depth needs counts, but {self.file} holds negative values")
+        if np.ptp(self.totals) <= _EVEN_DEPTHS * self.totals.max():
+            raise InputError(
+                f"--within-depth needs counts of unequal depth, but all rows of {self.file} have "
+                "one total; rarefied counts need no strata, and for proportions give "
+                "--within a column of depths"
+            )
+        if not (self.are_counts or self.has_more_columns):
+            warn(
+                f"{self.file} does not look like a table of reads. Unless its row totals are "
+                "sequencing depths, drop --within-depth: a fixed total makes negative correlations"
+            )
+        return self.totals
+
+
 @dataclass(frozen=True)
 class Inputs:
     file: str
@@ -99,27 +131,14 @@ class Inputs:
         return table.loc[:, ~(table.columns.isin(self.covariates) | are_answers)]
 
     def _depths(self, tables: list[pd.DataFrame], files: list[str]) -> list[pd.Series]:
-        """The row totals of FILE, of each --with-counts, and of a second table of counts."""
-        totals = {}
-        for table, file in zip(tables, files, strict=True):
-            if UNSELECTED in table:
-                rest = table.pop(UNSELECTED)
-                counts = Columns.of(self._counts(table))
-                is_meant = file in self.with_counts or depths_of(counts) is not None
-                totals[file] = counts, rest + counts.row_totals(), is_meant
-        depths = []
-        for file in [file for file, (*_, is_meant) in totals.items() if is_meant] or [self.file]:
-            counts, total, _ = totals[file]
-            if counts.values.min() < 0:
-                raise InputError(f"--within-depth needs counts, but {file} holds negative values")
-            if np.ptp(total) <= _EVEN_DEPTHS * total.max():
-                raise InputError(
-                    f"--within-depth needs counts of unequal depth, but all rows of {file} have "
-                    "one total; rarefied counts need no strata, and for proportions give "
-                    "--within a column of depths"
-                )
-            depths.append(total.rename("depth"))
-        return depths
+        """The row totals of each table of counts; or of FILE, if none looks like one."""
+        found = [
+            _Totals.of(file, table.pop(UNSELECTED), Columns.of(self._counts(table)))
+            for table, file in zip(tables, files, strict=True)
+            if UNSELECTED in table
+        ]
+        meant = [own for own in found if own.are_counts or own.file in self.with_counts]
+        return [own.as_depths() for own in meant or found[:1]]
 
     def _transformed(self, tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
         are_counts = [self.mclr] + [True] * len(self.with_counts) + [False] * len(self.others)

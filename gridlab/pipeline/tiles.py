@@ -13,7 +13,6 @@ import numpy as np
 from gridlab.base import cluster
 from gridlab.base.arrays import Floats, Ints, set_unit_diagonal
 from gridlab.base.progress import track
-from gridlab.core.evidence.repeats import CentredRanks
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import Taus, tau_block
 from gridlab.pipeline.column_types import Typed, Types, declared_types, over_strata, pairs_by_case
@@ -46,9 +45,6 @@ class Block:
     def of(cls, columns: Columns, declared: Sequence[str | None]) -> Self:
         strata = [Ranks.of(own.fetch, len(own), own.n) for own in columns.by_stratum()]
         return cls(strata, Typed.of(declared, columns, strata), columns.design)
-
-    def centred_ranks(self) -> CentredRanks:
-        return CentredRanks(self.strata, self.design.by_stratum, self.design.weights)
 
 
 class Blocks:

@@ -128,9 +128,10 @@ def test_two_shared_rows_show():
 
 
 @pytest.mark.parametrize("name", ["QMP", "AGP", "TCGA"])
-def test_real_data_are_quiet(data, name, recwarn):
+def test_real_data_are_quiet_but_for_the_depths_of_agp(data, name, recwarn):
     gridlab.latent_correlation(load_dataset(name, data).table, nearest_pd=False)
-    assert not recwarn.list
+    causes = [str(warning.message)[:14] for warning in recwarn]
+    assert causes == (["the row totals"] if name == "AGP" else [])
 
 
 def test_a_pair_never_seen_together_is_completed():

@@ -59,6 +59,8 @@ def test_a_killed_run_resumes_on_the_same_data_only(X, tmp_path, monkeypatch):
         gridlab.latent_correlation_to_file(X[1:], path)
     with pytest.raises(gridlab.InputError, match="other settings"):
         gridlab.latent_correlation_to_file(X, path, method="org")
+    with pytest.raises(gridlab.InputError, match="design"):
+        gridlab.latent_correlation_to_file(X, path, subjects=np.arange(80) // 2)
 
     computed, compute = [], tiles.compute_tile
     monkeypatch.setattr(tiles, "compute_tile", lambda *a: computed.append(1) or compute(*a))
@@ -99,8 +101,9 @@ def test_a_cluster_that_loses_a_worker(X, tmp_path, cli, monkeypatch):
         with h5py.File(tmp_path / "far.h5") as far, h5py.File(tmp_path / "near.h5") as near:
             assert np.array_equal(far["pointwise"], near["pointwise"])
 
-        remote = gridlab.latent_correlation(X, client=client)
-        assert np.array_equal(remote.R, gridlab.latent_correlation(X).R)
+        for design in ({}, {"within": np.arange(80) % 2, "weights": np.linspace(1, 2, 80)}):
+            remote = gridlab.latent_correlation(X, client=client, **design)
+            assert np.array_equal(remote.R, gridlab.latent_correlation(X, **design).R)
         sweep = "sweep", "--cases", "TB", "--replicates", 5, "--out"
         cli(*sweep, "far", "--scheduler", cluster.scheduler_address)
         cli(*sweep, "near")

@@ -11,11 +11,12 @@ import numpy as np
 
 from gridlab.base.arrays import Bools, Floats
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.tiles import Block
+from gridlab.pipeline.design.value import centred_ranks
 
 _COLUMNS, _ROWS = 24, 3000  # of the sample: a median of 276 pairs, each known to 0.02
 _FEWEST_COLUMNS, _FEWEST_ROWS = 8, 20  # with fewer, a total is no depth, or its effect is noise
 _LARGEST_RATING = 10  # a table with no larger value holds answers, not reads
+_AT_A_CEILING = 3  # columns with the same largest value mark the end of a scale, such as 0 to 100
 _SMALLEST_OF_READS = 1000  # a table with no smaller count was scaled, as absolute abundances are
 _LOPSIDED = 1.5  # the distance from a column's mean to its largest value, over that to its least
 _MOSTLY = 0.6  # of the columns, as some may be covariates
@@ -35,8 +36,10 @@ def depths_of(columns: Columns) -> Floats | None:
     are_counts = like_counts(values)
     if not are_counts.size or are_counts.mean() < _MOSTLY:
         return None
-    counts = values[are_counts]
-    if counts.max() <= _LARGEST_RATING or counts[counts > 0].min() > _SMALLEST_OF_READS:
+    counts, largest = values[are_counts], values[are_counts].max(axis=1)
+    share_a_ceiling = np.count_nonzero(largest == largest.max()) >= _AT_A_CEILING
+    are_answers = largest.max() <= _LARGEST_RATING or share_a_ceiling
+    if are_answers or counts[counts > 0].min() > _SMALLEST_OF_READS:
         return None
     return columns.row_totals()
 
@@ -81,10 +84,8 @@ def _typical_bias(columns: Columns, depths: Floats) -> float:
     Related columns make up part of the total, and so seem to follow it, while most pairs do not.
     """
     some = _sample(replace(columns, design=replace(columns.design, depths=depths)))
-    values = np.vstack([some.fetch(slice(None)), np.asarray(some.design.depths)]).T
-    table = replace(Columns.of(values), design=some.design)
-    ranks = Block.of(table, [None] * len(table)).centred_ranks().of(slice(None))
-    ranks = np.nan_to_num(ranks)
+    values = np.vstack([some.fetch(slice(None)), np.asarray(some.design.depths)])
+    ranks = np.nan_to_num(centred_ranks(values, some.design))
     lengths = np.linalg.norm(ranks, axis=0)
     if not lengths[-1] or np.count_nonzero(lengths) < _FEWEST_COLUMNS:
         return 0.0

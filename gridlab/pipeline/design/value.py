@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.core.evidence.repeats import CentredRanks
+from gridlab.core.kendall.ranks import Ranks
 
 Record = dict[str, Any]  # of a design, for results and files; docs/study-design.md has its keys
 
@@ -52,6 +54,13 @@ class Design:
                 digest.update(name.encode() + values.astype(kind).tobytes())
                 is_plain = False
         return "" if is_plain else digest.hexdigest()
+
+
+def centred_ranks(columns: Floats, design: Design) -> Floats:
+    """[row, column] of `columns`, which holds one column in each of its rows."""
+    strata = [np.ascontiguousarray(columns[:, rows]) for rows in design.by_stratum]
+    ranks = [Ranks.of(own.__getitem__, *own.shape) for own in strata]
+    return CentredRanks(ranks, design.by_stratum, design.weights).of(slice(None))
 
 
 def whole_weights(weights: Floats) -> Ints:

@@ -91,17 +91,17 @@ def _rows(batch: Batch, confidence: float, cutoff: _Cutoff | None) -> Floats:
 
 
 def intervals(batch: Batch, confidence: float) -> tuple[Floats, Floats]:
-    low, high = (_limit(batch, position) for position in batch.trials.interval(confidence))
+    limits = np.column_stack([_tau_at(batch, end) for end in batch.trials.interval(confidence)])
+    limits[np.isnan(batch.r)] = np.nan
+    r, _ = _FOR_LIMITS(batch.pairs.repeated(2), limits.ravel())  # at once, to expand only once
     # The estimate takes its shares from all of a column's rows, so it may lie just outside.
-    return np.minimum(low, batch.r), np.maximum(high, batch.r)
+    return np.minimum(r[::2], batch.r), np.maximum(r[1::2], batch.r)
 
 
-def _limit(batch: Batch, position: Floats) -> Floats:
+def _tau_at(batch: Batch, position: Floats) -> Floats:
     if batch.pairs.portions is None:
-        tau = position * bridge.reach(batch.pairs, position)
-    else:  # in small strata the range of a sample's τ is not its bridge function's
-        tau = batch.trials.tau_at(position)
-        tau[np.abs(position) == 1] *= np.inf
-    tau[np.isnan(batch.r)] = np.nan
-    r, _ = _FOR_LIMITS(batch.pairs, tau)
-    return r
+        return position * bridge.reach(batch.pairs, position)
+    # In small strata the range of a sample's τ is not its bridge function's.
+    tau = batch.trials.tau_at(position)
+    tau[np.abs(position) == 1] *= np.inf
+    return tau

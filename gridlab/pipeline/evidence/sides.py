@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools
 from gridlab.core.evidence.margins import Margins, Places
-from gridlab.core.evidence.repeats import Repeats
+from gridlab.core.evidence.repeats import CentredRanks, Repeats
 from gridlab.pipeline.column_types import Typed
 from gridlab.pipeline.tiles import Blocks
 
@@ -51,9 +51,8 @@ def _side(blocks: Blocks, incomplete: Bools) -> Side:
                 places[s] = Places.of(ranks, typed.ties[s], incomplete[rows], weights)
         if design.subjects is None:
             return Profile(typed, places)
-        return Profile(
-            typed, places, Repeats.of(blocks.block(index).centred_ranks(), design.subjects)
-        )
+        centred = CentredRanks(blocks.block(index).strata, design.by_stratum, design.weights)
+        return Profile(typed, places, Repeats.of(centred, design.subjects))
 
     if not blocks.keeps_ties:
         return Side(blocks.columns.labels, blocks.spans, profile)
