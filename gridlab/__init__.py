@@ -28,6 +28,8 @@ _HOMES = {
     "mclr": "network.mclr",
     "sparse_cca": "cca.fit",
     "SparseCCA": "cca.result",
+    "compare_groups": "groups.compare",
+    "GroupComparison": "groups.result",
     "read_table": "io.read.table",
     "Grid": "grids.grid",
     "build_grid": "grids.build",
@@ -57,6 +59,8 @@ if TYPE_CHECKING:
     from gridlab.grids.build import build_grid as build_grid
     from gridlab.grids.grid import Grid as Grid
     from gridlab.grids.presets import load_grid as load_grid
+    from gridlab.groups.compare import compare_groups as compare_groups
+    from gridlab.groups.result import GroupComparison as GroupComparison
     from gridlab.io.read.table import read_table as read_table
     from gridlab.lab.audit.interpreter import function_in as function_in
     from gridlab.lab.bounds.trials import bounds as bounds

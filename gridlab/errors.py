@@ -7,9 +7,14 @@ import math
 import numbers
 import re
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
+
+_SUBJECT = ContextVar("subject", default="")
+_RECORD: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
 
 class InputError(ValueError):
@@ -29,7 +34,33 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("gridlab."):
         frame, level = frame.f_back, level + 1
+    message = _SUBJECT.get() + message
+    if (record := _RECORD.get()) is not None:
+        record.append(message)
     warnings.warn(message, GridlabWarning, stacklevel=level)
+
+
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """The warnings that are given meanwhile, for a result to keep."""
+    record: list[str] = []
+    token = _RECORD.set(record)
+    try:
+        yield record
+    finally:
+        _RECORD.reset(token)
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Begin each warning and error with the part of the data that it concerns."""
+    token = _SUBJECT.set(f"{subject}: ")
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+    finally:
+        _SUBJECT.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

@@ -8,8 +8,8 @@ from gridlab.core.bridge import R_MAX
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.design.given import with_design
-from gridlab.pipeline.diagnostics import check_fits, report
-from gridlab.pipeline.fit import fit_pairs
+from gridlab.pipeline.diagnostics.report import check_fits, report
+from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.repair import Shrinkage, repaired
 from gridlab.pipeline.tiles import Blocks
@@ -67,8 +67,14 @@ def latent_correlation(
     with using_threads(threads), showing_progress(progress):
         blocks = Blocks(columns, types)
         fit = fit_pairs(blocks, blocks, inverter, client)
-        counts = report(fit, shrink, nearest_pd)
-        repair = repaired(fit, shrink.adaptive, nearest_pd)
+        return result_of(fit, inverter, shrink, nearest_pd)
+
+
+def result_of(
+    fit: Fit, inverter: Inverter, shrink: Shrinkage, nearest_pd: bool
+) -> LatentCorrelation:
+    counts = report(fit, shrink, nearest_pd)
+    repair = repaired(fit, shrink.adaptive, nearest_pd)
     return LatentCorrelation(fit, inverter.method, counts, repair, shrink.weight)
 
 

@@ -241,3 +241,13 @@ def test_a_fit_keeps_no_reference_to_its_table():
     fit = gridlab.latent_correlation(X)
     before, X[:] = fit.pairs(), 0
     pd.testing.assert_frame_equal(copy.deepcopy(fit).pairs(), before)
+
+
+@pytest.mark.parametrize("form", ["correlations", "rounded", "covariances", "a triangle"])
+def test_a_matrix_of_correlations_is_not_taken_for_data_in_silence(form, recwarn):
+    X = gridlab.simulate(100, ["continuous"] * 12, 0.3, seed=0)
+    R = np.corrcoef(X.T)
+    forms = {"correlations": R, "rounded": R.round(1), "covariances": np.cov(X.T)}
+    gridlab.latent_correlation(forms.get(form, np.where(np.tri(12), R, np.nan)))
+    gridlab.latent_correlation(X[:12])
+    assert sum("matrix of correlations" in str(warning.message) for warning in recwarn) == 1

@@ -28,6 +28,7 @@ def results(mixed):
         gridlab.cross_correlation(x, y),
         gridlab.spring(mixed, fdr=0.1),
         gridlab.sparse_cca(x, y),
+        gridlab.compare_groups(mixed, "smoker"),
         gridlab.LatentCorrelationEstimator(method="mlbd", grid=grid).fit(mixed),
     ]
 
@@ -46,7 +47,7 @@ def test_a_pickle_names_only_public_classes(results):
 
 
 def test_a_newer_pickle_is_refused(results):
-    for result in [*results[:4], results[0].counts, results[-1].grid]:
+    for result in [*results[:5], results[0].counts, results[-1].grid]:
         state = result.__getstate__() | {"format_version": 2}
         with pytest.raises(gridlab.InputError, match="upgrade gridlab"):
             object.__new__(type(result)).__setstate__(state)

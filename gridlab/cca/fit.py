@@ -22,7 +22,8 @@ from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design.given import with_design
 from gridlab.pipeline.design.resampling import Units
 from gridlab.pipeline.design.value import centred_ranks
-from gridlab.pipeline.diagnostics import check_fits, report
+from gridlab.pipeline.diagnostics.copies import copy_notes
+from gridlab.pipeline.diagnostics.report import check_fits, report
 from gridlab.pipeline.evidence.pairs import pair_table
 from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.inverter import Inverter
@@ -115,7 +116,8 @@ def sparse_cca(
         else:
             doubtful = [not _has_a_clear_pair(each, both, types) for each in found]
 
-    notes = tuple(_notes(summary, np.array(doubtful)))
+    harm = "Within a table a copy takes its variable's weight, and across them it hides all else"
+    notes = (*copy_notes(fit, harm), *_notes(summary, np.array(doubtful)))
     for note in notes:
         warn(note)
     chosen: list[Any] = [np.column_stack([each.weights[k] for each in found]) for k in (0, 1)]

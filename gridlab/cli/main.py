@@ -15,7 +15,7 @@ import click
 from gridlab.base.limits import cpu_quota
 from gridlab.base.progress import showing_progress
 from gridlab.base.version import __version__
-from gridlab.cli import bounds, compare_grids, estimate, grid, lab, network, paper
+from gridlab.cli import bounds, compare, compare_grids, estimate, grid, lab, network, paper
 from gridlab.errors import GridlabWarning, InputError
 
 
@@ -27,7 +27,7 @@ def gridlab() -> None:
 
 for command in (
     estimate.estimate,
-    *(network.network, network.cca),
+    *(network.network, network.cca, compare.compare),
     grid.grid,
     *(lab.sweep, lab.surface, bounds.bounds, lab.tune, lab.check),
     *(paper.reproduce, paper.bench, paper.data),

@@ -52,13 +52,12 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
     found = spring(table, tables=origins, **settings)
 
     tables = {"edges.csv": found.edges} | ({} if found.fdr else {"instability.csv": found.path})
-    prepared = {key: getattr(inputs, key) for key in ("mclr", "covariates", "min_prevalence")}
     outcome = {
         "selected_lambda": found.selected_lambda,
         "notes": found.notes,
         "design": found.design,
     }
-    write_results(out, "network", tables, settings | prepared | outcome, _grids(settings))
+    write_results(out, "network", tables, settings | inputs.preparation | outcome, _grids(settings))
     write_graphml(found.to_networkx(), Path(out) / "network.graphml")
     save_both(found.plot(), out, "network")
     if not found.fdr:

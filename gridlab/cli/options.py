@@ -119,19 +119,22 @@ def pi0_range(text: str, default: tuple[float, float] | None = None) -> Decorato
 
 folder = click.option("--out", metavar="DIR", required=True, help="The folder to write to.")
 
+types = click.option(
+    "--types",
+    metavar="T",
+    callback=_types,
+    help="continuous, binary, truncated, ordinal or tied: one for all, a list, or NAME=TYPE,… "
+    "[inferred].",
+)
+r_max = click.option("--r-max", type=float, default=0.999, help="The largest |r| [0.999].")
+
 estimation = _all_of(
-    click.option(
-        "--types",
-        metavar="T",
-        callback=_types,
-        help="continuous, binary, truncated, ordinal or tied: one for all, a list, or NAME=TYPE,… "
-        "[inferred].",
-    ),
+    types,
     click.option(
         "--method", default="auto", metavar="M", help="auto, series, org, ml or mlbd [auto]."
     ),
     grid,
-    click.option("--r-max", type=float, default=0.999, help="The largest |r| [0.999]."),
+    r_max,
     threads,
 )
 
@@ -190,6 +193,13 @@ several_tables = _all_of(
         multiple=True,
         callback=words,
         help="Keep these out of mclr, and of the depth.",
+    ),
+    click.option(
+        "--keep",
+        metavar="NAMES",
+        multiple=True,
+        callback=words,
+        help="Use only these, but select them after mclr and the joins.",
     ),
     click.option(
         "--with", "others", metavar="FILE", multiple=True, help="Join its variables; repeatable."

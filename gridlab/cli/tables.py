@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from gridlab.base.arrays import Floats
 from gridlab.errors import InputError, listing, one_of, warn, whole_number
 from gridlab.io.join import on_same_samples
 from gridlab.io.read.design import UNSELECTED
@@ -30,6 +31,22 @@ class Loaded(NamedTuple):
     table: Columns  # joined, transformed, and with its design
     origins: dict[str, str] | None  # each variable's file, if there are several
     other: Any  # the table to set against it, on the same rows
+
+
+class Gathered(NamedTuple):
+    """The same, before the design is applied."""
+
+    tables: list[pd.DataFrame]
+    design: dict[str, Any]  # its keywords
+    groups: pd.Series | None
+    origins: dict[str, str] | None
+    depths: Floats | None  # for advice's sake, if mclr has hidden them
+
+    def with_depths(self, columns: Columns) -> Columns:
+        if self.depths is None:
+            return columns
+        rows = slice(None) if columns.row_numbers is None else columns.row_numbers
+        return replace(columns, design=replace(columns.design, depths=self.depths[rows]))
 
 
 class _Totals(NamedTuple):
@@ -73,10 +90,12 @@ class Inputs:
     others: tuple[str, ...] = ()
     with_counts: tuple[str, ...] = ()
     min_prevalence: float = 0.0
+    keep: tuple[str, ...] = ()
     within: tuple[str, ...] = ()
     within_depth: bool = False
     subjects: str | None = None
     weights: str | None = None
+    groups: str | None = None
 
     @classmethod
     def take(cls, file: str, flags: dict[str, Any]) -> Self:
@@ -97,10 +116,24 @@ class Inputs:
         return [self.file, *self.with_counts, *self.others]
 
     @property
+    def preparation(self) -> dict[str, Any]:
+        """For a result's record."""
+        names = "mclr", "covariates", "min_prevalence", "keep"
+        return {name: getattr(self, name) for name in names}
+
+    @property
     def design_names(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.within, *filter(None, [self.subjects, self.weights])]))
+        single = filter(None, [self.subjects, self.weights, self.groups])
+        return tuple(dict.fromkeys([*self.within, *single]))
 
     def load(self, against: str | None = None) -> Loaded:
+        gathered = self.gather(against)
+        columns, *others = with_design(*gathered.tables, **gathered.design)
+        return Loaded(
+            gathered.with_depths(columns), gathered.origins, others[0] if others else None
+        )
+
+    def gather(self, against: str | None = None) -> Gathered:
         files = [*self.files, *filter(None, [against])]
         tables = self._read(files)
         tables = on_same_samples(tables, files) if len(tables) > 1 else tables
@@ -111,7 +144,6 @@ class Inputs:
         if self.within_depth:
             within += self._depths(tables, files)
         other = [tables.pop()] if against else []
-        # Known for advice's sake, as mclr hides them.
         depths = depths_of(Columns.of(self._counts(tables[0]))) if self.mclr else None
 
         table, origins = _side_by_side(self._transformed(tables), self.files)
@@ -120,11 +152,15 @@ class Inputs:
             "subjects": named.get(self.subjects or ""),
             "weights": named.get(self.weights or ""),
         }
-        columns, *others = with_design(table, *other, **design)
-        if depths is not None:
-            rows = slice(None) if columns.row_numbers is None else columns.row_numbers
-            columns = replace(columns, design=replace(columns.design, depths=depths[rows]))
-        return Loaded(columns, origins, others[0] if others else None)
+        groups = named.get(self.groups or "")
+        return Gathered([self._kept(table), *other], design, groups, origins, depths)
+
+    def _kept(self, table: pd.DataFrame) -> pd.DataFrame:
+        if unknown := [name for name in self.keep if name not in table]:
+            raise InputError(
+                f"--keep names {listing(unknown)}, but the variables are {listing(table.columns)}"
+            )
+        return table[list(dict.fromkeys(self.keep))] if self.keep else table
 
     def _counts(self, table: pd.DataFrame) -> pd.DataFrame:
         are_answers = [isinstance(kind, pd.CategoricalDtype) for kind in table.dtypes]

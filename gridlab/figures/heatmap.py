@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from gridlab.base.arrays import Bools
 from gridlab.figures.style import short_labels
@@ -51,6 +52,30 @@ def heatmap(
         for (row, column), r in np.ndenumerate(values):
             colour = "0.55" if muted[row, column] else "white" if abs(r) > 0.6 else "black"
             ax.text(column, row, f"{r:.2f}", ha="center", va="center", fontsize=8, color=colour)
+    return figure
+
+
+def split_heatmap(
+    matrices: dict[Any, pd.DataFrame], marked: Bools, cluster: bool, why: str
+) -> Figure:
+    """The first of two symmetric matrices below the diagonal, and the second above it."""
+    (lower_name, lower), (upper_name, upper) = matrices.items()
+    size = len(lower)
+    order = _similar_together((lower + upper).to_numpy() / 2, True) if cluster else np.arange(size)
+    lower, upper = lower.iloc[order, order], upper.iloc[order, order]
+    figure = heatmap(lower.where(np.tri(size, dtype=bool), upper), why=why)
+    ax = figure.axes[0]
+    below, above = short_labels([lower_name, upper_name], 20)
+    ax.set_title(f"{below} below, {above} above", fontsize=10, loc="left", parse_math=False)
+    rows, columns = np.nonzero(marked[np.ix_(order, order)])
+    if size <= _MOST_NUMBERED:  # a dot would cover the number
+        for row, column in zip(rows, columns, strict=True):
+            corner = column - 0.45, row - 0.45
+            ax.add_patch(Rectangle(corner, 0.9, 0.9, fill=False, edgecolor="black", linewidth=1.5))
+    else:
+        cell = 0.7 * 72 * figure.get_figheight() / size  # in points, about
+        style: Any = {"color": "black", "edgecolors": "white", "linewidths": cell / 20}
+        ax.scatter(columns, rows, (cell / 2) ** 2, **style)
     return figure
 
 

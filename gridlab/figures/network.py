@@ -1,7 +1,8 @@
-"""A SPRING network, and the instability curve that chose it."""
+"""A network, and the instability curve that chose it."""
 
 import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import networkx
@@ -28,29 +29,33 @@ _NODE_STYLES = (("0.25", "o"), (GREEN, "s"), (ORANGE, "^"), (PURPLE, "D"), ("bla
 
 
 def network_picture(
-    edges: pd.DataFrame, variables: int, tables: dict[Any, str] | None = None
+    edges: pd.DataFrame,
+    variables: int,
+    tables: dict[Any, str] | None = None,
+    signs: Sequence[str] = ("positive", "negative"),
+    noun: str = "edges",
 ) -> Figure:
     graph = networkx.from_pandas_edgelist(edges)
     side = np.clip(1.1 * math.sqrt(len(graph)), 5, 12)
     figure = Figure(figsize=(side, side), layout="constrained")
     ax = figure.subplots()
     ax.set_axis_off()
-    title = f"{len(edges):,} edges; {len(graph):,} of {variables:,} variables are connected"
+    title = f"{len(edges):,} {noun}; {len(graph):,} of {variables:,} variables are connected"
     ax.set_title(
-        title if len(edges) else f"No edges among the {variables:,} variables", fontsize=11
+        title if len(edges) else f"No {noun} among the {variables:,} variables", fontsize=11
     )
     if not len(edges):
         return figure
 
     places = _layout(graph)
-    for label, sign, colour in (("positive", 1, VERMILION), ("negative", -1, BLUE)):
+    for label, sign, colour in zip(signs, (1, -1), (VERMILION, BLUE), strict=False):
         some = edges[sign * edges["weight"] > 0]
         lines = [
             (places[a], places[b]) for a, b in zip(some["source"], some["target"], strict=True)
         ]
         widths = 0.5 + 3.5 * some["weight"].abs() / edges["weight"].abs().max()
         ax.add_collection(LineCollection(lines, colors=colour, linewidths=list(widths), alpha=0.65))
-        ax.plot([], [], color=colour, label=f"{label} ({len(some):,})")
+        ax.plot([], [], color=colour, label=f"{plain(label)} ({len(some):,})")
     origins: list[Any] = list(dict.fromkeys((tables or {}).values())) or [None]
     for origin, (colour, marker) in zip(origins, itertools.cycle(_NODE_STYLES)):
         nodes = [node for node in places if (tables or {}).get(node) == origin]

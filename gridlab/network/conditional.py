@@ -2,7 +2,8 @@
 
 A pair must first be correlated on its own. It is then tested given the lasso's neighbours of x, and
 given those of y: if the pair is no edge, either set explains it. Benjamini and Hochberg's rule
-runs over all pairs for the first test, and over those that passed it for the weaker of the others.
+runs once, over all pairs, on the largest of the three p-values. A second run over only the pairs
+that passed the first test would not hold, as some of those passed by luck.
 """
 
 import math
@@ -30,10 +31,9 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
     blocks, size = fit.x, len(fit.x.types)
     p_alone, r, variance = _pair_by_pair(fit.evidence)
     upper = np.triu_indices(size, 1)
-    q = np.ones((size, size))
-    q[upper] = q_values(p_alone[upper])
-    tested = np.triu(q <= fdr, 1)
-    correlated = tested | tested.T
+    correlated = np.zeros((size, size), bool)  # no other pair can pass, so none is tested further
+    correlated[upper] = q_values(p_alone[upper]) <= fdr
+    correlated |= correlated.T
 
     # Weak pairs must not choose the neighbours, so the lasso runs on the adaptive matrix.
     R = definite_matrix(fit, Shrinkage(adaptive=True, weight=_RIDGE))
@@ -50,9 +50,9 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
             z[x, [y]], partial[x, [y]] = _given(r, variance, x, np.array([y]), given[given != y])
     weaker = np.abs(z) <= np.abs(z.T)
     p = 2 * ndtr(-np.abs(np.where(weaker, z, z.T)) * (z * z.T > 0))
-    # Pairs that passed by luck have lucky partial correlations too, so each counts twice.
-    q[tested] = np.maximum(q[tested], q_values(p[tested], 2 * int(tested.sum())))
-    weights = np.where(tested & (q <= fdr), np.where(weaker, partial, partial.T), 0.0)
+    q = np.ones((size, size))
+    q[upper] = q_values(np.maximum(p_alone, p)[upper])
+    weights = np.where(np.triu(correlated & (q <= fdr)), np.where(weaker, partial, partial.T), 0.0)
     notes = []
     if blocks.constant.any():
         notes.append(f"{listing(blocks.columns.labels[blocks.constant])}: constant, so unconnected")

@@ -1,5 +1,6 @@
 """The modified centred log-ratio transform, for compositional counts with zeros."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,7 @@ import pandas as pd
 from gridlab.base.arrays import Bools, Floats
 from gridlab.errors import InputError, listing, warn
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.design.depth import depths_of
+from gridlab.pipeline.design.depth import depths_of, matters
 
 
 def mclr(X: Any, covariates: Sequence[Any] = ()) -> Any:
@@ -50,12 +51,26 @@ def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:
             f"{listing(labels[odd])}: unlike a part of a composition, and mclr can invent "
             f"associations with such a column; {remedy}"
         )
+    _warn_of_few_parts(int(present.any(axis=0).sum()), len(counts))
     logs -= logs.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1)
     shift = abs(logs.min(where=present, initial=0)) + 1
     values[:, is_part] = np.where(present, logs + shift, counts)
     design = replace(columns.design, depths=depths_of(Columns.of(counts)))
     ordered = columns.ordered & frozenset(covariates)
     return replace(columns, values=values, ordered=ordered, design=design)
+
+
+def _warn_of_few_parts(parts: int, rows: int) -> None:
+    """Logs that sum to 0 correlate by −1 / (parts − 1) on average, though the parts do not."""
+    bias, error = 1 / max(parts - 1, 1), 1 / math.sqrt(rows)
+    if matters(bias, error):
+        warn(
+            f"{parts} parts are too few for mclr with {rows:,} samples: it moves pairs by up to "
+            f"about {-bias:.2g}, where their sampling error is {error:.2g}, and so invents "
+            "negative edges. Transform the whole composition and select afterwards, with "
+            "gridlab.mclr(counts)[names] (--keep, in place of --columns); if this is the whole, "
+            "do not trust weak negative pairs"
+        )
 
 
 def _unlike_parts(counts: Floats, logs: Floats) -> Bools:

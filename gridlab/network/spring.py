@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
 from gridlab.base.progress import showing_progress
 from gridlab.base.threads import blas_threads, using_threads
 from gridlab.core.bridge import R_MAX
-from gridlab.errors import InputError, number_in, warn
+from gridlab.errors import InputError, number_in, recording, warn
 from gridlab.grids.presets import GridLike
 from gridlab.network import stars
 from gridlab.network.conditional import by_tests
@@ -28,6 +28,7 @@ from gridlab.pipeline.counts import Route, warn_of_routes
 from gridlab.pipeline.design.depth import depth_note
 from gridlab.pipeline.design.given import with_design
 from gridlab.pipeline.design.resampling import Units
+from gridlab.pipeline.diagnostics.copies import copy_notes
 from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.repair import Shrinkage, definite_matrix
@@ -73,7 +74,9 @@ def spring(
         tables: by column name, the table that each came from; the picture and the graph show it.
     """
     inverter = Inverter.of(method, grid, r_max=r_max, for_a_table=True)
-    (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
+    with recording() as notes_on_input:
+        (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
+        columns = transformed(columns) if mclr else columns
     shrink = Shrinkage.of(shrinkage, usual=0.01, least=1e-6)
     n, p = columns.n, len(columns)
     if n < _FEWEST_SAMPLES or p < 2:
@@ -89,7 +92,7 @@ def spring(
 
     # One BLAS thread makes the result the same for every thread count.
     with using_threads(threads), showing_progress(progress), blas_threads(1):
-        blocks = Blocks(transformed(columns) if mclr else columns, types)
+        blocks = Blocks(columns, types)
         fit, R = _estimate(blocks, inverter, shrink)
         warn_of_routes(fit.routes)
         if fdr:
@@ -102,7 +105,7 @@ def spring(
     i, j = np.nonzero(np.triu(chosen.weights))
     edges = pd.DataFrame({"source": columns.labels[i], "target": columns.labels[j]})
     edges["weight"], edges["q" if fdr else "stability"] = chosen.weights[i, j], chosen.support[i, j]
-    notes = (*_data_notes(blocks, fit.routes), *grouping_notes(fit, chosen.weights), *chosen.notes)
+    notes = (*_data_notes(fit), *grouping_notes(fit, chosen.weights), *chosen.notes)
     for note in notes:
         warn(note)
     return Network(
@@ -114,7 +117,7 @@ def spring(
         threshold,
         columns.label(R),
         pd.Series(blocks.types, columns.labels) if columns.named else blocks.types,
-        notes,
+        (*notes_on_input, *notes),
         fdr,
         None if tables is None else {name: str(tables.get(name, "")) for name in columns.labels},
         dict(columns.design.record),
@@ -127,11 +130,12 @@ def _estimate(blocks: Blocks, inverter: Inverter, shrink: Shrinkage) -> tuple[Fi
     return fit, definite_matrix(fit, shrink)
 
 
-def _data_notes(blocks: Blocks, routes: Ints) -> Iterator[str]:
+def _data_notes(fit: Fit) -> Iterator[str]:
+    blocks = fit.x
     if (n := blocks.columns.n) < _FEW_SAMPLES:
         yield f"{n} samples are few: expect the network to change much with new data"
     with_constant = math.comb(len(blocks.types), 2) - math.comb(int(sum(~blocks.constant)), 2)
-    if apart := routes[Route.UNDEFINED] - with_constant:
+    if apart := fit.routes[Route.UNDEFINED] - with_constant:
         cause = (
             "share fewer than 2 rows"
             if blocks.design.strata is None
@@ -140,3 +144,4 @@ def _data_notes(blocks: Blocks, routes: Ints) -> Iterator[str]:
         yield f"{apart} pair(s) {cause}; the other pairs fill them in"
     if note := depth_note(blocks.columns):
         yield note
+    yield from copy_notes(fit, "A copy cuts its variable off from its true neighbours")

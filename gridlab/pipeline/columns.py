@@ -14,6 +14,8 @@ from gridlab.pipeline.design.value import Design
 
 _HIGH_WORDS = {"yes", "y", "true", "t", "present", "positive", "high", "on"}
 _FEWEST_IN_A_GROUP = 5  # rows, on average; with fewer, words are more likely free text or names
+_SMALLEST_MATRIX, _CORNER = 3, 50  # rows: fewer are symmetric by chance, and more tell no more
+_ROUNDING = 1e-6  # of single precision
 
 
 class _NoNumber(InputError, TypeError):
@@ -50,6 +52,19 @@ class Columns:
                 "required. A correlation needs at least 2 rows and 1 column"
             )
         return columns
+
+    def is_symmetric(self) -> bool:
+        """As a matrix of correlations is, or one triangle of it; by a corner of the table."""
+        if not _SMALLEST_MATRIX <= self.n == len(self):
+            return False
+        corner = self.fetch(slice(_CORNER))[:, :_CORNER]
+        differences = np.abs(corner - corner.T)[np.triu_indices(len(corner), 1)]
+        largest = np.fmax.reduce(np.abs(corner), axis=None)
+        if (differences > _ROUNDING * largest).any():
+            return False
+        has_unit_diagonal = largest <= 1 + _ROUNDING and np.allclose(corner.diagonal(), 1)
+        is_telling = len(np.unique(corner)) > len(corner) and not np.isnan(differences).any()
+        return bool(has_unit_diagonal or is_telling)
 
     @property
     def n(self) -> int:

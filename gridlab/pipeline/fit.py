@@ -23,6 +23,12 @@ class Fit:
     evidence: Evidence
     routes: Ints  # a `tally`
 
+    def tables(self) -> list[Blocks]:
+        return [self.x] if self.y is self.x else [self.x, self.y]
+
+    def names(self) -> list[object]:
+        return [name for table in self.tables() for name in table.columns.labels]
+
     def worth(self) -> float:
         """How many independent rows of equal weight would tell as much of a typical pair of x."""
         design, side = self.x.design, self.evidence.x

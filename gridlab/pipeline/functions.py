@@ -15,7 +15,7 @@ from gridlab.errors import InputError
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import Route, tally, warn_of_routes
-from gridlab.pipeline.diagnostics import check_fits
+from gridlab.pipeline.diagnostics.report import check_fits
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.tiles import Blocks, tau_matrix
 

@@ -38,7 +38,7 @@ from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import PairCounts, Route, tally
 from gridlab.pipeline.design.given import with_design
 from gridlab.pipeline.design.value import in_words
-from gridlab.pipeline.diagnostics import report
+from gridlab.pipeline.diagnostics.report import report
 from gridlab.pipeline.evidence.batches import Evidence
 from gridlab.pipeline.evidence.pairs import pair_table
 from gridlab.pipeline.evidence.sides import sides_of

@@ -88,8 +88,15 @@ def assert_released(release, name, table):
 
 @since_second_release
 def test_intervals_tests_and_models_give_the_released_numbers(release):
-    for name, table in analyses(example("cohort")[0]):
+    found = dict(analyses(example("cohort")[0]))
+    edges = found.pop("tested edges")
+    for name, table in found.items():
         assert_released(release, name, table)
+    # That release's q were wrong, and let in too many false edges. All else about an edge stays.
+    released = pd.DataFrame(read_json(release / "numbers.json")["tested edges"])
+    assert list(edges) == list(released)
+    kept = ["source", "target", "weight"]
+    pd.testing.assert_frame_equal(edges[kept], released[kept], atol=TWICE_TOL, check_dtype=False)
 
 
 def unpickled(release, *names):

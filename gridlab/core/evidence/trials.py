@@ -10,11 +10,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, betaincinv, ndtri
+from scipy.special import betainc, betaincinv, ndtri, rel_entr
 
 from gridlab.base.arrays import Floats
 from gridlab.core.evidence.margins import Room
 
+_TINY = 1e-13  # a rate this near to 0 or 1 differs from it by a rounding
 _MANY = 40  # successes and failures, from which an expansion gives quantiles to 0.001 sd
 # A coarse table's limits move out by this much, over its cells. Both numbers are empirical, and
 # `reproduce --only intervals` measures the coverage that they give.
@@ -45,7 +46,7 @@ class Trials:
     @cached_property
     def rate(self) -> Floats:
         rate = _ratio(self.scaled_tau + self.room.below, self.room.below + self.room.above, 0.5)
-        is_inside = np.abs(rate - 0.5) <= 0.5 - 1e-13  # by more than a rounding
+        is_inside = np.abs(rate - 0.5) <= 0.5 - _TINY
         return np.where(is_inside, rate, np.where(rate > 0.5, 1.0, 0.0))
 
     def p_values(self) -> Floats:
@@ -64,9 +65,32 @@ class Trials:
         high = self._position(1 - _beta_quantile(failures + 0.5, successes + 0.5, tail))
         return np.where(successes > 0, low, -1.0), np.where(failures > 0, high, 1.0)
 
+    @cached_property
+    def position(self) -> Floats:
+        step = self.rate - self.null_rate
+        return _ratio(step, np.where(step > 0, 1 - self.null_rate, self.null_rate), 0.0)
+
     def tau_at(self, position: Floats) -> Floats:
         end = np.where(position > 0, self.room.above, self.room.below)
         return position * end / (1 - 1 / np.maximum(self.room.n, 2))
+
+    def deviance(self, position: Floats) -> Floats:
+        """χ² with one degree of freedom, if that is the true position.
+
+        It allows for how τ varies near the ends of its range, as `_position` does.
+        """
+        null = self.null_rate
+        true = np.clip(null + position * np.where(position > 0, 1 - null, null), _TINY, 1 - _TINY)
+        divergence = rel_entr(self.rate, true) + rel_entr(1 - self.rate, 1 - true)
+        dispersion = (1 + self._coarseness * position**2) * (1 - (self.room.untied * position) ** 2)
+        return 2 * self.count * np.maximum(divergence, 0) / dispersion
+
+    @cached_property
+    def _coarseness(self) -> Floats:
+        _, below, above, _, _, cells, worth = self.room
+        trials_a_row = _ratio(2 * self.count, worth * (below + above), 1.0)
+        extra_trials = np.clip(trials_a_row - 1, 0, _MOST_EXTRA_TRIALS)
+        return _ratio(_COARSE_WIDENING * extra_trials, cells, 0.0)
 
     def _position(self, rate: Floats) -> Floats:
         """The position of one limit, corrected for how τ varies near the ends of its range.
@@ -75,15 +99,12 @@ class Trials:
         variance. As in Wilson's interval that is taken at the limit, which leaves a quadratic. In a
         coarse table it varies more, as one row there is worth up to two trials.
         """
-        _, below, above, _, untied, cells, worth = self.room
+        below, above, untied = self.room.below, self.room.above, self.room.untied
         limit = rate * (below + above) - below
         end = np.where(limit > 0, above, below)
         estimate = _ratio(self.scaled_tau, end, 0.0)
         step = _ratio(limit - self.scaled_tau, end, 0.0)
-        trials_a_row = _ratio(2 * self.count, worth * (below + above), 1.0)
-        extra_trials = np.clip(trials_a_row - 1, 0, _MOST_EXTRA_TRIALS)
-        coarseness = _ratio(_COARSE_WIDENING * extra_trials, cells, 0.0)
-        step *= np.sqrt(1 + coarseness * (estimate + step) ** 2)
+        step *= np.sqrt(1 + self._coarseness * (estimate + step) ** 2)
         scale = 1 + (untied * step) ** 2
         root = np.sqrt(np.maximum(scale - (untied * estimate) ** 2, 0))
         return np.clip((estimate + step * root) / scale, -1, 1)

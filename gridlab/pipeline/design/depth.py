@@ -59,7 +59,7 @@ def depth_note(columns: Columns) -> str | None:
     if depths is None and (depths := depths_of(columns)) is None:
         return None
     bias, error = _typical_bias(columns, depths), 1 / math.sqrt(columns.n)
-    if bias < max(_ERRORS * error, _LEAST_BIAS):
+    if not matters(bias, error):
         return None
     low, high = np.nanquantile(depths, [0.05, 0.95])
     return (
@@ -68,6 +68,10 @@ def depth_note(columns: Columns) -> str | None:
         "If the totals are sequencing depths, compare only rows of like depth, with "
         "within=counts.sum(axis=1) (--within-depth)"
     )
+
+
+def matters(bias: float, sampling_error: float) -> bool:
+    return bias >= max(_ERRORS * sampling_error, _LEAST_BIAS)
 
 
 def _sample(columns: Columns) -> Columns:

@@ -29,8 +29,8 @@ def with_design(
 ) -> list[Columns]:
     """One table, or two of the same samples, less the rows and columns that the design takes."""
     if within is None and subjects is None and weights is None:
-        _warn_of_repeated_labels(tables[0])
-        return _as_columns(tables)
+        warn_of_repeated_labels(tables[0])
+        return as_columns(tables)
     given = Given(tables)
     factors = given.of_design(within, subjects, weights)
     columns = given.variables()
@@ -43,8 +43,15 @@ def on_rows(columns: Columns, rows: Ints, design: Design) -> Columns:
     return replace(some, design=replace(design, depths=some.design.depths))
 
 
-def _as_columns(tables: Sequence[Any]) -> list[Columns]:
+def as_columns(tables: Sequence[Any]) -> list[Columns]:
     columns = [Columns.of(table) for table in tables]
+    for table, own in zip(tables, columns, strict=True):
+        if own is not table and own.is_symmetric():
+            warn(
+                "the table is square and symmetric, like a matrix of correlations, but its rows "
+                "are taken for samples. Pass the data that it was computed from; or to repair "
+                "such a matrix, use gridlab.nearest_correlation"
+            )
     if len(tables) == 2:
         check_same_samples(tables[0], tables[1], columns[0].n, columns[1].n)
     return columns
@@ -65,7 +72,7 @@ class Given:
         if within is not None:
             factors["within"] = [self.one("within", each) for each in self._several(within)]
         if subjects is None:
-            _warn_of_repeated_labels(self._tables[0])
+            warn_of_repeated_labels(self._tables[0])
         else:
             factors["subjects"] = [self.one("subjects", subjects)]
         if weights is not None:
@@ -74,7 +81,7 @@ class Given:
 
     def variables(self) -> list[Columns]:
         """The tables, without the columns that were named so far."""
-        return _as_columns(
+        return as_columns(
             [
                 table.drop(columns=self._taken, errors="ignore")
                 if isinstance(table, pd.DataFrame)
@@ -277,7 +284,7 @@ def _weighed(weights: Floats) -> Ints:
     return whole
 
 
-def _warn_of_repeated_labels(table: Any) -> None:
+def warn_of_repeated_labels(table: Any) -> None:
     if not isinstance(table, pd.DataFrame) or not table.index.has_duplicates:
         return
     labels = table.index

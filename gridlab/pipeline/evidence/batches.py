@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.progress import track
 from gridlab.base.threads import chunks, parallel_map
+from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.core.evidence.margins import room
 from gridlab.core.evidence.trials import Trials
@@ -62,6 +63,12 @@ class Batch:
     @property
     def pairs(self) -> Pairs:
         return self._count().pairs
+
+    def tau_at(self, position: Floats) -> Floats:
+        """The τ that the bridge function must give, for the sample's to lie at that position."""
+        if self.pairs.portions is None:
+            return position * bridge.reach(self.pairs, position)
+        return self.trials.tau_at(position)  # in small strata the two ranges differ
 
     def _count(self) -> _Counted:
         """On first use, so that pairs which are dropped before it cost nothing."""

@@ -8,7 +8,6 @@ import pandas as pd
 
 from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
-from gridlab.core import bridge
 from gridlab.core.evidence.trials import q_values
 from gridlab.errors import InputError, number_in
 from gridlab.pipeline.evidence.batches import Batch, Evidence
@@ -91,17 +90,14 @@ def _rows(batch: Batch, confidence: float, cutoff: _Cutoff | None) -> Floats:
 
 
 def intervals(batch: Batch, confidence: float) -> tuple[Floats, Floats]:
-    limits = np.column_stack([_tau_at(batch, end) for end in batch.trials.interval(confidence)])
-    limits[np.isnan(batch.r)] = np.nan
-    r, _ = _FOR_LIMITS(batch.pairs.repeated(2), limits.ravel())  # at once, to expand only once
+    low, high = r_at(batch, *batch.trials.interval(confidence))
     # The estimate takes its shares from all of a column's rows, so it may lie just outside.
-    return np.minimum(r[::2], batch.r), np.maximum(r[1::2], batch.r)
+    return np.minimum(low, batch.r), np.maximum(high, batch.r)
 
 
-def _tau_at(batch: Batch, position: Floats) -> Floats:
-    if batch.pairs.portions is None:
-        return position * bridge.reach(batch.pairs, position)
-    # In small strata the range of a sample's τ is not its bridge function's.
-    tau = batch.trials.tau_at(position)
-    tau[np.abs(position) == 1] *= np.inf
-    return tau
+def r_at(batch: Batch, *positions: Floats) -> Floats:
+    """A row for each of the positions. They are inverted together, and so expanded only once."""
+    tau = np.column_stack([np.where(abs(own) == 1, own, batch.tau_at(own)) for own in positions])
+    tau[np.isnan(batch.r)] = np.nan
+    r, _ = _FOR_LIMITS(batch.pairs.repeated(len(positions)), tau.ravel())
+    return r.reshape(tau.shape).T

@@ -1,0 +1,1 @@
+"""Whether groups of rows, such as cases and controls, have different correlations."""

@@ -1,0 +1,1 @@
+"""What gridlab tells its user besides the estimate."""
