@@ -101,7 +101,7 @@ def test_tiles_and_types_that_differ_between_groups_change_nothing(frame, monkey
 )
 def test_the_design_is_honoured(name):
     rejections = []
-    for seed in range(3):
+    for seed in range(10):  # the pairs of one table move together, by about 0.02
         rng = np.random.default_rng(seed)
         first, second = (designs.OF_PEOPLE[name](rng) for _ in range(2))
         ((key, values),) = first.design.items()

@@ -76,6 +76,11 @@ def test_too_few_samples():
         gridlab.spring(band(5, 4))
 
 
+STORED_TESTS = (
+    pd.read_csv(ROOT / "results/false_edges.csv").query("method == 'tests'").set_index("graph")
+)
+
+
 @pytest.mark.parametrize("graph", models.GRAPHS)
 def test_false_edges_are_controlled(graph):
     found = pd.DataFrame(
@@ -84,15 +89,14 @@ def test_false_edges_are_controlled(graph):
     if graph == "noise":
         assert found["false"] <= 1
     else:  # six seeds are too few for the study's figures; the next test pins those
-        assert found["true"] >= 5
+        assert found["power"] >= STORED_TESTS["power"][graph] - 0.1
         assert found["false"] <= 0.15 * (found["true"] + found["false"])
 
 
 def test_the_stored_study_keeps_the_stated_rate_and_most_edges():
-    stored = pd.read_csv(ROOT / "results/false_edges.csv").query("method == 'tests'")
-    assert list(stored["graph"]) == list(models.GRAPHS)
-    assert stored["false_share"].max() <= 0.11
-    assert stored["power"][1:8].min() >= 0.8
+    assert list(STORED_TESTS.index) == list(models.GRAPHS)
+    assert STORED_TESTS["false_share"].max() <= 0.11
+    assert STORED_TESTS["power"]["chain of 8":"lattice"].min() >= 0.8
 
 
 def test_tested_edges_carry_their_q():
@@ -118,15 +122,16 @@ def test_stars_tells_where_it_fails(graph, message):
         gridlab.spring(models.draw(graph, 0)[0], subsamples=20, lambdas=30)
 
 
+@pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 def test_copied_columns_are_named():
     frame = pd.DataFrame(band(300, 8), columns=list("abcdefgh"))
     frame = frame.assign(logged=np.log1p(frame["c"]), flipped=-frame["f"], high=frame["a"] > 0)
     frame.loc[::9, "logged"] = np.nan
     message = "reversed: 'logged' of 'c', 'flipped' of 'f'. .*drop"
-    with pytest.warns(gridlab.GridlabWarning) as caught:
-        gridlab.spring(frame, fdr=0.1)
-        gridlab.sparse_cca(frame.iloc[:, :4], frame.iloc[:, 4:])
-    assert sum(bool(re.search(message, str(warning.message))) for warning in caught) == 2
+    network = gridlab.spring(frame, fdr=0.1)
+    components = gridlab.sparse_cca(frame.iloc[:, :4], frame.iloc[:, 4:])
+    assert re.search(message, " ".join(network.notes))
+    assert re.search(message, " ".join(components.notes))
 
 
 def test_mclr_of_few_parts_is_pointed_out_and_keep_avoids_it(cli, unrendered):
