@@ -42,7 +42,7 @@ def compare(
     check_levels(confidence, max_q)
     options.check_outputs(inputs.files, str(folder / "pairs.csv"), str(folder / "variables.csv"))
     gathered = inputs.gather()
-    if not inputs.subjects:
+    if gathered.design["subjects"] is None:
         warn_of_repeated_labels(gathered.tables[0])
     (table,) = map(gathered.with_depths, as_columns(gathered.tables))
     announce(inputs.files, table, settings["types"])

@@ -70,7 +70,7 @@ def estimate(
     """Estimate the latent correlations of a table.
 
     FILE has samples in rows: text (- for stdin), Excel, Parquet, .npy, R, SPSS, Stata, SAS, BIOM,
-    .qza, .mtx or .h5ad.
+    .qza, .mtx, .h5ad, .gct or .arff. gridlab inspect shows how it is read.
     """
     from gridlab.base.cluster import connected
     from gridlab.cli.tables import Inputs, announce, types_of_each
@@ -100,7 +100,7 @@ def estimate(
         from gridlab.figures.style import check_picture_name, save
 
         check_picture_name(heatmap)
-    options.check_outputs([*inputs.files, against], out, heatmap)
+    options.check_outputs([*inputs.files, *inputs.plans, against], out, heatmap)
 
     series.prepare()
     table, _, other = inputs.load(against)

@@ -15,7 +15,8 @@ import click
 from gridlab.base.limits import cpu_quota
 from gridlab.base.progress import showing_progress
 from gridlab.base.version import __version__
-from gridlab.cli import bounds, compare, compare_grids, estimate, grid, lab, network, paper
+from gridlab.cli import compare, estimate, inspect, network
+from gridlab.cli.lab import bounds, compare_grids, grid, paper, studies
 from gridlab.errors import GridlabWarning, InputError
 
 
@@ -26,10 +27,10 @@ def gridlab() -> None:
 
 
 for command in (
-    estimate.estimate,
+    *(inspect.inspect, estimate.estimate),
     *(network.network, network.cca, compare.compare),
     grid.grid,
-    *(lab.sweep, lab.surface, bounds.bounds, lab.tune, lab.check),
+    *(studies.sweep, studies.surface, bounds.bounds, studies.tune, studies.check),
     *(paper.reproduce, paper.bench, paper.data),
 ):
     gridlab.add_command(command)

@@ -138,7 +138,7 @@ estimation = _all_of(
     threads,
 )
 
-reading = _all_of(
+guessing = _all_of(
     click.option("--transpose/--no-transpose", default=None, help="Variables are in rows."),
     click.option(
         "--columns", metavar="NAMES", multiple=True, callback=words, help="Use only these."
@@ -167,12 +167,22 @@ reading = _all_of(
     ),
     click.option("--rank", metavar="RANK", help="Of nested taxa: genus, g or a depth [deepest]."),
     click.option(
-        "--table", "--sheet", metavar="NAME", help="Excel sheet, R object or AnnData layer."
+        "--table", "--sheet", metavar="NAME", help="Sheet, R object, layer or zipped file."
     ),
 )
 
+reading = _all_of(
+    click.option(
+        "--plan",
+        "plans",
+        metavar="FILE",
+        multiple=True,
+        help="Follow this plan from gridlab inspect; repeat it for each further file.",
+    ),
+    guessing,
+)
 
-design = _all_of(
+design_columns = _all_of(
     click.option(
         "--within",
         metavar="NAMES",
@@ -180,9 +190,13 @@ design = _all_of(
         callback=words,
         help="Compare rows only within these columns' groups, or a number's quantiles.",
     ),
-    click.option("--within-depth", is_flag=True, help="The same, for the row totals of counts."),
     click.option("--subjects", metavar="NAME", help="The column that says whose each row is."),
     click.option("--weights", metavar="NAME", help="The column of sampling weights."),
+)
+
+design = _all_of(
+    design_columns,
+    click.option("--within-depth", is_flag=True, help="As --within, for the row totals of counts."),
 )
 
 several_tables = _all_of(

@@ -11,13 +11,13 @@ import pandas as pd
 from gridlab.base.arrays import Floats
 from gridlab.errors import InputError, listing, one_of, warn, whole_number
 from gridlab.io.join import on_same_samples
-from gridlab.io.read.design import UNSELECTED
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.table import read_with
+from gridlab.io.read.reading import UNSELECTED_COUNTS, read_with
 from gridlab.network.mclr import mclr
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design.depth import depths_of
 from gridlab.pipeline.design.given import with_design
+from gridlab.pipeline.design.planned import Planned
 from gridlab.pipeline.design.value import in_words
 from gridlab.pipeline.tiles import Blocks
 from gridlab.result import count_types
@@ -96,6 +96,7 @@ class Inputs:
     subjects: str | None = None
     weights: str | None = None
     groups: str | None = None
+    plans: tuple[str, ...] = ()
 
     @classmethod
     def take(cls, file: str, flags: dict[str, Any]) -> Self:
@@ -106,6 +107,8 @@ class Inputs:
             return {name: tuple(v) if isinstance(v, list) else v for name, v in given.items()}
 
         reading = ReadOptions(**take(ReadOptions))
+        one_of("decimal mark", reading.decimal or ".", (".", ","))
+        whole_number("--skip-rows", reading.skip_rows, 0)
         inputs = cls(file, replace(reading, columns=reading.columns or None), **take(cls))
         if inputs.covariates and not (inputs.mclr or inputs.with_counts or inputs.within_depth):
             raise InputError("--covariates goes with --mclr, --with-counts or --within-depth")
@@ -118,7 +121,7 @@ class Inputs:
     @property
     def preparation(self) -> dict[str, Any]:
         """For a result's record."""
-        names = "mclr", "covariates", "min_prevalence", "keep"
+        names = "mclr", "covariates", "min_prevalence", "keep", "plans"
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -136,11 +139,15 @@ class Inputs:
     def gather(self, against: str | None = None) -> Gathered:
         files = [*self.files, *filter(None, [against])]
         tables = self._read(files)
+        planned = Planned.of(*tables)
         tables = on_same_samples(tables, files) if len(tables) > 1 else tables
         if unknown := [name for name in self.covariates if not any(name in t for t in tables)]:
             raise InputError(f"--covariates names columns that no table has: {listing(unknown)}")
-        named = {name: t.pop(name) for t in tables for name in self.design_names if name in t}
-        within = [named[name] for name in self.within]
+        names = dict.fromkeys([*self.design_names, *planned.design_columns])
+        named = {name: t.pop(name) for t in tables for name in names if name in t}
+        for table in tables:
+            Planned().attached_to(table)  # its design's columns are gone
+        within = [named[name] for name in self.within or planned.within]
         if self.within_depth:
             within += self._depths(tables, files)
         other = [tables.pop()] if against else []
@@ -149,11 +156,12 @@ class Inputs:
         table, origins = _side_by_side(self._transformed(tables), self.files)
         design = {
             "within": within or None,
-            "subjects": named.get(self.subjects or ""),
-            "weights": named.get(self.weights or ""),
+            "subjects": named.get(self.subjects or planned.subjects or ""),
+            "weights": named.get(self.weights or planned.weights or ""),
         }
         groups = named.get(self.groups or "")
-        return Gathered([self._kept(table), *other], design, groups, origins, depths)
+        typed = [Planned(types=planned.types).attached_to(t) for t in (self._kept(table), *other)]
+        return Gathered(typed, design, groups, origins, depths)
 
     def _kept(self, table: pd.DataFrame) -> pd.DataFrame:
         if unknown := [name for name in self.keep if name not in table]:
@@ -169,9 +177,9 @@ class Inputs:
     def _depths(self, tables: list[pd.DataFrame], files: list[str]) -> list[pd.Series]:
         """The row totals of each table of counts; or of FILE, if none looks like one."""
         found = [
-            _Totals.of(file, table.pop(UNSELECTED), Columns.of(self._counts(table)))
+            _Totals.of(file, table.pop(UNSELECTED_COUNTS), Columns.of(self._counts(table)))
             for table, file in zip(tables, files, strict=True)
-            if UNSELECTED in table
+            if UNSELECTED_COUNTS in table
         ]
         meant = [own for own in found if own.are_counts or own.file in self.with_counts]
         return [own.as_depths() for own in meant or found[:1]]
@@ -190,17 +198,18 @@ class Inputs:
 
     def _read(self, files: list[str]) -> list[pd.DataFrame]:
         """A column's name in a flag belongs to the first table that has it."""
+        if len(self.plans) > len(files):
+            raise InputError(f"--plan is given {len(self.plans)} times, for {len(files)} file(s)")
         tables, given = [], replace(self.reading, unselected_counts=self.within_depth)
-        one_of("decimal mark", given.decimal or ".", (".", ","))
-        whole_number("--skip-rows", given.skip_rows, 0)
         plain = ReadOptions(missing=given.missing, order=given.order)
         plain = replace(plain, row_labels=False if given.row_labels is False else None)
         counts = replace(given, skip_rows=0, table=None)
         styles = [given, *[counts] * len(self.with_counts), *[plain] * len(self.others), given]
+        plans = [*self.plans, *[None] * len(files)]
         rest = replace(given, design=self.design_names)
-        for k, (file, style) in enumerate(zip(files, styles, strict=False), 1):
-            options = replace(style, columns=rest.columns, exclude=rest.exclude, design=rest.design)
-            table, rest = read_with(file, options, is_last=k == len(files))
+        for k, (file, style, plan) in enumerate(zip(files, styles, plans, strict=False), 1):
+            names: Any = {"columns": rest.columns, "exclude": rest.exclude, "design": rest.design}
+            table, rest = read_with(file, replace(style, plan=plan, **names), k == len(files))
             tables.append(table)
         return tables
 

@@ -3,6 +3,7 @@
 import gzip
 import io
 import itertools
+import math
 import re
 import sys
 from collections.abc import Iterator
@@ -11,10 +12,14 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import orjson
 import pandas as pd
 
+from gridlab.base.arrays import Floats
 from gridlab.base.atomic import PathLike, replacing
 from gridlab.io.read.text.cells import any_number
+
+_ROWS_AT_ONCE = 20_000
 
 
 def as_text(name: Any) -> Any:
@@ -25,20 +30,50 @@ def as_text(name: Any) -> Any:
 
 def write_matrix(matrix: pd.DataFrame, path: PathLike | None, delimiter: str = ",") -> None:
     with _opened(path) as file:
-        labelled = matrix.rename(index=as_text, columns=as_text).rename_axis(index=None)
-        labelled.to_csv(file, sep=delimiter, na_rep="NaN", lineterminator="\n")
+        names = (_cell(as_text(name), delimiter) for name in matrix.columns)
+        file.write(delimiter.join(["", *names]) + "\n")
+        for label, row in zip(matrix.index, matrix.to_numpy(float), strict=True):
+            numbers = _in_full(row, gap="NaN").replace(",", delimiter)
+            file.write(f"{_cell(as_text(label), delimiter)}{delimiter}{numbers}\n")
 
 
 def write_table(
     table: pd.DataFrame, path: PathLike | None, delimiter: str = ",", digits: int | None = None
 ) -> None:
-    texts = [name for name, kind in table.dtypes.items() if kind.kind == "O"]
-    table = table.assign(**{name: table[name].map(as_text) for name in texts})
     with _opened(path) as file:
-        number_format = digits and f"%.{digits}g"
-        table.to_csv(
-            file, sep=delimiter, index=False, float_format=number_format, lineterminator="\n"
-        )
+        file.write(delimiter.join(_cell(as_text(name), delimiter) for name in table) + "\n")
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            some = table.iloc[start : start + _ROWS_AT_ONCE]
+            columns = [_cells(column, delimiter, digits) for _, column in some.items()]
+            file.write("\n".join(map(delimiter.join, zip(*columns, strict=True))) + "\n")
+
+
+def _cells(column: pd.Series, delimiter: str, digits: int | None) -> list[str]:
+    if column.dtype.kind == "f":
+        values = column.to_numpy(float, na_value=np.nan)
+        if digits is None:
+            return _in_full(values, gap="").split(",")
+        return ["" if math.isnan(value) else f"{value:.{digits}g}" for value in values.tolist()]
+    which, distinct = pd.factorize(column)
+    texts = [_cell(as_text(value), delimiter) for value in distinct]
+    return np.array([*texts, ""], object)[which].tolist()  # a gap's place is −1
+
+
+def _cell(value: Any, delimiter: str) -> str:
+    text = str(value)
+    needs_quotes = any(letter in text for letter in (delimiter, '"', "\n", "\r"))
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
+
+
+def _in_full(values: Floats, gap: str) -> str:
+    """With commas between, each in the fewest digits that read back exactly.
+
+    orjson does that twenty times as fast as Python, but has no word for infinity.
+    """
+    if np.isinf(values).any():
+        return ",".join(gap if math.isnan(value) else repr(value) for value in values.tolist())
+    listed = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return listed[1:-1].decode().replace("null", gap)
 
 
 def pair_table(r: pd.DataFrame, tau: pd.DataFrame, symmetric: bool) -> pd.DataFrame:

@@ -12,6 +12,7 @@ from gridlab.base.arrays import Bools, Floats
 from gridlab.errors import InputError, listing, warn
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design.depth import depths_of, matters
+from gridlab.pipeline.design.planned import Planned
 
 
 def mclr(X: Any, covariates: Sequence[Any] = ()) -> Any:
@@ -20,15 +21,18 @@ def mclr(X: Any, covariates: Sequence[Any] = ()) -> Any:
     Zeros stay zeros, and the columns named in `covariates` stay as they are. A table with names
     comes back as a DataFrame with its labels, so that it can be joined with others.
     """
+    planned = Planned.of(X)
+    design = [name for name in planned.design_columns if name in X.columns]
     columns = transformed(
-        Columns.of(X), [covariates] if isinstance(covariates, str) else covariates
+        Columns.of(X.drop(columns=design) if design else X),
+        [covariates] if isinstance(covariates, str) else covariates,
     )
     if not columns.named:
         return columns.values
     table = pd.DataFrame(columns.values, X.index if hasattr(X, "loc") else None, columns.labels)
     for name in columns.ordered:
         table[name] = pd.Categorical(table[name], ordered=True)
-    return table
+    return planned.attached_to(table.assign(**{name: X[name].array for name in design}))
 
 
 def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:

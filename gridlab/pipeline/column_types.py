@@ -36,6 +36,8 @@ def declared_types(types: Types, columns: Columns) -> list[str | None]:
         raise InputError(f"types must be a name, a sequence or a mapping, not {types!r}")
     elif len(given := list(types)) != len(columns):
         raise InputError(f"types has {len(given)} entries, but there are {len(columns)} columns")
+    if planned := columns.planned_types:
+        given = [own or planned.get(name) for own, name in zip(given, columns.labels, strict=True)]
     return [None if name is None else type_name(name) for name in given]
 
 

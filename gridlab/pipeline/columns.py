@@ -1,6 +1,6 @@
 """The user's table, whatever holds it, as numeric columns that are fetched a few at a time."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,10 +10,11 @@ from pandas.api import types as dtypes
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.errors import InputError, listing, warn
+from gridlab.pipeline.design.planned import Planned
 from gridlab.pipeline.design.value import Design
 
 _HIGH_WORDS = {"yes", "y", "true", "t", "present", "positive", "high", "on"}
-_FEWEST_IN_A_GROUP = 5  # rows, on average; with fewer, words are more likely free text or names
+FEWEST_IN_A_GROUP = 5  # rows, on average; with fewer, words are more likely free text or names
 _SMALLEST_MATRIX, _CORNER = 3, 50  # rows: fewer are symmetric by chance, and more tell no more
 _ROUNDING = 1e-6  # of single precision
 
@@ -30,6 +31,7 @@ class Columns:
     ordered: frozenset[Any] = frozenset()  # labels of ordered categoricals
     design: Design = field(default_factory=Design)
     row_numbers: Ints | None = None  # in the user's table, if these are some of its rows
+    planned_types: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, table: Any) -> Self:
@@ -40,7 +42,8 @@ class Columns:
             kinds = table.dtypes.tolist()
             named = zip(table.columns.tolist(), kinds, strict=True)
             ordered = frozenset(name for name, kind in named if getattr(kind, "ordered", False))
-            columns = cls(_frame_values(table, set(kinds)), table.columns, True, ordered)
+            values, types = _frame_values(table, set(kinds)), Planned.of(table).types
+            columns = cls(values, table.columns, True, ordered, planned_types=types)
         else:
             values = _array_values(table)
             columns = cls(values, pd.RangeIndex(values.shape[1]), False)
@@ -145,9 +148,9 @@ def as_pandas(table: Any) -> Any:
     return table.to_frame() if isinstance(table, pd.Series) else table
 
 
-def are_groups(column: pd.Series) -> bool:
+def _are_groups(column: pd.Series) -> bool:
     """Whether a column of words names a few groups, such as sites or batches."""
-    return 2 < column.nunique() <= column.count() / _FEWEST_IN_A_GROUP
+    return 2 < column.nunique() <= column.count() / FEWEST_IN_A_GROUP
 
 
 def check_unique(names: Iterable[Any]) -> None:
@@ -168,11 +171,21 @@ def check_same_samples(X: Any, Y: Any, x_rows: int, y_rows: int) -> None:
         warn("only one of X and Y has row labels, so their rows are paired by position")
 
 
-def text_as_binary(column: pd.Series) -> tuple[Floats, str] | None:
+def low_and_high(words: Iterable[str]) -> list[str]:
+    """Two words, by the alphabet unless one says yes or none."""
+
+    def place(word: str) -> tuple[bool, bool, str]:
+        folded = word.casefold()
+        return folded in _HIGH_WORDS, folded != "none", folded
+
+    return sorted(words, key=place)
+
+
+def _text_as_binary(column: pd.Series) -> tuple[Floats, str] | None:
     """A column of two words as 0 and 1, and a phrase on which is which; None for other text."""
     words = column.astype(object).map(lambda word: str(word).strip(), na_action="ignore")
     folded = words.map(str.casefold, na_action="ignore")
-    levels = sorted(folded.dropna().unique(), key=lambda word: (word in _HIGH_WORDS, word))
+    levels = low_and_high(folded.dropna().unique())
     if len(levels) != 2:
         return None
     low, high = (words[folded == level].iloc[0] for level in levels)
@@ -227,11 +240,11 @@ def _numbers(column: pd.Series) -> Floats:
     held = dtypes.infer_dtype(column.dropna(), skipna=True)
     if held in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"):
         return np.asarray(column.astype(object).where(column.notna(), np.nan), dtype=float)
-    if held == "string" and (binary := text_as_binary(column)):
+    if held == "string" and (binary := _text_as_binary(column)):
         values, which_is_high = binary
         warn(f"column {listing([column.name])} is {which_is_high}")
         return values
-    if held in ("string", "categorical") and are_groups(column):
+    if held in ("string", "categorical") and _are_groups(column):
         raise InputError(
             f"column {listing([column.name])} holds {held} values, in {column.nunique()} groups. "
             f"To compare rows only within them, pass within={column.name!r}; or drop it; or if "

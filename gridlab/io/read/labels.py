@@ -1,17 +1,16 @@
 """Which column, if any, names the samples."""
 
-import logging
 import re
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridlab.io.read.options import ReadOptions
 from gridlab.io.read.stored import Stored
-from gridlab.io.read.text.cells import is_date, is_missing, is_word, names_identifiers
+from gridlab.io.read.text.cells import any_number, is_date, is_missing, is_word, names_identifiers
 
-log = logging.getLogger(__name__)
+_MAY_BE_MEASURED = re.compile(r"index|rows?|no\.?|nr\.?", re.IGNORECASE)
 
 
 def as_labels(values: Any) -> list[str]:
@@ -24,42 +23,51 @@ def is_counting(index: pd.Index) -> bool:
     """Whether labels only count the rows, as R and pandas write them by default."""
     if isinstance(index, pd.RangeIndex):
         return True
+    if as_labels(index[:1]) not in ([], ["0"], ["1"]):
+        return False
     labels = as_labels(index)
     return any(labels == list(map(str, range(k, len(labels) + k))) for k in (0, 1))
 
 
-def with_row_labels(stored: Stored, options: ReadOptions) -> tuple[Stored, ReadOptions]:
-    """An identifier column becomes the labels. It stays a variable too if `columns` names it."""
+def label_column(stored: Stored, options: ReadOptions) -> str | None:
+    """The column that is to label the samples, in place of any labels that the file has."""
     table = stored.table
-    if options.row_labels is False or table.index.name or table.columns.has_duplicates:
-        return stored, options
-    # A frame that was sorted or filtered keeps its old row numbers, which are no names.
-    is_numbered = all(label.isdigit() for label in as_labels(table.index[:1000]))
-    candidates = _candidates(table) if is_counting(table.index) else []
-    if is_numbered and not candidates:
-        candidates = [name for name in _candidates(table) if table[name].is_unique]
+    if options.row_labels is False or table.index.name:
+        return None
+    if stored.label_column in table:
+        return stored.label_column
     if options.row_labels and isinstance(table.index, pd.RangeIndex):
-        candidates = list(table.columns[:1])
-    name = stored.label_column if stored.label_column in table else next(iter(candidates), None)
-    if name is None:
-        return stored, options
-    log.info("the column %r labels the samples", name)
-    table = table.set_axis(pd.Index(as_labels(table[name]), name=name))
-    if name not in (options.columns or ()):
-        table = table.drop(columns=name)
-        options = replace(
-            options, exclude=tuple(other for other in options.exclude if other != name)
-        )
-    return replace(stored, table=table), options
+        return next(iter(table.columns), None)
+    if is_counting(table.index):
+        return next(iter(_candidates(table)), None)
+    # A frame that was sorted or filtered keeps its old row numbers, which are no names.
+    if all(label.isdigit() for label in as_labels(table.index[:1000])):
+        return next((name for name in _candidates(table) if table[name].is_unique), None)
+    return None
+
+
+def holds_identifiers(name: str, table: pd.DataFrame) -> bool:
+    """By its name; but an "Index" may be a measurement, and then its values are too."""
+    if not names_identifiers(name):
+        return False
+    if not _MAY_BE_MEASURED.fullmatch(name):
+        return True
+    labels = as_labels(table[name])
+    numbers = np.array([any_number(label) for label in labels], float)
+    if np.nansum(numbers % 1):
+        return False
+    counts_up = np.count_nonzero(np.diff(numbers) == 1) > len(numbers) / 2
+    return bool(counts_up) or len(set(labels)) == len(labels)
 
 
 def _candidates(table: pd.DataFrame) -> list[str]:
     """The best first: no label repeated, then "sample" in the name, then an identifier's name."""
     found = []
-    for place, (name, column) in enumerate(table.items()):
-        is_named = names_identifiers(name)
-        if is_named or (column.dtype.kind == "O" and _holds_names(column, place == 0)):
-            found.append((not column.is_unique, "sample" not in name.lower(), not is_named, place))
+    for place, (name, kind) in enumerate(table.dtypes.items()):
+        is_named = holds_identifiers(name, table)
+        if is_named or (kind.kind == "O" and _holds_names(table[name], place == 0)):
+            repeats = not table[name].is_unique
+            found.append((repeats, "sample" not in name.lower(), not is_named, place))
     return [table.columns[place] for *_, place in sorted(found)]
 
 

@@ -4,6 +4,17 @@ import csv
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
+# The options that open a file, as a plan records them.
+FILE_SETTINGS = {
+    "table": str,
+    "encoding": str,
+    "delimiter": str,
+    "decimal": str,
+    "skip_rows": int,
+    "header": bool,
+    "row_labels": bool,
+}
+
 
 @dataclass(frozen=True)
 class ReadOptions:
@@ -24,7 +35,9 @@ class ReadOptions:
     order: tuple[str, ...] = ()
     blank_as_zero: bool = False
     design: tuple[str, ...] = ()
+    plan: str | None = None
     unselected_counts: bool = False  # whether to add their totals, for the command line
+    spelt: tuple[str, ...] = ()  # further columns whose numbers are labels, such as 007
 
 
 def split(text: str) -> list[str]:

@@ -1,9 +1,9 @@
 """A table as a file holds it, with what the file says about it."""
 
 import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,33 @@ from gridlab.errors import InputError, listing
 Choice = TypeVar("Choice")
 
 
+class Evidence(NamedTuple):
+    """What a format or a tool's convention says about one column."""
+
+    left_out: str = ""  # why it is no variable, unless it is asked for
+    is_readable: bool = True  # or else not even then, as with a column of lists
+    value_labels: Mapping[float, str] | None = None
+    is_nominal: bool = False
+    is_order_lost: bool = False  # an ordered categorical whose order the file lacks
+
+
 @dataclass(frozen=True)
 class Stored:
     table: pd.DataFrame
-    places: list[str] | None = None  # each row's place in the file, for messages
-    delimiter: str = ""
+    evidence: Mapping[str, Evidence] = field(default_factory=dict)
     features_in_rows: bool | None = None  # if the format says
     label_column: str | None = None  # if the tool's convention says
-    left_out: Mapping[str, str] = field(default_factory=dict)  # why, by column; unless asked for
-    order_lost: tuple[str, ...] = ()  # ordered categoricals whose order the file lacks
+    settled: Mapping[str, Any] = field(default_factory=dict)  # the options that were found out
+    notes: tuple[str, ...] = ()  # on those of them that are guesses
+    # Of text and spreadsheets:
+    lines: Sequence[int] = ()  # of the rows
+    gap: str = ""  # what stood where a column of numbers has NaN
+    decimal_proof: str = ""  # a cell that showed the decimal mark of those columns
+    skipped: tuple[str, ...] = ()  # the first cells of footnotes, totals and the like
+
+    def knowing(self, note: str = "", **settled: Any) -> Self:
+        notes = (note, *self.notes) if note else self.notes
+        return replace(self, notes=notes, settled={**settled, **self.settled})
 
 
 def from_matrix(matrix: Any, index: Any = None, names: Any = None) -> pd.DataFrame:
@@ -48,3 +66,7 @@ def choose(what: str, choices: Mapping[str, Choice], wanted: str | None) -> Choi
         problem = f"holds several {what}s" if wanted is None else f"has no {what} {wanted!r}"
         raise InputError(f"it {problem}; choose one of {listing(choices)} with --table")
     return choices[wanted]
+
+
+def unreadable(what: str) -> Evidence:
+    return Evidence(left_out=what, is_readable=False)

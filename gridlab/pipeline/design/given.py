@@ -10,6 +10,7 @@ import pandas as pd
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.errors import InputError, listing, warn
 from gridlab.pipeline.columns import Columns, as_pandas, check_same_samples
+from gridlab.pipeline.design.planned import Planned
 from gridlab.pipeline.design.strata import ENOUGH_ROWS, strata_of
 from gridlab.pipeline.design.value import (
     Design,
@@ -28,7 +29,7 @@ def with_design(
     *tables: Any, within: Any = None, subjects: Any = None, weights: Any = None
 ) -> list[Columns]:
     """One table, or two of the same samples, less the rows and columns that the design takes."""
-    if within is None and subjects is None and weights is None:
+    if within is None and subjects is None and weights is None and not _is_planned(tables):
         warn_of_repeated_labels(tables[0])
         return as_columns(tables)
     given = Given(tables)
@@ -36,6 +37,10 @@ def with_design(
     columns = given.variables()
     design, rows = design_of(factors, np.arange(columns[0].n))
     return [on_rows(own, rows, design) for own in columns]
+
+
+def _is_planned(tables: Sequence[Any]) -> bool:
+    return bool(Planned.of(*tables).design_columns)
 
 
 def on_rows(columns: Columns, rows: Ints, design: Design) -> Columns:
@@ -68,7 +73,12 @@ class Given:
         self._n = len(first) if isinstance(first, pd.DataFrame) else Columns.of(first).n
 
     def of_design(self, within: Any, subjects: Any, weights: Any) -> dict[str, list[pd.Series]]:
-        factors = {}
+        """What is not given is as the tables' plans say."""
+        planned, factors = Planned.of(*self._frames), {}
+        self._taken += planned.design_columns
+        within = self._or_planned(within, *planned.within)
+        subjects = self._or_planned(subjects, planned.subjects)
+        weights = self._or_planned(weights, planned.weights)
         if within is not None:
             factors["within"] = [self.one("within", each) for each in self._several(within)]
         if subjects is None:
@@ -78,6 +88,16 @@ class Given:
         if weights is not None:
             factors["weights"] = [_checked_weights(self.one("weights", weights))]
         return factors
+
+    def _or_planned(self, given: Any, *names: str | None) -> Any:
+        if given is not None or not any(names):
+            return given
+        if gone := [name for name in names if not self._has(name)]:
+            raise InputError(
+                f"the table's plan names {listing(gone)} in the study's design, but the table no "
+                "longer has that; keep the column, or forget the plan with table.attrs.clear()"
+            )
+        return names[0] if len(names) == 1 else names
 
     def variables(self) -> list[Columns]:
         """The tables, without the columns that were named so far."""

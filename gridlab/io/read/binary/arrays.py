@@ -1,5 +1,6 @@
 """Formats that hold one frame or matrix: Parquet, NumPy, AnnData, SPSS, Stata and SAS."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from gridlab.errors import import_extra
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Stored, choose, from_matrix
+from gridlab.io.read.stored import Evidence, Stored, choose, from_matrix, unreadable
 
 READSTAT = {
     **dict.fromkeys([".sav", ".zsav"], "read_sav"),
@@ -18,13 +19,25 @@ READSTAT = {
 }
 
 
+# Formats of months, quarters and the like, which come as plain numbers: Stata's, SPSS's and SAS's.
+_PERIOD = re.compile(r"%-?(t[cCdwmqhb]|d).*|(MOYR|QYR|WKYR|MONYY|YYMM|YYQ|YYMON|MMYY)[A-Z]*[\d.]*")
+
+
 def read_parquet(path: Path, options: ReadOptions) -> Stored:
     """Parquet keeps the order of categories that are text, and drops it where they are numbers."""
     schema = import_extra("pyarrow.parquet", "parquet").read_schema(path)
     table, described = pd.read_parquet(path), (schema.pandas_metadata or {}).get("columns", [])
-    ordered = [column["name"] for column in described if (column["metadata"] or {}).get("ordered")]
-    lost = (name for name in ordered if name in table and table[name].dtype.kind in "iuf")
-    return Stored(table, order_lost=tuple(lost))
+    if isinstance(table.columns, pd.MultiIndex):
+        table.columns = pd.Index(".".join(filter(None, map(str, name))) for name in table.columns)
+    table.columns = table.columns.map(str)
+    ordered = {column["name"] for column in described if (column["metadata"] or {}).get("ordered")}
+    evidence = {}
+    for name, column in table.items():
+        if name in ordered and column.dtype.kind in "iuf":
+            evidence[name] = Evidence(is_order_lost=True)
+        elif column.dtype == object and column.map(pd.api.types.is_list_like).any():
+            table[name], evidence[name] = np.nan, unreadable("lists")
+    return Stored(table, evidence)
 
 
 def read_npy(path: Path, options: ReadOptions) -> Stored:
@@ -43,6 +56,14 @@ def read_h5ad(path: Path, options: ReadOptions) -> Stored:
 def read_statistical(path: Path, options: ReadOptions) -> Stored:
     """The codes, not their labels. Those that the file declares missing come as NaN."""
     read = getattr(import_extra("pyreadstat", "readstat"), READSTAT[path.suffix.lower()])
-    return Stored(
-        read(str(path), **({"encoding": options.encoding} if options.encoding else {}))[0]
-    )
+    table, about = read(str(path), **({"encoding": options.encoding} if options.encoding else {}))
+    evidence = {}
+    for name in table:
+        is_period = _PERIOD.fullmatch(about.original_variable_types.get(name) or "")
+        evidence[name] = Evidence(
+            left_out="dates" if is_period else "",
+            value_labels=about.variable_value_labels.get(name),
+            is_nominal=about.variable_measure.get(name) == "nominal"
+            and name in about.variable_value_labels,  # without labels, it is only SPSS's default
+        )
+    return Stored(table, evidence)

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from typing import Any
@@ -13,30 +14,33 @@ from gridlab.errors import InputError
 
 ZIP = b"PK\x03\x04"
 
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_OPENERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh[1-9]1AY&SY": bz2.open,  # the digit is the level
+    b"\xfd7zXZ": lzma.open,
+}
 _PIECE = 1 << 25
 _ROOM = 8  # bytes of memory for each byte of content, which has yet to be parsed
 _REMEDY = "select or split its columns first"
 
 
 def is_compressed(raw: bytes) -> bool:
-    return raw.startswith(tuple(_OPENERS))
+    return any(re.match(mark, raw) for mark in _OPENERS)
 
 
 def expanded(raw: bytes) -> bytes:
     """Data that may be in gzip, bzip2 or xz."""
     for mark, opener in _OPENERS.items():
-        if raw.startswith(mark):
-            # Only gzip states its size, and only modulo 4 GB; so the size is watched as well.
-            stated = int.from_bytes(raw[-4:], "little") if opener is gzip.open else 0
+        if re.match(mark, raw):
+            # The size is watched: only gzip states one, in its last bytes, which a cut file lacks.
             pieces: list[bytes] = []
             try:
                 with opener(io.BytesIO(raw)) as file:
                     while piece := file.read(_PIECE):
                         pieces.append(piece)
                         if len(piece) == _PIECE:
-                            size = max(stated, _PIECE * len(pieces))
-                            require_memory("expanding it", _ROOM * size, _REMEDY)
+                            size = _ROOM * _PIECE * len(pieces)
+                            require_memory("even the start of its content", size, _REMEDY)
             except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
                 raise InputError(
                     f"its compressed data is cut short or damaged ({error})"

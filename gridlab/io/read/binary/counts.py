@@ -9,7 +9,7 @@ import h5py
 
 from gridlab.base.hdf5 import SIGNATURE
 from gridlab.base.limits import require_memory
-from gridlab.errors import InputError, import_extra, warn
+from gridlab.errors import InputError, import_extra
 from gridlab.io.read.binary.compression import expanded, open_zip
 from gridlab.io.read.options import ReadOptions
 from gridlab.io.read.stored import Stored, from_matrix
@@ -58,12 +58,12 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
     features, samples, down, across = (
         _names_beside(path, words, options) for words in (_FEATURES, _SAMPLES, _ROWS, _COLUMNS)
     )
-    in_rows = None
+    in_rows, note = None, ""
     if features or samples:
         in_rows = len(features) == rows if features else len(samples or ()) == columns
         down, across = (features, samples) if in_rows else (samples, features)
     elif not (down or across) and options.transpose is None:
-        warn("no name files lie beside it, so its rows are taken for samples (see --transpose)")
+        note = "no name files lie beside it, so its rows are taken for samples (see --transpose)"
     for names, count in ((down, rows), (across, columns)):
         if names and len(names) != count:
             raise InputError(
@@ -71,7 +71,7 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
                 f"{len(names):,} lines"
             )
     table = from_matrix(mmread(io.BytesIO(content)), down, across)
-    return Stored(table, features_in_rows=in_rows)
+    return Stored(table, features_in_rows=in_rows).knowing(note)
 
 
 def _names_beside(path: Path, words: tuple[str, ...], options: ReadOptions) -> list[str] | None:
@@ -81,6 +81,6 @@ def _names_beside(path: Path, words: tuple[str, ...], options: ReadOptions) -> l
         pattern = re.compile(rf"{prefix}({'|'.join(words)})(\.(tsv|txt))?(\.gz)?", re.IGNORECASE)
         for file in sorted(path.parent.iterdir()):
             if pattern.fullmatch(file.name) and file.is_file():
-                lines = decode(expanded(file.read_bytes()), options.encoding).splitlines()
+                lines = decode(expanded(file.read_bytes()), options.encoding).text.splitlines()
                 return [line.split("\t")[0].strip() for line in lines if line.strip()]
     return None

@@ -6,16 +6,26 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from gridlab.errors import warn
 from gridlab.io.read.binary.compression import open_zip
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import choose
+from gridlab.io.read.stored import Stored, choose
 from gridlab.io.read.text.cells import UNCOMPUTED, any_number
-from gridlab.io.read.text.delimited import Row
+from gridlab.io.read.text.layout import arrange
+from gridlab.io.read.text.rows import Row
 
 
-def excel_rows(raw: bytes, options: ReadOptions) -> list[Row]:
-    """A sheet as rows of text, since it has the same titles and margins as a text file."""
+def read_excel(raw: bytes, options: ReadOptions) -> Stored:
+    """A sheet is read as rows of text, since it has the same titles and margins as a text file."""
+    sheets, name, note = _sheets(raw, options), options.table, ""
+    with_data = [name for name, rows in sheets.items() if _count_numeric_rows(rows) > 1]
+    if name is None and len(with_data) == 1 < len(sheets):
+        name = with_data[0]
+        note = f"read the sheet {name!r}, the only one with rows of numbers (see --table)"
+    rows = choose("sheet", sheets, name) if sheets else []
+    return arrange(rows, options).knowing(note, table=name)
+
+
+def _sheets(raw: bytes, options: ReadOptions) -> dict[str, list[Row]]:
     import openpyxl
 
     def text(value: Any) -> str:
@@ -30,15 +40,11 @@ def excel_rows(raw: bytes, options: ReadOptions) -> list[Row]:
         rows = []
         for line, values in enumerate(_values(sheet, formulas and formulas[sheet.title]), 1):
             if line > options.skip_rows and any(cells := list(map(text, values))):
-                rows.append(Row(line, cells, isinstance(values[-1], str)))
+                rows.append(Row.of(line, cells, isinstance(values[-1], str)))
         if rows and (sheet.sheet_state == "visible" or sheet.title == options.table):
-            width = max(len(row.cells) for row in rows)
-            sheets[sheet.title] = [r._replace(cells=(r.cells + [""] * width)[:width]) for r in rows]
-    with_data = [name for name, rows in sheets.items() if _count_numeric_rows(rows) > 1]
-    if options.table is None and len(with_data) == 1 < len(sheets):
-        warn(f"read the sheet {with_data[0]!r}, the only one with rows of numbers (see --table)")
-        return sheets[with_data[0]]
-    return choose("sheet", sheets, options.table) if sheets else []
+            width = max(row.width for row in rows)
+            sheets[sheet.title] = [r.with_cells(r.cells + [""] * (width - r.width)) for r in rows]
+    return sheets
 
 
 def _count_numeric_rows(rows: list[Row]) -> int:

@@ -12,15 +12,27 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridlab.errors import InputError
+from gridlab.errors import InputError, listing
 from gridlab.io.read.binary.compression import expanded, is_compressed
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Stored, choose, from_matrix
+from gridlab.io.read.stored import Evidence, Stored, choose, from_matrix, unreadable
 
 _STARTS = (b"RDX", b"RDA", b"RDB", b"X\n", b"A\n", b"A\r\n", b"B\n")
 _NUMBERS = ("LGL", "INT", "REAL")
 _PHYLOSEQ = ("otu_table", "sam_data")
 _LATIN_1 = 4  # a flag of a string
+# Containers that only their own packages can open, and how to get their table.
+_EXPORTS = {
+    "Seurat": 'SeuratObject::GetAssayData(x, layer = "counts")',
+    "ExpressionSet": "Biobase::exprs(x)",
+    **dict.fromkeys(
+        [
+            *("SingleCellExperiment", "DESeqDataSet", "TreeSummarizedExperiment"),
+            *("RangedSummarizedExperiment", "SummarizedExperiment"),
+        ],
+        "SummarizedExperiment::assay(x)",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -66,9 +78,11 @@ class _Object:
         """A flat array of floats, or a list of strings and None; None for anything else."""
         if self.kind == "STR":
             return [self._text(inner) for inner in self.parsed.value]
-        return (
-            np.ma.filled(self.parsed.value.astype(float), np.nan) if self.kind in _NUMBERS else None
-        )
+        if self.kind not in _NUMBERS:
+            return None
+        numbers = np.ma.filled(self.parsed.value.astype(float), np.nan)
+        numbers[np.isnan(numbers)] = np.nan  # arithmetic on R's own NA makes NumPy warn
+        return numbers
 
     def _text(self, string: Any) -> str | None:
         if string.value is None:
@@ -103,6 +117,7 @@ def r_tables(path: Path) -> dict[str, Stored]:
         is_unknown = isinstance(error, NotImplementedError | RecursionError | KeyError)
         if not (is_compressed(raw) or is_unknown):  # a compressed file has passed its checksum
             raise
+        _refuse_containers(content)
         raise InputError(
             f"it holds an R object that cannot be parsed here ({error}); "
             "save the table alone, with saveRDS"
@@ -110,13 +125,36 @@ def r_tables(path: Path) -> dict[str, Stored]:
     is_utf8 = (parsed.extra.encoding or "UTF-8").upper() in ("UTF-8", "ANSI_X3.4-1968")
     root = _Object(parsed.object, "cp1252" if is_utf8 else str(parsed.extra.encoding))
     if not (found := dict(_tables("", root))):
-        raise InputError("it holds no data frame or matrix")
+        _refuse_containers(content)
+        raise InputError(
+            f"it holds {_in_words(root)}, and no data frame or matrix; in R, make one of it and "
+            "save that with saveRDS"
+        )
     return found
+
+
+def _refuse_containers(content: bytes) -> None:
+    """Their class is found by its spelling, since many cannot be parsed."""
+    for name, export in _EXPORTS.items():
+        if len(name).to_bytes(4, "big") + name.encode() in content:
+            raise InputError(
+                f"it holds an object of class {name}, which only R can open; there, run "
+                f'saveRDS({export}, "counts.rds"), and read that with --transpose'
+            )
+
+
+def _in_words(root: _Object) -> str:
+    objects = [inner for _, inner in root.items()] if root.kind == "LIST" else [root]
+    if classes := [own.classes[0] for own in objects if own.classes]:
+        return f"an object of class {listing(dict.fromkeys(classes))}"
+    if shapes := [own.attribute("dim") for own in objects if "dim" in own.attributes]:
+        return f"an array of {len(shapes[0])} dimension(s)"
+    return "only vectors, lists or functions"
 
 
 def _tables(name: str, value: _Object) -> Iterator[tuple[str, Stored]]:
     if value.kind == "VEC" and "data.frame" in value.classes:
-        yield name, Stored(_frame(value))
+        yield name, _frame(value)
     elif value.kind in (*_NUMBERS, "STR") and len(value.attribute("dim", ())) == 2:
         in_rows = value.attribute("taxa_are_rows")
         matrix = from_matrix(_matrix(value), *_labels(value, "dimnames"))
@@ -154,28 +192,43 @@ def _of_package_matrix(value: _Object) -> Any:
     return x.reshape(shape, order="F")
 
 
-def _frame(value: _Object) -> pd.DataFrame:
+def _frame(value: _Object) -> Stored:
     labels = value.attribute("row.names", [])
     is_implied = len(labels) == 2 and not isinstance(labels, list) and np.isnan(labels[0])
     index = pd.RangeIndex(int(abs(labels[1]))) if is_implied else pd.Index(labels)
     index = index.astype(int) if index.dtype.kind == "f" else index
     named = list(_columns(value, len(index)))
-    table = pd.DataFrame(dict(enumerate(column for _, column in named)), index)
-    return table.set_axis([name for name, _ in named], axis=1)
+    table = pd.DataFrame(dict(enumerate(column for _, column, _ in named)), index)
+    evidence = {name: own for name, _, own in named}
+    return Stored(table.set_axis([name for name, *_ in named], axis=1), evidence)
 
 
-def _columns(frame: _Object, rows: int) -> Iterator[tuple[str, Any]]:
+def _columns(frame: _Object, rows: int) -> Iterator[tuple[str, Any, Evidence]]:
     """A matrix or a frame within the frame gives a column for each of its own."""
     for name, inner in frame.items():
+        shape = inner.attribute("dim", ())
         if "data.frame" in inner.classes:
-            yield from ((f"{name}.{own}", column) for own, column in _columns(inner, rows))
+            for own, column, evidence in _columns(inner, rows):
+                yield f"{name}.{own}", column, evidence
         elif inner.kind not in (*_NUMBERS, "STR"):
-            yield name, np.zeros(rows, complex)  # a list, say: left out as no number
-        elif len(shape := inner.attribute("dim", ())) == 2 and shape[1] != 1:
-            own = from_matrix(_matrix(inner), None, [None, None, *_labels(inner, "dimnames")][-1])
-            yield from ((f"{name}.{part}", column.to_numpy()) for part, column in own.items())
+            what = "dates" if "POSIXlt" in inner.classes else "lists or other objects"
+            yield name, np.full(rows, np.nan), unreadable(what)
+        elif np.prod(shape[1:]) == 1:
+            yield name, _column(inner), Evidence(value_labels=_value_labels(inner))
+        elif len(shape) == 2:
+            parts = from_matrix(_matrix(inner), None, [None, None, *_labels(inner, "dimnames")][-1])
+            for own, column in parts.items():
+                yield f"{name}.{own}", column.to_numpy(), Evidence()
         else:
-            yield name, _column(inner)
+            yield name, np.full(rows, np.nan), unreadable(f"an array of {len(shape)} dimensions")
+
+
+def _value_labels(column: _Object) -> dict[float, str] | None:
+    """As haven keeps those of SPSS and Stata."""
+    labels = column.attributes.get("labels")
+    if labels is None or labels.kind not in _NUMBERS or "names" not in labels.attributes:
+        return None
+    return dict(zip(labels.values().tolist(), map(str, labels.attribute("names")), strict=True))
 
 
 def _column(value: _Object) -> Any:

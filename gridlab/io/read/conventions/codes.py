@@ -19,11 +19,18 @@ SURVEY_WEIGHT = re.compile(
 _SENTINELS = (-99, -999, -9999)
 _HIGH_CODE = re.compile(r"(7+|8+|9+|9+[5-8]|6{2,})")
 _MOST_LEVELS = 12
+_MOST_LOW_CODES = 9  # −1 to −9
+_LOPSIDED = 2  # the largest value over the size of a low code; a change score reaches both ways
 
 
-def likely_codes(values: Floats) -> list[float]:
-    """Values that stand apart from a column's scale, where surveys put "refused" and the like."""
-    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+def likely_codes(values: Floats, zeros: int = 0) -> list[float]:
+    """Values that stand apart from a column's scale, where surveys put "refused" and the like.
+
+    `zeros` counts those that a sparse column does not store.
+    """
+    if not _may_end_in_a_code(values):
+        return []
+    levels, counts = _tally(values, zeros)
     if len(levels) < 3:
         return [level for level in levels.tolist() if level in _SENTINELS]
     negative = levels < 0
@@ -35,6 +42,26 @@ def likely_codes(values: Floats) -> list[float]:
     )
 
 
+def _may_end_in_a_code(values: Floats) -> bool:
+    """Most columns are cleared by their ends, without being sorted."""
+    least = float(np.fmin.reduce(values, initial=0))
+    if least < 0:
+        return least.is_integer()
+    return _is_a_high_code(float(np.fmax.reduce(values, initial=0)))
+
+
+def _is_a_high_code(value: float) -> bool:
+    return value.is_integer() and _HIGH_CODE.fullmatch(f"{value:.0f}") is not None
+
+
+def _tally(values: Floats, zeros: int) -> tuple[Floats, Ints]:
+    zeros += int(np.count_nonzero(values == 0))
+    others = values[np.isfinite(values) & (values != 0)]
+    levels, counts = np.unique(np.append(others, 0) if zeros else others, return_counts=True)
+    counts[levels == 0] = zeros
+    return levels, counts
+
+
 def _is_scale(levels: Floats) -> bool:
     is_whole = len(levels) > 1 and not (levels % 1).any()
     return bool(is_whole and levels[0] <= 2 and levels[-1] <= min(len(levels) + 2, _MOST_LEVELS))
@@ -42,7 +69,7 @@ def _is_scale(levels: Floats) -> bool:
 
 def _are_low_codes(levels: Floats, counts: Ints) -> bool:
     negative, rest = levels[levels < 0], levels[levels >= 0]
-    if not 0 < len(negative) <= 5 or len(rest) < 2 or (negative % 1).any():
+    if not 0 < len(negative) <= _MOST_LOW_CODES or len(rest) < 2 or (negative % 1).any():
         return False
     scale = next((rest[:k] for k in range(len(rest), 1, -1) if _is_scale(rest[:k])), rest[:0])
     if len(scale) >= len(rest) - 3 and len(scale):  # but −2 … 2 is a scale of its own
@@ -53,17 +80,33 @@ def _are_low_codes(levels: Floats, counts: Ints) -> bool:
         return bool(has_gaps or is_lopsided)
     if (rest % 1).any() or rest[0] - negative[-1] > 4:
         return bool(counts[levels < 0].sum() > 1 or rest[0] - negative[-1] > 4)
-    return bool(len(negative) <= 2 and counts[levels < 0].min() > 2 and len(rest) > 30)
+    if len(negative) <= 2 and counts[levels < 0].min() > 2 and len(rest) > 30:
+        return True
+    return _are_no_tail(levels, counts)
+
+
+def _are_no_tail(levels: Floats, counts: Ints) -> bool:
+    """Of whole numbers that are mostly positive. A true tail thins out, and has no holes."""
+    below, reach = counts[levels < 0], -levels[0]
+    if levels[-1] < _LOPSIDED * min(reach, 10) or below.sum() < 3 * len(below):
+        return False
+    mirrored = counts[(levels > 0) & (levels <= reach)].sum()
+    is_heaped = below.sum() - mirrored > 3 * np.sqrt(below.sum() + mirrored)
+    step = np.gcd.reduce(np.minimum(levels, 2.0**53).astype(np.int64))  # 5, in −10, −5, 0, 5, …
+    has_holes = reach / step - len(below) >= 2
+    has_a_floor = counts[levels == 0].sum() >= max(counts.max(), 3 * below.max())
+    return bool(is_heaped or has_holes or has_a_floor)
 
 
 def _high_codes(levels: Floats, counts: Ints) -> list[float]:
     for first in range(max(len(levels) - 3, 1), len(levels)):
         rest, codes = levels[:first], levels[first:]
-        if not all(code % 1 == 0 and _HIGH_CODE.fullmatch(f"{code:.0f}") for code in codes):
+        if not all(map(_is_a_high_code, codes.tolist())):
             continue
         is_repeated = counts[first:].sum() > 1
         if codes[0] < 10:  # small counts have gaps too, but start at 0
-            stands_apart = _is_scale(rest) and rest[0] == 1 and codes[0] >= rest[-1] + 2
+            is_far = codes[0] - rest[-1] > np.diff(rest).max(initial=1)  # unlike 1, 2, 4, 6, 8
+            stands_apart = _is_scale(rest) and rest[0] == 1 and is_far
         elif _is_scale(rest):
             stands_apart = is_repeated or rest[0] > 0
         else:

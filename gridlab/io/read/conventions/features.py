@@ -27,6 +27,8 @@ FEATURE_LABEL = _any_of(
     r"[acgtn]{40,}",
     r"(d_0_|[dkpcofgs])__.*",
 )
+# As in "Carabus nigra", "C. alba" or "Poa_sp". Species may be the samples too, so it only hints.
+SPECIES = re.compile(r"[A-Z]([a-z]{2,}[ ._]|\.[ _]?)([a-z]+([aeisx]|um|[eo][rn])|spp?)(\b|_).*")
 SAMPLE_LABEL = _any_of(
     r"(s|samp(le)?|subj(ect)?|patient|donor|[sed]rr|gsm|sam[ne]a?)[ _.-]?\d.*",
     r"tcga[-.].*|.*\.(bam|sam|fastq|fq)(\.gz)?",
@@ -48,8 +50,13 @@ ANNOTATION = _any_of(
 # Rows in which counters put the reads that belong to no feature.
 UNASSIGNED = re.compile(
     "__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)|"
-    "N_(unmapped|multimapping|noFeature|ambiguous)"
+    "N_(unmapped|multimapping|noFeature|ambiguous)|"
+    r"((READS_)?UNMAPPED|UNINTEGRATED|UNGROUPED)(\|.*)?"
 )
 
 RANKS = {"kingdom": "k", "domain": "d", "phylum": "p", "class": "c", "order": "o", "family": "f"}
 RANKS |= {"genus": "g", "species": "s", "strain": "t"}
+
+
+def may_label_features(name: str) -> bool:
+    return bool(TOOL_CORNER.fullmatch(plain(name))) or name == "Geneid"

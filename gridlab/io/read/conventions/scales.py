@@ -6,7 +6,8 @@ from collections.abc import Collection
 
 NO_ANSWER = re.compile(
     r"(i )?(don't|do not|dont) know|not sure|unsure|no opinion|not applicable|does not apply|"
-    r"no answer|refused|(i )?(prefer|rather) not to (say|answer)|(can't|cannot) say"
+    r"no answer|refused|(i )?(prefer|rather) not to (say|answer)|(can't|cannot) say|"
+    r"refusal|no response|not (asked|answered|ascertained)|inapplicable|missing"
 )
 
 
@@ -65,10 +66,14 @@ _SCALES = [
 ]
 
 
+def folded(text: str) -> str:
+    """Without its letter case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("’", "'").split())
+
+
 def plain_answer(text: str) -> str:
-    """Without its letter case, spacing and full stop, and a number in front, as in "5 - Agree"."""
-    words = unicodedata.normalize("NFKC", text).casefold().replace("’", "'").split()
-    return re.sub(r"^\(?\d+\s*[-–=:.)]+\s*(?=[^\W\d])|\.$", "", " ".join(words))
+    """Also without its full stop, and a number in front, as in "5 - Agree"."""
+    return re.sub(r"^\(?\d+\s*[-–=:.)]+\s*(?=[^\W\d])|\.$", "", folded(text))
 
 
 def known_order(answers: Collection[str]) -> list[str] | None:

@@ -1,7 +1,8 @@
 """What one cell of text says: a number, a missing value, a date or a word."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from gridlab.errors import InputError
 
@@ -38,7 +39,8 @@ _DATE = re.compile(
 _IDENTIFIER = re.compile(
     r"(?i:#?(id|index|row|rows?[ ._]?names?|no\.?|nr\.?|name|barcode|accession|unnamed: \d+|"
     r"seqn|respondent|(sample|subject|patient|participant|respondent|specimen|record|otu|asv|feature|taxon|gene)"
-    r"[ ._-]?(id|name|no\.?|number)|sample|subject|patient|participant|specimen|otu|asv|taxon|"
+    r"[ ._-]?(id|name|no\.?|number)|(u?subj|pat|pt|resp|case|pers(on)?|hh|household|fam(ily)?|"
+    r"indiv(idual)?|samp|study|user|rec|donor)id|sample|subject|patient|participant|specimen|otu|asv|taxon|"
     r".*[ ._-]id|id[ ._-].*))|.*[a-z](ID|Id)"
 )
 
@@ -46,7 +48,7 @@ _IDENTIFIER = re.compile(
 def number(cell: str, decimal: str) -> float | None:
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_CLEAN[decimal]))
-    return float("inf") if _INFINITY.fullmatch(cell) else None
+    return float("-inf" if cell[0] in "-−" else "inf") if _INFINITY.fullmatch(cell) else None
 
 
 def any_number(cell: str) -> float | None:
@@ -55,10 +57,22 @@ def any_number(cell: str) -> float | None:
     return number(cell, ",") if value is None else value
 
 
+def numbers_among(cells: Iterable[str]) -> list[float]:
+    return [value for value in map(any_number, cells) if value is not None]
+
+
+def marks_that_fit(cell: str) -> list[str]:
+    """The decimal marks under which a cell with a point or a comma is a number."""
+    if "." not in cell and "," not in cell:
+        return []
+    return [mark for mark in ".," if _NUMBER[mark].fullmatch(cell)]
+
+
 def is_missing(cell: str) -> bool:
     return cell.casefold() in MISSING
 
 
+@lru_cache(1024)  # counts and answers repeat
 def is_word(cell: str) -> bool:
     return not is_missing(cell) and any_number(cell) is None
 
@@ -82,14 +96,12 @@ def decimal_mark(columns: Collection[Collection[str]], delimiter: str) -> str:
         if "," not in joined and ("." in proof or "." not in joined):
             continue
         for cell in column:
-            if "," in cell or "." in cell:
-                fits = [mark for mark in ".," if _NUMBER[mark].fullmatch(cell)]
-                if len(fits) == 1:
-                    proof.setdefault(fits[0], cell)
-                    if "," not in joined or (fits == [","] and "." not in joined):
-                        break
-                elif fits and (doubtful is None or "," in cell):
-                    doubtful = cell
+            if len(fits := marks_that_fit(cell)) == 1:
+                proof.setdefault(fits[0], cell)
+                if "," not in joined or (fits == [","] and "." not in joined):
+                    break
+            elif fits and (doubtful is None or "," in cell):
+                doubtful = cell
     if len(proof) == 2:
         raise InputError(
             f"it mixes decimal points ({proof['.']!r}) and decimal commas ({proof[',']!r}); "

@@ -2,8 +2,9 @@
 
 import codecs
 import re
+from typing import NamedTuple
 
-from gridlab.errors import InputError, warn
+from gridlab.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,8 +17,14 @@ _CODE_PAGES = [f"cp{page}" for page in (*range(1250, 1259), 874, 932, 936, 949, 
 _NOT_TEXT = "it is not text, nor any other format that gridlab reads"
 
 
-def decode(raw: bytes, encoding: str | None) -> str:
-    encoding = encoding or _marked_encoding(raw)
+class Decoded(NamedTuple):
+    text: str
+    encoding: str
+    note: str = ""  # if the encoding is a guess
+
+
+def decode(raw: bytes, encoding: str | None) -> Decoded:
+    encoding, note = encoding or _marked_encoding(raw), ""
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
@@ -25,11 +32,11 @@ def decode(raw: bytes, encoding: str | None) -> str:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"it is not valid {encoding} ({error}); set --encoding") from None
-        text = _decode_code_page(raw)
+        text, encoding, note = _decode_code_page(raw)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(_NOT_TEXT)
-    return text
+    return Decoded(text, (encoding or "utf-8").removesuffix("-sig"), note)
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -44,7 +51,7 @@ def _marked_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _decode_code_page(raw: bytes) -> str:
+def _decode_code_page(raw: bytes) -> Decoded:
     """Numbers read the same in every code page, so a wrong guess can only garble names."""
     if b"\x00" in raw:
         raise InputError(_NOT_TEXT)
@@ -61,5 +68,5 @@ def _decode_code_page(raw: bytes) -> str:
     except UnicodeError:
         raise InputError("it is not UTF-8, and its code page is unclear; set --encoding") from None
     example = words.split()[0].decode(guess, "replace")
-    warn(f"not UTF-8, so read as {guess}; if {example!r} looks wrong, set --encoding")
-    return text
+    note = f"not UTF-8, so read as {guess}; if {example!r} looks wrong, set --encoding"
+    return Decoded(text, guess, note)

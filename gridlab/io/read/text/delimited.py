@@ -1,83 +1,108 @@
-"""Delimited text → rows of cells."""
+"""Delimited text → rows."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import NamedTuple
 
 from gridlab.base.limits import require_memory
 from gridlab.errors import InputError
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.text.cells import any_number, is_missing
+from gridlab.io.read.text.cells import is_word
+from gridlab.io.read.text.rows import BETWEEN, Row
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SPELT_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_BYTES_A_CELL = 110
-_PADDING = " \t\r\n\u00a0\u200b\ufeff"
+_BYTES_A_CELL, _BYTES_A_LINE = 20, 400  # beside the text itself; measured on tables of numbers
+_ROWS_SEEN, _CELLS_SEEN = 60, 50
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    quoted: bool = False  # its last cell stood in quotes, as names do in R's files
+def lines_of(text: str) -> list[str]:
+    """Without their ends. str.splitlines would also cut at form feeds and the like."""
+    if BETWEEN in text:
+        raise InputError("it holds a NUL character, and so is not text")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    _require_memory(len(text) + _BYTES_A_LINE * text.count("\n"))
+    return text.split("\n")
 
 
-def split_rows(text: str, options: ReadOptions) -> tuple[list[Row], str]:
+def split_rows(lines: list[str], options: ReadOptions) -> tuple[list[Row], str]:
     """The rows that are not blank, and the delimiter."""
-    lines = list(io.StringIO(text, newline=None))
     skipped, delimiter = options.skip_rows, options.delimiter
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):  # Excel's convention
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's convention
         skipped, delimiter = max(skipped, 1), delimiter or declared[1]
-    lines[:skipped] = ["\n"] * min(skipped, len(lines))
+    lines = [""] * min(skipped, len(lines)) + lines[skipped:]
     delimiter = _SPELT_OUT.get(delimiter or "", delimiter) or max(
         _DELIMITERS, key=lambda candidate: _plausibility(lines, candidate)
     )
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f'the delimiter must be one character or "tab", not {delimiter!r}')
-    remedy = "save it as .npy, Parquet or .h5ad, and see --tiled"
-    require_memory("reading it", _BYTES_A_CELL * text.count(delimiter), remedy)
-    return list(_rows(lines, delimiter)), delimiter
+    rows = list(_rows(lines, delimiter))
+    _require_memory(_BYTES_A_CELL * sum(row.width for row in rows))
+    return rows, delimiter
+
+
+def _require_memory(size: int) -> None:
+    require_memory("reading it", size, "save it as .npy, Parquet or .h5ad, and see --tiled")
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """A line needs the csv module only as far as its last quote."""
     # Spaces after a closing quote are harmless, but would trip the parser.
     loose = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    numbered = enumerate(map(str.strip, lines) if delimiter == " " else lines, 1)
 
-    def tidy(line: str) -> str:
+    def parted(unquoted: str) -> str:
         if delimiter == " ":
-            return line.strip() + "\n"
-        return loose.sub('"', line) if '" ' in line else line
+            return re.sub(" +", BETWEEN, unquoted)
+        return unquoted.replace(delimiter, BETWEEN)
 
-    reader = csv.reader(map(tidy, lines), delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
-    while True:
+    def parsed(source: Iterable[str]) -> str:
+        tidy = (loose.sub('"', text) + "\n" for text in source)
+        reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
+        return BETWEEN.join(next(reader))
+
+    def continued(taken: list[str]) -> Iterator[str]:
+        """A cell in quotes may go on in the next line."""
+        yield taken[0]
+        for _, line in numbered:
+            taken.append(line)
+            yield line
+
+    for number, line in numbered:
+        last_quote, taken = line.rfind('"'), [line]
         try:
-            cells = [cell.strip(_PADDING) for cell in next(reader)]
-        except StopIteration:
-            return
+            if last_quote < 0:
+                text = parted(line)
+            elif (end := line.find(delimiter, last_quote)) > 0 and not line.count('"', 0, end) % 2:
+                text = parsed([line[:end]]) + parted(line[end:])
+            else:
+                text = parsed(continued(taken))
         except csv.Error as error:
-            raise InputError(f"line {line} has a stray or unclosed quote ({error})") from None
-        if any(cells):
-            yield Row(line, cells, lines[reader.line_num - 1].rstrip().endswith('"'))
-        line = reader.line_num + 1
+            raise InputError(f"line {number} has a stray or unclosed quote ({error})") from None
+        row = Row(number, text, text.count(BETWEEN) + 1, taken[-1].rstrip().endswith('"'))
+        if not row.is_blank:
+            yield row
 
 
 def _plausibility(lines: list[str], delimiter: str) -> float:
     """High if the delimiter cuts the lines into equally many cells, and those are numbers."""
-    sample = (line.strip(" \n") for line in lines[:2000] if line.strip() and line[0] != "#")
+    sample = [line.strip(" ") for line in lines[:2000] if line.strip() and line[0] != "#"]
+    if not any(delimiter in line for line in sample):
+        return 0.0
     try:
-        rows = list(islice(csv.reader(sample, delimiter=delimiter, skipinitialspace=True), 60))
+        reader = csv.reader(sample, delimiter=delimiter, skipinitialspace=True)
+        rows = list(islice(reader, _ROWS_SEEN))
     except csv.Error:
         return 0.0
     widths = Counter(len(row) for row in rows if len(row) > 1)
     if not widths:
         return 0.0
     width, count = widths.most_common(1)[0]
-    cells = [cell.strip() for row in rows if len(row) == width for cell in row[:50]]
-    numeric = sum(is_missing(cell) or any_number(cell) is not None for cell in cells) / len(cells)
+    cells = [cell.strip() for row in rows if len(row) == width for cell in row[:_CELLS_SEEN]]
+    numeric = 1 - sum(map(is_word, cells)) / len(cells)
     # A cell that still holds a tab or a semicolon was probably cut in the wrong places.
     uncut = sum("\t" in cell or ";" in cell for cell in cells) / len(cells)
     return count / len(rows) * (0.5 + numeric) * (1 - uncut) * (0.5 if delimiter == " " else 1)

@@ -6,19 +6,20 @@ import numpy as np
 
 from gridlab.errors import InputError
 from gridlab.io.read.text.cells import TRUTH, any_number, is_missing, is_word, names_identifiers
-from gridlab.io.read.text.delimited import Row
+from gridlab.io.read.text.rows import Row
 
-_ROWS_SEEN, _COLUMNS_SEEN = 200, 300
+_ROWS_SEEN, _COLUMNS_SEEN, _CELLS_SEEN = 200, 300, 12_000
 
 
 def is_header(first: Row, body: Sequence[Row]) -> bool:
     """Decide from how the row differs from those below it, or refuse to guess."""
-    cells, body = first.cells[:_COLUMNS_SEEN], body[:_ROWS_SEEN]
+    cells = first.start(_COLUMNS_SEEN)
+    body = body[: min(_ROWS_SEEN, _CELLS_SEEN // len(cells))]
     if not body:
         return any(map(is_word, cells))
     if names_identifiers(cells[0]) or (cells[0].startswith("#") and not is_missing(cells[0])):
         return True
-    columns = [[row.cells[k] for row in body] for k in range(len(cells))]
+    columns = list(zip(*(row.start(len(cells)) for row in body), strict=True))
     fits = [_fits(cell, column) for cell, column in zip(cells, columns, strict=True)]
     alien, fitting = fits.count(False), fits.count(True)
     numeric = [k for k, fit in enumerate(fits) if fit and any_number(cells[k]) is not None]
@@ -41,7 +42,7 @@ def is_header(first: Row, body: Sequence[Row]) -> bool:
     return False
 
 
-def _fits(cell: str, column: list[str]) -> bool | None:
+def _fits(cell: str, column: Sequence[str]) -> bool | None:
     """Whether a cell could be one more value of the column; None if there is no telling."""
     present = [value.casefold() for value in column if not is_missing(value)]
     if is_missing(cell) or not present:
@@ -54,7 +55,7 @@ def _fits(cell: str, column: list[str]) -> bool | None:
     return cell.casefold() in levels if len(levels) == 2 < len(present) else None
 
 
-def _numbers_like_names(cells: list[str], columns: list[list[str]]) -> bool:
+def _numbers_like_names(cells: list[str], columns: Sequence[Sequence[str]]) -> bool:
     """Whether numbers look like OTU ids, years or positions rather than like the values below."""
     if not cells or len(set(cells)) < len(cells):
         return False

@@ -1,129 +1,166 @@
-"""Rows of cells → a labelled table of text: titles and comments off, names and labels found."""
+"""Rows → a labelled table: titles and comments off, names and labels found."""
 
 from collections import Counter
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from gridlab.errors import InputError, listing, warn
-from gridlab.io.read.conventions.headers import recognise
+from gridlab.errors import InputError, listing
+from gridlab.io.read.conventions.features import may_label_features
+from gridlab.io.read.conventions.headers import Export, recognise
 from gridlab.io.read.options import ReadOptions
 from gridlab.io.read.stored import Stored
+from gridlab.io.read.text.body import Spelling, table_of
 from gridlab.io.read.text.cells import is_missing, is_word, names_identifiers
-from gridlab.io.read.text.delimited import Row
 from gridlab.io.read.text.header import is_header
+from gridlab.io.read.text.rows import BETWEEN, PADDING, Row
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
-def arrange(rows: list[Row], delimiter: str, options: ReadOptions) -> Stored:
+class _Parts(NamedTuple):
+    titles: list[Row]
+    table: list[Row]  # the header, if any, and the data
+    remarks: list[Row]  # a ruler, footnotes and totals
+
+
+def arrange(rows: list[Row], options: ReadOptions, export: Export | None = None) -> Stored:
+    """`export` is given if the format has already told what its rows are."""
     if not rows:
         raise InputError("it is empty")
-    export = recognise(rows, options) if options.header is not False else None
-    first, *body = _table_rows(export.rows if export else rows)
-    one_short = bool(body) and len(first.cells) == len(body[0].cells) - 1
+    if export is None and options.header is not False:
+        export = recognise(rows, options)
+    titles, (first, *body), remarks = _parts(export.rows if export else rows)
+    one_short = bool(body) and first.width == body[0].width - 1
     if one_short and options.header is not False:
-        first = first._replace(cells=["", *first.cells])
-    for row in body:
-        if len(row.cells) != len(first.cells):
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cell(s), but line {first.line} has "
-                f"{len(first.cells)}; if lines above the header or the delimiter were mistaken, "
-                "set --skip-rows or --delimiter"
-            )
+        first = first.with_cells(["", *first.cells])
+    _check_widths(first, body)
+    notes = []
+    if aside := [*titles, *remarks]:
+        shown = listing((f"line {row.line}: {row.first[:40]}" for row in aside), 4)
+        notes.append(f"skipped as a title, a footnote or a total: {shown}")
     header = True if export else options.header
     if header is None and not (header := one_short or is_header(first, body)):
-        warn(f"no header: line {first.line} is data (--header takes it for names)")
+        notes.append(f"no header: line {first.line} is data (--header takes it for names)")
     body = body if header else [first, *body]
     if not body:
         raise InputError("it has a header but no rows of data")
 
-    cells = np.empty((len(body), len(first.cells)), object)
-    cells[:] = [row.cells for row in body]
-    names = first.cells if header else [""] * len(first.cells)
-    names = [names[0].removeprefix("# "), *names[1:]]
-    labels = None
-    places = [f"row {k} (line {row.line})" for k, row in enumerate(body, 1)]
-    if (header and not names[0].lstrip("#")) if options.row_labels is None else options.row_labels:
-        labels, cells, names = pd.Index(cells[:, 0], name=names[0] or None), cells[:, 1:], names[1:]
-        places = [f"row {text!r} (line {row.line})" for text, row in zip(labels, body, strict=True)]
-    names = [name or f"V{number}" for number, name in enumerate(names, 1)]
-    stored = Stored(pd.DataFrame(cells, labels, names, dtype=object), places, delimiter)
-    return (
-        replace(stored, left_out=export.left_out, label_column=export.label_column)
-        if export
-        else stored
+    export = export or Export([])
+    table, spelling = _labelled(first.cells if header else None, body, options, export)
+    return Stored(
+        table,
+        export.evidence,
+        export.features_in_rows,
+        export.label_column,
+        {"header": header, **export.settled},
+        (*export.notes, *notes),
+        [row.line for row in body],
+        (spelling.gap or "").strip(),
+        spelling.proof,
+        tuple(row.first for row in (remarks if header else aside)),  # above a header is no data
     )
+
+
+def _check_widths(first: Row, body: list[Row]) -> None:
+    for row in body:
+        if row.width != first.width:
+            raise InputError(
+                f"line {row.line} has {row.width} cell(s), but line {first.line} has "
+                f"{first.width}; if lines above the header or the delimiter were mistaken, "
+                "set --skip-rows or --delimiter"
+            )
+
+
+def _labelled(
+    header: list[str] | None, body: list[Row], options: ReadOptions, export: Export
+) -> tuple[pd.DataFrame, Spelling]:
+    corner, *names = header or [""] * body[0].width
+    corner = corner.removeprefix("# ")
+    has_labels = options.row_labels
+    if has_labels is None:
+        has_labels = bool(header) and not corner.lstrip("#")
+    names = names if has_labels else [corner, *names]
+    names = [name or f"V{number}" for number, name in enumerate(names, 1)]
+    spelt = {*options.design, *options.spelt, export.label_column}
+    as_text = [
+        place
+        for place, name in enumerate(names, has_labels)
+        if name in spelt or names_identifiers(name) or may_label_features(name)
+    ]
+    table, spelling = table_of(body, options.decimal, [0, *as_text] if has_labels else as_text)
+    if has_labels:
+        table.index = pd.Index(table.pop(0).to_numpy(), name=corner or None)
+    table.columns = pd.Index(names)
+    return table, spelling
 
 
 def _filled(row: Row) -> int:
-    return len(row.cells) - row.cells.count("")
+    return row.width - row.cells.count("")
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#") and not is_missing(row.cells[0])
+    return "#" in row.text and row.first.startswith("#") and not is_missing(row.first)
 
 
-def _table_rows(rows: list[Row]) -> list[Row]:
-    """The header, if any, and the data, without the blank margins of a spreadsheet."""
-    plain = [row for row in rows if not _is_comment(row)] or rows
-    width = Counter(len(row.cells) for row in reversed(plain[-1000:])).most_common(1)[0][0]
-    start = 0
-    while start < len(rows) - 1 and _is_preamble(rows[start], rows[start + 1 : start + 40], width):
+def _parts(rows: list[Row]) -> _Parts:
+    plain = [row for row in rows[-1000:] if not _is_comment(row)] or rows
+    width = Counter(row.width for row in reversed(plain)).most_common(1)[0][0]
+    start, filled = 0, cache(_filled)
+    while start < len(rows) - 1:
+        if not _is_preamble(rows[start], rows[start + 1 : start + 40], width, filled):
+            break
         start += 1
     first, *rest = rows[start:]
-    aside = rows[:start]
-    body: list[Row] = []
-    for row in rest:
-        is_remark = _is_comment(row) and (len(row.cells) != width or _filled(row) == 1)
-        (aside if is_remark else body).append(row)
-    if body and _filled(body[0]) > 0 and not "".join(body[0].cells).strip("-–—"):
-        aside.append(body.pop(0))  # a ruler, or units where there are none
+    body = [r for r in rest if not (_is_comment(r) and (r.width != width or _filled(r) == 1))]
+    remarks = []
+    if body and not body[0].text.strip("-–—" + PADDING + BETWEEN):
+        remarks.append(body.pop(0))  # a ruler, or units where there are none
     while body and _is_footer(body[-1], width):
-        aside.append(body.pop())
-    if unmarked := [row for row in aside if not _is_comment(row)]:
-        shown = listing((f"line {row.line}: {row.cells[0][:40]}" for row in unmarked), 4)
-        warn(f"skipped as a title, a footnote or a total: {shown}")
-
-    rows = [first, *body]
-    # A margin is blank in every row. Trailing delimiters may be on some rows only.
-    used = max(len(row.cells) - _blanks(reversed(row.cells)) for row in rows)
-    margin = min(_blanks(row.cells) for row in rows)
-    return [row._replace(cells=row.cells[margin:used]) for row in rows]
+        remarks.append(body.pop())
+    titles = [row for row in rows[:start] if not _is_comment(row)]
+    return _Parts(titles, _without_margins([first, *body]), remarks)
 
 
-def _blanks(cells: Any) -> int:
-    return next(count for count, cell in enumerate(cells) if cell)
+def _without_margins(rows: list[Row]) -> list[Row]:
+    """A margin is blank in every row. Trailing delimiters may be on some rows only."""
+    used = 0
+    for row in rows:
+        if row.width > used:
+            used = max(used, row.width - row.trailing_blanks)
+    has_margin = all(row.leading_blanks for row in rows)
+    margin = min(row.leading_blanks for row in rows) if has_margin else 0
+    return [row.trimmed(margin, used) for row in rows]
 
 
 def _all_words(row: Row) -> bool:
-    return all(is_word(cell) for cell in row.cells if cell)
+    cells = (cell.strip(PADDING) for cell in row.text.split(BETWEEN))
+    return all(is_word(cell) for cell in cells if cell)
 
 
-def _is_preamble(row: Row, following: list[Row], width: int) -> bool:
-    # A title as wide as the table shows only by the header that comes after it.
-    headers = [
-        _filled(later) >= max(width - 1, 2) and _all_words(later) and not _all_words(following[-1])
-        for later in following
-    ]
+def _is_preamble(row: Row, following: list[Row], width: int, filled: Callable[[Row], int]) -> bool:
+    def is_a_header(later: Row) -> bool:
+        """A title as wide as the table shows only by the header that comes after it."""
+        is_wordier = _all_words(later) and not _all_words(following[-1])
+        return is_wordier and filled(later) >= max(width - 1, 2)
+
     if _is_comment(row):
-        is_wide = abs(len(row.cells) - width) <= 1 and _filled(row) >= max(
-            0.75 * _filled(following[-1]), 2
-        )
-        is_prose = len(row.cells) != width and not names_identifiers(row.cells[0])
-        return not is_wide or is_prose or headers[0] or _is_comment(following[0])
-    if not is_word(row.cells[_blanks(row.cells)]):
+        is_filled = filled(row) >= max(0.75 * filled(following[-1]), 2)
+        is_wide = abs(row.width - width) <= 1 and is_filled
+        is_prose = row.width != width and not names_identifiers(row.first)
+        return not is_wide or is_prose or is_a_header(following[0]) or _is_comment(following[0])
+    if not is_word(row.start(row.leading_blanks + 1)[-1]):
         return False
-    if len(row.cells) < width - 1 or (_filled(row) == 1 and width > 2):
+    if row.width < width - 1 or (filled(row) == 1 and width > 2):
         return True
-    return (any(headers) and _filled(row) <= width / 2) or (
-        headers[0] and _filled(row) < _filled(following[0]) and bool(row.cells[0])
-    )
+    if filled(row) <= width / 2 and any(map(is_a_header, following)):
+        return True
+    return is_a_header(following[0]) and filled(row) < filled(following[0]) and bool(row.first)
 
 
 def _is_footer(row: Row, width: int) -> bool:
-    if row.cells[0].casefold().rstrip(":") in _SUMMARIES:
+    if row.first.casefold().rstrip(":") in _SUMMARIES:
         return True
-    return width > 1 and _filled(row) == 1 and is_word(row.cells[0]) and " " in row.cells[0]
+    return width > 1 and " " in row.first and is_word(row.first) and _filled(row) == 1

@@ -1,0 +1,1 @@
+"""The commands that study grids and methods, and reproduce the paper."""
