@@ -1,15 +1,17 @@
 """What `gridlab bench` times of gridlab itself."""
 
+import csv
 import itertools
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridlab.base.threads import thread_count, using_threads
 from gridlab.bench import workloads
@@ -18,6 +20,8 @@ from gridlab.cca.alternate import components
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import KERNELS, concordance
 from gridlab.estimator import latent_correlation
+from gridlab.io.read.table import read_table
+from gridlab.io.write import write_table
 from gridlab.lab.samples import random_queries
 from gridlab.lab.space import USUAL_RANGE, Space
 from gridlab.paper.literal import literal_inverse
@@ -86,10 +90,9 @@ def designs(folder: Path, repeats: int, quick: bool) -> list[Row]:
     rows = []
     for name, table in ((label, agp.table.to_numpy()), ("Likert", workloads.ratings(n, 200))):
         jobs = [partial(with_pairs, table, design) for design in keywords.values()]
-        turns = [[seconds(job, 1, not turn)[0] for job in jobs] for turn in range(repeats)]
         rows += [
-            row(f"designs, {name}", stage, "gridlab", thread_count(), times.tolist())
-            for stage, times in zip(keywords, np.transpose(turns), strict=True)
+            row(f"designs, {name}", stage, "gridlab", thread_count(), times)
+            for stage, times in zip(keywords, _in_turns(jobs, repeats), strict=True)
         ]
     return rows
 
@@ -157,6 +160,29 @@ def growth(repeats: int, quick: bool) -> list[Row]:
             times = 1 if size == "10 × columns" else repeats
             rows.append(ours(f"growth, {name}", size, job, thread_count(), times, note=note))
     return rows
+
+
+def files(folder: Path, repeats: int) -> list[Row]:
+    """Reading AGP's CSV, quoted as R does, and writing its pairs; in turns with pandas."""
+    label, data = workloads.paper_data("AGP", folder)
+    pairs = latent_correlation(data.table, nearest_pd=False).pairs()
+    with tempfile.TemporaryDirectory() as scratch:
+        source, target = Path(scratch) / "table.csv", Path(scratch) / "pairs.csv"
+        data.table.astype("int64").to_csv(source, quoting=csv.QUOTE_NONNUMERIC)
+        jobs: dict[tuple[str, str], Callable[[], object]] = {
+            ("reading the CSV", "gridlab"): partial(read_table, source),
+            ("reading the CSV", "pandas"): partial(pd.read_csv, source, dtype={0: str}),
+            ("writing the pairs", "gridlab"): partial(write_table, pairs, target),
+            ("writing the pairs", "pandas"): partial(pairs.to_csv, target),
+        }
+        times = _in_turns(list(jobs.values()), repeats)
+    return [row(f"files, {label}", *names, 1, own) for names, own in zip(jobs, times, strict=True)]
+
+
+def _in_turns(jobs: Sequence[Callable[[], object]], repeats: int) -> list[list[float]]:
+    """Each job's times. A busy moment of the machine then slows all alike."""
+    turns = [[seconds(job, 1, not turn)[0] for job in jobs] for turn in range(repeats)]
+    return [list(times) for times in zip(*turns, strict=True)]
 
 
 def startup(folder: Path, repeats: int) -> list[Row]:

@@ -45,6 +45,7 @@ def bench(
         "agp": on_data("AGP"),
         "tcga": on_data("TCGA"),
         "design": [partial(in_new_process, jobs.designs, folder, repeats, quick)],
+        "files": [partial(in_new_process, jobs.files, folder, repeats)],
         "builds": [partial(builds.side_by_side, folder, repeats, quick)],
         "kernels": [
             partial(in_new_process, jobs.kernels, suffix, repeats, quick, **settings)

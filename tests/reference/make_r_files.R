@@ -27,3 +27,13 @@ colnames(taxa) <- paste0("gut", 1:4)
 people <- phyloseq::sample_data(data.frame(age = c(31, 45, 27, 60), row.names = colnames(taxa)))
 saveRDS(phyloseq::phyloseq(phyloseq::otu_table(taxa, TRUE), people), "taxa_in_rows.rds")
 saveRDS(phyloseq::phyloseq(phyloseq::otu_table(t(taxa), FALSE), people), "taxa_in_columns.rds")
+
+mixed <- data.frame(
+  x = c(1.5, NA, 3, 2), cylinders = factor(c("4", "6", "rotary", "4")),
+  asked = haven::labelled(c(1, 2, 8, NA), c(Disagree = 1, Agree = 2, "Don't know" = 8))
+)
+mixed$cube <- array(1:16, c(4, 2, 2))
+saveRDS(mixed, "labelled.rds", compress = "bzip2")
+# A stand-in: only the name of its class matters.
+container <- setClass("SummarizedExperiment", representation(assays = "list"))
+saveRDS(container(assays = list(counts)), "container.rds")

@@ -44,7 +44,7 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 def bench(out: str | None, data: str | None, only: list[str], repeats: int, quick: bool) -> int:
     """Time each stage beside R, SciPy, the AVX2 build and the last release.
 
-    Parts: agp, tcga, design, builds, kernels, solver, large, growth, startup.
+    Parts: agp, tcga, design, files, builds, kernels, solver, large, growth, startup.
     Exits 1 if a part failed.
     """
     from gridlab.bench import run

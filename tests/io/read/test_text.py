@@ -1,5 +1,6 @@
 import gzip
 import io
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -9,6 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gridlab
+from gridlab.io.read.options import ReadOptions
+from gridlab.io.read.text import body
+from gridlab.io.read.text.delimited import lines_of, split_rows
 
 
 def read(content, **options):
@@ -198,3 +202,41 @@ def test_round_trip(data, marks, encoding, line_end, labels):
     options = {"encoding": encoding} if encoding == "cp1252" else {}
     table = read(text.encode(encoding), **options)[0]
     pd.testing.assert_frame_equal(table.reset_index(drop=True), frame, check_exact=True)
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "n.a."])
+@pytest.mark.parametrize("decimal", [".", ","])
+def test_late_surprises_are_read_as_python_reads_them(monkeypatch, gap, decimal):
+    """Each lies beyond the rows that settle the spelling, and in a later piece."""
+    monkeypatch.setattr(body, "_SAMPLE", 20)
+    monkeypatch.setattr(body, "_PIECE", 200)
+    cells = np.random.default_rng(0).integers(0, 500, (300, 6)).astype(str).astype(object)
+    cells[101, 0], cells[150, 1], cells[151, 2] = "1e3", gap, "0.1234567890123456789"
+    cells[200, 3], cells[250, 4], cells[298, 5] = "9" * 25, "NaN", " 7 "
+    text = "a;b;c;d;e;f\n" + "\n".join(";".join(row) for row in cells)
+    expected = np.where(cells == gap, "nan", cells).astype(float)
+    if gap != "n.a.":
+        text = text.replace(".", decimal)
+    np.testing.assert_array_equal(read(text)[0], expected)
+    zeros = read(text, blank_as_zero=True)[0]
+    assert zeros.isna().sum().tolist() == [0, bool(gap), 0, 0, 1, 0]
+
+
+@given(st.lists(st.lists(st.text('ab ,"\n1'), min_size=3, max_size=3), max_size=5), st.booleans())
+def test_rows_are_split_as_by_the_csv_module(rows, quotes_all):
+    text = csv(pd.DataFrame(rows), header=False, quoting=int(quotes_all))
+    found = split_rows(lines_of(text), ReadOptions(delimiter=","))[0]
+    expected = [[cell.strip().replace(" ", "") for cell in row] for row in rows]
+    cells = [[cell.replace(" ", "") for cell in row.cells] for row in found]
+    assert cells == [row for row in expected if any(row)]
+
+
+def test_a_table_of_counts_takes_little_memory():
+    raw = csv(
+        pd.DataFrame(np.random.default_rng(0).poisson(1, (4000, 250))).add_prefix("t"), index=True
+    )
+    tracemalloc.start()
+    read(raw.encode())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= 30 * 4000 * 250

@@ -19,7 +19,7 @@ SURVEY_WEIGHT = re.compile(
 _SENTINELS = (-99, -999, -9999)
 _HIGH_CODE = re.compile(r"(7+|8+|9+|9+[5-8]|6{2,})")
 _MOST_LEVELS = 12
-_MOST_LOW_CODES = 9  # −1 to −9
+_MOST_LOW_CODES, _LARGEST_LOW_CODE = 9, 15  # surveys count down from −1, or use −88 and the like
 _LOPSIDED = 2  # the largest value over the size of a low code; a change score reaches both ways
 
 
@@ -71,6 +71,8 @@ def _are_low_codes(levels: Floats, counts: Ints) -> bool:
     negative, rest = levels[levels < 0], levels[levels >= 0]
     if not 0 < len(negative) <= _MOST_LOW_CODES or len(rest) < 2 or (negative % 1).any():
         return False
+    if not all(size <= _LARGEST_LOW_CODE or _is_a_high_code(size) for size in -negative):
+        return False
     scale = next((rest[:k] for k in range(len(rest), 1, -1) if _is_scale(rest[:k])), rest[:0])
     if len(scale) >= len(rest) - 3 and len(scale):  # but −2 … 2 is a scale of its own
         has_gaps, is_lopsided = (
@@ -78,8 +80,9 @@ def _are_low_codes(levels: Floats, counts: Ints) -> bool:
             scale[-1] > (1 + (rest[0] == 0)) * len(negative),
         )
         return bool(has_gaps or is_lopsided)
-    if (rest % 1).any() or rest[0] - negative[-1] > 4:
-        return bool(counts[levels < 0].sum() > 1 or rest[0] - negative[-1] > 4)
+    is_far = bool(rest[0] - negative[-1] > max(4, np.diff(rest).min()))
+    if is_far or (rest % 1).any():
+        return is_far or bool(counts[levels < 0].sum() > 1)
     if len(negative) <= 2 and counts[levels < 0].min() > 2 and len(rest) > 30:
         return True
     return _are_no_tail(levels, counts)

@@ -11,9 +11,9 @@ from gridlab.io.read.conventions.scales import folded
 _NUMBERED = [
     re.compile(pattern)
     for pattern in (
-        r"[(\[](?P<number>-?\d+)[)\]][-–=:. ]*(?P<words>.*)",
+        r"[(\[](?P<number>-?\d+)[)\]][-=:. ]*(?P<words>.*)",
         r"(?P<number>-?\d+) ?[=:)_] ?(?P<words>.*[^\d.,].*)",
-        r"(?P<number>-?\d+)(?:[-–. ]+(?P<words>[^\W\d].*))?",
+        r"(?P<number>-?\d+)(?:[-. ]+(?P<words>[^\W\d].*))?",
         r"(?P<words>.*[^\W\d].*?) ?[(\[](?P<number>-?\d+)[)\]]",
     )
 ]
@@ -25,7 +25,7 @@ _AN_AMOUNT = re.compile(
 _AMOUNT = re.compile(r"([1-9]\d{0,2}(?:[,.' ]\d{3})+(?!\d)|\d+)([.,]\d+)?( ?k\b)?")
 _INTERVAL = re.compile(r"[(\[] ?([^,]+?) ?, ?([^,]+?) ?[)\]]")  # as R's and pandas' cut write them
 _UNIT = r" ?(?P<unit>[^\W\d]{2,}[^#]*?)? ?"
-_UP_TO = r"(-|–|—|to|and|through) ?(<|under|less than)? ?"
+_UP_TO = r"(-|to|and|through) ?(<|under|less than)? ?"
 _SHAPES = {  # with # for each amount
     "range": rf"(from |between |aged? )?#[a-z ]*?{_UP_TO}#{_UNIT}",
     "below": rf"(<=?|≤|under|below|(less|fewer|younger) than|up to|at most) ?#{_UNIT}",

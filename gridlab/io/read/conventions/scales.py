@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Collection
 
+_TYPED = str.maketrans("’–—−", "'---")
+
 NO_ANSWER = re.compile(
     r"(i )?(don't|do not|dont) know|not sure|unsure|no opinion|not applicable|does not apply|"
     r"no answer|refused|(i )?(prefer|rather) not to (say|answer)|(can't|cannot) say|"
@@ -67,8 +69,8 @@ _SCALES = [
 
 
 def folded(text: str) -> str:
-    """Without its letter case and spacing."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("’", "'").split())
+    """Without its letter case, spacing and typography."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_TYPED).split())
 
 
 def plain_answer(text: str) -> str:

@@ -169,7 +169,7 @@ def _as_it_is(cells: Cells, rule: Rule, plan: Plan) -> Any:
         return cells.stored
     absent = _spellings((*rule.missing, *_without_one(plan.missing, "none")))
     is_absent = np.array([text in absent for text in cells.texts])[cells.which]
-    if cells.is_numeric or cells.stored.dtype == "category":
+    if cells.is_numeric or cells.is_a_factor:
         return pd.Series(cells.stored).mask(is_absent).array
     present, spellings = cells.numbers[~is_absent], len(np.unique(cells.which[~is_absent]))
     # Labels such as 1.1 and 1.10 would be one number.

@@ -35,6 +35,10 @@ class Cells:
         return self.stored.dtype.kind in "biuf"
 
     @property
+    def is_a_factor(self) -> bool:
+        return isinstance(self.stored.dtype, pd.CategoricalDtype)
+
+    @property
     def order(self) -> list[str] | None:
         """The levels, if the file declares their order."""
         if not getattr(self.stored.dtype, "ordered", False):

@@ -108,7 +108,9 @@ class _Guesser:
         if not evidence.is_readable:
             return left_out(evidence.left_out)
         if reason and not is_asked_for:
-            return left_out(f"{reason} (--columns keeps them)", Sureness.RECODED)
+            are_words = reason == "dates" and not self.samples[name].is_numeric
+            remedy = "" if are_words else " (--columns keeps them)"
+            return left_out(reason + remedy, Sureness.RECODED)
         if name != original and name not in self._selected:
             return Rule(LEFT_OUT, f"is a duplicate of the name {original!r}", Sureness.PROBLEM)
         return None

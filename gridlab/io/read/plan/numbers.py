@@ -12,15 +12,14 @@ from gridlab.io.read.conventions.codes import likely_codes
 from gridlab.io.read.conventions.scales import folded
 from gridlab.io.read.plan.cells import Cells
 from gridlab.io.read.plan.value import VARIABLE, Rule, Sureness, left_out
-from gridlab.io.read.plan.words import is_no_answer, order_of, ordinal
+from gridlab.io.read.plan.words import binary, is_no_answer, order_of, ordinal
 from gridlab.io.read.stored import Evidence
 from gridlab.io.read.text.cells import is_missing
 
 _FEWEST_ROWS = 10  # fewer may count up, or all differ, by chance
-_MOST_CATEGORIES = 20  # a factor with more numbers is a measurement that was read as text
 _BATTERY = 3  # questions with the same answers
 _MAY_IDENTIFY = re.compile(r".*(id|key|code|nr|no|num|number)", re.IGNORECASE)
-_LOW_LEVELS = {"none", "nil", "-", "--", "–", "—"}  # not missing, where a file declares an order
+_LOW_LEVELS = {"none", "nil", "-", "--"}  # not missing, where a file declares an order
 _ORDER_LOST = (
     "ordered categories, but Parquet does not store the order of numbers; they were taken to "
     "ascend (--order NAME=5,4,3,2,1 gives another order)"
@@ -31,6 +30,8 @@ _NOMINAL = "declared to have no order"
 def rule_for_numbers(name: str, cells: Cells, values: Floats, evidence: Evidence) -> Rule:
     """`values` are its numbers, less those that the user calls missing."""
     rule = Rule(why="numbers")
+    if cells.is_a_factor and len(levels := np.unique(values[~np.isnan(values)])) == 2:
+        return binary(*(f"{level:.15g}" for level in levels))
     if evidence.value_labels and (codes := _unanswered_codes(evidence.value_labels, values)):
         texts = tuple(f"{code:.15g}" for code in codes)
         said = ", ".join(f"{code:.15g} ({evidence.value_labels[code]})" for code in codes)
@@ -52,16 +53,19 @@ def rule_for_order(levels: Sequence[str], missing: Sequence[str]) -> Rule:
 
 def group_names(cells: Cells, evidence: Evidence) -> frozenset[str]:
     """Of numbers that the file declares to be codes of groups, such as regions; else none."""
-    if cells.stored.dtype == "category" and cells.order is None:
-        # With a level such as "" or ".", a factor is numbers that R could not read.
-        names = list(map(str, cells.stored.categories))
-        are_codes = len(names) <= _MOST_CATEGORIES and all(map(str.isdecimal, names))
-        return frozenset(names if are_codes and len(names) > 2 else ())
+    if _is_a_factor_of_codes(cells):
+        names = frozenset(cells.texts) - {cells.gap}
+        return names if len(names) > 2 else frozenset()
     if not (evidence.is_nominal and evidence.value_labels):
         return frozenset()
     answers = {label for label in evidence.value_labels.values() if not is_no_answer(label)}
     are_labelled = set(cells.numbers[~np.isnan(cells.numbers)]) <= evidence.value_labels.keys()
     return frozenset(answers if are_labelled and len(answers) > 2 and not order_of(answers) else ())
+
+
+def _is_a_factor_of_codes(cells: Cells) -> bool:
+    """With a level such as "" or ".", a factor is rather numbers that R could not read."""
+    return cells.is_a_factor and all(str(level).isdecimal() for level in cells.stored.categories)
 
 
 def rule_for_groups(alike: int) -> Rule:
@@ -95,7 +99,7 @@ def _doubt(name: str, cells: Cells, values: Floats, evidence: Evidence) -> str |
             f"missing everywhere, and --missing NAME={suspects[0]} in one column)"
         )
     is_nominal = evidence.is_nominal and not evidence.value_labels
-    if is_nominal and 2 < len(np.unique(values[~np.isnan(values)])) <= _MOST_CATEGORIES:
+    if is_nominal and len(np.unique(values[~np.isnan(values)])) > 2:
         return f"{_NOMINAL}, but read as the numbers that they are (see --within and --exclude)"
     if cells.unstored_zeros or len(values) < _FEWEST_ROWS:
         return None

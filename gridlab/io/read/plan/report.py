@@ -23,8 +23,10 @@ def with_findings(plan: Plan, samples: Samples, applied: Applied) -> Plan:
     """A guessed plan, with what only applying it has shown."""
     columns, notes = dict(plan.columns), plan.notes
     for name, misfit in applied.problems.items():
-        why = _in_words(misfit, samples)
-        columns[name] = replace(columns[name], role=LEFT_OUT, why=why, sureness=Sureness.PROBLEM)
+        why, sureness = _in_words(misfit, samples), Sureness.PROBLEM
+        if samples[name].is_a_factor and not columns[name].levels:  # it never claimed to be numeric
+            why, sureness = f"left out, as it {why} (see --missing and --order)", Sureness.DOUBT
+        columns[name] = replace(columns[name], role=LEFT_OUT, why=why, sureness=sureness)
     variables = [name for name in plan.named(VARIABLE) if name not in applied.problems]
     gaps = {folded(word) for name in variables for word in samples[name].words}
     are_settled = plan.zero or set(plan.missing) > MISSING

@@ -69,7 +69,7 @@ def _levels(names: Iterable[str]) -> tuple[Level, ...]:
     return tuple((name,) for name in names)
 
 
-def _binary(low: str, high: str, sureness: Sureness = Sureness.RECODED) -> Rule:
+def binary(low: str, high: str, *, sureness: Sureness = Sureness.RECODED) -> Rule:
     why = f"binary, with {high!r} high and {repr(low) if low else 'blanks'} low"
     return Rule(VARIABLE, why, sureness, "binary", _levels([low, high]))
 
@@ -89,15 +89,15 @@ def _flag(name: str, tally: Mapping[str, int], blank_as_zero: bool) -> Rule | No
         return None
     gaps = {folded(text): text for text in tally}
     if nothing := gaps.get("none", gaps.get("nil")):
-        return _binary(nothing, word)
+        return binary(nothing, word)
     # A form's export repeats the text of a ticked box.
     is_a_tick = blank_as_zero or folded(word) in _TICKS or folded(name).endswith(folded(word))
     if is_a_tick and (dashes := sorted(gaps.keys() & ZERO_WORDS - {"", "."})):
-        return _binary(dashes[0], word, Sureness.DOUBT)
+        return binary(gaps[dashes[0]], word, sureness=Sureness.DOUBT)
     if "" not in gaps:
         return None
     if is_a_tick:
-        return _binary("", word, Sureness.DOUBT)
+        return binary("", word, sureness=Sureness.DOUBT)
     rule = left_out("one word among blanks (--blank-as-zero makes it binary)")
     return replace(rule, type="binary", levels=_levels(["", word]))
 
@@ -129,7 +129,7 @@ def _ordinal(answers: Mapping[str, int], scales: Sequence[Sequence[str]]) -> Rul
         return None
     if len(order) > 2:
         return ordinal(order, unanswered)
-    return replace(_binary(order[0], order[1]), missing=tuple(unanswered))
+    return replace(binary(*order), missing=tuple(unanswered))
 
 
 def _by_numbers(answers: Collection[str]) -> list[str] | None:
@@ -150,8 +150,7 @@ def _unordered(answers: Mapping[str, int], rows: int) -> Rule:
         return left_out("identifiers")
     words = _spellings(answers)
     if len(words) == 2:
-        low, high = low_and_high(words)
-        return _binary(low, high)
+        return binary(*low_and_high(words))
     why = "with no known order (--order gives one), so left out as text"
     if 2 < len(words) <= sum(answers.values()) / FEWEST_IN_A_GROUP:
         why = (

@@ -1,6 +1,7 @@
 """What one cell of text says: a number, a missing value, a date or a word."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from functools import lru_cache
 
@@ -46,6 +47,8 @@ _IDENTIFIER = re.compile(
 
 
 def number(cell: str, decimal: str) -> float | None:
+    if not cell.isascii():  # as in full-width or Arabic digits
+        cell = "".join(str(unicodedata.decimal(c, c)) for c in cell).replace("．", ".")
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_CLEAN[decimal]))
     return float("-inf" if cell[0] in "-−" else "inf") if _INFINITY.fullmatch(cell) else None
