@@ -7,24 +7,27 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-from gridlab.errors import InputError
+from gridlab.errors import InputError, byte_count
 
 _ROOT = Path("/")
+_OVERRIDE = "GRIDLAB_MEMORY"
 _ALWAYS_FITS = 2**26  # bytes: less than the imports took, and not worth asking the system about
 
 # In cgroup v2 and v1: the limit, the use, and the statistic for files that can be dropped.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", "(?:in)?active_file"),
+    ("memory.high", "memory.current", "(?:in)?active_file"),  # beyond it, a job only crawls
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_(?:in)?active_file"),
 )
 
 
-def require_memory(what: str, needed: float, remedy: str) -> None:
+def require_memory(what: str, needed: float, remedy: str, *, or_more: bool = False) -> None:
     """Refuse at once a job that could only end in swapping or being killed."""
     if needed > _ALWAYS_FITS and needed > (limit := available_memory()):
         raise InputError(
-            f"{what} needs about {in_words(needed)} of memory, "
-            f"but {in_words(limit)} is available; {remedy}"
+            f"{what} needs {'over' if or_more else 'about'} {in_words(needed)} of memory, "
+            f"but {in_words(limit)} is available; {remedy}. "
+            f"If more is free than the system says, set {_OVERRIDE}"
         )
 
 
@@ -36,6 +39,8 @@ def in_words(size: float) -> str:
 
 
 def available_memory(root: Path = _ROOT) -> float:
+    if stated := os.environ.get(_OVERRIDE):
+        return byte_count(_OVERRIDE, stated)
     import psutil
 
     own = psutil.Process().memory_info()

@@ -32,7 +32,7 @@ def peers(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
     table = data.table.to_numpy(float)
     pointwise = latent_correlation(table, data.types, nearest_pd=False).pointwise
     p = table.shape[1]
-    some = np.linspace(0, p - 1, min(p, 200 if p > 1000 else 60) if quick else p).astype(int)
+    some = np.linspace(0, p - 1, min(p, 200 if p > 1000 else 60) if quick else p).astype(np.int64)
     corner = np.arange(min(p, 300) if quick else p)
     share_of_pairs = math.comb(len(some), 2) / math.comb(p, 2)
     in_r = [

@@ -78,6 +78,7 @@ def estimate(
     from gridlab.estimator import cross_correlation, latent_correlation
     from gridlab.io.estimates import write_fit
     from gridlab.io.write import write_table
+    from gridlab.pipeline.diagnostics.report import check_fits
     from gridlab.pipeline.evidence.pairs import check_levels
     from gridlab.pipeline.inverter import Inverter
 
@@ -104,6 +105,8 @@ def estimate(
 
     series.prepare()
     table, _, other = inputs.load(against)
+    if not tiled:  # before the types are announced, which is work too
+        check_fits(table, other if against else table, repaired)
     with connected(scheduler) as settings["client"]:
         fit: Any
         if against:

@@ -12,6 +12,7 @@ from typing import Any
 
 import click
 
+from gridlab.base.files.atomic import writing_all
 from gridlab.base.limits import cpu_quota
 from gridlab.base.progress import showing_progress
 from gridlab.base.version import __version__
@@ -40,7 +41,7 @@ grid.grid.add_command(compare_grids.compare)
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     try:
-        with _notes_on_stderr(), showing_progress(sys.stderr.isatty()):
+        with _notes_on_stderr(), showing_progress(sys.stderr.isatty()), writing_all():
             return gridlab.main(arguments, "gridlab", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
@@ -48,9 +49,12 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except click.Abort:
         click.echo("interrupted", err=True)
         return 130
-    except (InputError, OSError, MemoryError) as error:
-        cause = f"out of memory ({error}); see --tiled" if isinstance(error, MemoryError) else error
-        click.echo(f"error: {cause}", err=True)
+    except (InputError, OSError) as error:
+        click.echo(f"error: {error}", err=True)
+        return 2
+    except MemoryError as error:
+        remedy = "use fewer variables, or for one matrix estimate --tiled"
+        click.echo(f"error: out of memory ({error}); {remedy}", err=True)
         return 2
 
 

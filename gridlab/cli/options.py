@@ -232,7 +232,7 @@ several_tables = _all_of(
 
 
 def check_outputs(inputs: Iterable[str | None], *outputs: str | None) -> None:
-    from gridlab.base.atomic import check_writable
+    from gridlab.base.files.atomic import check_writable
 
     existing = [path for path in inputs if path and os.path.isfile(path)]
     for output in filter(None, outputs):

@@ -8,7 +8,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from gridlab.base.atomic import PathLike, replacing
+from gridlab.base.files.atomic import PathLike, replacing
+from gridlab.base.files.text import for_xml
 from gridlab.errors import one_of, warn
 
 # Okabe and Ito's colour-blind safe palette.
@@ -65,7 +66,7 @@ def shared_legend(figure: Figure, columns: int = 5) -> None:
 
 def short_labels(names: Sequence[Any], longest: int = 32) -> list[str]:
     """Users' names for a plot. Draw them with parse_math=False, so that "$" stays a dollar."""
-    texts = [" ".join(str(name).split()) for name in names]
+    texts = [for_xml(" ".join(str(name).split())) for name in names]
     half = longest // 2
     return [
         text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}" for text in texts
@@ -74,7 +75,7 @@ def short_labels(names: Sequence[Any], longest: int = 32) -> list[str]:
 
 def plain(text: object) -> str:
     """A user's words for a title that may also hold mathematics."""
-    return str(text).replace("$", r"\$")
+    return for_xml(" ".join(str(text).split())).replace("$", r"\$")
 
 
 def check_picture_name(path: PathLike) -> None:

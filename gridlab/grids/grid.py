@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from gridlab.base.atomic import PathLike, replacing
+from gridlab.base.files.atomic import PathLike, replacing
 from gridlab.base.pickles import PlainPickle, State, answer_to_old_names
 from gridlab.errors import InputError
 from gridlab.grids import store

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from gridlab.base.arrays import Floats
-from gridlab.base.documents import check_keys
+from gridlab.base.files.documents import check_keys
 from gridlab.errors import InputError, number_in, one_of, whole_number
 
 

@@ -9,8 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from gridlab.base.arrays import Floats
-from gridlab.base.atomic import PathLike
-from gridlab.base.documents import check_keys, read_document
+from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.core.bridge import R_MAX
 from gridlab.core.bridge.variables import GRID_CASES, case_name, check_shares

@@ -9,8 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gridlab.base import hdf5
-from gridlab.base.atomic import PathLike
+from gridlab.base.files import hdf5
+from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError
 from gridlab.grids.describe import FORMULAS, attributes
 from gridlab.grids.spec import CaseSpec, GridSpec

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridlab.base import hdf5
-from gridlab.base.atomic import PathLike, check_writable, replacing, require_space
+from gridlab.base.files import hdf5
+from gridlab.base.files.atomic import PathLike, check_writable, replacing, require_space
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.store import describe, write_texts
 from gridlab.result import CrossCorrelation, LatentCorrelation

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from gridlab.base.atomic import PathLike
-from gridlab.base.documents import versions, write_json
+from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.documents import versions, write_json
 from gridlab.io.write import write_table
 
 FORMAT, FORMAT_VERSION = "gridlab results", 1

@@ -16,7 +16,8 @@ import orjson
 import pandas as pd
 
 from gridlab.base.arrays import Floats
-from gridlab.base.atomic import PathLike, replacing
+from gridlab.base.files.atomic import PathLike, replacing
+from gridlab.base.files.text import encodable, for_xml
 from gridlab.io.read.text.cells import any_number
 
 _ROWS_AT_ONCE = 20_000
@@ -60,7 +61,7 @@ def _cells(column: pd.Series, delimiter: str, digits: int | None) -> list[str]:
 
 
 def _cell(value: Any, delimiter: str) -> str:
-    text = str(value)
+    text = encodable(value)
     needs_quotes = any(letter in text for letter in (delimiter, '"', "\n", "\r"))
     return '"' + text.replace('"', '""') + '"' if needs_quotes else text
 
@@ -85,10 +86,10 @@ def pair_table(r: pd.DataFrame, tau: pd.DataFrame, symmetric: bool) -> pd.DataFr
 def write_graphml(graph: Any, path: PathLike) -> None:
     import networkx
 
-    # XML has no way to hold most control characters.
-    for _, attributes in graph.nodes(data=True):
-        for key in attributes.keys() & {"name", "table"}:
-            attributes[key] = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", attributes[key])
+    for *_, attributes in [*graph.nodes(data=True), *graph.edges(data=True)]:
+        for key in list(attributes):
+            value = attributes.pop(key)
+            attributes[for_xml(key)] = for_xml(value) if isinstance(value, str) else value
     # An id must be an NMTOKEN. A name that is one serves; the others get numbers that no name has.
     names = set(map(str, graph))
     spare = (f"n{number}" for number in itertools.count() if f"n{number}" not in names)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from gridlab.base import cluster
 from gridlab.base.arrays import Floats
-from gridlab.base.atomic import PathLike
-from gridlab.base.documents import check_keys, read_document
+from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.base.progress import track
 from gridlab.core import bridge

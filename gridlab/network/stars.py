@@ -92,7 +92,7 @@ def _instability(votes: Ints, subsamples: int, lambdas: Floats, threshold: float
         {
             "lambda": lambdas,
             "instability": instability,
-            "mean_edges": votes.sum(axis=(1, 2)) / (2 * subsamples),
+            "mean_edges": votes.sum(axis=(1, 2), dtype=np.int64) / (2 * subsamples),
             "selected": np.arange(len(lambdas)) == last_stable,
         }
     )

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridlab.base.atomic import PathLike
 from gridlab.base.cache import cache_folder
+from gridlab.base.files.atomic import PathLike
 from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.errors import InputError
 from gridlab.io.read.binary.r import r_tables

@@ -15,8 +15,8 @@ from typing import Any
 
 import pandas as pd
 
-from gridlab.base.atomic import PathLike, check_writable, write_text
-from gridlab.base.documents import existing_file, read_document, versions, write_json
+from gridlab.base.files.atomic import PathLike, check_writable, write_text
+from gridlab.base.files.documents import existing_file, read_document, versions, write_json
 from gridlab.base.progress import track
 from gridlab.base.threads import thread_count
 from gridlab.errors import InputError, one_of

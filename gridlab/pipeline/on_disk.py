@@ -17,15 +17,17 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from gridlab.base import hdf5
-from gridlab.base.atomic import (
+from gridlab.base.files import hdf5
+from gridlab.base.files.atomic import (
     PathLike,
     check_writable,
-    locked,
+    is_a_stream,
     naming_a_full_disk,
+    put_in_place,
     replacing,
     require_space,
 )
+from gridlab.base.files.locks import locked
 from gridlab.base.progress import showing_progress
 from gridlab.base.threads import using_threads
 from gridlab.core.bridge import R_MAX
@@ -84,7 +86,9 @@ def latent_correlation_to_file(
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     if (budget := byte_count("memory", memory)) < 1e6:
         raise InputError(f'memory must be at least "1MB", not {memory!r}')
-    path = check_writable(path)
+    if is_a_stream(path := check_writable(path)):
+        raise InputError(f"tiles need a plain file, and {path} is a device or a pipe")
+    path = path.resolve() if path.is_symlink() else path
     (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
     inverter.check_suits(columns.design)
     partial = path.with_name(f"{path.name}.partial")
@@ -98,7 +102,7 @@ def latent_correlation_to_file(
         )
         fingerprint = _fingerprint(blocks, inverter)
         if started is None:
-            _lay_out(partial, blocks, inverter, fingerprint)
+            _lay_out(partial, path, blocks, inverter, fingerprint)
         elif started.fingerprint != fingerprint:
             raise InputError(
                 f"cannot resume: {partial} was started on other data, or with another design or "
@@ -106,7 +110,7 @@ def latent_correlation_to_file(
             )
         with naming_a_full_disk(partial, "make room and run this again, and it will resume"):
             fit = _fill(partial, fingerprint, blocks, inverter, client)
-        os.replace(partial, path)
+        put_in_place(partial, path, like=path)
         with hdf5.reading(path, store.FORMAT, store.FORMAT_VERSION) as file:
             evidence = replace(fit.evidence, tau=file["tau"], pointwise=file["pointwise"])
             return report(replace(fit, evidence=evidence))
@@ -203,7 +207,9 @@ def _predates_the_series(file: h5py.File) -> bool:
     return bool(file["tiles/counts"].shape[-1] == Route.CERTIFIED)
 
 
-def _lay_out(partial: Path, blocks: Blocks, inverter: Inverter, fingerprint: str) -> None:
+def _lay_out(
+    partial: Path, path: Path, blocks: Blocks, inverter: Inverter, fingerprint: str
+) -> None:
     p, count = len(blocks.columns), len(blocks.spans)
     require_space(partial, 2 * 8 * (count * blocks.width) ** 2)  # two matrices, in whole tiles
 
@@ -213,7 +219,7 @@ def _lay_out(partial: Path, blocks: Blocks, inverter: Inverter, fingerprint: str
         properties.set_fill_time(fill)
         return properties
 
-    with replacing(partial) as temporary, hdf5.writing(temporary, "w") as (file, _):
+    with replacing(partial, like=path) as temporary, hdf5.writing(temporary, "w") as (file, _):
         columns = blocks.columns
         store.describe(
             file, columns.labels, blocks.types, columns.n, inverter, blocks.design.record

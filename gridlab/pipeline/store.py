@@ -6,8 +6,9 @@ from typing import Any
 
 import h5py
 
-from gridlab.base import hdf5
-from gridlab.base.documents import versions
+from gridlab.base.files import hdf5
+from gridlab.base.files.documents import versions
+from gridlab.base.files.text import encodable
 from gridlab.pipeline.design.value import Record
 from gridlab.pipeline.inverter import Inverter
 
@@ -30,4 +31,4 @@ def design_of(file: h5py.File) -> Record:
 
 def write_texts(file: h5py.File, texts: Mapping[str, Iterable[Any]]) -> None:
     for name, values in texts.items():
-        file.create_dataset(name, data=list(map(str, values)), dtype=h5py.string_dtype())
+        file.create_dataset(name, data=list(map(encodable, values)), dtype=h5py.string_dtype())

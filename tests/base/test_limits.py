@@ -1,5 +1,6 @@
 import pytest
 
+from gridlab import InputError
 from gridlab.base import limits, threads
 
 GB = 10**9
@@ -13,6 +14,13 @@ TREES = {
         "sys/fs/cgroup/slurm/job_7/memory.current": GB // 2,
         "sys/fs/cgroup/slurm/job_7/memory.stat": f"anon 9\ninactive_file {GB // 4}",
         "sys/fs/cgroup/slurm/cpu.max": "250000 100000",
+    },
+    "v2, throttled before its limit": {
+        "proc/self/cgroup": "0::/job",
+        "sys/fs/cgroup/job/memory.max": "max",
+        "sys/fs/cgroup/job/memory.high": GB // 2,
+        "sys/fs/cgroup/job/memory.current": GB // 4,
+        "sys/fs/cgroup/job/cpu.max": "300000 100000",
     },
     "v1": {
         "proc/self/cgroup": "4:memory:/job\n3:cpu,cpuacct:/job\n0::/",
@@ -51,3 +59,13 @@ def test_a_quota_limits_the_threads(monkeypatch):
     monkeypatch.setattr("os.sched_getaffinity", lambda pid: range(64), raising=False)
     monkeypatch.setattr(threads, "cpu_quota", lambda: 3)
     assert threads.thread_count() == threads.requested_threads() == 3
+
+
+def test_the_user_may_say_how_much_memory_is_free(monkeypatch):
+    with pytest.raises(InputError, match="set GRIDLAB_MEMORY"):
+        limits.require_memory("a job", 10**15, "do less")
+    monkeypatch.setenv("GRIDLAB_MEMORY", "2000TB")
+    limits.require_memory("a job", 10**15, "do less")
+    monkeypatch.setenv("GRIDLAB_MEMORY", "plenty")
+    with pytest.raises(InputError, match="GRIDLAB_MEMORY must be"):
+        limits.require_memory("a job", 10**15, "do less")

@@ -1,9 +1,7 @@
 """Real limits and real second processes, through the command line alone."""
 
 import errno
-import fcntl
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -15,6 +13,8 @@ import pytest
 
 import gridlab
 from tests.support import ROOT
+
+fcntl, resource = pytest.importorskip("fcntl"), pytest.importorskip("resource")
 
 TINY = "a,b,c\n" + "".join(f"{k},{k * 7 % 31},{k * k % 37 + k / 99}\n" for k in range(30))
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.base.documents import read_document
+from gridlab.base.files.documents import read_document
 from gridlab.core.bridge.variables import CASES
 from gridlab.lab.draws import correlate, r_normals
 from gridlab.lab.sweep import SweepSpec

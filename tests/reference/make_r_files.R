@@ -37,3 +37,4 @@ saveRDS(mixed, "labelled.rds", compress = "bzip2")
 # A stand-in: only the name of its class matters.
 container <- setClass("SummarizedExperiment", representation(assays = "list"))
 saveRDS(container(assays = list(counts)), "container.rds")
+saveRDS(structure(list(a = 1:2e9), class = "data.frame", row.names = c(NA, -2e9L)), "sequence.rds")

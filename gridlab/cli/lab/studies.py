@@ -75,7 +75,7 @@ def sweep(
 ) -> None:
     """Run a simulation sweep declared in TOML; by default the paper's."""
     from gridlab.base.cluster import connected
-    from gridlab.base.documents import read_document
+    from gridlab.base.files.documents import read_document
     from gridlab.figures.lab.sweep import sweep_lines, sweep_map
     from gridlab.figures.style import save_both
     from gridlab.io.results import write_results

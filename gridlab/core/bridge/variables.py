@@ -95,7 +95,7 @@ class Variables:
         smooth[:, -2] = kind in "CT"  # these end in a stretch
         if kind != "C":
             edges[:, 1:-1] = cuts
-        starts = np.arange(0, edges.size + 1, edges.shape[1])
+        starts = np.arange(0, edges.size + 1, edges.shape[1], dtype=np.int64)
         return cls(kind, edges.ravel(), starts, smooth.ravel())
 
     @classmethod
@@ -108,7 +108,13 @@ class Variables:
         by_owner = np.argsort(owners, kind="stable")
         shares = np.concatenate([own.shares for own in each])[by_owner]
         smooth = np.concatenate([own.smooth for own in each])[by_owner]
-        return cls(each[0].kind, shares, np.append(0, np.cumsum(lengths.T)), smooth, len(each))
+        return cls(
+            each[0].kind,
+            shares,
+            np.append(0, np.cumsum(lengths.T, dtype=np.int64)),
+            smooth,
+            len(each),
+        )
 
     def __len__(self) -> int:
         return (len(self.starts) - 1) // self.strata
@@ -159,18 +165,18 @@ class Pairs:
     def of(cls, case: str, pi0_x: ArrayLike, pi0_y: ArrayLike) -> Self:
         """Pairs from two equally long lists of π₀; a continuous variable's is ignored."""
         x, y = Variables.of(case[0], pi0_x), Variables.of(case[1], pi0_y)
-        return cls(x, y, np.arange(len(x)), np.arange(len(y)))
+        return cls(x, y, np.arange(len(x), dtype=np.int64), np.arange(len(y), dtype=np.int64))
 
     @classmethod
     def crossing(cls, x: Variables, y: Variables) -> Self:
         """Every variable of `x` with every variable of `y`, row by row."""
-        i = np.arange(len(x)).repeat(len(y))
+        i = np.arange(len(x), dtype=np.int64).repeat(len(y))
         return cls(x, y, i, np.arange(len(i)) - i * len(y))
 
     @classmethod
     def among(cls, x: Variables) -> Self:
         """Every variable of `x` with every later one, row by row."""
-        each = np.arange(len(x))
+        each = np.arange(len(x), dtype=np.int64)
         above_diagonal = (each[:, None] < each).ravel().nonzero()[0]
         i = above_diagonal // len(x)
         return cls(x, x, i, above_diagonal - i * len(x))

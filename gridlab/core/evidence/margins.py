@@ -43,7 +43,7 @@ class Places(NamedTuple):
             kept = incomplete[listed] if has_ties else smaller == ties.observed[column]
             rows.append(numbers[listed[kept]])
             below.append(smaller[kept].astype(compact))
-        starts = np.cumsum([0, *map(len, rows)])
+        starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
         count, empty = int(incomplete.sum()), ranks.missing == ranks.n
         weights = None if weights is None else weights[incomplete]
         return cls(count, np.concatenate(rows), np.concatenate(below), starts, empty, weights)

@@ -68,7 +68,7 @@ class CentredRanks:
 
     def of(self, part: slice) -> Floats:
         """[row, column], with NaN for a missing value."""
-        columns = np.arange(len(self))[part]
+        columns = np.arange(len(self), dtype=np.int64)[part]
         found = np.empty((sum(own.n for own in self.ranks), len(columns)))
         for own, rows, by_level in zip(self.ranks, self.strata, self._by_level, strict=True):
             levels = own.levels_by_row(columns).T

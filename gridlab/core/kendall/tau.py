@@ -84,7 +84,7 @@ def tau_block(x: Ranks, y: Ranks, weights: Ints | None = None) -> Taus:
         sums = Sums(score, rows, rows)
     else:
         sums = weighted_sums(x, y, weights)
-        rows = rows_in_common(x, y) if has_gaps else np.full(sums.score.shape, x.n)
+        rows = rows_in_common(x, y) if has_gaps else np.full(sums.score.shape, x.n, np.int64)
     usable = (rows >= 2) & (x.missing < x.n)[:, None] & (y.missing < y.n)
     row_pairs = (sums.weight * sums.weight - sums.squares) / 2
     tau = np.divide(sums.score, row_pairs, out=np.full(rows.shape, np.nan), where=usable)

@@ -14,7 +14,7 @@ from gridlab.io.read.binary.compression import ZIP, expanded, is_compressed, ope
 from gridlab.io.read.binary.excel import read_excel
 from gridlab.io.read.binary.r import read_r
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Stored, choose
+from gridlab.io.read.stored import TOO_LARGE, Stored, choose
 from gridlab.io.read.text.declared import declared_export
 from gridlab.io.read.text.decoding import decode
 from gridlab.io.read.text.delimited import lines_of, split_rows
@@ -43,7 +43,7 @@ def stored_in(source: Any, options: ReadOptions) -> Stored:
     if path.is_file() and not path.stat().st_size:
         raise InputError("it is empty")
     suffix = ".mtx" if path.name.lower().endswith(".mtx.gz") else path.suffix.lower()
-    require_memory("reading it", 3 * path.stat().st_size, "select or split its columns first")
+    require_memory("reading it", 3 * path.stat().st_size, TOO_LARGE)
     if suffix not in _READERS or (suffix == ".biom" and _is_classic_biom(path)):
         return _from_content(path.read_bytes(), options)
     return _through_library(suffix, _READERS[suffix], path, options)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridlab.base.documents import existing_file
+from gridlab.base.files.documents import existing_file
 from gridlab.errors import InputError, listing
 from gridlab.io.read.formats import stored_in
 from gridlab.io.read.options import ReadOptions
@@ -26,6 +26,7 @@ from gridlab.io.read.plan.value import (
     VARIABLE,
     Plan,
 )
+from gridlab.io.read.stored import TOO_LARGE
 from gridlab.pipeline.design.planned import Planned
 
 log = logging.getLogger(__name__)
@@ -100,6 +101,8 @@ def _naming(source: Any) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"cannot read {name}: {error}") from error.__cause__
+    except MemoryError:
+        raise InputError(f"cannot read {name}: memory ran out; {TOO_LARGE}") from None
 
 
 def _announce(plan: Plan, samples: Samples) -> None:

@@ -8,9 +8,14 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from gridlab.base.limits import require_memory
 from gridlab.errors import InputError, listing
 
 Choice = TypeVar("Choice")
+
+TOO_LARGE = "save a part of it"
+# Measured peaks: a number as stored, parsed and read; a row's label; a column's rule and arrays.
+_BYTES_A_CELL, _BYTES_A_ROW, _BYTES_A_COLUMN = 24, 40, 3000
 
 
 class Evidence(NamedTuple):
@@ -42,21 +47,45 @@ class Stored:
         return replace(self, notes=notes, settled={**settled, **self.settled})
 
 
+def check_shape(rows: int, columns: int | None, cells: int | None = None, more: float = 0) -> None:
+    """Each format calls this on the size that its file claims, before anything is allocated.
+
+    `columns` is None while it is unknown. `cells` counts those that a sparse table stores, and
+    `more` any bytes that the format adds.
+    """
+    shape = f"{rows:,} rows" if columns is None else f"{rows:,} rows and {columns:,} column(s)"
+    columns = 1 if columns is None else columns
+    if min(rows, columns) < 1 < max(rows, columns):
+        raise InputError(f"it is empty, with {shape}")
+    remedy = TOO_LARGE
+    if cells is None:
+        cells, remedy = rows * columns, f"{remedy}, or if it is mostly zeros, a sparse .mtx file"
+    size = _BYTES_A_CELL * cells + _BYTES_A_ROW * rows + _BYTES_A_COLUMN * columns + more
+    require_memory(f"reading its {shape}", size, remedy)
+
+
 def from_matrix(matrix: Any, index: Any = None, names: Any = None) -> pd.DataFrame:
     """A sparse matrix stays sparse."""
     if getattr(matrix, "ndim", 0) != 2:
         raise InputError(f"it must hold a 2-d table, not one of shape {np.shape(matrix)}")
+    check_shape(matrix.shape[0], matrix.shape[1], getattr(matrix, "nnz", None))
     names = [f"V{k + 1}" for k in range(matrix.shape[1])] if names is None else list(names)
     if np.ma.isMaskedArray(matrix):
         matrix = np.ma.filled(matrix.astype(float), np.nan)
     if not hasattr(matrix, "tocsc"):
         return pd.DataFrame(np.asarray(matrix), index, names, copy=False)
-    matrix, columns = matrix.tocsc(), {}
+    matrix = matrix.tocsc().astype(float)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
     # Column by column, because pandas versions disagree on what the gaps of a whole matrix mean.
-    for k, (start, stop) in enumerate(itertools.pairwise(matrix.indptr)):
-        column = np.bincount(matrix.indices[start:stop], matrix.data[start:stop], matrix.shape[0])
-        columns[k] = pd.arrays.SparseArray(column.astype(float), fill_value=0.0)
-    return pd.DataFrame(columns, index).set_axis(names, axis=1)
+    empty = pd.arrays.SparseArray([0.0], fill_value=0.0)
+    columns = {}
+    for k, (start, stop) in enumerate(itertools.pairwise(matrix.indptr.tolist())):
+        rows = type(empty.sp_index)(matrix.shape[0], matrix.indices[start:stop])
+        columns[k] = pd.arrays.SparseArray(matrix.data[start:stop], rows, dtype=empty.dtype)
+    table = pd.DataFrame(columns, index, copy=False)
+    table.columns = pd.Index(names)
+    return table
 
 
 def choose(what: str, choices: Mapping[str, Choice], wanted: str | None) -> Choice:

@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from gridlab.base.atomic import PathLike
+from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError, one_of, whole_number
 from gridlab.io.read.options import ReadOptions, join
 from gridlab.io.read.reading import read_with

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.base.documents import existing_file
+from gridlab.base.files.documents import existing_file
 from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import InputError
 from gridlab.lab.audit import worker

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gridlab.base.arrays import Floats
-from gridlab.base.atomic import PathLike
+from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError
 from gridlab.lab.audit import worker
 from gridlab.lab.audit.foreign import Function, split_reference

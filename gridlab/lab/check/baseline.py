@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from gridlab.base.atomic import PathLike
-from gridlab.base.documents import check_keys, read_document, versions, write_json
+from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.documents import check_keys, read_document, versions, write_json
 from gridlab.errors import InputError, number_in, one_of
 from gridlab.lab.space import STUDIED_CASES, Range
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridlab.base.atomic import PathLike
+from gridlab.base.files.atomic import PathLike
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import GRID_CASES, Pairs, chosen_cases
 from gridlab.errors import InputError

@@ -5,8 +5,9 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from gridlab.base.atomic import PathLike, write_text
-from gridlab.base.documents import write_json
+from gridlab.base.files.atomic import PathLike, write_text
+from gridlab.base.files.documents import write_json
+from gridlab.base.files.text import for_xml
 
 
 def write_check_json(table: pd.DataFrame, path: PathLike) -> None:
@@ -27,4 +28,4 @@ def write_junit(table: pd.DataFrame, path: PathLike) -> None:
         if not row.passed:
             ElementTree.SubElement(test, "failure", message=row.reason)
     ElementTree.indent(suite)
-    write_text(path, ElementTree.tostring(suite, "unicode") + "\n")
+    write_text(path, for_xml(ElementTree.tostring(suite, "unicode")) + "\n")

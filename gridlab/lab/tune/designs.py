@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Floats
-from gridlab.base.atomic import PathLike, check_writable
+from gridlab.base.files.atomic import PathLike, check_writable
 from gridlab.base.progress import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name

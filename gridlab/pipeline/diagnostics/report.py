@@ -13,11 +13,13 @@ from gridlab.pipeline.repair import Shrinkage
 
 # τ and r; and with them the repair's start, trial, eigenvectors and LAPACK's work space.
 _MATRICES, _MATRICES_WITH_REPAIR = 2, 12
+_BYTES_A_ROW = 100  # the least that a Kendall kernel takes, with a vector of keys for each row
 _BIAS_TO_TELL = 0.01  # it shows in the two digits to which correlations are reported
 _BOTH_COLUMNS = 1.25  # a strong r between two such columns moves by this multiple of one's bias
 
 
 def check_fits(x: Columns, y: Columns, repair: bool) -> None:
+    require_memory(f"ranking {x.n:,} rows", _BYTES_A_ROW * x.n, "use a sample of the rows")
     require_memory(
         f"a {len(x):,} × {len(y):,} matrix" + (" with its repair" if repair else ""),
         8 * len(x) * len(y) * (_MATRICES_WITH_REPAIR if repair else _MATRICES),

@@ -48,9 +48,9 @@ def pair_table(evidence: Evidence, confidence: float, max_q: float | None) -> pd
     i, j, n, tau, r, low, high, p = rows[:, order]
     table = pd.DataFrame(
         {
-            "x": evidence.x.labels[i.astype(int)],
-            "y": evidence.y.labels[j.astype(int)],
-            "n": n.astype(int),
+            "x": evidence.x.labels[i.astype(np.int64)],
+            "y": evidence.y.labels[j.astype(np.int64)],
+            "n": n.astype(np.int64),
             **{"tau": tau, "r": r, "low": low, "high": high, "p": p},
             "q": q_values(p, cutoff.tests if cutoff else None),
         }
@@ -63,7 +63,7 @@ def q_matrix(evidence: Evidence) -> Floats:
     parts = evidence.map(lambda batch: [batch.i, batch.j, p_values(batch)])
     i, j, p = np.hstack([np.empty((3, 0)), *parts])
     q = np.zeros(evidence.tau.shape)
-    q[i.astype(int), j.astype(int)] = q_values(p)
+    q[i.astype(np.int64), j.astype(np.int64)] = q_values(p)
     return q + q.T if evidence.symmetric else q
 
 

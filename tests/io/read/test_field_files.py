@@ -214,7 +214,7 @@ def test_an_archive_beyond_memory_is_refused(tmp_path, monkeypatch):
         archive.writestr("uuid/data/feature-table.biom", content)
     (tmp_path / "t.csv.gz").write_bytes(gzip.compress(content, 1))
     for name in ("t.qza", "t.csv.gz"):
-        with pytest.raises(gridlab.InputError, match=r"(expanding it|its content) needs"):
+        with pytest.raises(gridlab.InputError, match="expanding it needs"):
             gridlab.read_table(tmp_path / name)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from gridlab.base.limits import require_memory
 from gridlab.errors import InputError
+from gridlab.io.read.stored import TOO_LARGE
 
 ZIP = b"PK\x03\x04"
 
@@ -19,9 +20,8 @@ _OPENERS: dict[bytes, Any] = {
     b"BZh[1-9]1AY&SY": bz2.open,  # the digit is the level
     b"\xfd7zXZ": lzma.open,
 }
-_PIECE = 1 << 25
+_PIECE = 1 << 23
 _ROOM = 8  # bytes of memory for each byte of content, which has yet to be parsed
-_REMEDY = "select or split its columns first"
 
 
 def is_compressed(raw: bytes) -> bool:
@@ -40,7 +40,7 @@ def expanded(raw: bytes) -> bytes:
                         pieces.append(piece)
                         if len(piece) == _PIECE:
                             size = _ROOM * _PIECE * len(pieces)
-                            require_memory("even the start of its content", size, _REMEDY)
+                            require_memory("expanding it", size, TOO_LARGE, or_more=True)
             except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
                 raise InputError(
                     f"its compressed data is cut short or damaged ({error})"
@@ -52,5 +52,5 @@ def expanded(raw: bytes) -> bytes:
 def open_zip(raw: bytes) -> zipfile.ZipFile:
     """No member gives more than the size that the archive states for it."""
     archive = zipfile.ZipFile(io.BytesIO(raw))
-    require_memory("expanding it", 3 * sum(m.file_size for m in archive.infolist()), _REMEDY)
+    require_memory("expanding it", 3 * sum(m.file_size for m in archive.infolist()), TOO_LARGE)
     return archive

@@ -7,13 +7,15 @@ from typing import IO, Any
 
 import h5py
 
-from gridlab.base.hdf5 import SIGNATURE
-from gridlab.base.limits import require_memory
+from gridlab.base.files.hdf5 import SIGNATURE
 from gridlab.errors import InputError, import_extra
 from gridlab.io.read.binary.compression import expanded, open_zip
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Stored, from_matrix
+from gridlab.io.read.stored import Stored, check_shape, from_matrix
 from gridlab.io.read.text.decoding import decode
+
+_BYTES_AN_ENTRY = 16  # for its row and column in a Matrix Market file
+_COPIES = 3  # of a sparse matrix: as it is stored, by columns, and in the table
 
 # Name files beside a matrix: those of 10x Genomics say what they name, the others only where.
 _FEATURES, _SAMPLES = ("features", "genes", "taxa", "peaks"), ("barcodes", "samples", "cells")
@@ -41,7 +43,21 @@ def read_qza(path: Path, options: ReadOptions) -> Stored:
 
 def _from_hdf5(stream: IO[bytes]) -> Stored:
     with h5py.File(stream) as file:
+        check_hdf5(file, file)
         return _from_biom(import_extra("biom", "biom").Table.from_hdf5(file))
+
+
+def check_hdf5(file: h5py.File, matrix: Any) -> None:
+    """Its library reads all its arrays, and one that was never written takes no room on disk."""
+    sizes: list[int] = []
+    file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    if isinstance(matrix, h5py.Dataset) and matrix.ndim == 2:
+        rows, columns = matrix.shape
+        check_shape(rows, columns, more=sum(sizes) - matrix.nbytes)
+    else:
+        stated = getattr(matrix, "attrs", {})
+        rows, columns = map(int, stated.get("shape", stated.get("h5sparse_shape", (1, 1))))
+        check_shape(rows, columns, cells=0, more=_COPIES * sum(sizes))
 
 
 def _from_biom(table: Any) -> Stored:
@@ -54,7 +70,7 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
 
     content = expanded(path.read_bytes())
     rows, columns, entries = mminfo(io.BytesIO(content))[:3]
-    require_memory("its matrix", 40 * entries + 500 * (rows + columns), "select part of it first")
+    check_shape(rows, columns, entries, more=_BYTES_AN_ENTRY * entries)
     features, samples, down, across = (
         _names_beside(path, words, options) for words in (_FEATURES, _SAMPLES, _ROWS, _COLUMNS)
     )

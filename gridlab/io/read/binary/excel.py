@@ -2,13 +2,14 @@
 
 import datetime
 import io
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from gridlab.io.read.binary.compression import open_zip
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Stored, choose
+from gridlab.io.read.stored import Stored, check_shape, choose
 from gridlab.io.read.text.cells import UNCOMPUTED, any_number
 from gridlab.io.read.text.layout import arrange
 from gridlab.io.read.text.rows import Row
@@ -22,6 +23,9 @@ def read_excel(raw: bytes, options: ReadOptions) -> Stored:
         name = with_data[0]
         note = f"read the sheet {name!r}, the only one with rows of numbers (see --table)"
     rows = choose("sheet", sheets, name) if sheets else []
+    width = max((row.width for row in rows), default=1)
+    check_shape(len(rows), width)
+    rows = [row.padded(width) for row in rows]
     return arrange(rows, options).knowing(note, table=name)
 
 
@@ -39,12 +43,19 @@ def _sheets(raw: bytes, options: ReadOptions) -> dict[str, list[Row]]:
         sheet.reset_dimensions()  # some writers record a wrong size
         rows = []
         for line, values in enumerate(_values(sheet, formulas and formulas[sheet.title]), 1):
+            values = _up_to_the_last(values)
             if line > options.skip_rows and any(cells := list(map(text, values))):
                 rows.append(Row.of(line, cells, isinstance(values[-1], str)))
         if rows and (sheet.sheet_state == "visible" or sheet.title == options.table):
-            width = max(row.width for row in rows)
-            sheets[sheet.title] = [r.with_cells(r.cells + [""] * (width - r.width)) for r in rows]
+            sheets[sheet.title] = rows
     return sheets
+
+
+def _up_to_the_last(values: Sequence[Any]) -> Sequence[Any]:
+    """A cell that only has a style may lie 16,000 columns to the right."""
+    places = (place for place, value in enumerate(values, 1) if value is not None)
+    filled = len(values) - values.count(None)
+    return values[: max(itertools.islice(places, filled), default=0)]
 
 
 def _count_numeric_rows(rows: list[Row]) -> int:

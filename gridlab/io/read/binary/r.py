@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from scipy import sparse
 from gridlab.errors import InputError, listing
 from gridlab.io.read.binary.compression import expanded, is_compressed
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Evidence, Stored, choose, from_matrix, unreadable
+from gridlab.io.read.stored import Evidence, Stored, check_shape, choose, from_matrix, unreadable
 
 _STARTS = (b"RDX", b"RDA", b"RDB", b"X\n", b"A\n", b"A\r\n", b"B\n")
 _NUMBERS = ("LGL", "INT", "REAL")
@@ -109,10 +109,16 @@ def r_tables(path: Path) -> dict[str, Stored]:
     raw = path.read_bytes()
     if not (content := expanded(raw)).startswith(_STARTS):
         raise InputError("it is not a file that R saved")
+    constructors = {
+        name: _checking_length(expand) if name.startswith(b"compact_") else expand
+        for name, expand in rdata.parser.DEFAULT_ALTREP_MAP.items()
+    }
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about the suffix, and objects that we do not use
-            parsed = rdata.parser.parse_data(content)
+            parsed = rdata.parser.parse_data(content, altrep_constructor_dict=constructors)
+    except (InputError, MemoryError):
+        raise
     except Exception as error:
         is_unknown = isinstance(error, NotImplementedError | RecursionError | KeyError)
         if not (is_compressed(raw) or is_unknown):  # a compressed file has passed its checksum
@@ -131,6 +137,16 @@ def r_tables(path: Path) -> dict[str, Stored]:
             "save that with saveRDS"
         )
     return found
+
+
+def _checking_length(expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """R stores 1:n in a few bytes."""
+
+    def checked(state: Any) -> Any:
+        check_shape(int(state.value[0]) or 1, None)
+        return expand(state)
+
+    return checked
 
 
 def _refuse_containers(content: bytes) -> None:
@@ -175,12 +191,12 @@ def _labels(value: _Object, attribute: str) -> list[Any]:
 
 
 def _matrix(value: _Object) -> Any:
-    return np.asarray(_column(value)).reshape(value.attribute("dim").astype(int), order="F")
+    return np.asarray(_column(value)).reshape(value.attribute("dim").astype(np.int64), order="F")
 
 
 def _of_package_matrix(value: _Object) -> Any:
-    shape = tuple(value.attribute("Dim").astype(int))
-    i, j, p = (np.asarray(value.attribute(slot, ()), int) for slot in "ijp")
+    shape = tuple(value.attribute("Dim").astype(np.int64))
+    i, j, p = (np.asarray(value.attribute(slot, ()), np.int64) for slot in "ijp")
     x = value.attribute("x", np.ones(max(len(i), len(j))))  # a pattern matrix has none
     match value.classes[0][2]:
         case "C":
@@ -196,7 +212,8 @@ def _frame(value: _Object) -> Stored:
     labels = value.attribute("row.names", [])
     is_implied = len(labels) == 2 and not isinstance(labels, list) and np.isnan(labels[0])
     index = pd.RangeIndex(int(abs(labels[1]))) if is_implied else pd.Index(labels)
-    index = index.astype(int) if index.dtype.kind == "f" else index
+    index = index.astype(np.int64) if index.dtype.kind == "f" else index
+    check_shape(len(index) or 1, len(value.parsed.value) or 1)
     named = list(_columns(value, len(index)))
     table = pd.DataFrame(dict(enumerate(column for _, column, _ in named)), index)
     evidence = {name: own for name, _, own in named}
@@ -238,7 +255,7 @@ def _column(value: _Object) -> Any:
         return np.array([None if text in declared else text for text in values], object)
     if "factor" in classes:
         levels = np.array([None, *value.attribute("levels")], object)  # addNA makes None a level
-        words = levels[np.nan_to_num(values).astype(int)]
+        words = levels[np.nan_to_num(values).astype(np.int64)]
         return pd.Categorical(words, pd.Index(levels).dropna().unique(), "ordered" in classes)
     if "integer64" in classes:
         whole = np.ma.getdata(value.parsed.value).astype(float).view(np.int64)

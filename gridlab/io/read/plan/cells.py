@@ -26,11 +26,11 @@ class Cells:
     gap: str
     decimal: str
 
-    @property
+    @cached_property
     def is_sparse(self) -> bool:
         return isinstance(self.stored.dtype, pd.SparseDtype) and self.stored.fill_value == 0
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         return self.stored.dtype.kind in "biuf"
 
@@ -112,8 +112,8 @@ class Cells:
 
 def _arrays_of(table: pd.DataFrame) -> dict[str, Any]:
     """A Series for each of many thousand columns would take longer than parsing them."""
-    kinds = set(table.dtypes)
-    if len(kinds) == 1 and isinstance(kinds.pop(), np.dtype):
+    kinds = table.dtypes.tolist()
+    if kinds and isinstance(kinds[0], np.dtype) and len(set(kinds)) == 1:
         return dict(zip(table.columns, table.to_numpy().T, strict=True))
     return {name: column.values for name, column in table.items()}
 

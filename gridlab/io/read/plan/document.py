@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from gridlab.base.atomic import PathLike, write_text
-from gridlab.base.documents import check_keys, read_document
+from gridlab.base.files.atomic import PathLike, write_text
+from gridlab.base.files.documents import check_keys, read_document
 from gridlab.core.bridge.variables import TYPES
 from gridlab.errors import InputError, about, listing, one_of, whole_number
 from gridlab.io.read.options import FILE_SETTINGS

@@ -8,7 +8,7 @@ import re
 from gridlab.errors import InputError
 from gridlab.io.read.conventions.headers import Export, left_out
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Evidence
+from gridlab.io.read.stored import Evidence, check_shape
 from gridlab.io.read.text.delimited import split_rows
 from gridlab.io.read.text.rows import Row
 
@@ -70,6 +70,7 @@ def _arff(lines: list[str]) -> Export | None:
     evidence: dict[str, Evidence] = {}
     for number, text in content:
         if text.lower().startswith("@data"):
+            check_shape(len(lines), len(names))  # a sparse row is filled up
             rows = [Row.of(line, _arff_cells(line, own, unwritten)) for line, own in content]
             header = Row.of(number, names)
             return Export([header, *rows], evidence, None, False, settled={"decimal": "."})

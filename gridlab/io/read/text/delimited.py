@@ -6,15 +6,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 
-from gridlab.base.limits import require_memory
 from gridlab.errors import InputError
 from gridlab.io.read.options import ReadOptions
+from gridlab.io.read.stored import check_shape
 from gridlab.io.read.text.cells import is_word
 from gridlab.io.read.text.rows import BETWEEN, Row
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SPELT_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_BYTES_A_CELL, _BYTES_A_LINE = 20, 400  # beside the text itself; measured on tables of numbers
+_BYTES_A_LINE = 300  # beside its text
 _ROWS_SEEN, _CELLS_SEEN = 60, 50
 
 
@@ -24,7 +24,8 @@ def lines_of(text: str) -> list[str]:
         raise InputError("it holds a NUL character, and so is not text")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    _require_memory(len(text) + _BYTES_A_LINE * text.count("\n"))
+    lines = text.count("\n") + 1
+    check_shape(lines, None, more=len(text) + _BYTES_A_LINE * lines)
     return text.split("\n")
 
 
@@ -39,13 +40,7 @@ def split_rows(lines: list[str], options: ReadOptions) -> tuple[list[Row], str]:
     )
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise InputError(f'the delimiter must be one character or "tab", not {delimiter!r}')
-    rows = list(_rows(lines, delimiter))
-    _require_memory(_BYTES_A_CELL * sum(row.width for row in rows))
-    return rows, delimiter
-
-
-def _require_memory(size: int) -> None:
-    require_memory("reading it", size, "save it as .npy, Parquet or .h5ad, and see --tiled")
+    return list(_rows(lines, delimiter)), delimiter
 
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:

@@ -11,7 +11,7 @@ from gridlab.errors import InputError, listing
 from gridlab.io.read.conventions.features import may_label_features
 from gridlab.io.read.conventions.headers import Export, recognise
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Stored
+from gridlab.io.read.stored import Stored, check_shape
 from gridlab.io.read.text.body import Spelling, table_of
 from gridlab.io.read.text.cells import is_missing, is_word, names_identifiers
 from gridlab.io.read.text.header import is_header
@@ -37,6 +37,7 @@ def arrange(rows: list[Row], options: ReadOptions, export: Export | None = None)
     if one_short and options.header is not False:
         first = first.with_cells(["", *first.cells])
     _check_widths(first, body)
+    check_shape(len(body) + 1, first.width)
     notes = []
     if aside := [*titles, *remarks]:
         shown = listing((f"line {row.line}: {row.first[:40]}" for row in aside), 4)

@@ -45,6 +45,9 @@ class Row(NamedTuple):
     def trailing_blanks(self) -> int:
         return self.text.count(BETWEEN, len(self.text.rstrip(_BLANK)))
 
+    def padded(self, width: int) -> "Row":
+        return Row(self.line, self.text + BETWEEN * (width - self.width), width, self.quoted)
+
     def trimmed(self, start: int, stop: int) -> "Row":
         if not start and stop >= self.width:
             return self

@@ -57,7 +57,7 @@ def taxa(rng: Rng, transform: bool) -> Study:
     """150 independent abundances, read as shares at depths whose logs have sd 1."""
     n, p = 400, 150
     abundances = np.exp(rng.normal(0, 1, p) + rng.standard_normal((n, p)))
-    depths = np.exp(rng.normal(np.log(500), 1, n)).astype(int) + 20
+    depths = np.exp(rng.normal(np.log(500), 1, n)).astype(np.int64) + 20
     shares = abundances / abundances.sum(axis=1, keepdims=True)
     counts = rng.multinomial(depths, shares).astype(float)
     return Study(mclr(counts) if transform else counts, np.eye(p), {"within": counts.sum(axis=1)})

@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from gridlab.base.atomic import PathLike, write_text
+from gridlab.base.files.atomic import PathLike, write_text
 from gridlab.base.version import __version__
 from gridlab.errors import InputError, check_version, one_of
 

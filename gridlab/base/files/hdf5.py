@@ -13,8 +13,8 @@ from typing import Any
 
 import h5py
 
-from gridlab.base.atomic import PathLike
-from gridlab.base.documents import existing_file
+from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.documents import existing_file
 from gridlab.errors import InputError, check_version
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"

@@ -1,0 +1,173 @@
+"""Writing a file so that it is complete or untouched, whatever the disk and other runs do."""
+
+import errno
+import os
+import re
+import secrets
+import shutil
+import stat
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TypeAlias
+
+from gridlab.base.files.text import encodable
+from gridlab.base.limits import in_words, largest_file
+from gridlab.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_MOST_LINKS = 40  # as many as Linux follows
+_HELD_UP: ContextVar[list[str] | None] = ContextVar("held up", default=None)
+
+
+class _CannotWrite(InputError, OSError):
+    """Python code expects an OSError; the command line reports an InputError."""
+
+
+def require_space(path: PathLike, needed: int) -> None:
+    """Refuse at once a file that cannot fit. Quotas show only when it is written."""
+    if is_a_stream(Path(path)):
+        return
+    free = shutil.disk_usage(Path(path).absolute().parent).free
+    for room, what in ((free, "is free"), (largest_file(), "is the file size limit (ulimit -f)")):
+        if needed > room:
+            raise _CannotWrite(
+                f"cannot write {path}: it needs {in_words(needed)}, but {in_words(room)} {what}"
+            )
+
+
+@contextmanager
+def naming_a_full_disk(path: PathLike, outcome: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        cause = _CannotWrite(f"cannot write {path}: {os.strerror(error.errno).lower()}; {outcome}")
+        raise cause from error
+
+
+def check_writable(path: PathLike) -> Path:
+    """Make the folder for `path`, or say why not, before any work is spent."""
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path.parent}: {error.strerror}") from error
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"cannot write {path}: permission denied")
+    return path
+
+
+def is_a_stream(path: Path) -> bool:
+    """A device, a pipe or an open descriptor: a rename would destroy it, or what it leads to."""
+    return _descriptor(path) is not None or (path.exists() and not path.is_file())
+
+
+def _descriptor(path: Path) -> int | None:
+    """As /dev/stdout stands for 1, through links."""
+    for _ in range(_MOST_LINKS):
+        folder = os.path.realpath(path.parent)
+        if path.name.isdecimal() and re.fullmatch(rf"/dev/fd|/proc/{os.getpid()}(/.*)?/fd", folder):
+            return int(path.name)
+        if not path.is_symlink():
+            break
+        path = path.parent / path.readlink()
+    return None
+
+
+@contextmanager
+def replacing(path: PathLike, like: Path | None = None) -> Iterator[Path]:
+    """Yield a temporary name beside `path`, which takes its place if the block succeeds.
+
+    It gets the permissions of the file that it replaces, or of `like`, and never wider ones.
+    """
+    path = check_writable(path)
+    if (descriptor := _descriptor(path)) is not None:
+        with naming_a_full_disk(path, "the output is incomplete"), _copied_to(descriptor) as folder:
+            yield folder / path.name
+        return
+    if is_a_stream(path):
+        yield path
+        return
+    path = path.resolve()  # write through a link
+    stem = path.stem[:100]  # so that the longer name is still a legal one
+    token = secrets.token_hex(4)
+    temporary = path.with_name(f".{stem}.{token}.tmp{path.suffix}")
+    like = like or path
+    try:
+        with naming_a_full_disk(path, "any earlier file of that name is intact"):
+            temporary.touch(0o600 if like.exists() else 0o666, exist_ok=False)
+            yield temporary
+            with open(temporary, "rb+") as file:
+                os.fsync(file.fileno())
+    except BaseException:
+        temporary.unlink(missing_ok=True)
+        raise
+    put_in_place(temporary, path, like, spare=f"{stem}.new-{token}{path.suffix}")
+
+
+@contextmanager
+def _copied_to(descriptor: int) -> Iterator[Path]:
+    """Yield a private folder. Opening the descriptor's name anew would empty a file behind it."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+        sys.stdout.flush()
+        for written in Path(folder).iterdir():
+            with open(written, "rb") as source, open(descriptor, "wb", closefd=False) as target:
+                shutil.copyfileobj(source, target)
+
+
+def put_in_place(finished: Path, path: Path, like: Path, spare: str | None = None) -> None:
+    """If the name is held, as by Excel on Windows, the result stays, under the name `spare`."""
+    with suppress(OSError):  # there is no such file, or the file system has no permissions
+        _take_permissions(finished, like.stat())
+    try:
+        os.replace(finished, path)
+    except OSError as error:
+        with suppress(OSError):
+            finished = finished.rename(finished.with_name(spare or finished.name))
+        message = (
+            f"cannot replace {path} ({error.strerror or error}); another program may have it open. "
+            f"The result is kept in {finished}"
+        )
+        if (held_up := _HELD_UP.get()) is None or spare is None:
+            raise _CannotWrite(message) from error
+        held_up.append(message)
+
+
+def _take_permissions(path: Path, old: os.stat_result) -> None:
+    mode = stat.S_IMODE(old.st_mode) & 0o777
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(path, -1, old.st_gid)
+            os.chown(path, old.st_uid, -1)  # only root may
+        if path.stat().st_gid != old.st_gid:  # another group gets no more than anyone had
+            mode &= ~0o070 | (mode & 0o007) << 3
+    path.chmod(mode)
+
+
+@contextmanager
+def writing_all() -> Iterator[None]:
+    """A file that cannot be replaced is an error only at the end, when the others are written."""
+    held_up: list[str] = []
+    token = _HELD_UP.set(held_up)
+    try:
+        yield
+    finally:
+        _HELD_UP.reset(token)
+        if held_up:
+            raise _CannotWrite("\n".join(held_up))
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(encodable(text), encoding="utf-8", newline="")

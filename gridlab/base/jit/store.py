@@ -1,0 +1,81 @@
+"""numba's cache, with checksums, a lock and our own stamp. It builds on numba's private parts."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
+
+from gridlab.base.files.locks import locked
+from gridlab.base.jit.stamp import source_stamp
+
+_DIGEST = hashlib.sha256().digest_size
+
+
+class _Files(IndexDataCacheFile):
+    """A damaged index is empty. Code is checked, as damaged code would crash the process."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:
+            return {}
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, self._source_stamp, data))
+
+    def load(self, key: Any) -> Any:
+        # Without locks, two processes can give one file name to different signatures.
+        saved_key, saved_stamp, data = super().load(key) or (None, None, None)
+        return data if (saved_key, saved_stamp) == (key, self._source_stamp) else None
+
+    def _dump(self, value: Any) -> bytes:
+        content = super()._dump(value)
+        return bytes(content + hashlib.sha256(content).digest())
+
+    def _load_data(self, name: str) -> Any:
+        content = Path(self._data_path(name)).read_bytes()
+        is_whole = hashlib.sha256(content[:-_DIGEST]).digest() == content[-_DIGEST:]
+        return super()._load_data(name) if is_whole else None
+
+
+class Cache(FunctionCache):
+    """A process that must compile holds a lock until it has saved; the others wait, and load."""
+
+    def __init__(
+        self, function: Callable[..., Any], on_failure: Callable[[Exception], None]
+    ) -> None:
+        super().__init__(function)
+        self._on_failure = on_failure
+        name, stamp = self._impl.filename_base, source_stamp(function.__module__)
+        del self._cache_file  # fails if numba keeps it elsewhere, where our stamp would not count
+        self._cache_file = _Files(self._cache_path, name, stamp)
+        self._lock, self._held = Path(self._cache_path, f"{name}.lock"), ExitStack()
+
+    def is_empty(self) -> bool:
+        return not self._cache_file._load_index()
+
+    def releasing(self, compile_or_load: Callable[..., Any]) -> Callable[..., Any]:
+        def wrapped(*arguments: Any, **more: Any) -> Any:
+            with global_compiler_lock, self._held:
+                return compile_or_load(*arguments, **more)
+
+        return wrapped
+
+    def load_overload(self, *arguments: Any, **more: Any) -> Any:
+        with suppress(Exception):
+            if found := super().load_overload(*arguments, **more):
+                return found
+        with suppress(Exception):
+            self._held.enter_context(locked(self._lock))
+            return super().load_overload(*arguments, **more)
+        return None
+
+    def save_overload(self, *arguments: Any, **more: Any) -> None:
+        try:
+            super().save_overload(*arguments, **more)
+        except Exception as error:
+            self._on_failure(error)
