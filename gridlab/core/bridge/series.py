@@ -128,7 +128,7 @@ def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[
         arguments: Any = *expansions, *queries, tol, np.empty(highest), r[part], order[part]
         _invert(*arguments)
 
-    work = pairs.x.strata * (highest // ORDERS[0]) ** 2
+    work = pairs.x.strata * max(highest // ORDERS[0], 1) ** 2
     parallel_map(run, chunks(len(tau), _PAIRS_A_TASK // work))
     return r, order
 
