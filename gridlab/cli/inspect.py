@@ -28,7 +28,7 @@ def inspect(file: str, out: str | None, in_full: bool, **settings: Any) -> None:
     inputs = Inputs.take(file, settings)
     if len(inputs.plans) > 1:
         raise InputError(f"--plan is given {len(inputs.plans)} times, for one file")
-    options.check_outputs([file], out)
+    options.check_outputs([file, *inputs.plans], out)
     given = replace(inputs.reading, design=inputs.design_names, plan=next(iter(inputs.plans), None))
     plan, samples, applied, _ = examine(file, given)
     named = [*inputs.within, *filter(None, [inputs.subjects, inputs.weights])]

@@ -146,7 +146,7 @@ class Inputs:
         names = dict.fromkeys([*self.design_names, *planned.design_columns])
         named = {name: t.pop(name) for t in tables for name in names if name in t}
         for table in tables:
-            Planned().attached_to(table)  # its design's columns are gone
+            Planned(types=Planned.of(table).types).attached_to(table)  # the design is taken out
         within = [named[name] for name in self.within or planned.within]
         if self.within_depth:
             within += self._depths(tables, files)
@@ -160,8 +160,7 @@ class Inputs:
             "weights": named.get(self.weights or planned.weights or ""),
         }
         groups = named.get(self.groups or "")
-        typed = [Planned(types=planned.types).attached_to(t) for t in (self._kept(table), *other)]
-        return Gathered(typed, design, groups, origins, depths)
+        return Gathered([self._kept(table), *other], design, groups, origins, depths)
 
     def _kept(self, table: pd.DataFrame) -> pd.DataFrame:
         if unknown := [name for name in self.keep if name not in table]:
@@ -239,6 +238,7 @@ def _side_by_side(
     origins = [Path(file).name.partition(".")[0] for file in files]
     origins = origins if len(set(origins)) == len(origins) else files
     names = pd.Index([name for table in tables for name in table])
+    types = [kind for table in tables for kind in map(Planned.of(table).types.get, table.columns)]
     if (repeated := names[names.duplicated()].unique()).size:
         warn(f"in several tables, so each now begins with its file's name: {listing(repeated)}")
         tables = [
@@ -247,7 +247,8 @@ def _side_by_side(
         ]
     origin_of = {name: origin for t, origin in zip(tables, origins, strict=True) for name in t}
     joined = pd.concat([table.reset_index(drop=True) for table in tables], axis=1)
-    return joined.set_axis(tables[0].index), origin_of
+    planned = Planned(types={name: kind for name, kind in zip(joined, types, strict=True) if kind})
+    return planned.attached_to(joined.set_axis(tables[0].index)), origin_of
 
 
 def types_of_each(types: Any, x: Columns, y: Columns) -> list[Any]:

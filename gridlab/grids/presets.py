@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeAlias
 
 from gridlab.base.cache import cache_folder
-from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.atomic import PathLike, writing_all
 from gridlab.base.files.locks import locked
 from gridlab.base.version import __version__
 from gridlab.errors import InputError, listing
@@ -53,7 +53,8 @@ def _preset(name: str, folder: Path) -> Grid:
         log.info("building the %r grid (first use only)", name)
         grid = build_grid(name)
         try:
-            grid.save(path)
+            with writing_all():  # so that a failure is raised here, and not at the command's end
+                grid.save(path)
         except (InputError, OSError):
             log.info("cannot write to %s, so the grid stays in memory; see GRIDLAB_CACHE", folder)
         return grid

@@ -84,6 +84,8 @@ def _from_zip(raw: bytes, options: ReadOptions) -> Stored:
         if "mimetype" in archive.namelist():
             raise InputError("it is an OpenDocument file; save it as .xlsx or .csv")
         members = {own.filename: own for own in archive.infolist() if _is_a_users_file(own)}
+        if not members:
+            raise InputError("it is a zip archive with no file in it")
         if len(members) == 1:  # a name is then that of a sheet
             (member,) = members.values()
         else:

@@ -16,6 +16,7 @@ Choice = TypeVar("Choice")
 TOO_LARGE = "save a part of it"
 # Measured peaks: a number as stored, parsed and read; a row's label; a column's rule and arrays.
 _BYTES_A_CELL, _BYTES_A_ROW, _BYTES_A_COLUMN = 24, 40, 3000
+_MOST_EMPTY = 50_000  # rows, and as many columns, of a sparse table
 
 
 class Evidence(NamedTuple):
@@ -62,6 +63,8 @@ def check_shape(rows: int, columns: int | None, cells: int | None = None, more: 
         cells, remedy = rows * columns, f"{remedy}, or if it is mostly zeros, a sparse .mtx file"
     size = _BYTES_A_CELL * cells + _BYTES_A_ROW * rows + _BYTES_A_COLUMN * columns + more
     require_memory(f"reading its {shape}", size, remedy)
+    if min(rows, columns) > cells + _MOST_EMPTY:  # reading their names alone would take minutes
+        raise InputError(f"it claims {shape}, but stores only {cells:,} value(s)")
 
 
 def from_matrix(matrix: Any, index: Any = None, names: Any = None) -> pd.DataFrame:

@@ -106,6 +106,7 @@ def test_no_order_is_invented(words):
     [
         (["(1) Low", "(2) Mid", "(3) Top", "(9) Refused"], [0, 1, 2, nan], "Refused' missing"),
         (["1.5", "2", "Don't know"], [1.5, 2, nan], 'know" missing'),
+        (["No", "Yes", "Refused"], [0, 1, nan], "'Refused' missing"),
         (["True", "False", "None"], [1, 0, nan], "'none' missing"),
         (["none", "1", "2"], [nan, 1, 2], "--blank-as-zero"),
         (["1", ""], [1, nan], "--blank-as-zero"),

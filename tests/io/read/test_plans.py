@@ -3,6 +3,7 @@ import tomllib
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -185,3 +186,16 @@ def test_any_name_survives_the_plan(cli, names):
     cli("inspect", "t.parquet", "--out", "plan.toml")
     stored = tomllib.loads(Path("plan.toml").read_text("utf-8"))
     assert list(stored["columns"]) == [f"v{name}v" for name in names]
+
+
+def test_each_joined_file_has_its_own_plan(cli, study):
+    study[["crp", "dose"]].to_csv("first.csv", index=False)
+    study[["crp", "mass"]].to_csv("second.csv", index=False)
+    cli("inspect", "first.csv", "--out", "first.toml")
+    cli("inspect", "second.csv", "--out", "plan.toml")
+    edit(('type = "number"', 'type = "ordinal"'))
+    plans = "--plan", "first.toml", "--plan", "plan.toml"
+    for join, name in (("--with", "types"), ("--against", "types_y")):
+        cli("estimate", "first.csv", join, "second.csv", *plans, "--out", "r.h5")
+        with h5py.File("r.h5") as file:
+            assert file["types"].asstr()[0] != "ordinal" == file[name].asstr()[-2]

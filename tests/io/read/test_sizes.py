@@ -79,3 +79,10 @@ def test_running_out_while_reading_is_no_matter_for_tiles(cli, monkeypatch):
 
     monkeypatch.setattr(reading, "stored_in", exhausted)
     assert cli("estimate", "-", status=2).err.endswith("memory ran out; save a part of it\n")
+
+
+def test_a_vast_and_empty_matrix_is_refused_where_it_would_fit(tmp_path, monkeypatch):
+    monkeypatch.setenv("GRIDLAB_MEMORY", "1TB")
+    matrix_market(tmp_path / "t.mtx")
+    with pytest.raises(gridlab.InputError, match="stores only 1 value"):
+        gridlab.read_table(tmp_path / "t.mtx")

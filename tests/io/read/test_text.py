@@ -240,3 +240,13 @@ def test_a_table_of_counts_takes_little_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak <= 30 * 4000 * 250
+
+
+def test_codes_are_read_as_the_file_would_spell_them():
+    table = read("a;b\n9.999;Inf\n1,5;-Inf\n2;3\n", missing=["9.999", "Inf"])[0]
+    np.testing.assert_array_equal(table, [[np.nan, np.nan], [1.5, np.nan], [2, 3]])
+
+
+def test_a_column_that_is_left_out_does_not_settle_the_decimal_mark():
+    text = 'a,b,chosen\n1,1.234,"1,3"\n2,2.345,"2,3"\n4,3.456,1\n'
+    assert list(read(text, exclude="chosen")[0]["b"]) == [1.234, 2.345, 3.456]

@@ -15,7 +15,6 @@ from gridlab.io.read.stored import Stored, check_shape, from_matrix
 from gridlab.io.read.text.decoding import decode
 
 _BYTES_AN_ENTRY = 16  # for its row and column in a Matrix Market file
-_COPIES = 3  # of a sparse matrix: as it is stored, by columns, and in the table
 
 # Name files beside a matrix: those of 10x Genomics say what they name, the others only where.
 _FEATURES, _SAMPLES = ("features", "genes", "taxa", "peaks"), ("barcodes", "samples", "cells")
@@ -49,15 +48,18 @@ def _from_hdf5(stream: IO[bytes]) -> Stored:
 
 def check_hdf5(file: h5py.File, matrix: Any) -> None:
     """Its library reads all its arrays, and one that was never written takes no room on disk."""
-    sizes: list[int] = []
-    file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
+    items: list[Any] = []
+    file.visititems(lambda _, item: items.append(item))
+    arrays = [item for item in items if isinstance(item, h5py.Dataset)]
+    size = sum(array.nbytes for array in arrays)
     if isinstance(matrix, h5py.Dataset) and matrix.ndim == 2:
         rows, columns = matrix.shape
-        check_shape(rows, columns, more=sum(sizes) - matrix.nbytes)
+        check_shape(rows, columns, more=size - matrix.nbytes)
     else:
         stated = getattr(matrix, "attrs", {})
         rows, columns = map(int, stated.get("shape", stated.get("h5sparse_shape", (1, 1))))
-        check_shape(rows, columns, cells=0, more=_COPIES * sum(sizes))
+        stored = max((array.size for array in arrays if array.name.endswith("/data")), default=0)
+        check_shape(rows, columns, stored, more=size)
 
 
 def _from_biom(table: Any) -> Stored:

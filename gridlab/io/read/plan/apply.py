@@ -1,7 +1,7 @@
 """The one place where cells become values, by a plan."""
 
-from collections.abc import Callable, Iterable
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,8 +21,9 @@ _MISSING, _UNKNOWN = -1, -2  # in place of a level's number
 class Misfit(NamedTuple):
     """Cells that a column's rule does not cover."""
 
-    finding: str  # with {} for the first such row
+    before: str  # the words before the first such row is named
     row: int
+    after: str = ""
 
 
 class Applied(NamedTuple):
@@ -41,9 +42,9 @@ class _Spellings(NamedTuple):
         return is_a_word or (bool(self.numbers) and any_number(str(text)) in self.numbers)
 
 
-@cache
-def _spellings(texts: tuple[str, ...]) -> _Spellings:
-    return _Spellings(frozenset(map(folded, texts)), numbers_among(texts))
+@lru_cache(256)  # the file's words serve each column
+def _spellings(texts: tuple[str, ...], decimal: str) -> _Spellings:
+    return _Spellings(frozenset(map(folded, texts)), numbers_among(texts, decimal))
 
 
 def apply(plan: Plan, samples: Samples) -> Applied:
@@ -95,7 +96,7 @@ def _labels(plan: Plan, samples: Samples) -> pd.Index:
 def _numbers(cells: Cells, rule: Rule, plan: Plan) -> Any:
     # A column's own word comes before the file's.
     meanings = [(rule.missing, np.nan), (rule.zero, 0), (plan.zero, 0), (plan.missing, np.nan)]
-    spellings = [(_spellings(texts), value) for texts, value in meanings if texts]
+    spellings = [(_spellings(texts, cells.decimal), value) for texts, value in meanings if texts]
     if any(0 in own.numbers for own, _ in spellings):
         cells = cells.dense()
     values, strays = cells.numbers, cells.words
@@ -113,12 +114,14 @@ def _numbers(cells: Cells, rule: Rule, plan: Plan) -> Any:
         return int(cells.stored.sp_index.indices[place]) if cells.is_sparse else place
 
     if UNCOMPUTED in strays:
-        finding = "has a formula with no stored value in {} (open the workbook, and save it)"
-        return Misfit(finding, row(cells.places_of([UNCOMPUTED])))
+        first = row(cells.places_of([UNCOMPUTED]))
+        return Misfit(
+            "has a formula with no stored value in", first, "(open and save the workbook)"
+        )
     if strays:
-        return Misfit("is numeric, but {} holds " + _some(strays), row(cells.places_of(strays[:1])))
+        return Misfit("is numeric, but", row(cells.places_of(strays[:1])), f"holds {_some(strays)}")
     if np.count_nonzero(is_infinite := np.isinf(values)):
-        return Misfit("is infinite in {} (see --missing Inf)", row(is_infinite))
+        return Misfit("is infinite in", row(is_infinite), "(see --missing Inf)")
     if not cells.is_sparse:
         return values
     if values is cells.stored.sp_values:
@@ -132,32 +135,36 @@ def _some(texts: list[str]) -> str:
 
 
 def _levels(cells: Cells, rule: Rule, plan: Plan) -> Any:
-    cells, level_of = cells.dense(), _level_finder(rule, plan)
+    cells, level_of = cells.dense(), _level_finder(rule, plan, cells.decimal)
     codes = np.array([level_of(text) for text in cells.texts])[cells.which]
     if (is_unknown := codes == _UNKNOWN).any():
         unknown = [cells.texts[k] for k in pd.unique(cells.which[is_unknown])]
-        finding = f"holds {listing(unknown)}, which its --order lacks, first in {{}}"
+        finding = f"holds {listing(unknown)}, which its --order lacks, first in"
         return Misfit(finding, int(is_unknown.argmax()))
     if rule.type == "binary":
         return np.where(codes == _MISSING, np.nan, codes)
     return pd.Categorical.from_codes(codes, [level[0] for level in rule.levels], ordered=True)
 
 
-def _level_finder(rule: Rule, plan: Plan) -> Callable[[str], int]:
+def _level_finder(rule: Rule, plan: Plan, decimal: str) -> Callable[[str], int]:
     """A cell is sought as it is spelt, and then more and more loosely."""
-    forms: list[Callable[[str], Any]] = [str, folded, plain_answer, any_number]
-    spelt = [(text, place) for place, level in enumerate(rule.levels) for text in level]
-    exact = [{form(text): place for text, place in spelt} for form in forms]
-    exact[2] = exact[1]  # "5 - Agree" is the level "agree", but not the level "4 - Agree"
-    exact[3].pop(None, None)
+    spelt = {text: place for place, level in enumerate(rule.levels) for text in level}
+    by_words = {folded(text): place for text, place in spelt.items()}
+    by_number = {any_number(text): place for text, place in spelt.items()} | {None: None}
+    searches: list[tuple[Callable[[str], Any], Mapping[Any, int | None]]] = [
+        (str, spelt),
+        (folded, by_words),
+        (plain_answer, by_words),  # "5 - Agree" is the level "agree", but not "4 - Agree"
+        (any_number, by_number),
+    ]
 
     def level_of(text: str) -> int:
-        if text in _spellings(rule.missing):
+        if text in _spellings(rule.missing, decimal):
             return _MISSING
-        for form, places in zip(forms, exact, strict=True):
+        for form, places in searches:
             if (place := places.get(form(text))) is not None:
                 return place
-        return _MISSING if text in _spellings(plan.missing) else _UNKNOWN
+        return _MISSING if text in _spellings(plan.missing, decimal) else _UNKNOWN
 
     return level_of
 
@@ -167,7 +174,8 @@ def _as_it_is(cells: Cells, rule: Rule, plan: Plan) -> Any:
     cells = cells.dense()
     if cells.stored.dtype.kind in "mM":
         return cells.stored
-    absent = _spellings((*rule.missing, *_without_one(plan.missing, "none")))
+    usual = [word for word in plan.missing if word != "none"]
+    absent = _spellings((*rule.missing, *usual), cells.decimal)
     is_absent = np.array([text in absent for text in cells.texts])[cells.which]
     if cells.is_numeric or cells.is_a_factor:
         return pd.Series(cells.stored).mask(is_absent).array
@@ -176,11 +184,3 @@ def _as_it_is(cells: Cells, rule: Rule, plan: Plan) -> Any:
     if np.isnan(present).any() or len(np.unique(present)) < spellings:
         return np.where(is_absent, np.nan, np.array(cells.texts, object)[cells.which])
     return np.where(is_absent, np.nan, cells.numbers)
-
-
-def _without_one(words: Iterable[str], word: str) -> list[str]:
-    """The word is there twice if the user has added it."""
-    rest = list(words)
-    if word in rest:
-        rest.remove(word)
-    return rest

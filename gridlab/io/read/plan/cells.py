@@ -170,14 +170,16 @@ class Samples:
 
     def decimal_mark(self, names: Iterable[str]) -> str:
         """As those columns show it."""
-        arrays = (self._arrays[name] for name in names)
+        arrays = [self._arrays[name] for name in names]
         columns = [
             [cell.strip(PADDING) for cell in pd.unique(array) if isinstance(cell, str)]
             for array in arrays
             if array.dtype.kind == "O"
         ]
-        delimiter = self.stored.settled.get("delimiter", "")
-        return decimal_mark([[self.stored.decimal_proof], *columns], delimiter)
+        parsed = (array for array in arrays if array.dtype.kind == "f")
+        if self.stored.decimal_proof and any((array > np.floor(array)).any() for array in parsed):
+            columns.append([self.stored.decimal_proof])
+        return decimal_mark(columns, self.stored.settled.get("delimiter", ""))
 
     def place(self, row: int) -> str:
         """For a message."""

@@ -38,8 +38,7 @@ from gridlab.pipeline.design.depth import like_counts
 
 _DATE_NAME = re.compile(r"(.*[ ._-])?(date|datetime|timestamp|dob)([ ._-].*)?", re.IGNORECASE)
 _UNWANTED = Rule(UNSELECTED)  # until its numbers are known
-# Of the numeric columns of a wide table of counts, fewer than this show a 99 that stands apart.
-_CODES_BY_CHANCE = 0.02
+_CODES_BY_CHANCE = 0.02  # of the variables; a survey's code is in more of them
 
 
 def guess(samples: Samples, orientation: Orientation, options: ReadOptions) -> Plan:
@@ -95,7 +94,8 @@ class _Guesser:
         is_asked_for = name in self._selected or original in self._selected
         is_excluded = name in self._excluded or original in self._excluded
         if name in self.options.design:
-            return Rule(AS_IT_IS, "as asked", missing=tuple(self.missing.get(name, ())))
+            missing = (*self.missing.get(None, ()), *self.missing.get(name, ()))
+            return Rule(AS_IT_IS, "as asked", missing=missing)
         if name == self.labels and (is_excluded or not is_asked_for):
             return Rule(LABELS, "names the samples")
         if name == self.samples.own_labels and not is_asked_for:
@@ -148,7 +148,9 @@ class _Guesser:
             return rule_for_words(name, tally, scales, self.options.blank_as_zero)
         values = cells.numbers
         if missing:
-            values = np.where(np.isin(values, numbers_among(missing)), np.nan, values)
+            values = np.where(
+                np.isin(values, numbers_among(missing, cells.decimal)), np.nan, values
+            )
         if self.options.blank_as_zero and cells.words:
             zeros = [word for word in cells.words if folded(word) in codes.ZERO_WORDS - absent]
             values = np.where(cells.places_of(zeros), 0, values)

@@ -42,7 +42,7 @@ def with_findings(plan: Plan, samples: Samples, applied: Applied) -> Plan:
 
 
 def _in_words(misfit: Misfit, samples: Samples) -> str:
-    return misfit.finding.replace("{}", samples.place(misfit.row), 1)
+    return f"{misfit.before} {samples.place(misfit.row)} {misfit.after}".rstrip()
 
 
 def give_notes(plan: Plan) -> None:
@@ -82,7 +82,7 @@ def refuse_misfits(misfits: Mapping[str, Misfit], samples: Samples) -> None:
 def _problems(whys: Mapping[str, str], misfits: Mapping[str, Misfit]) -> str:
     alike = defaultdict(list)
     for name in whys:
-        alike[misfits[name].finding if name in misfits else name].append(name)
+        alike[misfits[name]._replace(row=0) if name in misfits else name].append(name)
     lines = []
     for first, *others in list(alike.values())[:_MOST_PROBLEMS]:
         likewise = f"; likewise {listing(others, _MOST_PROBLEMS)}" if others else ""

@@ -36,8 +36,7 @@ def rule_for_words(
     if len(answers) <= _MOST_LEVELS and (rule := _ordinal(answers, scales)):
         return rule
     if numbers and all(map(is_no_answer, words)):
-        why = f"numbers, with {listing(words)} missing"
-        return Rule(VARIABLE, why, Sureness.RECODED, missing=tuple(words))
+        return _without(Rule(VARIABLE, "numbers", Sureness.RECODED), words)
     if numbers and _are_codes(words):
         return left_out("codes, some with letters (--order makes them ordinal)")
     # Even a majority of "<LOD", "<0.5" or "(1.2)" leaves a column that was meant to be numeric.
@@ -60,9 +59,14 @@ def order_of(answers: Collection[str]) -> list[str] | None:
 def ordinal(levels: Iterable[str], unanswered: Sequence[str] = ()) -> Rule:
     names = list(levels)
     why = f"ordinal, as {' < '.join(names)}"
-    if unanswered:
-        why += f", with {listing(unanswered)} missing"
-    return Rule(VARIABLE, why, Sureness.RECODED, "ordinal", _levels(names), tuple(unanswered))
+    return _without(Rule(VARIABLE, why, Sureness.RECODED, "ordinal", _levels(names)), unanswered)
+
+
+def _without(rule: Rule, unanswered: Sequence[str]) -> Rule:
+    if not unanswered:
+        return rule
+    why = f"{rule.why}, with {listing(unanswered)} missing"
+    return replace(rule, why=why, missing=tuple(unanswered))
 
 
 def _levels(names: Iterable[str]) -> tuple[Level, ...]:
@@ -129,7 +133,7 @@ def _ordinal(answers: Mapping[str, int], scales: Sequence[Sequence[str]]) -> Rul
         return None
     if len(order) > 2:
         return ordinal(order, unanswered)
-    return replace(binary(*order), missing=tuple(unanswered))
+    return _without(binary(*order), unanswered)
 
 
 def _by_numbers(answers: Collection[str]) -> list[str] | None:
@@ -151,6 +155,9 @@ def _unordered(answers: Mapping[str, int], rows: int) -> Rule:
     words = _spellings(answers)
     if len(words) == 2:
         return binary(*low_and_high(words))
+    unanswered = list(filter(is_no_answer, words)) if len(words) <= _MOST_LEVELS else []
+    if len(given := [word for word in words if word not in unanswered]) == 2:
+        return _without(binary(*low_and_high(given)), unanswered)
     why = "with no known order (--order gives one), so left out as text"
     if 2 < len(words) <= sum(answers.values()) / FEWEST_IN_A_GROUP:
         why = (

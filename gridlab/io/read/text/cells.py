@@ -1,5 +1,6 @@
 """What one cell of text says: a number, a missing value, a date or a word."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
@@ -51,7 +52,7 @@ def number(cell: str, decimal: str) -> float | None:
         cell = "".join(str(unicodedata.decimal(c, c)) for c in cell).replace("．", ".")
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_CLEAN[decimal]))
-    return float("-inf" if cell[0] in "-−" else "inf") if _INFINITY.fullmatch(cell) else None
+    return math.inf if _INFINITY.fullmatch(cell) else None
 
 
 def any_number(cell: str) -> float | None:
@@ -60,8 +61,11 @@ def any_number(cell: str) -> float | None:
     return number(cell, ",") if value is None else value
 
 
-def numbers_among(cells: Iterable[str]) -> list[float]:
-    return [value for value in map(any_number, cells) if value is not None]
+def numbers_among(cells: Iterable[str], decimal: str) -> list[float]:
+    """What the user's codes may stand for. "Inf" is either infinity."""
+    readings = {value for cell in cells for value in (number(cell, decimal), any_number(cell))}
+    found = [value for value in readings if value is not None]
+    return [*found, -math.inf] if math.inf in found else found
 
 
 def marks_that_fit(cell: str) -> list[str]:
