@@ -105,7 +105,7 @@ def test_the_design_is_honoured(name):
         rng = np.random.default_rng(seed)
         first, second = (designs.OF_PEOPLE[name](rng) for _ in range(2))
         ((key, values),) = first.design.items()
-        others = second.design[key] + (1000 if key == "subjects" else values[:1].dtype.type())
+        others = second.design[key] + 1000 if key == "subjects" else second.design[key]
         X, sizes = np.vstack([first.table, second.table]), [len(first.table), len(second.table)]
         found = gridlab.compare_groups(
             X, np.repeat([0, 1], sizes), **{key: np.append(values, others)}

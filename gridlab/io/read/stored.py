@@ -8,14 +8,16 @@ from typing import Any, NamedTuple, Self, TypeVar
 import numpy as np
 import pandas as pd
 
+from gridlab.base.arrays import Floats, Ints
 from gridlab.base.limits import require_memory
 from gridlab.errors import InputError, listing
 
 Choice = TypeVar("Choice")
 
 TOO_LARGE = "save a part of it"
-# Measured peaks: a number as stored, parsed and read; a row's label; a column's rule and arrays.
+# Roughly: a number as stored, parsed and read; a row's label; a column's rule and arrays.
 _BYTES_A_CELL, _BYTES_A_ROW, _BYTES_A_COLUMN = 24, 40, 3000
+_ZERO = pd.arrays.SparseArray([0.0], fill_value=0.0)
 _MOST_EMPTY = 50_000  # rows, and as many columns, of a sparse table
 
 
@@ -81,14 +83,22 @@ def from_matrix(matrix: Any, index: Any = None, names: Any = None) -> pd.DataFra
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     # Column by column, because pandas versions disagree on what the gaps of a whole matrix mean.
-    empty = pd.arrays.SparseArray([0.0], fill_value=0.0)
-    columns = {}
-    for k, (start, stop) in enumerate(itertools.pairwise(matrix.indptr.tolist())):
-        rows = type(empty.sp_index)(matrix.shape[0], matrix.indices[start:stop])
-        columns[k] = pd.arrays.SparseArray(matrix.data[start:stop], rows, dtype=empty.dtype)
+    columns = {
+        k: sparse_column(matrix.data[start:stop], matrix.indices[start:stop], matrix.shape[0])
+        for k, (start, stop) in enumerate(itertools.pairwise(matrix.indptr.tolist()))
+    }
     table = pd.DataFrame(columns, index, copy=False)
     table.columns = pd.Index(names)
     return table
+
+
+def sparse_column(values: Floats, rows: Ints, length: int) -> Any:
+    """The other rows are 0. pandas 3.1 has replaced the way to say so."""
+    if hasattr(pd.arrays.SparseArray, "from_indices"):
+        return pd.arrays.SparseArray.from_indices(
+            values, indices=rows, length=length, fill_value=0.0
+        )
+    return pd.arrays.SparseArray(values, type(_ZERO.sp_index)(length, rows), dtype=_ZERO.dtype)
 
 
 def choose(what: str, choices: Mapping[str, Choice], wanted: str | None) -> Choice:

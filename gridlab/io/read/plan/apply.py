@@ -13,6 +13,7 @@ from gridlab.io.read.conventions.scales import folded, plain_answer
 from gridlab.io.read.labels import as_labels
 from gridlab.io.read.plan.cells import Cells, Samples
 from gridlab.io.read.plan.value import UNSELECTED, VARIABLE, Plan, Rule
+from gridlab.io.read.stored import sparse_column
 from gridlab.io.read.text.cells import UNCOMPUTED, any_number, numbers_among
 
 _MISSING, _UNKNOWN = -1, -2  # in place of a level's number
@@ -126,7 +127,7 @@ def _numbers(cells: Cells, rule: Rule, plan: Plan) -> Any:
         return values
     if values is cells.stored.sp_values:
         return cells.stored
-    return pd.arrays.SparseArray(values, cells.stored.sp_index, fill_value=0.0)
+    return sparse_column(values, cells.stored.sp_index.indices, len(cells.stored))
 
 
 def _some(texts: list[str]) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from gridlab.io.read.text.rows import BETWEEN, PADDING, Row
 _SAMPLE = 10_000  # cells that show how the file spells its numbers
 _PIECE = 200_000  # cells to parse at once; a piece with a new kind of cell is split in Python
 _PLAIN = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *", re.ASCII)
+_LARGEST_WHOLE = 2**62  # older NumPy lets a number beyond 64 bits overflow
 _GAP = "-98765432123456789"  # stands in for a gap, so that whole numbers can be parsed as such
 
 
@@ -89,11 +91,13 @@ def table_of(
 
 
 def _parsed(block: str, columns: Ints) -> Floats:
-    """Whole numbers are parsed five times as fast as such."""
-    kind = np.float64 if any(letter in block for letter in ".eE") else np.int64
-    return np.loadtxt(
-        block.split("\n"), kind, comments=None, delimiter=BETWEEN, usecols=columns.tolist(), ndmin=2
-    )
+    lines, places = block.split("\n"), columns.tolist()
+    parse = partial(np.loadtxt, lines, comments=None, delimiter=BETWEEN, usecols=places, ndmin=2)
+    if not any(letter in block for letter in ".eE"):
+        whole = parse(np.int64)  # five times as fast as floats
+        if whole.min() > -_LARGEST_WHOLE and whole.max() < _LARGEST_WHOLE:
+            return whole
+    return parse(np.float64)
 
 
 def _plain_columns(block: str) -> list[bool]:
