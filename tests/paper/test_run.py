@@ -25,7 +25,7 @@ def no_data(monkeypatch):
 
 
 @pytest.mark.usefixtures("unrendered")
-def test_tables_do_not_depend_on_threads(cli, data):
+def test_tables_do_not_depend_on_threads(cli, data, unrendered):
     for threads in (1, 3):
         settings = "--threads", threads, "--out", threads, "--data", data
         cli("reproduce", "--only", "recovery,archive", *settings)

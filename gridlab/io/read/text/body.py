@@ -111,8 +111,7 @@ def _is_plain(cell: str) -> bool:
 
 
 def _texts(rows: Sequence[Row], places: list[int]) -> pd.DataFrame:
-    texts = np.empty((len(rows), len(places)), object)
-    for own, row in zip(texts, rows, strict=True):
-        cells = row.text.split(BETWEEN, places[-1] + 1)
-        own[:] = [cells[place].strip(PADDING) for place in places]
+    starts = (row.text.split(BETWEEN, places[-1] + 1) for row in rows)
+    cells = [start[place].strip(PADDING) for start in starts for place in places]
+    texts = np.array(cells, object).reshape(len(rows), len(places))
     return pd.DataFrame(texts, columns=places, dtype=object)

@@ -47,6 +47,7 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     """A line needs the csv module only as far as its last quote."""
     # Spaces after a closing quote are harmless, but would trip the parser.
     loose = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    labelled = re.compile(rf'"([^"]*)"(?={re.escape(delimiter)})')  # as R begins each row
     numbered = enumerate(map(str.strip, lines) if delimiter == " " else lines, 1)
 
     def parted(unquoted: str) -> str:
@@ -71,6 +72,8 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
         try:
             if last_quote < 0:
                 text = parted(line)
+            elif (label := labelled.match(line)) and label.end() == last_quote + 1:
+                text = label[1] + parted(line[label.end() :])
             elif (end := line.find(delimiter, last_quote)) > 0 and not line.count('"', 0, end) % 2:
                 text = parsed([line[:end]]) + parted(line[end:])
             else:
