@@ -17,7 +17,7 @@ NOT_RUN = ("gridlab reproduce", "gridlab bench", "gridlab data", "--scheduler", 
 
 @pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, cli, tmp_path):
+def test_examples(page, cli, tmp_path, unrendered):
     for folder in ("experiments", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     names = {}

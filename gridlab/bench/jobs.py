@@ -34,7 +34,7 @@ from gridlab.pipeline.tiles import Blocks, invert_tile, tau_of, tile_places
 _pointwise = partial(latent_correlation, nearest_pd=False)
 
 
-def stages(name: str, folder: Path, repeats: int) -> list[Row]:
+def stages(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
     label, data = workloads.paper_data(name, folder)
     blocks, pointwise = Blocks(data.table, data.types), _pointwise(data.table, data.types).pointwise
     tiles = [(blocks.block(a), blocks.block(b)) for a, b in tile_places(blocks, blocks)]
@@ -57,7 +57,7 @@ def stages(name: str, folder: Path, repeats: int) -> list[Row]:
     }
     rows = [
         ours(label, stage, job, threads, repeats)
-        for threads in sorted({1, thread_count()})
+        for threads in ([thread_count()] if quick else sorted({1, thread_count()}))
         for stage, job in work.items()
     ]
     fit = latent_correlation(data.table, data.types, shrinkage=0.01)

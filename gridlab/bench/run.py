@@ -37,7 +37,7 @@ def bench(
     """The times, and whether no part failed."""
 
     def on_data(name: str) -> list[Callable[[], list[Row]]]:
-        stages = partial(in_new_process, jobs.stages, name, folder, repeats)
+        stages = partial(in_new_process, jobs.stages, name, folder, repeats, quick)
         return [stages, partial(peers, name, folder, repeats, quick)]
 
     kinds = ("wide", "wide, tiled to disk", "sparse")

@@ -110,7 +110,7 @@ def test_standard_output_by_its_name_is_appended_to(cli):
     assert "plain file" in cli("estimate", COHORT, *flags, status=2).err
 
 
-def test_a_result_that_cannot_take_its_place_is_kept(cli, monkeypatch):
+def test_a_result_that_cannot_take_its_place_is_kept(cli, monkeypatch, unrendered):
     replace = os.replace
 
     def as_if_open_in_excel(source, target):
