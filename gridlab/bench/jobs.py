@@ -108,13 +108,11 @@ def kernels(suffix: str, repeats: int, quick: bool) -> list[Row]:
         named = KERNELS if ranks.levels.mean() <= 2000 else ["merges"]  # tables would take hours
         jobs = {name: partial(concordance, ranks, ranks, name) for name in (None, *named)}
         with using_threads(1):
-            turns = [
-                [seconds(job, 1, False)[0] for job in jobs.values()] for _ in range(2 * repeats)
-            ]
+            each = _in_turns(list(jobs.values()), 2 * repeats, warm_up=False)
         workload = f"kernels: {n:,} × {sizes[n]}, {kind}"
         rows += [
             row(workload, name or "chosen", f"gridlab{suffix}", 1, [min(times)], note="the least")
-            for name, times in zip(jobs, np.transpose(turns), strict=True)
+            for name, times in zip(jobs, each, strict=True)
         ]
     return rows
 
@@ -179,9 +177,11 @@ def files(folder: Path, repeats: int) -> list[Row]:
     return [row(f"files, {label}", *names, 1, own) for names, own in zip(jobs, times, strict=True)]
 
 
-def _in_turns(jobs: Sequence[Callable[[], object]], repeats: int) -> list[list[float]]:
+def _in_turns(
+    jobs: Sequence[Callable[[], object]], repeats: int, warm_up: bool = True
+) -> list[list[float]]:
     """Each job's times. A busy moment of the machine then slows all alike."""
-    turns = [[seconds(job, 1, not turn)[0] for job in jobs] for turn in range(repeats)]
+    turns = [[seconds(job, 1, warm_up and not turn)[0] for job in jobs] for turn in range(repeats)]
     return [list(times) for times in zip(*turns, strict=True)]
 
 

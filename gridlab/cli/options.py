@@ -138,7 +138,14 @@ estimation = _all_of(
     threads,
 )
 
-guessing = _all_of(
+reading = _all_of(
+    click.option(
+        "--plan",
+        "plans",
+        metavar="FILE",
+        multiple=True,
+        help="Follow this plan from gridlab inspect; repeat it for each further file.",
+    ),
     click.option("--transpose/--no-transpose", default=None, help="Variables are in rows."),
     click.option(
         "--columns", metavar="NAMES", multiple=True, callback=words, help="Use only these."
@@ -169,17 +176,6 @@ guessing = _all_of(
     click.option(
         "--table", "--sheet", metavar="NAME", help="Sheet, R object, layer or zipped file."
     ),
-)
-
-reading = _all_of(
-    click.option(
-        "--plan",
-        "plans",
-        metavar="FILE",
-        multiple=True,
-        help="Follow this plan from gridlab inspect; repeat it for each further file.",
-    ),
-    guessing,
 )
 
 design_columns = _all_of(

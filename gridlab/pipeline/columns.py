@@ -14,7 +14,7 @@ from gridlab.pipeline.design.planned import Planned
 from gridlab.pipeline.design.value import Design
 
 _HIGH_WORDS = {"yes", "y", "true", "t", "present", "positive", "high", "on"}
-FEWEST_IN_A_GROUP = 5  # rows, on average; with fewer, words are more likely free text or names
+_FEWEST_IN_A_GROUP = 5  # rows, on average; with fewer, words are more likely free text or names
 _SMALLEST_MATRIX, _CORNER = 3, 50  # rows: fewer are symmetric by chance, and more tell no more
 _ROUNDING = 1e-6  # of single precision
 
@@ -148,9 +148,9 @@ def as_pandas(table: Any) -> Any:
     return table.to_frame() if isinstance(table, pd.Series) else table
 
 
-def _are_groups(column: pd.Series) -> bool:
-    """Whether a column of words names a few groups, such as sites or batches."""
-    return 2 < column.nunique() <= column.count() / FEWEST_IN_A_GROUP
+def are_groups(words: int, values: int) -> bool:
+    """Whether so many distinct words, among so many values, name a few groups such as sites."""
+    return 2 < words <= values / _FEWEST_IN_A_GROUP
 
 
 def check_unique(names: Iterable[Any]) -> None:
@@ -244,7 +244,7 @@ def _numbers(column: pd.Series) -> Floats:
         values, which_is_high = binary
         warn(f"column {listing([column.name])} is {which_is_high}")
         return values
-    if held in ("string", "categorical") and _are_groups(column):
+    if held in ("string", "categorical") and are_groups(column.nunique(), column.count()):
         raise InputError(
             f"column {listing([column.name])} holds {held} values, in {column.nunique()} groups. "
             f"To compare rows only within them, pass within={column.name!r}; or drop it; or if "

@@ -123,7 +123,7 @@ def _file_settings(file: Mapping[str, Any]) -> dict[str, Any]:
 def _rule(name: str, entry: Any) -> Rule:
     keys = ("role", "labels", "type", "levels", "missing", "zero")
     entry = check_keys(f"column {name!r}", entry, keys)
-    try:
+    with about(f"column {name!r}"):
         _typed(entry, "labels", bool)
         role = one_of("role", entry.get("role", VARIABLE), _ROLES)
         levels = tuple(
@@ -139,8 +139,6 @@ def _rule(name: str, entry: Any) -> Rule:
         if levels and "zero" in entry:
             raise InputError("zero is for numbers; give its lowest level more spellings instead")
         missing, zero = _texts(entry, "missing"), _texts(entry, "zero")
-    except InputError as error:
-        raise InputError(f"column {name!r}: {error}") from None
     return Rule(role, "by the plan", Sureness.SURE, kind, levels, missing, zero)
 
 

@@ -10,7 +10,7 @@ from gridlab.io.read.conventions.numbered import by_bands, by_own_numbers, numbe
 from gridlab.io.read.conventions.scales import NO_ANSWER, folded, known_order, plain_answer
 from gridlab.io.read.plan.value import LEFT_OUT, VARIABLE, Level, Rule, Sureness, left_out
 from gridlab.io.read.text.cells import TRUTH, UNCOMPUTED, any_number, is_date, is_missing
-from gridlab.pipeline.columns import FEWEST_IN_A_GROUP, low_and_high
+from gridlab.pipeline.columns import are_groups, low_and_high
 
 _MOST_LEVELS = 40
 _ROWS_A_LEVEL = 3  # with fewer, numbers and a "<5" are measurements, and no scale
@@ -159,7 +159,7 @@ def _unordered(answers: Mapping[str, int], rows: int) -> Rule:
     if len(given := [word for word in words if word not in unanswered]) == 2:
         return _without(binary(*low_and_high(given)), unanswered)
     why = "with no known order (--order gives one), so left out as text"
-    if 2 < len(words) <= sum(answers.values()) / FEWEST_IN_A_GROUP:
+    if are_groups(len(words), sum(answers.values())):
         why = (
             "a few groups (--within compares rows only within them) or answers of no known order "
             "(--order gives one), so left out as text"
