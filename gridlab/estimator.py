@@ -62,7 +62,7 @@ def latent_correlation(
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     shrink = Shrinkage.of(shrinkage, usual=0.001)
     (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
-    check_fits(columns, columns, repair=nearest_pd)
+    check_fits(columns, columns, repair=nearest_pd, adaptive=shrink.adaptive)
 
     with using_threads(threads), showing_progress(progress):
         blocks = Blocks(columns, types)
@@ -74,7 +74,7 @@ def result_of(
     fit: Fit, inverter: Inverter, shrink: Shrinkage, nearest_pd: bool
 ) -> LatentCorrelation:
     counts = report(fit, shrink, nearest_pd)
-    repair = repaired(fit, shrink.adaptive, nearest_pd)
+    repair = repaired(fit, shrink, nearest_pd)
     return LatentCorrelation(fit, inverter.method, counts, repair, shrink.weight)
 
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats
 from gridlab.base.pickles import PlainPickle, State, answer_to_old_names
+from gridlab.core.nearest.linalg import smallest_eigenvalue
 from gridlab.errors import InputError, number_in
 from gridlab.pipeline.counts import PairCounts
 from gridlab.pipeline.design.value import design_line
@@ -100,13 +100,15 @@ class LatentCorrelation(_Result):
         self.types = _labelled_types(fit.x)
         self.repair_distance = repair.distance if repair else 0.0
         self._repair = (repair.matrix, repair.smallest_eigenvalue) if repair else None
-        self._shrinkage, self._constant = shrinkage, fit.x.constant
+        # The weight that is still to apply. A repair has done so, except in older pickles.
+        self._shrinkage, self._constant = 0.0 if repair else shrinkage, fit.x.constant
 
     @cached_property
     def R(self) -> Any:
-        """The estimate, repaired and shrunk. Made on first use, as it may be large."""
-        matrix = self._repair[0] if self._repair else self._filled()
-        matrix = shrunk(matrix, self._shrinkage, self._constant)
+        """The estimate, repaired and shrunk. Without a repair it is made on first use."""
+        matrix = self._repair[0] if self._repair else np.asarray(self.pointwise)
+        if self._shrinkage or not self._repair:
+            matrix = shrunk(np.nan_to_num(matrix), self._shrinkage, self._constant)
         if isinstance(self.tau, pd.DataFrame):
             return pd.DataFrame(matrix, self.tau.index, self.tau.columns, copy=False)
         return matrix
@@ -116,7 +118,7 @@ class LatentCorrelation(_Result):
         """The smallest eigenvalue of `pointwise`, with 0 for its undefined pairs."""
         if self._repair and not math.isnan(self._repair[1]):
             return self._repair[1]
-        return float(np.linalg.eigvalsh(self._filled())[0])
+        return smallest_eigenvalue(np.asarray(self.pointwise))
 
     def heatmap(
         self, *, cluster: bool = False, pointwise: bool = False, max_q: float | None = None
@@ -126,9 +128,6 @@ class LatentCorrelation(_Result):
         `cluster` puts similar variables side by side, and pairs with a q above `max_q` are muted.
         """
         return self._draw(self.pointwise if pointwise else self.R, cluster, max_q)
-
-    def _filled(self) -> Floats:
-        return np.nan_to_num(np.asarray(self.pointwise))
 
     def __repr__(self) -> str:
         repair = "not requested"

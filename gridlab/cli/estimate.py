@@ -106,7 +106,7 @@ def estimate(
     series.prepare()
     table, _, other = inputs.load(against)
     if not tiled:  # before the types are announced, which is work too
-        check_fits(table, other if against else table, repaired)
+        check_fits(table, other if against else table, repaired, shrinkage == "adaptive")
     with connected(scheduler) as settings["client"]:
         fit: Any
         if against:

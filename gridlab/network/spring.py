@@ -3,7 +3,6 @@
 With `fdr`, conditional tests choose the edges instead.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -24,14 +23,14 @@ from gridlab.network.groupings import grouping_notes
 from gridlab.network.mclr import transformed
 from gridlab.network.result import Network
 from gridlab.pipeline.column_types import Types
-from gridlab.pipeline.counts import Route, warn_of_routes
+from gridlab.pipeline.counts import warn_of_routes
 from gridlab.pipeline.design.depth import depth_note
 from gridlab.pipeline.design.given import with_design
 from gridlab.pipeline.design.resampling import Units
 from gridlab.pipeline.diagnostics.copies import copy_notes
 from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.inverter import Inverter
-from gridlab.pipeline.repair import Shrinkage, definite_matrix
+from gridlab.pipeline.repair import Shrinkage, definite_matrix, pairs_apart
 from gridlab.pipeline.tiles import Blocks
 
 _FEWEST_SAMPLES, _FEW_SAMPLES = 10, 30
@@ -134,8 +133,7 @@ def _data_notes(fit: Fit) -> Iterator[str]:
     blocks = fit.x
     if (n := blocks.columns.n) < _FEW_SAMPLES:
         yield f"{n} samples are few: expect the network to change much with new data"
-    with_constant = math.comb(len(blocks.types), 2) - math.comb(int(sum(~blocks.constant)), 2)
-    if apart := fit.routes[Route.UNDEFINED] - with_constant:
+    if apart := pairs_apart(fit):
         cause = (
             "share fewer than 2 rows"
             if blocks.design.strata is None

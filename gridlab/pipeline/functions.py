@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Floats, Ints, set_unit_diagonal
 from gridlab.base.threads import chunks, using_threads
 from gridlab.core import bridge as exact
 from gridlab.core.bridge.variables import GRID_CASES, Pairs, Variables, case_name, check_shares
@@ -88,7 +88,9 @@ def nearest_correlation(R: Any) -> Any:
         raise InputError("R must be finite, but holds NaN or infinity")
     if (gap := np.abs(matrix - matrix.T).max()) > 1e-6 * max(1, np.abs(matrix).max()):
         raise InputError(f"R must be symmetric, but differs from its transpose by {gap:.3g}")
-    result = nearest((matrix + matrix.T) / 2)[0]
+    matrix = (matrix + matrix.T) / 2
+    set_unit_diagonal(matrix)
+    result = nearest(matrix).matrix
     return pd.DataFrame(result, R.index, R.columns) if isinstance(R, pd.DataFrame) else result
 
 

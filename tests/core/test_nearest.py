@@ -1,8 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 
 import gridlab
-from gridlab.core import nearest
+from gridlab.bench import workloads
+from gridlab.core.nearest import descent, linalg, low_rank, nearest, newton
+from gridlab.paper.simulations import expecting_weak_data
 
 
 def alternating_projections(matrix, steps=3000):
@@ -81,9 +85,118 @@ def test_a_variable_without_correlations_does_not_stall_the_search(weight, monke
     matrix[:2] *= weight
     matrix[:, :2] *= weight
     np.fill_diagonal(matrix, 1)
-    decompositions, eigh = [], nearest._lapack
-    monkeypatch.setattr(nearest, "_lapack", lambda *call: decompositions.append(1) or eigh(*call))
+    decompositions, eigh = [], newton._DualPoint.at
+    monkeypatch.setattr(
+        newton._DualPoint, "at", lambda *call: decompositions.append(1) or eigh(*call)
+    )
     result = gridlab.nearest_correlation(matrix)
     assert len(decompositions) < 20
     if weight == 0:
         assert np.allclose(result[2:, 2:], gridlab.nearest_correlation(matrix[2:, 2:]), atol=1e-6)
+
+
+def pointwise_of(table):
+    with expecting_weak_data():
+        return gridlab.latent_correlation(table, nearest_pd=False).pointwise
+
+
+def assert_optimal(result, matrix):
+    """The conditions of Karush, Kuhn and Tucker, by a full decomposition."""
+    slack = result - matrix
+    slack -= np.diag(np.sum(slack * result, axis=1))
+    assert np.abs(slack @ result).max() < 1e-6
+    assert np.linalg.eigvalsh(slack)[0] > -1e-6
+    assert np.linalg.eigvalsh(result)[0] > -1e-10
+
+
+@pytest.fixture(scope="module")
+def wide():
+    return pointwise_of(workloads.zero_inflated(30, 500))
+
+
+@pytest.fixture
+def without_newton(monkeypatch):
+    monkeypatch.setattr(newton, "solve", lambda *_: pytest.fail("Newton's method ran"))
+    monkeypatch.setattr(low_rank, "_STEPS_A_RATIO", 1000)  # as for a far larger table
+
+
+def test_a_wide_table_gets_newtons_answer_by_low_rank(wide):
+    attempt, (factor, _) = low_rank.solve(wide), newton.solve(wide)
+    assert attempt.is_optimal
+    assert np.abs(attempt.factor @ attempt.factor.T - factor @ factor.T).max() < 1e-7
+
+
+@pytest.mark.parametrize("kind", ["continuous", "sparse counts", "ratings", "gaps", "copies"])
+def test_low_rank_answers_are_optimal(kind, without_newton):
+    make = {"continuous": workloads.latent, "sparse counts": workloads.rare_counts}
+    table = (make | {"ratings": workloads.ratings}).get(kind, workloads.zero_inflated)(25, 900)
+    if kind == "gaps":
+        table[np.random.default_rng(0).random(table.shape) < 0.1] = np.nan
+    if kind == "copies":
+        table[:, 300:] = np.tile(table[:, :300], 2)
+    matrix = pointwise_of(table)
+    constant = np.isnan(matrix).sum(axis=0) == len(matrix) - 1
+    assert_optimal(nearest(matrix, constant).matrix, np.nan_to_num(matrix))
+
+
+def test_a_factor_that_is_too_narrow_is_widened(wide, without_newton, monkeypatch):
+    monkeypatch.setattr(low_rank._Subspace, "width", 12)
+    assert_optimal(nearest(wide).matrix, wide)
+
+
+def test_newton_takes_over_from_a_stationary_point_that_is_not_optimal(wide, monkeypatch):
+    monkeypatch.setattr(low_rank._Subspace, "width", 20)
+    monkeypatch.setattr(low_rank, "_is_too_narrow", lambda point: False)
+    monkeypatch.setattr(low_rank, "_STEPS_A_RATIO", 1000)
+    attempt = low_rank.solve(wide)
+    assert descent.Point.at(attempt.factor, wide @ attempt.factor).error < 1e-6
+    assert not attempt.is_optimal
+    assert_optimal(nearest(wide).matrix, wide)
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [symmetric(400, 0.02), symmetric(400, 0.1), np.corrcoef(workloads.latent(20, 400).T)],
+    ids=["definite", "high rank", "semidefinite"],
+)
+def test_other_matrices_are_left_to_newton(matrix):
+    assert low_rank.solve(matrix) is None
+
+
+@pytest.mark.parametrize("lowest", [-0.001, 0.001])
+def test_the_cholesky_test_in_panels(lowest):
+    matrix = symmetric(900, 0.3)
+    matrix += (lowest - np.linalg.eigvalsh(matrix)[0]) * np.eye(900)
+    work = matrix.astype(np.float32)
+    assert linalg.is_definite_in_place(work, lambda rows: work[rows, rows.start :]) == (lowest > 0)
+
+
+def test_lanczos_finds_the_smallest_eigenvalue(wide, monkeypatch):
+    gappy = wide.copy()
+    gappy[0, 1:] = gappy[1:, 0] = np.nan
+    expected = np.linalg.eigvalsh(np.nan_to_num(gappy))[0]
+    monkeypatch.setattr(linalg, "_SLOW", 100)
+    monkeypatch.delattr(np.linalg, "eigvalsh")
+    assert linalg.smallest_eigenvalue(gappy) == pytest.approx(expected, abs=1e-7)
+
+
+def test_the_low_rank_repair_takes_little_memory_beside_its_result(without_newton):
+    matrix = pointwise_of(workloads.zero_inflated(50, 2100))
+    tracemalloc.start()
+    try:
+        nearest(matrix)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 1.1 * matrix.nbytes
+
+
+def test_the_memory_guard_knows_which_repair_to_expect(monkeypatch):
+    table = workloads.zero_inflated(20, 1100)
+    monkeypatch.setenv("GRIDLAB_MEMORY", "50MB")
+    with expecting_weak_data():
+        assert gridlab.latent_correlation(table).R.shape == (1100, 1100)
+    with pytest.raises(gridlab.InputError, match=r"with its repair needs about 116\.2 MB"):
+        gridlab.latent_correlation(table, shrinkage="adaptive")
+    with pytest.raises(gridlab.InputError, match=r"not of low rank.*nearest_pd=False"):
+        gridlab.nearest_correlation(symmetric(1100, 0.1))

@@ -11,18 +11,22 @@ from gridlab.pipeline.diagnostics.weak import warn_of_weak_pairs
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.repair import Shrinkage
 
-# τ and r; and with them the repair's start, trial, eigenvectors and LAPACK's work space.
-_MATRICES, _MATRICES_WITH_REPAIR = 2, 12
+# Bytes a pair: τ and r; with R and the work of a low-rank repair; and with that of Newton's.
+_POINTWISE, _LOW_RANK, _ANY_RANK = 16, 32, 96
+_WIDE = 10  # variables a row, from which the repair's rank is expected to be low
 _BYTES_A_ROW = 100  # the least that a Kendall kernel takes, with a vector of keys for each row
 _BIAS_TO_TELL = 0.01  # it shows in the two digits to which correlations are reported
 _BOTH_COLUMNS = 1.25  # a strong r between two such columns moves by this multiple of one's bias
 
 
-def check_fits(x: Columns, y: Columns, repair: bool) -> None:
+def check_fits(x: Columns, y: Columns, repair: bool, adaptive: bool = False) -> None:
+    """If the rank turns out high after all, the repair checks its own memory again."""
+    is_low_rank = len(x) >= _WIDE * x.n and not adaptive
+    bytes_a_pair = (_LOW_RANK if is_low_rank else _ANY_RANK) if repair else _POINTWISE
     require_memory(f"ranking {x.n:,} rows", _BYTES_A_ROW * x.n, "use a sample of the rows")
     require_memory(
         f"a {len(x):,} × {len(y):,} matrix" + (" with its repair" if repair else ""),
-        8 * len(x) * len(y) * (_MATRICES_WITH_REPAIR if repair else _MATRICES),
+        bytes_a_pair * len(x) * len(y),
         "compute it in tiles on disk, with `gridlab estimate --tiled --out FILE.h5` or "
         "gridlab.latent_correlation_to_file",
     )

@@ -13,8 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, set_unit_diagonal
-from gridlab.base.threads import blas_threads, interruptibly, requested_threads
+from gridlab.base.arrays import Floats
+from gridlab.base.limits import require_memory
+from gridlab.base.progress import track
+from gridlab.core.nearest.linalg import aside, is_definite
 from gridlab.errors import warn
 
 _TOLERANCE = 1e-10  # times p: on the diagonal, before it is rescaled to exactly 1
@@ -22,14 +24,9 @@ _MOST_STEPS = 200  # of either iteration; Newton's usually takes under ten
 _SMALL_STEP = 1e-4  # first-order perturbation is then off by its square, near the tolerance
 _FAR = 2e-3  # an error on the diagonal, above which single precision serves the next step
 _VERY_FAR = 0.25  # and one above which Newton's steps overshoot
-_GRADIENT_STEPS = 45  # they need only end nearer than they began, which `_approach` checks
+_GRADIENT_STEPS = 45  # they need only end nearer than they began, which `_nearer` checks
 _LARGE = 200  # variables, from which single precision saves time
-_SMALL = 16  # variables, up to which BLAS starts no threads
-_SLOW = 2000  # variables, from which one decomposition takes over a second
-
-
-def _lapack(function: Callable[[Floats], Any], matrix: Floats) -> Any:
-    return interruptibly(lambda: function(matrix)) if len(matrix) > _SLOW else function(matrix)
+_BYTES_A_PAIR = 64  # a trial matrix, two sets of eigenvectors, and LAPACK's work space
 
 
 def _single_eigh(matrix: Floats) -> tuple[Floats, Floats]:
@@ -48,7 +45,7 @@ class _DualPoint:
 
     @classmethod
     def at(cls, matrix: Floats, y: Floats, eigh: Callable[[Floats], Any] = np.linalg.eigh) -> Self:
-        return cls(y, *_lapack(eigh, matrix + np.diag(y)))
+        return cls(y, *aside(eigh, matrix + np.diag(y)))
 
     def best_shift(self) -> "_DualPoint":
         """The best y + constant. It costs nothing, as the eigenvectors stay the same."""
@@ -75,26 +72,23 @@ class _DualPoint:
         return float(np.sum(np.maximum(self.values, 0) ** 2) / 2 - self.y.sum())
 
 
-def nearest(matrix: Floats) -> tuple[Floats, float]:
-    """The correlation matrix nearest to a symmetric one, and the latter's smallest eigenvalue.
+def solve(matrix: Floats, y: Floats | None = None) -> tuple[Floats | None, float]:
+    """B for the answer B Bᵀ, or None if the matrix is the answer; and its smallest eigenvalue.
 
-    That is NaN for a positive definite matrix, which needs no decomposition.
+    That is NaN where it is not needed: for a definite matrix, and given a `y` to start from.
     """
-    matrix = matrix.copy()
-    set_unit_diagonal(matrix)
-    with blas_threads(requested_threads() if len(matrix) > _SMALL else None):
-        try:
-            _lapack(np.linalg.cholesky, matrix)
-            return matrix, math.nan
-        except np.linalg.LinAlgError:
-            point, smallest = _start(matrix)
-        if smallest >= 0:
-            return matrix, smallest
-        factor = _minimise(matrix, point)
-        factor = factor / np.linalg.norm(factor, axis=1)[:, None]
-        result = np.clip(_lapack(lambda b: b @ b.T, factor), -1, 1)
-    set_unit_diagonal(result)
-    return result, smallest
+    require_memory(
+        f"the repair of {len(matrix):,} variables, whose matrix is not of low rank,",
+        _BYTES_A_PAIR * matrix.size,
+        "select fewer, or skip it with nearest_pd=False (--pointwise)",
+    )
+    if y is not None:
+        y = _approach(matrix, _DualPoint.at(matrix, y, _single_eigh).best_shift())
+        return _minimise(matrix, _DualPoint.at(matrix, y).best_shift()), math.nan
+    if is_definite(matrix):
+        return None, math.nan
+    point, smallest = _start(matrix)
+    return (None if smallest >= 0 else _minimise(matrix, point)), smallest
 
 
 def _start(matrix: Floats) -> tuple[_DualPoint, float]:
@@ -105,20 +99,29 @@ def _start(matrix: Floats) -> tuple[_DualPoint, float]:
         lowest = rough.vectors[:, 0].astype(float)
         smallest = float(lowest @ matrix @ lowest / (lowest @ lowest))  # twice the digits
         if smallest < -_FAR:
-            return _DualPoint.at(matrix, _approach(matrix, rough)).best_shift(), smallest
+            return _DualPoint.at(
+                matrix, _approach(matrix, _nearer(matrix, rough))
+            ).best_shift(), smallest
     point = _DualPoint.at(matrix, y)
     return point.best_shift(), float(point.values[0])
 
 
-def _approach(matrix: Floats, start: _DualPoint) -> Floats:
-    """A y near the best, by cheap steps in single precision for as long as they do well."""
+def _nearer(matrix: Floats, start: _DualPoint) -> _DualPoint:
+    """Far from the answer Newton's steps overshoot, but there a narrow factor gives a good y."""
     point = start.best_shift()
     rank = 2 * point.factor.shape[1] + 20  # room for the answer's rank to be higher than this
     if point.error > _VERY_FAR and rank < len(matrix):
-        y = _from_low_rank(matrix, start, rank)
+        y = _rough_multipliers(matrix, start, rank)
         trial = _DualPoint.at(matrix, y, _single_eigh).best_shift()
         point = trial if trial.error < point.error else point
-    while point.error > 0:
+    return point
+
+
+def _approach(matrix: Floats, point: _DualPoint) -> Floats:
+    """A y near the best, by cheap steps in single precision for as long as they do well."""
+    for _ in track(iter(range(_MOST_STEPS)), "repair"):
+        if not point.error > 0:
+            break
         y = point.y + _newton_direction(point, 0.0)
         if point.error < _FAR:
             return y
@@ -129,10 +132,10 @@ def _approach(matrix: Floats, start: _DualPoint) -> Floats:
     return point.y
 
 
-def _from_low_rank(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
-    """Far from the answer Newton's steps overshoot, but there the answer has a low rank.
+def _rough_multipliers(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
+    """Fit B Bᵀ with unit rows, by Barzilai and Borwein's gradient steps; y are the multipliers.
 
-    So fit B Bᵀ with unit rows, by Barzilai and Borwein's gradient steps; y are the multipliers.
+    For a rough y and a B this wide, they take half the time of `descent`'s.
     """
     values, vectors = start.values, start.vectors
     factor = (vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 1e-3))).astype(np.float32)
@@ -141,9 +144,9 @@ def _from_low_rank(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
     single, length = matrix.astype(np.float32), 1 / np.ptp(values)
     last_factor = last_gradient = factor
     with np.errstate(all="ignore"):
-        for step in range(_GRADIENT_STEPS):
+        for step in track(range(_GRADIENT_STEPS), "repair"):
             factor /= np.linalg.norm(factor, axis=1)[:, None]
-            gradient = factor @ (factor.T @ factor) - single @ factor
+            gradient = factor @ (factor.T @ factor) - aside(np.matmul, single, factor)
             y = np.einsum("ij,ij->i", gradient, factor)
             gradient -= y[:, None] * factor
             if step:  # their short and their long step take turns
@@ -159,7 +162,7 @@ def _from_low_rank(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
 def _minimise(matrix: Floats, point: _DualPoint) -> Floats:
     """A factor B of the nearest correlation matrix B Bᵀ."""
     tolerance = _TOLERANCE * min(len(matrix), 1000) * max(1.0, np.abs(matrix).max())
-    for _ in range(_MOST_STEPS):
+    for _ in track(iter(range(_MOST_STEPS)), "repair"):
         if point.error <= tolerance:
             return point.factor
         direction = _newton_direction(point, tolerance)

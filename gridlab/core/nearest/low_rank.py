@@ -1,0 +1,135 @@
+"""The nearest correlation matrix to A as B Bᵀ, for a narrow B (Burer and Monteiro, 2003).
+
+1. Subspace iteration tells whether the rank is low, and gives a first B.
+2. `descent` minimises ‖B Bᵀ − A‖ over those with unit rows. B widens if it has no spare column.
+3. With the rows' multipliers y, let S = B Bᵀ − A − diag y. The answer is optimal if and only if
+   S B = 0 and S is positive semidefinite. The first is the gradient; Cholesky checks the second.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gridlab.base.arrays import Floats
+from gridlab.base.progress import track
+from gridlab.core.nearest.descent import Descent, Point
+from gridlab.core.nearest.linalg import Singles, aside, is_definite, is_definite_in_place
+
+_NARROWEST = 64
+_VARIABLES_A_COLUMN = 6  # of B. With fewer, Newton's method is quicker.
+_CLEAR_SHIFT = -0.01  # above it, A is nearly semidefinite, and its small eigenvalues matter
+_TOLERANCE = 1e-7  # on a row of the gradient, which is larger than the error in B Bᵀ
+_ROUND = 12  # steps: enough to tell the pace, and for a spare column to dwindle
+_DWINDLED = 1e-3  # times the mean of −y: the squared length of a spare column
+_SPARE = 4  # columns, at least
+_STEPS_A_RATIO = 6  # times p over B's width: steps that take as long as Newton's, from a good y
+_SLOW_STEPS, _MOST_STEPS = 100, 600  # the first is usual for sparse counts
+
+
+class Attempt(NamedTuple):
+    factor: Floats
+    y: Floats
+    is_optimal: bool
+
+
+class _Subspace(NamedTuple):
+    """Approximate eigenpairs of A, descending, from both ends of its spectrum."""
+
+    values: Floats
+    vectors: Singles
+    images: Singles  # A times the vectors
+    rank: int  # of the answer, if y were constant
+    shift: float  # that constant: it gives the answer its trace
+
+    @property
+    def width(self) -> int:
+        """For B. The less even the rows are under a constant y, the more the rank exceeds its.
+
+        The factor of 4 covers simulated sparse counts, whose rank is two or three times as high.
+        """
+        lengths = self.vectors[:, : self.rank] ** 2 @ (self.values[: self.rank] + self.shift)
+        return int(self.rank * (1 + 4 * lengths.var())) + 4 * _SPARE
+
+
+def solve(matrix: Floats) -> Attempt | None:
+    """None, at little cost, if the answer's rank is not low."""
+    p, widest = len(matrix), len(matrix) // _VARIABLES_A_COLUMN
+    if widest < _NARROWEST or is_definite(matrix[:widest, :widest]):
+        return None
+    single = matrix.astype(np.float32)
+    found = _leading_subspace(single, widest)
+    if found is None or found.width > widest:
+        return None
+    descent = Descent(matrix, single, found.values, found.vectors, found.shift, found.width)
+    first_error = descent.point.error
+    for step in track(iter(range(1, _MOST_STEPS)), "repair"):
+        descent.step()
+        is_still, width = descent.is_within(_TOLERANCE), descent.point.factor.shape[1]
+        if not is_still and step % _ROUND:
+            continue
+        is_narrow = _is_too_narrow(descent.point)
+        if is_still and not is_narrow:
+            break
+        to_go = _SLOW_STEPS if is_narrow else _steps_to_go(first_error, descent.point.error, step)
+        if to_go * width > _STEPS_A_RATIO * p:
+            break
+        if is_narrow:
+            descent.widen(width // 2)
+    point = descent.point
+    return Attempt(point.factor, point.y, is_still and _has_no_better_direction(single, point))
+
+
+def _steps_to_go(first_error: float, error: float, steps: int) -> float:
+    """At the pace so far."""
+    pace = math.log(first_error / error) / steps
+    return min(math.log(error / _TOLERANCE) / pace, _SLOW_STEPS) if pace > 0 else _SLOW_STEPS
+
+
+def _leading_subspace(single: Singles, widest: int) -> _Subspace | None:
+    """One that holds the answer for the best constant y; it doubles in width until it does."""
+    p, rng = len(single), np.random.default_rng(0)
+
+    def with_fresh(images: Singles, width: int) -> Singles:
+        fresh = rng.standard_normal((p, max(width - images.shape[1], 0)), np.float32)
+        return np.hstack([images, aside(np.matmul, single, fresh)])
+
+    images = np.empty((p, 0), np.float32)
+    for halvings in reversed(range(int(math.log2(widest / _NARROWEST)) + 1)):
+        width = widest >> halvings
+        subspace = _refined(single, with_fresh(images, width))
+        if subspace.shift < _CLEAR_SHIFT and subspace.rank <= width - _SPARE:
+            return _refined(single, with_fresh(subspace.images, min(subspace.width, widest)))
+        images = subspace.images
+    return None
+
+
+def _refined(single: Singles, columns: Singles) -> _Subspace:
+    """Rayleigh and Ritz's eigenpairs in the span of some columns."""
+    exact = columns.astype(float)
+    lengths, turn = np.linalg.eigh(exact.T @ exact)
+    kept = lengths > 1e-12 * lengths[-1]  # the rest is rounding
+    basis = (exact @ (turn[:, kept] / np.sqrt(lengths[kept]))).astype(np.float32)
+    images = aside(np.matmul, single, basis)
+    values, turn = np.linalg.eigh((basis.T @ images).astype(float))
+    turn = turn[:, ::-1].astype(np.float32)
+    shifts = (len(single) - np.cumsum(values[::-1])) / np.arange(1, len(values) + 1)
+    rank, shift = int(shifts.argmin()) + 1, float(shifts.min())
+    return _Subspace(values[::-1], basis @ turn, images @ turn, rank, shift)
+
+
+def _is_too_narrow(point: Point) -> bool:
+    return bool(point.spectrum.values[_SPARE - 1] > _DWINDLED * abs(point.y.mean()))
+
+
+def _has_no_better_direction(single: Singles, point: Point) -> bool:
+    """Whether S + B Bᵀ is definite; as S B = 0, that makes S semidefinite. It spends `single`."""
+    scaled = (math.sqrt(2) * point.factor).astype(np.float32)
+
+    def upper_rows(rows: slice) -> Singles:
+        panel = scaled[rows] @ scaled[rows.start :].T - single[rows, rows.start :]
+        diagonal = np.arange(len(panel))
+        panel[diagonal, diagonal] -= point.y[rows]
+        return panel
+
+    return is_definite_in_place(single, upper_rows)
