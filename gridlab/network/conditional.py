@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from gridlab.base.arrays import Floats, Ints
+from gridlab.base.threads import parallel_map
 from gridlab.core.bridge import series
 from gridlab.core.evidence.trials import q_values
 from gridlab.core.lasso import lasso_path
@@ -41,13 +42,17 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
     neighbours = lasso_path(R, np.array([penalty]), bool)[0] & correlated
 
     r = np.where(np.isnan(r), R, r)
-    z, partial = np.zeros((2, size, size))
-    for x in np.flatnonzero(correlated.any(axis=1)).tolist():
+    partial = np.zeros((size, size))
+
+    def condition(x: int) -> None:
         given = np.flatnonzero(neighbours[x])
         others = np.flatnonzero(correlated[x] & ~neighbours[x])
-        z[x, others], partial[x, others] = _given(r, variance, x, others, given)
-        for y in given:
-            z[x, [y]], partial[x, [y]] = _given(r, variance, x, np.array([y]), given[given != y])
+        partial[x, others] = _given(r, x, others, given)
+        partial[x, given] = _each_given_the_rest(r, x, given)
+
+    parallel_map(condition, np.flatnonzero(correlated.any(axis=1)).tolist(), "tests")
+    z = np.divide(partial, np.sqrt(variance), out=np.zeros_like(r), where=correlated)
+    partial = np.clip(partial, -1, 1)
     weaker = np.abs(z) <= np.abs(z.T)
     p = 2 * ndtr(-np.abs(np.where(weaker, z, z.T)) * (z * z.T > 0))
     q = np.ones((size, size))
@@ -82,11 +87,25 @@ def _pair_by_pair(evidence: Evidence) -> Floats:
     return found
 
 
-def _given(r: Floats, variance: Floats, x: int, ys: Ints, given: Ints) -> tuple[Floats, Floats]:
-    """The z-score and the partial correlation of x with each of `ys`, given some others."""
-    values, vectors = np.linalg.eigh(r[np.ix_(given, given)])
-    across = r[np.ix_(given, np.append(x, ys))]
-    slopes = (vectors / np.maximum(values, _LEAST_VARIANCE)) @ vectors.T @ across
+def _given(r: Floats, x: int, ys: Ints, given: Ints) -> Floats:
+    """The partial correlation of x with each of `ys`, given some others; not yet clipped."""
+    values, vectors = np.linalg.eigh(r[given[:, None], given])
+    across = r[given[:, None], np.append(x, ys)]
+    slopes = (vectors / np.maximum(values, _LEAST_VARIANCE)) @ (vectors.T @ across)
     residual = np.maximum(1 - np.sum(slopes * across, axis=0), _LEAST_VARIANCE)
-    partial = (r[x, ys] - slopes[:, 0] @ across[:, 1:]) / np.sqrt(residual[0] * residual[1:])
-    return partial / np.sqrt(variance[x, ys]), np.clip(partial, -1, 1)
+    return (r[x, ys] - slopes[:, 0] @ across[:, 1:]) / np.sqrt(residual[0] * residual[1:])
+
+
+def _each_given_the_rest(r: Floats, x: int, ys: Ints) -> Floats:
+    """`_given`, with each of `ys` left out of them in turn.
+
+    No subset has a smaller eigenvalue than the whole. If none is raised, one inverse serves all.
+    """
+    values, vectors = np.linalg.eigh(r[ys[:, None], ys])
+    if np.any(values < _LEAST_VARIANCE):
+        return np.concatenate([_given(r, x, y[None], ys[ys != y]) for y in ys])
+    inverse = (vectors / values) @ vectors.T
+    slopes, y_residual = inverse @ r[ys, x], 1 / np.diag(inverse)
+    covariance = slopes * y_residual
+    x_residual = np.maximum(1 - slopes @ r[ys, x] + slopes * covariance, _LEAST_VARIANCE)
+    return covariance / np.sqrt(x_residual * y_residual)

@@ -11,16 +11,18 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.progress import track
+from gridlab.base.threads import chunks, parallel_map, thread_count
 from gridlab.core.lasso import lasso_path
 from gridlab.errors import InputError, listing, number_in, whole_number
 from gridlab.network.result import Selection
 from gridlab.pipeline.design.resampling import Units
 from gridlab.pipeline.evidence.pairs import q_matrix
 from gridlab.pipeline.fit import Fit
-from gridlab.pipeline.tiles import Blocks
+from gridlab.pipeline.tiles import WORKING_MEMORY, Blocks
 
 _SUPPORTED = 0.1  # the q of a pair's own correlation
 _LARGE_SHARE = 1 / 3
+_BYTES_A_PAIR, _BYTES_A_VALUE = 150, 24  # at the peak of a subsample's fit
 _USE_TESTS = "fdr=0.1 (--fdr 0.1) chooses edges by tests instead"
 
 
@@ -61,11 +63,18 @@ def select(
     """`estimate` gives a subsample's fit and its R, as they were made for the whole table."""
     blocks = fit.x
     votes, went_constant = np.zeros((len(lambdas), *R.shape), np.int32), np.zeros(len(R), bool)
-    for rows in track(draws, "subsamples"):
+
+    def matrix_of(rows: Ints) -> Floats:
         subsample = Blocks(blocks.columns.rows(rows), blocks.types)
-        went_constant |= subsample.constant
-        _, subsample_R = estimate(subsample)
-        kept = lasso_path(subsample_R, lambdas, bool)
+        went_constant[subsample.constant] = True
+        return estimate(subsample)[1]
+
+    # A repair takes one core, so several run at once if they are small.
+    size = len(R) * (_BYTES_A_PAIR * len(R) + _BYTES_A_VALUE * len(draws[0]))
+    groups = chunks(len(draws), min(thread_count(), int(WORKING_MEMORY / size)))
+    matrices = (matrix for group in groups for matrix in parallel_map(matrix_of, draws[group]))
+    for matrix in track(matrices, "subsamples", len(draws)):
+        kept = lasso_path(matrix, lambdas, bool)
         votes += kept | kept.transpose(0, 2, 1)
     path = _instability(votes, len(draws), lambdas, threshold)
     chosen = int(path["selected"].argmax())

@@ -3,7 +3,7 @@ import pytest
 from sklearn.linear_model import Lasso
 
 import gridlab
-from gridlab.core.lasso import lasso_path
+from gridlab.core.lasso import lasso, lasso_path
 
 LAMBDAS = np.geomspace(0.8, 0.002, 25)
 
@@ -31,3 +31,12 @@ def test_against_scikit_learn():
             expected = peer.fit(np.delete(X, j, axis=1), X[:, j]).coef_
             assert np.abs(np.delete(path[k, j], j) - expected).max() < 1e-7
     assert np.array_equal(lasso_path(X.T @ X / len(X), LAMBDAS, bool), path != 0)
+
+
+def test_a_path_stops_where_it_would_need_more_variables():
+    X = gridlab.simulate(200, ["continuous"] * 41, 0.3, seed=2)
+    R = np.corrcoef(X.T)
+    whole = lasso(R[1:, 1:], R[0, 1:], LAMBDAS, most=40)
+    short = lasso(R[1:, 1:], R[0, 1:], LAMBDAS, most=20)
+    assert len(short) == np.argmax(np.count_nonzero(whole, axis=1) > 20)
+    assert np.abs(short - whole[: len(short)]).max() < 1e-9
