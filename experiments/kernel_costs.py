@@ -1,4 +1,4 @@
-"""Fits the nanoseconds a step by which gridlab chooses between its two Kendall kernels.
+"""Fits the nanoseconds a step by which gridlab shares work between tables and merges.
 
 It times each on tables of many shapes, and minimises the relative error of the model. It prints the
 constants for this CPU's registers; for AVX2 on a newer CPU, set
@@ -34,14 +34,14 @@ def timed_tables():
         yield Ranks.of(table.__getitem__, *table.shape)
 
 
-def nanoseconds(kernel, x, xs, ys):
+def nanoseconds(run, x, xs, cuts, ys):
     counts = np.zeros((len(x), len(x)), np.int64)
 
-    def least(some):
-        times = timeit.repeat(lambda: kernel.add_concordance(x, some, x, ys, counts), number=1)
+    def least(stop):
+        times = timeit.repeat(lambda: run(x, xs[:stop], cuts[:stop], x, ys, counts), number=1)
         return 1e9 * min(times)
 
-    return least(xs) - least(xs[:0])  # less the set-up, which `tau.py` counts apart
+    return least(None) - least(0)  # less the set-up, which `cuts.py` counts apart
 
 
 def fit(kernel, steps, times):
@@ -57,11 +57,13 @@ if __name__ == "__main__":
     found = {merges: ([], []), tables: ([], [])}
     for x in timed_tables():
         xs, ys = np.arange(COLUMNS), np.arange(merges.lanes(x.n))
-        models = {merges: merges.steps(x, xs)}
+        bottoms, tops = np.zeros_like(xs), x.levels - 1
+        trials = [(merges, merges.write_concordance, bottoms, merges.steps(x, xs, bottoms))]
         if x.levels.max() <= MOST_LEVELS:
-            models[tables] = tables.steps(x, xs, x.levels[ys])
-        for kernel, steps in models.items():
+            steps = tables.steps(x, xs, tops, x.levels[ys])
+            trials.append((tables, tables.add_concordance, tops, steps))
+        for kernel, run, cuts, steps in trials:
             found[kernel][0].append(np.sum(steps, axis=1))
-            found[kernel][1].append(nanoseconds(kernel, x, xs, ys))
+            found[kernel][1].append(nanoseconds(run, x, xs, cuts, ys))
     for kernel, (steps, times) in found.items():
         fit(kernel, steps, times)

@@ -17,8 +17,9 @@ from gridlab.base.threads import thread_count, using_threads
 from gridlab.bench import workloads
 from gridlab.bench.measure import Row, ours, row
 from gridlab.cca.alternate import components
+from gridlab.core.kendall import planes
 from gridlab.core.kendall.ranks import Ranks
-from gridlab.core.kendall.tau import KERNELS, concordance
+from gridlab.core.kendall.tau import concordance
 from gridlab.estimator import latent_correlation
 from gridlab.io.read.table import read_table
 from gridlab.io.write import write_table
@@ -100,12 +101,16 @@ def designs(folder: Path, repeats: int, quick: bool) -> list[Row]:
 def kernels(suffix: str, repeats: int, quick: bool) -> list[Row]:
     """Each Kendall kernel, and the cost model's choice, in turns on one thread."""
     makers = {"no ties": workloads.latent, "counts": workloads.counts, "Likert": workloads.ratings}
-    sizes = {50: 640, 1000: 192, 10_000: 64, 100_000: 32}  # rows, and columns
+    sizes = {50: 640, 500: 640, 1000: 192, 10_000: 64, 100_000: 32}  # rows, and columns
     rows = []
     for (kind, make), n in itertools.product(makers.items(), [50, 1000] if quick else sizes):
         table = make(n, sizes[n]).T
         ranks = Ranks.of(table.__getitem__, *table.shape)
-        named = KERNELS if ranks.levels.mean() <= 2000 else ["merges"]  # tables would take hours
+        named = ["merges"]  # elsewhere the others would take hours
+        if ranks.levels.mean() <= 2000:
+            named.append("tables")
+        if planes.suited(ranks, ranks)[0].all():
+            named.append("planes")
         jobs = {name: partial(concordance, ranks, ranks, name) for name in (None, *named)}
         with using_threads(1):
             each = _in_turns(list(jobs.values()), 2 * repeats, warm_up=False)

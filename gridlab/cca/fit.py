@@ -187,7 +187,7 @@ def _on_new_rows(
     ranks = centred_ranks(y.fetch(slice(None)), y.design)
     orders = Units(table.design, table.n).shuffles(_PERMUTATIONS, rng)
     shuffles = np.hstack([ranks, *(ranks[order] for order in orders)])
-    tau = tau_matrix(Blocks(x, None), Blocks(_like(table, shuffles), None))
+    tau = tau_matrix(x, _like(table, shuffles))
     statistics = (u @ np.nan_to_num(tau)).reshape(-1, len(v)) @ v
     p = float(np.mean(statistics >= statistics[0]))
     return covariance / np.sqrt(x_variance * y_variance), p

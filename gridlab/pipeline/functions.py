@@ -17,7 +17,7 @@ from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import Route, tally, warn_of_routes
 from gridlab.pipeline.diagnostics.report import check_fits
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
-from gridlab.pipeline.tiles import Blocks, tau_matrix
+from gridlab.pipeline.tiles import tau_matrix
 
 _PAIRS_AT_ONCE = 1 << 20  # as many as in the widest tile
 _PAIRS_A_VARIABLE = 16  # with fewer, the pairs that the grid leaves seldom share an expansion
@@ -28,8 +28,7 @@ def kendall_tau(X: Any, *, threads: int | None = None) -> Any:
     columns = Columns.of(X)
     check_fits(columns, columns, repair=False)
     with using_threads(threads):
-        blocks = Blocks(columns, None, keep_ties=False)
-        return columns.label(tau_matrix(blocks, blocks))
+        return columns.label(tau_matrix(columns, columns))
 
 
 def bridge(

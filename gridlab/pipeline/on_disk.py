@@ -161,7 +161,7 @@ def _as_stored(columns: Columns, file: h5py.File, memory: float) -> Blocks | Non
     names = list(map(str, columns.labels))
     if "names_y" in file or file.attrs["n"] != columns.n or list(file["names"].asstr()) != names:
         return None
-    first_row = tau_matrix(Blocks(columns[:1], None), _blocks(columns, None, memory))[0]
+    first_row = tau_matrix(columns[:1], columns, memory)[0]
     if not np.allclose(first_row[1:], file["tau"][0, 1:], 0, _TAU_ROUNDING, equal_nan=True):
         return None
     return _blocks(columns, list(file["types"].asstr()), memory)

@@ -6,6 +6,7 @@ A tile depends on its two blocks alone, so it can be computed in any order and o
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -25,29 +26,52 @@ Place: TypeAlias = tuple[int, int]  # of a tile: its block of x, and its block o
 
 WORKING_MEMORY = 400e6  # half for the tile at hand, and half for ranks
 
-_WIDEST = 1024  # a million pairs a tile: enough work to share out, and little to lose in a crash
+_LARGEST_TILE = 150 * 2**20  # bytes, for a million pairs: work to share out, and little to lose
 _NARROWEST = 16  # a narrower block would leave lanes of the Kendall kernels empty
 _BYTES_A_PAIR = 150  # its indices, τ, r and route, and their copies on the way through the inverter
+_BYTES_A_TAU = 64  # if there is no r: the counts, and their corrections for missing values
 _BYTES_A_PORTION = 24  # for each further stratum of a pair: its weight, its portion and a copy
 _BYTES_A_RANK = 8  # a row's number and a level's bound
 _BLOCKS_AT_ONCE = 3  # the two of a tile, and the next while it is made
 
 
 @dataclass(frozen=True)
-class Block:
-    """Neighbouring columns, ranked and typed."""
+class Ranked:
+    """Neighbouring columns."""
 
     strata: list[Ranks]
-    typed: Typed
     design: Design
+
+
+@dataclass(frozen=True)
+class Block(Ranked):
+    typed: Typed
 
     @classmethod
     def of(cls, columns: Columns, declared: Sequence[str | None]) -> Self:
-        strata = [Ranks.of(own.fetch, len(own), own.n) for own in columns.by_stratum()]
-        return cls(strata, Typed.of(declared, columns, strata), columns.design)
+        strata = _ranks_by_stratum(columns)
+        return cls(strata, columns.design, Typed.of(declared, columns, strata))
 
 
-class Blocks:
+def _ranks_by_stratum(columns: Columns) -> list[Ranks]:
+    return [Ranks.of(own.fetch, len(own), own.n) for own in columns.by_stratum()]
+
+
+class Split:
+    """A table, and the spans of its blocks."""
+
+    def __init__(
+        self, columns: Columns, memory: float, pair_bytes: int, width: int | None = None
+    ) -> None:
+        self.columns, self.design, p = columns, columns.design, len(columns)
+        self.column_bytes = _BYTES_A_RANK * (columns.most_above_minimum() + 1)
+        self.width = width or _even_width(
+            p, self.column_bytes, pair_bytes, len(self.design.by_stratum), memory
+        )
+        self.spans = [slice(k, min(k + self.width, p)) for k in range(0, p, self.width)]
+
+
+class Blocks(Split):
     """A table cut into blocks, which are kept if they fit in `memory` and made again if not.
 
     With `keep_ties`, each block's ties are kept in any case, as a fit in memory needs them all.
@@ -61,14 +85,11 @@ class Blocks:
         width: int | None = None,
         keep_ties: bool = True,
     ) -> None:
-        self.columns = Columns.of(table)
+        super().__init__(Columns.of(table), memory, _BYTES_A_PAIR, width)
         self.declared = declared_types(types, self.columns)
-        p, column_bytes = len(self.columns), _BYTES_A_RANK * (self.columns.most_above_minimum() + 1)
-        self.design, by_stratum = self.columns.design, self.columns.design.by_stratum
-        self.width = width or _even_width(p, column_bytes, len(by_stratum), memory)
-        self.spans = [slice(k, min(k + self.width, p)) for k in range(0, p, self.width)]
+        p, by_stratum = len(self.columns), self.design.by_stratum
         self.keeps_ties = keep_ties
-        self._most_cached = len(self.spans) if p * column_bytes <= memory / 2 else 2
+        self._most_cached = len(self.spans) if p * self.column_bytes <= memory / 2 else 2
         self._cached: dict[int, Block] = {}
         self._typed: list[Typed] = []
 
@@ -102,11 +123,13 @@ class Blocks:
         return self._typed[index] if self.keeps_ties else self.block(index).typed
 
 
-def _even_width(p: int, column_bytes: int, strata: int, memory: float) -> int:
+def _even_width(p: int, column_bytes: int, pair_bytes: int, strata: int, memory: float) -> int:
     """The width of the fewest equal blocks that `memory` allows."""
-    for_the_tile = math.sqrt(memory / 2 / (_BYTES_A_PAIR + _BYTES_A_PORTION * (strata - 1)))
+    for_the_tile = math.sqrt(memory / 2 / (pair_bytes + _BYTES_A_PORTION * (strata - 1)))
     for_the_ranks = memory / 2 / _BLOCKS_AT_ONCE / column_bytes
-    widest = max(int(min(_WIDEST, for_the_tile, for_the_ranks)), _NARROWEST)
+    widest = max(
+        int(min(math.sqrt(_LARGEST_TILE / pair_bytes), for_the_tile, for_the_ranks)), _NARROWEST
+    )
     return math.ceil(p / math.ceil(p / widest))
 
 
@@ -123,7 +146,7 @@ def compute_tile(x: Block, y: Block | None, inverter: Inverter) -> Tile:
     return invert_tile(x.typed, y.typed, tau_of(x, y), inverter)
 
 
-def tau_of(x: Block, y: Block) -> Taus:
+def tau_of(x: Ranked, y: Ranked) -> Taus:
     """τ = Σ wₛ τₛ; and over several strata, [row, column, stratum] the portions wₛ."""
     strata = zip(x.strata, y.strata, x.design.weights_by_stratum, strict=True)
     each = (tau_block(*stratum) for stratum in strata)
@@ -191,7 +214,7 @@ def compute_tiles(
         yield places[index], tile
 
 
-def write_tile(matrix: Any, x: Blocks, y: Blocks, place: Place, values: Floats) -> None:
+def write_tile(matrix: Any, x: Split, y: Split, place: Place, values: Floats) -> None:
     """Put a tile into an array or an HDF5 dataset, and its mirror image if y is x."""
     rows, columns = x.spans[place[0]], y.spans[place[1]]
     matrix[rows, columns] = values
@@ -199,9 +222,15 @@ def write_tile(matrix: Any, x: Blocks, y: Blocks, place: Place, values: Floats) 
         matrix[columns, rows] = values.T
 
 
-def tau_matrix(x: Blocks, y: Blocks) -> Floats:
-    """The whole of τ, for those who need no r."""
-    tau = np.empty((len(x.columns), len(y.columns)))
-    for a, b in track(tile_places(x, y), "tiles"):
-        write_tile(tau, x, y, (a, b), tau_of(x.block(a), y.block(b)).tau)
+def tau_matrix(x: Columns, y: Columns, memory: float = WORKING_MEMORY) -> Floats:
+    """The whole of τ, for those who need no r, and so no types."""
+    tau, left = np.empty((len(x), len(y))), Split(x, memory, _BYTES_A_TAU)
+    right = left if y is x else Split(y, memory, _BYTES_A_TAU)
+
+    @lru_cache(_BLOCKS_AT_ONCE - 1)
+    def ranked(table: Split, index: int) -> Ranked:
+        return Ranked(_ranks_by_stratum(table.columns[table.spans[index]]), table.columns.design)
+
+    for a, b in track(tile_places(left, right), "tiles"):
+        write_tile(tau, left, right, (a, b), tau_of(ranked(left, a), ranked(right, b)).tau)
     return tau

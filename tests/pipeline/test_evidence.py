@@ -181,7 +181,7 @@ def test_small_q_counts_each_pair_once_a_pass(mixed, monkeypatch):
 @weak
 def test_gaps_in_blocks_that_meet(monkeypatch):
     """Each pair's test is that of its complete rows alone."""
-    monkeypatch.setattr(tiles, "_WIDEST", 16)
+    monkeypatch.setattr(tiles, "_LARGEST_TILE", 0)
     rng = np.random.default_rng(4)
     X = gridlab.simulate(90, ["con", "tied", "bin", "tru"] * 5, 0.3, seed=rng)
     X[rng.integers(90, size=25), rng.integers(10, 20, size=25)] = np.nan

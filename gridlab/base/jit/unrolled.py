@@ -9,17 +9,17 @@ from typing import Any
 
 from llvmlite import binding, ir
 from numba import config, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 
-def _register_bytes() -> int:
+def _features() -> str:
     features = config.CPU_FEATURES  # type: ignore[attr-defined]
-    if features is None:
-        features = binding.get_host_cpu_features().flatten()
-    return 64 if "+avx512bw" in features else 32
+    return str(binding.get_host_cpu_features().flatten() if features is None else features)
 
 
-REGISTER_BYTES = _register_bytes()
+REGISTER_BYTES = 64 if "+avx512bw" in _features() else 32
+HAS_POPCOUNT = REGISTER_BYTES == 64 and "+avx512vpopcntdq" in _features()  # for whole vectors
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,18 @@ class Lanes:
 
     def __or__(self, other: Any) -> "Lanes":
         return self._apply("or_", other)
+
+    def __xor__(self, other: Any) -> "Lanes":
+        return self._apply("xor", other)
+
+    def ones(self) -> "Lanes":
+        """How many bits are set in each lane."""
+        kind = self.value.type
+        name = f"llvm.ctpop.v{kind.count}i{kind.element.width}"
+        count = cgutils.get_or_insert_function(
+            self.builder.module, ir.FunctionType(kind, [kind]), name
+        )
+        return Lanes(self.builder, self.builder.call(count, [self.value]))
 
     def __gt__(self, other: "Lanes") -> "Lanes":
         holds = self.builder.icmp_unsigned(">", self.value, other.value)
@@ -118,7 +130,7 @@ def unrolled(function: Callable[..., None]) -> Any:
     """Let kernels call `function(*arguments)` as `result((argument, …))`.
 
     Arrays reach it as `Rows`, and whole numbers as `Number`. The first argument is a 2-d array with
-    one register a row; the others have as many lanes.
+    one register a row; the others are read in rows of as many lanes.
     """
 
     def typed(typing: Any, given: Any) -> Any:

@@ -2,7 +2,8 @@
 
 In x's order, Σ sign(yⱼ − yᵢ) over the pairs i < j is the pairs less y's ties and twice its
 inversions. The same sum within each of x's ties is taken off again. Rows at x's minimum are never
-visited: against them, the other rows score just their centred ranks in y.
+visited: against them, the other rows score just their centred ranks in y. Above a cut, only the
+rows from that level up are compared, with each other.
 """
 
 from typing import Any, NamedTuple
@@ -20,7 +21,7 @@ from gridlab.core.kendall.ranks import Layout, Ranks, centred_rank, column_of
 _CHUNK = 64  # keys that finish a merge together: 4 kB, and their tag sums fit in 16 bits
 _PADDING, _BEYOND = -4, -1  # as unsigned keys: above all others, and above even those
 _MOST_SHORT_ROWS = 2**15 - 4  # a key is at most 2n, and padding lies above that
-_EVERY_ROW = 0  # in place of a level of x: all its listed rows together
+_EVERY_ROW = 0  # in place of a level of x: all the rows that are compared
 
 
 class Steps(NamedTuple):
@@ -40,18 +41,21 @@ def lanes(n: int) -> int:
     return REGISTER_BYTES // (2 if n <= _MOST_SHORT_ROWS else 4)
 
 
-def steps(x: Ranks, xs: Ints) -> Steps:
-    rows, levels = np.maximum(x.listed[xs], 2), x.levels[xs]
-    stages = np.log2(rows) ** 2 + np.log2(np.maximum(rows / levels, 1)) ** 2
-    comparisons = np.where(levels > 2, rows * stages, 0)  # a binary column is not sorted
-    return Steps(rows, comparisons, ties=np.minimum(levels, x.listed[xs] + 1 - levels))
+def steps(x: Ranks, xs: Ints, cuts: Ints) -> Steps:
+    lowest = np.maximum(cuts, 1)
+    levels = np.maximum(x.levels[xs] - lowest, 1)
+    rows = np.maximum(x.listed[xs] - x.bounds[x.level_starts[xs] + lowest - 1], levels)
+    stages = np.log2(rows) ** 2 + np.log2(rows / levels) ** 2
+    is_sorted = levels > 1
+    ties = np.minimum(levels, rows - levels)
+    return Steps(rows * (is_sorted | (cuts == 0)), rows * stages * is_sorted, ties * is_sorted)
 
 
-def nanoseconds(x: Ranks, xs: Ints) -> Floats:
-    return np.dot(_NANOSECONDS, steps(x, xs))
+def nanoseconds(x: Ranks, xs: Ints, cuts: Ints) -> Floats:
+    return sum(map(np.multiply, _NANOSECONDS, steps(x, xs, cuts)))
 
 
-def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
+def write_concordance(x: Ranks, xs: Ints, cuts: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
     """Of each column in `xs` with each in `ys`, which fill at most one vector."""
     width, is_short = lanes(x.n), x.n <= _MOST_SHORT_ROWS
     key: Any = np.uint16 if is_short else np.uint32
@@ -61,13 +65,14 @@ def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> Non
     narrow, wide = space[:8], space[8:16].view(twice_as_wide).reshape(4, width)
     keys, work = space[16 : 16 + x.n], space[16 + x.n :]
     scores = np.zeros(width, np.int64)
-    _concordance(x.layout, xs, y.layout, ys, keys, work, narrow, wide, scores, counts)
+    _concordance(x.layout, xs, cuts, y.layout, ys, keys, work, narrow, wide, scores, counts)
 
 
 @kernel
 def _concordance(
     x: Layout,
     xs: Ints,
+    cuts: Ints,
     y: Layout,
     ys: Ints,
     keys: Ints,
@@ -78,12 +83,13 @@ def _concordance(
     counts: Ints,
 ) -> None:
     n, has_ties = len(keys), _write_keys(y, ys, keys)
-    for column in xs:
-        rows, bounds = column_of(x, column)
+    for k in range(len(xs)):
+        rows, bounds = column_of(x, xs[k])
+        bounds = bounds[max(cuts[k] - 1, 0) :]
         # With one level above the minimum, the sort of all rows and that of x's tie cancel.
         is_sorted = len(bounds) > 2
         for level in range(len(bounds) if is_sorted else 1):
-            some, sign = rows, 1
+            some, sign = rows[bounds[0] :], 1
             if level != _EVERY_ROW:
                 some, sign = rows[bounds[level - 1] : bounds[level]], -1
                 if len(some) < 2:
@@ -92,7 +98,7 @@ def _concordance(
             stop = _take(keys, some, work, wide)
             padding = stop - count
             known = np.int64(0)  # the part of the score that is the same in every lane
-            if level == _EVERY_ROW:
+            if level == _EVERY_ROW and cuts[k] == 0:
                 for start in range(0, stop, 8):
                     networks.sum_eight((work, wide, start))
                 known -= n * count + padding * np.int64(work.dtype.type(_PADDING))
@@ -105,7 +111,7 @@ def _concordance(
                 lost = np.int64(wide[TIES, lane]) + 2 * np.int64(wide[INVERSIONS, lane])
                 scores[lane] += sign * (known + np.int64(wide[KEY_SUM, lane]) - lost)
         for lane in range(len(ys)):
-            counts[column, ys[lane]], scores[lane] = scores[lane], 0
+            counts[xs[k], ys[lane]], scores[lane] = scores[lane], 0
 
 
 @helper

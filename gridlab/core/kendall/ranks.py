@@ -10,6 +10,7 @@ import numpy as np
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
+from gridlab.core.kendall import radix
 
 # The arrays of `Ranks`, as kernels take them: rows, starts, bounds, level_starts.
 Layout = tuple[Ints, Ints, Ints, Ints]
@@ -59,6 +60,13 @@ class Ranks:
     def levels(self) -> Ints:
         """Distinct values in each column, counting "missing" as one."""
         return self.level_starts[1:] - self.level_starts[:-1]
+
+    @cached_property
+    def tied_pairs(self) -> Ints:
+        """Of rows, in each column, counting "missing" as a value."""
+        sizes = self.observed_sizes()
+        tied = np.add.reduceat(sizes * (sizes - 1), self.level_starts[:-1])
+        return (tied + self.missing * (self.missing - 1)) // 2
 
     def observed_sizes(self) -> Ints:
         """How many values each level has, column after column; 0 for a level of missing ones."""
@@ -118,16 +126,14 @@ class _Batch(NamedTuple):
 
 def _rank(columns: Floats) -> _Batch:
     columns = np.array(columns, float, order="C")  # numba would compile again for other layouts
-    values, rows = np.empty(columns.shape), np.empty(columns.shape, np.int32)
-    listed, levels, missing = np.empty((3, len(columns)), np.int64)
-    minimum = np.empty(len(columns))
-    _above_minimum(columns, rows, values, listed, missing, minimum)
-    lengths = listed.tolist()
-    order = values[:, : max(lengths)].argsort()
-    ordered = np.empty(sum(lengths), np.int32)
-    bounds = np.empty(sum(lengths) + len(lengths), np.int32)
-    count = _cut_into_levels(values, rows, order, listed, ordered, bounds, levels)
-    return _Batch(ordered, listed, bounds[:count].copy(), levels, missing, minimum)
+    p, n = columns.shape
+    ordered, bounds = np.empty(p * n, np.int32), np.empty(p * (n + 1), np.int32)
+    listed, levels, missing = np.empty((3, p), np.int64)
+    batch = _Batch(ordered, listed, bounds, levels, missing, np.empty(p))
+    keys, rows = np.empty((2, n), np.int64), np.empty((2, n), np.int32)
+    counters = np.empty(radix.DIGITS, np.uint32)
+    stop, count = _fill(columns, columns.view(np.int64), keys, rows, counters, *batch)
+    return batch._replace(rows=ordered[:stop].copy(), bounds=bounds[:count].copy())
 
 
 def _joined(batches: list[_Batch]) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
@@ -142,41 +148,42 @@ def _joined(batches: list[_Batch]) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats
 
 
 @kernel
-def _above_minimum(
-    columns: Floats, rows: Ints, values: Floats, listed: Ints, missing: Ints, minimum: Floats
-) -> None:
-    """Move what lies above each column's minimum to the front; NaN and the rest become ∞."""
+def _fill(
+    columns: Floats,
+    bits: Ints,
+    keys: Ints,
+    rows: Ints,
+    counters: Ints,
+    ordered: Ints,
+    listed: Ints,
+    bounds: Ints,
+    levels: Ints,
+    missing: Ints,
+    minimum: Floats,
+) -> tuple[int, int]:
+    """The arrays of a `_Batch`; returns how many rows and bounds there are."""
+    start = level = 0
     for c in range(len(columns)):
-        lowest, absent, count = np.inf, 0, 0
-        for value in columns[c]:
+        values, lowest, absent, count, first_level = columns[c], np.inf, 0, 0, level
+        for value in values:
             lowest = value if value < lowest else lowest
             absent += np.isnan(value)
-        for row in range(columns.shape[1]):
-            value = np.inf if np.isnan(columns[c, row]) else columns[c, row]
-            rows[c, count], values[c, count] = row, value
-            count += value > lowest  # or else the next row overwrites it; there is no branch
-        for rest in range(count, columns.shape[1]):
-            values[c, rest] = np.inf
-        listed[c], missing[c], minimum[c] = count, absent, lowest
-
-
-@kernel
-def _cut_into_levels(
-    values: Floats, rows: Ints, order: Ints, listed: Ints, ordered: Ints, bounds: Ints, levels: Ints
-) -> int:
-    """Fill `ordered`, `bounds` and `levels`; returns how many bounds there are."""
-    start = level = 0
-    for c in range(len(values)):
-        position, first_level, previous = 0, level, np.nan
-        for k in order[c]:
-            if k < listed[c]:
-                ordered[start + position], bounds[level] = rows[c, k], position
-                level += values[c, k] != previous
-                position, previous = position + 1, values[c, k]
-        bounds[level] = position
-        start, level = start + position, level + 1
-        levels[c] = level - first_level
-    return level
+        for row in range(len(values)):
+            rows[0, count], keys[0, count] = row, radix.key_of(bits[c, row])
+            count += values[row] > lowest  # or else the next row overwrites it; there is no branch
+        side = radix.sort(count, keys, rows, counters)
+        for k in range(count):
+            ordered[start + k], bounds[level] = rows[side, k], k
+            level += (k == 0) | (keys[side, k] != keys[side, k - 1])
+        if 0 < absent < len(values):
+            bounds[level], level = count, level + 1
+            for row in range(len(values)):
+                if np.isnan(values[row]):
+                    ordered[start + count], count = row, count + 1
+        bounds[level] = count
+        start, level = start + count, level + 1
+        listed[c], levels[c], missing[c], minimum[c] = count, level - first_level, absent, lowest
+    return start, level
 
 
 @kernel

@@ -2,9 +2,9 @@
 
 A whole level of x leaves at once: one decrement a row in y's histogram, then one pass over y's
 levels scores them all against the rows that remain. Each vector lane serves another y column.
+The levels from a cut upwards count as one.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,17 +39,18 @@ def lanes(n: int) -> int:
     return BYTES // np.dtype(_count_type(n)).itemsize
 
 
-def steps(x: Ranks, xs: Ints, y_levels: Ints) -> Steps:
-    vectors = np.full(len(xs), math.ceil(len(y_levels) / lanes(x.n)))
-    decrements = vectors * lanes(x.n) * x.listed[xs]
-    return Steps(decrements, vectors * x.levels[xs] * y_levels.max(), vectors)
+def steps(x: Ranks, xs: Ints, cuts: Ints, y_levels: Ints) -> Steps:
+    parts = chunks(len(y_levels), lanes(x.n))
+    vectors = len(parts) * (cuts > 0)
+    cells = (cuts + 1) * (cuts > 0) * sum(y_levels[part].max() for part in parts)
+    return Steps(vectors * lanes(x.n) * x.listed[xs], cells, vectors)
 
 
-def nanoseconds(x: Ranks, xs: Ints, y_levels: Ints) -> Floats:
-    return np.dot(_NANOSECONDS, steps(x, xs, y_levels))
+def nanoseconds(x: Ranks, xs: Ints, cuts: Ints, y_levels: Ints) -> Floats:
+    return sum(map(np.multiply, _NANOSECONDS, steps(x, xs, cuts, y_levels)))
 
 
-def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
+def add_concordance(x: Ranks, xs: Ints, cuts: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
     """Of each column in `xs` with each in `ys`."""
     width, dtype = lanes(x.n), _count_type(x.n)
     slots = aligned_zeros(x.n * width, np.uint32).reshape(x.n, -1)
@@ -58,7 +59,7 @@ def add_concordance(x: Ranks, xs: Ints, y: Ranks, ys: Ints, counts: Ints) -> Non
         size = int(y.levels[some].max()) * width
         everyone, remaining, before = (aligned_zeros(size, dtype) for _ in range(3))
         _histograms(y.layout, np.resize(some, width), slots, everyone)
-        _tabulate(x.layout, xs, slots, everyone, remaining, before, found)
+        _tabulate(x.layout, xs, cuts, slots, everyone, remaining, before, found)
         counts[np.ix_(xs, some)] += found[:, : len(some)]
 
 
@@ -81,6 +82,7 @@ def _histograms(layout: Layout, ys: Ints, slots: Ints, everyone: Ints) -> None:
 def _tabulate(
     layout: Layout,
     xs: Ints,
+    cuts: Ints,
     slots: Ints,
     everyone: Ints,
     remaining: Ints,
@@ -93,9 +95,9 @@ def _tabulate(
         rows, bounds = column_of(layout, xs[k])
         _copy(everyone, remaining)
         _copy(everyone, before)
-        score = zero
-        for level in range(len(bounds) - 1, 0, -1):
-            leaving = rows[bounds[level - 1] : bounds[level]]
+        score, stop = zero, len(rows)
+        for level in range(cuts[k], 0, -1):
+            leaving, stop = rows[bounds[level - 1] : stop], bounds[level - 1]
             _leave(leaving, slots, remaining)
             below = zero
             for slot in range(0, len(remaining), width):

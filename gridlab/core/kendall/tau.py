@@ -6,17 +6,17 @@ import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks, parallel_map
-from gridlab.core.kendall import merges, tables
+from gridlab.core.kendall import merges, planes, tables
+from gridlab.core.kendall.cuts import Cuts
 from gridlab.core.kendall.missing import rows_in_common, without_missing
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.weighted import Sums, weighted_sums
 
-KERNELS = ("merges", "tables")
+KERNELS = ("merges", "tables", "planes")
 
 _ROWS_A_TASK = 1e6  # of x, each against one vector of y columns: tens of milliseconds
 _LEAST_VECTORS = 4  # of x columns to a task, so that writing y's keys is a small part of it
-_MANY_LEVELS = 256  # columns with fewer go side by side, so that their tables are small
-_SET_UP = 100  # nanoseconds a row: a second kernel writes its own copy of 32 columns
+_MANY_LEVELS = 1024  # columns with fewer go side by side, so that their tables are small
 # Below either, too little can be saved to pay for choosing a kernel and compiling a second.
 _FEW_VALUES, _FEW_ROWS = 20_000, 64
 
@@ -24,45 +24,52 @@ _FEW_VALUES, _FEW_ROWS = 20_000, 64
 def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
     """Concordant minus discordant row pairs, for each column of x with each of y.
 
-    Unless a kernel is named, each column of x takes the one that is expected to be quicker.
+    Unless a kernel is named, each pair takes what is expected to be quickest.
     """
     if y is not x and y.listed.mean() < x.listed.mean():
         return concordance(y, x, kernel).T  # only the rows at x's minimum are skipped
     counts, width = np.zeros((len(x), len(y)), np.int64), merges.lanes(x.n)
     if kernel is None and (x.n < _FEW_ROWS or x.n * (len(x) + len(y)) < _FEW_VALUES):
         if len(y) <= width:
-            merges.add_concordance(x, np.arange(len(x)), y, np.arange(len(y)), counts)
+            no_cuts = np.zeros(len(x), np.int64)
+            merges.write_concordance(x, np.arange(len(x)), no_cuts, y, np.arange(len(y)), counts)
             return counts
         kernel = "merges"
-    # In a symmetric block, each pair falls to the column that has fewer rows to visit.
-    x_order, y_order = (np.lexsort((r.listed, np.minimum(r.levels, _MANY_LEVELS))) for r in (x, y))
+    x_planes, y_planes = (np.full(len(ranks), kernel == "planes") for ranks in (x, y))
+    if kernel is None:
+        x_planes, y_planes = planes.suited(x, y)
+    x_order, y_order = _order(x, x_planes), _order(y, y_planes)
     tasks = []
     for stop in range(len(y), 0, -width):
         xs = x_order[:stop] if y is x else x_order
         ys = y_order[max(stop - width, 0) : stop]
-        most = max(int(_ROWS_A_TASK / (1 + x.listed[xs].mean())), _LEAST_VECTORS * width)
-        tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
+        if len(xs := xs[~x_planes[xs]] if y_planes[ys].all() else xs):
+            most = max(int(_ROWS_A_TASK / (1 + x.listed[xs].mean())), _LEAST_VECTORS * width)
+            tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
+    choose = None if kernel else Cuts(x)
 
     def run(task: tuple[Ints, Ints]) -> None:
         xs, ys = task
-        by_table = np.full(len(xs), kernel == "tables") if kernel else _suit_tables(x, xs, y, ys)
-        for module, some in ((tables, xs[by_table]), (merges, xs[~by_table])):
-            if len(some):
-                module.add_concordance(x, some, y, ys, counts)
+        tops = x.levels[xs] - 1
+        cuts = choose.quickest(xs, y.levels[ys]) if choose else tops * (kernel == "tables")
+        if (some := cuts < tops).any():
+            merges.write_concordance(x, xs[some], cuts[some], y, ys, counts)
+        if (some := cuts > 0).any():
+            tables.add_concordance(x, xs[some], cuts[some], y, ys, counts)
 
     parallel_map(run, tasks)
+    if x_planes.any():
+        xs, ys = x_order[x_planes[x_order]], y_order[y_planes[y_order]]
+        counts[np.ix_(xs, ys)] = planes.concordance(x, xs, y, ys)
     if y is x:
         place = np.argsort(x_order)
         return np.where(place[:, None] <= place, counts, counts.T)
     return counts
 
 
-def _suit_tables(x: Ranks, xs: Ints, y: Ranks, ys: Ints) -> Bools:
-    saved = merges.nanoseconds(x, xs) - tables.nanoseconds(x, xs, y.levels[ys])
-    is_quicker = saved > 0
-    if is_quicker.all() or saved[is_quicker].sum() > _SET_UP * x.n:
-        return is_quicker
-    return np.zeros(len(xs), bool)
+def _order(ranks: Ranks, by_planes: Bools) -> Ints:
+    """In a symmetric block each pair falls to the earlier column, which has fewer rows to visit."""
+    return np.lexsort((ranks.listed, np.minimum(ranks.levels, _MANY_LEVELS), by_planes))
 
 
 class Taus(NamedTuple):

@@ -10,6 +10,8 @@ from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import sparse
 
 import gridlab
+from gridlab.core.kendall import planes
+from gridlab.core.kendall.cuts import Cuts
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import KERNELS, concordance
 from tests.support import ROOT, brute_force_tau, tau_a_from_scipy
@@ -54,8 +56,28 @@ def test_each_kernel_is_exact(kernel, n):
 
 def test_kernels_agree_over_many_vectors_and_deep_merges():
     ranks = ranks_of(np.hstack([every_shape_of_ties(4700, seed) for seed in range(3)]))
-    counts = [concordance(ranks, ranks, kernel) for kernel in KERNELS]
-    assert np.array_equal(*counts)
+    expected = concordance(ranks, ranks, "merges")
+    assert np.array_equal(concordance(ranks, ranks, "tables"), expected)
+    assert np.array_equal(concordance(ranks, ranks), expected)
+
+
+@pytest.mark.parametrize("cut", [1, 2, 5, 60])
+def test_tables_and_merges_share_a_column_at_any_cut(cut, monkeypatch):
+    X = np.hstack([every_shape_of_ties(400, seed) for seed in range(2)])
+    ranks = ranks_of(X)
+    monkeypatch.setattr(Cuts, "quickest", lambda _, xs, ys: np.minimum(cut, ranks.levels[xs] - 1))
+    expected = np.rint(brute_force_tau(X) * 79800)
+    assert np.array_equal(np.triu(concordance(ranks, ranks), 1), np.triu(expected, 1))
+
+
+def test_planes_take_only_the_columns_with_few_ties(monkeypatch):
+    monkeypatch.setattr(planes, "HAS_POPCOUNT", True)
+    X = np.hstack([every_shape_of_ties(150, seed) for seed in range(70)])
+    X[np.random.default_rng(0).random(X.shape) < 0.02] = np.nan
+    whole, left, right = ranks_of(X), ranks_of(X[:, :900]), ranks_of(X[:, 450:])
+    for x, y in (whole, whole), (left, right):
+        assert [0.25 < suited.mean() < 0.5 for suited in planes.suited(x, y)] == [True, True]
+        assert np.array_equal(concordance(x, y), concordance(x, y, "merges"))
 
 
 @pytest.mark.parametrize("n", [32_764, 32_765, 32_768, 65_535, 65_536, 1_000_000])
