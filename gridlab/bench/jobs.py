@@ -138,19 +138,26 @@ def solver(repeats: int, quick: bool) -> list[Row]:
     ]
 
 
+LARGE: dict[str, tuple[Callable[[int, int], Any], int, int]] = {
+    "wide": (workloads.zero_inflated, 1000, 10_000),
+    "wide, tiled to disk": (workloads.zero_inflated, 1000, 10_000),
+    "wide, repaired": (workloads.zero_inflated, 200, 20_000),
+    "sparse": (workloads.mostly_zeros, 100_000, 500),
+}
+
+
 def large(kind: str, quick: bool) -> list[Row]:
-    shrink = 10 if quick else 1
-    make, n, p = {
-        "wide": (workloads.zero_inflated, 1000, 10_000 // shrink),
-        "wide, tiled to disk": (workloads.zero_inflated, 1000, 10_000 // shrink),
-        "sparse": (workloads.mostly_zeros, 100_000, 500 // shrink),
-    }[kind]
-    table = make(n, p)
+    make, n, p = LARGE[kind]
+    table = make(n, p := p // 10 if quick else p)
     _pointwise(table[:, :101])  # loads the kernels
     with tempfile.TemporaryDirectory() as folder:
-        to_disk = partial(latent_correlation_to_file, path=Path(folder) / "result.h5")
-        job = partial(to_disk if "disk" in kind else _pointwise, table)
-        return [ours(kind, "pointwise", job, thread_count(), 1, note=f"n = {n:,}, p = {p:,}")]
+        job: Callable[[], object] = partial(_pointwise, table)
+        stage = "pointwise"
+        if "disk" in kind:
+            job = partial(latent_correlation_to_file, table, Path(folder) / "result.h5")
+        if "repaired" in kind:
+            stage, job = "whole call", lambda: latent_correlation(table).R
+        return [ours(kind, stage, job, thread_count(), 1, note=f"n = {n:,}, p = {p:,}")]
 
 
 def growth(repeats: int, quick: bool) -> list[Row]:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridlab.bench import builds, jobs
+from gridlab.bench import builds, contests, jobs
+from gridlab.bench.contests import Job
 from gridlab.bench.measure import Row, in_new_process, row
 from gridlab.bench.peers import peers
 from gridlab.errors import one_of
@@ -40,19 +41,24 @@ def bench(
         stages = partial(in_new_process, jobs.stages, name, folder, repeats, quick)
         return [stages, partial(peers, name, folder, repeats, quick)]
 
-    kinds = ("wide", "wide, tiled to disk", "sparse")
+    def in_turns(contest: Callable[[Path, int], Iterator[Job]]) -> list[Callable[[], list[Row]]]:
+        return [partial(builds.side_by_side, contest, folder, repeats, quick)]
+
     parts: dict[str, list[Callable[[], list[Row]]]] = {
         "agp": on_data("AGP"),
         "tcga": on_data("TCGA"),
         "design": [partial(in_new_process, jobs.designs, folder, repeats, quick)],
         "files": [partial(in_new_process, jobs.files, folder, repeats)],
-        "builds": [partial(builds.side_by_side, folder, repeats, quick)],
+        "builds": in_turns(contests.stages),
+        "commands": [partial(builds.commands, folder, repeats, quick)],
+        "networks": in_turns(contests.networks),
+        "wide": in_turns(contests.wide_tables),
         "kernels": [
             partial(in_new_process, jobs.kernels, suffix, repeats, quick, **settings)
             for suffix, settings in builds.instruction_sets().items()
         ],
         "solver": [partial(in_new_process, jobs.solver, repeats, quick)],
-        "large": [partial(in_new_process, jobs.large, kind, quick) for kind in kinds],
+        "large": [partial(in_new_process, jobs.large, kind, quick) for kind in jobs.LARGE],
         "growth": [partial(in_new_process, jobs.growth, repeats, quick)],
         "startup": [partial(jobs.startup, folder, repeats)],
     }

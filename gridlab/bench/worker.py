@@ -26,6 +26,11 @@ STAGES: dict[str, Callable[[Any, Any], object]] = {
     "Kendall matrix": lambda table, types: gridlab.kendall_tau(table),
     "pointwise": lambda table, types: gridlab.latent_correlation(table, types, nearest_pd=False),
     "whole call": lambda table, types: gridlab.latent_correlation(table, types).R,
+    "adaptive matrix": lambda table, types: (
+        gridlab.latent_correlation(table, types, shrinkage="adaptive").R
+    ),
+    "spring by StARS": lambda table, types: gridlab.spring(table, types, mclr=True),
+    "spring by tests": lambda table, types: gridlab.spring(table, types, mclr=True, fdr=0.1),
     "bridge_inverse": lambda table, types: gridlab.bridge_inverse("TT", 0.2, 0.3, 0.4),
     "repair": lambda table, types: gridlab.nearest_correlation(table),
     "eigendecomposition": lambda table, types: np.linalg.eigh(table),

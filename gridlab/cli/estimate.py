@@ -97,6 +97,8 @@ def estimate(
     if not intervals and (confidence is not None or (max_q is not None and not heatmap)):
         raise InputError("--confidence goes with --intervals, and --max-q with that or --heatmap")
     check_levels(confidence := 0.95 if confidence is None else confidence, max_q)
+    if intervals and form != "hdf5" and not heatmap:
+        repaired, shrinkage = False, 0.0  # nothing that is written holds R
     if heatmap:
         from gridlab.figures.style import check_picture_name, save
 

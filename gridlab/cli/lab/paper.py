@@ -44,7 +44,8 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 def bench(out: str | None, data: str | None, only: list[str], repeats: int, quick: bool) -> int:
     """Time each stage beside R, SciPy, the AVX2 build and the last release.
 
-    Parts: agp, tcga, design, files, builds, kernels, solver, large, growth, startup.
+    Parts: agp, tcga, design, files, builds, commands, networks, wide, kernels, solver, large,
+    growth, startup. All take about an hour on two cores, most of it in wide; --quick takes minutes.
     Exits 1 if a part failed.
     """
     from gridlab.bench import run
