@@ -29,6 +29,9 @@ def row_dots(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
 
 
 def is_definite(matrix: Floats) -> bool:
+    half = len(matrix) // 2
+    if half > _PANEL and not is_definite(matrix[:half, :half]):  # NumPy would first copy it all
+        return False
     try:
         aside(np.linalg.cholesky, matrix)
     except np.linalg.LinAlgError:

@@ -16,7 +16,7 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
 from gridlab.base.progress import track
-from gridlab.core.nearest.linalg import aside, is_definite
+from gridlab.core.nearest.linalg import aside, is_definite, row_dots
 from gridlab.errors import warn
 
 _TOLERANCE = 1e-10  # times p: on the diagonal, before it is rescaled to exactly 1
@@ -61,7 +61,7 @@ class _DualPoint:
 
     @cached_property
     def gradient(self) -> Floats:
-        return np.einsum("ij,ij->i", self.factor, self.factor) - 1
+        return row_dots(self.factor, self.factor) - 1
 
     @property
     def error(self) -> float:
@@ -147,7 +147,7 @@ def _rough_multipliers(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
         for step in track(range(_GRADIENT_STEPS), "repair"):
             factor /= np.linalg.norm(factor, axis=1)[:, None]
             gradient = factor @ (factor.T @ factor) - aside(np.matmul, single, factor)
-            y = np.einsum("ij,ij->i", gradient, factor)
+            y = row_dots(gradient, factor)
             gradient -= y[:, None] * factor
             if step:  # their short and their long step take turns
                 moved, turned = factor - last_factor, gradient - last_gradient
@@ -169,7 +169,7 @@ def _minimise(matrix: Floats, point: _DualPoint) -> Floats:
         if np.abs(direction).max() < min(np.abs(point.values).min(), _SMALL_STEP):
             # No eigenvalue can change sign, so the step may not need a new decomposition.
             factor = _first_order_factor(point, direction)
-            if np.abs(np.einsum("ij,ij->i", factor, factor) - 1).max() <= tolerance:
+            if np.abs(row_dots(factor, factor) - 1).max() <= tolerance:
                 return factor
         point = _line_search(matrix, point, direction)
     warn("the result is a correlation matrix, but perhaps not quite the nearest one")
@@ -230,18 +230,22 @@ def _hessian(
     It is a sum over the positive eigenvectors, or the identity minus a like sum over the negative
     ones; we take the shorter. Single precision is enough for a search direction.
     """
-    positive = values > 0
-    by_negatives = positive.sum() > len(values) / 2
-    side = ~positive if by_negatives else positive
+    first = np.searchsorted(values, 0, side="right")
+    by_negatives = first < len(values) / 2
+    side, rest = slice(first, None), slice(first)
+    if by_negatives:
+        side, rest = rest, side
     own = np.abs(values[side])
-    weights = np.where(side[:, None], 1, 2 * own / (own + np.abs(values)[:, None] + 1e-300))
-    every, weights = vectors.astype(np.float32, copy=False), weights.astype(np.float32)
-    some = every[:, side]
+    weights = (2 * own / (own + np.abs(values[rest])[:, None] + 1e-300)).astype(np.float32)
+    some, others = (vectors[:, part].astype(np.float32) for part in (side, rest))
+    within = some @ some.T  # all pairs on that side have weight 1, so they sum to one matrix
+    within *= within
 
     def apply(h: Floats) -> Floats:
-        mixed = every.T @ (h.astype(np.float32)[:, None] * some)
-        part = np.einsum("ij,ij->i", every @ (weights * mixed), some).astype(float)
+        single = h.astype(np.float32)
+        mixed = others.T @ (single[:, None] * some)
+        part = (within @ single + row_dots(others @ (weights * mixed), some)).astype(float)
         return (h - part if by_negatives else part) + ridge * h
 
-    part = np.einsum("ij,ij->i", every**2 @ weights, some**2).astype(float)
+    part = (within.diagonal() + row_dots(others**2 @ weights, some**2)).astype(float)
     return apply, np.maximum(1 - part if by_negatives else part, 1e-8) + ridge
