@@ -13,7 +13,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
 from gridlab.base.progress import track
 from gridlab.base.threads import blas_threads, requested_threads
-from gridlab.core.nearest.linalg import aside
+from gridlab.core.nearest.linalg import aside, times_its_transpose
 
 
 class _Stage(NamedTuple):
@@ -51,7 +51,7 @@ def _minimise(matrix: Floats, close: Floats, force: Floats, stage: _Stage) -> tu
     for _ in track(iter(range(most_steps)), "filling in"):
         values, vectors = aside(np.linalg.eigh, close - force / penalty)
         factor = vectors * np.sqrt((values + np.sqrt(values**2 + 4 * barrier / penalty)) / 2)
-        definite = factor @ factor.T
+        definite = times_its_transpose(factor)
         relaxed, before = close + _RELAXATION * (definite - close), close
         close = (target + penalty * relaxed + force) / (known + penalty)
         np.fill_diagonal(close, 1.0)

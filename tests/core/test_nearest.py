@@ -200,3 +200,10 @@ def test_the_memory_guard_knows_which_repair_to_expect(monkeypatch):
         gridlab.latent_correlation(table, shrinkage="adaptive")
     with pytest.raises(gridlab.InputError, match=r"not of low rank.*nearest_pd=False"):
         gridlab.nearest_correlation(symmetric(1100, 0.1))
+
+
+def test_a_product_in_panels_is_exactly_symmetric():
+    factor = np.random.default_rng(0).normal(size=(1000, 7))
+    product = linalg.times_its_transpose(factor)
+    assert np.array_equal(product, product.T)
+    assert np.abs(product - factor @ factor.T).max() < 1e-13

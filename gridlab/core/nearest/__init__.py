@@ -12,7 +12,7 @@ import numpy as np
 from gridlab.base.arrays import Bools, Floats, set_unit_diagonal
 from gridlab.base.threads import blas_threads, requested_threads
 from gridlab.core.nearest import low_rank, newton
-from gridlab.core.nearest.linalg import aside
+from gridlab.core.nearest.linalg import times_its_transpose
 
 _SMALL = 16  # variables, up to which BLAS starts no threads
 
@@ -39,7 +39,7 @@ def nearest(matrix: Floats, unrelated: Bools | None = None) -> Nearest:
         else:
             rows = np.zeros((len(matrix), factor.shape[1]))
             rows[kept] = factor / np.linalg.norm(factor, axis=1)[:, None]
-            result = aside(np.matmul, rows, rows.T)
+            result = times_its_transpose(rows)
             np.clip(result, -1, 1, out=result)
     set_unit_diagonal(result)
     return Nearest(result, smallest)

@@ -28,6 +28,20 @@ def row_dots(a: NDArray[Any], b: NDArray[Any]) -> NDArray[Any]:
     return np.einsum("ij,ij->i", a, b)
 
 
+def times_its_transpose(factor: NDArray[Any]) -> NDArray[Any]:
+    """Exactly symmetric. In one call on two threads, OpenBLAS crashes at 20,000 rows.
+
+    That is NumPy's issue 19685.
+    """
+    product = np.empty((len(factor), len(factor)), factor.dtype)
+    for rows in chunks(len(factor), _PANEL):
+        own, earlier = factor[rows], slice(rows.start)
+        product[rows, rows] = own @ own.T
+        np.matmul(own, factor[earlier].T, out=product[rows, earlier])
+        product[earlier, rows] = product[rows, earlier].T
+    return product
+
+
 def is_definite(matrix: Floats) -> bool:
     half = len(matrix) // 2
     if half > _PANEL and not is_definite(matrix[:half, :half]):  # NumPy would first copy it all

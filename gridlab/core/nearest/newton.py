@@ -16,7 +16,7 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
 from gridlab.base.progress import track
-from gridlab.core.nearest.linalg import aside, is_definite, row_dots
+from gridlab.core.nearest.linalg import aside, is_definite, row_dots, times_its_transpose
 from gridlab.errors import warn
 
 _TOLERANCE = 1e-10  # times p: on the diagonal, before it is rescaled to exactly 1
@@ -238,7 +238,7 @@ def _hessian(
     own = np.abs(values[side])
     weights = (2 * own / (own + np.abs(values[rest])[:, None] + 1e-300)).astype(np.float32)
     some, others = (vectors[:, part].astype(np.float32) for part in (side, rest))
-    within = some @ some.T  # all pairs on that side have weight 1, so they sum to one matrix
+    within = times_its_transpose(some)  # all pairs on that side have weight 1, and so sum up
     within *= within
 
     def apply(h: Floats) -> Floats:
