@@ -98,7 +98,7 @@ def estimate(
         raise InputError("--confidence goes with --intervals, and --max-q with that or --heatmap")
     check_levels(confidence := 0.95 if confidence is None else confidence, max_q)
     if intervals and form != "hdf5" and not heatmap:
-        repaired, shrinkage = False, 0.0  # nothing that is written holds R
+        repaired = False  # nothing that is written holds R
     if heatmap:
         from gridlab.figures.style import check_picture_name, save
 

@@ -65,9 +65,8 @@ class Split:
     ) -> None:
         self.columns, self.design, p = columns, columns.design, len(columns)
         self.column_bytes = _BYTES_A_RANK * (columns.most_above_minimum() + 1)
-        self.width = width or _even_width(
-            p, self.column_bytes, pair_bytes, len(self.design.by_stratum), memory
-        )
+        strata = len(self.design.by_stratum)
+        self.width = width or _even_width(p, self.column_bytes, pair_bytes, strata, memory)
         self.spans = [slice(k, min(k + self.width, p)) for k in range(0, p, self.width)]
 
 
@@ -127,9 +126,8 @@ def _even_width(p: int, column_bytes: int, pair_bytes: int, strata: int, memory:
     """The width of the fewest equal blocks that `memory` allows."""
     for_the_tile = math.sqrt(memory / 2 / (pair_bytes + _BYTES_A_PORTION * (strata - 1)))
     for_the_ranks = memory / 2 / _BLOCKS_AT_ONCE / column_bytes
-    widest = max(
-        int(min(math.sqrt(_LARGEST_TILE / pair_bytes), for_the_tile, for_the_ranks)), _NARROWEST
-    )
+    at_most = math.sqrt(_LARGEST_TILE / pair_bytes)
+    widest = max(int(min(at_most, for_the_tile, for_the_ranks)), _NARROWEST)
     return math.ceil(p / math.ceil(p / widest))
 
 

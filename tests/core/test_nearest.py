@@ -156,8 +156,13 @@ def test_newton_takes_over_from_a_stationary_point_that_is_not_optimal(wide, mon
 
 @pytest.mark.parametrize(
     "matrix",
-    [symmetric(400, 0.02), symmetric(400, 0.1), np.corrcoef(workloads.latent(20, 400).T)],
-    ids=["definite", "high rank", "semidefinite"],
+    [
+        symmetric(400, 0.02),
+        symmetric(400, 0.1),
+        np.corrcoef(workloads.latent(20, 400).T),
+        symmetric(400, 1e30),
+    ],
+    ids=["definite", "high rank", "semidefinite", "huge"],
 )
 def test_other_matrices_are_left_to_newton(matrix):
     assert low_rank.solve(matrix) is None

@@ -18,7 +18,7 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 
     --only takes parts, or a group of them. paper: grids, sweep, bounds, pair-timing; and with the
     authors' data archive, real-data, spring, data-timing. studies: surfaces, tune, tune-samples,
-    series, recovery, intervals, shrinkage, models; and with the data, cca.
+    series, recovery, intervals, shrinkage, models; and with the data, design, groups, cca.
 
     Exits 1 if a part failed.
     """

@@ -40,8 +40,11 @@ def suited(x: Ranks, y: Ranks) -> tuple[Bools, Bools]:
 
 
 class _Planes:
-    """Some columns. Each row has a word for each earlier block of 64 rows; then come the pairs
-    within a block, with two blocks' triangles folded into one square."""
+    """Some columns as bits.
+
+    Each row has a word for each earlier block of 64 rows. Then come the pairs within a block, with
+    two blocks' triangles folded into one square.
+    """
 
     def __init__(self, ranks: Ranks, columns: Ints) -> None:
         n, blocks = ranks.n, math.ceil(ranks.n / 64)

@@ -43,7 +43,9 @@ def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
     for stop in range(len(y), 0, -width):
         xs = x_order[:stop] if y is x else x_order
         ys = y_order[max(stop - width, 0) : stop]
-        if len(xs := xs[~x_planes[xs]] if y_planes[ys].all() else xs):
+        if y_planes[ys].all():
+            xs = xs[~x_planes[xs]]
+        if len(xs):
             most = max(int(_ROWS_A_TASK / (1 + x.listed[xs].mean())), _LEAST_VECTORS * width)
             tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
     choose = None if kernel else Cuts(x)

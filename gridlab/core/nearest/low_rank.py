@@ -16,8 +16,9 @@ from gridlab.base.progress import track
 from gridlab.core.nearest.descent import Descent, Point
 from gridlab.core.nearest.linalg import Singles, aside, is_definite, is_definite_in_place
 
-_NARROWEST = 64
+_NARROWEST = 64  # columns of the first subspace; a product with fewer is hardly quicker
 _VARIABLES_A_COLUMN = 6  # of B. With fewer, Newton's method is quicker.
+_LARGEST_ENTRY = 100  # the tolerance is absolute, and single precision must not overflow
 _CLEAR_SHIFT = -0.01  # above it, A is nearly semidefinite, and its small eigenvalues matter
 _TOLERANCE = 1e-7  # on a row of the gradient, which is larger than the error in B Bᵀ
 _ROUND = 12  # steps: enough to tell the pace, and for a spare column to dwindle
@@ -44,9 +45,9 @@ class _Subspace(NamedTuple):
 
     @property
     def width(self) -> int:
-        """For B. The less even the rows are under a constant y, the more the rank exceeds its.
+        """For B. The less even the rows are under a constant y, the higher the rank will be.
 
-        The factor of 4 covers simulated sparse counts, whose rank is two or three times as high.
+        The factor of 4 covers simulated sparse counts, where it is two or three times `rank`.
         """
         lengths = self.vectors[:, : self.rank] ** 2 @ (self.values[: self.rank] + self.shift)
         return int(self.rank * (1 + 4 * lengths.var())) + 4 * _SPARE
@@ -56,6 +57,8 @@ def solve(matrix: Floats) -> Attempt | None:
     """None, at little cost, if the answer's rank is not low."""
     p, widest = len(matrix), len(matrix) // _VARIABLES_A_COLUMN
     if widest < _NARROWEST or is_definite(matrix[:widest, :widest]):
+        return None
+    if max(matrix.max(), -matrix.min()) > _LARGEST_ENTRY:
         return None
     single = matrix.astype(np.float32)
     found = _leading_subspace(single, widest)
@@ -76,8 +79,8 @@ def solve(matrix: Floats) -> Attempt | None:
             break
         if is_narrow:
             descent.widen(width // 2)
-    point = descent.point
-    return Attempt(point.factor, point.y, is_still and _has_no_better_direction(single, point))
+    is_optimal = descent.is_within(_TOLERANCE) and _has_no_better_direction(single, descent.point)
+    return Attempt(descent.point.factor, descent.point.y, is_optimal)
 
 
 def _steps_to_go(first_error: float, error: float, steps: int) -> float:

@@ -99,9 +99,8 @@ def _start(matrix: Floats) -> tuple[_DualPoint, float]:
         lowest = rough.vectors[:, 0].astype(float)
         smallest = float(lowest @ matrix @ lowest / (lowest @ lowest))  # twice the digits
         if smallest < -_FAR:
-            return _DualPoint.at(
-                matrix, _approach(matrix, _nearer(matrix, rough))
-            ).best_shift(), smallest
+            y = _approach(matrix, _nearer(matrix, rough))
+            return _DualPoint.at(matrix, y).best_shift(), smallest
     point = _DualPoint.at(matrix, y)
     return point.best_shift(), float(point.values[0])
 
@@ -120,7 +119,7 @@ def _nearer(matrix: Floats, start: _DualPoint) -> _DualPoint:
 def _approach(matrix: Floats, point: _DualPoint) -> Floats:
     """A y near the best, by cheap steps in single precision for as long as they do well."""
     for _ in track(iter(range(_MOST_STEPS)), "repair"):
-        if not point.error > 0:
+        if point.error == 0 or math.isnan(point.error):
             break
         y = point.y + _newton_direction(point, 0.0)
         if point.error < _FAR:
