@@ -125,3 +125,7 @@ def test_auto_is_guarded():
 def test_bad_baselines(gate, change, message):
     Path("b.json").write_text(json.dumps(json.loads(Path("b.json").read_text()) | change))
     assert message in gate(status=2).err
+
+
+def test_a_missing_baseline_names_the_remedy(cli):
+    assert "--update" in cli("check", "--grid", "paper", "--baseline", "b.json", status=2).err

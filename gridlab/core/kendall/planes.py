@@ -17,8 +17,8 @@ from gridlab.base.jit.unrolled import HAS_POPCOUNT, REGISTER_BYTES, Number, Rows
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall.ranks import Ranks
 
-# The time grows as n². Within these two, it was at most 0.7 of the merge kernel's.
-_MOST_ROWS, _MOST_TIED = 700, 0.02  # the latter as a share of the pairs of rows
+_MOST_ROWS = 700  # the time grows as n²; up to here it was at most 0.7 of the merge kernel's
+_MOST_TIED = 0.02  # of the pairs of rows; each tied one takes a pass over the other columns
 _LEAST_WORK = 1e7  # rows times pairs: 10 ms by merges, too little to compile more kernels for
 _BYTES_A_PAIR = 128  # the planes may take what a tile's inversion will take after them
 

@@ -54,6 +54,8 @@ def check(
     """
     if update and baseline is None:
         raise InputError("update needs a baseline file to write (--baseline FILE)")
+    if baseline is not None and not update and not os.path.exists(baseline):
+        raise InputError(f"{baseline} does not exist; update=True (--update) writes a baseline")
     named_cases = None if cases is None else chosen_cases(cases, STUDIED_CASES)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     if grid is None and baseline is not None and not update:
