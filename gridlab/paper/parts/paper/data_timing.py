@@ -179,7 +179,7 @@ def _claims() -> Iterator[Claim]:
     for work, value in (("QMP", 1.0), ("AGP", 1.0), ("TCGA", 1.2)):
         text, ours = f"MLBD's time over Kendall's on {work}", _over_kendall(work)
         yield ratio_claim(text, value, "within a factor of 2", "table2.csv", ours, cause)
-    cause = "Ranking grows only as p, and is a large part of gridlab's time at these sizes."
+    cause = "Preparing each column grows only as p, and is much of gridlab's time at these sizes."
     text = "Figure 4, slope of MLBD and Kendall on all rows, from p = 100"
     yield ratio_claim(text, 2, "within 10%", "figure4.csv", _slope, cause)
     text = "Figure 4, least speed-up of MLBD"
