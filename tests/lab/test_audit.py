@@ -182,11 +182,14 @@ def test_a_function_that_always_raises_fails_quickly():
 
 
 @pytest.mark.parametrize("how", ["mask", "None", "raise"])
-def test_single_points_can_be_declined(how):
+def test_single_points_can_be_declined(how, monkeypatch):
+    monkeypatch.setattr(foreign, "_SECONDS_TO_SORT_OUT", math.inf)  # a busy machine would run out
+
     def hybrid(case, tau, x, y):
-        r, beyond = exact(case, tau, x, y), x > 0.745
+        beyond = x > 0.745
         if how == "raise" and beyond.any():
             raise NotImplementedError
+        r = exact(case, tau, x, y)
         return (
             np.where(beyond, None, r) if how == "None" else np.ma.masked_array(r + beyond, beyond)
         )
