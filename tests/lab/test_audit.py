@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 import gridlab
+from gridlab.lab.audit import foreign
 from tests.support import FIVE_CASES
 
 ORDINAL = ["OC", "OB", "OT", "OO"]
