@@ -100,13 +100,24 @@ def pointwise_of(table):
         return gridlab.latent_correlation(table, nearest_pd=False).pointwise
 
 
-def assert_optimal(result, matrix):
+def assert_optimal(result, matrix, scale=1):
     """The conditions of Karush, Kuhn and Tucker, by a full decomposition."""
-    slack = result - matrix
+    slack = (result - matrix) / scale
     slack -= np.diag(np.sum(slack * result, axis=1))
     assert np.abs(slack @ result).max() < 1e-6
     assert np.linalg.eigvalsh(slack)[0] > -1e-6
     assert np.linalg.eigvalsh(result)[0] > -1e-10
+
+
+def test_large_entries_do_not_loosen_the_tolerance():
+    matrix = symmetric(30, 1e5)
+    result = gridlab.nearest_correlation(matrix)
+    assert_optimal(result, matrix, scale=1e5)
+
+
+def test_entries_too_large_to_converge_give_a_warning():
+    with pytest.warns(gridlab.GridlabWarning, match="not the nearest.*covariances"):
+        gridlab.nearest_correlation(symmetric(30, 1e12))
 
 
 @pytest.fixture(scope="module")

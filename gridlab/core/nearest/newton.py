@@ -160,7 +160,7 @@ def _rough_multipliers(matrix: Floats, start: _DualPoint, rank: int) -> Floats:
 
 def _minimise(matrix: Floats, point: _DualPoint) -> Floats:
     """A factor B of the nearest correlation matrix B Bᵀ."""
-    tolerance = _TOLERANCE * min(len(matrix), 1000) * max(1.0, np.abs(matrix).max())
+    tolerance = _TOLERANCE * min(len(matrix), 1000)
     for _ in track(iter(range(_MOST_STEPS)), "repair"):
         if point.error <= tolerance:
             return point.factor
@@ -171,7 +171,11 @@ def _minimise(matrix: Floats, point: _DualPoint) -> Floats:
             if np.abs(row_dots(factor, factor) - 1).max() <= tolerance:
                 return factor
         point = _line_search(matrix, point, direction)
-    warn("the result is a correlation matrix, but perhaps not quite the nearest one")
+    warn(
+        "the result is a correlation matrix, but perhaps not the nearest one: the search did not "
+        f"converge, on entries of up to {np.abs(matrix).max():.3g}. If these are covariances, "
+        "scale them to a unit diagonal first"
+    )
     return point.factor
 
 
