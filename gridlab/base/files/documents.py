@@ -14,12 +14,12 @@ from gridlab.base.version import __version__
 from gridlab.errors import InputError, check_version, one_of
 
 
-def existing_file(path: PathLike) -> Path:
+def existing_file(path: PathLike, remedy: str = "") -> Path:
     path = Path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder, not a file")
     if not path.exists():
-        raise InputError(f"{path} does not exist")
+        raise InputError(f"{path} does not exist" + (f"; {remedy}" if remedy else ""))
     return path
 
 

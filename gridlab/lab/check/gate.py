@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.documents import existing_file
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import GRID_CASES, Pairs, chosen_cases
 from gridlab.errors import InputError
@@ -54,8 +55,8 @@ def check(
     """
     if update and baseline is None:
         raise InputError("update needs a baseline file to write (--baseline FILE)")
-    if baseline is not None and not update and not os.path.exists(baseline):
-        raise InputError(f"{baseline} does not exist; update=True (--update) writes a baseline")
+    if baseline is not None and not update:  # before any grid is built
+        existing_file(baseline, remedy="update=True (--update) writes a baseline")
     named_cases = None if cases is None else chosen_cases(cases, STUDIED_CASES)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     if grid is None and baseline is not None and not update:
