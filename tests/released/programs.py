@@ -1,9 +1,11 @@
-"""Programs written against 0.2.0. They ran on that release to be recorded, and run in the tests."""
+"""Programs written against releases. They ran there to be recorded, and run in the tests."""
 
 import numpy as np
 import pandas as pd
 
 import gridlab
+
+DESIGN = {"within": "site", "subjects": "person", "weights": "weight"}
 
 
 def rounded(case, tau, pi0_x, pi0_y, digits=3):
@@ -37,3 +39,38 @@ def analyses(cohort):
     cca = gridlab.sparse_cca(cohort.iloc[:, :4], cohort.iloc[:, 4:], held_out=0.3)
     yield "cca", cca.summary
     yield "cca weights", pd.concat([cca.weights_x, cca.weights_y]).add_prefix("component ")
+
+
+def with_a_study(cohort):
+    """The cohort with a site, a subject, a weight and an arm for each row, and a few gaps."""
+    rows = np.arange(len(cohort))
+    table = cohort.assign(
+        site=np.array(["north", "south", "east"])[rows % 3],
+        person=rows // 2,
+        weight=1 + rows % 4 / 2,
+        arm=np.array(["control", "case"])[rows // 2 % 2],
+    )
+    table.iloc[::11, 1] = np.nan
+    return table
+
+
+def designed_results(cohort):
+    """What 0.3.0 added: results under a study's design, and comparisons of groups."""
+    study = with_a_study(cohort)
+    table = study.drop(columns="arm")
+    x, y = table.iloc[:, :4], table.iloc[:, 4:]
+    return {
+        "designed fit": gridlab.latent_correlation(table, **DESIGN),
+        "designed cross": gridlab.cross_correlation(x, y, **DESIGN),
+        "designed network": gridlab.spring(table, fdr=0.1, **DESIGN),
+        "designed cca": gridlab.sparse_cca(x, y, **DESIGN),
+        "designed groups": gridlab.compare_groups(study, "arm", **DESIGN),
+        "three groups": gridlab.compare_groups(cohort, study["site"]),
+    }
+
+
+def table_of(result):
+    """The table that says most about a result."""
+    if hasattr(result, "pairs"):
+        return result.pairs(0.9)
+    return result.edges if hasattr(result, "edges") else result.summary

@@ -1,7 +1,7 @@
 """Wrote each release's folder. It runs only with that release, whose internals it uses:
 
-git worktree add ../released 5638378  # or 60a936c, for 0.1.0
-PYTHONPATH=../released python tests/released/record.py tests/released/0.2.0
+git worktree add ../released 6234b7b  # or 5638378 for 0.2.0, and 60a936c for 0.1.0
+PYTHONPATH=../released python tests/released/record.py tests/released/0.3.0
 """
 
 import contextlib
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from programs import analyses, gappy_fits, rounded
+from programs import analyses, designed_results, gappy_fits, rounded, table_of, with_a_study
 from surface import facts, state_of
 
 import gridlab
@@ -23,7 +23,7 @@ from gridlab.cli.main import run
 
 EXAMPLES = Path(gridlab.__file__).parents[1] / "examples"
 COHORT_TYPES = ["continuous"] * 2 + ["binary"] + ["ordinal"] * 2 + ["truncated"] * 3
-IS_FIRST = gridlab.__version__ == "0.1.0"
+RELEASE = tuple(int(number) for number in gridlab.__version__.split(".")[:2])
 
 GRID = """format_version = 1
 name = "small"
@@ -65,9 +65,26 @@ def files():
         picture.unlink()
 
 
+def files_of_a_study(cohort):
+    """A plan with a design and an edit, what was estimated by it, and a portable grid."""
+    with_a_study(cohort).to_csv("study.csv")
+    design = "--within site --subjects person --weights weight"
+    command(f"inspect study.csv {design} --exclude arm --missing fibre=1 --out plan.toml")
+    command("estimate study.csv --plan plan.toml --out planned.h5")
+    command("compare study.csv --groups site --columns age,crp,pain --out groups")
+    for picture in Path("groups").glob("*.p[nd]?"):
+        picture.unlink()
+    gridlab.tune("BC", 0.02, out="portable.h5", portable=True)
+    gridlab.check("portable.h5", "narrow.json", "mlbd", update=True, pi0_range=(0.1, 0.8))
+    r = gridlab.bridge_inverse("BC", [-0.15, 0.05, 0.12], 0.45, None, "ml", "portable.h5")
+    return {"portable": r.tolist()}
+
+
 def half_finished():
     """Two of three tiles. The types are inferred, and some columns are counts with many ties."""
     tiled = sys.modules[gridlab.latent_correlation_to_file.__module__]
+    if RELEASE >= (0, 3):
+        tiled = sys.modules["gridlab.pipeline.fit"]
     X = gridlab.simulate(50, ["tru", "bin", "con", "ordinal"] * 15, 0.3, transform="exp", seed=1)
     pd.DataFrame(np.ceil(4 * X)).add_prefix("V").to_csv("wide.csv", index=False, float_format="%d")
     table = gridlab.read_table("wide.csv")
@@ -81,6 +98,7 @@ def half_finished():
     tiled.write_tile = write_or_stop
     with contextlib.suppress(KeyboardInterrupt):
         gridlab.latent_correlation_to_file(table, "wide.h5", memory="1MB")
+    tiled.write_tile = write
     return gridlab.latent_correlation(table, nearest_pd=False).pointwise.iloc[-1].tolist()
 
 
@@ -115,14 +133,20 @@ if __name__ == "__main__":
         "network": gridlab.spring(taxa.iloc[:, :6], lambdas=5, threshold=0.5),
         "estimator": gridlab.LatentCorrelationEstimator(method="mlbd", grid=grid).fit(few),
     }
-    if not IS_FIRST:
+    if RELEASE >= (0, 2):
         gridlab.check(method=rounded, baseline="function.json", update=True)
         objects |= gappy_fits(cohort)
         objects["tested network"] = gridlab.spring(cohort, fdr=0.1)
         objects["cca"] = gridlab.sparse_cca(cohort.iloc[:, :4], cohort.iloc[:, 4:], held_out=0.3)
+    if RELEASE >= (0, 3):
+        objects |= (results := designed_results(cohort))
     write_json("objects.json", {name: state_of(value) for name, value in objects.items()})
-    if not IS_FIRST:
+    if RELEASE >= (0, 2):
         found |= {name: table.round(10).to_dict("list") for name, table in analyses(cohort)}
+    if RELEASE >= (0, 3):
+        found |= files_of_a_study(cohort)
+        for name, result in results.items():
+            found[name] = table_of(result).round(10).to_dict("list")
     write_json("numbers.json", found)
     lines = dict.fromkeys(facts([*objects.values(), objects["fit"].counts, grid]))
     Path("interface.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -11,7 +11,10 @@ import gridlab
 from gridlab.cli.main import gridlab as command_line
 
 # Users do not call these classes; they receive their instances.
-RESULTS = ("LatentCorrelation", "CrossCorrelation", "PairCounts", "Network", "SparseCCA", "Grid")
+RESULTS = (
+    *("LatentCorrelation", "CrossCorrelation", "PairCounts"),
+    *("Network", "SparseCCA", "GroupComparison", "Grid"),
+)
 
 
 def facts(instances):

@@ -15,6 +15,7 @@ from tests.released.programs import rounded
 
 CLIPPED = 6  # the one entry of a tile's counts that is no route
 
+since_third_release = pytest.mark.parametrize("release", ["0.3.0"], indirect=True)
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 
 
@@ -32,6 +33,50 @@ def test_grids(name, cli):
     r = gridlab.bridge_inverse("TC", [-0.15, 0.05, 0.12], 0.45, None, "ml", f"{name}.h5")
     assert r == pytest.approx(read_json("numbers.json")[name], abs=1e-12)
     assert "ok" in cli("grid", "verify", f"{name}.h5").out
+
+
+@since_third_release
+def test_portable_grid(cli):
+    r = gridlab.bridge_inverse("BC", [-0.15, 0.05, 0.12], 0.45, None, "ml", "portable.h5")
+    assert r == pytest.approx(read_json("numbers.json")["portable"], abs=1e-12)
+    cli("grid", "build", "portable.h5", "--out", "new.h5")
+    with h5py.File("portable.h5") as old, h5py.File("new.h5") as new:
+        assert np.abs(new["BC/r"][()] - old["BC/r"]).max() < 1e-10
+        for name in ("BC", "BC/tau", "BC/pi0_x"):  # what another package reads
+            for key in old[name].attrs.keys() - {"REFERENCE_LIST"}:
+                assert new[name].attrs[key] == old[name].attrs[key]
+
+
+@since_third_release
+def test_baseline_with_a_range_and_a_grid_record():
+    assert read_json("narrow.json")["format_version"] == 2
+    table = gridlab.check("portable.h5", "narrow.json")
+    assert set(table["status"]) == {"holds"}
+    assert set(table.loc[table["method"] == "MLBD", "pi0_max"]) == {0.8}
+
+
+@since_third_release
+def test_plan_with_a_design(cli):
+    cli("estimate", "study.csv", "--plan", "plan.toml", "--out", "new.h5")
+    with h5py.File("planned.h5") as old, h5py.File("new.h5") as new:
+        assert np.abs(new["R"][()] - old["R"]).max() <= 2e-6
+        assert list(new["types"]) == list(old["types"])
+        assert new.attrs["design"] == old.attrs["design"]
+    table = gridlab.read_table("study.csv", plan="plan.toml")
+    assert len(gridlab.pairs_from_file(table, "planned.h5", max_q=1)) == 28
+
+
+@since_third_release
+@pytest.mark.usefixtures("unrendered")
+def test_comparison_of_groups(cli):
+    cli("compare", "study.csv", "--groups", "site", "--columns", "age,crp,pain", "--out", "new")
+    for name in ("pairs.csv", "variables.csv", "group_3.csv"):
+        old, new = (pd.read_csv(f"{folder}/{name}") for folder in ("groups", "new"))
+        pd.testing.assert_frame_equal(new[old.columns], old, rtol=0, atol=2e-6)
+    old, new = (read_json(f"{folder}/compare.json") for folder in ("groups", "new"))
+    assert old["settings"].keys() <= new["settings"].keys()
+    assert old["settings"]["groups"] == new["settings"]["groups"]
+    assert old["files"].keys() == new["files"].keys()
 
 
 def test_grid_specification():
@@ -71,12 +116,13 @@ def test_baseline_and_check_output(cli):
     assert old.items() <= new.items()
 
 
-@pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"], indirect=True)
 def test_baseline_of_a_function():
     for digits, status in ((3, "holds"), (2, "regressed")):
         function = partial(rounded, digits=digits)
         table = gridlab.check(baseline="function.json", method=function, points=4096)
-        assert list(table["status"][table["metric"].str.endswith("abs_error")]) == [status] * 4
+        errors = table[table["metric"].isin(["max_abs_error", "mean_abs_error"])]
+        assert list(errors["status"]) == [status] * 4
 
 
 @pytest.mark.usefixtures("unrendered")

@@ -10,7 +10,7 @@ from sklearn.base import clone
 
 import gridlab
 from gridlab.cli.main import gridlab as command_line
-from tests.released.programs import analyses, gappy_fits
+from tests.released.programs import analyses, designed_results, gappy_fits, table_of
 from tests.released.surface import facts, restored
 from tests.support import ROOT
 
@@ -20,7 +20,8 @@ TABLES = {
 }
 TWICE_TOL = 2e-6
 
-since_second_release = pytest.mark.parametrize("release", ["0.2.0"], indirect=True)
+since_second_release = pytest.mark.parametrize("release", ["0.2.0", "0.3.0"], indirect=True)
+since_third_release = pytest.mark.parametrize("release", ["0.3.0"], indirect=True)
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 
 
@@ -42,6 +43,7 @@ def instances():
         *(gridlab.spring(table, subsamples=2), gridlab.load_grid("paper")),
         gridlab.sparse_cca(table.iloc[:, :4], table.iloc[:, 4:]),
         gridlab.LatentCorrelationEstimator().fit(table),
+        gridlab.compare_groups(table, "smoker"),
     ]
 
 
@@ -92,6 +94,8 @@ def test_intervals_tests_and_models_give_the_released_numbers(release):
     edges = found.pop("tested edges")
     for name, table in found.items():
         assert_released(release, name, table)
+    if release.name != "0.2.0":
+        return assert_released(release, "tested edges", edges)
     # That release's q were wrong, and let in too many false edges. All else about an edge stays.
     released = pd.DataFrame(read_json(release / "numbers.json")["tested edges"])
     assert list(edges) == list(released)
@@ -127,13 +131,23 @@ def test_pickled_models_still_work(release):
     assert "q <= 0.1" in repr(network)
 
 
+@since_third_release
+def test_designs_and_groups_give_the_released_numbers_fresh_and_pickled(release):
+    for name, fresh in designed_results(example("cohort")[0]).items():
+        (stored,) = unpickled(release, name)
+        for result in (fresh, stored, pickle.loads(pickle.dumps(stored))):
+            assert_released(release, name, table_of(result))
+        assert getattr(stored, "design", None) == getattr(fresh, "design", None)
+        assert repr(stored).splitlines()[:2] == repr(fresh).splitlines()[:2]
+
+
 def test_pickled_objects_still_work(release):
     fit, cross, network, estimator = unpickled(release, "fit", "cross", "network", "estimator")
     table, types = example("cohort")
     fresh = gridlab.latent_correlation(table.iloc[:, 1:7], types[1:7])
     assert np.abs(fit.R - fresh.R).max(axis=None) <= TWICE_TOL
     assert fit.min_eigenvalue == pytest.approx(fresh.min_eigenvalue, abs=1e-5)
-    assert {"0.1.0": "9 solved", "0.2.0": "15 solved"}[release.name] in repr(fit)
+    assert ("9 solved" if release.name == "0.1.0" else "15 solved") in repr(fit)
     assert "2 × 4 variables" in repr(cross)
     assert len(network.to_networkx().edges) == len(network.edges) > 0
     assert "6 variables" in repr(network)
