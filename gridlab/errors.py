@@ -106,10 +106,10 @@ def byte_count(what: str, size: float | str) -> float:
     return float(number) * (1024 if is_binary else 1000) ** power
 
 
-def check_version(what: object, found: Any, supported: int) -> None:
-    if whole_number(f"the format version of {what}", found, 1) > supported:
+def check_version(what: object, version: Any, supported: int) -> None:
+    if whole_number(f"the format version of {what}", version, 1) > supported:
         raise InputError(
-            f"{what} has format version {found}, newer than this gridlab reads ({supported}); "
+            f"{what} has format version {version}, newer than this gridlab reads ({supported}); "
             "upgrade gridlab"
         )
 

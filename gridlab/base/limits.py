@@ -43,9 +43,9 @@ def available_memory(root: Path = _ROOT) -> float:
         return byte_count(_OVERRIDE, stated)
     import psutil
 
-    own = psutil.Process().memory_info()
-    rooms = [psutil.virtual_memory().available, _resource_limit("RLIMIT_AS") - own.vms]
-    rooms.append(_resource_limit("RLIMIT_DATA") - getattr(own, "data", 0))
+    in_use = psutil.Process().memory_info()
+    rooms = [psutil.virtual_memory().available, _resource_limit("RLIMIT_AS") - in_use.vms]
+    rooms.append(_resource_limit("RLIMIT_DATA") - getattr(in_use, "data", 0))
     for group in _cgroups("memory", root):
         for limit, use, cached in _MEMORY_FILES:
             if (most := _text(group / limit)).isdigit():

@@ -60,12 +60,12 @@ def side_by_side(
                 if (job.with_avx2 or "AVX2" not in name) and (job.with_release or "gridlab" in name)
             }
             for path in [corner, whole] if job.is_long else [whole] * (repeats + 1):
-                for name, found in times.items():
-                    if len(found) < 2 or sum(found[1:]) < _STEADY:
-                        found.append(workers[name]([job.stage, path, job.types, job.calls]))
+                for name, measured in times.items():
+                    if len(measured) < 2 or sum(measured[1:]) < _STEADY:
+                        measured.append(workers[name]([job.stage, path, job.types, job.calls]))
             rows += [
-                row(job.workload, job.stage, name, thread_count(), found[1:])
-                for name, found in times.items()
+                row(job.workload, job.stage, name, thread_count(), measured[1:])
+                for name, measured in times.items()
             ]
         return rows
 
@@ -130,6 +130,7 @@ def commands(folder: Path, repeats: int, quick: bool) -> list[Row]:
                 )
                 times[name] += seconds(run, 1, warm_up=not turn and not caches)
             rows += [
-                row(label, stage, name, thread_count(), found) for name, found in times.items()
+                row(label, stage, name, thread_count(), measured)
+                for name, measured in times.items()
             ]
     return rows

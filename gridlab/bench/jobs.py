@@ -113,11 +113,11 @@ def kernels(suffix: str, repeats: int, quick: bool) -> list[Row]:
             named.append("planes")
         jobs = {name: partial(concordance, ranks, ranks, name) for name in (None, *named)}
         with using_threads(1):
-            each = _in_turns(list(jobs.values()), 2 * repeats, warm_up=False)
+            times_by_job = _in_turns(list(jobs.values()), 2 * repeats, warm_up=False)
         workload = f"kernels: {n:,} × {sizes[n]}, {kind}"
         rows += [
             row(workload, name or "chosen", f"gridlab{suffix}", 1, [min(times)], note="the least")
-            for name, times in zip(jobs, each, strict=True)
+            for name, times in zip(jobs, times_by_job, strict=True)
         ]
     return rows
 
@@ -186,7 +186,10 @@ def files(folder: Path, repeats: int) -> list[Row]:
             ("writing the pairs", "pandas"): partial(pairs.to_csv, target),
         }
         times = _in_turns(list(jobs.values()), repeats)
-    return [row(f"files, {label}", *names, 1, own) for names, own in zip(jobs, times, strict=True)]
+    return [
+        row(f"files, {label}", *names, 1, job_times)
+        for names, job_times in zip(jobs, times, strict=True)
+    ]
 
 
 def _in_turns(

@@ -64,8 +64,8 @@ def _reset_peak() -> None:
 
 def _peak_bytes() -> float:
     status = Path("/proc/self/status")
-    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
-        return 1024.0 * int(found[1])
+    if status.exists() and (peak := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return 1024.0 * int(peak[1])
     if hasattr(memory := psutil.Process().memory_info(), "peak_wset"):
         return float(memory.peak_wset)
     import resource

@@ -47,8 +47,8 @@ def peers(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
     ]
     rows = [_scipy(label, table)]
     for stage, function, matrix, threads, share in in_r:
-        if found := _run_r(function, matrix, threads, repeats):
-            times, more = found
+        if reply := _run_r(function, matrix, threads, repeats):
+            times, more = reply
             if share < 1:
                 more |= {"extrapolated": True, "note": f"from {matrix.shape[1]} of {p} columns"}
             rows.append(row(label, stage, function, threads, [t / share for t in times], **more))
@@ -76,8 +76,8 @@ def _r_blas() -> tuple[dict[str, str], str]:
         done = subprocess.run(
             ["Rscript", "-e", "1"], env=environment, capture_output=True, text=True
         )
-        found = re.search(r"Core: (\w+)", done.stdout + done.stderr)
-        return found[1] if found else "unknown (not OpenBLAS)"
+        core = re.search(r"Core: (\w+)", done.stdout + done.stderr)
+        return core[1] if core else "unknown (not OpenBLAS)"
 
     ours = [pool["architecture"] for pool in threadpool_info() if pool.get("architecture")]
     settings = {"OPENBLAS_CORETYPE": ours[0]} if ours and kernel({}) in _GENERIC_KERNELS else {}

@@ -66,7 +66,7 @@ def bench(
     for name in [one_of("part", name, parts) for name in only] or parts:
         log.info("timing %s", name)
         try:
-            rows += [found for job in parts[name] for found in job()]
+            rows += [timing for job in parts[name] for timing in job()]
         except Exception as error:
             log.error("%s: FAILED: %s: %s", name, type(error).__name__, error)
             failed = True
@@ -74,7 +74,7 @@ def bench(
 
 
 def ratios(times: pd.DataFrame) -> pd.DataFrame:
-    rows = [found for group in times.groupby("workload", sort=False) for found in _ratios(*group)]
+    rows = [ratio for group in times.groupby("workload", sort=False) for ratio in _ratios(*group)]
     names = ["workload", "comparison", "threads", "ratio", "extrapolated"]
     return pd.DataFrame(rows, columns=names)
 
@@ -83,10 +83,10 @@ def _ratios(workload: str, table: pd.DataFrame) -> Iterator[tuple[str, str, int,
     is_ours = table["by"].str.startswith("gridlab")
     peers = table[~is_ours]
     both_r = peers[peers["by"].str.contains("::")]
-    for (by, threads), own in table[is_ours].groupby(["by", "threads"]):
+    for (by, threads), ours in table[is_ours].groupby(["by", "threads"]):
         # Of a stage that two parts timed, the first stands beside its neighbours, and the last
         # beside other builds.
-        first, last = (own.groupby("stage")["seconds"].agg(end) for end in ("first", "last"))
+        first, last = (ours.groupby("stage")["seconds"].agg(end) for end in ("first", "last"))
         build = by.removeprefix("gridlab")
         for peer in peers[peers["stage"].isin(last.index)].itertuples():
             is_release = peer.by.startswith(builds.RELEASE)

@@ -84,11 +84,14 @@ def components(
 ) -> Iterator[Component]:
     """One after another, each from what those before it left of the block between the tables."""
     blocks = R[:x_count, :x_count].copy(), R[x_count:, x_count:].copy()
-    across, (x, y) = R[:x_count, x_count:], (_Side(own, n, CRITERIA[criterion]) for own in blocks)
+    across, (x, y) = (
+        R[:x_count, x_count:],
+        (_Side(block, n, CRITERIA[criterion]) for block in blocks),
+    )
     while True:
-        yield (found := _alternate(x, y, across, penalties))
-        loadings = x.R @ found.weights[0], y.R @ found.weights[1]
-        across = across - found.correlation * np.outer(*loadings)
+        yield (component := _alternate(x, y, across, penalties))
+        loadings = x.R @ component.weights[0], y.R @ component.weights[1]
+        across = across - component.correlation * np.outer(*loadings)
 
 
 def _ridge_start(x: _Side, y: _Side, across: Floats) -> tuple[Floats, Floats]:
@@ -100,11 +103,13 @@ def _ridge_start(x: _Side, y: _Side, across: Floats) -> tuple[Floats, Floats]:
     return u / max(math.sqrt(u @ x.R @ u), 1e-300), v / math.sqrt(v @ y.R @ v)
 
 
-def _alternate(x: _Side, y: _Side, across: Floats, given: tuple[float, float] | None) -> Component:
+def _alternate(
+    x: _Side, y: _Side, across: Floats, penalties: tuple[float, float] | None
+) -> Component:
     u, v = _ridge_start(x, y, across)
     largest = np.abs(across @ v).max(), np.abs(u @ across).max()
-    choices = [np.array([given[k]]) if given else largest[k] * _PENALTIES for k in (0, 1)]
-    correlation, tolerance = math.inf, _SETTLED if given else _SETTLED_BY_BIC
+    choices = [np.array([penalties[k]]) if penalties else largest[k] * _PENALTIES for k in (0, 1)]
+    correlation, tolerance = math.inf, _SETTLED if penalties else _SETTLED_BY_BIC
     for round_number in range(1, _MOST_ROUNDS):
         u, x_penalty = x.regress(across @ v, choices[0])
         v, y_penalty = y.regress(u @ across, choices[1])

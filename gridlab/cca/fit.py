@@ -78,7 +78,7 @@ def sparse_cca(
     if penalties is not None:
         if np.shape(penalties) != (2,):
             raise InputError(f"penalties must be two numbers, for X and for Y, not {penalties!r}")
-        first, second = (number_in("each penalty", given, 0, 1) for given in penalties)
+        first, second = (number_in("each penalty", penalty, 0, 1) for penalty in penalties)
         penalties = first, second
     units = Units(x.design, x.n)
     tested = round(number_in("held_out", held_out, 0, 1) * len(units))
@@ -95,32 +95,34 @@ def sparse_cca(
     check_fits(both, both, repair=True)
 
     def components_of(fit: Fit) -> list[alternate.Component]:
-        R, n = definite_matrix(fit, shrink), round(fit.worth())
+        R, n = definite_matrix(fit, shrink), round(fit.effective_rows())
         with blas_threads(1):  # its products are small
-            found = alternate.components(R, len(x), n, criterion, penalties)
-            return list(islice(found, components))
+            fitted = alternate.components(R, len(x), n, criterion, penalties)
+            return list(islice(fitted, components))
 
     with using_threads(threads), showing_progress(progress):
         whole = Blocks(both, declared_types(types_x, x) + declared_types(types_y, y))
         fit = fit_pairs(whole, whole, inverter)
         report(fit, shrink, nearest_pd=True)
-        found, types = components_of(fit), whole.types
-        summary = pd.DataFrame([_describe(k, each) for k, each in enumerate(found, 1)])
+        fitted, types = components_of(fit), whole.types
+        summary = pd.DataFrame([_describe(k, component) for k, component in enumerate(fitted, 1)])
         if held_out:
             aside, kept = map(units.rows_of, np.split(rng.permutation(len(units)), [tested]))
             rest = Blocks(both.rows(kept), types)
             again = components_of(fit_pairs(rest, rest, inverter))
-            checks = [_on_new_rows(each, both.rows(aside), types, rng) for each in again]
+            checks = [_on_new_rows(component, both.rows(aside), types, rng) for component in again]
             summary[["held_out_correlation", "p"]] = checks
             doubtful = summary["p"] > _LEVEL
         else:
-            doubtful = [not _has_a_clear_pair(each, both, types) for each in found]
+            doubtful = [not _has_a_clear_pair(component, both, types) for component in fitted]
 
     harm = "Within a table a copy takes its variable's weight, and across them it hides all else"
     notes = (*copy_notes(fit, harm), *_notes(summary, np.array(doubtful)))
     for note in notes:
         warn(note)
-    chosen: list[Any] = [np.column_stack([each.weights[k] for each in found]) for k in (0, 1)]
+    chosen: list[Any] = [
+        np.column_stack([component.weights[k] for component in fitted]) for k in (0, 1)
+    ]
     for k, side in enumerate((x, y)):
         if side.named:
             chosen[k] = pd.DataFrame(chosen[k], side.labels, summary["component"])
@@ -133,22 +135,22 @@ def can_hold_out(units: Units, share: float) -> bool:
     return min(tested, len(units) - tested) >= _FEWEST_UNITS[units.noun]
 
 
-def _describe(number: int, found: alternate.Component) -> dict[str, Any]:
+def _describe(number: int, component: alternate.Component) -> dict[str, Any]:
     return {
         "component": number,
-        "correlation": found.correlation,
-        "kept_x": np.count_nonzero(found.weights[0]),
-        "kept_y": np.count_nonzero(found.weights[1]),
-        "penalty_x": found.penalties[0],
-        "penalty_y": found.penalties[1],
-        "settled": found.settled,
+        "correlation": component.correlation,
+        "kept_x": np.count_nonzero(component.weights[0]),
+        "kept_y": np.count_nonzero(component.weights[1]),
+        "penalty_x": component.penalties[0],
+        "penalty_y": component.penalties[1],
+        "settled": component.settled,
     }
 
 
-def _kept(found: alternate.Component, both: Columns, types: list[str]) -> list[Any]:
+def _kept(component: alternate.Component, both: Columns, types: list[str]) -> list[Any]:
     """For each table: the weights that are not zero, their columns, and their types."""
     sides, start = [], 0
-    for weights in found.weights:
+    for weights in component.weights:
         some = start + np.flatnonzero(weights)
         sides.append(
             (weights[weights != 0], _like(both, both.values[:, some]), [types[k] for k in some])
@@ -162,23 +164,23 @@ def _like(table: Columns, values: Floats) -> Columns:
     return replace(Columns.of(values), design=table.design)
 
 
-def _has_a_clear_pair(found: alternate.Component, both: Columns, types: list[str]) -> bool:
+def _has_a_clear_pair(component: alternate.Component, both: Columns, types: list[str]) -> bool:
     """Whether two kept variables correlate beyond chance, by Bonferroni's rule over all pairs."""
-    if not found.correlation:
+    if not component.correlation:
         return False
-    (_, x, x_types), (_, y, y_types) = _kept(found, both, types)
+    (_, x, x_types), (_, y, y_types) = _kept(component, both, types)
     fit = fit_pairs(Blocks(x, x_types), Blocks(y, y_types), _SERIES)
     p = pair_table(fit.evidence, 1 - _LEVEL, None)["p"].min()
-    return bool(p * len(found.weights[0]) * len(found.weights[1]) <= _LEVEL)
+    return bool(p * len(component.weights[0]) * len(component.weights[1]) <= _LEVEL)
 
 
 def _on_new_rows(
-    found: alternate.Component, table: Columns, types: list[str], rng: np.random.Generator
+    component: alternate.Component, table: Columns, types: list[str], rng: np.random.Generator
 ) -> tuple[float, float]:
     """The scores' latent correlation, and how often shuffling Y's rows gives their covariance."""
-    if not found.correlation:
+    if not component.correlation:
         return 0.0, 1.0
-    (u, x, x_types), (v, y, y_types) = _kept(found, table, types)
+    (u, x, x_types), (v, y, y_types) = _kept(component, table, types)
     both = Blocks(_like(table, np.hstack([x.values, y.values])), x_types + y_types)
     R = definite_matrix(fit_pairs(both, both, _SERIES), Shrinkage(adaptive=False, weight=0.01))
     scores = block_diag(u, v)

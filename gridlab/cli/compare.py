@@ -46,21 +46,24 @@ def compare(
         warn_of_repeated_labels(gathered.tables[0])
     (table,) = map(gathered.with_depths, as_columns(gathered.tables))
     announce(inputs.files, table, settings["types"])
-    found = compare_groups(table, gathered.groups, **gathered.design, **settings)
+    comparison = compare_groups(table, gathered.groups, **gathered.design, **settings)
 
     # Labels are the user's text, and so make no file names.
-    fits = {f"group_{k}.csv": each for k, each in enumerate(found.fits.items(), 1)}
+    fits = {f"group_{k}.csv": group for k, group in enumerate(comparison.fits.items(), 1)}
     options.check_outputs(inputs.files, *(str(folder / name) for name in fits))
     groups = []
     for name, (label, fit) in fits.items():
         write_matrix(fit.R, folder / name)
         groups.append({"label": str(label), "n": fit.n, "file": name, "design": fit.design})
-    tables = {"pairs.csv": found.pairs(confidence), "variables.csv": found.variables(max_q)}
+    tables = {
+        "pairs.csv": comparison.pairs(confidence),
+        "variables.csv": comparison.variables(max_q),
+    }
     outcome: dict[str, Any] = {"max_q": max_q, "confidence": confidence, "groups": groups}
-    outcome["p"] = None if math.isnan(found.p) else found.p
+    outcome["p"] = None if math.isnan(comparison.p) else comparison.p
     write_results(out, "compare", tables, settings | inputs.preparation | outcome)
-    write_graphml(found.to_networkx(max_q), folder / "changes.graphml")
-    save_both(found.heatmap(cluster=cluster, max_q=max_q), out, "heatmap")
-    save_both(found.plot(max_q), out, "changes")
-    click.echo(found.summary(max_q))
+    write_graphml(comparison.to_networkx(max_q), folder / "changes.graphml")
+    save_both(comparison.heatmap(cluster=cluster, max_q=max_q), out, "heatmap")
+    save_both(comparison.plot(max_q), out, "changes")
+    click.echo(comparison.summary(max_q))
     log.info("written to %s", out)

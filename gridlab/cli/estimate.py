@@ -112,10 +112,10 @@ def estimate(
     with connected(scheduler) as settings["client"]:
         fit: Any
         if against:
-            each = types_of_each(types, table, other)
-            announce(inputs.files, table, each[0])
-            announce([against], other, each[1])
-            fit = cross_correlation(table, other, *each, **settings)
+            types_by_table = types_of_each(types, table, other)
+            announce(inputs.files, table, types_by_table[0])
+            announce([against], other, types_by_table[1])
+            fit = cross_correlation(table, other, *types_by_table, **settings)
         else:
             announce(inputs.files, table, types)
             if tiled and out:

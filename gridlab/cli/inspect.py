@@ -29,8 +29,10 @@ def inspect(file: str, out: str | None, in_full: bool, **settings: Any) -> None:
     if len(inputs.plans) > 1:
         raise InputError(f"--plan is given {len(inputs.plans)} times, for one file")
     options.check_outputs([file, *inputs.plans], out)
-    given = replace(inputs.reading, design=inputs.design_names, plan=next(iter(inputs.plans), None))
-    plan, samples, applied, _ = examine(file, given)
+    reading = replace(
+        inputs.reading, design=inputs.design_names, plan=next(iter(inputs.plans), None)
+    )
+    plan, samples, applied, _ = examine(file, reading)
     named = [*inputs.within, *filter(None, [inputs.subjects, inputs.weights])]
     if twice := {name for name in named if named.count(name) > 1}:
         raise InputError(f"in a plan, a column has one role in the design, unlike {listing(twice)}")

@@ -49,21 +49,21 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
     announce(inputs.files, table, settings["types"])
     if lambda_range:
         settings["lambdas"] = np.geomspace(*lambda_range, settings["lambdas"]).tolist()
-    found = spring(table, tables=origins, **settings)
+    graph = spring(table, tables=origins, **settings)
 
-    tables = {"edges.csv": found.edges} | ({} if found.fdr else {"instability.csv": found.path})
+    tables = {"edges.csv": graph.edges} | ({} if graph.fdr else {"instability.csv": graph.path})
     outcome = {
-        "selected_lambda": found.selected_lambda,
-        "notes": found.notes,
-        "design": found.design,
+        "selected_lambda": graph.selected_lambda,
+        "notes": graph.notes,
+        "design": graph.design,
     }
     write_results(out, "network", tables, settings | inputs.preparation | outcome, _grids(settings))
-    write_graphml(found.to_networkx(), Path(out) / "network.graphml")
-    save_both(found.plot(), out, "network")
-    if not found.fdr:
-        save_both(found.plot_instability(), out, "instability")
-    rule = f"q <= {found.fdr:g}" if found.fdr else f"lambda = {found.selected_lambda:.4g}"
-    log.info("%d edges at %s; written to %s", len(found.edges), rule, out)
+    write_graphml(graph.to_networkx(), Path(out) / "network.graphml")
+    save_both(graph.plot(), out, "network")
+    if not graph.fdr:
+        save_both(graph.plot_instability(), out, "instability")
+    rule = f"q <= {graph.fdr:g}" if graph.fdr else f"lambda = {graph.selected_lambda:.4g}"
+    log.info("%d edges at %s; written to %s", len(graph.edges), rule, out)
 
 
 @options.command()
@@ -93,17 +93,17 @@ def cca(x_file: str, y_file: str, out: str, types: Any, **settings: Any) -> None
     inputs = Inputs.take(x_file, settings)
     options.check_outputs([x_file, y_file], str(Path(out) / "weights.csv"))
     x, _, y = inputs.load(against=y_file)
-    each = types_of_each(types, x, y)
-    announce([x_file], x, each[0])
-    announce([y_file], y, each[1])
+    types_by_table = types_of_each(types, x, y)
+    announce([x_file], x, types_by_table[0])
+    announce([y_file], y, types_by_table[1])
     if settings["held_out"] is None:
         settings["held_out"] = 0.3 if can_hold_out(Units(x.design, x.n), 0.3) else 0.0
-    found = sparse_cca(x, y, *each, **settings)
-    tables = {"weights.csv": long_weights(found), "components.csv": found.summary}
-    outcome = {"types": types, "notes": found.notes, "design": found.design}
+    result = sparse_cca(x, y, *types_by_table, **settings)
+    tables = {"weights.csv": long_weights(result), "components.csv": result.summary}
+    outcome = {"types": types, "notes": result.notes, "design": result.design}
     write_results(out, "cca", tables, settings | outcome, _grids(settings))
-    save_both(found.plot(), out, "weights")
-    options.show(found.summary)
+    save_both(result.plot(), out, "weights")
+    options.show(result.summary)
 
 
 def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:

@@ -21,8 +21,8 @@ class Command(click.Command):
     """click would take the last of two values in silence."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        _, _, given = self.make_parser(ctx).parse_args(list(args))
-        for option, times in Counter(given).items():
+        _, _, parameters = self.make_parser(ctx).parse_args(list(args))
+        for option, times in Counter(parameters).items():
             takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
             if takes_one and times > 1:
                 raise InputError(f"{option.opts[0]} is given {times} times, but takes one value")
@@ -51,11 +51,13 @@ def words(context: Any, parameter: Any, texts: Iterable[str]) -> list[str]:
 
 
 def numbers(context: Any, parameter: Any, texts: Iterable[str]) -> list[float]:
-    given = words(context, parameter, texts)
+    numerals = words(context, parameter, texts)
     try:
-        return list(dict.fromkeys(map(float, given)))
+        return list(dict.fromkeys(map(float, numerals)))
     except ValueError:
-        raise click.BadParameter(f"write numbers, as in 0.5,1, not {','.join(given)!r}") from None
+        raise click.BadParameter(
+            f"write numbers, as in 0.5,1, not {','.join(numerals)!r}"
+        ) from None
 
 
 def _set_threads(context: click.Context, parameter: Any, count: int | None) -> None:

@@ -103,8 +103,8 @@ class Inputs:
         """Remove the flags about files from a command's."""
 
         def take(kind: type) -> dict[str, Any]:
-            given = {f.name: flags.pop(f.name) for f in fields(kind) if f.name in flags}
-            return {name: tuple(v) if isinstance(v, list) else v for name, v in given.items()}
+            values = {f.name: flags.pop(f.name) for f in fields(kind) if f.name in flags}
+            return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
 
         reading = ReadOptions(**take(ReadOptions))
         one_of("decimal mark", reading.decimal or ".", (".", ","))
@@ -175,13 +175,15 @@ class Inputs:
 
     def _depths(self, tables: list[pd.DataFrame], files: list[str]) -> list[pd.Series]:
         """The row totals of each table of counts; or of FILE, if none looks like one."""
-        found = [
+        by_file = [
             _Totals.of(file, table.pop(UNSELECTED_COUNTS), Columns.of(self._counts(table)))
             for table, file in zip(tables, files, strict=True)
             if UNSELECTED_COUNTS in table
         ]
-        meant = [own for own in found if own.are_counts or own.file in self.with_counts]
-        return [own.as_depths() for own in meant or found[:1]]
+        meant = [
+            totals for totals in by_file if totals.are_counts or totals.file in self.with_counts
+        ]
+        return [totals.as_depths() for totals in meant or by_file[:1]]
 
     def _transformed(self, tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
         are_counts = [self.mclr] + [True] * len(self.with_counts) + [False] * len(self.others)

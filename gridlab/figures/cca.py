@@ -16,14 +16,14 @@ def weights_figure(weights: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     figure, axes = panels(len(summary), 2, (4.2, height))
     for pair, row in zip(axes, summary.itertuples(), strict=True):
         for ax, table in zip(pair, "xy", strict=True):
-            own = weights[(weights["component"] == row.component) & (weights["table"] == table)]
-            shown = own[:_MOST_BARS]
+            kept = weights[(weights["component"] == row.component) & (weights["table"] == table)]
+            shown = kept[:_MOST_BARS]
             colours = np.where(shown["weight"] > 0, VERMILION, BLUE).tolist()
             ax.barh(range(len(shown)), shown["weight"], color=colours)
             names = short_labels(list(shown["variable"]), 28)
             ax.set_yticks(range(len(shown)), names, fontsize=8, parse_math=False)
-            largest = f"the largest {len(shown)} of " * (len(shown) < len(own))
-            ax.set(xlabel=f"{largest}{len(own)} weight(s) in {table.upper()}")
+            largest = f"the largest {len(shown)} of " if len(shown) < len(kept) else ""
+            ax.set(xlabel=f"{largest}{len(kept)} weight(s) in {table.upper()}")
             ax.invert_yaxis()
         pair[0].set_title(f"component {row.component}: r = {row.correlation:.3f}", fontsize=10)
         if "p" in summary:

@@ -67,20 +67,20 @@ def _stencil(axis: Axis, point: float) -> tuple[np.int64, Vector, bool]:
         half = span >> np.uint64(1)
         cell += half * np.uint64(nodes[cell + half] <= point)
         span -= half
-    degree, found = others.shape[1], np.int64(cell)
-    weights = load(scale, found * LANES)
+    degree, signed_cell = others.shape[1], np.int64(cell)
+    weights = load(scale, signed_cell * LANES)
     for m in range(degree):
-        weights = weights * (point - load(others, (found * degree + m) * LANES))
-    return found, weights, inside
+        weights = weights * (point - load(others, (signed_cell * degree + m) * LANES))
+    return signed_cell, weights, inside
 
 
 @kernel
 def _fill_stencils(axis: Axis, points: Floats, stencils: Stencils) -> None:
     cell, first, weights, inside = stencils
     for k in range(len(points)):
-        cell[k], found, inside[k] = _stencil(axis, points[k])
+        cell[k], vector, inside[k] = _stencil(axis, points[k])
         first[k] = axis[1][cell[k]]
-        store(weights, k * LANES, found)
+        store(weights, k * LANES, vector)
 
 
 @kernel

@@ -67,7 +67,10 @@ class CaseSpec:
         described = describe_axes(case, table)
         counts = [count_nodes(f"{case} {axis}", nodes) for axis, nodes in described.items()]
         _check_size(case, counts, settings["measure_errors"])
-        nodes = {axis: make_nodes(f"{case} {axis}", given) for axis, given in described.items()}
+        nodes = {
+            axis: make_nodes(f"{case} {axis}", description)
+            for axis, description in described.items()
+        }
         spec = cls(case, nodes, **settings)
         spec._check_nodes()
         return spec
@@ -168,12 +171,15 @@ def case_tables(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     if not isinstance(cases, Mapping) or not cases:
         raise InputError(f"cases must be a list or a table of at least one case, not {cases!r}")
     tables = {}
-    for given, table in cases.items():
-        case, own = case_name(given, GRID_CASES), check_keys(f"cases.{given}", table, _CASE_KEYS)
-        if case != given.upper() and {"pi0_x", "pi0_y"} & own.keys():
-            raise InputError(f"write cases.{given} as cases.{case}, so that x and y are clear")
+    for spelling, table in cases.items():
+        case, settings = (
+            case_name(spelling, GRID_CASES),
+            check_keys(f"cases.{spelling}", table, _CASE_KEYS),
+        )
+        if case != spelling.upper() and {"pi0_x", "pi0_y"} & settings.keys():
+            raise InputError(f"write cases.{spelling} as cases.{case}, so that x and y are clear")
         shared = {key: document[key] for key in _CASE_KEYS if key in document}
-        tables[case] = shared | own | describe_axes(case, own, shared)
+        tables[case] = shared | settings | describe_axes(case, settings, shared)
     return tables
 
 

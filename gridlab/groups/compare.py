@@ -16,7 +16,7 @@ from gridlab.estimator import result_of
 from gridlab.groups.differences import WIDTH, p_matrix
 from gridlab.groups.result import GroupComparison
 from gridlab.pipeline.column_types import Types, declared_types
-from gridlab.pipeline.design.given import Given, design_of, on_rows
+from gridlab.pipeline.design.given import DesignArguments, design_of, on_rows
 from gridlab.pipeline.fit import fit_pairs
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.repair import Shrinkage
@@ -51,10 +51,10 @@ def compare_groups(
     """
     inverter = Inverter.of("auto", r_max=r_max, for_a_table=True)
     shrink = Shrinkage.of(shrinkage, usual=0.001)
-    given = Given([X])
-    labels = given.one("groups", groups)
-    factors = given.of_design(within, subjects, weights)
-    (columns,) = given.variables()
+    arguments = DesignArguments([X])
+    labels = arguments.one("groups", groups)
+    factors = arguments.of_design(within, subjects, weights)
+    (columns,) = arguments.variables()
     if len(columns) < 2:
         raise InputError("a comparison needs at least 2 variables beside the groups")
     declared, members = declared_types(types, columns), _members(labels)

@@ -47,17 +47,17 @@ class GroupComparison(PlainPickle):
         all groups share one r, and `q` is its false discovery rate among all pairs.
         """
         check_levels(confidence, max_q)
-        each = [fit.pairs(confidence) for fit in self.fits.values()]
-        table = {"x": each[0]["x"], "y": each[0]["y"]}
-        for label, own in zip(self.fits, each, strict=True):
-            table |= {f"n_{label}": own["n"], f"r_{label}": own["r"]}
-        found = pd.DataFrame(table)
-        if len(each) == 2:
-            first, second = (own[["r", "low", "high"]].to_numpy().T for own in each)
-            found["difference"] = first[0] - second[0]
-            found["low"], found["high"] = difference_limits(first, second)
-        found["p"], found["q"] = self._p_values, q_values(self._p_values)
-        return found if max_q is None else found[found["q"] <= max_q].reset_index(drop=True)
+        by_group = [fit.pairs(confidence) for fit in self.fits.values()]
+        table = {"x": by_group[0]["x"], "y": by_group[0]["y"]}
+        for label, group in zip(self.fits, by_group, strict=True):
+            table |= {f"n_{label}": group["n"], f"r_{label}": group["r"]}
+        pairs = pd.DataFrame(table)
+        if len(by_group) == 2:
+            first, second = (group[["r", "low", "high"]].to_numpy().T for group in by_group)
+            pairs["difference"] = first[0] - second[0]
+            pairs["low"], pairs["high"] = difference_limits(first, second)
+        pairs["p"], pairs["q"] = self._p_values, q_values(self._p_values)
+        return pairs if max_q is None else pairs[pairs["q"] <= max_q].reset_index(drop=True)
 
     def variables(self, max_q: float = CHANGED) -> pd.DataFrame:
         """Each variable's number of changed pairs and its least q; the most changed first."""
@@ -116,8 +116,12 @@ class GroupComparison(PlainPickle):
         """An edge's weight is the difference of two groups, or the range of r over more."""
         q, (i, j) = self._q_matrix(), np.nonzero(np.triu(self._changed(max_q)))
         r = {f"r_{label}": np.asarray(fit.pointwise)[i, j] for label, fit in self.fits.items()}
-        each = np.array(list(r.values()))
-        weight = each[0] - each[1] if len(r) == 2 else np.fmax.reduce(each) - np.fmin.reduce(each)
+        by_group = np.array(list(r.values()))
+        weight = (
+            by_group[0] - by_group[1]
+            if len(r) == 2
+            else np.fmax.reduce(by_group) - np.fmin.reduce(by_group)
+        )
         ends = {"source": self._labels[i], "target": self._labels[j]}
         return pd.DataFrame({**ends, "weight": weight, **r, "q": q[i, j]})
 

@@ -24,31 +24,31 @@ def on_same_samples(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> lis
         unlabelled = [k for k in unlabelled if k not in numbered or not other.isin(labels[k]).all()]
     if unlabelled:
         return _by_position(tables, names, [labels[k] for k in named], names[unlabelled[0]])
-    if all(own.equals(labels[0]) for own in labels):
+    if all(index.equals(labels[0]) for index in labels):
         log.info("all %d samples match by their labels", len(labels[0]))
         return [table.set_axis(labels[0]) for table in tables]
 
     shared = labels[0][labels[0] != ""]
-    for own, name in zip(labels, names, strict=True):
-        if (repeated := own[own.duplicated() & (own != "")]).size:
+    for index, name in zip(labels, names, strict=True):
+        if (repeated := index[index.duplicated() & (index != "")]).size:
             raise InputError(
                 f"{name} repeats the sample label(s) {listing(repeated.unique())}, and the tables' "
                 "labels are not in the same order, so their rows cannot be paired; make them unique"
             )
-        if len(shared := shared[shared.isin(own)]) < 2:
+        if len(shared := shared[shared.isin(index)]) < 2:
             raise InputError(
-                f"{names[0]} ({listing(labels[0], 3)}) and {name} ({listing(own, 3)}) share "
+                f"{names[0]} ({listing(labels[0], 3)}) and {name} ({listing(index, 3)}) share "
                 f"{len(shared) or 'no'} sample label; correct the labels, or see --transpose, or "
                 "pair the rows by position with --no-row-labels"
             )
     log.info("%d samples match by their labels", len(shared))
-    for own, name in zip(labels, names, strict=True):
-        if (unmatched := own[~own.isin(shared)]).size:
+    for index, name in zip(labels, names, strict=True):
+        if (unmatched := index[~index.isin(shared)]).size:
             warn(
                 f"{len(unmatched):,} sample(s) of {name} have no match, and are left out: "
                 f"{listing(unmatched)}"
             )
-    return [table.set_axis(own).loc[shared] for table, own in zip(tables, labels, strict=True)]
+    return [table.set_axis(index).loc[shared] for table, index in zip(tables, labels, strict=True)]
 
 
 def _by_position(
@@ -60,7 +60,7 @@ def _by_position(
             f"{unlabelled} has no sample labels (see --row-labels), and the rows cannot be paired "
             f"by position: {sizes}"
         )
-    if not all(own.equals(labels[0]) for own in labels):
+    if not all(index.equals(labels[0]) for index in labels):
         raise InputError(f"{unlabelled} has no sample labels, and the other tables' labels differ")
     warn(f"{unlabelled} has no sample labels, so rows are paired by position (see --row-labels)")
     return [table.set_axis(labels[0] if labels else tables[0].index) for table in tables]

@@ -20,7 +20,7 @@ from gridlab.grids.grid import Grid, label_of, only_case, record_of, stored_size
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.queries import Queries, seeded_queries
 from gridlab.lab.space import Range, Space, check_range
-from gridlab.lab.subject import Subject
+from gridlab.lab.subject import Method
 from gridlab.lab.worst_case import Probes, search
 
 _CONSTANTS = tuple(np.arange(1, 21) / 20)
@@ -88,8 +88,8 @@ def _labelled(grids: Any) -> dict[str, Grid]:
 def _constants(boundaries: Any, by_default: bool) -> list[float] | None:
     if boundaries is None:
         return list(_CONSTANTS) if by_default else None
-    given = boundaries if isinstance(boundaries, Iterable) else [boundaries]
-    if not (constants := {number_in("each boundary", c, 0, math.inf) for c in given}):
+    numbers = boundaries if isinstance(boundaries, Iterable) else [boundaries]
+    if not (constants := {number_in("each boundary", c, 0, math.inf) for c in numbers}):
         raise InputError("boundaries must hold at least one constant")
     return sorted(constants)
 
@@ -114,9 +114,9 @@ def _measure(
     case, queries = space.case, seeded_queries(space, r_max)
     if grid.r_max != r_max:  # the same points, but its own limit
         queries = replace(queries, exact=bridge.solve(queries.pairs, queries.tau, grid.r_max))
-    spec, own = table_of(grid, case).spec, Subject.of(grid, None)
-    subjects = [Subject.of(grid, "mlbd", c) for c in constants] if constants else [own]
-    probes, worst = replace(Probes.of(own, space), queries=queries), 0.0
+    spec, usual = table_of(grid, case).spec, Method.of(grid, None)
+    methods = [Method.of(grid, "mlbd", c) for c in constants] if constants else [usual]
+    probes, worst = replace(Probes.of(usual, space), queries=queries), 0.0
     about = {
         "kind": f"degree {spec.degree} in {spec.axis} and {spec.tau_scale} tau",
         "shape": "x".join(map(str, spec.shape)),
@@ -125,26 +125,26 @@ def _measure(
         "pi0_min": space.x_range[0],
         "pi0_max": space.x_range[1],
     }
-    for subject in subjects:
-        seen, is_mlbd = search(subject, probes), subject.name == "MLBD"
+    for method in methods:
+        seen, is_mlbd = search(method, probes), method.name == "MLBD"
         # A larger constant interpolates all that a smaller one does, and so makes its errors too.
         worst = max(worst, seen.error)
         yield {
             "grid": label,
             "case": case,
-            "method": subject.name,
+            "method": method.name,
             "rule": spec.boundary_rule if is_mlbd else "",
-            "boundary": subject.inverter.boundary.get(case, spec.boundary) if is_mlbd else np.nan,
+            "boundary": method.inverter.boundary.get(case, spec.boundary) if is_mlbd else np.nan,
             **about,
             "max_abs_error": worst,
             **seen.typical,
-            "query_us": _microseconds(subject, queries),
+            "query_us": _microseconds(method, queries),
             "cells_a_side": _cells_a_side(spec.shape),
         }
 
 
-def _microseconds(subject: Subject, queries: Queries) -> float:
-    work = partial(subject.inverter, queries.pairs[:_TIMED], queries.tau[:_TIMED])
+def _microseconds(method: Method, queries: Queries) -> float:
+    work = partial(method.inverter, queries.pairs[:_TIMED], queries.tau[:_TIMED])
     with using_threads(1):
         return 1e6 * min(timeit.repeat(work, number=1, repeat=3)) / _TIMED
 

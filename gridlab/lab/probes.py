@@ -131,17 +131,17 @@ def _of_small_samples(space: Space, r_max: float, count: int) -> Points:
 
     Such a τ can pass its range by the factor n / (n − 1).
     """
-    rng, found = np.random.default_rng(2), []
+    rng, by_size = np.random.default_rng(2), []
     for n in _SMALL_SAMPLES:
         shares, fractions = _sample_shares(space, n, count, rng)
         pairs = space.pairs(shares)
         scores = np.sort(np.round(across_the_reach(pairs, fractions) * n * n / 2))
         tau = np.clip(scores / math.comb(n, 2), -1, 1)
         rows, columns = np.nonzero(np.diff(tau, prepend=-2) > 0)  # each once
-        found.append(
+        by_size.append(
             (shares[rows], tau[rows, columns], bridge.solve(pairs, tau, r_max)[rows, columns])
         )
-    shares, tau, exact = map(np.concatenate, zip(*found, strict=True))
+    shares, tau, exact = map(np.concatenate, zip(*by_size, strict=True))
     return Points(space.pairs(shares), tau, exact)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
-from gridlab.core.evidence.margins import Room, expected_room
+from gridlab.core.evidence.margins import TauRange, expected_range
 from gridlab.core.evidence.trials import Trials
 from gridlab.grids.build import lattice
 from gridlab.grids.spec import CaseSpec
@@ -23,10 +23,10 @@ def sampling_error(pairs: Pairs, tau: Floats, n: int) -> Floats:
     `tau` holds one value a pair, or one ascending row a pair.
     """
     rows = tau.reshape(len(pairs), -1) if len(pairs) else tau[:, None]
-    room = Room(*(np.repeat(values, rows.shape[1]) for values in expected_room(pairs, n)))
+    ends = TauRange(*(np.repeat(values, rows.shape[1]) for values in expected_range(pairs, n)))
     limits = []
-    for position in Trials(room, rows.ravel()).interval(_ONE_SD):
-        at = position * np.where(position > 0, room.above, room.below) / (1 - 1 / n)
+    for position in Trials(ends, rows.ravel()).interval(_ONE_SD):
+        at = position * np.where(position > 0, ends.above, ends.below) / (1 - 1 / n)
         limits.append(bridge.solve(pairs, np.maximum.accumulate(at.reshape(rows.shape), 1), _R_MAX))
     return np.maximum((limits[1] - limits[0]) / 2, 1 - _R_MAX).reshape(tau.shape)
 

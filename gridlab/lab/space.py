@@ -54,11 +54,11 @@ class Space:
 
     @cached_property
     def names(self) -> list[str]:
-        each = {"C": [], "T": ["pi0"], "B": ["pi0"], "O": ["pi0"]}
+        shares_of_kind = {"C": [], "T": ["pi0"], "B": ["pi0"], "O": ["pi0"]}
         if not self.one_share_each:
-            each["O"].append("pi1")
+            shares_of_kind["O"].append("pi1")
         sides = zip(self.case, "xy", strict=True)
-        return [f"{share}_{side}" for kind, side in sides for share in each[kind]]
+        return [f"{share}_{side}" for kind, side in sides for share in shares_of_kind[kind]]
 
     @cached_property
     def ends(self) -> Floats:
@@ -101,12 +101,12 @@ class Space:
     def pairs(self, shares: Floats) -> Pairs:
         sides = []
         for kind, side in zip(self.case, "xy", strict=True):
-            own = shares[:, [name.endswith(side) for name in self.names]]
+            of_side = shares[:, [name.endswith(side) for name in self.names]]
             if kind == "C":
-                own = np.zeros(len(shares))
+                of_side = np.zeros(len(shares))
             elif kind == "O" and self.one_share_each:
-                own = with_even_upper_levels(own[:, 0])
-            sides.append(own)
+                of_side = with_even_upper_levels(of_side[:, 0])
+            sides.append(of_side)
         return Pairs.of(self.case, *sides)
 
     def shares(self, pairs: Pairs) -> Floats:

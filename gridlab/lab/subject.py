@@ -21,7 +21,7 @@ from gridlab.lab.space import STUDIED_CASES, USUAL_RANGE, Range, Space
 from gridlab.pipeline.counts import Route
 from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
-Method: TypeAlias = str | foreign.Function
+MethodLike: TypeAlias = str | foreign.Function
 
 _FUNCTION_R_MAX = 0.99  # the paper's limit, so that no function is faulted for keeping to it
 _ROUNDING = 1e-12  # an error in r that needs no excuse
@@ -45,12 +45,14 @@ class Judged(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Subject:
+class Method:
     inverter: Inverter  # the exact solver, if there is a function
     function: foreign.Function | None = None
 
     @classmethod
-    def of(cls, grid: GridLike | None, method: Method | None, boundary: Boundary = None) -> Self:
+    def of(
+        cls, grid: GridLike | None, method: MethodLike | None, boundary: Boundary = None
+    ) -> Self:
         """The method that suits a grid, or the grid that suits a method, at the grid's r_max."""
         name = "org" if callable(method) else None if method is None else method_name(method)
         if callable(method) or name == "series":
@@ -153,6 +155,6 @@ def _distance(pairs: Pairs, r: Floats, truth: Floats) -> Floats:
     return distance
 
 
-def label(method: Method) -> str:
+def label(method: MethodLike) -> str:
     """A method's name in tables and figures."""
     return foreign.name_of(method) if callable(method) else method_name(method).upper()

@@ -15,7 +15,7 @@ from gridlab.errors import one_of, whole_number
 from gridlab.grids.presets import GridLike
 from gridlab.lab.probes import Points, across_the_reach
 from gridlab.lab.space import Space
-from gridlab.lab.subject import Method, Subject
+from gridlab.lab.subject import Method, MethodLike
 from gridlab.lab.worst_case import Probes, search
 from gridlab.pipeline.inverter import Boundary
 
@@ -26,7 +26,7 @@ _POINTS_A_SLICE = 4096  # for its search, which starts from the worst patch too
 def error_surface(
     case: str,
     grid: GridLike | None = None,
-    method: Method | None = None,
+    method: MethodLike | None = None,
     *,
     pi0_y: float | Sequence[float] = (0.1, 0.5, 0.9),
     boundary: Boundary = None,
@@ -46,14 +46,14 @@ def error_surface(
     An ordinal variable has π₀ in its lowest level, and the rest evenly in two more. For a function,
     `faults` counts the points of a patch with NaN, |r| > 1 or an exception.
     """
-    subject = Subject.of(grid, method, boundary)
-    (case,), over = subject.chosen(str(case)), one_of("over", over, ("tau", "r"))
+    studied = Method.of(grid, method, boundary)
+    (case,), over = studied.chosen(str(case)), one_of("over", over, ("tau", "r"))
     resolution = whole_number("resolution", resolution, 2)
     require_memory("the surface", 3000 * resolution**2, "lower the resolution")
     slices = [np.nan] if case[1] == "C" else np.atleast_1d(check_shares("pi0_y", pi0_y))
-    parts = [_slice(subject, case, y, resolution, over) for y in slices]
+    parts = [_slice(studied, case, y, resolution, over) for y in slices]
     table = pd.concat(parts, ignore_index=True)
-    table.attrs["grids"] = subject.inverter.grid_records()
+    table.attrs["grids"] = studied.inverter.grid_records()
     return table
 
 
@@ -61,43 +61,43 @@ def _centres(low: float, high: float, count: int) -> Floats:
     return low + (high - low) * (np.arange(count) + 0.5) / count
 
 
-def _slice(subject: Subject, case: str, pi0_y: float, resolution: int, over: str) -> pd.DataFrame:
+def _slice(method: Method, case: str, pi0_y: float, resolution: int, over: str) -> pd.DataFrame:
     across, y = resolution * 4 // 3, float(np.nan_to_num(pi0_y))
-    space = Space(case, subject.space(case).x_range, (y, y), one_share_each=True)
+    space = Space(case, method.space(case).x_range, (y, y), one_share_each=True)
     pi0_x = _centres(*space.x_range, _FINER * resolution)
     pairs = space.pairs(np.column_stack([pi0_x, np.full(len(pi0_x), y)])[:, : len(space.names)])
     up = np.ones(len(pairs))
     lines = {
         "reach_low": -bridge.reach(pairs, -1),
         "reach_high": bridge.reach(pairs, 1),
-        "boundary_low": -subject.limit(pairs, -up),
-        "boundary_high": subject.limit(pairs, up),
+        "boundary_low": -method.limit(pairs, -up),
+        "boundary_high": method.limit(pairs, up),
     }
     r: Floats
     if over == "tau":
         tau = np.sort(across_the_reach(pairs, _centres(0, 1, _FINER * across)))
-        points = Points.of(pairs, tau, subject.r_max)
+        points = Points.of(pairs, tau, method.r_max)
         r = points.exact.reshape(tau.shape)
     else:
-        r = np.tile(_centres(-subject.r_max, subject.r_max, _FINER * across), (len(pairs), 1))
+        r = np.tile(_centres(-method.r_max, method.r_max, _FINER * across), (len(pairs), 1))
         tau = np.sort(bridge.forward(pairs.repeated(r.shape[1]), r.ravel()).reshape(r.shape))
-        points = Points.of(pairs, tau, subject.r_max)
-        lines = {name: bridge.solve(pairs, line, subject.r_max) for name, line in lines.items()}
-    judged = subject.judge(points.pairs, points.tau, points.exact)
-    is_rounding = (np.abs(points.exact) >= subject.r_max) & (judged.error < 1e-14)  # both at r_max
+        points = Points.of(pairs, tau, method.r_max)
+        lines = {name: bridge.solve(pairs, line, method.r_max) for name, line in lines.items()}
+    judged = method.judge(points.pairs, points.tau, points.exact)
+    is_rounding = (np.abs(points.exact) >= method.r_max) & (judged.error < 1e-14)  # both at r_max
     error = np.where(is_rounding, 0, judged.error)
 
     def by_patch(values: Any) -> Any:
         patches = values.reshape(resolution, _FINER, across, _FINER).swapaxes(1, 2)
         return patches.reshape(-1, _FINER**2)
 
-    middle, probes = slice(_FINER // 2, None, _FINER), Probes.of(subject, space, _POINTS_A_SLICE)
-    worst = search(subject, probes.plus([points[np.array([error.argmax()])]])).row()
-    faults = {"faults": by_patch(judged.is_faulty).sum(axis=1)} if subject.function else {}
+    middle, probes = slice(_FINER // 2, None, _FINER), Probes.of(method, space, _POINTS_A_SLICE)
+    worst = search(method, probes.plus([points[np.array([error.argmax()])]])).row()
+    faults = {"faults": by_patch(judged.is_faulty).sum(axis=1)} if method.function else {}
     return pd.DataFrame(
         {
             "case": case,
-            "method": subject.name,
+            "method": method.name,
             "pi0_y": pi0_y,
             "pi0_x": np.repeat(pi0_x[middle], across),
             "tau": tau[middle, middle].ravel(),
@@ -113,12 +113,10 @@ def _slice(subject: Subject, case: str, pi0_y: float, resolution: int, over: str
     )
 
 
-def worst_with_slices(
-    subject: Subject, surface: pd.DataFrame, points: int | None
-) -> dict[str, Any]:
+def worst_with_slices(method: Method, surface: pd.DataFrame, points: int | None) -> dict[str, Any]:
     """The row of `worst_case` for one case's surfaces, which is never below what they show."""
-    space, worst = subject.space(surface["case"].iloc[0]), surface.drop_duplicates("worst_error")
+    space, worst = method.space(surface["case"].iloc[0]), surface.drop_duplicates("worst_error")
     in_slices = replace(space, one_share_each=True)
     shares = worst[["worst_pi0_x", "pi0_y"]].to_numpy()[:, : len(in_slices.names)]
-    seen = Points.of(in_slices.pairs(shares), worst["worst_tau"].to_numpy(), subject.r_max)
-    return search(subject, Probes.of(subject, space, points).plus([seen])).row()
+    seen = Points.of(in_slices.pairs(shares), worst["worst_tau"].to_numpy(), method.r_max)
+    return search(method, Probes.of(method, space, points).plus([seen])).row()

@@ -23,12 +23,12 @@ from gridlab.errors import (
     one_of,
     whole_number,
 )
-from gridlab.grids.grid import has_errors, table_of
+from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.draws import correlate, r_normals
 from gridlab.lab.samples import observe, sample_statistics
 from gridlab.lab.space import STUDIED_CASES, shares_of, with_even_upper_levels
-from gridlab.lab.subject import Method, Subject, label
+from gridlab.lab.subject import Method, MethodLike, label
 from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
 FORMAT_VERSION = 1
@@ -42,7 +42,7 @@ class SweepSpec:
     """The defaults are the paper's design."""
 
     cases: tuple[str, ...] = GRID_CASES
-    methods: tuple[Method, ...] = ("ml", "mlbd")
+    methods: tuple[MethodLike, ...] = ("ml", "mlbd")
     r: tuple[float, ...] = PAPER_R
     pi0: tuple[float, ...] = PAPER_PI0
     pi0_y: float | None = None  # by default 1/2 if binary, and else π₀ / 2
@@ -56,26 +56,30 @@ class SweepSpec:
     @classmethod
     def parse(cls, document: Mapping[str, Any]) -> Self:
         keys = ["format_version", *(entry.name for entry in fields(cls))]
-        given = vars(cls()) | check_keys("sweep specification", document, keys)
-        check_version("the sweep specification", given.pop("format_version", 1), FORMAT_VERSION)
+        settings = vars(cls()) | check_keys("sweep specification", document, keys)
+        check_version("the sweep specification", settings.pop("format_version", 1), FORMAT_VERSION)
 
-        def each(key: str, check: Any) -> tuple[Any, ...]:
-            is_many = isinstance(given[key], Collection) and not isinstance(given[key], str)
-            values = given[key] if is_many else [given[key]]
+        def checked_list(key: str, check: Any) -> tuple[Any, ...]:
+            is_many = isinstance(settings[key], Collection) and not isinstance(settings[key], str)
+            values = settings[key] if is_many else [settings[key]]
             if not len(values):
                 raise InputError(f"{key} must list at least one value")
             return tuple(dict.fromkeys(map(check, values)))
 
-        given["cases"] = each("cases", lambda case: case_name(case, STUDIED_CASES))
-        given["methods"] = each("methods", lambda m: m if callable(m) else method_name(m))
-        given["r"] = each("r", lambda r: number_in("r", r, -1, 1))
-        given["pi0"] = each("pi0", _inner_share)
-        given["pi0_y"] = None if given["pi0_y"] is None else _inner_share(given["pi0_y"])
-        one_of("draws", given["draws"], ("paper", "numpy"))
+        settings["cases"] = checked_list("cases", lambda case: case_name(case, STUDIED_CASES))
+        settings["methods"] = checked_list(
+            "methods", lambda m: m if callable(m) else method_name(m)
+        )
+        settings["r"] = checked_list("r", lambda r: number_in("r", r, -1, 1))
+        settings["pi0"] = checked_list("pi0", _inner_share)
+        settings["pi0_y"] = None if settings["pi0_y"] is None else _inner_share(settings["pi0_y"])
+        one_of("draws", settings["draws"], ("paper", "numpy"))
         for key, least in {"n": 2, "replicates": 1, "seed": 0}.items():
-            given[key] = whole_number(key, given[key], least)
-        require_memory("the sweep", 80 * given["n"] * given["replicates"], "lower n or replicates")
-        return cls(**given)
+            settings[key] = whole_number(key, settings[key], least)
+        require_memory(
+            "the sweep", 80 * settings["n"] * settings["replicates"], "lower n or replicates"
+        )
+        return cls(**settings)
 
 
 def _inner_share(pi0: Any) -> float:
@@ -99,29 +103,20 @@ def sweep(
     """
     if not isinstance(spec, Mapping):
         spec = {} if spec is None else read_document(spec, "TOML", FORMAT_VERSION)
-    given = None if grid is None else load_grid(grid)
-    design = SweepSpec.parse(({"cases": given.cases} if given else {}) | dict(spec))
-    if given:
+    users_grid = None if grid is None else load_grid(grid)
+    design = SweepSpec.parse(({"cases": users_grid.cases} if users_grid else {}) | dict(spec))
+    if users_grid:
         for case in (case for case in design.cases if case in GRID_CASES):
-            table_of(given, case)
-    subjects: dict[str, Subject] = {}
-    for method in design.methods:
-        inverter = Inverter.of(
-            "org" if callable(method) else method,
-            # AUTO falls back to its own preset when it stands beside a plain grid.
-            None if method == "auto" and given and not has_errors(given) else given,
-            design.boundary if method == "mlbd" else None,
-            r_max=design.r_max,
-        )
-        name = label(method) + f" {len(subjects) + 1}" * (label(method) in subjects)
-        subjects[name] = Subject(inverter, method if callable(method) else None)
+            table_of(users_grid, case)
+    methods = _methods_by_label(design, users_grid)
     covering = {
-        case: {name: subject for name, subject in subjects.items() if subject.covers(case)}
+        case: {name: method for name, method in methods.items() if method.covers(case)}
         for case in design.cases
     }
     for case in (case for case in design.cases if not covering[case]):
         if case not in GRID_CASES or not any(covering.values()):
-            raise InputError("; ".join({each.lack_of(case): 0 for each in subjects.values()}))
+            reasons = dict.fromkeys(method.lack_of(case) for method in methods.values())
+            raise InputError("; ".join(reasons))
     # As in the paper, every cell starts from the same draws.
     if design.draws == "paper":
         normals = r_normals(design.seed, design.replicates, design.n)
@@ -132,16 +127,33 @@ def sweep(
     tasks = [(*cell, *shared) for cell in itertools.product(design.cases, design.r)]
     rows = dict(track(cluster.run(_cells, tasks, client), "sweep", len(tasks)))
     table = pd.DataFrame([row for task in sorted(rows) for row in rows[task]])
-    methods = [label(method) if callable(method) else method for method in design.methods]
-    table.attrs = asdict(replace(design, methods=tuple(methods)))
-    table.attrs["grid"] = given.name if given else "presets"
-    used = [record for each in subjects.values() for record in each.inverter.grid_records()]
+    names = [label(method) if callable(method) else method for method in design.methods]
+    table.attrs = asdict(replace(design, methods=tuple(names)))
+    table.attrs["grid"] = users_grid.name if users_grid else "presets"
+    used = [record for method in methods.values() for record in method.inverter.grid_records()]
     table.attrs["grids"] = list({record["checksum"]: record for record in used}.values())
     return table
 
 
+def _methods_by_label(design: SweepSpec, grid: Grid | None) -> dict[str, Method]:
+    methods: dict[str, Method] = {}
+    for method in design.methods:
+        inverter = Inverter.of(
+            "org" if callable(method) else method,
+            # AUTO falls back to its own preset when it stands beside a plain grid.
+            None if method == "auto" and grid and not has_errors(grid) else grid,
+            design.boundary if method == "mlbd" else None,
+            r_max=design.r_max,
+        )
+        name = label(method)
+        if name in methods:  # two functions may have one name
+            name += f" {len(methods) + 1}"
+        methods[name] = Method(inverter, method if callable(method) else None)
+    return methods
+
+
 def _cells(
-    case: str, r: float, design: SweepSpec, normals: Floats, covering: dict[str, dict[str, Subject]]
+    case: str, r: float, design: SweepSpec, normals: Floats, covering: dict[str, dict[str, Method]]
 ) -> list[dict[str, Any]]:
     """The cells of every π₀, for which each method is called once."""
     cells = (cell_data(case, r, pi0, design.pi0_y, normals) for pi0 in design.pi0)
@@ -150,12 +162,12 @@ def _cells(
     y_shares = np.concatenate([shares_of(pairs.y, pairs.j) for pairs, _ in statistics])
     pairs, tau = Pairs.of(case, x_shares, y_shares), np.concatenate([tau for _, tau in statistics])
     exact = bridge.solve(pairs, tau, design.r_max)
-    found = {name: subject.judge(pairs, tau, exact) for name, subject in covering[case].items()}
+    judged_by = {name: method.judge(pairs, tau, exact) for name, method in covering[case].items()}
     has_function = any(map(callable, design.methods))
     rows = []
     for k, pi0 in enumerate(design.pi0):
         cell = slice(k * design.replicates, (k + 1) * design.replicates)
-        for name, judged in found.items():
+        for name, judged in judged_by.items():
             errors = judged.error[cell][(judged.is_solved | judged.is_answered)[cell]]
             rows.append(
                 {

@@ -21,7 +21,7 @@ from gridlab.lab.probes import Points
 from gridlab.lab.queries import Queries, seeded_queries
 from gridlab.lab.sampling import Yardstick
 from gridlab.lab.space import Range, Space, check_range, place_of
-from gridlab.lab.subject import Judged, Method, Subject
+from gridlab.lab.subject import Judged, Method, MethodLike
 from gridlab.pipeline.inverter import Boundary
 
 # A function may hide a fault anywhere. At this many points, a box of side 0.005 in (τ, π₀), or of
@@ -35,7 +35,7 @@ _STEPS_WITHOUT_A_GRID = 0.4, 0.08  # the longest in Δ, and as a share of τ's r
 def worst_case(
     case: str | Iterable[str] | None = None,
     grid: GridLike | None = None,
-    method: Method | None = None,
+    method: MethodLike | None = None,
     *,
     boundary: Boundary = None,
     pi0_range: Range | None = None,
@@ -54,12 +54,12 @@ def worst_case(
     findings: counts of NaN, |r| > 1 and exceptions, the share of points that it declines, the
     largest fall of r as τ rises, and the largest change when like variables are swapped.
     """
-    subject = Subject.of(grid, method, boundary)
+    studied = Method.of(grid, method, boundary)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
-    cases = track(subject.chosen(case), "worst case")
-    probes = (Probes.of(subject, subject.space(case, pi0_range), points) for case in cases)
-    table = pd.DataFrame([search(subject, each).row() for each in probes])
-    table.attrs["grids"] = subject.inverter.grid_records()
+    cases = track(studied.chosen(case), "worst case")
+    probes = (Probes.of(studied, studied.space(case, pi0_range), points) for case in cases)
+    table = pd.DataFrame([search(studied, of_case).row() for of_case in probes])
+    table.attrs["grids"] = studied.inverter.grid_records()
     return table
 
 
@@ -74,18 +74,18 @@ class Probes:
     queries: Queries | None = None
 
     @classmethod
-    def on_cells(cls, subject: Subject, space: Space, most: int = _MOST_ON_CELLS) -> Self:
-        spec = subject.spec(space.case)
-        return cls(space, looking.on_cells(spec, space, subject.r_max, most) if spec else None)
+    def on_cells(cls, method: Method, space: Space, most: int = _MOST_ON_CELLS) -> Self:
+        spec = method.spec(space.case)
+        return cls(space, looking.on_cells(spec, space, method.r_max, most) if spec else None)
 
     @classmethod
-    def of(cls, subject: Subject, space: Space, points: int | None = None) -> Self:
+    def of(cls, method: Method, space: Space, points: int | None = None) -> Self:
         """With the queries behind the typical errors, so that no worst error is below those."""
-        usual = _POINTS_FOR_A_FUNCTION if subject.function else _POINTS
+        usual = _POINTS_FOR_A_FUNCTION if method.function else _POINTS
         count = usual if points is None else whole_number("points", points, 1)
-        others = tuple(looking.anywhere(space, subject.r_max, count))
-        queries = None if space.one_share_each else seeded_queries(space, subject.r_max)
-        return replace(cls.on_cells(subject, space), others=others, spread=count, queries=queries)
+        others = tuple(looking.anywhere(space, method.r_max, count))
+        queries = None if space.one_share_each else seeded_queries(space, method.r_max)
+        return replace(cls.on_cells(method, space), others=others, spread=count, queries=queries)
 
     def plus(self, seen: Iterable[Points]) -> Self:
         return replace(self, others=(*self.others, *seen))
@@ -94,8 +94,8 @@ class Probes:
 class Search:
     """All that was seen of a method in one case. Every query goes through `judge`."""
 
-    def __init__(self, subject: Subject, probes: Probes, yardstick: Yardstick | None) -> None:
-        self.subject, self.probes, self.yardstick = subject, probes, yardstick
+    def __init__(self, method: Method, probes: Probes, yardstick: Yardstick | None) -> None:
+        self.method, self.probes, self.yardstick = method, probes, yardstick
         self.findings, self.count = Findings(), 0
         self.typical: dict[str, float] = {}
         self.worst: Points
@@ -103,7 +103,7 @@ class Search:
 
     def judge(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Judged:
         """With a yardstick, `error` is a share of the sampling error."""
-        judged = self.subject.judge(pairs, tau, exact)
+        judged = self.method.judge(pairs, tau, exact)
         if self.yardstick:
             judged = judged._replace(error=judged.error / self.yardstick.exactly(pairs, tau))
         self.count += len(tau)
@@ -112,14 +112,14 @@ class Search:
         if len(tau) and judged.error.max() > self._largest:
             k = int(judged.error.argmax())
             self._largest = float(judged.error[k])
-            self.worst = Points.of(pairs[k : k + 1], tau[k : k + 1], self.subject.r_max)
+            self.worst = Points.of(pairs[k : k + 1], tau[k : k + 1], self.method.r_max)
             self._r_at_worst = self.worst.exact[0] if judged.is_solved[k] else judged.r[k]
         return judged
 
     @property
     def error(self) -> float:
         """The largest; NaN for a function that gave no r at all."""
-        return self._largest if self._has_answer or not self.subject.function else np.nan
+        return self._largest if self._has_answer or not self.method.function else np.nan
 
     @property
     def place(self) -> dict[str, float]:
@@ -129,7 +129,7 @@ class Search:
         space, spread = self.probes.space, self.probes.spread
         return {
             "case": space.case,
-            "method": self.subject.name,
+            "method": self.method.name,
             "max_abs_error": self.error,
             **({"tau": np.nan, "pi0_x": np.nan, "pi0_y": np.nan} | self.place),
             "r_exact": self.worst.exact[0],
@@ -137,21 +137,21 @@ class Search:
             "points": self.count,
             "smallest_box": looking.smallest_box(space, spread) if spread else np.nan,
             **self.typical,
-            **(self.findings.row() if self.subject.function else {}),
+            **(self.findings.row() if self.method.function else {}),
         }
 
 
 def search(
-    subject: Subject, probes: Probes, rounds: int = 20, yardstick: Yardstick | None = None
+    method: Method, probes: Probes, rounds: int = 20, yardstick: Yardstick | None = None
 ) -> Search:
-    seen = Search(subject, probes, yardstick)
+    seen = Search(method, probes, yardstick)
     if probes.cells:
         shares, points = probes.cells
         # The edge of the interpolated region is a likely place, and lies on no lattice.
         edge, signs = shares.repeated(2), np.resize([-1.0, 1.0], 2 * len(shares))
         starts = [
             _best(seen, points.pairs, points.tau, points.exact, _CELL_STARTS),
-            _best(seen, edge, signs * _extent(subject, edge, signs), None, _CELL_STARTS),
+            _best(seen, edge, signs * _extent(method, edge, signs), None, _CELL_STARTS),
         ]
         _climb(seen, np.vstack(starts), rounds)
     starts = [_best(seen, p.pairs, p.tau, p.exact, _OTHER_STARTS) for p in probes.others]
@@ -161,23 +161,23 @@ def search(
         starts.append(_starts(seen, queries.pairs, queries.tau, judged.error, _OTHER_STARTS))
     if starts:
         _climb(seen, np.vstack(starts), rounds)
-    if subject.function and queries:
-        seen.findings.fall = shape.largest_fall(seen.judge, probes.space, seen.worst, subject.r_max)
+    if method.function and queries:
+        seen.findings.fall = shape.largest_fall(seen.judge, probes.space, seen.worst, method.r_max)
         seen.findings.asymmetry = shape.largest_asymmetry(seen.judge, [queries, seen.worst])
     return seen
 
 
-def _extent(subject: Subject, pairs: Pairs, sign: Floats) -> Floats:
+def _extent(method: Method, pairs: Pairs, sign: Floats) -> Floats:
     """How far from 0 a τ can be and still be interpolated."""
     reach = bridge.reach(pairs, sign)
-    if subject.inverter.method != "mlbd":
+    if method.inverter.method != "mlbd":
         return reach
-    return np.minimum(reach, subject.limit(pairs, sign))
+    return np.minimum(reach, method.limit(pairs, sign))
 
 
 def _best(seen: Search, pairs: Pairs, tau: Floats, exact: Floats | None, count: int) -> Floats:
     if seen.yardstick:  # too slow to take exactly at so many points, so these only rank the starts
-        error = seen.subject.judge(pairs, tau, exact).error / seen.yardstick.roughly(pairs, tau)
+        error = seen.method.judge(pairs, tau, exact).error / seen.yardstick.roughly(pairs, tau)
     else:
         error = seen.judge(pairs, tau, exact).error
     return _starts(seen, pairs, tau, error, count)
@@ -188,7 +188,7 @@ def _starts(seen: Search, pairs: Pairs, tau: Floats, error: Floats, count: int) 
     count = min(count, len(error))
     best = np.argpartition(-error, count - 1)[:count] if count else np.arange(0)
     pairs, tau = pairs[best], tau[best]
-    fraction = tau / np.maximum(_extent(seen.subject, pairs, tau), 1e-300)
+    fraction = tau / np.maximum(_extent(seen.method, pairs, tau), 1e-300)
     return np.column_stack([seen.probes.space.shares(pairs), np.clip(fraction, -1, 1)])
 
 
@@ -198,9 +198,9 @@ def _climb(seen: Search, points: Floats, rounds: int) -> None:
     The error has kinks and jumps, which would defeat a gradient.
     """
     space, rng = seen.probes.space, np.random.default_rng(0)
-    axis, share_steps, tau_step = _longest_steps(seen.subject, space)
+    axis, share_steps, tau_step = _longest_steps(seen.method, space)
     to, back = AXES[axis]
-    each, size = np.arange(len(points)), (len(points), _PROPOSALS, max(points.shape[1], 3))
+    climbers, size = np.arange(len(points)), (len(points), _PROPOSALS, max(points.shape[1], 3))
     for _ in range(rounds):
         steps = rng.standard_normal(size) * 10 ** rng.uniform(-2, 0, size)
         steps[:, 0] = 0  # staying put is an option
@@ -209,13 +209,13 @@ def _climb(seen: Search, points: Floats, rounds: int) -> None:
         trials[:, :-1] = space.confined(back(moved))
         trials[:, -1] = np.clip(trials[:, -1] + tau_step * steps[:, -1], -1, 1)
         pairs, fraction = space.pairs(trials[:, :-1]), trials[:, -1]
-        errors = seen.judge(pairs, fraction * _extent(seen.subject, pairs, fraction)).error
-        points = trials[each * _PROPOSALS + errors.reshape(len(points), -1).argmax(axis=1)]
+        errors = seen.judge(pairs, fraction * _extent(seen.method, pairs, fraction)).error
+        points = trials[climbers * _PROPOSALS + errors.reshape(len(points), -1).argmax(axis=1)]
 
 
-def _longest_steps(subject: Subject, space: Space) -> tuple[str, Any, float]:
+def _longest_steps(method: Method, space: Space) -> tuple[str, Any, float]:
     """The scale on which shares move, how far each does, and how far τ / extent does."""
-    if (spec := subject.spec(space.case)) is None:
+    if (spec := method.spec(space.case)) is None:
         return "delta", *_STEPS_WITHOUT_A_GRID
     to, _ = AXES[spec.axis]
     cells = [np.ptp(to(spec.nodes[axis])) / len(spec.nodes[axis]) for axis in spec.pi0_axes]

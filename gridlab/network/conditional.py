@@ -38,17 +38,17 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
 
     # Weak pairs must not choose the neighbours, so the lasso runs on the adaptive matrix.
     R = definite_matrix(fit, Shrinkage(adaptive=True, weight=_RIDGE))
-    penalty = math.sqrt(math.log(size) / fit.worth())
+    penalty = math.sqrt(math.log(size) / fit.effective_rows())
     neighbours = lasso_path(R, np.array([penalty]), bool)[0] & correlated
 
     r = np.where(np.isnan(r), R, r)
     partial = np.zeros((size, size))
 
     def condition(x: int) -> None:
-        given = np.flatnonzero(neighbours[x])
+        controls = np.flatnonzero(neighbours[x])
         others = np.flatnonzero(correlated[x] & ~neighbours[x])
-        partial[x, others] = _given(r, x, others, given)
-        partial[x, given] = _each_given_the_rest(r, x, given)
+        partial[x, others] = _partial_correlations(r, x, others, controls)
+        partial[x, controls] = _each_given_the_rest(r, x, controls)
 
     parallel_map(condition, np.flatnonzero(correlated.any(axis=1)).tolist(), "tests")
     z = np.divide(partial, np.sqrt(variance), out=np.zeros_like(r), where=correlated)
@@ -71,39 +71,39 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
 
 def _pair_by_pair(evidence: Evidence) -> Floats:
     """Three matrices: p-values, r drawn off the ends of its range, and its variance at r = 0."""
-    found, inverter = np.zeros((3, *evidence.tau.shape)), Inverter.of("series", tol=1e-4)
+    matrices, inverter = np.zeros((3, *evidence.tau.shape)), Inverter.of("series", tol=1e-4)
 
     def fill(batch: Batch) -> None:
         count = batch.trials.count
         r = inverter(batch.pairs, batch.tau * count / (count + 1))[0]
         slope = series.coefficients_of(batch.pairs, 8)[:, 0]
         variance = np.where(
-            count > 0, batch.trials.room.variance / np.maximum(slope, 1e-12) ** 2, 1
+            count > 0, batch.trials.range.null_variance / np.maximum(slope, 1e-12) ** 2, 1
         )
-        found[:, batch.i, batch.j] = found[:, batch.j, batch.i] = p_values(batch), r, variance
+        matrices[:, batch.i, batch.j] = matrices[:, batch.j, batch.i] = p_values(batch), r, variance
 
     list(evidence.map(fill))
-    np.fill_diagonal(found[1], 1.0)
-    return found
+    np.fill_diagonal(matrices[1], 1.0)
+    return matrices
 
 
-def _given(r: Floats, x: int, ys: Ints, given: Ints) -> Floats:
+def _partial_correlations(r: Floats, x: int, ys: Ints, controls: Ints) -> Floats:
     """The partial correlation of x with each of `ys`, given some others; not yet clipped."""
-    values, vectors = np.linalg.eigh(r[given[:, None], given])
-    across = r[given[:, None], np.append(x, ys)]
+    values, vectors = np.linalg.eigh(r[controls[:, None], controls])
+    across = r[controls[:, None], np.append(x, ys)]
     slopes = (vectors / np.maximum(values, _LEAST_VARIANCE)) @ (vectors.T @ across)
     residual = np.maximum(1 - np.sum(slopes * across, axis=0), _LEAST_VARIANCE)
     return (r[x, ys] - slopes[:, 0] @ across[:, 1:]) / np.sqrt(residual[0] * residual[1:])
 
 
 def _each_given_the_rest(r: Floats, x: int, ys: Ints) -> Floats:
-    """`_given`, with each of `ys` left out of them in turn.
+    """`_partial_correlations`, with each of `ys` left out of them in turn.
 
     No subset has a smaller eigenvalue than the whole. If none is raised, one inverse serves all.
     """
     values, vectors = np.linalg.eigh(r[ys[:, None], ys])
     if np.any(values < _LEAST_VARIANCE):
-        return np.concatenate([_given(r, x, y[None], ys[ys != y]) for y in ys])
+        return np.concatenate([_partial_correlations(r, x, y[None], ys[ys != y]) for y in ys])
     inverse = (vectors / values) @ vectors.T
     slopes, y_residual = inverse @ r[ys, x], 1 / np.diag(inverse)
     covariance = slopes * y_residual

@@ -25,15 +25,15 @@ _FEWEST_EDGES = 3
 
 def grouping_notes(fit: Fit, weights: Floats) -> Iterator[str]:
     r = np.nan_to_num(fit.evidence.pointwise)
-    least = max(_SHIFTED, _ERRORS / math.sqrt(fit.worth()))
+    least = max(_SHIFTED, _ERRORS / math.sqrt(fit.effective_rows()))
     is_binary = np.array(fit.x.types) == "binary"
-    found = [
+    groupings = [
         k
         for k in np.flatnonzero(is_binary).tolist()
         if _is_grouping(k, r, weights, least, is_binary)
     ]
-    if found:
-        names = fit.x.columns.labels[found]
+    if groupings:
+        names = fit.x.columns.labels[groupings]
         yield (
             f"{listing(names)}: binary, and partial correlations given it are implausible, as when "
             "a real grouping such as sex shifts other variables; it then adds false edges among "

@@ -46,10 +46,10 @@ def penalties(lambdas: int | Sequence[float], min_ratio: float, R: Floats) -> Fl
         largest = max(np.abs(np.triu(R, 1)).max(), 1e-6)
         ratio = number_in("lambda_min_ratio", min_ratio, 0, 1, above=True)
         return largest * np.geomspace(1, ratio, whole_number("lambdas", lambdas, 2))
-    given = [number_in("each lambda", x, 0, math.inf, above=True) for x in np.ravel(lambdas)]
-    if not given:
+    values = [number_in("each lambda", x, 0, math.inf, above=True) for x in np.ravel(lambdas)]
+    if not values:
         raise InputError("lambdas must hold at least one penalty")
-    return np.unique(given)[::-1]
+    return np.unique(values)[::-1]
 
 
 def select(
@@ -128,9 +128,9 @@ def _notes(path: pd.DataFrame, threshold: float, edges: Bools, supported: Bools)
     related = np.count_nonzero((supported | supported.T).any(axis=0))
     if related > 3 * count and not never_passed:
         yield (
-            f"the network is {'nearly ' * bool(count)}empty, although {supported.sum():,} pair(s) "
-            "are clearly correlated: with few pairs, or with edges of like strength, the "
-            f"instability passes the threshold as the first edges enter; {_USE_TESTS}"
+            f"the network is {'nearly empty' if count else 'empty'}, although {supported.sum():,} "
+            "pair(s) are clearly correlated: with few pairs, or with edges of like strength, "
+            f"the instability passes the threshold as the first edges enter; {_USE_TESTS}"
         )
     elif not count:
         cause = "every lambda is too large" if related else "no pair is clearly correlated"

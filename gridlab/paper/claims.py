@@ -56,10 +56,10 @@ def judge(claims: Iterable[Claim], tables: Mapping[str, pd.DataFrame]) -> pd.Dat
             with contextlib.suppress(KeyError):  # an earlier release's table may lack a column
                 ours = claim.ours(tables.get(claim.table or ""))
         verdict = "reproduced" if RULES[claim.rule](ours, claim.published) else "differs"
-        found = {
+        outcome = {
             "claim": claim.text,
             "ours": ours,
             "verdict": "not run" if np.isnan(ours) else verdict,
         }
-        rows.append(vars(claim) | found)
+        rows.append(vars(claim) | outcome)
     return pd.DataFrame(rows)

@@ -21,8 +21,12 @@ class Stable:
     select: Callable[[pd.DataFrame], pd.DataFrame] | None = None
 
     def __str__(self) -> str:
-        skipped = f"; not {', '.join(self.ignore)}" * bool(self.ignore)
-        return f"{100 * self.rtol:g}% + {self.atol:g}{'; in part' * bool(self.select)}{skipped}"
+        words = f"{100 * self.rtol:g}% + {self.atol:g}"
+        if self.select:
+            words += "; in part"
+        if self.ignore:
+            words += f"; not {', '.join(self.ignore)}"
+        return words
 
     def differences(self, stored: pd.DataFrame, fresh: pd.DataFrame) -> list[str]:
         """One phrase for each cell that differs, or one for a table of another shape."""
@@ -32,13 +36,13 @@ class Stable:
             stored, fresh = self.select(stored), self.select(fresh)
         if len(stored) != len(fresh):
             return [f"{len(stored):,} rows are stored, and {len(fresh):,} were computed"]
-        found = []
+        phrases = []
         for column in stored.columns.difference(self.ignore, sort=False):
             old, new = stored[column].to_numpy(), fresh[column].to_numpy()
             for k in np.flatnonzero(~self._agree(old, new)):
                 where = f"row {stored.index[k] + 1} ({_describe(stored.iloc[k])}), column {column}"
-                found.append(f"{where}: stored {old[k]}, computed {new[k]}")
-        return found
+                phrases.append(f"{where}: stored {old[k]}, computed {new[k]}")
+        return phrases
 
     def _agree(self, old: Any, new: Any) -> Any:
         numbers = [pd.to_numeric(values, errors="coerce").astype(float) for values in (new, old)]

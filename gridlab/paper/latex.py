@@ -25,8 +25,6 @@ def tabular(table: pd.DataFrame, across: str, blocks: Mapping[str, str]) -> str:
             values = rows.set_index(across)[column].reindex(heads)
             if values.notna().any() and not (values == 1).all():
                 is_sampled = method == "ORG" and not column.startswith("published")
-                lines.append(
-                    " & ".join([method + " (sampled pairs)" * is_sampled, *map(_number, values)])
-                    + r" \\"
-                )
+                name = f"{method} (sampled pairs)" if is_sampled else str(method)
+                lines.append(" & ".join([name, *map(_number, values)]) + r" \\")
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])

@@ -55,11 +55,11 @@ def reproduce(
     failed = False
     for part in [] if redraw else chosen:
         earlier = records.get(part.name, {})
-        record, found = _attempt(part, folder, earlier, results, results)
+        record, of_part = _attempt(part, folder, earlier, results, results)
         failed |= record["status"] == "failed"
         if record["status"] != "done" and earlier.get("status") == "done":
             record = earlier | {"stored": record["reason"]}
-        records[part.name], verdicts = record, verdicts + found
+        records[part.name], verdicts = record, verdicts + of_part
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "data_sha256": CHECKSUMS}
         write_json(manifest, header | {"parts": records})
 
@@ -91,8 +91,8 @@ def verify(
     with tempfile.TemporaryDirectory() as scratch:
         for part in chosen:
             earlier = records.get(part.name, {})
-            record, found = _attempt(part, folder, earlier, results, Path(scratch))
-            verdicts, failed = verdicts + found, failed or record["status"] == "failed"
+            record, of_part = _attempt(part, folder, earlier, results, Path(scratch))
+            verdicts, failed = verdicts + of_part, failed or record["status"] == "failed"
     if not failed and all(verdict["verdict"] == _NOT_RERUN for verdict in verdicts):
         raise InputError("no part could be run, so nothing was verified")
     return verdicts, not failed and all(v["verdict"] in ("holds", _NOT_RERUN) for v in verdicts)
@@ -151,9 +151,9 @@ def _attempt(
 def _verdict(name: str, rule: Stable, stored: pd.DataFrame | None, fresh: pd.DataFrame) -> Verdict:
     if stored is None:
         return {"table": name, "verdict": "new", "detail": "there is no readable stored copy"}
-    if found := rule.differences(stored, fresh):
-        more = f"; and {len(found) - 1:,} more" * (len(found) > 1)
-        return {"table": name, "verdict": "DIFFERS", "detail": found[0] + more}
+    if differences := rule.differences(stored, fresh):
+        more = f"; and {len(differences) - 1:,} more" if len(differences) > 1 else ""
+        return {"table": name, "verdict": "DIFFERS", "detail": differences[0] + more}
     return {"table": name, "verdict": "holds", "detail": f"within {rule}"}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.core.bridge.rough_shares import shortfall
+from gridlab.core.bridge.rough_shares import small_sample_bias
 from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, ColumnTies, Ties
 from gridlab.core.bridge.variables import KINDS, Pairs, Variables, type_name
 from gridlab.core.kendall.ranks import Ranks
@@ -23,22 +23,25 @@ MOST_INFERRED_LEVELS = 10  # ratings seldom have more; beyond it "tied" models t
 
 def declared_types(types: Types, columns: Columns) -> list[str | None]:
     """The user's word for each column, or None where it is to be inferred."""
-    given: list[Any]
+    names: list[Any]
     if isinstance(types, pd.Series):
         types = list(types) if isinstance(types.index, pd.RangeIndex) else types.to_dict()
     if types is None or isinstance(types, str):
-        given = [types] * len(columns)
+        names = [types] * len(columns)
     elif isinstance(types, Mapping):
         if unknown := [name for name in types if name not in columns.labels]:
             raise InputError(f"types names columns that the table lacks: {listing(unknown)}")
-        given = [types.get(name) for name in columns.labels]
+        names = [types.get(name) for name in columns.labels]
     elif not isinstance(types, Iterable):
         raise InputError(f"types must be a name, a sequence or a mapping, not {types!r}")
-    elif len(given := list(types)) != len(columns):
-        raise InputError(f"types has {len(given)} entries, but there are {len(columns)} columns")
+    elif len(names := list(types)) != len(columns):
+        raise InputError(f"types has {len(names)} entries, but there are {len(columns)} columns")
     if planned := columns.planned_types:
-        given = [own or planned.get(name) for own, name in zip(given, columns.labels, strict=True)]
-    return [None if name is None else type_name(name) for name in given]
+        names = [
+            declared or planned.get(name)
+            for declared, name in zip(names, columns.labels, strict=True)
+        ]
+    return [None if name is None else type_name(name) for name in names]
 
 
 class _Column(NamedTuple):
@@ -53,6 +56,30 @@ class _Column(NamedTuple):
     minimum: float
     repeats_at_minimum: int
     is_stratified: bool
+
+    @classmethod
+    def all_of(
+        cls, declared: Sequence[str | None], columns: Columns, strata: Sequence[Ranks]
+    ) -> Iterator[Self]:
+        # These five are [stratum, column].
+        observed = np.array([ranks.n - ranks.missing for ranks in strata])
+        distinct = np.array([ranks.levels - (ranks.missing > 0) for ranks in strata])
+        repeats = observed - distinct
+        minimum = np.array([ranks.minimum for ranks in strata])
+        at_minimum = np.minimum([ranks.n - 1 - ranks.listed for ranks in strata], observed)
+        labels = columns.labels.tolist()
+        return map(
+            cls,
+            labels,
+            declared,
+            [label in columns.ordered for label in labels],
+            observed.sum(axis=0).tolist(),
+            distinct.max(axis=0).tolist(),
+            repeats.sum(axis=0).tolist(),
+            minimum.min(axis=0).tolist(),
+            at_minimum.sum(axis=0).tolist(),
+            [len(strata) > 1] * len(labels),
+        )
 
     @property
     def is_ordinal(self) -> bool:
@@ -99,17 +126,15 @@ class Typed:
     @classmethod
     def of(cls, declared: Sequence[str | None], columns: Columns, strata: Sequence[Ranks]) -> Self:
         """Infer what was not declared, from the ranks alone, and check what was."""
-        labels = columns.labels.tolist()
-        is_ordered = [label in columns.ordered for label in labels]
-        numbers = (values.tolist() for values in _counts(strata))
-        facts = zip(labels, declared, is_ordered, *numbers, strict=True)
-        each = [_Column._make((*own, len(strata) > 1)) for own in facts]
-        is_ordinal = np.array([column.is_ordinal for column in each])
+        described = list(_Column.all_of(declared, columns, strata))
+        is_ordinal = np.array([column.is_ordinal for column in described])
         weighted = zip(strata, columns.design.weights_by_stratum, strict=True)
         ties = [Ties.of(ranks, is_ordinal, weights) for ranks, weights in weighted]
         types = [
-            column.checked(column.declared or column.inferred(own))
-            for column, own in zip(each, ColumnTies.over(ties).each(), strict=True)
+            column.checked(column.declared or column.inferred(column_ties))
+            for column, column_ties in zip(
+                described, ColumnTies.over(ties).by_column(), strict=True
+            )
         ]
         return cls(types, ties)
 
@@ -119,7 +144,7 @@ class Typed:
         scales = np.empty((len(self.types), len(self.ties)))
         rows = np.array([ties.effective_rows for ties in self.ties]).T
         for which, variables in self.groups:
-            scales[which] = 1 + shortfall(variables) / rows[which]
+            scales[which] = 1 + small_sample_bias(variables) / rows[which]
         return scales * ~np.array([ties.constant for ties in self.ties]).T
 
     @cached_property
@@ -139,33 +164,20 @@ class Typed:
             which = np.array(columns, np.int64)
             if kind == "O":
                 is_ordinal = np.array(self.types) == "ordinal"
-                each = [ties.variables(which, is_ordinal) for ties in self.ties]
+                by_stratum = [ties.variables(which, is_ordinal) for ties in self.ties]
             else:
-                each = [Variables.of(kind, ties.share_at_minimum[which]) for ties in self.ties]
-            groups.append((which, Variables.in_strata(each)))
+                by_stratum = [
+                    Variables.of(kind, ties.share_at_minimum[which]) for ties in self.ties
+                ]
+            groups.append((which, Variables.in_strata(by_stratum)))
         return groups
 
     def ignored_bias(self) -> Floats:
         """Of the ties that each column's type does not model."""
-        ignored, each = np.zeros(len(self.types)), ColumnTies.over(self.ties).each()
-        for column, (name, ties) in enumerate(zip(self.types, each, strict=True)):
-            if name == "continuous":
-                ignored[column] = ties.bias
-            elif name == "truncated":
-                ignored[column] = ties.bias - ties.floor_bias
-        return ignored * ~self.constant
-
-
-def _counts(strata: Sequence[Ranks]) -> list[Any]:
-    """The numbers of `_Column`, for all columns."""
-
-    def of(ranks: Ranks) -> list[Any]:
-        observed, distinct = ranks.n - ranks.missing, ranks.levels - (ranks.missing > 0)
-        at_minimum = np.minimum(ranks.n - 1 - ranks.listed, observed)
-        return [observed, distinct, observed - distinct, ranks.minimum, at_minimum]
-
-    combined = np.add, np.maximum, np.add, np.minimum, np.add
-    return list(map(reduce, combined, zip(*map(of, strata), strict=True)))
+        ties, types = ColumnTies.over(self.ties), np.array(self.types)
+        ignored = np.where(types == "truncated", ties.bias - ties.floor_bias, ties.bias)
+        is_modelled = (types != "continuous") & (types != "truncated")
+        return np.where(is_modelled | self.constant, 0.0, ignored)
 
 
 def pairs_by_case(x: Typed, y: Typed) -> Iterator[tuple[Pairs, Ints, Ints]]:
@@ -180,6 +192,10 @@ def pairs_by_case(x: Typed, y: Typed) -> Iterator[tuple[Pairs, Ints, Ints]]:
                 yield pairs, rows[pairs.i], columns[pairs.j]
 
 
-def over_strata(pairs: Pairs, portions: Floats, x: Typed, y: Typed, i: Ints, j: Ints) -> Pairs:
-    """The pairs with each stratum's portion of τ, as it enters their bridge function."""
-    return replace(pairs, portions=np.ascontiguousarray(portions * x.scales[i] * y.scales[j]))
+def over_strata(
+    pairs: Pairs, stratum_weights: Floats, x: Typed, y: Typed, i: Ints, j: Ints
+) -> Pairs:
+    """The pairs with each stratum's weight in τ, as it enters their bridge function."""
+    return replace(
+        pairs, stratum_weights=np.ascontiguousarray(stratum_weights * x.scales[i] * y.scales[j])
+    )

@@ -29,15 +29,15 @@ class Fit:
     def names(self) -> list[object]:
         return [name for table in self.tables() for name in table.columns.labels]
 
-    def worth(self) -> float:
+    def effective_rows(self) -> float:
         """How many independent rows of equal weight would tell as much of a typical pair of x."""
         design, side = self.x.design, self.evidence.x
         rows = self.x.columns.n if design.weights is None else effective_rows(design.weights)
         if design.subjects is None:
             return rows
-        blocks = [side.profile(index).repeats for index in range(len(side.spans))]
-        likeness, companions = np.hstack([np.array(repeats) for repeats in blocks]).mean(axis=1)
-        return float(rows / (1 + companions * likeness**2))
+        blocks = [np.array(side.profile(index).clustering) for index in range(len(side.spans))]
+        icc, cluster_size = np.hstack(blocks).mean(axis=1)
+        return float(rows / (1 + (cluster_size - 1) * icc**2))
 
 
 class Matrices:

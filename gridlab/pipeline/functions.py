@@ -65,10 +65,10 @@ def bridge_inverse(
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max)
     if query := _one_query(case, tau, pi0_x, pi0_y):
-        found, way = inverter.one(*query)
+        root, way = inverter.one(*query)
         if way in (Route.CLAMPED, Route.NO_TABLE):
             warn_of_routes(tally(np.array([way])))
-        return np.float64(found)
+        return np.float64(root)
     pairs, values, shape = _queries(case, "tau", tau, pi0_x, pi0_y)
     r, route = np.empty(len(values)), np.empty(len(values), np.int8)
     shared = len(pairs) >= _PAIRS_A_VARIABLE * (len(pairs.x) + len(pairs.y))

@@ -103,8 +103,8 @@ class Inverter:
         if by_series and (count := np.count_nonzero(is_open)):
             # In a table that is usually every pair, and a slice then copies nothing.
             some = slice(None) if count == len(tau) else is_open.nonzero()[0]
-            found, order = series.invert(pairs[some], tau[some], self.tol)
-            r[some] = np.maximum(np.minimum(found, self.r_max), -self.r_max)
+            roots, order = series.invert(pairs[some], tau[some], self.tol)
+            r[some] = np.maximum(np.minimum(roots, self.r_max), -self.r_max)
             certified = (order > 0) & (route[some] == Route.SOLVED)
             route[some] = np.where(certified, np.int8(Route.CERTIFIED), route[some])
             is_open[some] = order == series.OPEN
@@ -124,8 +124,8 @@ class Inverter:
         r = np.empty(len(tau))
         route: Ints = np.full(len(tau), Route.SOLVED, np.int8)
         undefined = np.isnan(tau)
-        if pairs.portions is not None:
-            varying = pairs.portions.sum(axis=1)  # the strata in which both variables do
+        if pairs.stratum_weights is not None:
+            varying = pairs.stratum_weights.sum(axis=1)  # the strata in which both variables do
             undefined |= varying == 0
             tau = np.clip(tau / np.where(undefined, 1, varying), -1, 1)
         if pairs.case == "CC":

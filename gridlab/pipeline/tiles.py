@@ -30,7 +30,7 @@ _LARGEST_TILE = 150 * 2**20  # bytes, for a million pairs: work to share out, an
 _NARROWEST = 16  # a narrower block would leave lanes of the Kendall kernels empty
 _BYTES_A_PAIR = 150  # its indices, τ, r and route, and their copies on the way through the inverter
 _BYTES_A_TAU = 64  # if there is no r: the counts, and their corrections for missing values
-_BYTES_A_PORTION = 24  # for each further stratum of a pair: its weight, its portion and a copy
+_BYTES_A_STRATUM = 24  # for each further stratum of a pair: its size, its weight and a copy
 _BYTES_A_RANK = 8  # a row's number and a level's bound
 _BLOCKS_AT_ONCE = 3  # the two of a tile, and the next while it is made
 
@@ -54,7 +54,7 @@ class Block(Ranked):
 
 
 def _ranks_by_stratum(columns: Columns) -> list[Ranks]:
-    return [Ranks.of(own.fetch, len(own), own.n) for own in columns.by_stratum()]
+    return [Ranks.of(stratum.fetch, len(stratum), stratum.n) for stratum in columns.by_stratum()]
 
 
 class Split:
@@ -124,7 +124,7 @@ class Blocks(Split):
 
 def _even_width(p: int, column_bytes: int, pair_bytes: int, strata: int, memory: float) -> int:
     """The width of the fewest equal blocks that `memory` allows."""
-    for_the_tile = math.sqrt(memory / 2 / (pair_bytes + _BYTES_A_PORTION * (strata - 1)))
+    for_the_tile = math.sqrt(memory / 2 / (pair_bytes + _BYTES_A_STRATUM * (strata - 1)))
     for_the_ranks = memory / 2 / _BLOCKS_AT_ONCE / column_bytes
     at_most = math.sqrt(_LARGEST_TILE / pair_bytes)
     widest = max(int(min(at_most, for_the_tile, for_the_ranks)), _NARROWEST)
@@ -145,18 +145,18 @@ def compute_tile(x: Block, y: Block | None, inverter: Inverter) -> Tile:
 
 
 def tau_of(x: Ranked, y: Ranked) -> Taus:
-    """τ = Σ wₛ τₛ; and over several strata, [row, column, stratum] the portions wₛ."""
+    """τ = Σ wₛ τₛ; and over several strata, [row, column, stratum] the weights wₛ."""
     strata = zip(x.strata, y.strata, x.design.weights_by_stratum, strict=True)
-    each = (tau_block(*stratum) for stratum in strata)
-    found = next(each) if len(x.strata) == 1 else _mean_over_strata(each)
+    by_stratum = (tau_block(*stratum) for stratum in strata)
+    taus = next(by_stratum) if len(x.strata) == 1 else _mean_over_strata(by_stratum)
     if y is x:
-        set_unit_diagonal(found.tau)
-    return found
+        set_unit_diagonal(taus.tau)
+    return taus
 
 
-def _mean_over_strata(each: Iterator[Taus]) -> Taus:
+def _mean_over_strata(by_stratum: Iterator[Taus]) -> Taus:
     total, weights = np.zeros(()), []
-    for tau, weight in each:
+    for tau, weight in by_stratum:
         total = total + np.where(weight > 0, tau, 0.0) * weight
         weights.append(np.atleast_2d(weight))
     stacked = np.stack(np.broadcast_arrays(*weights), axis=2)
@@ -164,8 +164,8 @@ def _mean_over_strata(each: Iterator[Taus]) -> Taus:
     mean = np.divide(
         total, whole[..., 0], out=np.full(total.shape, np.nan), where=whole[..., 0] > 0
     )
-    portions = stacked / np.maximum(whole, 1)
-    return Taus(mean, np.broadcast_to(portions, (*mean.shape, len(weights))))
+    stratum_weights = stacked / np.maximum(whole, 1)
+    return Taus(mean, np.broadcast_to(stratum_weights, (*mean.shape, len(weights))))
 
 
 def invert_tile(x: Typed, y: Typed, taus: Taus, inverter: Inverter) -> Tile:
@@ -175,11 +175,11 @@ def invert_tile(x: Typed, y: Typed, taus: Taus, inverter: Inverter) -> Tile:
         if len(x.ties) > 1:
             pairs = over_strata(pairs, taus.weight[i, j], x, y, i, j)
         entries = i * width + j
-        found, route = inverter(pairs, r.take(entries), shared=True)
-        r.put(entries, found)
+        roots, route = inverter(pairs, r.take(entries), shared=True)
+        r.put(entries, roots)
         if y is x:
-            r.put(j * width + i, found)
-        clipped = 0 if pairs.case == "CC" else np.count_nonzero(abs(found) >= inverter.r_max)
+            r.put(j * width + i, roots)
+        clipped = 0 if pairs.case == "CC" else np.count_nonzero(abs(roots) >= inverter.r_max)
         routes += tally(route, int(clipped))
     if y is x:
         set_unit_diagonal(r)

@@ -14,7 +14,7 @@ from gridlab.lab.bounds.cells import Chart
 from gridlab.lab.bounds.convergence import convergence
 from gridlab.lab.samples import sample_statistics
 from gridlab.lab.sampling import sampling_error
-from gridlab.lab.tune.designs import Study
+from gridlab.lab.tune.designs import Tuner
 from tests.support import FIVE_CASES
 
 COARSE = {
@@ -126,7 +126,7 @@ def test_convergence_is_of_second_order():
 @pytest.mark.parametrize("case", FIVE_CASES)
 def test_a_tuned_grid_keeps_its_promise(case, tmp_path):
     target = 1e-3 if "C" in case else 1e-2  # the study `tune` takes all five to 1e-3
-    _, chosen, grid = Study(case).choose(target)
+    _, chosen, grid = Tuner(case).choose(target)
     grid.save(tmp_path / "g.h5")
     r, x, y = (
         np.random.default_rng(99).uniform([-0.999, 0.01, 0.01], [0.999, 0.99, 0.99], (100_000, 3)).T

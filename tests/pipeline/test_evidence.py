@@ -34,7 +34,7 @@ def test_the_range_and_variance_of_tau_by_enumeration():
         np.sum(signs * np.sign(np.subtract.outer(z, z))) / 49 for z in itertools.permutations(y)
     ]
     expected = [7, -min(taus), max(taus), np.var(taus)]
-    assert np.ravel(trials.room[:4]) == pytest.approx(expected, abs=1e-14)
+    assert np.ravel(trials.range[:4]) == pytest.approx(expected, abs=1e-14)
 
 
 def test_the_table(mixed):
@@ -172,8 +172,8 @@ def test_small_q_from_a_tiled_file(tmp_path):
 
 
 def test_small_q_counts_each_pair_once_a_pass(mixed, monkeypatch):
-    fit, counted, room = gridlab.latent_correlation(mixed), [], batches.room
-    monkeypatch.setattr(batches, "room", lambda *a: counted.append(len(a[2])) or room(*a))
+    fit, counted, original = gridlab.latent_correlation(mixed), [], batches.tau_range
+    monkeypatch.setattr(batches, "tau_range", lambda *a: counted.append(len(a[2])) or original(*a))
     assert len(fit.pairs(max_q=0.05)) > 5
     assert sum(counted) == 2 * 15
 

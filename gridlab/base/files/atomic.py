@@ -35,10 +35,10 @@ def require_space(path: PathLike, needed: int) -> None:
     if is_a_stream(Path(path)):
         return
     free = shutil.disk_usage(Path(path).absolute().parent).free
-    for room, what in ((free, "is free"), (largest_file(), "is the file size limit (ulimit -f)")):
-        if needed > room:
+    for limit, what in ((free, "is free"), (largest_file(), "is the file size limit (ulimit -f)")):
+        if needed > limit:
             raise _CannotWrite(
-                f"cannot write {path}: it needs {in_words(needed)}, but {in_words(room)} {what}"
+                f"cannot write {path}: it needs {in_words(needed)}, but {in_words(limit)} {what}"
             )
 
 

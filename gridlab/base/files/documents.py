@@ -60,5 +60,5 @@ def check_keys(where: str, table: object, allowed: Collection[str]) -> dict[str,
 def versions() -> dict[str, str]:
     """What made a result."""
     libraries = ("numpy", "scipy", "numba", "pandas", "h5py", "matplotlib")
-    found = {name: metadata.version(name) for name in libraries}
-    return {"gridlab": __version__, "python": platform.python_version(), **found}
+    installed = {name: metadata.version(name) for name in libraries}
+    return {"gridlab": __version__, "python": platform.python_version(), **installed}

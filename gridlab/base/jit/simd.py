@@ -64,11 +64,11 @@ def _first_vector(*operands: Any) -> Any:
     return next(operand for operand in operands if isinstance(operand, _VectorType))
 
 
-def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: _VectorType) -> Any:
-    if isinstance(given, _VectorType):
+def _broadcast(context: Any, builder: Any, value: Any, value_type: Any, vector: _VectorType) -> Any:
+    if isinstance(value_type, _VectorType):
         return value
     blank = ir.Constant(context.get_value_type(vector), None)
-    scalar = context.cast(builder, value, given, vector.dtype)
+    scalar = context.cast(builder, value, value_type, vector.dtype)
     first = builder.insert_element(blank, scalar, ir.IntType(32)(0))
     lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), vector.lanes), None)
     return builder.shuffle_vector(first, blank, lane_zero)
@@ -77,7 +77,7 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: _Vect
 def _operands(context: Any, builder: Any, signature: Any, *values: Any) -> list[Any]:
     vector = _first_vector(*signature.args)
     pairs = zip(values, signature.args, strict=True)
-    return [_broadcast(context, builder, value, given, vector) for value, given in pairs]
+    return [_broadcast(context, builder, value, value_type, vector) for value, value_type in pairs]
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:

@@ -67,8 +67,8 @@ class Cache(FunctionCache):
 
     def load_overload(self, *arguments: Any, **more: Any) -> Any:
         with suppress(Exception):
-            if found := super().load_overload(*arguments, **more):
-                return found
+            if compiled := super().load_overload(*arguments, **more):
+                return compiled
         with suppress(Exception):
             self._held.enter_context(locked(self._lock))
             return super().load_overload(*arguments, **more)

@@ -133,8 +133,8 @@ def unrolled(function: Callable[..., None]) -> Any:
     one register a row; the others are read in rows of as many lanes.
     """
 
-    def typed(typing: Any, given: Any) -> Any:
-        lanes = 8 * REGISTER_BYTES // given[0].dtype.bitwidth
+    def typed(typing: Any, argument_types: Any) -> Any:
+        lanes = 8 * REGISTER_BYTES // argument_types[0].dtype.bitwidth
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             def wrap(kind: Any, value: Any) -> Any:
@@ -144,10 +144,10 @@ def unrolled(function: Callable[..., None]) -> Any:
                 row = ir.VectorType(ir.IntType(kind.dtype.bitwidth), lanes)
                 return Rows(builder, builder.bitcast(start, row.as_pointer()))
 
-            arguments = (builder.extract_value(values[0], k) for k in range(len(given)))
-            function(*map(wrap, given, arguments))
+            arguments = (builder.extract_value(values[0], k) for k in range(len(argument_types)))
+            function(*map(wrap, argument_types, arguments))
             return context.get_dummy_value()
 
-        return types.void(given), emit
+        return types.void(argument_types), emit
 
     return intrinsic(typed)

@@ -32,8 +32,8 @@ def bounds(out: str, grid: str | None) -> None:
     states = {case: cell_states(table_of(loaded, case), loaded.r_max) for case in loaded.cases}
     tables = {
         "bounds.csv": summarise(points),
-        "coverage.csv": pd.DataFrame([coverage(loaded, *each) for each in states.items()]),
-        "uncovered_cells.csv": pd.concat(uncovered_cells(loaded, *each) for each in states.items()),
+        "coverage.csv": pd.DataFrame([coverage(loaded, *item) for item in states.items()]),
+        "uncovered_cells.csv": pd.concat(uncovered_cells(loaded, *item) for item in states.items()),
         "convergence.csv": convergence_of(loaded) if grid else convergence(),
         "bounds_points.csv.gz": plotted(points),
     }

@@ -67,8 +67,8 @@ def build(
         document = load_grid(spec).specification
     else:
         document = read_spec(spec or one_of("preset", preset or "paper", PRESETS))
-    if given := {flag: value for flag, value in flags.items() if value not in (None, [])}:
-        document = _overridden(document, given)
+    if overrides := {flag: value for flag, value in flags.items() if value not in (None, [])}:
+        document = _overridden(document, overrides)
     if name:
         document["name"] = name
     files = dict.fromkeys(densities or [1.0], out)

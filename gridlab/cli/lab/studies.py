@@ -25,8 +25,8 @@ def _named(context: click.Context, text: str | None) -> Any:
     return function_in(python, text) if python else load(text)
 
 
-def _methods(context: click.Context, parameter: Any, given: Any) -> Any:
-    texts = options.words(context, parameter, given) if parameter.multiple else [given]
+def _methods(context: click.Context, parameter: Any, value: Any) -> Any:
+    texts = options.words(context, parameter, value) if parameter.multiple else [value]
     methods = [_named(context, text) for text in texts]
     if context.meta["python"] and not any(map(callable, methods)):
         raise InputError("--python goes with --method FILE.py:FUNCTION")
@@ -127,11 +127,11 @@ def surface(
     from gridlab.figures.lab.surface import surface_figure
     from gridlab.figures.style import save_both
     from gridlab.io.results import write_results
-    from gridlab.lab.subject import Subject
+    from gridlab.lab.subject import Method
     from gridlab.lab.surface import error_surface, worst_with_slices
 
-    subject = Subject.of(**method)
-    cases = subject.chosen(cases or None)
+    studied = Method.of(**method)
+    cases = studied.chosen(cases or None)
     options.check_outputs([], f"{out}/worst_case.csv")
     settings: dict[str, Any] = method | {"pi0_y": pi0_y, "resolution": resolution}
     surfaces = {
@@ -139,16 +139,16 @@ def surface(
         for over in ("tau", "r")
     }
     by_case = pd.concat(surfaces.values()).groupby("case", sort=False)
-    worst = pd.DataFrame([worst_with_slices(subject, table, points) for _, table in by_case])
+    worst = pd.DataFrame([worst_with_slices(studied, table, points) for _, table in by_case])
     tables = {
         "surface.csv": surfaces["tau"],
         "surface_r.csv": surfaces["r"],
         "worst_case.csv": worst,
     }
     settings["points"] = points
-    if subject.function:
-        settings["method"] = subject.name
-    write_results(out, "surface", tables, settings, subject.inverter.grid_records())
+    if studied.function:
+        settings["method"] = studied.name
+    write_results(out, "surface", tables, settings, studied.inverter.grid_records())
     for over, suffix in (("tau", ""), ("r", "_r")):
         for case, table in surfaces[over].groupby("case"):
             save_both(surface_figure(table, over), out, f"surface_{case}{suffix}")

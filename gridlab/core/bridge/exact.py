@@ -14,8 +14,8 @@ from gridlab.core.bridge.sides import (
     Side,
     in_latent_edges,
     in_shares,
-    portions_of,
     reach_of,
+    stratum_weights_of,
 )
 from gridlab.core.bridge.slope import slope
 from gridlab.core.bridge.variables import Pairs
@@ -48,7 +48,7 @@ def reach(pairs: Pairs, sign: Floats | float) -> Floats:
 
     def run(part: slice) -> None:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
-        _reaches(*sides, portions_of(pairs, part), signs[part], result[part])
+        _reaches(*sides, stratum_weights_of(pairs, part), signs[part], result[part])
 
     parallel_map(run, chunks(len(pairs), _REACHES_A_TASK))
     return result
@@ -65,12 +65,12 @@ def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -
     shares = np.array([0.0, pi0_x, 1.0, 0.0, pi0_y, 1.0])
     (x_smooth, x_starts), (y_smooth, y_starts) = _ONE_VARIABLE[case[0]], _ONE_VARIABLE[case[1]]
     x, y = (x_smooth, x_starts, _FIRST), (y_smooth, y_starts, _FIRST)
-    edges, found = ndtri(shares), np.empty((1, 1))
+    edges, r = ndtri(shares), np.empty((1, 1))
     panel, scratch = np.zeros((2, 3, ORDER + 1))
     in_edges = (edges[:3], *x), (edges[3:], *y)
     by_share = (shares[:3], *x), (shares[3:], *y)
-    _solve(*in_edges, np.ones((1, 1)), np.array([[tau]]), found, panel, scratch, *by_share, r_max)
-    return float(found[0, 0])
+    _solve(*in_edges, np.ones((1, 1)), np.array([[tau]]), r, panel, scratch, *by_share, r_max)
+    return float(r[0, 0])
 
 
 def _over_pairs(
@@ -86,7 +86,15 @@ def _over_pairs(
         panel = np.zeros((3, ORDER + 1))
         more = () if r_max is None else (in_shares(x, i), in_shares(y, j), r_max)
         sides = in_latent_edges(x, i), in_latent_edges(y, j)
-        compute(*sides, portions_of(pairs, part), values[part], result[part], panel, scratch, *more)
+        compute(
+            *sides,
+            stratum_weights_of(pairs, part),
+            values[part],
+            result[part],
+            panel,
+            scratch,
+            *more,
+        )
 
     corners = max(x.most_cuts, 1) * max(y.most_cuts, 1) * x.strata
     work = corners + math.prod(values.shape[1:]) // _QUERIES_LIKE_A_PAIR
@@ -95,23 +103,23 @@ def _over_pairs(
 
 
 @kernel
-def _reaches(first: Side, second: Side, portions: Floats, sign: Floats, out: Floats) -> None:
+def _reaches(first: Side, second: Side, stratum_weights: Floats, sign: Floats, out: Floats) -> None:
     for pair in range(len(sign)):
-        out[pair] = reach_of(first, second, pair, portions[pair], sign[pair])
+        out[pair] = reach_of(first, second, pair, stratum_weights[pair], sign[pair])
 
 
 @kernel
 def _derivative(
     first: Side,
     second: Side,
-    portions: Floats,
+    stratum_weights: Floats,
     r: Floats,
     out: Floats,
     panel: Floats,
     scratch: Floats,
 ) -> None:
     for pair in range(len(r)):
-        both = first, second, pair, portions[pair]
+        both = first, second, pair, stratum_weights[pair]
         out[pair] = slope(both, r[pair], math.sqrt((1 - r[pair]) * (1 + r[pair])), scratch)
 
 
@@ -119,7 +127,7 @@ def _derivative(
 def _forward(
     first: Side,
     second: Side,
-    portions: Floats,
+    stratum_weights: Floats,
     r: Floats,
     out: Floats,
     panel: Floats,
@@ -129,7 +137,7 @@ def _forward(
         if r[pair] == 0 or math.isnan(r[pair]):
             out[pair] = r[pair]
             continue
-        both = first, second, pair, portions[pair]
+        both = first, second, pair, stratum_weights[pair]
         sign, theta = math.copysign(1.0, r[pair]), min(math.asin(abs(r[pair])), LAST_THETA)
         start = height = 0.0
         while start < theta:
@@ -144,7 +152,7 @@ def _forward(
 def _solve(
     first: Side,
     second: Side,
-    portions: Floats,
+    stratum_weights: Floats,
     tau: Floats,
     out: Floats,
     panel: Floats,
@@ -156,12 +164,12 @@ def _solve(
     theta_max = min(math.asin(r_max), LAST_THETA)
     count = tau.shape[1]
     for pair in range(len(tau)):
-        own = portions[pair]
-        both = first, second, pair, own
+        weights = stratum_weights[pair]
+        both = first, second, pair, weights
         for k in range(count):
             out[pair, k] = tau[pair, k]  # right for 0 and NaN; all else is overwritten
         for sign in (1.0, -1.0):
-            end = reach_of(x_shares, y_shares, pair, own, sign)
+            end = reach_of(x_shares, y_shares, pair, weights, sign)
             limit = end - AT_REACH
             start = width = height = whole_rise = 0.0
             for step in range(count):  # away from 0, so that each panel is fitted once

@@ -17,7 +17,7 @@ from gridlab.base.arrays import Floats
 from gridlab.core.bridge.variables import Variables
 
 
-def shortfall(variables: Variables) -> Floats:
+def small_sample_bias(variables: Variables) -> Floats:
     """[variable, stratum]: n times the relative bias of a, by Taylor's expansion in the shares."""
     c, smooth = variables.shares, variables.smooth
     after_stretch = np.roll(smooth, 1)  # a variable's last edge begins none

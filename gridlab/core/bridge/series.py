@@ -19,7 +19,7 @@ from gridlab.base.jit.simd import load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.exact import AT_REACH
 from gridlab.core.bridge.hermite import BLOCK, Expansions, block_start, expand, term_count
-from gridlab.core.bridge.sides import Side, in_shares, portions_of, reach_of
+from gridlab.core.bridge.sides import Side, in_shares, reach_of, stratum_weights_of
 from gridlab.core.bridge.variables import Pairs
 
 ORDERS = (32, 128, 512)  # each stage expands only the variables of the pairs still open
@@ -66,14 +66,14 @@ def prepare() -> None:
 
 def coefficients_of(pairs: Pairs, order: int) -> Floats:
     """For each pair, the coefficients of r¹ to r^order in F."""
-    found = np.empty((len(pairs), order))
+    coefficients = np.empty((len(pairs), order))
     for batch in _batches(pairs, order):
         some = pairs[batch]
         x, y, i, j = _expanded(some, order)
-        own = np.empty((len(some), order))
-        _multiply(x.terms, y.terms, i, j, portions_of(some, slice(None)), own)
-        found[batch] = own
-    return found
+        of_batch = np.empty((len(some), order))
+        _multiply(x.terms, y.terms, i, j, stratum_weights_of(some, slice(None)), of_batch)
+        coefficients[batch] = of_batch
+    return coefficients
 
 
 def _variables_at_once(pairs: Pairs, order: int) -> int:
@@ -124,7 +124,7 @@ def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[
     def run(part: slice) -> None:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
         expansions = x.terms, x.tails, y.terms, y.tails
-        queries = i[part], j[part], sides[0], sides[1], portions_of(pairs, part), tau[part]
+        queries = i[part], j[part], sides[0], sides[1], stratum_weights_of(pairs, part), tau[part]
         arguments: Any = *expansions, *queries, tol, np.empty(highest), r[part], order[part]
         _invert(*arguments)
 
@@ -143,7 +143,7 @@ def _invert(
     j: Ints,
     x_shares: Side,
     y_shares: Side,
-    all_portions: Floats,
+    all_weights: Floats,
     tau: Floats,
     tol: float,
     coefficients: Floats,
@@ -151,14 +151,14 @@ def _invert(
     orders: Ints,
 ) -> None:
     for pair in range(len(tau)):
-        portions = all_portions[pair]
-        x, y = _rows_of(i[pair], len(portions)), _rows_of(j[pair], len(portions))
+        weights = all_weights[pair]
+        x, y = _rows_of(i[pair], len(weights)), _rows_of(j[pair], len(weights))
         x_terms, x_tails = all_x_terms[x], all_x_tails[x]
         y_terms, y_tails = all_y_terms[y], all_y_tails[y]
         target, sign = tau[pair], math.copysign(1.0, tau[pair])
-        slope, order = _over_strata(x_terms, y_terms, portions, 0), OPEN
+        slope, order = _over_strata(x_terms, y_terms, weights, 0), OPEN
         r = min(max(target / slope, -_FURTHEST_START), _FURTHEST_START)
-        if abs(target) >= reach_of(x_shares, y_shares, pair, portions, sign) - AT_REACH:
+        if abs(target) >= reach_of(x_shares, y_shares, pair, weights, sign) - AT_REACH:
             order = OUT_OF_REACH
         blocks, all_blocks = 0, x_tails.shape[1]
         while order == OPEN and blocks < all_blocks:
@@ -166,8 +166,8 @@ def _invert(
             r_to_the_8th, most = (r * r) ** 4, min(2 * blocks + 2, all_blocks)
             power = abs(r) * r_to_the_8th**blocks
             while True:
-                _multiply_block(x_terms, y_terms, portions, blocks, coefficients)
-                tail = _over_strata(x_tails, y_tails, portions, blocks)
+                _multiply_block(x_terms, y_terms, weights, blocks, coefficients)
+                tail = _over_strata(x_tails, y_tails, weights, blocks)
                 power, blocks = power * r_to_the_8th, blocks + 1
                 if blocks == most or power * tail < 0.5 * tol * slope:
                     break
@@ -179,29 +179,29 @@ def _invert(
 
 @kernel
 def _multiply(
-    x_terms: Floats, y_terms: Floats, i: Ints, j: Ints, all_portions: Floats, found: Floats
+    x_terms: Floats, y_terms: Floats, i: Ints, j: Ints, all_weights: Floats, coefficients: Floats
 ) -> None:
-    for pair in range(len(found)):
-        portions = all_portions[pair]
-        x, y = _rows_of(i[pair], len(portions)), _rows_of(j[pair], len(portions))
-        for block in range(found.shape[1] // BLOCK):
-            _multiply_block(x_terms[x], y_terms[y], portions, block, found[pair])
+    for pair in range(len(coefficients)):
+        weights = all_weights[pair]
+        x, y = _rows_of(i[pair], len(weights)), _rows_of(j[pair], len(weights))
+        for block in range(coefficients.shape[1] // BLOCK):
+            _multiply_block(x_terms[x], y_terms[y], weights, block, coefficients[pair])
 
 
 @helper
 def _multiply_block(
-    x_terms: Floats, y_terms: Floats, portions: Floats, block: int, coefficients: Floats
+    x_terms: Floats, y_terms: Floats, weights: Floats, block: int, coefficients: Floats
 ) -> None:
     """Eight coefficients of F, summed in the same order whatever the tile or the thread."""
     total = splat(0.0)
-    for stratum in range(len(portions)):
-        if portions[stratum]:
+    for stratum in range(len(weights)):
+        if weights[stratum]:
             x, y = x_terms[stratum], y_terms[stratum]
             even = odd = splat(0.0)
             for k in range(block_start(block), block_start(block + 1), 2 * BLOCK):
                 even = multiply_add(load(x, k), load(y, k), even)
                 odd = multiply_add(load(x, k + BLOCK), load(y, k + BLOCK), odd)
-            total = multiply_add(even + odd, portions[stratum], total)
+            total = multiply_add(even + odd, weights[stratum], total)
     store(coefficients, BLOCK * block, total)
 
 
@@ -211,10 +211,10 @@ def _rows_of(variable: int, strata: int) -> slice:
 
 
 @inlined
-def _over_strata(x: Floats, y: Floats, portions: Floats, place: int) -> float:
+def _over_strata(x: Floats, y: Floats, weights: Floats, place: int) -> float:
     result = 0.0
-    for stratum in range(len(portions)):
-        result += portions[stratum] * x[stratum, place] * y[stratum, place]
+    for stratum in range(len(weights)):
+        result += weights[stratum] * x[stratum, place] * y[stratum, place]
     return result
 
 

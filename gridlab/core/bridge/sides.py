@@ -20,8 +20,12 @@ def in_latent_edges(variables: Variables, index: Ints) -> Side:
     return variables.edges, variables.smooth, variables.starts, index * variables.strata
 
 
-def portions_of(pairs: Pairs, part: slice) -> Floats:
-    return np.ones((len(pairs.i[part]), 1)) if pairs.portions is None else pairs.portions[part]
+def stratum_weights_of(pairs: Pairs, part: slice) -> Floats:
+    return (
+        np.ones((len(pairs.i[part]), 1))
+        if pairs.stratum_weights is None
+        else pairs.stratum_weights[part]
+    )
 
 
 @inlined
@@ -44,11 +48,11 @@ def stretch_change(smooth: Bools, k: int) -> int:
 
 
 @helper
-def reach_of(x: Side, y: Side, pair: int, portions: Floats, sign: float) -> float:
+def reach_of(x: Side, y: Side, pair: int, weights: Floats, sign: float) -> float:
     result = 0.0
-    for s in range(len(portions)):
-        if portions[s]:
-            result += portions[s] * _reach(variable_of(x, pair, s), variable_of(y, pair, s), sign)
+    for s in range(len(weights)):
+        if weights[s]:
+            result += weights[s] * _reach(variable_of(x, pair, s), variable_of(y, pair, s), sign)
     return result
 
 

@@ -11,7 +11,7 @@ from gridlab.base.jit.compiled import helper, inlined
 from gridlab.core.bridge.normal import cdf2, pdf2
 from gridlab.core.bridge.sides import Side, Variable, jump_span, stretch_change, variable_of
 
-# Both sides of a list of pairs, in latent edges; one pair's number; and its strata's portions.
+# Both sides of a list of pairs, in latent edges; one pair's number; and its strata's weights.
 Pair = tuple[Side, Side, int, Floats]
 
 _SQRT2 = math.sqrt(2)
@@ -90,12 +90,12 @@ def _is_no_end(smooth: Bools, k: int) -> bool:
 @helper
 def slope(pair: Pair, r: float, root: float, scratch: Floats) -> float:
     """dF/dr at r, given root = √(1 − r²) and one number of scratch space for each two edges."""
-    first, second, number, portions = pair
+    first, second, number, weights = pair
     result = 0.0
-    for stratum in range(len(portions)):
-        if portions[stratum]:
+    for stratum in range(len(weights)):
+        if weights[stratum]:
             x, y = variable_of(first, number, stratum), variable_of(second, number, stratum)
-            result += portions[stratum] * (
+            result += weights[stratum] * (
                 _stretches_with_stretches(x, y, r, root)
                 + _stretches_with_jumps(x, y, r, root)
                 + _stretches_with_jumps(y, x, r, root)

@@ -45,7 +45,7 @@ class ColumnTies(NamedTuple):
         sums = np.einsum("sc,stc->tc", sizes, np.array([ties.totals for ties in strata]))
         return cls(*sums / np.maximum(sizes.sum(axis=0), 1))
 
-    def each(self) -> list["ColumnTies"]:
+    def by_column(self) -> list["ColumnTies"]:
         return list(map(ColumnTies, *(values.tolist() for values in self)))
 
 
@@ -147,7 +147,7 @@ class Ties:
 
     @property
     def effective_rows(self) -> Floats | Ints:
-        """Of each column: its values, or as many of equal weight as they are worth."""
+        """Of each column: its values, or Kish's effective number of them."""
         if self.weighed:
             return np.square(self.weighed.observed, dtype=float) / np.maximum(
                 self.weighed.squares, 1

@@ -10,7 +10,7 @@ and Φ⁻¹ takes them to the latent scale. Each inner edge is a *jump*, which s
 meet there.
 
 Where rows are compared only within strata, a variable has its own edges in each, and a pair's
-bridge function is the sum Σ wₛ Fₛ(r) over the strata's *portions* wₛ.
+bridge function is the sum Σ wₛ Fₛ(r) over the *stratum weights* wₛ.
 """
 
 from collections.abc import Iterable, Sequence
@@ -54,8 +54,8 @@ def case_name(case: object, choices: Sequence[str] = CASES) -> str:
 
 def chosen_cases(cases: str | Iterable[str], choices: Sequence[str]) -> list[str]:
     """One case or several, each once."""
-    given = cases if isinstance(cases, Iterable) and not isinstance(cases, str) else [cases]
-    if not (names := list(dict.fromkeys(case_name(case, choices) for case in given))):
+    spellings = cases if isinstance(cases, Iterable) and not isinstance(cases, str) else [cases]
+    if not (names := list(dict.fromkeys(case_name(case, choices) for case in spellings))):
         raise InputError("cases must name at least one case")
     return names
 
@@ -99,21 +99,21 @@ class Variables:
         return cls(kind, edges.ravel(), starts, smooth.ravel())
 
     @classmethod
-    def in_strata(cls, each: Sequence[Self]) -> Self:
+    def in_strata(cls, strata: Sequence[Self]) -> Self:
         """The same variables as each stratum sees them."""
-        if len(each) == 1:
-            return each[0]
-        lengths = np.array([np.diff(own.starts) for own in each])
-        owners = np.tile(np.arange(len(each[0])), len(each)).repeat(lengths.ravel())
+        if len(strata) == 1:
+            return strata[0]
+        lengths = np.array([np.diff(stratum.starts) for stratum in strata])
+        owners = np.tile(np.arange(len(strata[0])), len(strata)).repeat(lengths.ravel())
         by_owner = np.argsort(owners, kind="stable")
-        shares = np.concatenate([own.shares for own in each])[by_owner]
-        smooth = np.concatenate([own.smooth for own in each])[by_owner]
+        shares = np.concatenate([stratum.shares for stratum in strata])[by_owner]
+        smooth = np.concatenate([stratum.smooth for stratum in strata])[by_owner]
         return cls(
-            each[0].kind,
+            strata[0].kind,
             shares,
             np.append(0, np.cumsum(lengths.T, dtype=np.int64)),
             smooth,
-            len(each),
+            len(strata),
         )
 
     def __len__(self) -> int:
@@ -159,7 +159,7 @@ class Pairs:
     y: Variables
     i: Ints
     j: Ints
-    portions: Floats | None = None  # [pair, stratum]; None for one stratum
+    stratum_weights: Floats | None = None  # [pair, stratum]; None for one stratum
 
     @classmethod
     def of(cls, case: str, pi0_x: ArrayLike, pi0_y: ArrayLike) -> Self:
@@ -176,8 +176,8 @@ class Pairs:
     @classmethod
     def among(cls, x: Variables) -> Self:
         """Every variable of `x` with every later one, row by row."""
-        each = np.arange(len(x), dtype=np.int64)
-        above_diagonal = (each[:, None] < each).ravel().nonzero()[0]
+        numbers = np.arange(len(x), dtype=np.int64)
+        above_diagonal = (numbers[:, None] < numbers).ravel().nonzero()[0]
         i = above_diagonal // len(x)
         return cls(x, x, i, above_diagonal - i * len(x))
 
@@ -185,8 +185,8 @@ class Pairs:
         return len(self.i)
 
     def __getitem__(self, which: slice | Ints | Bools) -> "Pairs":
-        portions = None if self.portions is None else self.portions[which]
-        return Pairs(self.x, self.y, self.i[which], self.j[which], portions)
+        stratum_weights = None if self.stratum_weights is None else self.stratum_weights[which]
+        return Pairs(self.x, self.y, self.i[which], self.j[which], stratum_weights)
 
     def repeated(self, times: int) -> "Pairs":
         return self[np.arange(len(self)).repeat(times)]

@@ -46,9 +46,9 @@ def p_of_one_r(samples: Sequence[Sample], size: int) -> Floats:
 
     def deviance(theta: Floats) -> Floats:
         r, total = np.clip(np.sin(theta), low, high), np.zeros(size)
-        each = parallel_map(lambda sample: sample.deviance(r[sample.numbers]), samples)
-        for sample, own in zip(samples, each, strict=True):
-            total[sample.numbers] += own
+        deviances = parallel_map(lambda sample: sample.deviance(r[sample.numbers]), samples)
+        for sample, of_group in zip(samples, deviances, strict=True):
+            total[sample.numbers] += of_group
         return total
 
     least = _least(deviance, np.arcsin(low), np.arcsin(high))
@@ -61,10 +61,10 @@ def _least(function: Callable[[Floats], Floats], near: Floats, far: Floats) -> F
     least = function(best)
     for _ in range(_STEPS):
         tried = near + _GOLDEN * (far - near)
-        found = function(tried)
-        is_better = found < least
+        value = function(tried)
+        is_better = value < least
         near, far = np.where(is_better, best, tried), np.where(is_better, far, near)
-        best, least = np.where(is_better, tried, best), np.minimum(found, least)
+        best, least = np.where(is_better, tried, best), np.minimum(value, least)
     return least
 
 

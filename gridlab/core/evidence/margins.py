@@ -74,10 +74,12 @@ class Margins(NamedTuple):
             totals[:, 1], totals[:, 2] = ties.weighed.squares, ties.weighed.leverage
         if places:
             weights = weights if places.weights is None else places.weights
-            for column, own in enumerate(np.split(counts, starts[1:-1])):
+            for column, column_counts in enumerate(np.split(counts, starts[1:-1])):
                 part = slice(places.starts[column], places.starts[column + 1])
-                found = np.searchsorted(own, places.below[part], "right") - 1
-                segment[column, places.rows[part]] = np.where(found == len(own) - 1, -1, found)
+                segments = np.searchsorted(column_counts, places.below[part], "right") - 1
+                segment[column, places.rows[part]] = np.where(
+                    segments == len(column_counts) - 1, -1, segments
+                )
             segment[places.empty] = -1
             totals[places.empty] = 0  # `Ties` credits an empty column with a value
         columns, gaps = np.nonzero(segment < 0)
@@ -86,41 +88,60 @@ class Margins(NamedTuple):
         return cls(edges, starts, distinct, segment, gaps, gap_starts, weights, totals)
 
 
-class Room(NamedTuple):
-    """For each pair. τ is scaled by (n − 1) / n here, so that its range depends on shares alone."""
+class TauRange(NamedTuple):
+    """For each pair, the range of τ, and how τ varies in it under independence.
+
+    τ is scaled by (n − 1) / n here, so that its range depends on shares alone.
+    """
 
     n: Floats
     below: Floats  # how far τ can go below 0
     above: Floats
-    variance: Floats  # of τ under independence; exact for a plain random sample
+    null_variance: Floats  # exact for a plain random sample
     untied: Floats  # the chance that two rows differ in x, times that for y
     cells: Floats  # of their contingency table
-    worth: Floats  # how many rows of a plain random sample would tell as much
+    effective_rows: Floats  # how many rows of a plain random sample would tell as much
 
-    def inflated(self, effect: Floats) -> "Room":
-        return self._replace(variance=self.variance * effect, worth=self.worth / effect)
+    def inflated(self, design_effect: Floats) -> "TauRange":
+        return self._replace(
+            null_variance=self.null_variance * design_effect,
+            effective_rows=self.effective_rows / design_effect,
+        )
 
 
-def room(x: Sequence[Margins], y: Sequence[Margins], i: Ints, j: Ints) -> tuple[Room, Floats]:
-    """From each stratum's margins: the room of τ = Σ wₛ τₛ, and [pair, stratum] the weights wₛ."""
-    sums, weights = np.zeros((len(i), len(Room._fields))), np.zeros((len(x), len(i)))
+# The columns of the sums over strata. The last is Σ wₛ² / nₛ, up to a factor.
+_ROWS, _BELOW, _ABOVE, _VARIANCE, _UNTIED, _CELLS, _INVERSE_ROWS = _SUMS = range(7)
+
+
+def tau_range(
+    x: Sequence[Margins], y: Sequence[Margins], i: Ints, j: Ints
+) -> tuple[TauRange, Floats]:
+    """From each stratum's margins: the range of τ = Σ wₛ τₛ, and [pair, stratum] the weights wₛ."""
+    sums, weights = np.zeros((len(i), len(_SUMS))), np.zeros((len(x), len(i)))
 
     def run(part: slice) -> None:
-        for *margins, own in zip(x, y, weights, strict=True):
-            x_space, y_space = (np.empty(np.diff(side.starts).max(), np.int64) for side in margins)
-            sides: Any = tuple(margins[0]), tuple(margins[1])
-            _add_room(sides[0], sides[1], i[part], j[part], x_space, y_space, sums[part], own[part])
+        for *margins, of_stratum in zip(x, y, weights, strict=True):
+            spaces = (np.empty(np.diff(side.starts).max(), np.int64) for side in margins)
+            sides = map(tuple, margins)
+            arguments: Any = *sides, i[part], j[part], *spaces, sums[part], of_stratum[part]
+            _add_stratum(*arguments)
 
     parallel_map(run, chunks(len(i), _PAIRS_A_TASK // len(x)))
-    n, below, above, variance, untied, cells, noise = sums.T
     total = np.maximum(weights.sum(axis=0), 1)
-    scale, worth = (1 - 1 / np.maximum(n, 1)) / total, total**2 / np.maximum(noise, 1)
-    means = below * scale, above * scale, variance * scale**2, untied / total, cells / total
-    return Room(n, *means, worth), (weights / total).T
+    scale = (1 - 1 / np.maximum(sums[:, _ROWS], 1)) / total
+    return TauRange(
+        n=sums[:, _ROWS],
+        below=sums[:, _BELOW] * scale,
+        above=sums[:, _ABOVE] * scale,
+        null_variance=sums[:, _VARIANCE] * scale**2,
+        untied=sums[:, _UNTIED] / total,
+        cells=sums[:, _CELLS] / total,
+        effective_rows=total**2 / np.maximum(sums[:, _INVERSE_ROWS], 1),
+    ), (weights / total).T
 
 
-def expected_room(pairs: Pairs, n: int) -> Room:
-    """The room of n rows whose levels have just the pairs' shares."""
+def expected_range(pairs: Pairs, n: int) -> TauRange:
+    """For n rows whose levels have just the pairs' shares."""
 
     def untied(variables: Variables, index: Ints) -> Floats:
         """The chance that two rows are not equal, that three are not, and the distinct values."""
@@ -134,11 +155,11 @@ def expected_room(pairs: Pairs, n: int) -> Room:
     below, above = (bridge.reach(pairs, sign) * (1 - 1 / n) for sign in (-1, 1))
     variance = (4 * (n - 2) * threes / 9 + 2 * twos) * (n - 1) / n**3
     rows = np.full(len(pairs), n, float)
-    return Room(rows, below, above, variance, twos, cells, rows)
+    return TauRange(rows, below, above, variance, twos, cells, rows)
 
 
 @kernel
-def _add_room(
+def _add_stratum(
     x: Margins,
     y: Margins,
     i: Ints,
@@ -151,7 +172,7 @@ def _add_room(
     """Add one stratum, by its weight. Weighted rows count as (Σ w)² / Σ w² equal ones (Kish)."""
     for pair in range(len(i)):
         rows, squares, leverage = _shared_totals(x, i[pair], y, j[pair])
-        sums[pair, 0] += rows
+        sums[pair, _ROWS] += rows
         if rows < 2:
             continue
         x_shared = _on_shared_rows(x, i[pair], y, j[pair], x_space)
@@ -172,10 +193,12 @@ def _add_room(
             variance += x_triples * y_triples / (9 * row_pairs * (n - 2))
         # No τ in that range can vary more, however uneven the weights.
         variance = min(4 * variance * leverage / row_pairs**2, below * above)
-        both_differ, cells = x_pairs * y_pairs / n**4, x_levels * y_levels
-        fields = below, above, weight * variance, both_differ, cells, weight * leverage / n
-        for field in range(len(fields)):
-            sums[pair, 1 + field] += weight * fields[field]
+        sums[pair, _BELOW] += weight * below
+        sums[pair, _ABOVE] += weight * above
+        sums[pair, _VARIANCE] += weight * (weight * variance)
+        sums[pair, _UNTIED] += weight * (x_pairs * y_pairs / n**4)
+        sums[pair, _CELLS] += weight * (x_levels * y_levels)
+        sums[pair, _INVERSE_ROWS] += weight * (weight * leverage / n)
 
 
 @inlined
@@ -191,9 +214,11 @@ def _shared_totals(x: Margins, column: int, y: Margins, partner: int) -> tuple[f
 
 
 @helper
-def _on_shared_rows(own: Margins, column: int, other: Margins, partner: int, space: Ints) -> Column:
+def _on_shared_rows(
+    margins: Margins, column: int, other: Margins, partner: int, space: Ints
+) -> Column:
     """A column's segments, less the rows that its partner lacks."""
-    edges, starts, distinct, segment, _, _, weights, _ = own
+    edges, starts, distinct, segment, _, _, weights, _ = margins
     _, _, _, _, all_gaps, gap_starts, _, _ = other
     start, stop = starts[column], starts[column + 1]
     gaps = all_gaps[gap_starts[partner] : gap_starts[partner + 1]]

@@ -1,4 +1,4 @@
-"""How much more τ varies when several rows come from one subject.
+"""The design effect (Kish, 1965): how much more τ varies when subjects give several rows.
 
 Under independence τ is, to first order, a sum of w·a·b over the rows, where a and b are centred
 ranks. Two rows of one subject add the product of the two columns' intraclass correlations to its
@@ -18,11 +18,11 @@ from gridlab.core.kendall.ranks import Ranks
 _VALUES_A_TASK = 250_000  # 2 MB of ranks
 
 
-class Repeats(NamedTuple):
-    """For each column."""
+class Clustering(NamedTuple):
+    """How each column's values cluster within subjects."""
 
-    likeness: Floats  # the intraclass correlation of its ranks, from 0 to 1
-    companions: Floats  # how many other values its subject has, for the average value
+    icc: Floats  # the intraclass correlation of its ranks, from 0 to 1
+    cluster_size: Floats  # how many values its subject has, for the average value
 
     @classmethod
     def of(cls, centred: "CentredRanks", subjects: Ints) -> Self:
@@ -42,14 +42,14 @@ class Repeats(NamedTuple):
                 return np.array(np.broadcast_arrays(alike(ranks), alike(np.ones((n, 1)))))
             return np.array([alike(np.where(gaps, 0.0, ranks)), alike(1.0 - gaps)])
 
-        excess, companions = np.hstack(parallel_map(run, chunks(len(centred), _VALUES_A_TASK // n)))
-        likeness = np.divide(excess, companions, out=np.zeros(len(excess)), where=companions > 1e-9)
-        return cls(np.clip(likeness, 0, 1), companions)
+        excess, others = np.hstack(parallel_map(run, chunks(len(centred), _VALUES_A_TASK // n)))
+        icc = np.divide(excess, others, out=np.zeros(len(excess)), where=others > 1e-9)
+        return cls(np.clip(icc, 0, 1), 1 + others)
 
-    def effect(self, other: "Repeats", i: Any, j: Any) -> Floats:
-        """The factor on τ's variance. A pair has no more companions than either of its columns."""
-        companions = np.minimum(self.companions[i], other.companions[j])
-        return 1 + companions * self.likeness[i] * other.likeness[j]
+    def design_effect(self, other: "Clustering", i: Any, j: Any) -> Floats:
+        """The factor on τ's variance. A pair's clusters are no larger than either column's."""
+        cluster_size = np.minimum(self.cluster_size[i], other.cluster_size[j])
+        return 1 + (cluster_size - 1) * self.icc[i] * other.icc[j]
 
 
 class CentredRanks:
@@ -58,9 +58,13 @@ class CentredRanks:
     def __init__(self, ranks: Sequence[Ranks], strata: Sequence[Any], weights: Ints | None) -> None:
         self.ranks, self.strata, self.weights = ranks, strata, weights
         self._by_level = []
-        for own, rows in zip(ranks, strata, strict=True):
-            sizes = own.observed_sizes() if weights is None else own.observed_sums(weights[rows])
-            below, above = own.below_and_above(sizes)
+        for stratum, rows in zip(ranks, strata, strict=True):
+            sizes = (
+                stratum.observed_sizes()
+                if weights is None
+                else stratum.observed_sums(weights[rows])
+            )
+            below, above = stratum.below_and_above(sizes)
             self._by_level.append((below - above) / np.maximum(below + sizes + above, 1))
 
     def __len__(self) -> int:
@@ -69,9 +73,9 @@ class CentredRanks:
     def of(self, part: slice) -> Floats:
         """[row, column], with NaN for a missing value."""
         columns = np.arange(len(self), dtype=np.int64)[part]
-        found = np.empty((sum(own.n for own in self.ranks), len(columns)))
-        for own, rows, by_level in zip(self.ranks, self.strata, self._by_level, strict=True):
-            levels = own.levels_by_row(columns).T
-            values = by_level.take(levels + own.level_starts[columns])
-            found[rows] = np.where(levels < 0, np.nan, values) if own.has_missing else values
-        return found
+        centred = np.empty((sum(stratum.n for stratum in self.ranks), len(columns)))
+        for stratum, rows, by_level in zip(self.ranks, self.strata, self._by_level, strict=True):
+            levels = stratum.levels_by_row(columns).T
+            values = by_level.take(levels + stratum.level_starts[columns])
+            centred[rows] = np.where(levels < 0, np.nan, values) if stratum.has_missing else values
+        return centred

@@ -55,8 +55,8 @@ class Likelihoods(NamedTuple):
         successes, failures = outcomes.astype(np.float32)
         log = success * successes[:, None] + failure * failures[:, None]
 
-        each, best = np.arange(len(log)), log.argmax(axis=1)
-        before, top, after = (log[each, np.clip(best + k, 0, len(_R) - 1)] for k in (-1, 0, 1))
+        rows, best = np.arange(len(log)), log.argmax(axis=1)
+        before, top, after = (log[rows, np.clip(best + k, 0, len(_R) - 1)] for k in (-1, 0, 1))
         tempering = _SHARPEST / np.maximum(2 * top - before - after, _SHARPEST)
         log = (log - top[:, None]) * tempering[:, None]
         np.maximum(log, -60, out=log)  # lower, single precision turns subnormal and slow

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, ndtri, rel_entr
 
 from gridlab.base.arrays import Floats
-from gridlab.core.evidence.margins import Room
+from gridlab.core.evidence.margins import TauRange
 
 _TINY = 1e-13  # a rate this near to 0 or 1 differs from it by a rounding
 _MANY = 40  # successes and failures, from which an expansion gives quantiles to 0.001 sd
@@ -24,28 +24,28 @@ _COARSE_WIDENING, _MOST_EXTRA_TRIALS = 4, 0.75
 
 @dataclass(frozen=True)
 class Trials:
-    room: Room
+    range: TauRange
     tau: Floats
 
     def __getitem__(self, part: Any) -> "Trials":
-        return Trials(Room(*(values[part] for values in self.room)), self.tau[part])
+        return Trials(TauRange(*(values[part] for values in self.range)), self.tau[part])
 
     @cached_property
     def count(self) -> Floats:
         """0 if either column is constant on the shared rows."""
-        return _ratio(self.room.below * self.room.above, self.room.variance, 0.0)
+        return _ratio(self.range.below * self.range.above, self.range.null_variance, 0.0)
 
     @cached_property
     def null_rate(self) -> Floats:
-        return _ratio(self.room.below, self.room.below + self.room.above, 0.5)
+        return _ratio(self.range.below, self.range.below + self.range.above, 0.5)
 
     @cached_property
     def scaled_tau(self) -> Floats:
-        return self.tau * (1 - 1 / np.maximum(self.room.n, 1))
+        return self.tau * (1 - 1 / np.maximum(self.range.n, 1))
 
     @cached_property
     def rate(self) -> Floats:
-        rate = _ratio(self.scaled_tau + self.room.below, self.room.below + self.room.above, 0.5)
+        rate = _ratio(self.scaled_tau + self.range.below, self.range.below + self.range.above, 0.5)
         is_inside = np.abs(rate - 0.5) <= 0.5 - _TINY
         return np.where(is_inside, rate, np.where(rate > 0.5, 1.0, 0.0))
 
@@ -71,8 +71,8 @@ class Trials:
         return _ratio(step, np.where(step > 0, 1 - self.null_rate, self.null_rate), 0.0)
 
     def tau_at(self, position: Floats) -> Floats:
-        end = np.where(position > 0, self.room.above, self.room.below)
-        return position * end / (1 - 1 / np.maximum(self.room.n, 2))
+        end = np.where(position > 0, self.range.above, self.range.below)
+        return position * end / (1 - 1 / np.maximum(self.range.n, 2))
 
     def deviance(self, position: Floats) -> Floats:
         """χ² with one degree of freedom, if that is the true position.
@@ -82,24 +82,26 @@ class Trials:
         null = self.null_rate
         true = np.clip(null + position * np.where(position > 0, 1 - null, null), _TINY, 1 - _TINY)
         divergence = rel_entr(self.rate, true) + rel_entr(1 - self.rate, 1 - true)
-        dispersion = (1 + self._coarseness * position**2) * (1 - (self.room.untied * position) ** 2)
+        dispersion = (1 + self._coarseness * position**2) * (
+            1 - (self.range.untied * position) ** 2
+        )
         return 2 * self.count * np.maximum(divergence, 0) / dispersion
 
     @cached_property
     def _coarseness(self) -> Floats:
-        _, below, above, _, _, cells, worth = self.room
-        trials_a_row = _ratio(2 * self.count, worth * (below + above), 1.0)
+        width = self.range.below + self.range.above
+        trials_a_row = _ratio(2 * self.count, self.range.effective_rows * width, 1.0)
         extra_trials = np.clip(trials_a_row - 1, 0, _MOST_EXTRA_TRIALS)
-        return _ratio(_COARSE_WIDENING * extra_trials, cells, 0.0)
+        return _ratio(_COARSE_WIDENING * extra_trials, self.range.cells, 0.0)
 
     def _position(self, rate: Floats) -> Floats:
         """The position of one limit, corrected for how τ varies near the ends of its range.
 
         Without ties it varies less than a proportion does, by a further factor 1 − position² in
         variance. As in Wilson's interval that is taken at the limit, which leaves a quadratic. In a
-        coarse table it varies more, as one row there is worth up to two trials.
+        coarse table it varies more, as one row there counts as up to two trials.
         """
-        below, above, untied = self.room.below, self.room.above, self.room.untied
+        below, above, untied = self.range.below, self.range.above, self.range.untied
         limit = rate * (below + above) - below
         end = np.where(limit > 0, above, below)
         estimate = _ratio(self.scaled_tau, end, 0.0)

@@ -102,13 +102,13 @@ def _write(order: Ints, starts: Ints, seen: Ints, bits: Ints) -> None:
         for block in range(len(seen)):
             seen[block] = 0
         for row in order[column]:
-            own, bit = row >> 6, np.uint64(1) << np.uint64(row & 63)
-            for block in range(own):
+            row_block, bit = row >> 6, np.uint64(1) << np.uint64(row & 63)
+            for block in range(row_block):
                 plane[starts[row] + block] = seen[block]
             earlier = bit - np.uint64(1)
-            triangle = ~earlier if own & 1 else earlier
-            plane[starts[-1] + 64 * (own >> 1) + (row & 63)] |= seen[own] & triangle
-            seen[own] |= bit
+            triangle = ~earlier if row_block & 1 else earlier
+            plane[starts[-1] + 64 * (row_block >> 1) + (row & 63)] |= seen[row_block] & triangle
+            seen[row_block] |= bit
 
 
 @unrolled
@@ -142,9 +142,9 @@ def _count(x: Ints, y: Ints, start: int, stop: int, sums: Ints, discordant: Ints
 def _add_signs(levels: Ints, order: Ints, by_row: Ints, if_tied: int, sums: Ints) -> None:
     tied, up, down = np.int32(if_tied), np.int32(1), np.int32(-1)
     for column in range(len(order)):
-        own, rows, total, first = levels[column], order[column], sums[column], 0
+        level_of, rows, total, first = levels[column], order[column], sums[column], 0
         for position in range(1, len(rows)):
-            if own[rows[position]] != own[rows[first]]:
+            if level_of[rows[position]] != level_of[rows[first]]:
                 first = position
             later = by_row[rows[position]]
             for row in rows[first:position]:

@@ -58,7 +58,7 @@ def _pass(
         counters[digit], start = start, start + counters[digit]
     for k in range(count):
         key, row = old_keys[k], old_rows[k]
-        own = np.uint64(key) >> down & mask
-        place = counters[own]
-        counters[own] = place + 1
+        key_digit = np.uint64(key) >> down & mask
+        place = counters[key_digit]
+        counters[key_digit] = place + 1
         new_keys[place], new_rows[place] = key, row

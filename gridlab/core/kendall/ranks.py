@@ -191,12 +191,12 @@ def _sum_by_level(layout: Layout, values: Any, sums: Any) -> None:
     _, _, _, level_starts = layout
     everything = values.sum()
     for column in range(len(level_starts) - 1):
-        (rows, bounds), own = column_of(layout, column), sums[level_starts[column] :]
-        own[0] = everything
+        (rows, bounds), by_level = column_of(layout, column), sums[level_starts[column] :]
+        by_level[0] = everything
         for level in range(1, len(bounds)):
             for row in rows[bounds[level - 1] : bounds[level]]:
-                own[level] += values[row]
-            own[0] -= own[level]
+                by_level[level] += values[row]
+            by_level[0] -= by_level[level]
 
 
 @kernel

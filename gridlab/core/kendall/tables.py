@@ -54,13 +54,13 @@ def add_concordance(x: Ranks, xs: Ints, cuts: Ints, y: Ranks, ys: Ints, counts: 
     """Of each column in `xs` with each in `ys`."""
     width, dtype = lanes(x.n), _count_type(x.n)
     slots = aligned_zeros(x.n * width, np.uint32).reshape(x.n, -1)
-    found = np.empty((len(xs), width), dtype)
+    scores = np.empty((len(xs), width), dtype)
     for some in (ys[part] for part in chunks(len(ys), width)):
         size = int(y.levels[some].max()) * width
         everyone, remaining, before = (aligned_zeros(size, dtype) for _ in range(3))
         _histograms(y.layout, np.resize(some, width), slots, everyone)
-        _tabulate(x.layout, xs, cuts, slots, everyone, remaining, before, found)
-        counts[np.ix_(xs, some)] += found[:, : len(some)]
+        _tabulate(x.layout, xs, cuts, slots, everyone, remaining, before, scores)
+        counts[np.ix_(xs, some)] += scores[:, : len(some)]
 
 
 @kernel
@@ -87,7 +87,7 @@ def _tabulate(
     everyone: Ints,
     remaining: Ints,
     before: Ints,
-    found: Ints,
+    scores: Ints,
 ) -> None:
     width = _width(everyone)
     zero = load(everyone, 0) * 0
@@ -107,7 +107,7 @@ def _tabulate(
                 below += here
                 store(before, slot, here)
             score = score - below * len(leaving)
-        store(found, k * width, score)
+        store(scores, k * width, score)
 
 
 @inlined

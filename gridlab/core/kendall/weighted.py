@@ -36,7 +36,7 @@ def weighted_sums(x: Ranks, y: Ranks, weights: Ints) -> Sums:
     """Whole weights with a total below 2⁵³ keep the trees exact. Pass x twice for half the work."""
     if y is not x and y.listed.mean() < x.listed.mean():
         return Sums(*(values.T for values in weighted_sums(y, x, weights)))
-    found = np.zeros((len(Sums._fields), len(x), len(y)))
+    all_sums = np.zeros((len(Sums._fields), len(x), len(y)))
     # In a symmetric block, each pair falls to the column that has fewer rows to visit.
     x_order, y_order = (np.lexsort((r.listed, _depths(r.levels))) for r in (x, y))
     tasks = []
@@ -56,13 +56,13 @@ def weighted_sums(x: Ranks, y: Ranks, weights: Ints) -> Sums:
         sums = np.zeros((len(Sums._fields), len(xs), _LANES))
         trees = np.maximum(levels, 0), present, tiers, _SIGNS
         _score(x.layout, x.missing, xs, trees, everyone, remaining, sums)
-        found[:, xs[:, None], ys] = sums[:, :, : len(ys)]
+        all_sums[:, xs[:, None], ys] = sums[:, :, : len(ys)]
 
     parallel_map(run, tasks)
     if y is x:
         place = np.argsort(x_order)
-        found = np.where(place[:, None] <= place, found, found.transpose(0, 2, 1))
-    return Sums(*found)
+        all_sums = np.where(place[:, None] <= place, all_sums, all_sums.transpose(0, 2, 1))
+    return Sums(*all_sums)
 
 
 def _depths(levels: Ints) -> Floats:
@@ -97,8 +97,8 @@ def _score(
     all_weight = all_squares = load(weights, 0) * 0.0
     for row in range(len(weights)):
         _add_row(trees, row, 1.0, everyone)
-        own = load(weights, _LANES * row)
-        all_weight, all_squares = all_weight + own, all_squares + own * own
+        row_weight = load(weights, _LANES * row)
+        all_weight, all_squares = all_weight + row_weight, all_squares + row_weight * row_weight
     for k in range(len(xs)):
         rows, bounds = column_of(layout, xs[k])
         for place in range(0, everyone.size, _BRANCHES):
@@ -110,8 +110,8 @@ def _score(
                 _add_row(trees, row, -1.0, remaining)
             if missing[xs[k]] and level == len(bounds) - 1:
                 for row in leaving:
-                    own = load(weights, _LANES * row)
-                    weight, square = weight - own, square - own * own
+                    row_weight = load(weights, _LANES * row)
+                    weight, square = weight - row_weight, square - row_weight * row_weight
                 continue
             for tier in range(len(tiers) - 1):
                 start, shift = np.uint64(tiers[tier]), np.uint64(_BITS * tier)

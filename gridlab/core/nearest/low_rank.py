@@ -61,10 +61,12 @@ def solve(matrix: Floats) -> Attempt | None:
     if max(matrix.max(), -matrix.min()) > _LARGEST_ENTRY:
         return None
     single = matrix.astype(np.float32)
-    found = _leading_subspace(single, widest)
-    if found is None or found.width > widest:
+    subspace = _leading_subspace(single, widest)
+    if subspace is None or subspace.width > widest:
         return None
-    descent = Descent(matrix, single, found.values, found.vectors, found.shift, found.width)
+    descent = Descent(
+        matrix, single, subspace.values, subspace.vectors, subspace.shift, subspace.width
+    )
     first_error = descent.point.error
     for step in track(iter(range(1, _MOST_STEPS)), "repair"):
         descent.step()

@@ -238,8 +238,8 @@ def _hessian(
     side, rest = slice(first, None), slice(first)
     if by_negatives:
         side, rest = rest, side
-    own = np.abs(values[side])
-    weights = (2 * own / (own + np.abs(values[rest])[:, None] + 1e-300)).astype(np.float32)
+    sizes = np.abs(values[side])
+    weights = (2 * sizes / (sizes + np.abs(values[rest])[:, None] + 1e-300)).astype(np.float32)
     some, others = (vectors[:, part].astype(np.float32) for part in (side, rest))
     within = times_its_transpose(some)  # all pairs on that side have weight 1, and so sum up
     within *= within

@@ -57,6 +57,6 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
         by_size.xaxis.set_major_locator(LogLocator(subs=(1, 2, 4) if narrow else (1,)))
         by_size.xaxis.set(major_formatter="{x:,.0f}", minor_formatter=NullFormatter())
         by_share.set(xlabel="queries solved (%)")
-    figure.supylabel("worst error" + " / sampling error" * is_relative, fontsize=11)
+    figure.supylabel("worst error / sampling error" if is_relative else "worst error", fontsize=11)
     shared_legend(figure, columns=3 if len(cases) == 1 else 6)
     return figure

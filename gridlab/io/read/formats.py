@@ -83,7 +83,7 @@ def _from_zip(raw: bytes, options: ReadOptions) -> Stored:
             return read_excel(raw, options)
         if "mimetype" in archive.namelist():
             raise InputError("it is an OpenDocument file; save it as .xlsx or .csv")
-        members = {own.filename: own for own in archive.infolist() if _is_a_users_file(own)}
+        members = {entry.filename: entry for entry in archive.infolist() if _is_a_users_file(entry)}
         if not members:
             raise InputError("it is a zip archive with no file in it")
         if len(members) == 1:  # a name is then that of a sheet

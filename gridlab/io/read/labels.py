@@ -62,13 +62,13 @@ def holds_identifiers(name: str, table: pd.DataFrame) -> bool:
 
 def _candidates(table: pd.DataFrame) -> list[str]:
     """The best first: no label repeated, then "sample" in the name, then an identifier's name."""
-    found = []
+    ranked = []
     for place, (name, kind) in enumerate(table.dtypes.items()):
         is_named = holds_identifiers(name, table)
         if is_named or (kind.kind == "O" and _holds_names(table[name], place == 0)):
             repeats = not table[name].is_unique
-            found.append((repeats, "sample" not in name.lower(), not is_named, place))
-    return [table.columns[place] for *_, place in sorted(found)]
+            ranked.append((repeats, "sample" not in name.lower(), not is_named, place))
+    return [table.columns[place] for *_, place in sorted(ranked)]
 
 
 def _holds_names(column: pd.Series, is_first: bool) -> bool:

@@ -51,13 +51,13 @@ def join(words: Iterable[object]) -> str:
 
 def by_column(settings: Iterable[str], names: Collection[str]) -> dict[str | None, list[str]]:
     """Settings written NAME=VALUE or NAME,NAME=VALUE, by column; the others are under None."""
-    found: dict[str | None, list[str]] = {}
+    values: dict[str | None, list[str]] = {}
     for setting in settings:
         columns: Sequence[str | None] = [None]
         for place in (k for k, letter in enumerate(setting) if letter == "="):
-            if own := [name for name in split(setting[:place]) if name in names]:
-                columns, setting = own, setting[place + 1 :]
+            if named := [name for name in split(setting[:place]) if name in names]:
+                columns, setting = named, setting[place + 1 :]
                 break
         for column in columns:
-            found.setdefault(column, []).append(setting)
-    return found
+            values.setdefault(column, []).append(setting)
+    return values

@@ -55,7 +55,7 @@ def orientation_of(stored: Stored, options: ReadOptions) -> Orientation:
             "--no-transpose"
         )
         return Orientation(why="as is usual", notes=(hint,) if signs == "some" else ())
-    declared = [name for name, evidence in stored.evidence.items() if evidence.left_out]
+    declared = [name for name, metadata in stored.metadata.items() if metadata.left_out]
     aside = [name for name in (*options.exclude, *declared) if name in table.columns]
     if described := _annotations(table.drop(columns=aside)):
         notes.append(f"left out as descriptions of the variables: {listing(described, 20)}")
@@ -70,7 +70,7 @@ def with_samples_in_rows(stored: Stored, orientation: Orientation) -> Stored:
         raise InputError(f"it does not fit its plan: it lacks the column(s) {listing(lacking)}")
     table = _labelled_by(stored.table, orientation.feature_labels)
     table = _transposed(table.drop(columns=list(orientation.not_samples), errors="ignore"))
-    return replace(stored, table=table, evidence={}, label_column=None, lines=())
+    return replace(stored, table=table, metadata={}, label_column=None, lines=())
 
 
 def _labelled_by(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -86,8 +86,8 @@ def _labelled_by(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _share(test: Any, names: Iterable[Any]) -> float:
-    found = [bool(test(str(name))) for name in itertools.islice(names, _SEEN)]
-    return sum(found) / max(len(found), 1)
+    passes = [bool(test(str(name))) for name in itertools.islice(names, _SEEN)]
+    return sum(passes) / max(len(passes), 1)
 
 
 def _labels_of_features(table: pd.DataFrame, is_declared: bool) -> str:

@@ -65,12 +65,14 @@ def read_with(
 
 def examine(source: Any, options: ReadOptions, is_last: bool = True) -> Reading:
     """Read in silence. A guessed plan leaves out the columns that have problems."""
-    given = None if options.plan is None else _given_plan(options)
+    users_plan = None if options.plan is None else _given_plan(options)
     with _naming(source):
-        opening = options if given is None else _opening(given, options)
+        opening = options if users_plan is None else _opening(users_plan, options)
         stored = stored_in(source, opening)
         stored.table.columns = stored.table.columns.map(str)
-        orientation = orientation_of(stored, options) if given is None else given.orientation
+        orientation = (
+            orientation_of(stored, options) if users_plan is None else users_plan.orientation
+        )
         samples = Samples(with_samples_in_rows(stored, orientation))
         del stored
         if len(samples) < 2:
@@ -79,13 +81,13 @@ def examine(source: Any, options: ReadOptions, is_last: bool = True) -> Reading:
             )
         exclude = tuple(name for name in options.exclude if name not in orientation.not_samples)
         options, rest = _own_names(replace(options, exclude=exclude), samples, is_last)
-        if given is None:
+        if users_plan is None:
             plan = guess(samples, orientation, options)
             applied = apply(plan, samples)
             return Reading(report.with_findings(plan, samples, applied), samples, applied, rest)
-        report.check_fit(given, samples)
-        samples.decimal = given.file["decimal"]
-        plan = _selected(given, samples, options)
+        report.check_fit(users_plan, samples)
+        samples.decimal = users_plan.file["decimal"]
+        plan = _selected(users_plan, samples, options)
         applied = apply(plan, samples)
         report.refuse_misfits(applied.problems, samples)
         return Reading(plan, samples, applied, rest)
@@ -117,16 +119,16 @@ def _own_names(
 ) -> tuple[ReadOptions, ReadOptions]:
     def those(is_own: bool) -> ReadOptions:
         columns, exclude, design = (
-            tuple(name for name in given or () if (name in samples) == is_own)
-            for given in (options.columns, options.exclude, options.design)
+            tuple(name for name in names or () if (name in samples) == is_own)
+            for names in (options.columns, options.exclude, options.design)
         )
         return replace(options, columns=columns or None, exclude=exclude, design=design)
 
-    own, rest = those(True), those(False)
+    present, rest = those(True), those(False)
     if is_last and (unknown := [*(rest.columns or ()), *rest.exclude, *rest.design]):
         there = listing(samples.stored.table.columns)
         raise InputError(f"it has no column {listing(unknown)}; there are {there}")
-    return (options if is_last else own), rest
+    return (options if is_last else present), rest
 
 
 def _given_plan(options: ReadOptions) -> Plan:

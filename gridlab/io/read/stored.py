@@ -21,7 +21,7 @@ _ZERO = pd.arrays.SparseArray([0.0], fill_value=0.0)
 _MOST_EMPTY = 50_000  # rows, and as many columns, of a sparse table
 
 
-class Evidence(NamedTuple):
+class Metadata(NamedTuple):
     """What a format or a tool's convention says about one column."""
 
     left_out: str = ""  # why it is no variable, unless it is asked for
@@ -34,7 +34,7 @@ class Evidence(NamedTuple):
 @dataclass(frozen=True)
 class Stored:
     table: pd.DataFrame
-    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    metadata: Mapping[str, Metadata] = field(default_factory=dict)
     features_in_rows: bool | None = None  # if the format says
     label_column: str | None = None  # if the tool's convention says
     settled: Mapping[str, Any] = field(default_factory=dict)  # the options that were found out
@@ -110,5 +110,5 @@ def choose(what: str, choices: Mapping[str, Choice], wanted: str | None) -> Choi
     return choices[wanted]
 
 
-def unreadable(what: str) -> Evidence:
-    return Evidence(left_out=what, is_readable=False)
+def unreadable(what: str) -> Metadata:
+    return Metadata(left_out=what, is_readable=False)

@@ -106,7 +106,7 @@ class Reply:
         """Record the reply for some points; False if it raised."""
         try:
             shares = (side[some] for side in self._shares)
-            found = self._function(self._pairs.case, self._tau[some], *shares)
+            returned = self._function(self._pairs.case, self._tau[some], *shares)
         except NotImplementedError:
             self.outcome[some], self.r[some] = Outcome.DECLINED, np.nan
             return False
@@ -116,10 +116,10 @@ class Reply:
                 self._smallest_raising = len(some)
                 self.exception, self.raised_at = worker.described(error), int(some[0])
             return False
-        if found is None or found is NotImplemented:
+        if returned is None or returned is NotImplemented:
             self.outcome[some] = Outcome.DECLINED
             return True
-        r, declined = worker.as_numbers(found)
+        r, declined = worker.as_numbers(returned)
         if r.shape != some.shape or r.dtype.kind not in "fiu":
             first = in_words(place_of(self._pairs, self._tau, int(some[0])))
             raise InputError(

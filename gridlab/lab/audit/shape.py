@@ -24,24 +24,24 @@ def largest_fall(judge: Judge, space: Space, worst: Points, r_max: float) -> Loc
     row = across_the_reach(worst.pairs, np.linspace(0, 1, _TAUS))[0]
     near = np.clip(worst.tau + np.concatenate([-_NEAR, [0], _NEAR]), row[0], row[-1])
     through_worst = Points.of(worst.pairs, np.sort(np.append(row, near))[None], r_max)
-    found = []
+    falls = []
     for points, rows in ((spread(space, r_max, _ROWS * _TAUS, _TAUS), _ROWS), (through_worst, 1)):
         r = _as_judged(judge, points).reshape(rows, -1)
-        found.append(_largest(np.fmax.accumulate(r, axis=1) - r, points))
-    return max(found)
+        falls.append(_largest(np.fmax.accumulate(r, axis=1) - r, points))
+    return max(falls)
 
 
 def largest_asymmetry(judge: Judge, groups: Iterable[Points]) -> Located:
     """NaN if the variables are of two kinds."""
-    found = []
+    changes = []
     for points in groups:
         pairs = points.pairs
         if pairs.x.kind != pairs.y.kind:
             return Located(np.nan)
         swapped = Points(Pairs(pairs.y, pairs.x, pairs.j, pairs.i), points.tau, points.exact)
         change = np.abs(_as_judged(judge, points) - _as_judged(judge, swapped))
-        found.append(_largest(change, points))
-    return max(found)
+        changes.append(_largest(change, points))
+    return max(changes)
 
 
 def _as_judged(judge: Judge, points: Points) -> Floats:

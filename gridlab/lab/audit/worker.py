@@ -42,9 +42,9 @@ def load(file: str, name: str) -> Any:
     return getattr(module, name)
 
 
-def as_numbers(found: Any) -> tuple[Any, Any]:
+def as_numbers(returned: Any) -> tuple[Any, Any]:
     """What a function returned; and which points it declined, by a mask or by None."""
-    values = np.ma.asarray(found)
+    values = np.ma.asarray(returned)
     r, declined = values.data, np.ma.getmaskarray(values)
     if r.dtype == object:
         declined = declined | np.reshape([value is None for value in r.flat], r.shape)
@@ -58,10 +58,10 @@ def described(error: BaseException) -> str:
 
 def _reply(function: Any, query: dict[str, Any]) -> dict[str, Any]:
     try:
-        found = function(str(query["case"]), query["tau"], query["pi0_x"], query["pi0_y"])
-        if found is None or found is NotImplemented:
+        returned = function(str(query["case"]), query["tau"], query["pi0_x"], query["pi0_y"])
+        if returned is None or returned is NotImplemented:
             return {"declined": True}
-        r, declined = as_numbers(found)
+        r, declined = as_numbers(returned)
         return {"r": r.astype(str) if r.dtype == object else r, "declined": declined}
     except (Exception, SystemExit) as error:
         return {"error": described(error), "declined": isinstance(error, NotImplementedError)}

@@ -65,7 +65,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Cells:
+class Boxes:
     """Boxes from `low` to `high`, each with one query point at the fractions `at`."""
 
     chart: Chart
@@ -111,7 +111,7 @@ class Cells:
 
     def largest_curvature(self) -> Floats:
         """The supremum in Theorem 2, sampled at corners, edges, faces and centre."""
-        inner = Cells(self.chart, *(part[self.smooth] for part in (self.low, self.high, self.at)))
+        inner = Boxes(self.chart, *(part[self.smooth] for part in (self.low, self.high, self.at)))
         points = np.concatenate([inner._points(f) for f in self._fractions(0, 0.5, 1)])
         second = self.chart.second_derivatives(points, self.chart.inverse(points))
         result = np.full(len(self.low), np.nan)

@@ -13,7 +13,7 @@ from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.grids.build import assemble, build_table
 from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.spec import CaseSpec, tau_limit
-from gridlab.lab.subject import Subject
+from gridlab.lab.subject import Method
 from gridlab.lab.worst_case import Probes, search
 
 # The region keeps clear of clipped nodes: these π₀, and τ within half its reach.
@@ -38,25 +38,25 @@ def convergence_of(grid: Grid) -> pd.DataFrame:
     """The same for a grid's own nodes and scales, at three densities of which one is its own."""
     specs = []
     for case in grid.cases:
-        own = table_of(grid, case).spec
-        own = replace(own, measure_errors=False, boundary_rule="reach", boundary=0.5)
-        halvings = math.floor(math.log2((min(own.shape) - 1) / max(_FEWEST_CELLS, own.degree)))
+        spec = table_of(grid, case).spec
+        spec = replace(spec, measure_errors=False, boundary_rule="reach", boundary=0.5)
+        halvings = math.floor(math.log2((min(spec.shape) - 1) / max(_FEWEST_CELLS, spec.degree)))
         coarsest = 0.5 ** min(max(halvings, 0), 2)
-        specs += [own.at_density(coarsest * factor) for factor in (1, 2, 4)]
+        specs += [spec.at_density(coarsest * factor) for factor in (1, 2, 4)]
     return _with_orders(specs)
 
 
 def _with_orders(specs: Iterable[CaseSpec]) -> pd.DataFrame:
     rows = []
     for spec in track(specs, "convergence"):
-        subject = Subject.of(assemble("trial", R_MAX, [build_table(spec, R_MAX)]), "mlbd")
+        method = Method.of(assemble("trial", R_MAX, [build_table(spec, R_MAX)]), "mlbd")
         low, high = max(spec.pi0_range[0], _PI0_RANGE[0]), min(spec.pi0_range[1], _PI0_RANGE[1])
-        space = subject.space(spec.case, (low, high) if low < high else None)
+        space = method.space(spec.case, (low, high) if low < high else None)
         rows.append(
             {
                 "case": spec.case,
                 "tau_width": np.ptp(spec.nodes["tau"]) / (spec.shape[-1] - 1),
-                "max_abs_error": search(subject, Probes.on_cells(subject, space)).error,
+                "max_abs_error": search(method, Probes.on_cells(method, space)).error,
                 "shape": "x".join(map(str, spec.shape)),
             }
         )

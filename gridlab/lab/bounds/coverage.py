@@ -13,7 +13,7 @@ from gridlab.grids.coordinates import scaled_tau
 from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.table import Table
 from gridlab.lab.queries import seeded_queries
-from gridlab.lab.subject import Subject
+from gridlab.lab.subject import Method
 
 # The theorems need a smooth inverse. A cell has the first of these that applies.
 STATES = (
@@ -49,9 +49,9 @@ def _at_any_corner(holds: Bools) -> Bools:
 
 def coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
     """The cells in each state; and of seeded queries, those that MLBD interpolates in each kind."""
-    table, subject = table_of(grid, case), Subject.of(grid, "mlbd")
-    queries = seeded_queries(subject.space(case), grid.r_max)
-    _, error, is_solved, _ = subject.judge(queries.pairs, queries.tau, queries.exact)
+    table, method = table_of(grid, case), Method.of(grid, "mlbd")
+    queries = seeded_queries(method.space(case), grid.r_max)
+    _, error, is_solved, _ = method.judge(queries.pairs, queries.tau, queries.exact)
     points = {"pi0_x": queries.pairs.pi0_x, "pi0_y": queries.pairs.pi0_y}
     points["tau"] = scaled_tau(table.spec.tau_scale, queries.pairs, queries.tau)
     cells = [np.searchsorted(nodes[1:-1], points[axis]) for axis, nodes in table.spec.nodes.items()]

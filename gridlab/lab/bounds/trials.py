@@ -16,7 +16,7 @@ from gridlab.grids.boundary import abd
 from gridlab.grids.grid import Grid, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.bounds import theorems
-from gridlab.lab.bounds.cells import Cells, Chart
+from gridlab.lab.bounds.cells import Boxes, Chart
 from gridlab.lab.draws import correlate
 from gridlab.lab.samples import observe, sample_statistics
 
@@ -63,20 +63,20 @@ def bound_points(grid: Grid) -> pd.DataFrame:
 def summarise(points: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for (case, bound), group in points.groupby(["case", "bound"], sort=False):
-        own = group[group["cells"] == "grid"]
+        on_grid = group[group["cells"] == "grid"]
         outside = {"outside": group["ratio"].isna().sum()}
         rows.append(
-            {"case": case, "bound": bound, **_tally(group), **outside, **_tally(own, "grid_")}
+            {"case": case, "bound": bound, **_tally(group), **outside, **_tally(on_grid, "grid_")}
             | _worst(group, "worst_", ["cells", *_PLACE])
-            | _worst(own, "grid_worst_", _PLACE)
+            | _worst(on_grid, "grid_worst_", _PLACE)
         )
     return pd.DataFrame(rows)
 
 
 def _tally(points: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
     ratio, violations = points["ratio"], points["violated"].sum()
-    found = {"points": ratio.count(), "violations": violations, "max_ratio": ratio.max()}
-    return {prefix + name: value for name, value in found.items()}
+    counts = {"points": ratio.count(), "violations": violations, "max_ratio": ratio.max()}
+    return {prefix + name: value for name, value in counts.items()}
 
 
 def _worst(points: pd.DataFrame, prefix: str, columns: list[str]) -> dict[str, Any]:
@@ -104,15 +104,15 @@ def _random_points(case: str, rng: np.random.Generator) -> tuple[Floats, Floats]
     return points, r
 
 
-def _fine_cells(case: str, rng: np.random.Generator) -> Cells:
+def _fine_cells(case: str, rng: np.random.Generator) -> Boxes:
     """Small cubes. On a coarse grid h is the width in Δ, and the bounds are too lax to fail."""
     centres = _random_points(case, rng)[0]
     h = 10 ** rng.uniform(-5, -3.5, (_POINTS, 1))
     h[0] = _COUNTEREXAMPLE["h"]
-    return Cells(Chart(case), centres - h / 2, centres + h / 2, np.full(centres.shape, 0.5))
+    return Boxes(Chart(case), centres - h / 2, centres + h / 2, np.full(centres.shape, 0.5))
 
 
-def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Cells:
+def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Boxes:
     table = table_of(grid, case)
     axes = [table.coordinates(axis) for axis in table.spec.nodes]
     # A cell that starts at π₀ = 0 is infinitely wide in Δ.
@@ -127,11 +127,11 @@ def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Cells:
     if table.spec.axis == "pi0":
         low[:, :-1] = np.maximum(low[:, :-1], 1e-6)
     chart = Chart(case, table.spec.axis, table.spec.tau_scale, grid.r_max)
-    return Cells(chart, low, high, rng.uniform(0.3, 0.7, low.shape))
+    return Boxes(chart, low, high, rng.uniform(0.3, 0.7, low.shape))
 
 
-def _theorem_points(cells: Cells, name: str) -> Iterator[pd.DataFrame]:
-    def rows(bound: str, cells: Cells, limit: Floats) -> pd.DataFrame:
+def _theorem_points(cells: Boxes, name: str) -> Iterator[pd.DataFrame]:
+    def rows(bound: str, cells: Boxes, limit: Floats) -> pd.DataFrame:
         ratio = np.where(cells.smooth, cells.error / np.maximum(limit, 1e-300), np.nan)
         pairs, tau = cells.chart.pairs(cells.query), cells.chart.tau(cells.query)
         return _rows(bound, name, pairs, tau, cells.r, ratio)
@@ -151,7 +151,7 @@ def _theorem_points(cells: Cells, name: str) -> Iterator[pd.DataFrame]:
         yield rows("theorem3_corrected", cells, theorems.theorem3_corrected(h, largest_r, M))
 
 
-def _in_tau_and_delta(cells: Cells) -> Cells:
+def _in_tau_and_delta(cells: Boxes) -> Boxes:
     """The boxes with the same lowest and highest corner in the coordinates of Theorems 3 and 4."""
     chart = cells.chart
     corners = [
@@ -159,7 +159,7 @@ def _in_tau_and_delta(cells: Cells) -> Cells:
         for corner in (cells.low, cells.high)
     ]
     low, high = np.sort(corners, axis=0)
-    return Cells(Chart(chart.case, r_max=chart.r_max), low, high, cells.at)
+    return Boxes(Chart(chart.case, r_max=chart.r_max), low, high, cells.at)
 
 
 def _delta_bound(case: str, delta: Floats) -> Floats:

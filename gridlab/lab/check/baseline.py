@@ -79,7 +79,7 @@ class Baseline:
         if not isinstance(document.get("entries"), list) or not document["entries"]:
             raise InputError(f"{path} has no entries, so it would check nothing")
         numbered = enumerate(document["entries"], 1)
-        entries = [_entry(f"{path}, entry {number}", given) for number, given in numbered]
+        entries = [_entry(f"{path}, entry {number}", entry) for number, entry in numbered]
         match document.get("grids", []):
             case []:
                 return cls(str(path), entries, str(document.get("grid")))
@@ -90,12 +90,12 @@ class Baseline:
         raise InputError(f"{path}: grids must list at most one grid, with its file and shape")
 
 
-def _entry(where: str, given: Any) -> Entry:
+def _entry(where: str, entry: Any) -> Entry:
     keys = [field.name for field in fields(Entry)]
-    given = check_keys(where, given, keys)
-    one_of(f"case in {where}:", given.get("case"), STUDIED_CASES)
-    one_of(f"method in {where}:", given.get("method"), _METHODS)
-    one_of(f"metric in {where}:", given.get("metric"), METRICS)
+    entry = check_keys(where, entry, keys)
+    one_of(f"case in {where}:", entry.get("case"), STUDIED_CASES)
+    one_of(f"method in {where}:", entry.get("method"), _METHODS)
+    one_of(f"metric in {where}:", entry.get("metric"), METRICS)
     for key in keys[3:]:
-        number_in(f"{where}: {key}", given.get(key), 0, 1 if "pi0" in key else math.inf)
-    return Entry(**given)
+        number_in(f"{where}: {key}", entry.get(key), 0, 1 if "pi0" in key else math.inf)
+    return Entry(**entry)

@@ -10,7 +10,7 @@ from gridlab.errors import InputError, listing
 from gridlab.lab.audit.findings import Located
 from gridlab.lab.check.baseline import CENTRAL, CENTRAL_RANGE, FUNCTION, METRICS, Baseline, Entry
 from gridlab.lab.space import USUAL_RANGE, Range, Space, in_words
-from gridlab.lab.subject import Method, Subject, label
+from gridlab.lab.subject import Method, MethodLike, label
 from gridlab.lab.worst_case import Probes, Search, search
 from gridlab.pipeline.inverter import TOLERANCE, Boundary
 
@@ -29,7 +29,7 @@ _STRICT_LIMITS = {
 class Scope:
     """What the user narrowed the check to; None where they did not."""
 
-    method: Method | None
+    method: MethodLike | None
     cases: list[str] | None
     pi0_range: Range | None
     points: int | None  # for the search
@@ -61,18 +61,18 @@ class Scope:
         return replace(baseline, entries=entries)
 
 
-def _entry_name(method: Method) -> str:
+def _entry_name(method: MethodLike) -> str:
     return FUNCTION if callable(method) else label(method)
 
 
-def blank_entries(subject: Subject, scope: Scope, strict: bool) -> list[Entry]:
+def blank_entries(studied: Method, scope: Scope, strict: bool) -> list[Entry]:
     """Entries of value 0, with the usual tolerances; or if `strict`, with fixed limits."""
-    methods = [scope.method or "auto"] if scope.method or subject.name == "AUTO" else ["ml", "mlbd"]
+    methods = [scope.method or "auto"] if scope.method or studied.name == "AUTO" else ["ml", "mlbd"]
     entries = []
-    for case, method, metric in itertools.product(subject.chosen(scope.cases), methods, METRICS):
-        if not _applies(metric, subject, case) or (strict and metric not in _STRICT_LIMITS):
+    for case, method, metric in itertools.product(studied.chosen(scope.cases), methods, METRICS):
+        if not _applies(metric, studied, case) or (strict and metric not in _STRICT_LIMITS):
             continue
-        spec = subject.spec(case)
+        spec = studied.spec(case)
         low, high = whole = scope.pi0_range or (spec.pi0_range if spec else USUAL_RANGE)
         if metric == CENTRAL:
             low, high = max(low, CENTRAL_RANGE[0]), min(high, CENTRAL_RANGE[1])
@@ -84,10 +84,10 @@ def blank_entries(subject: Subject, scope: Scope, strict: bool) -> list[Entry]:
     return entries
 
 
-def _applies(metric: str, subject: Subject, case: str) -> bool:
+def _applies(metric: str, method: Method, case: str) -> bool:
     if metric == "max_asymmetry" and case[0] != case[1]:
         return False
-    return metric != "solver_share" if subject.function else metric not in _OF_FUNCTIONS
+    return metric != "solver_share" if method.function else metric not in _OF_FUNCTIONS
 
 
 @dataclass(frozen=True)
@@ -106,27 +106,29 @@ class Measured:
 
 
 def measure(
-    subject: Subject, entries: list[Entry], boundary: Boundary, points: int | None
+    studied: Method, entries: list[Entry], boundary: Boundary, points: int | None
 ) -> Iterator[Measured]:
     if entries and boundary is not None and all(entry.method != "MLBD" for entry in entries):
         raise InputError('boundary applies to method "mlbd" only')
-    for case in track(dict.fromkeys(entry.case for entry in entries), f"check {subject.name}"):
-        own = [entry for entry in entries if entry.case == case]
-        ranges = sorted({entry.pi0_range for entry in own}, key=lambda ends: ends[1] - ends[0])
-        probes = {ends: Probes.of(subject, Space.of(case, ends), points) for ends in ranges}
-        for method in dict.fromkeys(entry.method for entry in own):
-            each = subject
-            if subject.grid:
-                each = Subject.of(subject.grid, method, boundary if method == "MLBD" else None)
-            yield Measured([e for e in own if e.method == method], _nested_searches(each, probes))
+    for case in track(dict.fromkeys(entry.case for entry in entries), f"check {studied.name}"):
+        of_case = [entry for entry in entries if entry.case == case]
+        ranges = sorted({entry.pi0_range for entry in of_case}, key=lambda ends: ends[1] - ends[0])
+        probes = {ends: Probes.of(studied, Space.of(case, ends), points) for ends in ranges}
+        for method in dict.fromkeys(entry.method for entry in of_case):
+            variant = studied
+            if studied.grid:
+                variant = Method.of(studied.grid, method, boundary if method == "MLBD" else None)
+            yield Measured(
+                [e for e in of_case if e.method == method], _nested_searches(variant, probes)
+            )
 
 
-def _nested_searches(subject: Subject, probes: dict[Range, Probes]) -> dict[Range, Search]:
+def _nested_searches(method: Method, probes: dict[Range, Probes]) -> dict[Range, Search]:
     """From the narrowest range out, so that none has a worst error below that of a part of it."""
     searches: dict[Range, Search] = {}
-    for (low, high), own in probes.items():
+    for (low, high), in_range in probes.items():
         within = [
             seen.worst for ends, seen in searches.items() if low <= ends[0] <= ends[1] <= high
         ]
-        searches[low, high] = search(subject, own.plus(within))
+        searches[low, high] = search(method, in_range.plus(within))
     return searches

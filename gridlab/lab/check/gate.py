@@ -21,10 +21,10 @@ from gridlab.lab.check.baseline import FUNCTION, SHIPPED, Baseline, Entry
 from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
 from gridlab.lab.space import STUDIED_CASES, Range, check_range
-from gridlab.lab.subject import Method, Subject
+from gridlab.lab.subject import Method, MethodLike
 from gridlab.pipeline.inverter import Boundary
 
-_SHIPPED: list[tuple[GridLike | None, Method | None]] = [
+_SHIPPED: list[tuple[GridLike | None, MethodLike | None]] = [
     ("paper", None),
     ("auto", None),
     (None, "series"),
@@ -34,7 +34,7 @@ _SHIPPED: list[tuple[GridLike | None, Method | None]] = [
 def check(
     grid: GridLike | None = None,
     baseline: PathLike | None = None,
-    method: Method | None = None,
+    method: MethodLike | None = None,
     *,
     boundary: Boundary = None,
     update: bool = False,
@@ -67,19 +67,21 @@ def check(
 
     rows, grids, written = list(_anchors()), [], False
     for source, named in _SHIPPED if everything else [(grid, method)]:
-        subject, scope = Subject.of(source, named), Scope(named, named_cases, pi0_range, points)
-        grids += subject.inverter.grid_records()
-        rows += _node_rows(subject.grid, scope) if subject.grid else []
+        studied, scope = Method.of(source, named), Scope(named, named_cases, pi0_range, points)
+        grids += studied.inverter.grid_records()
+        rows += _node_rows(studied.grid, scope) if studied.grid else []
         if not update:
-            rows += _against(_standard(subject, baseline, scope), subject, scope, boundary)
+            rows += _against(_standard(studied, baseline, scope), studied, scope, boundary)
         elif baseline and (written := all(row["passed"] for row in rows)):
-            rows += _update(baseline, subject, scope, boundary)
+            rows += _update(baseline, studied, scope, boundary)
     table = pd.DataFrame(rows)
     table.attrs.update(grids=grids, written=written)
     return table
 
 
-def _measured_before(baseline: Baseline, method: Method | None) -> tuple[str | None, Method | None]:
+def _measured_before(
+    baseline: Baseline, method: MethodLike | None
+) -> tuple[str | None, MethodLike | None]:
     """The grid and the method that a baseline is about. It never names code to load."""
     if callable(method) or baseline.entries[0].method == "SERIES":
         return None, method or "series"
@@ -94,44 +96,48 @@ def _measured_before(baseline: Baseline, method: Method | None) -> tuple[str | N
     return baseline.grid_name, method
 
 
-def _standard(subject: Subject, path: PathLike | None, scope: Scope) -> Baseline:
-    """What the subject is held to."""
+def _standard(method: Method, path: PathLike | None, scope: Scope) -> Baseline:
+    """What the method is held to."""
     if path is not None:
         return scope.select(Baseline.read(path))
     is_ordinal = not set(scope.cases or ()) <= set(GRID_CASES)
-    promises_tol = subject.name in ("AUTO", "SERIES")
-    if subject.function or is_ordinal or (scope.pi0_range and promises_tol):
-        return Baseline("the default tolerance", blank_entries(subject, scope, strict=True))
-    name = subject.name.lower() if promises_tol else "paper"
-    scope = replace(scope, cases=scope.cases or list(subject.cases))
-    if scope.pi0_range and subject.grid:
-        preset = Subject.of(name, scope.method)
-        if preset.inverter.grid_records() != [record_of(subject.grid)]:  # or it could not fail
+    promises_tol = method.name in ("AUTO", "SERIES")
+    if method.function or is_ordinal or (scope.pi0_range and promises_tol):
+        return Baseline("the default tolerance", blank_entries(method, scope, strict=True))
+    name = method.name.lower() if promises_tol else "paper"
+    scope = replace(scope, cases=scope.cases or list(method.cases))
+    if scope.pi0_range and method.grid:
+        preset = Method.of(name, scope.method)
+        if preset.inverter.grid_records() != [record_of(method.grid)]:  # or it could not fail
             return _as_baseline(preset, _measured_afresh(preset, scope, None))
     return scope.select(Baseline.read(SHIPPED / f"{name}.json"))
 
 
-def _measured_afresh(subject: Subject, scope: Scope, boundary: Boundary) -> list[Measured]:
+def _measured_afresh(method: Method, scope: Scope, boundary: Boundary) -> list[Measured]:
     """With each entry's value as it was found; there is none where no query was answered."""
-    blank, measured = blank_entries(subject, scope, strict=False), []
-    for found in measure(subject, blank, boundary, scope.points):
-        entries = (replace(entry, value=found.of(entry).value) for entry in found.entries)
-        measured.append(replace(found, entries=[e for e in entries if not np.isnan(e.value)]))
+    blank, measured = blank_entries(method, scope, strict=False), []
+    for measurement in measure(method, blank, boundary, scope.points):
+        entries = (
+            replace(entry, value=measurement.of(entry).value) for entry in measurement.entries
+        )
+        measured.append(replace(measurement, entries=[e for e in entries if not np.isnan(e.value)]))
     return measured
 
 
-def _as_baseline(subject: Subject, measured: list[Measured]) -> Baseline:
-    entries = [entry for found in measured for entry in found.entries]
-    grid = record_of(subject.grid) if subject.grid else None
-    return Baseline("this measurement", entries, subject.grid_name, grid)
+def _as_baseline(method: Method, measured: list[Measured]) -> Baseline:
+    entries = [entry for measurement in measured for entry in measurement.entries]
+    grid = record_of(method.grid) if method.grid else None
+    return Baseline("this measurement", entries, method.grid_name, grid)
 
 
-def _update(path: PathLike, subject: Subject, scope: Scope, boundary: Boundary) -> list[Row]:
-    measured = _measured_afresh(subject, scope, boundary)
-    baseline = _as_baseline(subject, measured)
+def _update(path: PathLike, method: Method, scope: Scope, boundary: Boundary) -> list[Row]:
+    measured = _measured_afresh(method, scope, boundary)
+    baseline = _as_baseline(method, measured)
     kept = _of_other_cases(path, baseline) if scope.cases else []
     replace(baseline, entries=kept + baseline.entries).write(path)
-    return [row for found in measured for row in verdicts.of_method(subject, baseline, found)]
+    return [
+        row for measurement in measured for row in verdicts.of_method(method, baseline, measurement)
+    ]
 
 
 def _of_other_cases(path: PathLike, fresh: Baseline) -> list[Entry]:
@@ -142,13 +148,15 @@ def _of_other_cases(path: PathLike, fresh: Baseline) -> list[Entry]:
     return [e for e in Baseline.read(path).entries if e.case not in cases and e.method in methods]
 
 
-def _against(baseline: Baseline, subject: Subject, scope: Scope, boundary: Boundary) -> list[Row]:
+def _against(baseline: Baseline, method: Method, scope: Scope, boundary: Boundary) -> list[Row]:
     cases = dict.fromkeys(entry.case for entry in baseline.entries)
-    lacking = [case for case in cases if not subject.covers(case)]
+    lacking = [case for case in cases if not method.covers(case)]
     entries = [entry for entry in baseline.entries if entry.case not in lacking]
-    measured = measure(subject, entries, boundary, scope.points)
-    rows = [row for found in measured for row in verdicts.of_method(subject, baseline, found)]
-    return rows + [verdicts.of_lacking_case(subject, case) for case in lacking]
+    measured = measure(method, entries, boundary, scope.points)
+    rows = [
+        row for measurement in measured for row in verdicts.of_method(method, baseline, measurement)
+    ]
+    return rows + [verdicts.of_lacking_case(method, case) for case in lacking]
 
 
 def _anchors() -> Iterator[Row]:

@@ -8,7 +8,7 @@ from gridlab.lab.audit.findings import FAULTS, Located
 from gridlab.lab.check.baseline import FUNCTION, METRICS, Baseline, Entry
 from gridlab.lab.check.entries import Measured
 from gridlab.lab.probes import smallest_box
-from gridlab.lab.subject import Subject
+from gridlab.lab.subject import Method
 
 Row = dict[str, Any]
 
@@ -45,20 +45,20 @@ def of_fixed_limit(grid: str, case: str, metric: str, measured: float, limit: fl
     return _row(grid, entry, measured, _FIXED[metric].format(measured))
 
 
-def of_lacking_case(subject: Subject, case: str) -> Row:
-    entry = Entry(case, FUNCTION if subject.function else subject.name, "case", *[math.nan] * 5)
-    return _row(subject.grid_name, entry, math.nan, subject.lack_of(case))
+def of_lacking_case(method: Method, case: str) -> Row:
+    entry = Entry(case, FUNCTION if method.function else method.name, "case", *[math.nan] * 5)
+    return _row(method.grid_name, entry, math.nan, method.lack_of(case))
 
 
-def of_method(subject: Subject, baseline: Baseline, measured: Measured) -> Iterator[Row]:
+def of_method(method: Method, baseline: Baseline, measured: Measured) -> Iterator[Row]:
     """Its entries; and for a function its faults, which no baseline excuses."""
     for entry in measured.entries:
-        row = _of_entry(subject, baseline, entry, measured.of(entry))
+        row = _of_entry(method, baseline, entry, measured.of(entry))
         if entry.metric.endswith("max_abs_error"):
             probes = measured.searches[entry.pi0_range].probes
             row["smallest_box"] = smallest_box(probes.space, probes.spread)
         yield row
-    if subject.function:
+    if method.function:
         widest_first = list(reversed(measured.searches.values()))
         space = widest_first[0].probes.space
         for name in FAULTS:
@@ -66,23 +66,23 @@ def of_method(subject: Subject, baseline: Baseline, measured: Measured) -> Itera
             faults = [seen.findings.faults[name] for seen in widest_first]
             fault = next((fault for fault in faults if fault.count), faults[0])
             entry = Entry(space.case, FUNCTION, name, 0.0, 0.0, 0.0, *space.x_range)
-            yield _row(subject.grid_name, entry, fault.count, str(fault))
+            yield _row(method.grid_name, entry, fault.count, str(fault))
 
 
-def _of_entry(subject: Subject, baseline: Baseline, entry: Entry, measured: Located) -> Row:
+def _of_entry(method: Method, baseline: Baseline, entry: Entry, measured: Located) -> Row:
     reason = f"{METRICS[entry.metric].words} is {measured.value:.3g}"
     if math.isnan(measured.value):
         reason = f"{METRICS[entry.metric].words} is unknown, as no query got an answer of its own"
-        return _row(subject.grid_name, entry, math.nan, reason)
+        return _row(method.grid_name, entry, math.nan, reason)
     if measured.where:
         reason += f" (at {measured.where})"
     if entry.value > entry.atol:
         reason += f", {measured.value / entry.value - 1:.0%} above the baseline's {entry.value:.3g}"
     else:
         reason += f", above the limit of {entry.value + entry.atol:.3g}"
-    spec = subject.spec(entry.case)
+    spec = method.spec(entry.case)
     shape_then = baseline.grid["shape"].get(entry.case) if baseline.grid else None
     if spec and shape_then and list(spec.shape) != shape_then:
         now, then = (" x ".join(map(str, shape)) for shape in (spec.shape, shape_then))
         reason += f"; the grid has {now} nodes, and the baseline's had {then}"
-    return _row(subject.grid_name, entry, measured.value, reason)
+    return _row(method.grid_name, entry, measured.value, reason)

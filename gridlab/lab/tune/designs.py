@@ -20,7 +20,7 @@ from gridlab.grids.grid import Grid, record_of, stored_size, table_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.samples import random_queries
 from gridlab.lab.space import Range, Space, check_range
-from gridlab.lab.subject import Subject
+from gridlab.lab.subject import Method
 from gridlab.lab.tune.placement import Placement
 from gridlab.lab.worst_case import Probes, search
 from gridlab.pipeline.counts import Route
@@ -72,27 +72,28 @@ def tune(
         share = 0.1 if error_share is None else error_share
         target = number_in("error_share", share, 0, 10, above=True)
     cap = number_in("max_solver_share", max_solver_share, 0, 1)
-    usual = Study(case_name(case, GRID_CASES), check_range(pi0_range), cap, samples)
-    study = replace(usual, tau_scale=PORTABLE_SCALE) if portable else usual
+    usual = Tuner(case_name(case, GRID_CASES), check_range(pi0_range), cap, samples)
+    tuner = replace(usual, tau_scale=PORTABLE_SCALE) if portable else usual
     budget = math.inf if max_bytes is None else number_in("max_bytes", max_bytes, 1, math.inf)
     if target is None and out is not None:
         raise InputError("writing a grid needs a target: give max_error (--max-error) or samples")
     if out is not None:
         check_writable(out)
 
-    rows, grids = study.explore(), [record_of(load_grid("paper"))]
+    rows, grids = tuner.explore(), [record_of(load_grid("paper"))]
     if target is not None:
-        attempts, best, grid = study.choose(target, budget)
+        attempts, best, grid = tuner.choose(target, budget)
         rows += attempts
         if portable:
             _, best_usual, _ = usual.smallest(target, math.inf)
             rows.append(best_usual | {"placement": "not portable"})
         if not best["meets"]:
-            error = max(best["confirmed_error"], best[study.metric])
+            error = max(best["confirmed_error"], best[tuner.metric])
+            unit = " of the sampling error" if samples else ""
             warn(
-                f"the target is unreachable within the limits; the best {study.case} grid has "
-                f"error {error:.3g}{' of the sampling error' * bool(samples)}, {best['bytes']:,} "
-                f"bytes and a solver share of {best['solver_share']:.1%}. No grid was written"
+                f"the target is unreachable within the limits; the best {tuner.case} grid has "
+                f"error {error:.3g}{unit}, {best['bytes']:,} bytes and a solver share of "
+                f"{best['solver_share']:.1%}. No grid was written"
             )
         elif out is not None:
             grid.save(out)
@@ -104,7 +105,7 @@ def tune(
 
 
 @dataclass(frozen=True)
-class Study:
+class Tuner:
     case: str
     pi0_range: Range = (0.01, 0.99)
     max_solver_share: float = 0.25
@@ -155,10 +156,10 @@ class Study:
             ]
         rows = []
         for name, grid in track(designs, f"tune {self.case}"):
-            own = ("reach", placement.pilot.boundary)
+            chosen = ("reach", placement.pilot.boundary)
             boundaries = [(rule, c) for rule in RULES for c in _CONSTANTS]
             if name != "paper":
-                boundaries = [own, ("reach", 0.9), ("abd", 0.9)]
+                boundaries = [chosen, ("reach", 0.9), ("abd", 0.9)]
             rows += self.measure(name, grid, list(dict.fromkeys(boundaries)), _QUICK)
         return rows
 
@@ -194,16 +195,16 @@ class Study:
         self, name: str, grid: Grid, boundaries: list[tuple[str, float]], effort: tuple[int, int]
     ) -> list[Row]:
         table, size = table_of(grid, self.case), stored_size(grid)
-        probes = Probes.on_cells(Subject.of(grid, "mlbd"), self.space, effort[0])
+        probes = Probes.on_cells(Method.of(grid, "mlbd"), self.space, effort[0])
         yardsticks = {"max_abs_error": None, self.metric: self.placement.yardstick}
         rows = []
         for rule, constant in boundaries:
             variant = replace(
                 table, spec=replace(table.spec, boundary_rule=rule, boundary=constant)
             )
-            subject = Subject.of(Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd")
+            method = Method.of(Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd")
             worst = {
-                metric: search(subject, probes, effort[1], yardstick).error
+                metric: search(method, probes, effort[1], yardstick).error
                 for metric, yardstick in yardsticks.items()
             }
             rows.append(
@@ -216,7 +217,7 @@ class Study:
                     "rule": rule,
                     "boundary": constant,
                     **worst,
-                    "solver_share": _solver_share(subject, *self.workload),
+                    "solver_share": _solver_share(method, *self.workload),
                     "chosen": False,
                     "meets": None,
                     "confirmed_error": np.nan,
@@ -226,17 +227,17 @@ class Study:
 
     def confirm(self, grid: Grid) -> tuple[float, float]:
         """The largest error and the solver's share, on points that the search never saw."""
-        subject, yardstick = Subject.of(grid, "mlbd"), self.placement.yardstick
+        method, yardstick = Method.of(grid, "mlbd"), self.placement.yardstick
         count = 20_000 if self.samples else 100_000
         pairs, r, tau = random_queries(self.space, count, bridge.R_MAX, seed=2)
-        even_in_tau = r * subject.limit(pairs, r)
+        even_in_tau = r * method.limit(pairs, r)
         error = 0.0
         for at in (tau, even_in_tau):
             unit = yardstick.exactly(pairs, at) if yardstick else 1
-            error = max(error, np.max(subject.judge(pairs, at).error / unit))
-        return float(error), _solver_share(subject, pairs, tau)
+            error = max(error, np.max(method.judge(pairs, at).error / unit))
+        return float(error), _solver_share(method, pairs, tau)
 
 
-def _solver_share(subject: Subject, pairs: Pairs, tau: Floats) -> float:
-    _, route = subject.inverter.look_up(pairs, tau)
+def _solver_share(method: Method, pairs: Pairs, tau: Floats) -> float:
+    _, route = method.inverter.look_up(pairs, tau)
     return float(np.mean(route == Route.SOLVED))

@@ -15,13 +15,13 @@ from gridlab.pipeline.design.strata import ENOUGH_ROWS, strata_of
 from gridlab.pipeline.design.value import (
     Design,
     Record,
+    are_repeated,
     effective_rows,
-    have_company,
     whole_weights,
 )
 
 _SMALL_STRATA = 0.85 * ENOUGH_ROWS  # rows on average; a few gaps do not call for a warning
-_FEW_SUBJECTS = 10  # with fewer, the likeness of a subject's rows is mostly guessed
+_FEW_SUBJECTS = 10  # with fewer, the intraclass correlation is mostly guessed
 _NOUNS = {"within": "stratum", "subjects": "subject", "weights": "weight"}
 
 
@@ -32,11 +32,11 @@ def with_design(
     if within is None and subjects is None and weights is None and not _is_planned(tables):
         warn_of_repeated_labels(tables[0])
         return as_columns(tables)
-    given = Given(tables)
-    factors = given.of_design(within, subjects, weights)
-    columns = given.variables()
+    arguments = DesignArguments(tables)
+    factors = arguments.of_design(within, subjects, weights)
+    columns = arguments.variables()
     design, rows = design_of(factors, np.arange(columns[0].n))
-    return [on_rows(own, rows, design) for own in columns]
+    return [on_rows(table, rows, design) for table in columns]
 
 
 def _is_planned(tables: Sequence[Any]) -> bool:
@@ -50,8 +50,8 @@ def on_rows(columns: Columns, rows: Ints, design: Design) -> Columns:
 
 def as_columns(tables: Sequence[Any]) -> list[Columns]:
     columns = [Columns.of(table) for table in tables]
-    for table, own in zip(tables, columns, strict=True):
-        if own is not table and own.is_symmetric():
+    for table, converted in zip(tables, columns, strict=True):
+        if converted is not table and converted.is_symmetric():
             warn(
                 "the table is square and symmetric, like a matrix of correlations, but its rows "
                 "are taken for samples. Pass the data that it was computed from; or to repair "
@@ -62,7 +62,7 @@ def as_columns(tables: Sequence[Any]) -> list[Columns]:
     return columns
 
 
-class Given:
+class DesignArguments:
     """Resolves arguments that are one value a row, or the name of a column."""
 
     def __init__(self, tables: Sequence[Any]) -> None:
@@ -80,7 +80,7 @@ class Given:
         subjects = self._or_planned(subjects, planned.subjects)
         weights = self._or_planned(weights, planned.weights)
         if within is not None:
-            factors["within"] = [self.one("within", each) for each in self._several(within)]
+            factors["within"] = [self.one("within", factor) for factor in self._several(within)]
         if subjects is None:
             warn_of_repeated_labels(self._tables[0])
         else:
@@ -89,9 +89,9 @@ class Given:
             factors["weights"] = [_checked_weights(self.one("weights", weights))]
         return factors
 
-    def _or_planned(self, given: Any, *names: str | None) -> Any:
-        if given is not None or not any(names):
-            return given
+    def _or_planned(self, argument: Any, *names: str | None) -> Any:
+        if argument is not None or not any(names):
+            return argument
         if gone := [name for name in names if not self._has(name)]:
             raise InputError(
                 f"the table's plan names {listing(gone)} in the study's design, but the table no "
@@ -110,18 +110,18 @@ class Given:
             ]
         )
 
-    def one(self, what: str, given: Any) -> pd.Series:
+    def one(self, what: str, argument: Any) -> pd.Series:
         """A value for each row, by position, with NaN where there is none."""
-        if type(given).__name__ == "Series" and not isinstance(given, pd.Series):
-            given = as_pandas(given).iloc[:, 0].array
-        if isinstance(given, pd.DataFrame) and given.shape[1] == 1:
-            given = given.iloc[:, 0]
-        if pd.api.types.is_scalar(given):
-            values = self._named(what, given)
-        elif isinstance(given, pd.Series):
-            values = self._aligned(what, given)
+        if type(argument).__name__ == "Series" and not isinstance(argument, pd.Series):
+            argument = as_pandas(argument).iloc[:, 0].array
+        if isinstance(argument, pd.DataFrame) and argument.shape[1] == 1:
+            argument = argument.iloc[:, 0]
+        if pd.api.types.is_scalar(argument):
+            values = self._named(what, argument)
+        elif isinstance(argument, pd.Series):
+            values = self._aligned(what, argument)
         else:
-            values = _listed(what, given)
+            values = _listed(what, argument)
         if len(values) != self._n:
             raise InputError(
                 f"{what} has {len(values):,} values, but the table has {self._n:,} rows; give one "
@@ -194,10 +194,10 @@ class Given:
         return values.reindex(labels)
 
 
-def _listed(what: str, given: Any) -> pd.Series:
+def _listed(what: str, argument: Any) -> pd.Series:
     try:
-        if not isinstance(given, Mapping) and np.ndim(given) == 1:
-            return pd.Series(given)
+        if not isinstance(argument, Mapping) and np.ndim(argument) == 1:
+            return pd.Series(argument)
     except ValueError:  # a ragged list
         pass
     raise InputError(f"{what} must be one value a row, or the name of a column")
@@ -237,7 +237,7 @@ def design_of(factors: Mapping[str, list[pd.Series]], rows: Ints) -> tuple[Desig
         record["left_out"] = offered - len(rows)
     design = Design(
         strata if strata is not None and strata.any() else None,
-        subjects if subjects is not None and have_company(subjects).any() else None,
+        subjects if subjects is not None and are_repeated(subjects).any() else None,
         weights if weights is not None and np.ptp(weights) else None,
     )
     if checksum := design.checksum():
@@ -267,7 +267,7 @@ def _complete(factors: Mapping[str, list[pd.Series]], rows: Ints) -> Bools:
 
 def _check_strata(strata: Ints) -> Bools:
     """Which rows have another to be compared with."""
-    is_kept = have_company(strata)
+    is_kept = are_repeated(strata)
     if not is_kept.any():
         raise InputError(
             "within makes strata of one row each, so no two rows can be compared; give fewer or "

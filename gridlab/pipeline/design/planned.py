@@ -18,12 +18,12 @@ class Planned:
 
     @classmethod
     def of(cls, *tables: Any) -> Self:
-        found = [t.attrs[_KEY] for t in tables if isinstance(t, pd.DataFrame) and _KEY in t.attrs]
+        plans = [t.attrs[_KEY] for t in tables if isinstance(t, pd.DataFrame) and _KEY in t.attrs]
         return cls(
-            list(dict.fromkeys(name for own in found for name in own.get("within", ()))),
-            next((own["subjects"] for own in found if "subjects" in own), None),
-            next((own["weights"] for own in found if "weights" in own), None),
-            {name: kind for own in found for name, kind in own.get("types", {}).items()},
+            list(dict.fromkeys(name for plan in plans for name in plan.get("within", ()))),
+            next((plan["subjects"] for plan in plans if "subjects" in plan), None),
+            next((plan["weights"] for plan in plans if "weights" in plan), None),
+            {name: kind for plan in plans for name, kind in plan.get("types", {}).items()},
         )
 
     @property

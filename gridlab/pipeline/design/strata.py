@@ -10,7 +10,7 @@ from gridlab.base.arrays import Floats, Ints
 
 ENOUGH_ROWS = 20  # of a stratum; with fewer, its shares of ties are so rough that r is biased
 
-_MANY_PIECES = 7  # with room for so many, the outer two are halved
+_MANY_PIECES = 7  # with rows for so many, the outer two are halved
 _FEW_VALUES = 10  # a number with no more, such as a code for sex or site, is a label
 _LABEL_NAME = re.compile(
     r"(.*[ ._-])?(batch|block|cage|cent(er|re)|cluster|cohort|family|group|id|lane|plate|school"
@@ -50,18 +50,18 @@ def _crossed(first: Ints, second: Ints) -> Ints:
 
 
 def _pieces(number: Floats, cells: Ints, numbers_left: int) -> Ints:
-    """Cut each cell at the number's quantiles, leaving room for the numbers still to come."""
+    """Cut each cell at the number's quantiles, leaving rows for the numbers still to come."""
     in_cells = pd.Series(number).groupby(cells)
     rows = np.bincount(cells)[cells]
-    room = (rows / ENOUGH_ROWS) ** (1 / numbers_left)
+    most_pieces = (rows / ENOUGH_ROWS) ** (1 / numbers_left)
     # The two outer pieces span the widest range, and would keep most of the number's effect.
-    halves_ends = room >= _MANY_PIECES
+    halves_ends = most_pieces >= _MANY_PIECES
     # Beyond √rows pieces little more is removed, and each costs time.
-    count = np.floor(np.minimum(room - 2 * halves_ends, np.sqrt(rows)) + 1e-9)
+    count = np.floor(np.minimum(most_pieces - 2 * halves_ends, np.sqrt(rows)) + 1e-9)
     count = np.maximum(count, np.where(rows >= min(ENOUGH_ROWS, len(cells)), 2, 1))
     place = (in_cells.rank().to_numpy() - 0.5) / rows * count
     is_outermost = halves_ends & (np.minimum(place, count - place) < 0.5)
     by_quantile = 2 * np.floor(place) + is_outermost
     by_value = in_cells.rank(method="dense").to_numpy()
-    values_fit = in_cells.transform("nunique").to_numpy() <= room
+    values_fit = in_cells.transform("nunique").to_numpy() <= most_pieces
     return np.where(values_fit, by_value, by_quantile).astype(np.int64)

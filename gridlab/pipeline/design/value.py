@@ -33,7 +33,7 @@ class Design:
 
     def comparable(self, rows: Ints) -> Ints:
         """Those of the rows that have another of them in their stratum."""
-        return rows if self.strata is None else rows[have_company(self.strata[rows])]
+        return rows if self.strata is None else rows[are_repeated(self.strata[rows])]
 
     @cached_property
     def by_stratum(self) -> list[Any]:
@@ -59,7 +59,7 @@ class Design:
 def centred_ranks(columns: Floats, design: Design) -> Floats:
     """[row, column] of `columns`, which holds one column in each of its rows."""
     strata = [np.ascontiguousarray(columns[:, rows]) for rows in design.by_stratum]
-    ranks = [Ranks.of(own.__getitem__, *own.shape) for own in strata]
+    ranks = [Ranks.of(stratum.__getitem__, *stratum.shape) for stratum in strata]
     return CentredRanks(ranks, design.by_stratum, design.weights).of(slice(None))
 
 
@@ -73,7 +73,7 @@ def effective_rows(weights: Ints) -> float:
     return float(weights.sum()) ** 2 / float(np.square(weights, dtype=float).sum())
 
 
-def have_company(codes: Ints) -> Bools:
+def are_repeated(codes: Ints) -> Bools:
     return np.bincount(codes)[codes] > 1
 
 

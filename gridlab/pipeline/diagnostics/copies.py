@@ -43,7 +43,7 @@ def copy_notes(fit: Fit, harm: str) -> Iterator[str]:
 
 def _have_one_order(x: Floats, y: Floats) -> bool:
     shared = ~np.isnan(x) & ~np.isnan(y)
-    x_ranks, y_ranks = (np.unique(own[shared], return_inverse=True)[1] for own in (x, y))
+    x_ranks, y_ranks = (np.unique(column[shared], return_inverse=True)[1] for column in (x, y))
     if len(x_ranks) - np.bincount(x_ranks).max() < _FEWEST_ROWS:
         return False
     return np.array_equal(x_ranks, y_ranks) or np.array_equal(x_ranks, y_ranks.max() - y_ranks)

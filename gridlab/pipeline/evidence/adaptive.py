@@ -22,8 +22,8 @@ def adaptive_matrix(evidence: Evidence) -> Floats:
 
     def shrink(batch: Batch) -> None:
         batch = batch[~np.isnan(batch.r)]
-        found = posterior_means(Likelihoods.of(batch.pairs, batch.trials), prior, batch.r)
-        means[batch.i, batch.j] = means[batch.j, batch.i] = found
+        shrunk_r = posterior_means(Likelihoods.of(batch.pairs, batch.trials), prior, batch.r)
+        means[batch.i, batch.j] = means[batch.j, batch.i] = shrunk_r
 
     with blas_threads(1):  # the batches already fill the cores
         if likelihoods := list(evidence.map(teaching)):

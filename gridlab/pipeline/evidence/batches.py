@@ -9,7 +9,7 @@ from gridlab.base.progress import track
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
-from gridlab.core.evidence.margins import room
+from gridlab.core.evidence.margins import tau_range
 from gridlab.core.evidence.trials import Trials
 from gridlab.pipeline.column_types import over_strata, pairs_by_case
 from gridlab.pipeline.evidence.sides import Profile, Side
@@ -25,8 +25,8 @@ class Crossing:
 
     def __init__(self, x: Profile, y: Profile, origin: tuple[int, int] = (0, 0)) -> None:
         self.x, self.y, self.origin = x, y, origin
-        own = x.margins()
-        self.margins = own, own if y is x else y.margins()
+        x_margins = x.margins()
+        self.margins = x_margins, x_margins if y is x else y.margins()
 
     def batches(self, tau: Floats, r: Floats) -> Iterator["Batch"]:
         for pairs, i, j in pairs_by_case(self.x.typed, self.y.typed):
@@ -44,7 +44,7 @@ class Batch:
     """Pairs of one case. Pair k is entry (i[k], j[k]) of the whole matrix."""
 
     crossing: Crossing
-    variables: Pairs  # without their strata's portions
+    variables: Pairs  # without their stratum weights
     i: Ints
     j: Ints
     tau: Floats
@@ -66,7 +66,7 @@ class Batch:
 
     def tau_at(self, position: Floats) -> Floats:
         """The τ that the bridge function must give, for the sample's to lie at that position."""
-        if self.pairs.portions is None:
+        if self.pairs.stratum_weights is None:
             return position * bridge.reach(self.pairs, position)
         return self.trials.tau_at(position)  # in small strata the two ranges differ
 
@@ -75,12 +75,12 @@ class Batch:
         if self._counted is None:
             x, y, origin = self.crossing.x, self.crossing.y, self.crossing.origin
             i, j, pairs = self.i - origin[0], self.j - origin[1], self.variables
-            found, portions = room(*self.crossing.margins, i, j)
-            if x.repeats and y.repeats:
-                found = found.inflated(x.repeats.effect(y.repeats, i, j))
+            ranges, stratum_weights = tau_range(*self.crossing.margins, i, j)
+            if x.clustering and y.clustering:
+                ranges = ranges.inflated(x.clustering.design_effect(y.clustering, i, j))
             if len(x.typed.ties) > 1:
-                pairs = over_strata(pairs, portions, x.typed, y.typed, i, j)
-            self._counted = _Counted(Trials(found, self.tau), pairs)
+                pairs = over_strata(pairs, stratum_weights, x.typed, y.typed, i, j)
+            self._counted = _Counted(Trials(ranges, self.tau), pairs)
         return self._counted
 
 

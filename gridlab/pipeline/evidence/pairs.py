@@ -86,7 +86,7 @@ def _rows(batch: Batch, confidence: float, cutoff: _Cutoff | None) -> Floats:
         kept = p <= cutoff.largest_p
         batch, p = batch[kept], p[kept]
     limits = intervals(batch, confidence)
-    return np.array([batch.i, batch.j, batch.trials.room.n, batch.tau, batch.r, *limits, p])
+    return np.array([batch.i, batch.j, batch.trials.range.n, batch.tau, batch.r, *limits, p])
 
 
 def intervals(batch: Batch, confidence: float) -> tuple[Floats, Floats]:
@@ -97,7 +97,9 @@ def intervals(batch: Batch, confidence: float) -> tuple[Floats, Floats]:
 
 def r_at(batch: Batch, *positions: Floats) -> Floats:
     """A row for each of the positions. They are inverted together, and so expanded only once."""
-    tau = np.column_stack([np.where(abs(own) == 1, own, batch.tau_at(own)) for own in positions])
+    tau = np.column_stack(
+        [np.where(abs(position) == 1, position, batch.tau_at(position)) for position in positions]
+    )
     tau[np.isnan(batch.r)] = np.nan
     r, _ = _FOR_LIMITS(batch.pairs.repeated(len(positions)), tau.ravel())
     return r.reshape(tau.shape).T

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridlab.core.bridge.ties import Ties, Weighed
 from gridlab.core.evidence.margins import Places
-from gridlab.core.evidence.repeats import Repeats
+from gridlab.core.evidence.repeats import Clustering
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.pipeline.column_types import Typed
 from gridlab.pipeline.evidence.sides import Profile, Side, sides_of
@@ -27,10 +27,15 @@ def from_plain(plain: Plain) -> Side:
     spans, profiles, start = [], [], 0
     for block in plain["blocks"]:
         strata = block.get("strata", [block])  # a block once was its only stratum
-        ties = [Ties(**own["ties"], weighed=_made(Weighed, own.get("weighed"))) for own in strata]
-        places = [_made(Places, own["places"]) for own in strata]
-        repeats = _made(Repeats, block.get("repeats"))
-        profiles.append(Profile(Typed(block["types"], ties), places, repeats))
+        ties = [
+            Ties(**stratum["ties"], weighed=_made(Weighed, stratum.get("weighed")))
+            for stratum in strata
+        ]
+        places = [_made(Places, stratum["places"]) for stratum in strata]
+        clustering = None
+        if stored := block.get("repeats"):
+            clustering = Clustering(icc=stored["likeness"], cluster_size=1 + stored["companions"])
+        profiles.append(Profile(Typed(block["types"], ties), places, clustering))
         spans.append(slice(start, start + len(block["types"])))
         start += len(block["types"])
     return Side(plain["labels"], spans, profiles.__getitem__)
@@ -60,7 +65,10 @@ def _block(profile: Profile) -> Plain:
         }
         for ties, places in zip(profile.typed.ties, profile.places, strict=True)
     ]
-    return {"types": profile.typed.types, "strata": strata, "repeats": _fields(profile.repeats)}
+    block: Plain = {"types": profile.typed.types, "strata": strata, "repeats": None}
+    if clustering := profile.clustering:  # under the names that the format has
+        block["repeats"] = {"likeness": clustering.icc, "companions": clustering.cluster_size - 1}
+    return block
 
 
 def _fields(named_tuple: Any) -> Plain | None:

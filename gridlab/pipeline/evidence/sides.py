@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools
 from gridlab.core.evidence.margins import Margins, Places
-from gridlab.core.evidence.repeats import CentredRanks, Repeats
+from gridlab.core.evidence.repeats import CentredRanks, Clustering
 from gridlab.pipeline.column_types import Typed
 from gridlab.pipeline.tiles import Blocks
 
@@ -19,7 +19,7 @@ class Profile(NamedTuple):
 
     typed: Typed
     places: list[Places | None]  # of each stratum, if a value is missing in it, in either table
-    repeats: Repeats | None = None  # if subjects have several rows
+    clustering: Clustering | None = None  # if subjects have several rows
 
     def margins(self) -> list[Margins]:
         return list(map(Margins.of, self.typed.ties, self.places))
@@ -52,7 +52,7 @@ def _side(blocks: Blocks, incomplete: Bools) -> Side:
         if design.subjects is None:
             return Profile(typed, places)
         centred = CentredRanks(blocks.block(index).strata, design.by_stratum, design.weights)
-        return Profile(typed, places, Repeats.of(centred, design.subjects))
+        return Profile(typed, places, Clustering.of(centred, design.subjects))
 
     if not blocks.keeps_ties:
         return Side(blocks.columns.labels, blocks.spans, profile)

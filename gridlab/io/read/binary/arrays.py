@@ -10,7 +10,7 @@ import pandas as pd
 from gridlab.errors import import_extra
 from gridlab.io.read.binary.counts import check_hdf5
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Evidence, Stored, check_shape, choose, from_matrix, unreadable
+from gridlab.io.read.stored import Metadata, Stored, check_shape, choose, from_matrix, unreadable
 
 READSTAT = {
     **dict.fromkeys([".sav", ".zsav"], "read_sav"),
@@ -36,13 +36,13 @@ def read_parquet(path: Path, options: ReadOptions) -> Stored:
         table.columns = pd.Index(".".join(filter(None, map(str, name))) for name in table.columns)
     table.columns = table.columns.map(str)
     ordered = {column["name"] for column in described if (column["metadata"] or {}).get("ordered")}
-    evidence = {}
+    metadata = {}
     for name, column in table.items():
         if name in ordered and column.dtype.kind in "iuf":
-            evidence[name] = Evidence(is_order_lost=True)
+            metadata[name] = Metadata(is_order_lost=True)
         elif column.dtype == object and column.map(pd.api.types.is_list_like).any():
-            table[name], evidence[name] = np.nan, unreadable("lists")
-    return Stored(table, evidence)
+            table[name], metadata[name] = np.nan, unreadable("lists")
+    return Stored(table, metadata)
 
 
 def read_npy(path: Path, options: ReadOptions) -> Stored:
@@ -72,13 +72,13 @@ def read_statistical(path: Path, options: ReadOptions) -> Stored:
     if about.number_rows:  # some formats do not say
         check_shape(about.number_rows, about.number_columns)
     table, about = read(str(path), **settings)
-    evidence = {}
+    metadata = {}
     for name in table:
         is_period = _PERIOD.fullmatch(about.original_variable_types.get(name) or "")
-        evidence[name] = Evidence(
+        metadata[name] = Metadata(
             left_out="dates" if is_period else "",
             value_labels=about.variable_value_labels.get(name),
             is_nominal=about.variable_measure.get(name) == "nominal"
             and name in about.variable_value_labels,  # without labels, it is only SPSS's default
         )
-    return Stored(table, evidence)
+    return Stored(table, metadata)

@@ -21,7 +21,7 @@ _OPENERS: dict[bytes, Any] = {
     b"\xfd7zXZ": lzma.open,
 }
 _PIECE = 1 << 23
-_ROOM = 8  # bytes of memory for each byte of content, which has yet to be parsed
+_BYTES_A_BYTE = 8  # bytes of memory for each byte of content, which has yet to be parsed
 
 
 def is_compressed(raw: bytes) -> bool:
@@ -39,7 +39,7 @@ def expanded(raw: bytes) -> bytes:
                     while piece := file.read(_PIECE):
                         pieces.append(piece)
                         if len(piece) == _PIECE:
-                            size = _ROOM * _PIECE * len(pieces)
+                            size = _BYTES_A_BYTE * _PIECE * len(pieces)
                             require_memory("expanding it", size, TOO_LARGE, or_more=True)
             except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
                 raise InputError(

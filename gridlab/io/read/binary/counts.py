@@ -30,13 +30,13 @@ def read_biom(path: Path, options: ReadOptions) -> Stored:
 
 def read_qza(path: Path, options: ReadOptions) -> Stored:
     with open_zip(path.read_bytes()) as archive:
-        own = {name.partition("/")[2]: name for name in archive.namelist()}  # below its UUID
-        if "data/feature-table.biom" not in own:
-            kind = re.search(r"type: (.*)", archive.read(own["metadata.yaml"]).decode())
+        members = {name.partition("/")[2]: name for name in archive.namelist()}  # below its UUID
+        if "data/feature-table.biom" not in members:
+            kind = re.search(r"type: (.*)", archive.read(members["metadata.yaml"]).decode())
             raise InputError(
                 f"it is a QIIME 2 {kind[1] if kind else 'artifact'}, not a FeatureTable"
             )
-        content = archive.read(own["data/feature-table.biom"])
+        content = archive.read(members["data/feature-table.biom"])
     return _from_hdf5(io.BytesIO(content))
 
 

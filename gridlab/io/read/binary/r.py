@@ -15,7 +15,7 @@ from scipy import sparse
 from gridlab.errors import InputError, listing
 from gridlab.io.read.binary.compression import expanded, is_compressed
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Evidence, Stored, check_shape, choose, from_matrix, unreadable
+from gridlab.io.read.stored import Metadata, Stored, check_shape, choose, from_matrix, unreadable
 
 _STARTS = (b"RDX", b"RDA", b"RDB", b"X\n", b"A\n", b"A\r\n", b"B\n")
 _NUMBERS = ("LGL", "INT", "REAL")
@@ -130,13 +130,13 @@ def r_tables(path: Path) -> dict[str, Stored]:
         ) from error
     is_utf8 = (parsed.extra.encoding or "UTF-8").upper() in ("UTF-8", "ANSI_X3.4-1968")
     root = _Object(parsed.object, "cp1252" if is_utf8 else str(parsed.extra.encoding))
-    if not (found := dict(_tables("", root))):
+    if not (tables := dict(_tables("", root))):
         _refuse_containers(content)
         raise InputError(
             f"it holds {_in_words(root)}, and no data frame or matrix; in R, make one of it and "
             "save that with saveRDS"
         )
-    return found
+    return tables
 
 
 def _checking_length(expand: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -161,9 +161,9 @@ def _refuse_containers(content: bytes) -> None:
 
 def _in_words(root: _Object) -> str:
     objects = [inner for _, inner in root.items()] if root.kind == "LIST" else [root]
-    if classes := [own.classes[0] for own in objects if own.classes]:
+    if classes := [member.classes[0] for member in objects if member.classes]:
         return f"an object of class {listing(dict.fromkeys(classes))}"
-    if shapes := [own.attribute("dim") for own in objects if "dim" in own.attributes]:
+    if shapes := [member.attribute("dim") for member in objects if "dim" in member.attributes]:
         return f"an array of {len(shapes[0])} dimension(s)"
     return "only vectors, lists or functions"
 
@@ -216,26 +216,26 @@ def _frame(value: _Object) -> Stored:
     check_shape(len(index) or 1, len(value.parsed.value) or 1)
     named = list(_columns(value, len(index)))
     table = pd.DataFrame(dict(enumerate(column for _, column, _ in named)), index)
-    evidence = {name: own for name, _, own in named}
-    return Stored(table.set_axis([name for name, *_ in named], axis=1), evidence)
+    metadata = {name: described for name, _, described in named}
+    return Stored(table.set_axis([name for name, *_ in named], axis=1), metadata)
 
 
-def _columns(frame: _Object, rows: int) -> Iterator[tuple[str, Any, Evidence]]:
+def _columns(frame: _Object, rows: int) -> Iterator[tuple[str, Any, Metadata]]:
     """A matrix or a frame within the frame gives a column for each of its own."""
     for name, inner in frame.items():
         shape = inner.attribute("dim", ())
         if "data.frame" in inner.classes:
-            for own, column, evidence in _columns(inner, rows):
-                yield f"{name}.{own}", column, evidence
+            for part, column, metadata in _columns(inner, rows):
+                yield f"{name}.{part}", column, metadata
         elif inner.kind not in (*_NUMBERS, "STR"):
             what = "dates" if "POSIXlt" in inner.classes else "lists or other objects"
             yield name, np.full(rows, np.nan), unreadable(what)
         elif np.prod(shape[1:]) == 1:
-            yield name, _column(inner), Evidence(value_labels=_value_labels(inner))
+            yield name, _column(inner), Metadata(value_labels=_value_labels(inner))
         elif len(shape) == 2:
             parts = from_matrix(_matrix(inner), None, [None, None, *_labels(inner, "dimnames")][-1])
-            for own, column in parts.items():
-                yield f"{name}.{own}", column.to_numpy(), Evidence()
+            for part, column in parts.items():
+                yield f"{name}.{part}", column.to_numpy(), Metadata()
         else:
             yield name, np.full(rows, np.nan), unreadable(f"an array of {len(shape)} dimensions")
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from gridlab.errors import listing
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Evidence, choose
+from gridlab.io.read.stored import Metadata, choose
 from gridlab.io.read.text.cells import is_date, is_word, names_identifiers
 from gridlab.io.read.text.rows import Row
 
@@ -35,22 +35,22 @@ _SURVEYMONKEY = re.compile(
 @dataclass(frozen=True)
 class Export:
     rows: list[Row]  # one header, then the data
-    evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    metadata: Mapping[str, Metadata] = field(default_factory=dict)
     label_column: str | None = None
     features_in_rows: bool | None = None
     settled: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
 
-def left_out(names: Iterable[str], why: str) -> dict[str, Evidence]:
-    return dict.fromkeys(names, Evidence(left_out=why))
+def left_out(names: Iterable[str], why: str) -> dict[str, Metadata]:
+    return dict.fromkeys(names, Metadata(left_out=why))
 
 
 def _squeezed(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
 
-def _bookkeeping(tool: str, pattern: re.Pattern[str], names: list[str]) -> dict[str, Evidence]:
+def _bookkeeping(tool: str, pattern: re.Pattern[str], names: list[str]) -> dict[str, Metadata]:
     return left_out((n for n in names if pattern.fullmatch(_squeezed(n))), f"{tool}'s bookkeeping")
 
 
@@ -61,8 +61,8 @@ def _qiime(rows: list[Row], options: ReadOptions) -> Export | None:
             names = (above or rows[:k])[-1].cells
             declared = zip(names, map(str.casefold, row.cells), strict=False)
             categorical = (name for name, kind in declared if kind == "categorical")
-            evidence = left_out(categorical, "declared categorical")
-            return Export(rows[:k] + rows[k + 1 :], evidence, names[0].removeprefix("# "))
+            metadata = left_out(categorical, "declared categorical")
+            return Export(rows[:k] + rows[k + 1 :], metadata, names[0].removeprefix("# "))
     return None
 
 
@@ -75,8 +75,8 @@ def _mothur(rows: list[Row], options: ReadOptions) -> Export | None:
         by_label.setdefault(row.first, []).append(row)
     body = choose("label", by_label, options.table) if by_label else []
     width = max((row.width for row in body), default=len(names))  # fewer OTUs, if coarser
-    evidence = left_out((names[0], names[2]), "mothur's bookkeeping")
-    return Export([rows[0].with_cells(names[:width]), *body], evidence, names[1])
+    metadata = left_out((names[0], names[2]), "mothur's bookkeeping")
+    return Export([rows[0].with_cells(names[:width]), *body], metadata, names[1])
 
 
 def _humann(rows: list[Row], options: ReadOptions) -> Export | None:
@@ -141,8 +141,8 @@ def _qualtrics(rows: list[Row], options: ReadOptions) -> Export | None:
     elif len(marks[0]) < 3:
         return None
     body = rows[1 + has_questions + has_imports :]
-    evidence = _bookkeeping("Qualtrics", _QUALTRICS, names)
-    return Export([rows[0].with_cells(names), *body], evidence, notes=notes)
+    metadata = _bookkeeping("Qualtrics", _QUALTRICS, names)
+    return Export([rows[0].with_cells(names), *body], metadata, notes=notes)
 
 
 def _surveymonkey(rows: list[Row], options: ReadOptions) -> Export | None:
@@ -165,8 +165,8 @@ def _surveymonkey(rows: list[Row], options: ReadOptions) -> Export | None:
             joined.append(question if part in ("", *_WHOLE_QUESTION) else f"{question} - {part}")
         names, body = joined, body[1:]
         notes = ("read as a SurveyMonkey export, with 2 header rows",)
-    evidence = _bookkeeping("SurveyMonkey", _SURVEYMONKEY, names)
-    return Export([rows[0].with_cells(names), *body], evidence, names[0], notes=notes)
+    metadata = _bookkeeping("SurveyMonkey", _SURVEYMONKEY, names)
+    return Export([rows[0].with_cells(names), *body], metadata, names[0], notes=notes)
 
 
 _TOOLS: tuple[Callable[[list[Row], ReadOptions], Export | None], ...] = (

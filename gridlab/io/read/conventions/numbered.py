@@ -43,20 +43,20 @@ class Numbered(NamedTuple):
 
 def numbered(answer: str) -> Numbered | None:
     for pattern in _NUMBERED:
-        if found := pattern.fullmatch(folded(answer)):
-            return Numbered(int(found["number"]), found["words"] or "")
+        if match := pattern.fullmatch(folded(answer)):
+            return Numbered(int(match["number"]), match["words"] or "")
     return None
 
 
 def by_own_numbers(answers: Collection[str]) -> list[str] | None:
     """In order, if each answer has a number of its own, and no two the same words."""
-    found = {own: answer for answer in answers if (own := numbered(answer))}
-    words = [own.words for own in found if own.words]
+    answer_of = {parsed: answer for answer in answers if (parsed := numbered(answer))}
+    words = [parsed.words for parsed in answer_of if parsed.words]
     if not words or len(set(words)) < len(words) or any(map(_AN_AMOUNT.fullmatch, words)):
         return None
-    if len({own.number for own in found}) < len(answers):
+    if len({parsed.number for parsed in answer_of}) < len(answers):
         return None
-    return [found[own] for own in sorted(found)]
+    return [answer_of[parsed] for parsed in sorted(answer_of)]
 
 
 class _Band(NamedTuple):
@@ -67,14 +67,14 @@ class _Band(NamedTuple):
 
 def by_bands(answers: Collection[str]) -> list[str] | None:
     """In order, if the answers are ranges or amounts in one unit, and none overlap."""
-    found = {band: answer for answer in answers if (band := _band(folded(answer)))}
-    bands = sorted(found)
+    answer_of = {band: answer for answer in answers if (band := _band(folded(answer)))}
+    bands = sorted(answer_of)
     if len({band[:2] for band in bands}) < len(answers):
         return None
     if len({band.unit for band in bands} - {""}) > 1:
         return None
     are_apart = all(one.high <= next_one.low for one, next_one in itertools.pairwise(bands))
-    return [found[band] for band in bands] if are_apart else None
+    return [answer_of[band] for band in bands] if are_apart else None
 
 
 def _band(text: str) -> _Band | None:
@@ -89,9 +89,9 @@ def _band(text: str) -> _Band | None:
     amounts = [_amount(*parts) for parts in _AMOUNT.findall(text)]
     shape = _AMOUNT.sub("#", text).strip()
     for kind, pattern in _SHAPES.items():
-        if (found := re.fullmatch(pattern, shape)) and len(amounts) == shape.count("#"):
+        if (match := re.fullmatch(pattern, shape)) and len(amounts) == shape.count("#"):
             low, high = amounts[0], amounts[-1]
-            unit = (found["unit"] or "").partition(" ")[0].removesuffix("s")
+            unit = (match["unit"] or "").partition(" ")[0].removesuffix("s")
             if kind.startswith("below"):
                 low = 0 if high > 0 else -math.inf  # so that "none" comes before "under 5"
             if kind.startswith("above"):

@@ -22,7 +22,7 @@ def one_rank(names: list[str], numbers: Callable[[str], Floats], rank: str | Non
     """The variables of the given rank; or if they are nested, of the one that is usually meant."""
     if rank is None and not re.search("[|;]", "".join(names)):
         return Rank(names)
-    shares = {name: found[1] for name in names if (found := _SHARE_OF_A_SPECIES.fullmatch(name))}
+    shares = {name: match[1] for name in names if (match := _SHARE_OF_A_SPECIES.fullmatch(name))}
     if rank is None and shares and set(shares.values()) <= set(names):
         note = f"kept each total, and not the {len(shares):,} shares of species (--rank 2 does)"
         return Rank([name for name in names if name not in shares], note)
@@ -33,7 +33,7 @@ def one_rank(names: list[str], numbers: Callable[[str], Floats], rank: str | Non
     wanted = str(depths[-1]) if rank is None else RANKS.get(rank.lower(), rank.lower().rstrip("_"))
     kept = [name for name, lineage in lineages.items() if wanted in _rank_of(lineage)]
     if not kept:
-        ranks = dict.fromkeys(_rank_of(own)[-1] for own in sorted(lineages.values(), key=len))
+        ranks = dict.fromkeys(_rank_of(taxon)[-1] for taxon in sorted(lineages.values(), key=len))
         raise InputError(f"it has no rank {rank!r}; choose from {listing(ranks)} with --rank")
     note = (
         f"its ranks are nested, so only the {len(kept):,} variables of the deepest "
@@ -51,7 +51,9 @@ def _rank_of(lineage: tuple[str, ...]) -> list[str]:
 def _is_nested(lineages: dict[str, tuple[str, ...]], numbers: Callable[[str], Floats]) -> bool:
     """A shorter lineage may also hold only what could not be classified further."""
     names = {lineage: name for name, lineage in lineages.items()}
-    families = [(names[own[:-1]], name) for name, own in lineages.items() if own[:-1] in names]
+    families = [
+        (names[taxon[:-1]], name) for name, taxon in lineages.items() if taxon[:-1] in names
+    ]
     pairs = [(numbers(parent), numbers(child)) for parent, child in families[:200]]
     contained = [
         not np.any(child > 1.001 * parent) for parent, child in pairs if not np.isnan(child).all()

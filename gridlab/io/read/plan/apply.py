@@ -52,11 +52,11 @@ def apply(plan: Plan, samples: Samples) -> Applied:
     columns, problems = {}, {}
     for name in plan.named(VARIABLE):
         rule = plan.columns[name]
-        found = (_levels if rule.levels else _numbers)(samples[name], rule, plan)
-        if isinstance(found, Misfit):
-            problems[name] = found
+        values = (_levels if rule.levels else _numbers)(samples[name], rule, plan)
+        if isinstance(values, Misfit):
+            problems[name] = values
         else:
-            columns[name] = found
+            columns[name] = values
     for name, rule in plan.columns.items():
         if rule.is_design:
             columns[name] = _as_it_is(samples[name], rule, plan)
@@ -64,7 +64,9 @@ def apply(plan: Plan, samples: Samples) -> Applied:
 
 
 def _frame(columns: dict[str, Any], labels: pd.Index) -> pd.DataFrame:
-    if columns and all(type(own) is np.ndarray and own.dtype == float for own in columns.values()):
+    if columns and all(
+        type(column) is np.ndarray and column.dtype == float for column in columns.values()
+    ):
         return pd.DataFrame(np.array(list(columns.values())).T, labels, list(columns), copy=False)
     return pd.DataFrame(columns, labels)
 
@@ -98,17 +100,17 @@ def _numbers(cells: Cells, rule: Rule, plan: Plan) -> Any:
     # A column's own word comes before the file's.
     meanings = [(rule.missing, np.nan), (rule.zero, 0), (plan.zero, 0), (plan.missing, np.nan)]
     spellings = [(_spellings(texts, cells.decimal), value) for texts, value in meanings if texts]
-    if any(0 in own.numbers for own, _ in spellings):
+    if any(0 in spelt.numbers for spelt, _ in spellings):
         cells = cells.dense()
     values, strays = cells.numbers, cells.words
-    for own, value in spellings:
-        meant = {word for word in strays if word in own}
+    for spelt, value in spellings:
+        meant = {word for word in strays if word in spelt}
         strays = [word for word in strays if word not in meant]
         if meant and value == 0:
             values = np.where(cells.places_of(meant), 0, values)
-    for own, value in reversed(spellings):
-        if own.numbers:
-            values = np.where(np.isin(cells.numbers, own.numbers), value, values)
+    for spelt, value in reversed(spellings):
+        if spelt.numbers:
+            values = np.where(np.isin(cells.numbers, spelt.numbers), value, values)
 
     def row(is_there: Bools) -> int:
         place = int(is_there.argmax())

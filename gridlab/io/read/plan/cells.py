@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.io.read.stored import Evidence, Stored, unreadable
+from gridlab.io.read.stored import Metadata, Stored, unreadable
 from gridlab.io.read.text.cells import decimal_mark, number
 from gridlab.io.read.text.rows import PADDING
 
-_NO_EVIDENCE = Evidence()
+_NO_METADATA = Metadata()
 
 
 @dataclass(frozen=True)
@@ -87,10 +87,10 @@ class Cells:
         return self._factors[0]
 
     def tally(self) -> Counter[str]:
-        found: Counter[str] = Counter()
+        counts: Counter[str] = Counter()
         for text, count in zip(self.texts, np.bincount(self.which).tolist(), strict=True):
-            found[text] += count
-        return found
+            counts[text] += count
+        return counts
 
     @cached_property
     def _factors(self) -> tuple[Ints, list[Any]]:
@@ -140,12 +140,12 @@ class Samples:
         taken, seen = set(names), Counter[str]()
         for name in names:
             seen[name] += 1
-            own = name
-            while seen[name] > 1 and (own := f"{name} ({seen[name]})") in taken:
+            unique_name = name
+            while seen[name] > 1 and (unique_name := f"{name} ({seen[name]})") in taken:
                 seen[name] += 1
-            if own != name:
-                self.original[own] = name
-            yield own
+            if unique_name != name:
+                self.original[unique_name] = name
+            yield unique_name
 
     @property
     def names(self) -> list[str]:
@@ -162,11 +162,11 @@ class Samples:
             self._cells[name] = Cells(self._arrays[name], self.stored.gap, self.decimal)
         return self._cells[name]
 
-    def evidence(self, name: str) -> Evidence:
+    def metadata(self, name: str) -> Metadata:
         kind = self._arrays[name].dtype.kind
         if kind in "mMc":
             return unreadable("complex numbers" if kind == "c" else "dates")
-        return self.stored.evidence.get(name, _NO_EVIDENCE)
+        return self.stored.metadata.get(name, _NO_METADATA)
 
     def decimal_mark(self, names: Iterable[str]) -> str:
         """As those columns show it."""

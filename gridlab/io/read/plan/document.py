@@ -116,8 +116,10 @@ def load(path: PathLike) -> Plan:
 def _file_settings(file: Mapping[str, Any]) -> dict[str, Any]:
     one_of("decimal mark", file.get("decimal", "."), (".", ","))
     whole_number("skip_rows", file.get("skip_rows", 0), 0)
-    found = {name: _typed(file, name, kind) for name, kind in FILE_SETTINGS.items() if name in file}
-    return {"decimal": "."} | found
+    settings = {
+        name: _typed(file, name, kind) for name, kind in FILE_SETTINGS.items() if name in file
+    }
+    return {"decimal": "."} | settings
 
 
 def _rule(name: str, entry: Any) -> Rule:

@@ -56,9 +56,9 @@ def guess(samples: Samples, orientation: Orientation, options: ReadOptions) -> P
     notes = [*samples.stored.notes, *orientation.notes, _on_weights(names, options)]
     if options.columns is None or options.rank is not None:
         notes.append(_keep_one_rank(rules, samples, options.rank))
-    given = {name: getattr(options, name) for name in FILE_SETTINGS}
-    given["skip_rows"] = options.skip_rows or None
-    file = given | dict(samples.stored.settled) | {"decimal": samples.decimal}
+    asked_for = {name: getattr(options, name) for name in FILE_SETTINGS}
+    asked_for["skip_rows"] = options.skip_rows or None
+    file = asked_for | dict(samples.stored.settled) | {"decimal": samples.decimal}
     everywhere = guesser.missing.get(None, [])
     zero = codes.ZERO_WORDS - set(map(folded, everywhere)) if options.blank_as_zero else ()
     return Plan(
@@ -100,13 +100,13 @@ class _Guesser:
             return Rule(LABELS, "names the samples")
         if name == self.samples.own_labels and not is_asked_for:
             return Rule(LEFT_OUT, "only numbers the rows")
-        evidence, reason = self.samples.evidence(name), self._reason_to_leave_out(name)
+        metadata, reason = self.samples.metadata(name), self._reason_to_leave_out(name)
         if is_excluded:
             return Rule(LEFT_OUT, "excluded") if reason else _UNWANTED
         if self.options.columns is not None and not is_asked_for:
             return Rule(LEFT_OUT if reason else UNSELECTED, "not among --columns")
-        if not evidence.is_readable:
-            return left_out(evidence.left_out)
+        if not metadata.is_readable:
+            return left_out(metadata.left_out)
         if reason and not is_asked_for:
             are_words = reason == "dates" and not self.samples[name].is_numeric
             remedy = "" if are_words else " (--columns keeps them)"
@@ -116,7 +116,7 @@ class _Guesser:
         return None
 
     def _reason_to_leave_out(self, name: str) -> str:
-        if reason := self.samples.evidence(name).left_out:
+        if reason := self.samples.metadata(name).left_out:
             return reason
         if self.labels == "SEQN" and codes.NHANES_DESIGN.fullmatch(name):
             return "NHANES's survey design"
@@ -127,12 +127,12 @@ class _Guesser:
         return "dates" if _DATE_NAME.fullmatch(name) else ""
 
     def variable(self, name: str) -> Rule:
-        own = self.missing.get(name, [])
-        rule = self._by_content(name, [*self.missing.get(None, ()), *own])
-        return replace(rule, missing=(*own, *rule.missing)) if own else rule
+        missing = self.missing.get(name, [])
+        rule = self._by_content(name, [*self.missing.get(None, ()), *missing])
+        return replace(rule, missing=(*missing, *rule.missing)) if missing else rule
 
     def _by_content(self, name: str, missing: list[str]) -> Rule:
-        cells, evidence = self.samples[name], self.samples.evidence(name)
+        cells, metadata = self.samples[name], self.samples.metadata(name)
         absent = set(map(folded, missing))
         if name in self.orders:
             levels = split(self.orders[name][-1])
@@ -154,15 +154,15 @@ class _Guesser:
         if self.options.blank_as_zero and cells.words:
             zeros = [word for word in cells.words if folded(word) in codes.ZERO_WORDS - absent]
             values = np.where(cells.places_of(zeros), 0, values)
-        rule = rule_for_numbers(name, cells, values, evidence)
-        if name not in self._selected and (groups := group_names(cells, evidence)):
+        rule = rule_for_numbers(name, cells, values, metadata)
+        if name not in self._selected and (groups := group_names(cells, metadata)):
             return replace(rule_for_groups(self._columns_with[groups]), missing=rule.missing)
         return rule
 
     @cached_property
     def _columns_with(self) -> Counter[frozenset[str]]:
         samples = self.samples
-        return Counter(group_names(samples[name], samples.evidence(name)) for name in samples.names)
+        return Counter(group_names(samples[name], samples.metadata(name)) for name in samples.names)
 
 
 def _drop_doubts_by_chance(rules: dict[str, Rule], samples: Samples) -> None:

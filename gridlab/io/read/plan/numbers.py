@@ -13,7 +13,7 @@ from gridlab.io.read.conventions.scales import folded
 from gridlab.io.read.plan.cells import Cells
 from gridlab.io.read.plan.value import VARIABLE, Rule, Sureness, left_out
 from gridlab.io.read.plan.words import binary, is_no_answer, order_of, ordinal
-from gridlab.io.read.stored import Evidence
+from gridlab.io.read.stored import Metadata
 from gridlab.io.read.text.cells import is_missing
 
 _FEWEST_ROWS = 10  # fewer may count up, or all differ, by chance
@@ -27,17 +27,17 @@ _ORDER_LOST = (
 _NOMINAL = "declared to have no order"
 
 
-def rule_for_numbers(name: str, cells: Cells, values: Floats, evidence: Evidence) -> Rule:
+def rule_for_numbers(name: str, cells: Cells, values: Floats, metadata: Metadata) -> Rule:
     """`values` are its numbers, less those that the user calls missing."""
     rule = Rule(why="numbers")
     if cells.is_a_factor and len(levels := np.unique(values[~np.isnan(values)])) == 2:
         return binary(*(f"{level:.15g}" for level in levels))
-    if evidence.value_labels and (codes := _unanswered_codes(evidence.value_labels, values)):
+    if metadata.value_labels and (codes := _unanswered_codes(metadata.value_labels, values)):
         texts = tuple(f"{code:.15g}" for code in codes)
-        said = ", ".join(f"{code:.15g} ({evidence.value_labels[code]})" for code in codes)
+        said = ", ".join(f"{code:.15g} ({metadata.value_labels[code]})" for code in codes)
         rule = Rule(VARIABLE, f"missing by their labels: {said}", Sureness.RECODED, missing=texts)
         values = np.where(np.isin(values, codes), np.nan, values)
-    doubt = _doubt(name, cells, values, evidence)
+    doubt = _doubt(name, cells, values, metadata)
     return replace(rule, why=doubt, sureness=Sureness.DOUBT) if doubt else rule
 
 
@@ -51,15 +51,15 @@ def rule_for_order(levels: Sequence[str], missing: Sequence[str]) -> Rule:
     return rule if unanswered else replace(rule, why="ordered in the file", sureness=Sureness.SURE)
 
 
-def group_names(cells: Cells, evidence: Evidence) -> frozenset[str]:
+def group_names(cells: Cells, metadata: Metadata) -> frozenset[str]:
     """Of numbers that the file declares to be codes of groups, such as regions; else none."""
     if _is_a_factor_of_codes(cells):
         names = frozenset(cells.texts) - {cells.gap}
         return names if len(names) > 2 else frozenset()
-    if not (evidence.is_nominal and evidence.value_labels):
+    if not (metadata.is_nominal and metadata.value_labels):
         return frozenset()
-    answers = {label for label in evidence.value_labels.values() if not is_no_answer(label)}
-    are_labelled = set(cells.numbers[~np.isnan(cells.numbers)]) <= evidence.value_labels.keys()
+    answers = {label for label in metadata.value_labels.values() if not is_no_answer(label)}
+    are_labelled = set(cells.numbers[~np.isnan(cells.numbers)]) <= metadata.value_labels.keys()
     return frozenset(answers if are_labelled and len(answers) > 2 and not order_of(answers) else ())
 
 
@@ -85,12 +85,12 @@ def _unanswered_codes(labels: Mapping[float, str], values: Floats) -> list[float
 
 def _unanswered_ends(answers: Sequence[str]) -> list[int]:
     """Between other answers, "not sure" is a midpoint."""
-    given = [k for k, answer in enumerate(answers) if not is_no_answer(answer)]
-    return [k for k in range(len(answers)) if not (given and given[0] <= k <= given[-1])]
+    answered = [k for k, answer in enumerate(answers) if not is_no_answer(answer)]
+    return [k for k in range(len(answers)) if not (answered and answered[0] <= k <= answered[-1])]
 
 
-def _doubt(name: str, cells: Cells, values: Floats, evidence: Evidence) -> str | None:
-    if evidence.is_order_lost:
+def _doubt(name: str, cells: Cells, values: Floats, metadata: Metadata) -> str | None:
+    if metadata.is_order_lost:
         return _ORDER_LOST
     if suspects := [f"{code:g}" for code in likely_codes(values, cells.unstored_zeros)]:
         flags = " ".join(f"--missing={code}" for code in suspects)
@@ -98,7 +98,7 @@ def _doubt(name: str, cells: Cells, values: Floats, evidence: Evidence) -> str |
             f"{', '.join(suspects)} may mean missing, but was read as a number ({flags} makes it "
             f"missing everywhere, and --missing NAME={suspects[0]} in one column)"
         )
-    is_nominal = evidence.is_nominal and not evidence.value_labels
+    is_nominal = metadata.is_nominal and not metadata.value_labels
     if is_nominal and len(np.unique(values[~np.isnan(values)])) > 2:
         return f"{_NOMINAL}, but read as the numbers that they are (see --within and --exclude)"
     if cells.unstored_zeros or len(values) < _FEWEST_ROWS:

@@ -52,8 +52,8 @@ def give_notes(plan: Plan) -> None:
     for name, rule in plan.columns.items():
         if Sureness.PROBLEM < rule.sureness < Sureness.SURE:
             names[rule.why].append(name)
-    for why, own in names.items():
-        warn(f"{why}: {listing(own, 20)}")
+    for why, columns in names.items():
+        warn(f"{why}: {listing(columns, 20)}")
 
 
 def refuse_problems(plan: Plan, misfits: Mapping[str, Misfit]) -> None:
@@ -104,8 +104,8 @@ def check_fit(plan: Plan, samples: Samples) -> None:
         "no variable can be made of": [
             name
             for name in plan.named(VARIABLE)
-            if name in samples and not samples.evidence(name).is_readable
+            if name in samples and not samples.metadata(name).is_readable
         ],
     }
-    if found := [f"{what} {listing(names, 20)}" for what, names in differences.items() if names]:
-        raise InputError(f"it does not fit its plan: {'; '.join(found)}; {_ANEW}")
+    if misfits := [f"{what} {listing(names, 20)}" for what, names in differences.items() if names]:
+        raise InputError(f"it does not fit its plan: {'; '.join(misfits)}; {_ANEW}")

@@ -84,7 +84,7 @@ def _missing(plan: Plan, samples: Samples, gaps: dict[str, int]) -> str:
         return "0" if gaps else ""
     spellings = dict.fromkeys(
         text or "blank"
-        for name in [name for name, own in gaps.items() if own][:_WIDE]
+        for name in [name for name, gap_count in gaps.items() if gap_count][:_WIDE]
         for text in spelt_missing(samples[name], plan.columns[name], plan)
     )
     return f"{count:,} ({', '.join(list(spellings)[:4])})"

@@ -60,9 +60,9 @@ class Plan:
         """Each takes the place of any that the plan names."""
         columns = dict(self.columns)
         for role, names in zip(DESIGN, [within, [subjects], [weights]], strict=True):
-            if given := list(filter(None, names)):
+            if chosen := list(filter(None, names)):
                 columns |= {name: Rule(LEFT_OUT, f"was the {role}") for name in self.named(role)}
-                columns |= {name: replace(self.columns[name], role=role) for name in given}
+                columns |= {name: replace(self.columns[name], role=role) for name in chosen}
         return replace(self, columns=columns)
 
 

@@ -47,8 +47,8 @@ def rule_for_words(
 
 
 def is_no_answer(text: str) -> bool:
-    own = numbered(text)
-    return NO_ANSWER.fullmatch(plain_answer(own.words if own else text)) is not None
+    parsed = numbered(text)
+    return NO_ANSWER.fullmatch(plain_answer(parsed.words if parsed else text)) is not None
 
 
 def order_of(answers: Collection[str]) -> list[str] | None:
@@ -119,17 +119,21 @@ def _truth(tally: Mapping[str, int]) -> Rule | None:
 
 def _ordinal(answers: Mapping[str, int], scales: Sequence[Sequence[str]]) -> Rule | None:
     unanswered = sorted(_spellings(filter(is_no_answer, answers)))
-    given = _spellings(text for text in answers if not is_no_answer(text))
+    real_answers = _spellings(text for text in answers if not is_no_answer(text))
     for scale in (list(map(plain_answer, scale)) for scale in scales):
-        if set(map(plain_answer, given)) <= set(scale):
+        if set(map(plain_answer, real_answers)) <= set(scale):
             return ordinal(scale, [word for word in unanswered if plain_answer(word) not in scale])
-    if order := known_order(set(map(plain_answer, given))):
+    if order := known_order(set(map(plain_answer, real_answers))):
         return ordinal(order, unanswered)
-    numbers = [number for text in given if (number := any_number(text)) is not None]
+    numbers = [number for text in real_answers if (number := any_number(text)) is not None]
     are_measured = numbers and (
-        sum(answers.values()) < _ROWS_A_LEVEL * len(given) or any(n % 1 for n in numbers)
+        sum(answers.values()) < _ROWS_A_LEVEL * len(real_answers) or any(n % 1 for n in numbers)
     )
-    if are_measured or len(numbers) == len(given) or not (order := _by_numbers(given)):
+    if (
+        are_measured
+        or len(numbers) == len(real_answers)
+        or not (order := _by_numbers(real_answers))
+    ):
         return None
     if len(order) > 2:
         return ordinal(order, unanswered)
@@ -156,8 +160,8 @@ def _unordered(answers: Mapping[str, int], rows: int) -> Rule:
     if len(words) == 2:
         return binary(*low_and_high(words))
     unanswered = list(filter(is_no_answer, words)) if len(words) <= _MOST_LEVELS else []
-    if len(given := [word for word in words if word not in unanswered]) == 2:
-        return _without(binary(*low_and_high(given)), unanswered)
+    if len(real_answers := [word for word in words if word not in unanswered]) == 2:
+        return _without(binary(*low_and_high(real_answers)), unanswered)
     why = "with no known order (--order gives one), so left out as text"
     if are_groups(len(words), sum(answers.values())):
         why = (

@@ -64,8 +64,8 @@ def any_number(cell: str) -> float | None:
 def numbers_among(cells: Iterable[str], decimal: str) -> list[float]:
     """What the user's codes may stand for. "Inf" is either infinity."""
     readings = {value for cell in cells for value in (number(cell, decimal), any_number(cell))}
-    found = [value for value in readings if value is not None]
-    return [*found, -math.inf] if math.inf in found else found
+    numbers = [value for value in readings if value is not None]
+    return [*numbers, -math.inf] if math.inf in numbers else numbers
 
 
 def marks_that_fit(cell: str) -> list[str]:

@@ -8,7 +8,7 @@ import re
 from gridlab.errors import InputError
 from gridlab.io.read.conventions.headers import Export, left_out
 from gridlab.io.read.options import ReadOptions
-from gridlab.io.read.stored import Evidence, check_shape
+from gridlab.io.read.stored import Metadata, check_shape
 from gridlab.io.read.text.delimited import split_rows
 from gridlab.io.read.text.rows import Row
 
@@ -31,14 +31,14 @@ def _gct(lines: list[str], options: ReadOptions) -> Export | None:
     features, samples, of_features, of_samples = [*sizes, 1, 0][:4]
     rows = split_rows(["", "", *lines[2:]], options)[0]
     width = rows[0].width - rows[0].trailing_blanks if rows else 0
-    found = len(rows) - 1 - of_samples, width - 1 - of_features
-    if found != (features, samples):
+    shape = len(rows) - 1 - of_samples, width - 1 - of_features
+    if shape != (features, samples):
         raise InputError(
             f"it is a GCT file of {features:,} features and {samples:,} samples by its second "
-            f"line, but holds {max(found[0], 0):,} and {max(found[1], 0):,}; it may be cut short"
+            f"line, but holds {max(shape[0], 0):,} and {max(shape[1], 0):,}; it may be cut short"
         )
-    evidence = left_out(rows[0].cells[1 : 1 + of_features], "descriptions of the features")
-    return Export([rows[0], *rows[1 + of_samples :]], evidence, features_in_rows=True)
+    metadata = left_out(rows[0].cells[1 : 1 + of_features], "descriptions of the features")
+    return Export([rows[0], *rows[1 + of_samples :]], metadata, features_in_rows=True)
 
 
 def _series_matrix(lines: list[str], options: ReadOptions) -> Export | None:
@@ -67,20 +67,22 @@ def _arff(lines: list[str]) -> Export | None:
         return None
     names: list[str] = []
     unwritten: list[str] = []
-    evidence: dict[str, Evidence] = {}
+    metadata: dict[str, Metadata] = {}
     for number, text in content:
         if text.lower().startswith("@data"):
             check_shape(len(lines), len(names))  # a sparse row is filled up
-            rows = [Row.of(line, _arff_cells(line, own, unwritten)) for line, own in content]
+            rows = [
+                Row.of(line, _arff_cells(line, row_text, unwritten)) for line, row_text in content
+            ]
             header = Row.of(number, names)
-            return Export([header, *rows], evidence, None, False, settled={"decimal": "."})
+            return Export([header, *rows], metadata, None, False, settled={"decimal": "."})
         if not (attribute := _ATTRIBUTE.fullmatch(text)) or attribute[2].lower() == "relational":
             raise InputError(f"it is an ARFF file, but line {number} declares no plain attribute")
         name, kind = _unquoted(attribute[1]), attribute[2]
         names.append(name)
         unwritten.append(_arff_values(kind.strip("{} "))[0] if kind.startswith("{") else "0")
         if kind.startswith("{"):
-            evidence[name] = Evidence(is_nominal=True)
+            metadata[name] = Metadata(is_nominal=True)
     raise InputError("it is an ARFF file with no @data")
 
 

@@ -65,10 +65,10 @@ def _numbers_like_names(cells: list[str], columns: Sequence[Sequence[str]]) -> b
             return True
     strange = 0
     for cell, column in zip(cells, columns, strict=True):
-        found = np.array([value for value in map(any_number, column) if value is not None])
-        found, value = found[np.isfinite(found)], any_number(cell) or 0.0
-        if len(found) >= 5 and np.ptp(found) > 0:
-            far = abs(value - np.median(found)) > 3 * np.ptp(found)
-            fractional = np.sum(found % 1 != 0) > 0.8 * np.count_nonzero(found)
+        below = np.array([value for value in map(any_number, column) if value is not None])
+        below, value = below[np.isfinite(below)], any_number(cell) or 0.0
+        if len(below) >= 5 and np.ptp(below) > 0:
+            far = abs(value - np.median(below)) > 3 * np.ptp(below)
+            fractional = np.sum(below % 1 != 0) > 0.8 * np.count_nonzero(below)
             strange += far or (cell.isdigit() and fractional and (value > 0 or len(cells) > 1))
     return strange > 0.75 * len(cells)

@@ -53,7 +53,7 @@ def arrange(rows: list[Row], options: ReadOptions, export: Export | None = None)
     table, spelling = _labelled(first.cells if header else None, body, options, export)
     return Stored(
         table,
-        export.evidence,
+        export.metadata,
         export.features_in_rows,
         export.label_column,
         {"header": header, **export.settled},

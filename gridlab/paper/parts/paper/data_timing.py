@@ -111,10 +111,12 @@ def scaling_times(agp: Dataset) -> pd.DataFrame:
         times = _in_rounds(parts, (*_TIMED_WHOLE, "Kendall"), rounds)
         literal = _literal_inversion(parts[-1])
         for k, p in enumerate(sizes):
-            found = {name: (np.median(t[k]), np.std(t[k], ddof=1)) for name, t in times.items()}
+            median_and_sd = {
+                name: (np.median(t[k]), np.std(t[k], ddof=1)) for name, t in times.items()
+            }
             share = math.comb(p, 2) / math.comb(sizes[-1], 2)
-            org = found["MLBD"][0] + share * literal.seconds, share * literal.error
-            for name, (median, sd) in ({"ORG": org} | found).items():
+            org = median_and_sd["MLBD"][0] + share * literal.seconds, share * literal.error
+            for name, (median, sd) in ({"ORG": org} | median_and_sd).items():
                 rows.append({"n": n, "p": p, **labels(name), "median_s": median, "sd_s": sd})
     return pd.DataFrame(rows)
 

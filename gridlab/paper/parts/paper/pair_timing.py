@@ -55,14 +55,14 @@ def pair_times() -> pd.DataFrame:
             turns = [[seconds(partial(job, table), 1)[0] for job in jobs] for table in tables]
         kendall, *calls = np.median(turns, axis=0)
         literal = literal_seconds(pairs, tau).mean()
-        found = {"ORG": (kendall + literal, literal)}
+        times = {"ORG": (kendall + literal, literal)}
         for name, one_call in zip(METHODS, calls, strict=True):
             in_bulk = seconds(partial(Inverter.of(**METHODS[name]), pairs, tau), 3)
-            found[name] = one_call, np.median(in_bulk) / len(tau)
+            times[name] = one_call, np.median(in_bulk) / len(tau)
         rows += [
             {"case": case, **labels(name), "call_us": 1e6 * whole, "inversion_us": 1e6 * alone}
             | {"published_us": _PUBLISHED.get(name, {}).get(case, np.nan)}
-            for name, (whole, alone) in found.items()
+            for name, (whole, alone) in times.items()
         ]
     return with_speedups(pd.DataFrame(rows), "case", ["call_us", "inversion_us", "published_us"])
 

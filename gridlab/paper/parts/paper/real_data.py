@@ -45,7 +45,7 @@ def accuracy(name: str, data: Dataset) -> pd.DataFrame:
     with_grid = [(here, pairs) for here, pairs in by_case if pairs.case != "CC"]
     beyond = sum(np.sum(abs(tau[i, j][here]) > 0.9 * abd(pairs)) for here, pairs in with_grid)
 
-    rows, found = [], {}
+    rows, estimates = [], {}
     for method in ("org", "ml", "mlbd", "auto"):
         inverter = Inverter.of(method, r_max=SETTINGS["r_max"])
         pointwise, routes = np.eye(len(tau)), tally()
@@ -56,8 +56,10 @@ def accuracy(name: str, data: Dataset) -> pd.DataFrame:
         counts = pair_counts(routes)
         with blas_threads(1):  # so that no digit depends on the thread count
             repaired, smallest = nearest(pointwise)
-        found[method] = pointwise[i, j], (1 - SETTINGS["shrinkage"]) * repaired[i, j]
-        raw, final = (np.abs(a - b) for a, b in zip(found[method], found["org"], strict=True))
+        estimates[method] = pointwise[i, j], (1 - SETTINGS["shrinkage"]) * repaired[i, j]
+        raw, final = (
+            np.abs(a - b) for a, b in zip(estimates[method], estimates["org"], strict=True)
+        )
         rows.append(
             {
                 "data": name,
@@ -69,7 +71,7 @@ def accuracy(name: str, data: Dataset) -> pd.DataFrame:
                 "beyond_boundary": beyond,
                 "interpolated_share": counts.interpolated / (counts.interpolated + counts.solved),
                 "min_eigenvalue": smallest,
-                "sigma_max": np.abs(found[method][1]).max(),
+                "sigma_max": np.abs(estimates[method][1]).max(),
             }
         )
     return pd.DataFrame(rows)

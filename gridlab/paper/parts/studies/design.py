@@ -28,7 +28,7 @@ SETTINGS: dict[str, Any] = {"seeds": 40, "count_seeds": 3, "agp_taxa": 160, "fdr
 Rng = np.random.Generator
 
 
-class Study(NamedTuple):
+class Simulated(NamedTuple):
     table: Floats
     truth: Floats  # the latent correlations of the variables, which come first in the table
     design: dict[str, Any]  # the keywords that honour it
@@ -44,74 +44,76 @@ def _mixed(latent: Floats) -> Floats:
     return table
 
 
-def shuffled_agp(rng: Rng, counts: Floats) -> Study:
+def shuffled_agp(rng: Rng, counts: Floats) -> Simulated:
     """Each taxon's shares are shuffled over the samples, and read at AGP's own depths."""
     depths = counts.sum(axis=1)
     some = rng.choice(counts.shape[1], SETTINGS["agp_taxa"], replace=False)
     shares = rng.permuted(counts[:, some] / depths[:, None], axis=0)
     reads = rng.poisson(depths[:, None] * shares).astype(float)
-    return Study(reads, np.eye(len(some)), {"within": depths})
+    return Simulated(reads, np.eye(len(some)), {"within": depths})
 
 
-def taxa(rng: Rng, transform: bool) -> Study:
+def taxa(rng: Rng, transform: bool) -> Simulated:
     """150 independent abundances, read as shares at depths whose logs have sd 1."""
     n, p = 400, 150
     abundances = np.exp(rng.normal(0, 1, p) + rng.standard_normal((n, p)))
     depths = np.exp(rng.normal(np.log(500), 1, n)).astype(np.int64) + 20
     shares = abundances / abundances.sum(axis=1, keepdims=True)
     counts = rng.multinomial(depths, shares).astype(float)
-    return Study(mclr(counts) if transform else counts, np.eye(p), {"within": counts.sum(axis=1)})
+    return Simulated(
+        mclr(counts) if transform else counts, np.eye(p), {"within": counts.sum(axis=1)}
+    )
 
 
-def genes(rng: Rng) -> Study:
+def genes(rng: Rng) -> Simulated:
     """50 of 1,000 independent genes, in cells whose log depths have sd 0.6."""
     n, p = 2000, 1000
     levels = np.exp(rng.normal(0, 1, p)) * rng.gamma(4, 1 / 4, (n, p))
     counts = rng.poisson(np.exp(rng.normal(0, 0.6, (n, 1))) * levels).astype(float)
-    return Study(counts[:, :50], np.eye(50), {"within": counts.sum(axis=1)})
+    return Simulated(counts[:, :50], np.eye(50), {"within": counts.sum(axis=1)})
 
 
-def batches(rng: Rng, count: int, size: int) -> Study:
+def batches(rng: Rng, count: int, size: int) -> Simulated:
     """Each batch shifts each variable, with sd 0.7."""
     truth, batch = truth_of("blocks", 32), np.arange(count).repeat(size)
     shifts = rng.normal(0, 0.7, (count, len(truth)))[batch]
     latent = simulate(len(batch), "continuous", truth, seed=rng) + shifts
-    return Study(_mixed(latent), truth, {"within": batch.astype(str)})
+    return Simulated(_mixed(latent), truth, {"within": batch.astype(str)})
 
 
-def visits(rng: Rng) -> Study:
+def visits(rng: Rng) -> Simulated:
     """30 subjects × 8 visits, where the subject explains 60% of each latent variance."""
     truth, subject = truth_of("blocks", 32), np.arange(30).repeat(8)
-    own, visit = (simulate(n, "continuous", truth, seed=rng) for n in (30, len(subject)))
-    latent = np.sqrt(0.6) * own[subject] + np.sqrt(0.4) * visit
-    return Study(_mixed(latent), truth, {"subjects": subject})
+    lasting, visit = (simulate(n, "continuous", truth, seed=rng) for n in (30, len(subject)))
+    latent = np.sqrt(0.6) * lasting[subject] + np.sqrt(0.4) * visit
+    return Simulated(_mixed(latent), truth, {"subjects": subject})
 
 
-def sexes(rng: Rng) -> Study:
+def sexes(rng: Rng) -> Simulated:
     """Sex shifts 8 of 15 independent variables by 1 sd. Without strata, it is a variable."""
     sex = rng.integers(0, 2, 2000)
     table = rng.standard_normal((len(sex), 15)) + np.outer(sex, np.arange(15) < 8)
-    return Study(table, np.eye(15), {"within": sex}, np.column_stack([table, sex]))
+    return Simulated(table, np.eye(15), {"within": sex}, np.column_stack([table, sex]))
 
 
-def survey(rng: Rng) -> Study:
+def survey(rng: Rng) -> Simulated:
     """A block of 8 with r = 0.5, whose high scorers are sampled up to ten times as often."""
     truth = np.eye(24)
     truth[:8, :8] = 0.5 + 0.5 * np.eye(8)
     people = simulate(40_000, "continuous", truth, seed=rng)
     chance = 0.01 + 0.09 * expit(6 * people[:, :8].mean(axis=1))
     is_asked = rng.random(len(people)) < chance
-    return Study(_mixed(people[is_asked]), truth, {"weights": 1 / chance[is_asked]})
+    return Simulated(_mixed(people[is_asked]), truth, {"weights": 1 / chance[is_asked]})
 
 
-Studies = dict[str, Callable[[Rng], Study]]
+Simulations = dict[str, Callable[[Rng], Simulated]]
 
-OF_COUNTS: Studies = {
+OF_COUNTS: Simulations = {
     "taxa at varied depths": partial(taxa, transform=False),
     "the same after mclr": partial(taxa, transform=True),
     "genes at varied depths": genes,
 }
-OF_PEOPLE: Studies = {
+OF_PEOPLE: Simulations = {
     "12 batches of 50": partial(batches, count=12, size=50),
     "40 batches of 30": partial(batches, count=40, size=30),
     "30 subjects × 8 visits": visits,
@@ -120,7 +122,7 @@ OF_PEOPLE: Studies = {
 }
 
 
-def judge(study: Study, is_honoured: bool) -> dict[str, float]:
+def judge(study: Simulated, is_honoured: bool) -> dict[str, float]:
     """Shares of pairs, the mean error of the related ones, and edges between unrelated ones."""
     table, design, size = study.table, study.design if is_honoured else {}, len(study.truth)
     if not is_honoured and study.naive_table is not None:
@@ -142,7 +144,10 @@ def judge(study: Study, is_honoured: bool) -> dict[str, float]:
 
 
 def _judged(agp: Floats) -> Iterator[dict[str, Any]]:
-    of_counts: Studies = {"AGP's taxa, shuffled": partial(shuffled_agp, counts=agp), **OF_COUNTS}
+    of_counts: Simulations = {
+        "AGP's taxa, shuffled": partial(shuffled_agp, counts=agp),
+        **OF_COUNTS,
+    }
     runs = [
         *itertools.product(of_counts.items(), range(SETTINGS["count_seeds"])),
         *itertools.product(OF_PEOPLE.items(), range(SETTINGS["seeds"])),

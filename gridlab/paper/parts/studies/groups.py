@@ -55,16 +55,16 @@ def parts_of(table: Floats, rng: Rng, sizes: tuple[int, int]) -> Groups:
 def judge(groups: Groups) -> dict[str, float]:
     first, second, difference = groups
     with expecting_weak_data():
-        found = compare_groups(
+        comparison = compare_groups(
             np.vstack([first, second]), np.repeat([0, 1], [len(first), len(second)])
         )
-    pairs = found.pairs().dropna()
+    pairs = comparison.pairs().dropna()
     true = difference[pairs["x"], pairs["y"]]
     return {
         "rejections": np.mean(pairs["p"][true == 0] < 0.05),
         "coverage": np.mean((pairs["low"] <= true) & (true <= pairs["high"])),
         "power": (pairs["q"][true != 0] <= CHANGED).mean(),
-        "overall_rejections": found.p < 0.05,
+        "overall_rejections": comparison.p < 0.05,
     }
 
 
@@ -76,7 +76,9 @@ def _tables(data: Path) -> Tables:
         "a block loses its r": (partial(zero_inflated, loses_a_block=True), _SIZES),
         "random parts of AGP": (partial(parts_of, agp), (*_SIZES, halves)),
     }
-    cells = [(name, draw, sizes) for name, (draw, each) in studies.items() for sizes in each]
+    cells = [
+        (name, draw, sizes) for name, (draw, all_sizes) in studies.items() for sizes in all_sizes
+    ]
     runs = list(itertools.product(cells, range(SETTINGS["seeds"])))
     rows = [
         {"study": name, "first": sizes[0], "second": sizes[1]}
@@ -87,7 +89,7 @@ def _tables(data: Path) -> Tables:
     return {"group_differences.csv": means.reset_index()}
 
 
-def differences_figure(found: pd.DataFrame) -> Figure:
+def differences_figure(means: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, 3, (3.3, 4.0), sharex=True)
     measures = (
         ("rejections", "unchanged pairs with p < 0.05 (%)", 5, (0, 10)),
@@ -95,7 +97,7 @@ def differences_figure(found: pd.DataFrame) -> Figure:
         ("power", f"changed pairs with q ≤ {CHANGED:g} (%)", np.nan, (0, 103)),
     )
     for ax, (column, label, nominal, limits) in zip(axes, measures, strict=True):
-        for k, (name, line) in enumerate(found.groupby("study", sort=False)):
+        for k, (name, line) in enumerate(means.groupby("study", sort=False)):
             sizes = [f"{a:,} : {b:,}" for a, b in zip(line["first"], line["second"], strict=True)]
             ax.plot(sizes, 100 * line[column], color=COLOURS[k], marker=MARKERS[k], label=name)
         ax.axhline(nominal, color=GREY, linewidth=1)

@@ -16,7 +16,7 @@ from gridlab.core.simulate import simulate
 from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, panels, shared_legend
 from gridlab.lab.samples import matched_tau
 from gridlab.lab.sampling import sampling_error
-from gridlab.lab.subject import Subject
+from gridlab.lab.subject import Method
 from gridlab.paper.part import Part, Picture
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.evidence.batches import Batch, Crossing
@@ -62,8 +62,12 @@ def coverage_in_cell(
         low, high = matched_intervals(case, x[case[0]], y[case[1]])
         cell = {"case": case, "n": n, "missing": missing, "pi0": pi0, "r": r}
         covered = (low <= r) & (r <= high)
-        found = {"replicates": len(low), "coverage": covered.mean(), "width": np.median(high - low)}
-        rows.append(cell | found)
+        summary = {
+            "replicates": len(low),
+            "coverage": covered.mean(),
+            "width": np.median(high - low),
+        }
+        rows.append(cell | summary)
     return pd.DataFrame(rows)
 
 
@@ -74,7 +78,7 @@ def matched_intervals(case: str, x: Floats, y: Floats) -> Floats:
         Block.of(Columns.of(side), [names[kind]] * side.shape[1])
         for kind, side in zip(case, (x, y), strict=True)
     )
-    tau, found = matched_tau(x.T, y.T), []
+    tau, limits = matched_tau(x.T, y.T), []
     x_profile, y_profile = (
         Profile(side.typed, [Places.of(side.strata[0], side.typed.ties[0], np.ones(len(x), bool))])
         for side in (a, b)
@@ -85,8 +89,8 @@ def matched_intervals(case: str, x: Floats, y: Floats) -> Floats:
         pairs = Pairs(xs, ys, i, j)
         r, _ = Inverter.of("series")(pairs, tau[both])
         batch = Batch(crossing, pairs, both, both, tau[both], r)
-        found.append(intervals(batch[~np.isnan(r)], 0.95))
-    return np.hstack(found)
+        limits.append(intervals(batch[~np.isnan(r)], 0.95))
+    return np.hstack(limits)
 
 
 def errors_side_by_side() -> pd.DataFrame:
@@ -94,7 +98,7 @@ def errors_side_by_side() -> pd.DataFrame:
 
     Both variables have the same π₀. `share` is the largest ratio of the two over r.
     """
-    r, mlbd, rows = np.linspace(-0.9, 0.9, 181), Subject.of("paper", "mlbd"), []
+    r, mlbd, rows = np.linspace(-0.9, 0.9, 181), Method.of("paper", "mlbd"), []
     for case, pi0 in itertools.product(GRID_CASES, np.arange(3, 100, 4) / 100):
         pairs = Pairs.of(case, pi0, pi0).repeated(len(r))
         tau = bridge.forward(pairs, r)

@@ -40,9 +40,9 @@ def cost_of_accuracy() -> pd.DataFrame:
     tau = bridge.forward(pairs, r)
 
     def row(
-        method: str, size: int, stored: int, found: Floats, work: Callable[[], object]
+        method: str, size: int, stored: int, roots: Floats, work: Callable[[], object]
     ) -> dict[str, Any]:
-        error = np.abs(found - r)
+        error = np.abs(roots - r)
         return {
             "method": method,
             "size": size,
@@ -56,8 +56,8 @@ def cost_of_accuracy() -> pd.DataFrame:
     for order in _ORDERS:
         work = partial(series.invert_to_order, pairs, tau, 0.0, order)  # no pair stops early
         certified = series.invert_to_order(pairs, tau, TOLERANCE, order)[1] > 0
-        found = row("series", order, 8 * hermite.term_count(order), work()[0], work)
-        rows.append(found | {"certified_share": certified.mean()})
+        measured = row("series", order, 8 * hermite.term_count(order), work()[0], work)
+        rows.append(measured | {"certified_share": certified.mean()})
     for degree, side in itertools.product((1, 5), (8, 16, 32, 64)):
         spec = {"cases": ["TT"], "axis": "delta", "tau_scale": "linearised", "degree": degree}
         spec["pi0"] = {"min": low, "max": high, "count": side, "spacing": "probit"}
@@ -78,8 +78,8 @@ def certificate_map() -> pd.DataFrame:
     for case in ("TC", "TT", "BB"):
         pairs = Pairs.of(case, pi0, pi0)
         order = series.invert(pairs, bridge.forward(pairs, r), TOLERANCE)[1]
-        found = {"r": r, "pi0": pi0, "order": np.where(order > 0, order, math.nan)}
-        tables.append(pd.DataFrame({"case": case, **found}))
+        columns = {"r": r, "pi0": pi0, "order": np.where(order > 0, order, math.nan)}
+        tables.append(pd.DataFrame({"case": case, **columns}))
     return pd.concat(tables)
 
 

@@ -22,7 +22,7 @@ from gridlab.grids.presets import load_grid
 from gridlab.lab.draws import r_normals
 from gridlab.lab.samples import sample_statistics
 from gridlab.lab.sweep import SweepSpec, cell_data
-from gridlab.lab.tune.designs import PORTABLE_SCALE, Study, tune
+from gridlab.lab.tune.designs import PORTABLE_SCALE, Tuner, tune
 from gridlab.paper.compare import Stable
 from gridlab.paper.part import Part, Picture, Tables
 
@@ -34,7 +34,7 @@ SEARCHED = ("shape", "nodes", "max_abs_error", "max_error_share", "confirmed_err
 
 def _tuning(data: Path) -> Tables:
     designs = pd.concat(tune(case, _TARGET) for case in GRID_CASES)
-    portable = [Study(case, tau_scale=PORTABLE_SCALE).choose(_TARGET)[1] for case in GRID_CASES]
+    portable = [Tuner(case, tau_scale=PORTABLE_SCALE).choose(_TARGET)[1] for case in GRID_CASES]
     return {
         "tune.csv": designs,
         "tune_portable.csv": pd.DataFrame(portable).drop(columns=["placement", "rule", "chosen"]),

@@ -1,4 +1,4 @@
-"""The smallest grids whose error a sample of a given size could not detect."""
+"""The smallest grids whose error is negligible beside the sampling error of so many rows."""
 
 import itertools
 from pathlib import Path
@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridlab.base.progress import track
 from gridlab.core.bridge.variables import GRID_CASES
-from gridlab.lab.tune.designs import Study
+from gridlab.lab.tune.designs import Tuner
 from gridlab.paper.compare import Stable
 from gridlab.paper.part import Part, Tables
 from gridlab.paper.parts.studies.tune import SEARCHED
@@ -17,7 +17,7 @@ _ERROR_SHARE = 0.1
 
 def _for_samples(data: Path) -> Tables:
     rows = [
-        {"samples": samples} | Study(case, samples=samples).choose(_ERROR_SHARE)[1]
+        {"samples": samples} | Tuner(case, samples=samples).choose(_ERROR_SHARE)[1]
         for case, samples in track(list(itertools.product(GRID_CASES, (100, 1000, 10_000))), "tune")
     ]
     return {"tune_samples.csv": pd.DataFrame(rows).drop(columns=["placement", "rule", "chosen"])}
