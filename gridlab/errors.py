@@ -13,7 +13,7 @@ from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
 
-_SUBJECT = ContextVar("subject", default="")
+_TOPIC = ContextVar("topic", default="")
 _RECORD: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
 
@@ -34,10 +34,17 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("gridlab."):
         frame, level = frame.f_back, level + 1
-    message = _SUBJECT.get() + message
     if (record := _RECORD.get()) is not None:
         record.append(message)
-    warnings.warn(message, GridlabWarning, stacklevel=level)
+    warnings.warn(_TOPIC.get() + message, GridlabWarning, stacklevel=level)
+
+
+def warned(notes: Iterable[str]) -> tuple[str, ...]:
+    """Warn of each note, and return them for a result to keep."""
+    kept = tuple(notes)
+    for note in kept:
+        warn(note)
+    return kept
 
 
 @contextmanager
@@ -52,15 +59,15 @@ def recording() -> Iterator[list[str]]:
 
 
 @contextmanager
-def about(subject: str) -> Iterator[None]:
+def about(topic: str) -> Iterator[None]:
     """Begin each warning and error with the part of the data that it concerns."""
-    token = _SUBJECT.set(f"{subject}: ")
+    token = _TOPIC.set(f"{topic}: ")
     try:
         yield
     except InputError as error:
-        raise InputError(f"{subject}: {error}") from None
+        raise InputError(f"{topic}: {error}") from None
     finally:
-        _SUBJECT.reset(token)
+        _TOPIC.reset(token)
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:

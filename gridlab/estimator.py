@@ -1,19 +1,47 @@
 """The estimator: table → types → τ → inverse bridge → repair."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from gridlab.base.progress import showing_progress
 from gridlab.base.threads import using_threads
 from gridlab.core.bridge import R_MAX
+from gridlab.errors import warned
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types
-from gridlab.pipeline.design.given import with_design
-from gridlab.pipeline.diagnostics.report import check_fits, report
-from gridlab.pipeline.fit import Fit, fit_pairs
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.design_arguments import with_design
+from gridlab.pipeline.fit import Fit, Storage, check_fits, fit_pairs
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
-from gridlab.pipeline.repair import Shrinkage, repaired
-from gridlab.pipeline.tiles import Blocks
+from gridlab.pipeline.notes import notes_on
+from gridlab.pipeline.repair import RepairRule
 from gridlab.result import CrossCorrelation, LatentCorrelation
+
+
+def fit_table(
+    tables: Sequence[Columns],
+    types: Sequence[Types],
+    inverter: Inverter,
+    rule: RepairRule | None = None,
+    client: Any = None,
+    storage: Storage | None = None,
+) -> Fit:
+    """The one way from a table to its fit and its notes, which every analysis takes.
+
+    `tables` come from `with_design`: one, or two to set against each other. `rule` says how the
+    analysis will make R, if it will.
+    """
+    storage = storage or Storage()
+    will_repair, is_adaptive = (rule.to_nearest, rule.adaptive) if rule else (False, False)
+    inverter.check_suits(tables[0].design)
+    if storage.is_memory:
+        check_fits(tables[0], tables[-1], will_repair, is_adaptive)
+    blocks = list(map(storage.blocks, tables, types))
+    with storage.matrices(blocks[0], blocks[-1]) as matrices:
+        fit = fit_pairs(blocks[0], blocks[-1], inverter, client, matrices)
+        notes = list(notes_on(fit, is_adaptive))
+    return replace(fit, notes=tables[0].notes + warned(notes))
 
 
 def latent_correlation(
@@ -60,22 +88,11 @@ def latent_correlation(
         client: a `dask.distributed.Client` to compute the tiles on.
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
-    shrink = Shrinkage.of(shrinkage, usual=0.001)
-    (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)
-    check_fits(columns, columns, repair=nearest_pd, adaptive=shrink.adaptive)
-
+    rule = RepairRule.of(shrinkage, usual=0.001, to_nearest=nearest_pd)
+    tables = with_design(X, within=within, subjects=subjects, weights=weights)
     with using_threads(threads), showing_progress(progress):
-        blocks = Blocks(columns, types)
-        fit = fit_pairs(blocks, blocks, inverter, client)
-        return result_of(fit, inverter, shrink, nearest_pd)
-
-
-def result_of(
-    fit: Fit, inverter: Inverter, shrink: Shrinkage, nearest_pd: bool
-) -> LatentCorrelation:
-    counts = report(fit, shrink, nearest_pd)
-    repair = repaired(fit, shrink, nearest_pd)
-    return LatentCorrelation(fit, inverter.method, counts, repair, shrink.weight)
+        fit = fit_table(tables, [types], inverter, rule, client)
+        return LatentCorrelation(fit, inverter.method, rule)
 
 
 def cross_correlation(
@@ -102,9 +119,7 @@ def cross_correlation(
     order. The other arguments are those of `latent_correlation`.
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
-    x_columns, y_columns = with_design(X, Y, within=within, subjects=subjects, weights=weights)
-    check_fits(x_columns, y_columns, repair=False)
-
+    tables = with_design(X, Y, within=within, subjects=subjects, weights=weights)
     with using_threads(threads), showing_progress(progress):
-        fit = fit_pairs(Blocks(x_columns, types_x), Blocks(y_columns, types_y), inverter, client)
-        return CrossCorrelation(fit, inverter.method, report(fit))
+        fit = fit_table(tables, [types_x, types_y], inverter, client=client)
+        return CrossCorrelation(fit, inverter.method)

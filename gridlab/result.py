@@ -2,37 +2,35 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gridlab.base.pickles import PlainPickle, State, answer_to_old_names
+from gridlab import compat
+from gridlab.base.pickles import PlainPickle, State
 from gridlab.core.nearest.linalg import smallest_eigenvalue
 from gridlab.errors import InputError, number_in
-from gridlab.pipeline.counts import PairCounts
-from gridlab.pipeline.design.value import design_line
-from gridlab.pipeline.evidence import plain
-from gridlab.pipeline.evidence.batches import Evidence
-from gridlab.pipeline.evidence.pairs import pair_table, q_matrix
+from gridlab.pipeline.counts import PairCounts, pair_counts
+from gridlab.pipeline.design import design_line
+from gridlab.pipeline.evidence import Evidence, Side
 from gridlab.pipeline.fit import Fit
-from gridlab.pipeline.repair import Repair, shrunk
+from gridlab.pipeline.pairs import pair_table, q_matrix
+from gridlab.pipeline.repair import RepairRule, repaired, shrunk
 from gridlab.pipeline.tiles import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-answer_to_old_names("fit")
-
 
 class _Result(PlainPickle):
     """What both results can say of their pairs."""
 
-    def __init__(self, fit: Fit, method: str, counts: PairCounts) -> None:
-        self.n, self.method, self.counts = fit.x.columns.n, method, counts
-        self.design = dict(fit.x.design.record)
+    def __init__(self, fit: Fit, method: str) -> None:
+        self.n, self.method = fit.x.columns.n, method
+        self.counts: PairCounts = pair_counts(fit.routes)  # pickles of 0.1.0 seek the class here
+        self.design, self.notes = dict(fit.x.design.record), fit.notes
         self.tau = fit.x.columns.label(fit.evidence.tau, fit.y.columns)
         self.pointwise = fit.x.columns.label(fit.evidence.pointwise, fit.y.columns)
         self._evidence: Evidence | None = fit.evidence  # a fit pickled by 0.1.0 has none
@@ -60,25 +58,22 @@ class _Result(PlainPickle):
         return self._evidence
 
     def _to_plain(self, attributes: State) -> State:
-        return _with_plain_sides(attributes, plain.to_plain)
+        """Of the evidence, only the sides are stored: its matrices are the result's own."""
+        sides = []
+        if evidence := attributes.pop("_evidence"):
+            sides = [evidence.x] if evidence.symmetric else [evidence.x, evidence.y]
+        return attributes | {"_sides": [side.to_plain() for side in sides]}
 
     def _old_to_plain(self, attributes: State) -> State:
-        return _with_plain_sides(attributes, plain.old_to_plain)
+        return compat.plain_fit(attributes)
 
     def _from_plain(self, stored: State) -> State:
-        attributes: State = {"design": {}} | stored | {"_evidence": None}
-        if sides := [plain.from_plain(side) for side in attributes.pop("_sides")]:
+        attributes = compat.with_later_attributes(compat.with_shrinkage_applied(stored))
+        attributes["_evidence"] = None
+        if sides := list(map(Side.from_plain, attributes.pop("_sides"))):
             matrices = np.asarray(stored["tau"]), np.asarray(stored["pointwise"])
             attributes["_evidence"] = Evidence(sides[0], sides[-1], *matrices)
         return attributes
-
-
-def _with_plain_sides(attributes: State, convert: Callable[[Any], State]) -> State:
-    """Of the evidence, only the sides are stored: its matrices are the result's own."""
-    sides = []
-    if evidence := attributes.pop("_evidence", None):
-        sides = [evidence.x] if evidence.y is evidence.x else [evidence.x, evidence.y]
-    return attributes | {"_sides": list(map(convert, sides))}
 
 
 class LatentCorrelation(_Result):
@@ -90,25 +85,26 @@ class LatentCorrelation(_Result):
         types: what each column was taken to be.
         design: the strata, subjects and weights that were honoured; empty if there were none.
         counts: how many pairs were interpolated, solved and clipped.
+        notes: all that was warned of, in words.
         repair_distance: how far the repair moved the defined pairs, in the Frobenius norm.
     """
 
-    def __init__(
-        self, fit: Fit, method: str, counts: PairCounts, repair: Repair | None, shrinkage: float
-    ) -> None:
-        super().__init__(fit, method, counts)
-        self.types = _labelled_types(fit.x)
+    def __init__(self, fit: Fit, method: str, rule: RepairRule) -> None:
+        super().__init__(fit, method)
+        self.types, repair = _labelled_types(fit.x), repaired(fit, rule)
         self.repair_distance = repair.distance if repair else 0.0
         self._repair = (repair.matrix, repair.smallest_eigenvalue) if repair else None
-        # The weight that is still to apply. A repair has done so, except in older pickles.
-        self._shrinkage, self._constant = 0.0 if repair else shrinkage, fit.x.constant
+        self._shrinkage = 0.0 if repair else rule.weight  # what is still to apply
+        self._constant = fit.x.constant
 
     @cached_property
     def R(self) -> Any:
         """The estimate, repaired and shrunk. Without a repair it is made on first use."""
-        matrix = self._repair[0] if self._repair else np.asarray(self.pointwise)
-        if self._shrinkage or not self._repair:
-            matrix = shrunk(np.nan_to_num(matrix), self._shrinkage, self._constant)
+        if self._repair:
+            matrix = self._repair[0]
+        else:
+            pointwise = np.nan_to_num(np.asarray(self.pointwise))
+            matrix = shrunk(pointwise, self._shrinkage, self._constant)
         if isinstance(self.tau, pd.DataFrame):
             return pd.DataFrame(matrix, self.tau.index, self.tau.columns, copy=False)
         return matrix
@@ -146,8 +142,8 @@ class LatentCorrelation(_Result):
 class CrossCorrelation(_Result):
     """The result of `cross_correlation`: X's columns down, Y's across."""
 
-    def __init__(self, fit: Fit, method: str, counts: PairCounts) -> None:
-        super().__init__(fit, method, counts)
+    def __init__(self, fit: Fit, method: str) -> None:
+        super().__init__(fit, method)
         self.types_x, self.types_y = _labelled_types(fit.x), _labelled_types(fit.y)
 
     def heatmap(self, *, cluster: bool = False, max_q: float | None = None) -> "Figure":

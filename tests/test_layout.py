@@ -1,10 +1,14 @@
 """The package stays easy to find one's way in. import-linter checks the layers."""
 
+import ast
 import graphlib
 
 import grimp
 
+import gridlab
 from tests.support import ROOT
+
+MODULES = sorted((ROOT / "gridlab").rglob("*.py"))
 
 
 def test_no_import_cycle():
@@ -13,7 +17,17 @@ def test_no_import_cycle():
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports)
 
 
-def test_folders_stay_small():
-    for package in (ROOT / "gridlab").rglob("__init__.py"):
-        most = 6 if package.parent == ROOT / "gridlab" else 12
-        assert len(list(package.parent.glob("*.py"))) <= most, package.parent
+def test_no_module_hides_a_public_name_or_lies_three_folders_deep():
+    paths = [path.relative_to(ROOT / "gridlab").with_suffix("").parts for path in MODULES]
+    assert not {parts[0] for parts in paths} & set(gridlab._HOMES)
+    assert not [parts for parts in paths if len(parts) > 3]
+
+
+def test_a_variable_says_what_it_holds():
+    vague = [
+        f"{path.name}, line {node.lineno}"
+        for path in MODULES
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Name) and node.id in ("own", "found", "each", "given")
+    ]
+    assert not vague

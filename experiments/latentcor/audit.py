@@ -13,7 +13,7 @@ import pandas as pd
 
 import gridlab
 from gridlab.figures.style import BLUE, GREY, panels, save
-from gridlab.io.results import write_results
+from gridlab.io.output import write_results
 
 ADAPTER = Path(__file__).with_name("adapter.py")
 CASES = ("TC", "BC", "OC", "TT", "BB", "TB", "OB", "OT", "OO")

@@ -8,7 +8,7 @@ import numpy as np
 
 from gridlab.bench import workloads
 from gridlab.estimator import latent_correlation
-from gridlab.paper.simulations import expecting_weak_data
+from gridlab.paper.studies import expecting_weak_data
 
 
 class Job(NamedTuple):

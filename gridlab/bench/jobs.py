@@ -16,20 +16,22 @@ import pandas as pd
 from gridlab.base.threads import thread_count, using_threads
 from gridlab.bench import workloads
 from gridlab.bench.measure import Row, ours, row
-from gridlab.cca.alternate import components
 from gridlab.core.kendall import planes
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import concordance
 from gridlab.estimator import latent_correlation
-from gridlab.io.read.table import read_table
+from gridlab.io.read import read_table
+from gridlab.io.tiled import latent_correlation_to_file
 from gridlab.io.write import write_table
-from gridlab.lab.samples import random_queries
+from gridlab.lab.queries import random_queries
+
+# FIX
 from gridlab.lab.space import USUAL_RANGE, Space
+from gridlab.models.cca_weights import components
 from gridlab.paper.literal import literal_inverse
 from gridlab.paper.timing import seconds
 from gridlab.pipeline.functions import bridge_inverse, kendall_tau, nearest_correlation
 from gridlab.pipeline.inverter import Inverter
-from gridlab.pipeline.on_disk import latent_correlation_to_file
 from gridlab.pipeline.tiles import Blocks, invert_tile, tau_of, tile_places
 
 _pointwise = partial(latent_correlation, nearest_pd=False)

@@ -13,7 +13,7 @@ from unittest import mock
 import psutil
 
 from gridlab.base.threads import thread_count, using_threads
-from gridlab.paper.simulations import expecting_weak_data
+from gridlab.paper.studies import expecting_weak_data
 from gridlab.paper.timing import seconds
 
 Row = dict[str, Any]

@@ -73,14 +73,14 @@ def estimate(
     .qza, .mtx, .h5ad, .gct or .arff. gridlab inspect shows how it is read.
     """
     from gridlab.base.cluster import connected
-    from gridlab.cli.tables import Inputs, announce, types_of_each
+    from gridlab.cli.inputs import Inputs, announce, types_of_each
     from gridlab.core.bridge import series
     from gridlab.estimator import cross_correlation, latent_correlation
     from gridlab.io.estimates import write_fit
     from gridlab.io.write import write_table
-    from gridlab.pipeline.diagnostics.report import check_fits
-    from gridlab.pipeline.evidence.pairs import check_levels
+    from gridlab.pipeline.fit import check_fits
     from gridlab.pipeline.inverter import Inverter
+    from gridlab.pipeline.pairs import check_levels
 
     inputs = Inputs.take(file, settings)
     inverter = Inverter.of(**settings, for_a_table=True)
@@ -144,8 +144,8 @@ def _in_tiles(
     table: Any, out: str, types: Any, memory: str | None, levels: Any, settings: dict[str, Any]
 ) -> None:
     """`levels` holds the largest q and the confidence, if pairs are wanted."""
+    from gridlab.io.tiled import latent_correlation_to_file, pairs_from_file
     from gridlab.io.write import write_table
-    from gridlab.pipeline.on_disk import latent_correlation_to_file, pairs_from_file
 
     budget: dict[str, Any] = {"memory": memory} if memory else {}
     log.info("pairs: %s", latent_correlation_to_file(table, out, types, **budget, **settings))

@@ -20,10 +20,10 @@ log = logging.getLogger(__name__)
 @options.reading
 def inspect(file: str, out: str | None, in_full: bool, **settings: Any) -> None:
     """Show how FILE is read: each column's role, type, levels and missing values, and why."""
-    from gridlab.cli.tables import Inputs
-    from gridlab.io.read.plan.document import save
-    from gridlab.io.read.plan.summary import summary
-    from gridlab.io.read.reading import examine
+    from gridlab.cli.inputs import Inputs
+    from gridlab.io.plan.document import save
+    from gridlab.io.plan.summary import summary
+    from gridlab.io.read import examine
 
     inputs = Inputs.take(file, settings)
     if len(inputs.plans) > 1:

@@ -16,8 +16,7 @@ from gridlab.base.files.atomic import writing_all
 from gridlab.base.limits import cpu_quota
 from gridlab.base.progress import showing_progress
 from gridlab.base.version import __version__
-from gridlab.cli import compare, estimate, inspect, network
-from gridlab.cli.lab import bounds, compare_grids, grid, paper, studies
+from gridlab.cli import estimate, grid, inspect, models, paper, studies
 from gridlab.errors import GridlabWarning, InputError
 
 
@@ -29,13 +28,12 @@ def gridlab() -> None:
 
 for command in (
     *(inspect.inspect, estimate.estimate),
-    *(network.network, network.cca, compare.compare),
+    *(models.network, models.cca, models.compare),
     grid.grid,
-    *(studies.sweep, studies.surface, bounds.bounds, studies.tune, studies.check),
+    *(studies.sweep, studies.surface, studies.bounds, studies.tune, studies.check),
     *(paper.reproduce, paper.bench, paper.data),
 ):
     gridlab.add_command(command)
-grid.grid.add_command(compare_grids.compare)
 
 
 def run(arguments: Sequence[str] | None = None) -> int:

@@ -10,7 +10,7 @@ import click
 
 from gridlab.base.threads import using_threads
 from gridlab.errors import InputError
-from gridlab.io.read.options import split
+from gridlab.io.options import split
 
 log = logging.getLogger(__name__)
 

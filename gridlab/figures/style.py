@@ -8,8 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from gridlab.base.files.atomic import PathLike, replacing
-from gridlab.base.files.text import for_xml
+from gridlab.base.files.atomic import PathLike, for_xml, replacing
 from gridlab.errors import one_of, warn
 
 # Okabe and Ito's colour-blind safe palette.

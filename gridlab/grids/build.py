@@ -15,9 +15,9 @@ from gridlab.base.progress import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.errors import number_in
-from gridlab.grids.coordinates import AXES, raw_tau
 from gridlab.grids.grid import Grid
 from gridlab.grids.interpolate import Axis
+from gridlab.grids.scales import AXES, raw_tau
 from gridlab.grids.spec import CaseSpec, GridSpec, read_spec
 from gridlab.grids.table import Table
 

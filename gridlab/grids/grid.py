@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gridlab.base.files.atomic import PathLike, replacing
-from gridlab.base.pickles import PlainPickle, State, answer_to_old_names
+from gridlab.base.pickles import PlainPickle, State
 from gridlab.errors import InputError
 from gridlab.grids import store
 from gridlab.grids.spec import CaseSpec, GridSpec
@@ -53,17 +53,12 @@ class Grid(PlainPickle):
         }
         return attributes | {"_tables": tables}
 
-    _old_to_plain = _to_plain  # the tables of earlier releases have the same attributes
-
     def _from_plain(self, stored: State) -> State:
         tables = {
             case: Table(CaseSpec(**table["spec"]), table["values"], table["errors"])
             for case, table in stored["_tables"].items()
         }
         return stored | {"_tables": tables}
-
-
-answer_to_old_names("grid")
 
 
 def table_of(grid: Grid, case: str) -> Table:

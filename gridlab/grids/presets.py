@@ -9,8 +9,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
 
-from gridlab.base.cache import cache_folder
 from gridlab.base.files.atomic import PathLike, writing_all
+from gridlab.base.files.documents import cache_folder
 from gridlab.base.files.locks import locked
 from gridlab.base.version import __version__
 from gridlab.errors import InputError, listing

@@ -22,8 +22,8 @@ from gridlab.errors import (
     whole_number,
 )
 from gridlab.grids.boundary import RULES
-from gridlab.grids.coordinates import AXES, TAU_SCALES
 from gridlab.grids.nodes import count_nodes, make_nodes
+from gridlab.grids.scales import AXES, TAU_SCALES
 
 FORMAT_VERSION = 1
 PRESETS = ("paper", "auto")

@@ -9,8 +9,8 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.variables import Pairs, Variables
-from gridlab.grids.coordinates import AXES, scaled_tau
 from gridlab.grids.interpolate import LANES, Axis, Stencils, evaluate
+from gridlab.grids.scales import AXES, scaled_tau
 from gridlab.grids.spec import CaseSpec
 
 _PAIRS_A_TASK = 30_000

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from gridlab.errors import InputError, listing, warn
-from gridlab.io.read.labels import as_labels, is_counting
+from gridlab.io.labels import as_labels, is_counting
 
 log = logging.getLogger(__name__)
 

@@ -16,9 +16,8 @@ import orjson
 import pandas as pd
 
 from gridlab.base.arrays import Floats
-from gridlab.base.files.atomic import PathLike, replacing
-from gridlab.base.files.text import encodable, for_xml
-from gridlab.io.read.text.cells import any_number
+from gridlab.base.files.atomic import PathLike, encodable, for_xml, replacing
+from gridlab.io.text.cells import any_number
 
 _ROWS_AT_ONCE = 20_000
 

@@ -18,9 +18,9 @@ from gridlab.core.bridge.variables import GRID_CASES, chosen_cases
 from gridlab.errors import InputError, number_in, warn
 from gridlab.grids.grid import Grid, label_of, only_case, record_of, stored_size, table_of
 from gridlab.grids.presets import GridLike, load_grid
+from gridlab.lab.method import Method
 from gridlab.lab.queries import Queries, seeded_queries
 from gridlab.lab.space import Range, Space, check_range
-from gridlab.lab.subject import Method
 from gridlab.lab.worst_case import Probes, search
 
 _CONSTANTS = tuple(np.arange(1, 21) / 20)

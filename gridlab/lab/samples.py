@@ -1,25 +1,46 @@
-"""Random inputs that several studies share."""
+"""Simulated samples of two variables, on the paper's own normal draws if need be."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import chunks
-from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import tau_block
-from gridlab.lab.space import Space
+
+_TIMED_CALLS = 30  # the authors' timer shuffled this many items after each replicate
 
 
-def random_queries(
-    space: Space, count: int, r_max: float, seed: int
-) -> tuple[Pairs, Floats, Floats]:
-    """Pairs, r and τ = F(r), with r uniform on ±r_max and the shares uniform in their space."""
-    rng, shares = np.random.default_rng(seed), len(space.names)
-    unit = rng.random((max(shares, 2), count))  # as stored baselines drew them
-    pairs = space.pairs(space.from_unit(unit[:shares].T))
-    r = rng.uniform(-r_max, r_max, count)
-    return pairs, r, bridge.forward(pairs, r)
+def r_normals(seed: int, replicates: int, n: int) -> Floats:
+    """Standard normals [replicate, 2, n], as R gave them to the authors after set.seed(seed)."""
+    generator = _r_generator(seed)
+    normals = np.empty((replicates, 2 * n))
+    for replicate in normals:
+        coarse, fine = (generator.random_raw(4 * n) / 2**32).reshape(-1, 2).T
+        replicate[:] = ndtri((np.floor(2**27 * coarse) + fine) / 2**27)
+        for remaining in range(_TIMED_CALLS, 0, -1):
+            modulus = 1 << (remaining - 1).bit_length()
+            while (generator.random_raw() >> 16) % modulus >= remaining:
+                pass
+    return normals.reshape(replicates, 2, n)
+
+
+def correlate(normals: Floats, r: Floats | float) -> tuple[Floats, Floats]:
+    """Two latent variables [replicate, n] with correlation r."""
+    common = normals[:, 0] * np.sqrt((1 + r) / 2)
+    contrast = normals[:, 1] * np.sqrt((1 - r) / 2)
+    return common - contrast, common + contrast
+
+
+def _r_generator(seed: int) -> np.random.MT19937:
+    words = [seed]
+    for _ in range(50 + 625):
+        words.append((69069 * words[-1] + 1) % 2**32)
+    generator = np.random.MT19937()
+    key = np.array(words[-624:], np.uint32)
+    generator.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
+    return generator
 
 
 def observe(kind: str, latent: Floats, *cuts: Floats) -> Floats:

@@ -13,9 +13,9 @@ from gridlab.core import bridge
 from gridlab.core.bridge.variables import check_shares
 from gridlab.errors import one_of, whole_number
 from gridlab.grids.presets import GridLike
+from gridlab.lab.method import Method, MethodLike
 from gridlab.lab.probes import Points, across_the_reach
 from gridlab.lab.space import Space
-from gridlab.lab.subject import Method, MethodLike
 from gridlab.lab.worst_case import Probes, search
 from gridlab.pipeline.inverter import Boundary
 

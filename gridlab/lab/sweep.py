@@ -25,10 +25,9 @@ from gridlab.errors import (
 )
 from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
-from gridlab.lab.draws import correlate, r_normals
-from gridlab.lab.samples import observe, sample_statistics
+from gridlab.lab.method import Method, MethodLike, label
+from gridlab.lab.samples import correlate, observe, r_normals, sample_statistics
 from gridlab.lab.space import STUDIED_CASES, shares_of, with_even_upper_levels
-from gridlab.lab.subject import Method, MethodLike, label
 from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
 FORMAT_VERSION = 1

@@ -12,16 +12,15 @@ from gridlab.base.progress import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import whole_number
-from gridlab.grids.coordinates import AXES
 from gridlab.grids.presets import GridLike
+from gridlab.grids.scales import AXES
 from gridlab.lab import probes as looking
-from gridlab.lab.audit import shape
-from gridlab.lab.audit.findings import Findings
+from gridlab.lab.audit.findings import Findings, largest_asymmetry, largest_fall
+from gridlab.lab.method import Judged, Method, MethodLike
 from gridlab.lab.probes import Points
 from gridlab.lab.queries import Queries, seeded_queries
-from gridlab.lab.sampling import Yardstick
+from gridlab.lab.sampling_error import Yardstick
 from gridlab.lab.space import Range, Space, check_range, place_of
-from gridlab.lab.subject import Judged, Method, MethodLike
 from gridlab.pipeline.inverter import Boundary
 
 # A function may hide a fault anywhere. At this many points, a box of side 0.005 in (τ, π₀), or of
@@ -162,8 +161,8 @@ def search(
     if starts:
         _climb(seen, np.vstack(starts), rounds)
     if method.function and queries:
-        seen.findings.fall = shape.largest_fall(seen.judge, probes.space, seen.worst, method.r_max)
-        seen.findings.asymmetry = shape.largest_asymmetry(seen.judge, [queries, seen.worst])
+        seen.findings.fall = largest_fall(seen.judge, probes.space, seen.worst, method.r_max)
+        seen.findings.asymmetry = largest_asymmetry(seen.judge, [queries, seen.worst])
     return seen
 
 

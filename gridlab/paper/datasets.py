@@ -5,14 +5,15 @@ import os
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from gridlab.base.cache import cache_folder
 from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.documents import cache_folder
 from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.errors import InputError
-from gridlab.io.read.binary.r import r_tables
+from gridlab.io.binary.r import r_tables
 
 HOST = "https://raw.githubusercontent.com"
 HOW_TO_GET = "run `gridlab data fetch`, or name a folder with --data or GRIDLAB_DATA"
@@ -31,6 +32,10 @@ CHECKSUMS = {
     "matchedTCGA.Rdata": "0a781f4e3c4c7399cb4799c553d6343bf65bd22a4c26e5e58b1fb3fea0180741",
 }
 DATASETS = {"QMP": "QMP.rda", "AGP": "amgutpruned.rdata", "TCGA": "matchedTCGA.Rdata"}
+
+# With which Yoon, Müller and Gaynanova (2021) analysed these data.
+SETTINGS: dict[str, Any] = {"r_max": 0.99, "shrinkage": 0.01}
+SPRING_SETTINGS: dict[str, Any] = {**SETTINGS, "subsamples": 50, "threshold": 0.1, "seed": 0}
 
 
 class MissingData(InputError):

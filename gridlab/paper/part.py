@@ -1,5 +1,7 @@
 """A part of the reproduction: what it computes, what is drawn from that, and what it bears out."""
 
+import importlib
+import pkgutil
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
@@ -8,10 +10,12 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridlab.paper.claims import Claim
-from gridlab.paper.compare import Stable
+from gridlab.paper.claims import Claim, Stable
 
 Tables = Mapping[str, pd.DataFrame]
+
+# Each module in a group's package has one `PART`.
+GROUPS = {"paper": "gridlab.paper.parts", "studies": "gridlab.paper.studies"}
 
 
 @dataclass(frozen=True)
@@ -36,3 +40,14 @@ class Part:
     grids: tuple[str, ...] = ()  # the presets that it uses
     latex: Mapping[str, Callable[[pd.DataFrame], str]] = field(default_factory=dict)  # by table
     headline: Callable[[Tables], str] | None = None  # its line in the report's summary
+
+
+def parts_of(group: str) -> list[Part]:
+    folder = importlib.import_module(GROUPS[group])
+    names = (f"{folder.__name__}.{module.name}" for module in pkgutil.iter_modules(folder.__path__))
+    return sorted((importlib.import_module(name).PART for name in names), key=lambda p: p.place)
+
+
+def all_parts() -> list[Part]:
+    """The paper's first."""
+    return [part for group in GROUPS for part in parts_of(group)]

@@ -12,7 +12,7 @@ import pandas as pd
 from PIL import Image
 
 from gridlab.paper.claims import judge
-from gridlab.paper.parts import all_parts
+from gridlab.paper.part import all_parts
 
 
 def render_report(

@@ -23,11 +23,10 @@ from gridlab.errors import InputError, one_of
 from gridlab.figures.style import save_both
 from gridlab.grids.grid import record_of
 from gridlab.grids.presets import load_grid
-from gridlab.io.results import write_tables
-from gridlab.paper.compare import Stable
+from gridlab.io.output import write_tables
+from gridlab.paper.claims import Stable
 from gridlab.paper.datasets import CHECKSUMS, MissingData, data_folder
-from gridlab.paper.part import Part
-from gridlab.paper.parts import GROUPS, all_parts, parts_of
+from gridlab.paper.part import GROUPS, Part, all_parts, parts_of
 from gridlab.paper.report import render_report
 from gridlab.paper.timing import machine
 

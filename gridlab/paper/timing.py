@@ -8,7 +8,7 @@ default, and AUTO interpolates on the grid of that name.
 import platform
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from llvmlite import binding
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import thread_count
+from gridlab.compat import if_org_was_algorithm_1
 from gridlab.core.bridge.variables import Pairs
 from gridlab.estimator import latent_correlation
 from gridlab.paper.claims import Claim
@@ -78,12 +79,32 @@ def with_speedups(table: pd.DataFrame, group: str, times: list[str]) -> pd.DataF
     return table.assign(**speedups)
 
 
-def _with_algorithm_1(ours: Callable[[pd.DataFrame], float]) -> Callable[[pd.DataFrame], float]:
-    """In the tables of 0.1.0, which have no column `timed`, ORG was gridlab's own solver."""
-    return lambda times: ours(times) if "timed" in times else np.nan
-
-
 def ratio_claim(text: str, value: float, rule: str, table: str, ours: Any, cause: str) -> Claim:
     return Claim(
-        "4.2", text, value, rule, table, _with_algorithm_1(ours), cause, "paper.md#speed-ups"
+        "4.2", text, value, rule, table, if_org_was_algorithm_1(ours), cause, "paper.md#speed-ups"
     )
+
+
+def _number(value: float) -> str:
+    if np.isnan(value):
+        return "--"
+    return f"{value:,.0f}" if value >= 1000 else f"{value:#.3g}".rstrip(".")
+
+
+def tabular(table: pd.DataFrame, across: str, blocks: Mapping[str, str]) -> str:
+    """Table 1 or 2 in LaTeX, in the paper's layout, with its figures beside ours."""
+    heads = list(table[across].unique())
+    lines = [
+        rf"\begin{{tabular}}{{l{'r' * len(heads)}}}",
+        r"\hline",
+        " & ".join(["", *heads]) + r" \\",
+    ]
+    for column, title in blocks.items():
+        lines += [r"\hline", rf"\multicolumn{{{len(heads) + 1}}}{{l}}{{\emph{{{title}}}}} \\"]
+        for method, rows in table.groupby("method", sort=False):
+            values = rows.set_index(across)[column].reindex(heads)
+            if values.notna().any() and not (values == 1).all():
+                is_sampled = method == "ORG" and not column.startswith("published")
+                name = f"{method} (sampled pairs)" if is_sampled else str(method)
+                lines.append(" & ".join([name, *map(_number, values)]) + r" \\")
+    return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])

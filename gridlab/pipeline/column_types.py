@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.core.bridge.rough_shares import small_sample_bias
-from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, ColumnTies, Ties
+from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, ColumnTies, Ties, small_sample_bias
 from gridlab.core.bridge.variables import KINDS, Pairs, Variables, type_name
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.errors import InputError, listing

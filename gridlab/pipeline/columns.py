@@ -1,6 +1,6 @@
 """The user's table, whatever holds it, as numeric columns that are fetched a few at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -10,8 +10,7 @@ from pandas.api import types as dtypes
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.errors import InputError, listing, warn
-from gridlab.pipeline.design.planned import Planned
-from gridlab.pipeline.design.value import Design
+from gridlab.pipeline.design import Design, Planned
 
 _HIGH_WORDS = {"yes", "y", "true", "t", "present", "positive", "high", "on"}
 _FEWEST_IN_A_GROUP = 5  # rows, on average; with fewer, words are more likely free text or names
@@ -32,6 +31,7 @@ class Columns:
     design: Design = field(default_factory=Design)
     row_numbers: Ints | None = None  # in the user's table, if these are some of its rows
     planned_types: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what was warned of on the way from the user's table
 
     @classmethod
     def of(cls, table: Any) -> Self:
@@ -55,6 +55,9 @@ class Columns:
                 "required. A correlation needs at least 2 rows and 1 column"
             )
         return columns
+
+    def noting(self, notes: Sequence[str]) -> "Columns":
+        return replace(self, notes=(*self.notes, *notes)) if notes else self
 
     def is_symmetric(self) -> bool:
         """As a matrix of correlations is, or one triangle of it; by a corner of the table."""

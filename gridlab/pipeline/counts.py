@@ -1,12 +1,12 @@
 """Which way each pair took from τ to r, and how many took each."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridlab.base.arrays import Ints
 from gridlab.base.pickles import PlainPickle
-from gridlab.errors import warn
 
 CLIPPED = 6  # the place in a tally of the pairs at ±r_max, whatever their route
 _PLACES = 8  # of a tally
@@ -34,14 +34,14 @@ def tally(route: Ints | None = None, clipped: int = 0) -> Ints:
     return counts
 
 
-def warn_of_routes(counts: Ints) -> None:
+def route_notes(counts: Ints) -> Iterator[str]:
     if clamped := counts[Route.CLAMPED]:
-        warn(
+        yield (
             f"{clamped:,} pair(s) lie outside the grid, and ML clamped them to its edge; "
             'method "mlbd" or "auto" would solve them'
         )
     if untabulated := counts[Route.NO_TABLE]:
-        warn(f"the grid has no table for the case of {untabulated:,} pair(s), which were solved")
+        yield f"the grid has no table for the case of {untabulated:,} pair(s), which were solved"
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,11 @@ from gridlab.base.threads import chunks, using_threads
 from gridlab.core import bridge as exact
 from gridlab.core.bridge.variables import GRID_CASES, Pairs, Variables, case_name, check_shares
 from gridlab.core.nearest import nearest
-from gridlab.errors import InputError
+from gridlab.errors import InputError, warned
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.counts import Route, tally, warn_of_routes
-from gridlab.pipeline.diagnostics.report import check_fits
+from gridlab.pipeline.counts import Route, route_notes, tally
+from gridlab.pipeline.fit import check_fits
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.tiles import tau_matrix
 
@@ -26,7 +26,7 @@ _PAIRS_A_VARIABLE = 16  # with fewer, the pairs that the grid leaves seldom shar
 def kendall_tau(X: Any, *, threads: int | None = None) -> Any:
     """Kendall's τ-a between the columns of X, exactly, on the rows complete for each pair."""
     columns = Columns.of(X)
-    check_fits(columns, columns, repair=False)
+    check_fits(columns, columns)
     with using_threads(threads):
         return columns.label(tau_matrix(columns, columns))
 
@@ -67,14 +67,14 @@ def bridge_inverse(
     if query := _one_query(case, tau, pi0_x, pi0_y):
         root, way = inverter.one(*query)
         if way in (Route.CLAMPED, Route.NO_TABLE):
-            warn_of_routes(tally(np.array([way])))
+            warned(route_notes(tally(np.array([way]))))
         return np.float64(root)
     pairs, values, shape = _queries(case, "tau", tau, pi0_x, pi0_y)
     r, route = np.empty(len(values)), np.empty(len(values), np.int8)
     shared = len(pairs) >= _PAIRS_A_VARIABLE * (len(pairs.x) + len(pairs.y))
     for part in chunks(len(values), _PAIRS_AT_ONCE):
         r[part], route[part] = inverter(pairs[part], values[part], shared)
-    warn_of_routes(tally(route))
+    warned(route_notes(tally(route)))
     return r.reshape(shape)[()]
 
 

@@ -16,14 +16,14 @@ from gridlab.grids.boundary import RULES
 from gridlab.grids.grid import Grid, has_errors, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.pipeline.counts import Route
-from gridlab.pipeline.design.value import Design
+from gridlab.pipeline.design import Design
 
 METHODS = ("auto", "org", "ml", "mlbd", "series")
 TOLERANCE = 1e-6
 
 Boundary: TypeAlias = float | Mapping[str, float] | None
 
-PRESET_OF = {"auto": "auto", "ml": "paper", "mlbd": "paper"}  # unless a grid is given
+_PRESET_OF = {"auto": "auto", "ml": "paper", "mlbd": "paper"}  # unless a grid is given
 
 _R_NAMES = {"original": "org", "approx": "mlbd"}
 
@@ -54,7 +54,7 @@ class Inverter:
     ) -> Self:
         """Check the user's settings."""
         method = method_name(method)
-        default = PRESET_OF.get(method)
+        default = _PRESET_OF.get(method)
         source = default if grid in (None, default) or method == "series" else load_grid(grid)
         if for_a_table and method == "auto" and grid is None:
             source = None  # one expansion serves many pairs, so the series is as quick as a grid

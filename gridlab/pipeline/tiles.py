@@ -19,7 +19,7 @@ from gridlab.core.kendall.tau import Taus, tau_block
 from gridlab.pipeline.column_types import Typed, Types, declared_types, over_strata, pairs_by_case
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import tally
-from gridlab.pipeline.design.value import Design
+from gridlab.pipeline.design import Design
 from gridlab.pipeline.inverter import Inverter
 
 Place: TypeAlias = tuple[int, int]  # of a tile: its block of x, and its block of y

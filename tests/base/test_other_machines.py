@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from gridlab.base.files import locks
-from gridlab.base.jit import cache, store
+from gridlab.base.jit import store
 from gridlab.base.jit.compiled import kernel
 
 
@@ -70,8 +70,8 @@ def test_a_changed_numba_still_compiles(monkeypatch, tmp_path, change):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(store, "source_stamp", lambda module: "")
     change(monkeypatch)
-    compiled, values = kernel(double), np.ones(1)
-    cache.compile_aside(compiled, lambda: None)
-    compiled(values)
+    doubling, values = kernel(double), np.ones(1)
+    compiled.compile_aside(doubling, lambda: None)
+    doubling(values)
     assert values[0] == 2
     assert not list(tmp_path.rglob("*.nbc"))

@@ -1,7 +1,7 @@
 import os
 import shutil
 
-from gridlab.base.jit.stamp import source_stamp
+from gridlab.base.jit.store import source_stamp
 from tests.support import ROOT
 
 KERNELS = "gridlab.core.bridge.exact"

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.paper.parts.studies.design import taxa
+from gridlab.paper.studies.design import taxa
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 import gridlab
 from gridlab.bench import workloads
 from gridlab.core.nearest import descent, linalg, low_rank, nearest, newton
-from gridlab.paper.simulations import expecting_weak_data
+from gridlab.paper.studies import expecting_weak_data
 
 
 def alternating_projections(matrix, steps=3000):

@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.interpolate import RegularGridInterpolator
 
 import gridlab
-from gridlab.lab.tune.designs import PORTABLE_SCALE, Tuner
+from gridlab.lab.tune.search import PORTABLE_SCALE, Tuner
 from tests.support import FIVE_CASES, ROOT
 
 in_python = runpy.run_path(str(ROOT / "experiments/read_grid.py"))["inverse"]

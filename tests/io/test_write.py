@@ -24,7 +24,7 @@ from gridlab.base.files.atomic import replacing, write_text
 from gridlab.figures.style import save
 from gridlab.io.estimates import write_fit
 from gridlab.io.write import write_graphml, write_matrix, write_table
-from gridlab.lab.check.reports import write_check_json, write_junit
+from gridlab.lab.check.verdicts import write_check_json, write_junit
 from gridlab.pipeline.inverter import Inverter
 from tests.support import ROOT
 

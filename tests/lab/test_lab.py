@@ -10,11 +10,11 @@ from scipy.special import ndtr
 import gridlab
 from gridlab.core.bridge.variables import Pairs
 from gridlab.lab.bounds import theorems
-from gridlab.lab.bounds.cells import Chart
+from gridlab.lab.bounds.boxes import Chart
 from gridlab.lab.bounds.convergence import convergence
 from gridlab.lab.samples import sample_statistics
-from gridlab.lab.sampling import sampling_error
-from gridlab.lab.tune.designs import Tuner
+from gridlab.lab.sampling_error import sampling_error
+from gridlab.lab.tune.search import Tuner
 from tests.support import FIVE_CASES
 
 COARSE = {

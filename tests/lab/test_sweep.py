@@ -5,11 +5,11 @@ import pytest
 import gridlab
 from gridlab.base.files.documents import read_document
 from gridlab.core.bridge.variables import CASES
-from gridlab.lab.draws import correlate, r_normals
+from gridlab.lab.samples import correlate, r_normals
 from gridlab.lab.sweep import SweepSpec
 from gridlab.paper.datasets import load_archived_sweep, load_dataset
-from gridlab.paper.parts.paper import archive, real_data, spring
-from gridlab.paper.parts.studies.recovery import recovery
+from gridlab.paper.parts import archive, real_data, spring
+from gridlab.paper.studies.recovery import recovery
 from tests.support import REFERENCE, ROOT
 
 

@@ -9,9 +9,9 @@ import pytest
 
 from gridlab.paper import run
 from gridlab.paper.claims import judge
-from gridlab.paper.parts import all_parts
-from gridlab.paper.parts.paper import data_timing
-from gridlab.paper.parts.studies import recovery
+from gridlab.paper.part import all_parts
+from gridlab.paper.parts import data_timing
+from gridlab.paper.studies import recovery
 from tests.support import ROOT
 
 

@@ -13,9 +13,8 @@ from scipy import sparse
 
 import gridlab
 from gridlab.bench import workloads
-from gridlab.paper.parts.studies import design as study
-from gridlab.pipeline.design.resampling import Units
-from gridlab.pipeline.design.value import Design
+from gridlab.paper.studies import design as study
+from gridlab.pipeline.design import Design, Units
 
 weak = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 few = settings(max_examples=15)

@@ -7,13 +7,12 @@ import pytest
 from scipy import special, stats
 
 import gridlab
-from gridlab.core.evidence.trials import _beta_quantile
+from gridlab.core.inference.trials import _beta_quantile
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.parts.studies.intervals import coverage_in_cell
-from gridlab.paper.parts.studies.shrinkage import DESIGNS, sparse_table
-from gridlab.paper.simulations import truth_of
-from gridlab.pipeline import tiles
-from gridlab.pipeline.evidence import batches
+from gridlab.paper.studies import truth_of
+from gridlab.paper.studies.intervals import coverage_in_cell
+from gridlab.paper.studies.shrinkage import DESIGNS, sparse_table
+from gridlab.pipeline import evidence, tiles
 from tests.support import ROOT, brute_force_tau
 
 weak = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
@@ -172,8 +171,8 @@ def test_small_q_from_a_tiled_file(tmp_path):
 
 
 def test_small_q_counts_each_pair_once_a_pass(mixed, monkeypatch):
-    fit, counted, original = gridlab.latent_correlation(mixed), [], batches.tau_range
-    monkeypatch.setattr(batches, "tau_range", lambda *a: counted.append(len(a[2])) or original(*a))
+    fit, counted, original = gridlab.latent_correlation(mixed), [], evidence.tau_range
+    monkeypatch.setattr(evidence, "tau_range", lambda *a: counted.append(len(a[2])) or original(*a))
     assert len(fit.pairs(max_q=0.05)) > 5
     assert sum(counted) == 2 * 15
 

@@ -14,7 +14,6 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeAlias
 
-from gridlab.base.files.text import encodable
 from gridlab.base.limits import in_words, largest_file
 from gridlab.errors import InputError
 
@@ -24,6 +23,10 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MOST_LINKS = 40  # as many as Linux follows
 _HELD_UP: ContextVar[list[str] | None] = ContextVar("held up", default=None)
+
+_MARK = "\ufffd"  # in place of a character that a kind of file cannot hold
+_NOT_ENCODABLE = re.compile(r"[\x00\ud800-\udfff]")  # NUL ends a string in HDF5, R and pandas
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class _CannotWrite(InputError, OSError):
@@ -171,3 +174,13 @@ def writing_all() -> Iterator[None]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as temporary:
         temporary.write_text(encodable(text), encoding="utf-8", newline="")
+
+
+def encodable(text: object) -> str:
+    """For CSV, JSON and HDF5."""
+    return _NOT_ENCODABLE.sub(_MARK, str(text))
+
+
+def for_xml(text: object) -> str:
+    """For GraphML and JUnit; and for all pictures, as any may be saved as SVG."""
+    return _NOT_XML.sub(_MARK, str(text))

@@ -1,13 +1,16 @@
-"""Versioned TOML and JSON documents: specifications, baselines and manifests."""
+"""Finding files; and versioned TOML and JSON documents, such as baselines and manifests."""
 
 import codecs
 import json
+import os
 import platform
 import tomllib
 from collections.abc import Collection, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+import platformdirs
 
 from gridlab.base.files.atomic import PathLike, write_text
 from gridlab.base.version import __version__
@@ -62,3 +65,7 @@ def versions() -> dict[str, str]:
     libraries = ("numpy", "scipy", "numba", "pandas", "h5py", "matplotlib")
     installed = {name: metadata.version(name) for name in libraries}
     return {"gridlab": __version__, "python": platform.python_version(), **installed}
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("GRIDLAB_CACHE") or platformdirs.user_cache_dir("gridlab"))

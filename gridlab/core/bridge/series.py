@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.base.jit.cache import compile_aside
-from gridlab.base.jit.compiled import helper, inlined, kernel
+from gridlab.base.jit.compiled import compile_aside, helper, inlined, kernel
 from gridlab.base.jit.simd import load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.exact import AT_REACH

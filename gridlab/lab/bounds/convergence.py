@@ -13,7 +13,7 @@ from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.grids.build import assemble, build_table
 from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.spec import CaseSpec, tau_limit
-from gridlab.lab.subject import Method
+from gridlab.lab.method import Method
 from gridlab.lab.worst_case import Probes, search
 
 # The region keeps clear of clipped nodes: these π₀, and τ within half its reach.

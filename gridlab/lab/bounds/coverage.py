@@ -9,11 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gridlab.base.arrays import Bools, Ints
 from gridlab.core import bridge
 from gridlab.grids.build import WELL_DETERMINED, lattice
-from gridlab.grids.coordinates import scaled_tau
 from gridlab.grids.grid import Grid, table_of
+from gridlab.grids.scales import scaled_tau
 from gridlab.grids.table import Table
+from gridlab.lab.method import Method
 from gridlab.lab.queries import seeded_queries
-from gridlab.lab.subject import Method
 
 # The theorems need a smooth inverse. A cell has the first of these that applies.
 STATES = (

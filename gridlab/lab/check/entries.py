@@ -9,8 +9,8 @@ from gridlab.base.progress import track
 from gridlab.errors import InputError, listing
 from gridlab.lab.audit.findings import Located
 from gridlab.lab.check.baseline import CENTRAL, CENTRAL_RANGE, FUNCTION, METRICS, Baseline, Entry
+from gridlab.lab.method import Method, MethodLike, label
 from gridlab.lab.space import USUAL_RANGE, Range, Space, in_words
-from gridlab.lab.subject import Method, MethodLike, label
 from gridlab.lab.worst_case import Probes, Search, search
 from gridlab.pipeline.inverter import TOLERANCE, Boundary
 

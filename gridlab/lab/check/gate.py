@@ -20,8 +20,8 @@ from gridlab.lab.check import verdicts
 from gridlab.lab.check.baseline import FUNCTION, SHIPPED, Baseline, Entry
 from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
+from gridlab.lab.method import Method, MethodLike
 from gridlab.lab.space import STUDIED_CASES, Range, check_range
-from gridlab.lab.subject import Method, MethodLike
 from gridlab.pipeline.inverter import Boundary
 
 _SHIPPED: list[tuple[GridLike | None, MethodLike | None]] = [

@@ -1,14 +1,20 @@
-"""The rows of the gate's table: whether each measurement passes, and if not, why."""
+"""The gate's table: whether each measurement passes, and why not; and its JSON and JUnit."""
 
+import json
 import math
 from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
 
+import pandas as pd
+
+from gridlab.base.files.atomic import PathLike, for_xml, write_text
+from gridlab.base.files.documents import write_json
 from gridlab.lab.audit.findings import FAULTS, Located
 from gridlab.lab.check.baseline import FUNCTION, METRICS, Baseline, Entry
 from gridlab.lab.check.entries import Measured
+from gridlab.lab.method import Method
 from gridlab.lab.probes import smallest_box
-from gridlab.lab.subject import Method
 
 Row = dict[str, Any]
 
@@ -86,3 +92,24 @@ def _of_entry(method: Method, baseline: Baseline, entry: Entry, measured: Locate
         now, then = (" x ".join(map(str, shape)) for shape in (spec.shape, shape_then))
         reason += f"; the grid has {now} nodes, and the baseline's had {then}"
     return _row(method.grid_name, entry, measured.value, reason)
+
+
+def write_check_json(table: pd.DataFrame, path: PathLike) -> None:
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    header = {"format": "gridlab check", "format_version": 1, "passed": bool(table["passed"].all())}
+    write_json(path, header | {"grids": table.attrs["grids"], "measurements": rows})
+
+
+def write_junit(table: pd.DataFrame, path: PathLike) -> None:
+    counts = {"tests": str(len(table)), "failures": str((~table["passed"]).sum())}
+    suite = ElementTree.Element("testsuite", counts, name="gridlab check")
+    properties = ElementTree.SubElement(suite, "properties")
+    for grid in table.attrs["grids"]:
+        ElementTree.SubElement(properties, "property", name="grid", value=json.dumps(grid))
+    for row in table.itertuples():
+        name = f"{row.case} {row.method} {row.metric}"
+        test = ElementTree.SubElement(suite, "testcase", classname=row.grid, name=name)
+        if not row.passed:
+            ElementTree.SubElement(test, "failure", message=row.reason)
+    ElementTree.indent(suite)
+    write_text(path, for_xml(ElementTree.tostring(suite, "unicode")) + "\n")

@@ -16,10 +16,10 @@ from scipy.special import ndtr
 from gridlab.base.arrays import Floats
 from gridlab.core import bridge
 from gridlab.grids.build import assemble, build_table, lattice
-from gridlab.grids.coordinates import scaled_tau
 from gridlab.grids.grid import Grid
+from gridlab.grids.scales import scaled_tau
 from gridlab.grids.spec import CaseSpec
-from gridlab.lab.sampling import Yardstick
+from gridlab.lab.sampling_error import Yardstick
 from gridlab.lab.space import Range
 
 # Both scales can reach infinity; beyond these values r is at its limit, or nearly so.

@@ -11,9 +11,8 @@ from scipy import sparse
 
 import gridlab
 from gridlab.core.kendall import planes
-from gridlab.core.kendall.cuts import Cuts
 from gridlab.core.kendall.ranks import Ranks
-from gridlab.core.kendall.tau import KERNELS, concordance
+from gridlab.core.kendall.tau import KERNELS, Cuts, concordance
 from tests.support import ROOT, brute_force_tau, tau_a_from_scipy
 
 values = st.one_of(st.integers(-2, 2).map(float), st.floats(-1e6, 1e6), st.just(np.nan))

@@ -1,1 +1,0 @@
-"""Sparse canonical correlation between two tables of mixed data."""

@@ -1,0 +1,239 @@
+"""`gridlab grid`."""
+
+import logging
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from gridlab.cli import options
+from gridlab.errors import InputError, number_in, one_of
+
+log = logging.getLogger(__name__)
+
+_SHOWN = ["grid", "case", "boundary", "shape", "bytes", "max_abs_error", "p99_abs_error"]
+_SHOWN += ["median_abs_error", "solver_share", "query_us", "order"]
+_USUAL_CONSTANT = 0.9  # the paper's
+
+
+@click.group(cls=options.Group)
+def grid() -> None:
+    """Build, compare, describe and verify grids."""
+
+
+@grid.command()
+@click.argument("spec", required=False)
+@click.option("--preset", metavar="NAME", help="Start from paper or auto [paper, without SPEC].")
+@click.option("--out", metavar="FILE.h5", required=True, help="The file to write.")
+@click.option("--name", help="For results to call it by [its origin and these flags].")
+@options.cases
+@click.option(
+    "--density",
+    "--densities",
+    "densities",
+    multiple=True,
+    callback=options.numbers,
+    metavar="FACTORS",
+    help="Of the cells along every axis. Several, as in 0.5,1,2, give FILE_0.5.h5 and so on.",
+)
+@click.option("--tau-nodes", type=int, help="Evenly spaced nodes on the tau axis.")
+@click.option("--pi0-nodes", type=int, help="Nodes on each pi0 axis.")
+@options.pi0_range("Of those nodes.")
+@click.option("--spacing", help="Of those nodes: linear, log, probit or chebyshev.")
+@click.option("--axis", help="Interpolate in pi0 or in delta.")
+@click.option("--tau-scale", help="raw, abd, linearised or odds.")
+@click.option("--degree", type=int, help="1 (multilinear), 3, 5 or 7.")
+@options.boundary
+@click.option("--boundary-rule", help="abd, reach or pi0.")
+@click.option("--measure-errors/--no-measure-errors", default=None, help="As method auto needs.")
+@click.option("--r-max", type=float, help="The largest |r| stored.")
+@options.threads
+def build(
+    spec: str | None,
+    preset: str | None,
+    out: str,
+    name: str | None,
+    densities: list[float],
+    **flags: Any,
+) -> None:
+    """Build a grid from a TOML file, another grid file or a preset; flags override each."""
+    import h5py
+
+    from gridlab.grids.build import build_grid
+    from gridlab.grids.presets import load_grid
+    from gridlab.grids.spec import PRESETS, read_spec
+
+    if spec and preset:
+        raise InputError("give either a specification file or --preset, not both")
+    if spec and h5py.is_hdf5(spec):
+        document = load_grid(spec).specification
+    else:
+        document = read_spec(spec or one_of("preset", preset or "paper", PRESETS))
+    if overrides := {flag: value for flag, value in flags.items() if value not in (None, [])}:
+        document = _overridden(document, overrides)
+    if name:
+        document["name"] = name
+    files = dict.fromkeys(densities or [1.0], out)
+    if len(files) > 1:
+        files = {d: str(Path(out).with_stem(f"{Path(out).stem}_{d:g}")) for d in densities}
+    for density in files:
+        number_in("--density", density, 0, math.inf, above=True)
+    options.check_outputs([spec], *files.values())
+    for density, file in files.items():
+        built = build_grid(document, density=density)
+        built.save(file)
+        log.info("wrote %r to %s", built, file)
+
+
+def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    from gridlab.core.bridge.variables import GRID_CASES, case_name
+    from gridlab.grids.nodes import count_nodes
+    from gridlab.grids.spec import SETTINGS, case_tables, tau_limit
+
+    tables = case_tables(document)
+    name = ", ".join([str(document.get("name", "custom")), *map(_as_typed, sorted(flags.items()))])
+    chosen = [one_of("case", case_name(c, GRID_CASES), tables) for c in flags.get("cases", tables)]
+    boundaries = flags.pop("boundary", {})
+    if not isinstance(boundaries, Mapping):
+        boundaries = dict.fromkeys(chosen, boundaries)
+    for case, constant in boundaries.items():
+        tables[one_of("case", case_name(case, GRID_CASES), chosen)]["boundary"] = constant
+
+    for case in chosen:
+        table = tables[case]
+        table.update({key: value for key, value in flags.items() if key in SETTINGS})
+        if flags.keys() & {"tau_nodes", "tau_scale"}:
+            end = tau_limit(case, table.get("tau_scale", "raw"))
+            count = flags.get("tau_nodes", count_nodes("tau", table["tau"]))
+            table["tau"] = {"min": -end, "max": end, "count": count}
+        for axis in ("pi0_x", "pi0_y")[: len(case.rstrip("C"))]:
+            table[axis] = _pi0_nodes(table[axis], flags, table.get("axis") == "delta")
+    r_max = {"r_max": flags["r_max"]} if "r_max" in flags else {}
+    return document | r_max | {"name": name, "cases": {case: tables[case] for case in chosen}}
+
+
+def _as_typed(flag: tuple[str, Any]) -> str:
+    name, value = flag
+    if isinstance(value, Mapping):
+        value = [f"{case}={constant}" for case, constant in value.items()]
+    words = " ".join(map(str, value)) if isinstance(value, list | tuple) else value
+    return f"{name.replace('_', '-')} {words}"
+
+
+def _pi0_nodes(nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
+    from gridlab.grids.nodes import make_nodes
+
+    changes = {"count": flags.get("pi0_nodes"), "spacing": flags.get("spacing")}
+    changes.update(zip(("min", "max"), flags.get("pi0_range", ()), strict=False))
+    changes = {key: value for key, value in changes.items() if value is not None}
+    if not isinstance(nodes, Mapping):
+        if not changes:
+            return nodes
+        listed = make_nodes("pi0", nodes)
+        nodes = {"min": listed[0], "max": listed[-1], "count": len(listed)}
+    if nodes.get("min") == 0 and (in_delta or changes.get("spacing") == "probit"):
+        nodes = {**nodes, "min": 0.01}  # Δ is infinite at 0
+    return {**nodes, **changes}
+
+
+@grid.command()
+@click.argument("file")
+def info(file: str) -> None:
+    """Describe a grid file or a preset."""
+    import pandas as pd
+
+    from gridlab.grids.grid import checksum, provenance_of, table_of
+    from gridlab.grids.presets import load_grid
+    from gridlab.grids.spec import SETTINGS
+    from gridlab.grids.store import FORMAT_VERSION
+
+    loaded = load_grid(file)
+    facts = {"name": loaded.name, "format version": FORMAT_VERSION, "r_max": loaded.r_max}
+    for key, value in (facts | {"checksum": checksum(loaded)} | provenance_of(loaded)).items():
+        click.echo(f"{key + ':':16}{value}")
+    rows = []
+    for spec in (table_of(loaded, case).spec for case in loaded.cases):
+        axes = {a: f"{len(n)} in [{n[0]:.4g}, {n[-1]:.4g}]" for a, n in spec.nodes.items()}
+        rows.append({"case": spec.case, "tau": "", "pi0_x": "", "pi0_y": "", **axes})
+        rows[-1].update({key: getattr(spec, key) for key in SETTINGS})
+    options.show(pd.DataFrame(rows))
+
+
+@grid.command()
+@click.argument("file")
+@options.threads
+def verify(file: str) -> None:
+    """Check a grid's checksum, and solve every node again."""
+    from gridlab.grids.build import NODE_TOLERANCE, node_error
+    from gridlab.grids.grid import table_of
+    from gridlab.grids.presets import load_grid
+
+    loaded = load_grid(file)
+    errors = {case: node_error(table_of(loaded, case), loaded.r_max) for case in loaded.cases}
+    for case, error in errors.items():
+        if not error <= NODE_TOLERANCE:
+            raise InputError(f"{file} has a wrong value: a node of {case} is off by {error:.3g}")
+    click.echo(f"{file}: ok (checksum matches; nodes within {max(errors.values()):.1g} of exact)")
+
+
+@grid.command()
+@click.argument("grids", metavar="GRID...", nargs=-1, required=True)
+@options.folder
+@click.option(
+    "--boundaries",
+    multiple=True,
+    callback=options.numbers,
+    metavar="C,C,…",
+    help="MLBD's constants [each grid's own; 0.05 to 1 for one grid, or with --max-error].",
+)
+@options.pi0_range("The shares of zeros to try [those that all the grids span].")
+@options.cases
+@click.option("--max-error", type=float, help="Name each grid's largest constant within this.")
+@options.threads
+def compare(
+    grids: tuple[str, ...], out: str, boundaries: list[float], cases: list[str], **settings: Any
+) -> int:
+    """Measure grids on the same points, at any boundary constants.
+
+    A GRID is a file or a preset. Exits 1 if no grid meets --max-error in some case.
+    """
+    from gridlab.figures.compare import boundary_figure, density_figure
+    from gridlab.figures.style import save_both
+    from gridlab.io.output import write_results
+    from gridlab.lab.compare import compare_grids
+
+    options.check_outputs(grids, f"{out}/compare.csv")
+    settings |= {"boundaries": boundaries or None, "cases": cases or None}
+    table, max_error = compare_grids(grids, **settings), settings["max_error"]
+    write_results(out, "compare", {"compare.csv": table}, settings, table.attrs["grids"])
+    save_both(boundary_figure(table, max_error), out, "boundary")
+    if len(grids) > 1:
+        save_both(density_figure(_one_constant_each(table)), out, "density")
+    is_long = max_error is not None and len(grids) > 1 and not boundaries
+    options.show((table[table["chosen"]] if is_long and table["chosen"].any() else table)[_SHOWN])
+    if max_error is None:
+        return 0
+    for (grid, case), rows in table.groupby(["grid", "case"], sort=False):
+        click.echo(f"{grid}, {case}: {_choice(rows, max_error)}")
+    return 0 if table.groupby("case")["meets"].any().all() else 1
+
+
+def _one_constant_each(table: Any) -> Any:
+    """For each grid and case: the row nearest to the middle of those chosen, or to the usual."""
+    aim = _USUAL_CONSTANT
+    if "chosen" in table:
+        chosen = table["boundary"].where(table["chosen"]).groupby(table["case"])
+        aim = chosen.transform("median").fillna(_USUAL_CONSTANT)
+    distance = (table["boundary"] - aim).abs().fillna(0)
+    return table.loc[distance.groupby([table["case"], table["grid"]], sort=False).idxmin()]
+
+
+def _choice(rows: Any, max_error: float) -> str:
+    for row in rows[rows["chosen"]].itertuples():
+        return (
+            f"the largest c within {max_error:g} is {row.boundary:g} (worst error "
+            f"{row.max_abs_error:.2g}; {row.solver_share:.1%} of queries solved)"
+        )
+    return f"no c that was tried keeps the error within {max_error:g}"

@@ -1,0 +1,279 @@
+"""From the flags about files to the tables that a command works on."""
+
+import logging
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Floats
+from gridlab.errors import InputError, listing, one_of, warn, whole_number
+from gridlab.io.join import on_same_samples
+from gridlab.io.options import ReadOptions
+from gridlab.io.read import UNSELECTED_COUNTS, read_with
+from gridlab.models.mclr import mclr
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.depth import depths_of
+from gridlab.pipeline.design import Planned, in_words
+from gridlab.pipeline.design_arguments import with_design
+from gridlab.pipeline.tiles import Blocks
+from gridlab.result import count_types
+
+log = logging.getLogger(__name__)
+
+_EVEN_DEPTHS = 0.01  # of the largest total: a spread that rounding can make in proportions
+
+
+class Loaded(NamedTuple):
+    table: Columns  # joined, transformed, and with its design
+    origins: dict[str, str] | None  # each variable's file, if there are several
+    other: Any  # the table to set against it, on the same rows
+
+
+class Gathered(NamedTuple):
+    """The same, before the design is applied."""
+
+    tables: list[pd.DataFrame]
+    design: dict[str, Any]  # its keywords
+    groups: pd.Series | None
+    origins: dict[str, str] | None
+    depths: Floats | None  # for advice's sake, if mclr has hidden them
+
+    def with_depths(self, columns: Columns) -> Columns:
+        if self.depths is None:
+            return columns
+        rows = slice(None) if columns.row_numbers is None else columns.row_numbers
+        return replace(columns, design=replace(columns.design, depths=self.depths[rows]))
+
+
+class _Totals(NamedTuple):
+    """Of one file's rows, with the columns that were not selected."""
+
+    file: str
+    totals: pd.Series
+    least: float  # of its values
+    are_counts: bool  # by their look
+    has_more_columns: bool
+
+    @classmethod
+    def of(cls, file: str, unselected: pd.Series, table: Columns) -> Self:
+        totals = (unselected + table.row_totals()).rename("depth")
+        are_counts = depths_of(table) is not None
+        return cls(file, totals, table.values.min(), are_counts, bool(unselected.any()))
+
+    def as_depths(self) -> pd.Series:
+        if self.least < 0:
+            raise InputError(f"--within-depth needs counts, but {self.file} holds negative values")
+        if np.ptp(self.totals) <= _EVEN_DEPTHS * self.totals.max():
+            raise InputError(
+                f"--within-depth needs counts of unequal depth, but all rows of {self.file} have "
+                "one total; rarefied counts need no strata, and for proportions give "
+                "--within a column of depths"
+            )
+        if not (self.are_counts or self.has_more_columns):
+            warn(
+                f"{self.file} does not look like a table of reads. Unless its row totals are "
+                "sequencing depths, drop --within-depth: a fixed total makes negative correlations"
+            )
+        return self.totals
+
+
+@dataclass(frozen=True)
+class Inputs:
+    file: str
+    reading: ReadOptions
+    mclr: bool = False
+    covariates: tuple[str, ...] = ()
+    others: tuple[str, ...] = ()
+    with_counts: tuple[str, ...] = ()
+    min_prevalence: float = 0.0
+    keep: tuple[str, ...] = ()
+    within: tuple[str, ...] = ()
+    within_depth: bool = False
+    subjects: str | None = None
+    weights: str | None = None
+    groups: str | None = None
+    plans: tuple[str, ...] = ()
+
+    @classmethod
+    def take(cls, file: str, flags: dict[str, Any]) -> Self:
+        """Remove the flags about files from a command's."""
+
+        def take(kind: type) -> dict[str, Any]:
+            values = {f.name: flags.pop(f.name) for f in fields(kind) if f.name in flags}
+            return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}
+
+        reading = ReadOptions(**take(ReadOptions))
+        one_of("decimal mark", reading.decimal or ".", (".", ","))
+        whole_number("--skip-rows", reading.skip_rows, 0)
+        inputs = cls(file, replace(reading, columns=reading.columns or None), **take(cls))
+        if inputs.covariates and not (inputs.mclr or inputs.with_counts or inputs.within_depth):
+            raise InputError("--covariates goes with --mclr, --with-counts or --within-depth")
+        return inputs
+
+    @property
+    def files(self) -> list[str]:
+        return [self.file, *self.with_counts, *self.others]
+
+    @property
+    def preparation(self) -> dict[str, Any]:
+        """For a result's record."""
+        names = "mclr", "covariates", "min_prevalence", "keep", "plans"
+        return {name: getattr(self, name) for name in names}
+
+    @property
+    def design_names(self) -> tuple[str, ...]:
+        single = filter(None, [self.subjects, self.weights, self.groups])
+        return tuple(dict.fromkeys([*self.within, *single]))
+
+    def load(self, against: str | None = None) -> Loaded:
+        gathered = self.gather(against)
+        columns, *others = with_design(*gathered.tables, **gathered.design)
+        return Loaded(
+            gathered.with_depths(columns), gathered.origins, others[0] if others else None
+        )
+
+    def gather(self, against: str | None = None) -> Gathered:
+        files = [*self.files, *filter(None, [against])]
+        tables = self._read(files)
+        planned = Planned.of(*tables)
+        tables = on_same_samples(tables, files) if len(tables) > 1 else tables
+        if unknown := [name for name in self.covariates if not any(name in t for t in tables)]:
+            raise InputError(f"--covariates names columns that no table has: {listing(unknown)}")
+        names = dict.fromkeys([*self.design_names, *planned.design_columns])
+        named = {name: t.pop(name) for t in tables for name in names if name in t}
+        for table in tables:
+            Planned(types=Planned.of(table).types).attached_to(table)  # the design is taken out
+        within = [named[name] for name in self.within or planned.within]
+        if self.within_depth:
+            within += self._depths(tables, files)
+        other = [tables.pop()] if against else []
+        depths = depths_of(Columns.of(self._counts(tables[0]))) if self.mclr else None
+
+        table, origins = _side_by_side(self._transformed(tables), self.files)
+        design = {
+            "within": within or None,
+            "subjects": named.get(self.subjects or planned.subjects or ""),
+            "weights": named.get(self.weights or planned.weights or ""),
+        }
+        groups = named.get(self.groups or "")
+        return Gathered([self._kept(table), *other], design, groups, origins, depths)
+
+    def _kept(self, table: pd.DataFrame) -> pd.DataFrame:
+        if unknown := [name for name in self.keep if name not in table]:
+            raise InputError(
+                f"--keep names {listing(unknown)}, but the variables are {listing(table.columns)}"
+            )
+        return table[list(dict.fromkeys(self.keep))] if self.keep else table
+
+    def _counts(self, table: pd.DataFrame) -> pd.DataFrame:
+        are_answers = [isinstance(kind, pd.CategoricalDtype) for kind in table.dtypes]
+        return table.loc[:, ~(table.columns.isin(self.covariates) | are_answers)]
+
+    def _depths(self, tables: list[pd.DataFrame], files: list[str]) -> list[pd.Series]:
+        """The row totals of each table of counts; or of FILE, if none looks like one."""
+        by_file = [
+            _Totals.of(file, table.pop(UNSELECTED_COUNTS), Columns.of(self._counts(table)))
+            for table, file in zip(tables, files, strict=True)
+            if UNSELECTED_COUNTS in table
+        ]
+        meant = [
+            totals for totals in by_file if totals.are_counts or totals.file in self.with_counts
+        ]
+        return [totals.as_depths() for totals in meant or by_file[:1]]
+
+    def _transformed(self, tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+        are_counts = [self.mclr] + [True] * len(self.with_counts) + [False] * len(self.others)
+        if not any(table.shape[1] for table in tables):
+            raise InputError("no variable is left beside the columns of the design")
+        tables = [
+            self._without_rare(mclr(t, [c for c in self.covariates if c in t]) if counts else t)
+            for t, counts in zip(tables, are_counts, strict=True)
+        ]
+        if not any(table.shape[1] for table in tables):
+            raise InputError(f"no column has a prevalence of {self.min_prevalence:g}; lower it")
+        return tables
+
+    def _read(self, files: list[str]) -> list[pd.DataFrame]:
+        """A column's name in a flag belongs to the first table that has it."""
+        if len(self.plans) > len(files):
+            raise InputError(f"--plan is given {len(self.plans)} times, for {len(files)} file(s)")
+        tables, given = [], replace(self.reading, unselected_counts=self.within_depth)
+        plain = ReadOptions(missing=given.missing, order=given.order)
+        plain = replace(plain, row_labels=False if given.row_labels is False else None)
+        counts = replace(given, skip_rows=0, table=None)
+        styles = [given, *[counts] * len(self.with_counts), *[plain] * len(self.others), given]
+        plans = [*self.plans, *[None] * len(files)]
+        rest = replace(given, design=self.design_names)
+        for k, (file, style, plan) in enumerate(zip(files, styles, plans, strict=False), 1):
+            names: Any = {"columns": rest.columns, "exclude": rest.exclude, "design": rest.design}
+            table, rest = read_with(file, replace(style, plan=plan, **names), k == len(files))
+            tables.append(table)
+        return tables
+
+    def _without_rare(self, table: pd.DataFrame) -> pd.DataFrame:
+        if not self.min_prevalence:
+            return table
+        rare = [
+            name
+            for name, column in table.items()
+            if name not in self.covariates
+            and (np.asarray(column.dropna()) != 0).sum()
+            < self.min_prevalence * column.count() - 1e-9
+        ]
+        if rare:
+            warn(
+                f"left out {len(rare):,} column(s) with a prevalence below "
+                f"{self.min_prevalence:g}: {listing(rare, 50)}"
+            )
+        return table.drop(columns=rare)
+
+
+def _side_by_side(
+    tables: list[pd.DataFrame], files: list[str]
+) -> tuple[Any, dict[str, str] | None]:
+    if len(tables) == 1:
+        return tables[0], None
+    origins = [Path(file).name.partition(".")[0] for file in files]
+    origins = origins if len(set(origins)) == len(origins) else files
+    names = pd.Index([name for table in tables for name in table])
+    types = [kind for table in tables for kind in map(Planned.of(table).types.get, table.columns)]
+    if (repeated := names[names.duplicated()].unique()).size:
+        warn(f"in several tables, so each now begins with its file's name: {listing(repeated)}")
+        tables = [
+            table.rename(columns={name: f"{origin}:{name}" for name in repeated})
+            for table, origin in zip(tables, origins, strict=True)
+        ]
+    origin_of = {name: origin for t, origin in zip(tables, origins, strict=True) for name in t}
+    joined = pd.concat([table.reset_index(drop=True) for table in tables], axis=1)
+    planned = Planned(types={name: kind for name, kind in zip(joined, types, strict=True) if kind})
+    return planned.attached_to(joined.set_axis(tables[0].index)), origin_of
+
+
+def types_of_each(types: Any, x: Columns, y: Columns) -> list[Any]:
+    """--types covers the columns of both tables, the first's first."""
+    if isinstance(types, list):
+        return [types[: len(x)], types[len(x) :]]
+    if isinstance(types, dict):
+        return [
+            {
+                name: kind
+                for name, kind in types.items()
+                if name in x.labels or name not in y.labels
+            },
+            {name: kind for name, kind in types.items() if name in y.labels},
+        ]
+    return [types, types]
+
+
+def announce(files: list[str], table: Columns, types: Any) -> None:
+    """Say what was read, before the long work starts."""
+    source = " + ".join("standard input" if file == "-" else file for file in files)
+    blocks = Blocks(table, types, keep_ties=False)
+    kinds, gaps = count_types(blocks.types), int(blocks.missing.sum())
+    more = f"; {gaps:,} missing values" if gaps else ""
+    if table.design.record:
+        more += f"; {in_words(table.design.record)}"
+    log.info("read %s: %d rows, %d columns (%s)%s", source, table.n, len(table), kinds, more)

@@ -1,1 +1,0 @@
-"""The commands that study grids and methods, and reproduce the paper."""

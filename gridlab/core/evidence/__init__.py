@@ -1,1 +1,0 @@
-"""How much a sample's τ says about r: tests, intervals and shrinkage."""

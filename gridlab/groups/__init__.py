@@ -1,1 +1,0 @@
-"""Whether groups of rows, such as cases and controls, have different correlations."""

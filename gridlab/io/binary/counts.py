@@ -1,0 +1,104 @@
+"""Sparse tables of counts: BIOM, QIIME 2 artifacts and Matrix Market."""
+
+import io
+import re
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+
+from gridlab.base.files.hdf5 import SIGNATURE
+from gridlab.errors import InputError, import_extra
+from gridlab.io.binary.compression import expanded, open_zip
+from gridlab.io.options import ReadOptions
+from gridlab.io.stored import Stored, check_shape, from_matrix
+from gridlab.io.text.decoding import decode
+
+_BYTES_AN_ENTRY = 16  # for its row and column in a Matrix Market file
+
+# Name files beside a matrix: those of 10x Genomics say what they name, the others only where.
+_FEATURES, _SAMPLES = ("features", "genes", "taxa", "peaks"), ("barcodes", "samples", "cells")
+_ROWS, _COLUMNS = ("rows", "rownames", "row_names"), ("cols", "columns", "colnames", "col_names")
+
+
+def read_biom(path: Path, options: ReadOptions) -> Stored:
+    with open(path, "rb") as stream:
+        if stream.read(len(SIGNATURE)) == SIGNATURE:
+            return _from_hdf5(stream)
+    return _from_biom(import_extra("biom", "biom").load_table(str(path)))
+
+
+def read_qza(path: Path, options: ReadOptions) -> Stored:
+    with open_zip(path.read_bytes()) as archive:
+        members = {name.partition("/")[2]: name for name in archive.namelist()}  # below its UUID
+        if "data/feature-table.biom" not in members:
+            kind = re.search(r"type: (.*)", archive.read(members["metadata.yaml"]).decode())
+            raise InputError(
+                f"it is a QIIME 2 {kind[1] if kind else 'artifact'}, not a FeatureTable"
+            )
+        content = archive.read(members["data/feature-table.biom"])
+    return _from_hdf5(io.BytesIO(content))
+
+
+def _from_hdf5(stream: IO[bytes]) -> Stored:
+    with h5py.File(stream) as file:
+        check_hdf5(file, file)
+        return _from_biom(import_extra("biom", "biom").Table.from_hdf5(file))
+
+
+def check_hdf5(file: h5py.File, matrix: Any) -> None:
+    """Its library reads all its arrays, and one that was never written takes no room on disk."""
+    items: list[Any] = []
+    file.visititems(lambda _, item: items.append(item))
+    arrays = [item for item in items if isinstance(item, h5py.Dataset)]
+    size = sum(array.nbytes for array in arrays)
+    if isinstance(matrix, h5py.Dataset) and matrix.ndim == 2:
+        rows, columns = matrix.shape
+        check_shape(rows, columns, more=size - matrix.nbytes)
+    else:
+        stated = getattr(matrix, "attrs", {})
+        rows, columns = map(int, stated.get("shape", stated.get("h5sparse_shape", (1, 1))))
+        stored = max((array.size for array in arrays if array.name.endswith("/data")), default=0)
+        check_shape(rows, columns, stored, more=size)
+
+
+def _from_biom(table: Any) -> Stored:
+    frame = from_matrix(table.matrix_data, table.ids("observation"), table.ids("sample"))
+    return Stored(frame, features_in_rows=True)
+
+
+def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
+    from scipy.io import mminfo, mmread
+
+    content = expanded(path.read_bytes())
+    rows, columns, entries = mminfo(io.BytesIO(content))[:3]
+    check_shape(rows, columns, entries, more=_BYTES_AN_ENTRY * entries)
+    features, samples, down, across = (
+        _names_beside(path, words, options) for words in (_FEATURES, _SAMPLES, _ROWS, _COLUMNS)
+    )
+    in_rows, note = None, ""
+    if features or samples:
+        in_rows = len(features) == rows if features else len(samples or ()) == columns
+        down, across = (features, samples) if in_rows else (samples, features)
+    elif not (down or across) and options.transpose is None:
+        note = "no name files lie beside it, so its rows are taken for samples (see --transpose)"
+    for names, count in ((down, rows), (across, columns)):
+        if names and len(names) != count:
+            raise InputError(
+                f"it has {rows:,} rows and {columns:,} columns, but a name file beside it has "
+                f"{len(names):,} lines"
+            )
+    table = from_matrix(mmread(io.BytesIO(content)), down, across)
+    return Stored(table, features_in_rows=in_rows).knowing(note)
+
+
+def _names_beside(path: Path, words: tuple[str, ...], options: ReadOptions) -> list[str] | None:
+    """As in features.tsv beside matrix.mtx, A_genes.tsv beside A_matrix.mtx, or A.mtx_rows."""
+    stem = re.sub(r"(?i)[._-]?(matrix)?\.mtx(\.gz)?$", "", path.name)
+    for prefix in (rf"{re.escape(stem)}(\.mtx|[._-]?matrix(\.mtx)?)?[._-]?", ""):
+        pattern = re.compile(rf"{prefix}({'|'.join(words)})(\.(tsv|txt))?(\.gz)?", re.IGNORECASE)
+        for file in sorted(path.parent.iterdir()):
+            if pattern.fullmatch(file.name) and file.is_file():
+                lines = decode(expanded(file.read_bytes()), options.encoding).text.splitlines()
+                return [line.split("\t")[0].strip() for line in lines if line.strip()]
+    return None

@@ -1,0 +1,105 @@
+"""Answers whose numbers give their order: "(1) Never" and "0_none"; or bands, as "18-29" is."""
+
+import itertools
+import math
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+from gridlab.io.conventions.scales import folded
+
+_NUMBERED = [
+    re.compile(pattern)
+    for pattern in (
+        r"[(\[](?P<number>-?\d+)[)\]][-=:. ]*(?P<words>.*)",
+        r"(?P<number>-?\d+) ?[=:)_] ?(?P<words>.*[^\d.,].*)",
+        r"(?P<number>-?\d+)(?:[-. ]+(?P<words>[^\W\d].*))?",
+        r"(?P<words>.*[^\W\d].*?) ?[(\[](?P<number>-?\d+)[)\]]",
+    )
+]
+# In "2 weeks" and "3 days" the numbers are amounts, and tell no order.
+_AN_AMOUNT = re.compile(
+    r"(to|or|and|times?|(sec|min)\w*|(hour|hr|day|night|week|month|year|yr)s?|[µμumk]?[glm])\b.*"
+)
+
+_AMOUNT = re.compile(r"([1-9]\d{0,2}(?:[,.' ]\d{3})+(?!\d)|\d+)([.,]\d+)?( ?k\b)?")
+_INTERVAL = re.compile(r"[(\[] ?([^,]+?) ?, ?([^,]+?) ?[)\]]")  # as R's and pandas' cut write them
+_UNIT = r" ?(?P<unit>[^\W\d]{2,}[^#]*?)? ?"
+_UP_TO = r"(-|to|and|through) ?(<|under|less than)? ?"
+_SHAPES = {  # with # for each amount
+    "range": rf"(from |between |aged? )?#[a-z ]*?{_UP_TO}#{_UNIT}",
+    "below": rf"(<=?|≤|under|below|(less|fewer|younger) than|up to|at most) ?#{_UNIT}",
+    "below, after": rf"#{_UNIT}(or|and) (less|fewer|lower|younger|under|below)",
+    "above": rf"(>=?|≥|over|above|(more|greater|older) than|at least) ?#{_UNIT}",
+    "above, after": rf"#{_UNIT}(\+|plus|(or|and) (more|higher|older|over|above|up|greater))[^#]*",
+    "point": rf"#(st|nd|rd|th)?{_UNIT}",
+}
+
+
+class Numbered(NamedTuple):
+    number: int
+    words: str
+
+
+def numbered(answer: str) -> Numbered | None:
+    for pattern in _NUMBERED:
+        if match := pattern.fullmatch(folded(answer)):
+            return Numbered(int(match["number"]), match["words"] or "")
+    return None
+
+
+def by_own_numbers(answers: Collection[str]) -> list[str] | None:
+    """In order, if each answer has a number of its own, and no two the same words."""
+    answer_of = {parsed: answer for answer in answers if (parsed := numbered(answer))}
+    words = [parsed.words for parsed in answer_of if parsed.words]
+    if not words or len(set(words)) < len(words) or any(map(_AN_AMOUNT.fullmatch, words)):
+        return None
+    if len({parsed.number for parsed in answer_of}) < len(answers):
+        return None
+    return [answer_of[parsed] for parsed in sorted(answer_of)]
+
+
+class _Band(NamedTuple):
+    low: float
+    high: float
+    unit: str = ""
+
+
+def by_bands(answers: Collection[str]) -> list[str] | None:
+    """In order, if the answers are ranges or amounts in one unit, and none overlap."""
+    answer_of = {band: answer for answer in answers if (band := _band(folded(answer)))}
+    bands = sorted(answer_of)
+    if len({band[:2] for band in bands}) < len(answers):
+        return None
+    if len({band.unit for band in bands} - {""}) > 1:
+        return None
+    are_apart = all(one.high <= next_one.low for one, next_one in itertools.pairwise(bands))
+    return [answer_of[band] for band in bands] if are_apart else None
+
+
+def _band(text: str) -> _Band | None:
+    if text in ("none", "never", "zero"):
+        return _Band(0, 0)
+    if interval := _INTERVAL.fullmatch(text):
+        try:
+            return _Band(float(interval[1]), float(interval[2]))
+        except ValueError:
+            return None
+    text = re.sub(r"[$€£¥%]", "", text)
+    amounts = [_amount(*parts) for parts in _AMOUNT.findall(text)]
+    shape = _AMOUNT.sub("#", text).strip()
+    for kind, pattern in _SHAPES.items():
+        if (match := re.fullmatch(pattern, shape)) and len(amounts) == shape.count("#"):
+            low, high = amounts[0], amounts[-1]
+            unit = (match["unit"] or "").partition(" ")[0].removesuffix("s")
+            if kind.startswith("below"):
+                low = 0 if high > 0 else -math.inf  # so that "none" comes before "under 5"
+            if kind.startswith("above"):
+                high = math.inf
+            return _Band(low, high, unit) if low <= high else None
+    return None
+
+
+def _amount(whole: str, fraction: str, thousands: str) -> float:
+    number = float(re.sub(r"\D", "", whole) + fraction.replace(",", "."))
+    return 1000 * number if thousands else number

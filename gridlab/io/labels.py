@@ -1,0 +1,78 @@
+"""Which column, if any, names the samples."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridlab.io.options import ReadOptions
+from gridlab.io.stored import Stored
+from gridlab.io.text.cells import any_number, is_date, is_missing, is_word, names_identifiers
+
+_MAY_BE_MEASURED = re.compile(r"index|rows?|no\.?|nr\.?", re.IGNORECASE)
+
+
+def as_labels(values: Any) -> list[str]:
+    """As text, so that the 17.0 of one format is the 17 of another; "" where missing."""
+    texts = ("" if pd.isna(value) else str(value).strip() for value in values)
+    return ["" if is_missing(text) else re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts]
+
+
+def is_counting(index: pd.Index) -> bool:
+    """Whether labels only count the rows, as R and pandas write them by default."""
+    if isinstance(index, pd.RangeIndex):
+        return True
+    if as_labels(index[:1]) not in ([], ["0"], ["1"]):
+        return False
+    labels = as_labels(index)
+    return any(labels == list(map(str, range(k, len(labels) + k))) for k in (0, 1))
+
+
+def label_column(stored: Stored, options: ReadOptions) -> str | None:
+    """The column that is to label the samples, in place of any labels that the file has."""
+    table = stored.table
+    if options.row_labels is False or table.index.name:
+        return None
+    if stored.label_column in table:
+        return stored.label_column
+    if options.row_labels and isinstance(table.index, pd.RangeIndex):
+        return next(iter(table.columns), None)
+    if is_counting(table.index):
+        return next(iter(_candidates(table)), None)
+    # A frame that was sorted or filtered keeps its old row numbers, which are no names.
+    if all(label.isdigit() for label in as_labels(table.index[:1000])):
+        return next((name for name in _candidates(table) if table[name].is_unique), None)
+    return None
+
+
+def holds_identifiers(name: str, table: pd.DataFrame) -> bool:
+    """By its name; but an "Index" may be a measurement, and then its values are too."""
+    if not names_identifiers(name):
+        return False
+    if not _MAY_BE_MEASURED.fullmatch(name):
+        return True
+    labels = as_labels(table[name])
+    numbers = np.array([any_number(label) for label in labels], float)
+    if np.nansum(numbers % 1):
+        return False
+    counts_up = np.count_nonzero(np.diff(numbers) == 1) > len(numbers) / 2
+    return bool(counts_up) or len(set(labels)) == len(labels)
+
+
+def _candidates(table: pd.DataFrame) -> list[str]:
+    """The best first: no label repeated, then "sample" in the name, then an identifier's name."""
+    ranked = []
+    for place, (name, kind) in enumerate(table.dtypes.items()):
+        is_named = holds_identifiers(name, table)
+        if is_named or (kind.kind == "O" and _holds_names(table[name], place == 0)):
+            repeats = not table[name].is_unique
+            ranked.append((repeats, "sample" not in name.lower(), not is_named, place))
+    return [table.columns[place] for *_, place in sorted(ranked)]
+
+
+def _holds_names(column: pd.Series, is_first: bool) -> bool:
+    some = as_labels(column.iloc[:20])
+    if len(some) < 3 or not all(is_word(text) and not is_date(text) for text in some):
+        return False
+    return column.is_unique and (is_first or all(re.fullmatch(r"\S*\d\S*", text) for text in some))

@@ -1,0 +1,96 @@
+"""The modified centred log-ratio transform, for compositional counts with zeros."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Bools, Floats
+from gridlab.errors import InputError, listing, warn
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.depth import depths_of, matters
+from gridlab.pipeline.design import Planned
+
+
+def mclr(X: Any, covariates: Sequence[Any] = ()) -> Any:
+    """Centre the non-zero logs of each row of counts, then shift them all above zero.
+
+    Zeros stay zeros, and the columns named in `covariates` stay as they are. A table with names
+    comes back as a DataFrame with its labels, so that it can be joined with others.
+    """
+    planned = Planned.of(X)
+    design = [name for name in planned.design_columns if name in X.columns]
+    columns = transformed(
+        Columns.of(X.drop(columns=design) if design else X),
+        [covariates] if isinstance(covariates, str) else covariates,
+    )
+    if not columns.named:
+        return columns.values
+    table = pd.DataFrame(columns.values, X.index if hasattr(X, "loc") else None, columns.labels)
+    for name in columns.ordered:
+        table[name] = pd.Categorical(table[name], ordered=True)
+    return planned.attached_to(table.assign(**{name: X[name].array for name in design}))
+
+
+def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:
+    if unknown := [name for name in covariates if name not in columns.labels]:
+        raise InputError(f"covariates names columns that the table lacks: {listing(unknown)}")
+    values, is_part = columns.fetch(slice(None)).T.copy(), ~columns.labels.isin(covariates)
+    counts, labels = values[:, is_part], columns.labels[is_part]
+    remedy = "keep any covariates out of it with covariates (--covariates)"
+    if (negative := (counts < 0).any(axis=0)).any():
+        raise InputError(
+            f"mclr needs counts or proportions, but {listing(labels[negative])} hold negative "
+            f"values; {remedy}"
+        )
+    if len(labels) < 2:
+        raise InputError(f"mclr needs at least 2 parts of a composition, not {len(labels)}")
+    present = counts > 0
+    logs = np.log(counts, out=np.zeros_like(counts), where=present)
+    if (odd := _unlike_parts(counts, logs) | labels.isin(list(columns.ordered))).any():
+        warn(
+            f"{listing(labels[odd])}: unlike a part of a composition, and mclr can invent "
+            f"associations with such a column; {remedy}"
+        )
+    _warn_of_few_parts(int(present.any(axis=0).sum()), len(counts))
+    logs -= logs.sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1)
+    shift = abs(logs.min(where=present, initial=0)) + 1
+    values[:, is_part] = np.where(present, logs + shift, counts)
+    design = replace(columns.design, depths=depths_of(Columns.of(counts)))
+    ordered = columns.ordered & frozenset(covariates)
+    return replace(columns, values=values, ordered=ordered, design=design)
+
+
+def _warn_of_few_parts(parts: int, rows: int) -> None:
+    """Logs that sum to 0 correlate by −1 / (parts − 1) on average, though the parts do not."""
+    bias, error = 1 / max(parts - 1, 1), 1 / math.sqrt(rows)
+    if matters(bias, error):
+        warn(
+            f"{parts} parts are too few for mclr with {rows:,} samples: it moves pairs by up to "
+            f"about {-bias:.2g}, where their sampling error is {error:.2g}, and so invents "
+            "negative edges. Transform the whole composition and select afterwards, with "
+            "gridlab.mclr(counts)[names] (--keep, in place of --columns); if this is the whole, "
+            "do not trust weak negative pairs"
+        )
+
+
+def _unlike_parts(counts: Floats, logs: Floats) -> Bools:
+    """Columns such as age, weight or sex, among counts or proportions."""
+    counts = np.nan_to_num(counts)
+    totals, present = counts.sum(axis=1, keepdims=True), counts > 0
+    if np.ptp(totals) <= 0.01 * totals.max():
+        return np.zeros(counts.shape[1], bool)
+    spoils_the_total = np.ptp(totals - counts, axis=0) <= 1e-3 * (totals - counts).max(axis=0)
+    fractional, largest = (counts % 1 > 0).any(axis=0), counts.max(axis=0)
+    times = np.maximum(present.sum(axis=0), 1)
+    spread = np.sqrt(np.maximum((logs**2).sum(axis=0) / times - (logs.sum(axis=0) / times) ** 2, 0))
+    is_steady = spread < min(0.5, 0.6 * np.median(spread[times >= np.median(times)]))
+    return (
+        spoils_the_total
+        | (fractional & (fractional.mean() < 0.5))
+        | (is_steady & (present.mean(axis=0) > 0.9))
+        | ((largest == 1) & (present.mean(axis=0) > 0.25) & (np.median(largest) > 10))
+    )

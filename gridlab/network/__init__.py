@@ -1,1 +1,0 @@
-"""SPRING: sparse networks from latent correlations."""

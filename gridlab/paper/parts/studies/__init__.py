@@ -1,1 +1,0 @@
-"""The parts that go beyond the paper."""

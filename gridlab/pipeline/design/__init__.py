@@ -1,1 +1,0 @@
-"""How the study sampled its rows: in strata, from subjects, or with weights."""

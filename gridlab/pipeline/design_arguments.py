@@ -1,0 +1,380 @@
+"""The user's `within`, `subjects` and `weights` → tables that carry their design."""
+
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.errors import InputError, listing, recording, warn
+from gridlab.pipeline.columns import Columns, as_pandas, check_same_samples
+from gridlab.pipeline.design import (
+    Design,
+    Planned,
+    Record,
+    are_repeated,
+    effective_rows,
+    whole_weights,
+)
+
+ENOUGH_ROWS = 20  # of a stratum; with fewer, its shares of ties are so rough that r is biased
+_SMALL_STRATA = 0.85 * ENOUGH_ROWS  # rows on average; a few gaps do not call for a warning
+_FEW_SUBJECTS = 10  # with fewer, the intraclass correlation is mostly guessed
+_NOUNS = {"within": "stratum", "subjects": "subject", "weights": "weight"}
+
+_MANY_PIECES = 7  # with rows for so many, the outer two are halved
+_FEW_VALUES = 10  # a number with no more, such as a code for sex or site, is a label
+_LABEL_NAME = re.compile(
+    r"(.*[ ._-])?(batch|block|cage|cent(er|re)|cluster|cohort|family|group|id|lane|plate|school"
+    r"|site|strat(a|um)|subject)([ ._-]?(id|no|number|code))?",
+    re.IGNORECASE,
+)
+
+
+def with_design(
+    *tables: Any, within: Any = None, subjects: Any = None, weights: Any = None
+) -> list[Columns]:
+    """One table, or two of the same samples, less the rows and columns that the design takes.
+
+    The first carries the notes on both.
+    """
+    is_named = any(argument is not None for argument in (within, subjects, weights))
+    with recording() as notes:
+        if is_named or Planned.of(*tables).design_columns:
+            arguments = DesignArguments(tables)
+            factors = arguments.of_design(within, subjects, weights)
+            columns = arguments.variables()
+            design, rows = design_of(factors, np.arange(columns[0].n))
+            columns = [on_rows(table, rows, design) for table in columns]
+        else:
+            warn_of_repeated_labels(tables[0])
+            columns = as_columns(tables)
+    return [columns[0].noting(notes), *columns[1:]]
+
+
+def on_rows(columns: Columns, rows: Ints, design: Design) -> Columns:
+    some = columns.rows(rows)
+    return replace(some, design=replace(design, depths=some.design.depths))
+
+
+def as_columns(tables: Sequence[Any]) -> list[Columns]:
+    columns = [Columns.of(table) for table in tables]
+    for table, converted in zip(tables, columns, strict=True):
+        if converted is not table and converted.is_symmetric():
+            warn(
+                "the table is square and symmetric, like a matrix of correlations, but its rows "
+                "are taken for samples. Pass the data that it was computed from; or to repair "
+                "such a matrix, use gridlab.nearest_correlation"
+            )
+    if len(tables) == 2:
+        check_same_samples(tables[0], tables[1], columns[0].n, columns[1].n)
+    return columns
+
+
+class DesignArguments:
+    """Resolves arguments that are one value a row, or the name of a column."""
+
+    def __init__(self, tables: Sequence[Any]) -> None:
+        self._tables = [as_pandas(table) for table in tables]
+        self._frames = [table for table in self._tables if isinstance(table, pd.DataFrame)]
+        self._taken: list[Hashable] = []
+        first = self._tables[0]
+        self._n = len(first) if isinstance(first, pd.DataFrame) else Columns.of(first).n
+
+    def of_design(self, within: Any, subjects: Any, weights: Any) -> dict[str, list[pd.Series]]:
+        """What is not given is as the tables' plans say."""
+        planned, factors = Planned.of(*self._frames), {}
+        self._taken += planned.design_columns
+        within = self._or_planned(within, *planned.within)
+        subjects = self._or_planned(subjects, planned.subjects)
+        weights = self._or_planned(weights, planned.weights)
+        if within is not None:
+            factors["within"] = [self.one("within", factor) for factor in self._several(within)]
+        if subjects is None:
+            warn_of_repeated_labels(self._tables[0])
+        else:
+            factors["subjects"] = [self.one("subjects", subjects)]
+        if weights is not None:
+            factors["weights"] = [_checked_weights(self.one("weights", weights))]
+        return factors
+
+    def _or_planned(self, argument: Any, *names: str | None) -> Any:
+        if argument is not None or not any(names):
+            return argument
+        if gone := [name for name in names if not self._has(name)]:
+            raise InputError(
+                f"the table's plan names {listing(gone)} in the study's design, but the table no "
+                "longer has that; keep the column, or forget the plan with table.attrs.clear()"
+            )
+        return names[0] if len(names) == 1 else names
+
+    def variables(self) -> list[Columns]:
+        """The tables, without the columns that were named so far."""
+        return as_columns(
+            [
+                table.drop(columns=self._taken, errors="ignore")
+                if isinstance(table, pd.DataFrame)
+                else table
+                for table in self._tables
+            ]
+        )
+
+    def one(self, what: str, argument: Any) -> pd.Series:
+        """A value for each row, by position, with NaN where there is none."""
+        if type(argument).__name__ == "Series" and not isinstance(argument, pd.Series):
+            argument = as_pandas(argument).iloc[:, 0].array
+        if isinstance(argument, pd.DataFrame) and argument.shape[1] == 1:
+            argument = argument.iloc[:, 0]
+        if pd.api.types.is_scalar(argument):
+            values = self._named(what, argument)
+        elif isinstance(argument, pd.Series):
+            values = self._aligned(what, argument)
+        else:
+            values = _listed(what, argument)
+        if len(values) != self._n:
+            raise InputError(
+                f"{what} has {len(values):,} values, but the table has {self._n:,} rows; give one "
+                "value a row, or the name of a column"
+            )
+        values = values.reset_index(drop=True).infer_objects()
+        if isinstance(values.dtype, pd.SparseDtype):
+            values = values.sparse.to_dense()
+        if values.dtype.kind == "f" and np.isinf(values).any():
+            raise InputError(f"{what} holds an infinite value; use NaN for a row that has none")
+        return values.mask(values.isin([""])) if values.dtype.kind == "O" else values
+
+    def _several(self, within: Any) -> list[Any]:
+        within = as_pandas(within) if hasattr(within, "columns") else within
+        if isinstance(within, pd.DataFrame):
+            several: list[Any] = [column for _, column in within.items()]
+        elif isinstance(within, np.ndarray) and within.ndim == 2:
+            several = list(within.T)
+        elif isinstance(within, list | tuple | pd.Index) and self._lists_factors(list(within)):
+            several = list(within)
+        else:
+            several = [within]
+        if not several:
+            raise InputError("within names nothing; give at least one column, or None")
+        return several
+
+    def _lists_factors(self, items: list[Any]) -> bool:
+        """Whether the items are names or columns, and not the values of one."""
+        if len(items) == self._n:
+            return False
+        return not items or any(
+            not pd.api.types.is_scalar(item) or self._has(item) for item in items
+        )
+
+    def _has(self, name: Any) -> bool:
+        return any(name in frame.columns or name in frame.index.names for frame in self._frames)
+
+    def _named(self, what: str, name: Any) -> pd.Series:
+        for frame in self._frames:
+            if name in frame.columns:
+                self._taken.append(name)
+                return frame.iloc[:, list(frame.columns).index(name)]
+            if name in frame.index.names:
+                return frame.index.get_level_values(name).to_series()
+        if not self._frames:
+            raise InputError(
+                f"{what} is {name!r}, but the table has no names; give one value a row"
+            )
+        there = listing(column for frame in self._frames for column in frame.columns)
+        raise InputError(
+            f"{what} names the column {name!r}, which the table lacks; there are {there}. If "
+            f"read_table left it out, keep it with design=[{name!r}]"
+        )
+
+    def _aligned(self, what: str, values: pd.Series) -> pd.Series:
+        if not self._frames or values.index.equals(labels := self._frames[0].index):
+            return values
+        is_found = labels.isin(values.index)
+        is_unlabelled = isinstance(values.index, pd.RangeIndex)
+        if is_unlabelled and (labels.equals(pd.RangeIndex(self._n)) or not is_found.any()):
+            return values  # by position, so that a wrong length is an error
+        if not is_found.any():
+            raise InputError(
+                f"{what} is aligned on its index ({listing(values.index, 3)}), which shares no "
+                f"label with the table's ({listing(labels, 3)}); give its .to_numpy() to pair the "
+                "rows by position"
+            )
+        if values.index.has_duplicates:
+            raise InputError(f"{what} repeats labels in its index, and so cannot be aligned")
+        return values.reindex(labels)
+
+
+def _listed(what: str, argument: Any) -> pd.Series:
+    try:
+        if not isinstance(argument, Mapping) and np.ndim(argument) == 1:
+            return pd.Series(argument)
+    except ValueError:  # a ragged list
+        pass
+    raise InputError(f"{what} must be one value a row, or the name of a column")
+
+
+def _checked_weights(values: pd.Series) -> pd.Series:
+    """A weight of 0 is none."""
+    try:
+        numbers = pd.to_numeric(values.astype(object)).astype(float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"weights must be numbers: {error}") from None
+    if (is_bad := (numbers < 0) | np.isinf(numbers)).any():
+        row = int(is_bad.argmax())
+        raise InputError(
+            f"weights must be finite and not negative, but row {row} (counting from 0) has "
+            f"{numbers[row]:g}; use NaN for a row that has none"
+        )
+    return numbers.mask(numbers == 0)
+
+
+def design_of(factors: Mapping[str, list[pd.Series]], rows: Ints) -> tuple[Design, Ints]:
+    """The design of some rows; and those of them that it can use."""
+    offered, record, strata, subjects, weights = len(rows), Record(), None, None, None
+    rows = rows[_complete(factors, rows)]
+    if within := factors.get("within"):
+        strata = strata_of([factor.iloc[rows] for factor in within])
+        is_kept = _check_strata(strata)
+        rows, strata = rows[is_kept], pd.factorize(strata[is_kept])[0]
+        record.update(within=list(map(_name, within)), strata=int(strata.max()) + 1)
+    for factor in factors.get("subjects", ()):
+        subjects = pd.factorize(factor.iloc[rows])[0]
+        record.update(subjects=_name(factor), subject_count=_count_subjects(subjects))
+    for factor in factors.get("weights", ()):
+        weights = _weighed(factor.to_numpy()[rows])
+        record.update(weights=_name(factor), effective_rows=round(effective_rows(weights), 1))
+    if record:
+        record["left_out"] = offered - len(rows)
+    design = Design(
+        strata if strata is not None and strata.any() else None,
+        subjects if subjects is not None and are_repeated(subjects).any() else None,
+        weights if weights is not None and np.ptp(weights) else None,
+    )
+    if checksum := design.checksum():
+        record["checksum"] = checksum
+    return replace(design, record=record), rows
+
+
+def _name(factor: pd.Series) -> str:
+    return "given values" if factor.name is None else str(factor.name)
+
+
+def _complete(factors: Mapping[str, list[pd.Series]], rows: Ints) -> Bools:
+    is_complete, causes = np.ones(len(rows), bool), []
+    for what, columns in factors.items():
+        gaps = np.any([column.isna().to_numpy()[rows] for column in columns], axis=0)
+        is_complete &= ~gaps
+        if count := np.count_nonzero(gaps):
+            causes.append(
+                f"{count:,} with no {_NOUNS[what]}" + (", or 0" if what == "weights" else "")
+            )
+    if np.count_nonzero(is_complete) < 2:
+        raise InputError(f"fewer than 2 of the {len(rows):,} rows are left: {'; '.join(causes)}")
+    if causes:
+        warn(f"{np.count_nonzero(~is_complete):,} row(s) are left out: {'; '.join(causes)}")
+    return is_complete
+
+
+def _check_strata(strata: Ints) -> Bools:
+    """Which rows have another to be compared with."""
+    is_kept = are_repeated(strata)
+    if not is_kept.any():
+        raise InputError(
+            "within makes strata of one row each, so no two rows can be compared; give fewer or "
+            "coarser labels. For several rows from one subject, see subjects (--subjects)"
+        )
+    if alone := np.count_nonzero(~is_kept):
+        warn(f"{alone:,} row(s) are left out, as each is alone in its stratum")
+    count = len(np.unique(strata[is_kept]))
+    if count > 1 and (size := np.count_nonzero(is_kept) / count) < _SMALL_STRATA:
+        warn(
+            f"the {count:,} strata are small, with {size:.3g} rows on average, which biases strong "
+            f"correlations of tied variables away from 0; about {ENOUGH_ROWS} rows avoid that, so "
+            "merge labels, or give within fewer columns"
+        )
+    return is_kept
+
+
+def _count_subjects(subjects: Ints) -> int:
+    count = int(subjects.max()) + 1
+    if count == 1:
+        raise InputError("subjects names one subject for all rows, and needs at least 2")
+    if count < min(_FEW_SUBJECTS, len(subjects)):
+        warn(
+            f"{count} subjects are too few to tell how alike a subject's rows are, so intervals "
+            "may be too narrow; within (--within) would compare each subject's rows with its own"
+        )
+    return count
+
+
+def _weighed(weights: Floats) -> Ints:
+    whole = whole_weights(weights)
+    if np.ptp(whole) and effective_rows(whole) < 2:
+        raise InputError("one row has most of the weight, which leaves nothing to compare; trim it")
+    return whole
+
+
+def warn_of_repeated_labels(table: Any) -> None:
+    if not isinstance(table, pd.DataFrame) or not table.index.has_duplicates:
+        return
+    labels = table.index
+    if labels.dtype.kind in "iu" and labels.name is None:
+        return  # old row numbers, as concat and sample leave them
+    repeated = [label for label in labels[labels.duplicated()].dropna().unique() if label != ""]
+    if repeated:
+        how = f"subjects={labels.name!r}" if labels.name else "subjects=X.index"
+        warn(
+            f"sample labels repeat ({listing(repeated, 3)}). If such rows come from one subject, "
+            f"intervals are too narrow and tests too eager; say so with {how} "
+            f"(--subjects {labels.name or 'index'})"
+        )
+
+
+def strata_of(factors: Sequence[pd.Series]) -> Ints:
+    """Labels are crossed, and numbers are then cut inside each cell. The factors have no gaps."""
+    strata: Ints = np.zeros(len(factors[0]), np.int64)
+    numbers = []
+    for factor in factors:
+        if _are_labels(factor):
+            strata = _crossed(strata, pd.factorize(factor)[0])
+        else:
+            numbers.append(factor.rank().to_numpy(float))
+    for done, number in enumerate(numbers):
+        strata = _crossed(strata, _pieces(number, strata, len(numbers) - done))
+    return strata
+
+
+def _are_labels(factor: pd.Series) -> bool:
+    if factor.dtype.kind not in "iufmM" or _LABEL_NAME.fullmatch(str(factor.name)):
+        return True
+    values = np.sort(factor.unique())
+    if len(factor) < 2 * len(values):
+        return False
+    if len(values) <= _FEW_VALUES:
+        return True
+    are_numbered = factor.dtype.kind in "iuf" and values[0] in (0, 1)
+    return bool(are_numbered and np.all(np.diff(values) == 1))
+
+
+def _crossed(first: Ints, second: Ints) -> Ints:
+    return pd.factorize(first * (int(second.max()) + 1) + second)[0].astype(np.int64)
+
+
+def _pieces(number: Floats, cells: Ints, numbers_left: int) -> Ints:
+    """Cut each cell at the number's quantiles, leaving rows for the numbers still to come."""
+    in_cells = pd.Series(number).groupby(cells)
+    rows = np.bincount(cells)[cells]
+    most_pieces = (rows / ENOUGH_ROWS) ** (1 / numbers_left)
+    # The two outer pieces span the widest range, and would keep most of the number's effect.
+    halves_ends = most_pieces >= _MANY_PIECES
+    # Beyond √rows pieces little more is removed, and each costs time.
+    count = np.floor(np.minimum(most_pieces - 2 * halves_ends, np.sqrt(rows)) + 1e-9)
+    count = np.maximum(count, np.where(rows >= min(ENOUGH_ROWS, len(cells)), 2, 1))
+    place = (in_cells.rank().to_numpy() - 0.5) / rows * count
+    is_outermost = halves_ends & (np.minimum(place, count - place) < 0.5)
+    by_quantile = 2 * np.floor(place) + is_outermost
+    by_value = in_cells.rank(method="dense").to_numpy()
+    values_fit = in_cells.transform("nunique").to_numpy() <= most_pieces
+    return np.where(values_fit, by_value, by_quantile).astype(np.int64)

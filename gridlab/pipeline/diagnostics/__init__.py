@@ -1,1 +1,0 @@
-"""What gridlab tells its user besides the estimate."""

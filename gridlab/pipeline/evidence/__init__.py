@@ -1,1 +1,0 @@
-"""What the data know about each pair, tile by tile."""
