@@ -3,12 +3,14 @@
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
 
 from gridlab.core.bridge import R_MAX
 from gridlab.errors import import_extra
 from gridlab.estimator import latent_correlation
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.column_types import Types
+from gridlab.pipeline.columns import as_pandas
 from gridlab.pipeline.inverter import TOLERANCE, Boundary
 
 if TYPE_CHECKING:
@@ -18,12 +20,24 @@ else:
 
 
 class LatentCorrelationEstimator(BaseEstimator):
-    """`latent_correlation` as a covariance estimator; the parameters are the same.
+    """`latent_correlation` as a scikit-learn estimator, with the same parameters.
+
+    Of the interface of scikit-learn's covariance estimators it has `fit` and `covariance_`. It has
+    no `location_`, `precision_`, `score` or `mahalanobis`: the latent values are not observed, so
+    a row has no Gaussian likelihood or distance. The method is that of Yoon, Müller and Gaynanova
+    (2021).
 
     Attributes:
         correlation_: R as an array. `covariance_` is the same, as latent variances are 1.
-        types_: what each column was taken to be.
-        result_: the whole `LatentCorrelation`.
+        types_: what each variable was taken to be.
+        result_: the whole `LatentCorrelation`, whose matrices carry the variables' names.
+        n_features_in_, feature_names_in_: of all the columns that `fit` was given, as everywhere
+            in scikit-learn. A column that belongs to the design is among them, but is not in R.
+
+    Example:
+        >>> X = gridlab.simulate(500, ["truncated", "binary"], 0.6, seed=1)
+        >>> gridlab.LatentCorrelationEstimator().fit(X).covariance_.shape
+        (2, 2)
     """
 
     def __init__(
@@ -53,15 +67,16 @@ class LatentCorrelationEstimator(BaseEstimator):
         weights: Any = None,
     ) -> Self:
         """The study's design belongs to the rows, and so is given here."""
+        X = as_pandas(X)
         self.result_ = latent_correlation(
             X, within=within, subjects=subjects, weights=weights, **self.get_params()
         )
         self.correlation_ = self.covariance_ = np.array(self.result_.R)
         self.types_ = list(self.result_.types)
-        self.n_features_in_ = len(self.types_)
+        names = list(X.columns) if isinstance(X, pd.DataFrame) else []
+        self.n_features_in_ = len(names or self.types_)
         self.__dict__.pop("feature_names_in_", None)
-        names = getattr(self.result_.R, "columns", [0])
-        if all(isinstance(name, str) for name in names):
+        if names and all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)
         return self
 

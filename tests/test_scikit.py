@@ -25,6 +25,22 @@ def test_clone_pipeline_and_downstream_use(mixed):
     assert PCA(2).fit_transform(fitted.correlation_).shape == (6, 2)
 
 
+def test_the_features_in_are_the_columns_that_fit_was_given(mixed):
+    estimator = gridlab.LatentCorrelationEstimator().fit(mixed, within="smoker")
+    assert estimator.n_features_in_ == 6
+    assert list(estimator.feature_names_in_) == list(mixed.columns)
+    assert estimator.covariance_.shape == (5, 5)
+    assert estimator.fit(mixed.to_numpy()[:, :4]).n_features_in_ == 4
+    assert not hasattr(estimator, "feature_names_in_")
+
+
+def test_it_says_which_of_a_covariance_estimators_interface_it_lacks(mixed):
+    estimator = gridlab.LatentCorrelationEstimator().fit(mixed)
+    for name in ("location_", "precision_", "score", "mahalanobis"):
+        assert not hasattr(estimator, name)
+        assert f"`{name}`" in estimator.__doc__
+
+
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "sklearn.base", None)
     with pytest.raises(gridlab.InputError, match=r"\[sklearn\]"):

@@ -13,7 +13,7 @@ import pandas as pd
 
 import gridlab
 from gridlab.figures.style import BLUE, GREY, panels, save
-from gridlab.io.output import write_results
+from gridlab.io.output import OutputFolder
 
 ADAPTER = Path(__file__).with_name("adapter.py")
 CASES = ("TC", "BC", "OC", "TT", "BB", "TB", "OB", "OT", "OO")
@@ -119,8 +119,9 @@ def audit(python, out):
     table = table.join(pd.DataFrame(more))
     pinned = Path(__file__).with_name("requirements.txt").read_text().splitlines()
     settings = {"audited": [line for line in pinned if "==" in line], "rows": ROWS, "draws": DRAWS}
-    write_results(out, "latentcor", {"latentcor.csv": table}, settings)
-    save(figure(function), Path(out, "latentcor.png"))
+    folder = OutputFolder(out, "latentcor", ["latentcor.csv", "latentcor.png"])
+    with folder.writing({"latentcor.csv": table}, settings):
+        save(figure(function), Path(out, "latentcor.png"))
     print(
         table.set_index("case")
         .drop(columns=["method", "findings"])

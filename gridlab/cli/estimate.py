@@ -16,35 +16,51 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
 
 
 @options.command()
-@click.argument("file")
+@click.argument("file", type=options.INPUT)
 @click.option(
-    "--out", metavar="FILE", help="A .csv, .tsv (either may be .gz) or .h5 file [stdout]."
+    "--out",
+    type=options.OUTPUT,
+    metavar="FILE",
+    help="Write to this .csv, .tsv or .h5 file; text may be .gz too [standard output].",
 )
 @click.option(
     "--format",
     "form",
     type=click.Choice(["csv", "tsv", "hdf5", "long"]),
-    help="long is one row a pair [by the name of --out].",
+    help="Write in this format; long has a row for each pair [by the name of --out].",
 )
 @click.option("--pointwise", is_flag=True, help="Skip the repair and the shrinkage.")
 @options.shrinkage(0.001)
-@click.option("--intervals", is_flag=True, help="Write a row a pair, with n, interval, p and q.")
-@click.option("--confidence", type=float, help="Of those intervals [0.95].")
+@click.option(
+    "--intervals", is_flag=True, help="Write a row for each pair, with its n, interval, p and q."
+)
+@click.option("--confidence", type=float, help="Give the intervals this confidence [0.95].")
 @click.option(
     "--max-q",
     type=float,
-    help="Keep only the rows, and mute the heatmap's pairs, by this q [all; 0.05 with --tiled].",
+    help="List only the pairs with at most this q, and grey out the others in the heatmap "
+    "[all pairs; 0.05 with --tiled].",
 )
-@click.option("--against", metavar="FILE", help="Cross-correlate with this table's columns.")
-@click.option("--heatmap", metavar="FILE", help="Also draw the matrix, as .png, .pdf or .svg.")
-@click.option("--cluster", is_flag=True, help="Put similar variables side by side in the heatmap.")
+@click.option(
+    "--against",
+    type=options.INPUT,
+    metavar="FILE",
+    help="Correlate FILE's columns with this table's.",
+)
+@click.option(
+    "--heatmap",
+    type=options.OUTPUT,
+    metavar="FILE",
+    help="Also draw the matrix, as .png, .pdf or .svg.",
+)
+@options.cluster
 @options.estimation
 @click.option(
-    "--tol", type=float, default=1e-6, help="The error allowed to auto and series [1e-6]."
+    "--tol", type=float, default=1e-6, help="Allow auto and series this error in r [1e-6]."
 )
 @options.boundary
 @click.option("--tiled", is_flag=True, help="Write the pointwise matrix to .h5 in resumable tiles.")
-@click.option("--memory", metavar="SIZE", help="Working memory with --tiled [400MB].")
+@click.option("--memory", metavar="SIZE", help="Give --tiled this much working memory [400MB].")
 @options.scheduler
 @options.design
 @options.several_tables
@@ -69,8 +85,8 @@ def estimate(
 ) -> None:
     """Estimate the latent correlations of a table.
 
-    FILE has samples in rows: text (- for stdin), Excel, Parquet, .npy, R, SPSS, Stata, SAS, BIOM,
-    .qza, .mtx, .h5ad, .gct or .arff. gridlab inspect shows how it is read.
+    FILE has samples in rows. It may be text (- for standard input), Excel, Parquet, .npy, R, SPSS,
+    Stata, SAS, BIOM, .qza, .mtx, .h5ad, .gct or .arff. gridlab inspect shows how it is read.
     """
     from gridlab.base.cluster import connected
     from gridlab.cli.inputs import Inputs, announce, types_of_each
@@ -103,7 +119,6 @@ def estimate(
         from gridlab.figures.style import check_picture_name, save
 
         check_picture_name(heatmap)
-    options.check_outputs([*inputs.files, *inputs.plans, against], out, heatmap)
 
     series.prepare()
     table, _, other = inputs.load(against)

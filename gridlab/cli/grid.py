@@ -24,10 +24,10 @@ def grid() -> None:
 
 
 @grid.command()
-@click.argument("spec", required=False)
+@click.argument("spec", type=options.INPUT, required=False)
 @click.option("--preset", metavar="NAME", help="Start from paper or auto [paper, without SPEC].")
-@click.option("--out", metavar="FILE.h5", required=True, help="The file to write.")
-@click.option("--name", help="For results to call it by [its origin and these flags].")
+@click.option("--out", metavar="FILE.h5", required=True, help="Write the grid to this file.")
+@click.option("--name", help="Results call the grid by this name [its origin and these flags].")
 @options.cases
 @click.option(
     "--density",
@@ -36,19 +36,27 @@ def grid() -> None:
     multiple=True,
     callback=options.numbers,
     metavar="FACTORS",
-    help="Of the cells along every axis. Several, as in 0.5,1,2, give FILE_0.5.h5 and so on.",
+    help="Multiply the number of cells along every axis by this. Several factors, as in 0.5,1,2, "
+    "give FILE_0.5.h5 and so on.",
 )
-@click.option("--tau-nodes", type=int, help="Evenly spaced nodes on the tau axis.")
-@click.option("--pi0-nodes", type=int, help="Nodes on each pi0 axis.")
-@options.pi0_range("Of those nodes.")
-@click.option("--spacing", help="Of those nodes: linear, log, probit or chebyshev.")
-@click.option("--axis", help="Interpolate in pi0 or in delta.")
-@click.option("--tau-scale", help="raw, abd, linearised or odds.")
-@click.option("--degree", type=int, help="1 (multilinear), 3, 5 or 7.")
+@click.option("--tau-nodes", type=int, help="Space this many nodes evenly on the tau axis.")
+@click.option("--pi0-nodes", type=int, help="Put this many nodes on each pi0 axis.")
+@options.pi0_range("The pi0 nodes span this range.")
+@click.option("--spacing", help="Their spacing is linear, log, probit or chebyshev.")
+@click.option("--axis", help="Interpolate in pi0, or in delta, its normal quantile.")
+@click.option("--tau-scale", help="Put tau on the scale raw, abd, linearised or odds.")
+@click.option("--degree", type=int, help="Interpolate with degree 1 (multilinear), 3, 5 or 7.")
 @options.boundary
-@click.option("--boundary-rule", help="abd, reach or pi0.")
-@click.option("--measure-errors/--no-measure-errors", default=None, help="As method auto needs.")
-@click.option("--r-max", type=float, help="The largest |r| stored.")
+@click.option(
+    "--boundary-rule",
+    help="Apply the constant to abd (the paper's bound on tau), to tau's exact reach, or to pi0.",
+)
+@click.option(
+    "--measure-errors/--no-measure-errors",
+    default=None,
+    help="Store each cell's error, which method auto needs.",
+)
+@click.option("--r-max", type=float, help="Store no larger |r|.")
 @options.threads
 def build(
     spec: str | None,
@@ -67,6 +75,12 @@ def build(
 
     if spec and preset:
         raise InputError("give either a specification file or --preset, not both")
+    files = dict.fromkeys(densities or [1.0], out)
+    if len(files) > 1:
+        files = {d: str(Path(out).with_stem(f"{Path(out).stem}_{d:g}")) for d in densities}
+    for density in files:
+        number_in("--density", density, 0, math.inf, above=True)
+    options.check_outputs(list(files.values()))
     if spec and h5py.is_hdf5(spec):
         document = load_grid(spec).specification
     else:
@@ -75,12 +89,6 @@ def build(
         document = _overridden(document, overrides)
     if name:
         document["name"] = name
-    files = dict.fromkeys(densities or [1.0], out)
-    if len(files) > 1:
-        files = {d: str(Path(out).with_stem(f"{Path(out).stem}_{d:g}")) for d in densities}
-    for density in files:
-        number_in("--density", density, 0, math.inf, above=True)
-    options.check_outputs([spec], *files.values())
     for density, file in files.items():
         built = build_grid(document, density=density)
         built.save(file)
@@ -88,7 +96,8 @@ def build(
 
 
 def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    from gridlab.core.bridge.variables import GRID_CASES, case_name
+    from gridlab.core.bridge.variables import case_name
+    from gridlab.grids.cases import GRID_CASES, case_of
     from gridlab.grids.nodes import count_nodes
     from gridlab.grids.spec import SETTINGS, case_tables, tau_limit
 
@@ -108,7 +117,7 @@ def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
             end = tau_limit(case, table.get("tau_scale", "raw"))
             count = flags.get("tau_nodes", count_nodes("tau", table["tau"]))
             table["tau"] = {"min": -end, "max": end, "count": count}
-        for axis in ("pi0_x", "pi0_y")[: len(case.rstrip("C"))]:
+        for axis in case_of(case).axes:
             table[axis] = _pi0_nodes(table[axis], flags, table.get("axis") == "delta")
     r_max = {"r_max": flags["r_max"]} if "r_max" in flags else {}
     return document | r_max | {"name": name, "cases": {case: tables[case] for case in chosen}}
@@ -139,7 +148,7 @@ def _pi0_nodes(nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
 
 
 @grid.command()
-@click.argument("file")
+@click.argument("file", type=options.INPUT)
 def info(file: str) -> None:
     """Describe a grid file or a preset."""
     import pandas as pd
@@ -162,7 +171,7 @@ def info(file: str) -> None:
 
 
 @grid.command()
-@click.argument("file")
+@click.argument("file", type=options.INPUT)
 @options.threads
 def verify(file: str) -> None:
     """Check a grid's checksum, and solve every node again."""
@@ -179,38 +188,40 @@ def verify(file: str) -> None:
 
 
 @grid.command()
-@click.argument("grids", metavar="GRID...", nargs=-1, required=True)
+@click.argument("grids", type=options.INPUT, metavar="GRID...", nargs=-1, required=True)
 @options.folder
 @click.option(
     "--boundaries",
     multiple=True,
     callback=options.numbers,
     metavar="C,C,…",
-    help="MLBD's constants [each grid's own; 0.05 to 1 for one grid, or with --max-error].",
+    help="Try these constants for mlbd [each grid's own; 0.05 to 1 for one grid, or with "
+    "--max-error].",
 )
-@options.pi0_range("The shares of zeros to try [those that all the grids span].")
+@options.pi0_range("Try shares of zeros in this range [what all the grids span].")
 @options.cases
-@click.option("--max-error", type=float, help="Name each grid's largest constant within this.")
+@click.option(
+    "--max-error", type=float, help="Name each grid's largest constant whose error is within this."
+)
 @options.threads
 def compare(
     grids: tuple[str, ...], out: str, boundaries: list[float], cases: list[str], **settings: Any
 ) -> int:
     """Measure grids on the same points, at any boundary constants.
 
-    A GRID is a file or a preset. Exits 1 if no grid meets --max-error in some case.
+    A GRID is a file or a preset. The exit status is 1 if no grid meets --max-error in some case.
     """
     from gridlab.figures.compare import boundary_figure, density_figure
     from gridlab.figures.style import save_both
-    from gridlab.io.output import write_results
     from gridlab.lab.compare import compare_grids
 
-    options.check_outputs(grids, f"{out}/compare.csv")
+    folder = options.output_folder(out, "compare", ["compare.csv"], ["boundary", "density"])
     settings |= {"boundaries": boundaries or None, "cases": cases or None}
     table, max_error = compare_grids(grids, **settings), settings["max_error"]
-    write_results(out, "compare", {"compare.csv": table}, settings, table.attrs["grids"])
-    save_both(boundary_figure(table, max_error), out, "boundary")
-    if len(grids) > 1:
-        save_both(density_figure(_one_constant_each(table)), out, "density")
+    with folder.writing({"compare.csv": table}, settings, table.attrs["grids"]):
+        save_both(boundary_figure(table, max_error), out, "boundary")
+        if len(grids) > 1:
+            save_both(density_figure(_one_constant_each(table)), out, "density")
     is_long = max_error is not None and len(grids) > 1 and not boundaries
     options.show((table[table["chosen"]] if is_long and table["chosen"].any() else table)[_SHOWN])
     if max_error is None:

@@ -1,5 +1,6 @@
 """From the flags about files to the tables that a command works on."""
 
+import itertools
 import logging
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Floats
-from gridlab.errors import InputError, listing, one_of, warn, whole_number
+from gridlab.errors import InputError, listing, one_of, recording, warn, whole_number
 from gridlab.io.join import on_same_samples
 from gridlab.io.options import ReadOptions
 from gridlab.io.read import UNSELECTED_COUNTS, read_with
@@ -46,6 +47,14 @@ class Gathered(NamedTuple):
             return columns
         rows = slice(None) if columns.row_numbers is None else columns.row_numbers
         return replace(columns, design=replace(columns.design, depths=self.depths[rows]))
+
+
+class _File(NamedTuple):
+    """An input, with what its role makes of it."""
+
+    name: str
+    reading: ReadOptions
+    takes_mclr: bool
 
 
 class _Totals(NamedTuple):
@@ -129,15 +138,15 @@ class Inputs:
         return tuple(dict.fromkeys([*self.within, *single]))
 
     def load(self, against: str | None = None) -> Loaded:
-        gathered = self.gather(against)
+        with recording() as notes:
+            gathered = self.gather(against)
         columns, *others = with_design(*gathered.tables, **gathered.design)
-        return Loaded(
-            gathered.with_depths(columns), gathered.origins, others[0] if others else None
-        )
+        table = replace(gathered.with_depths(columns), notes=(*notes, *columns.notes))
+        return Loaded(table, gathered.origins, others[0] if others else None)
 
     def gather(self, against: str | None = None) -> Gathered:
-        files = [*self.files, *filter(None, [against])]
-        tables = self._read(files)
+        inputs = self._with_roles(against)
+        tables, files = self._read(inputs), [file.name for file in inputs]
         planned = Planned.of(*tables)
         tables = on_same_samples(tables, files) if len(tables) > 1 else tables
         if unknown := [name for name in self.covariates if not any(name in t for t in tables)]:
@@ -152,7 +161,7 @@ class Inputs:
         other = [tables.pop()] if against else []
         depths = depths_of(Columns.of(self._counts(tables[0]))) if self.mclr else None
 
-        table, origins = _side_by_side(self._transformed(tables), self.files)
+        table, origins = _side_by_side(self._transformed(tables, inputs), self.files)
         design = {
             "within": within or None,
             "subjects": named.get(self.subjects or planned.subjects or ""),
@@ -184,32 +193,39 @@ class Inputs:
         ]
         return [totals.as_depths() for totals in meant or by_file[:1]]
 
-    def _transformed(self, tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
-        are_counts = [self.mclr] + [True] * len(self.with_counts) + [False] * len(self.others)
+    def _transformed(self, tables: list[pd.DataFrame], files: list[_File]) -> list[pd.DataFrame]:
         if not any(table.shape[1] for table in tables):
             raise InputError("no variable is left beside the columns of the design")
         tables = [
-            self._without_rare(mclr(t, [c for c in self.covariates if c in t]) if counts else t)
-            for t, counts in zip(tables, are_counts, strict=True)
+            self._without_rare(
+                mclr(t, [c for c in self.covariates if c in t]) if file.takes_mclr else t
+            )
+            for t, file in zip(tables, files, strict=False)  # the table to set against is not here
         ]
         if not any(table.shape[1] for table in tables):
             raise InputError(f"no column has a prevalence of {self.min_prevalence:g}; lower it")
         return tables
 
-    def _read(self, files: list[str]) -> list[pd.DataFrame]:
+    def _with_roles(self, against: str | None) -> list[_File]:
+        """Further counts are read much as FILE is; other joined files share only its words."""
+        main = replace(self.reading, unselected_counts=self.within_depth)
+        counts = replace(main, skip_rows=0, table=None)
+        row_labels = False if main.row_labels is False else None
+        other = ReadOptions(missing=main.missing, order=main.order, row_labels=row_labels)
+        files = [_File(self.file, main, self.mclr)]
+        files += [_File(name, counts, takes_mclr=True) for name in self.with_counts]
+        files += [_File(name, other, takes_mclr=False) for name in self.others]
+        return [*files, _File(against, main, takes_mclr=False)] if against else files
+
+    def _read(self, files: list[_File]) -> list[pd.DataFrame]:
         """A column's name in a flag belongs to the first table that has it."""
         if len(self.plans) > len(files):
             raise InputError(f"--plan is given {len(self.plans)} times, for {len(files)} file(s)")
-        tables, given = [], replace(self.reading, unselected_counts=self.within_depth)
-        plain = ReadOptions(missing=given.missing, order=given.order)
-        plain = replace(plain, row_labels=False if given.row_labels is False else None)
-        counts = replace(given, skip_rows=0, table=None)
-        styles = [given, *[counts] * len(self.with_counts), *[plain] * len(self.others), given]
-        plans = [*self.plans, *[None] * len(files)]
-        rest = replace(given, design=self.design_names)
-        for k, (file, style, plan) in enumerate(zip(files, styles, plans, strict=False), 1):
+        tables, rest = [], replace(self.reading, design=self.design_names)
+        for file, plan in itertools.zip_longest(files, self.plans):
             names: Any = {"columns": rest.columns, "exclude": rest.exclude, "design": rest.design}
-            table, rest = read_with(file, replace(style, plan=plan, **names), k == len(files))
+            reading = replace(file.reading, plan=plan, **names)
+            table, rest = read_with(file.name, reading, is_last=file is files[-1])
             tables.append(table)
         return tables
 

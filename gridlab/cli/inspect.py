@@ -13,8 +13,13 @@ log = logging.getLogger(__name__)
 
 
 @options.command()
-@click.argument("file")
-@click.option("--out", metavar="FILE", help="Write the plan as TOML, to edit and pass to --plan.")
+@click.argument("file", type=options.INPUT)
+@click.option(
+    "--out",
+    type=options.OUTPUT,
+    metavar="FILE",
+    help="Write the plan as TOML, to edit and pass to --plan.",
+)
 @click.option("--all", "in_full", is_flag=True, help="List each column of a wide table too.")
 @options.design_columns
 @options.reading
@@ -28,7 +33,6 @@ def inspect(file: str, out: str | None, in_full: bool, **settings: Any) -> None:
     inputs = Inputs.take(file, settings)
     if len(inputs.plans) > 1:
         raise InputError(f"--plan is given {len(inputs.plans)} times, for one file")
-    options.check_outputs([file, *inputs.plans], out)
     reading = replace(
         inputs.reading, design=inputs.design_names, plan=next(iter(inputs.plans), None)
     )

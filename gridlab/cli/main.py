@@ -23,7 +23,17 @@ from gridlab.errors import GridlabWarning, InputError
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="gridlab")
 def gridlab() -> None:
-    """Latent correlations of mixed data, and a laboratory for their accuracy."""
+    """Latent correlations of mixed data, and a laboratory for their accuracy.
+
+    Each pair's latent correlation r is found from its Kendall's tau, by one of five methods. org,
+    the paper's original method, solves for r exactly. ml interpolates multilinearly on a grid of
+    precomputed values, and mlbd does so within a boundary and solves beyond it. series sums a
+    power series and proves its error. auto, the default, is series unless it is given a grid.
+
+    A case names the types of two variables by their first letters: TC is truncated (zero-inflated)
+    with continuous, B is binary and O ordinal. pi0 is a variable's share of zeros. A pair's q is
+    the false discovery rate at which it would be reported. Defaults stand in brackets.
+    """
 
 
 for command in (

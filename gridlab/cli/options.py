@@ -1,26 +1,69 @@
 """Options that several commands share, and their translation into arguments."""
 
-import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from gridlab.base.files.atomic import PathLike, check_writable, refuse_overlap
 from gridlab.base.threads import using_threads
 from gridlab.errors import InputError
 from gridlab.io.options import split
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from gridlab.io.output import OutputFolder
 
 Decorator = Callable[[Any], Any]
 
 
+class _File(click.types.StringParamType):
+    """A file's name, which the run remembers among its "inputs" or its "outputs"."""
+
+    def __init__(self, role: str) -> None:
+        self.role = role
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        ctx.meta.setdefault(self.role, []).append(value)
+        return value
+
+
+INPUT, OUTPUT = _File("inputs"), _File("outputs")
+
+
+def input_files() -> list[str]:
+    """All that the running command reads."""
+    files = list(click.get_current_context().meta.get(INPUT.role, []))
+    for matrix in [file for file in files if ".mtx" in file.lower() and os.path.isfile(file)]:
+        from gridlab.io.binary.counts import name_files
+
+        files += map(str, filter(None, name_files(Path(matrix))))
+    return ["/dev/stdin" if file == "-" else file for file in files]
+
+
+def check_outputs(outputs: Sequence[str]) -> None:
+    refuse_overlap(input_files(), outputs)
+    for output in outputs:
+        check_writable(output)
+
+
+def output_folder(
+    path: PathLike, study: str, files: Sequence[str], figures: Sequence[str] = ()
+) -> "OutputFolder":
+    from gridlab.io.output import OutputFolder
+
+    return OutputFolder(path, study, files, figures, input_files())
+
+
 class Command(click.Command):
-    """click would take the last of two values in silence."""
+    def invoke(self, ctx: click.Context) -> Any:
+        check_outputs([file for file in ctx.meta.get(OUTPUT.role, []) if file != "-"])
+        return super().invoke(ctx)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """click would take the last of two values in silence."""
         _, _, parameters = self.make_parser(ctx).parse_args(list(args))
         for option, times in Counter(parameters).items():
             takes_one = isinstance(option, click.Option) and not (option.multiple or option.is_flag)
@@ -90,27 +133,18 @@ def shrinkage(default: float) -> Decorator:
         except ValueError:
             raise click.BadParameter(f"write a number or adaptive, not {text!r}") from None
 
-    words = f"Towards the identity; or adaptive, by each pair's evidence [{default}]."
+    words = (
+        "Move the matrix this far towards the identity; or, with the word adaptive, shrink each "
+        f"pair by as much as its data are weak [{default}]."
+    )
     return click.option(
         "--shrinkage", type=str, metavar="S", default=default, callback=convert, help=words
     )
 
 
-threads = click.option(
-    "--threads", type=int, expose_value=False, callback=_set_threads, help="Cores to use [all]."
-)
-grid = click.option("--grid", metavar="G", help="A preset (paper, auto) or an HDF5 file.")
-boundary = click.option(
-    "--boundary", metavar="C", callback=_boundary, help="MLBD's constant: 0.9, or TC=0.9,BC=0.7."
-)
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-data = click.option("--data", metavar="DIR", help="The folder with the authors' data files.")
-only = click.option(
-    "--only", metavar="PARTS", multiple=True, callback=words, help="Run these parts alone."
-)
-cases = click.option(
-    "--cases", multiple=True, callback=words, help="Such as TC,TT [all but the ordinal ones]."
-)
+def listed(*names: str, help: str, metavar: str = "NAMES") -> Decorator:
+    """An option that takes words with commas between, and may be repeated."""
+    return click.option(*names, metavar=metavar, multiple=True, callback=words, help=help)
 
 
 def pi0_range(text: str, default: tuple[float, float] | None = None) -> Decorator:
@@ -119,21 +153,47 @@ def pi0_range(text: str, default: tuple[float, float] | None = None) -> Decorato
     )
 
 
-folder = click.option("--out", metavar="DIR", required=True, help="The folder to write to.")
+threads = click.option(
+    "--threads",
+    type=int,
+    expose_value=False,
+    callback=_set_threads,
+    help="Use this many cores [all].",
+)
+grid = click.option(
+    "--grid", type=INPUT, metavar="G", help="Use this grid: paper, auto, or an HDF5 file."
+)
+boundary = click.option(
+    "--boundary",
+    metavar="C",
+    callback=_boundary,
+    help="Set the constant beyond which mlbd solves exactly, as 0.9 or as TC=0.9,BC=0.7.",
+)
+scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+data = click.option("--data", metavar="DIR", help="Read the authors' data from this folder.")
+only = listed("--only", metavar="PARTS", help="Run these parts alone.")
+cases = listed("--cases", help="Take only these cases, such as TC,TT [all but the ordinal ones].")
+folder = click.option("--out", metavar="DIR", required=True, help="Write to this folder.")
+cluster = click.option(
+    "--cluster", is_flag=True, help="Put similar variables side by side in the heatmap."
+)
 
 types = click.option(
     "--types",
     metavar="T",
     callback=_types,
-    help="continuous, binary, truncated, ordinal or tied: one for all, a list, or NAME=TYPE,… "
-    "[inferred].",
+    help="Declare columns continuous, binary, truncated, ordinal or tied. Give one type for all, "
+    "a list, or NAME=TYPE,… [inferred].",
 )
-r_max = click.option("--r-max", type=float, default=0.999, help="The largest |r| [0.999].")
+r_max = click.option("--r-max", type=float, default=0.999, help="Report no larger |r| [0.999].")
 
 estimation = _all_of(
     types,
     click.option(
-        "--method", default="auto", metavar="M", help="auto, series, org, ml or mlbd [auto]."
+        "--method",
+        default="auto",
+        metavar="M",
+        help="Turn tau into r by auto, series, org, ml or mlbd; see gridlab --help [auto].",
     ),
     grid,
     r_max,
@@ -144,99 +204,94 @@ reading = _all_of(
     click.option(
         "--plan",
         "plans",
+        type=INPUT,
         metavar="FILE",
         multiple=True,
-        help="Follow this plan from gridlab inspect; repeat it for each further file.",
+        help="Follow this plan from gridlab inspect. Repeat the option for each further file.",
     ),
-    click.option("--transpose/--no-transpose", default=None, help="Variables are in rows."),
-    click.option(
-        "--columns", metavar="NAMES", multiple=True, callback=words, help="Use only these."
-    ),
-    click.option("--exclude", metavar="NAMES", multiple=True, callback=words, help="Drop these."),
+    click.option("--transpose/--no-transpose", default=None, help="The variables are in rows."),
+    listed("--columns", help="Use only these columns."),
+    listed("--exclude", help="Leave these columns out."),
     click.option("--header/--no-header", default=None, help="The first row holds names."),
     click.option(
         "--row-labels/--no-row-labels", default=None, help="The first column holds labels."
     ),
-    click.option("--delimiter", metavar="CHAR", help='Between cells; "tab" for a tab.'),
-    click.option("--decimal", metavar="CHAR", help="The decimal mark, . or ,"),
-    click.option("--encoding", metavar="NAME", help="Such as cp1250."),
-    click.option("--skip-rows", type=int, default=0, help="Lines to pass over at the top."),
+    click.option("--delimiter", metavar="CHAR", help='Split cells at this character, or at "tab".'),
+    click.option("--decimal", metavar="CHAR", help="The decimal mark is this point or comma."),
+    click.option("--encoding", metavar="NAME", help="Read text in this encoding, such as cp1250."),
+    click.option("--skip-rows", type=int, default=0, help="Pass over this many lines at the top."),
     click.option(
         "--missing",
         metavar="[NAMES=]WORD",
         multiple=True,
-        help="Also means missing, everywhere or in those columns; repeatable.",
+        help="This word means missing, everywhere or in those columns. It may be repeated.",
     ),
     click.option("--blank-as-zero", is_flag=True, help='Blanks, "-" and "none" are counts of 0.'),
     click.option(
         "--order",
         metavar="[NAMES=]LEVELS",
         multiple=True,
-        help="Of an answer scale, lowest first, as in low,medium,high; repeatable.",
+        help="Order an answer scale from the lowest up, as in low,medium,high. It may be repeated.",
     ),
-    click.option("--rank", metavar="RANK", help="Of nested taxa: genus, g or a depth [deepest]."),
     click.option(
-        "--table", "--sheet", metavar="NAME", help="Sheet, R object, layer or zipped file."
+        "--rank",
+        metavar="RANK",
+        help="Of nested taxa, keep this rank: genus, g or a depth [the deepest].",
+    ),
+    click.option(
+        "--table",
+        "--sheet",
+        metavar="NAME",
+        help="Read this sheet, R object, layer or zipped file.",
     ),
 )
 
 design_columns = _all_of(
-    click.option(
-        "--within",
-        metavar="NAMES",
-        multiple=True,
-        callback=words,
-        help="Compare rows only within these columns' groups, or a number's quantiles.",
+    listed(
+        "--within", help="Compare rows only within these columns' groups, or a number's quantiles."
     ),
-    click.option("--subjects", metavar="NAME", help="The column that says whose each row is."),
-    click.option("--weights", metavar="NAME", help="The column of sampling weights."),
+    click.option("--subjects", metavar="NAME", help="This column says whom each row came from."),
+    click.option("--weights", metavar="NAME", help="This column holds sampling weights."),
 )
 
 design = _all_of(
     design_columns,
-    click.option("--within-depth", is_flag=True, help="As --within, for the row totals of counts."),
+    click.option(
+        "--within-depth", is_flag=True, help="Compare only rows whose counts have like totals."
+    ),
 )
 
 several_tables = _all_of(
-    click.option("--mclr", is_flag=True, help="Transform FILE's compositional counts first."),
     click.option(
-        "--covariates",
-        metavar="NAMES",
+        "--mclr", is_flag=True, help="First take the modified centred log-ratios of FILE's counts."
+    ),
+    listed("--covariates", help="Keep these columns out of the log-ratios and the row totals."),
+    listed(
+        "--keep", help="Use only these columns, but select them after the log-ratios and joins."
+    ),
+    click.option(
+        "--with",
+        "others",
+        type=INPUT,
+        metavar="FILE",
         multiple=True,
-        callback=words,
-        help="Keep these out of mclr, and of the depth.",
+        help="Join this file's variables to FILE's. It may be repeated.",
     ),
     click.option(
-        "--keep",
-        metavar="NAMES",
+        "--with-counts",
+        type=INPUT,
+        metavar="FILE",
         multiple=True,
-        callback=words,
-        help="Use only these, but select them after mclr and the joins.",
-    ),
-    click.option(
-        "--with", "others", metavar="FILE", multiple=True, help="Join its variables; repeatable."
-    ),
-    click.option(
-        "--with-counts", metavar="FILE", multiple=True, help="The same, with an mclr of its own."
+        help="Join this file's counts, after log-ratios of their own. It may be repeated.",
     ),
     click.option(
         "--min-prevalence",
         type=click.FloatRange(0, 1),
         default=0.0,
         metavar="P",
-        help="Drop columns that are non-zero in a smaller share of samples, after mclr.",
+        help="After the log-ratios, drop columns that are non-zero in a smaller share of samples.",
     ),
 )
-
-
-def check_outputs(inputs: Iterable[str | None], *outputs: str | None) -> None:
-    from gridlab.base.files.atomic import check_writable
-
-    existing = [path for path in inputs if path and os.path.isfile(path)]
-    for output in filter(None, outputs):
-        if os.path.exists(output) and any(os.path.samefile(output, path) for path in existing):
-            raise InputError(f"{output} is the input file; choose another name for the output")
-        check_writable(output)
 
 
 def show(table: Any) -> None:

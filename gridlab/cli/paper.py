@@ -1,26 +1,36 @@
 """`gridlab reproduce`, `bench` and `data`."""
 
+import logging
+
 import click
 
 from gridlab.cli import options
 from gridlab.errors import InputError
 
+log = logging.getLogger(__name__)
+
 
 @options.command()
-@click.option("--out", metavar="DIR", default=".", help="Gets results/ and paper_figures/ [.].")
+@click.option(
+    "--out",
+    metavar="DIR",
+    default=".",
+    help="Write results/ and paper_figures/ in this folder [.].",
+)
 @options.data
 @options.only
-@click.option("--redraw", is_flag=True, help="Draw the figures from results/; compute nothing.")
-@click.option("--verify", is_flag=True, help="Change no file; exit 1 if a stored table differs.")
+@click.option("--redraw", is_flag=True, help="Draw the figures from results/, and compute nothing.")
+@click.option("--verify", is_flag=True, help="Compare with the stored tables, and change no file.")
 @options.threads
 def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify: bool) -> int:
     """Regenerate the paper's figures and tables, and a report.
 
-    --only takes parts, or a group of them. paper: grids, sweep, bounds, pair-timing; and with the
-    authors' data archive, real-data, spring, data-timing. studies: surfaces, tune, tune-samples,
-    series, recovery, intervals, shrinkage, models; and with the data, design, groups, cca.
+    --only takes parts, or a group of them. The group paper has the parts grids, sweep, bounds and
+    pair-timing; and, if the authors' data are there, archive, real-data, spring and data-timing.
+    The group studies has surfaces, tune, tune-samples, series, recovery, intervals, shrinkage and
+    models; and, with those data, design, groups and cca.
 
-    Exits 1 if a part failed.
+    The exit status is 1 if a part failed, or with --verify if a stored table differs.
     """
     from gridlab.paper import run
 
@@ -38,26 +48,28 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 @click.option("--out", metavar="DIR", help="Also write the tables to this folder.")
 @options.data
 @options.only
-@click.option("--repeats", type=click.IntRange(1), default=5, help="For each median [5].")
+@click.option(
+    "--repeats", type=click.IntRange(1), default=5, help="Take the median of this many runs [5]."
+)
 @click.option("--quick", is_flag=True, help="Shrink the large jobs, and extrapolate R's times.")
 @options.threads
 def bench(out: str | None, data: str | None, only: list[str], repeats: int, quick: bool) -> int:
     """Time each stage beside R, SciPy, the AVX2 build and the last release.
 
-    Parts: agp, tcga, design, files, builds, commands, networks, wide, kernels, solver, large,
-    growth, startup. All take about an hour on two cores, most of it in wide; --quick takes minutes.
-    Exits 1 if a part failed.
+    The parts are agp, tcga, design, files, builds, commands, networks, wide, kernels, solver,
+    large, growth and startup. Together they take about an hour on two cores, most of it in wide;
+    with --quick they take minutes. The exit status is 1 if a part failed.
     """
     from gridlab.bench import run
-    from gridlab.io.output import write_results
     from gridlab.paper.datasets import data_folder
     from gridlab.paper.timing import machine
 
-    options.check_outputs([], out and f"{out}/bench.csv")
+    folder = options.output_folder(out, "bench", ["bench.csv", "bench_ratios.csv"]) if out else None
     times, complete = run.bench(data_folder(data), only, repeats, quick)
     tables = {"bench.csv": times, "bench_ratios.csv": run.ratios(times)}
-    if out:
-        write_results(out, "bench", tables, {"repeats": repeats, "quick": quick, **machine()})
+    if folder:
+        with folder.writing(tables, {"repeats": repeats, "quick": quick, **machine()}):
+            log.info("writing the tables to %s", out)
     click.echo("{cpu}, {threads} thread(s), {system}".format(**machine()))
     for table in filter(len, tables.values()):
         click.echo()
@@ -68,12 +80,16 @@ def bench(out: str | None, data: str | None, only: list[str], repeats: int, quic
 
 @click.group(cls=options.Group)
 def data() -> None:
-    """The paper's data sets."""
+    """Get the paper's data sets."""
 
 
 @data.command()
-@click.option("--out", metavar="DIR", help="The folder to fill [the user's cache].")
-@click.option("--mirror", metavar="URL", help="A server with the same paths as GitHub's raw files.")
+@click.option("--out", metavar="DIR", help="Put the files in this folder [the user's cache].")
+@click.option(
+    "--mirror",
+    metavar="URL",
+    help="Download from this server, which has the paths of GitHub's raw files.",
+)
 def fetch(out: str | None, mirror: str | None) -> None:
     """Download the authors' files (6 MB) from their pinned commits, and verify them."""
     from gridlab.paper import datasets

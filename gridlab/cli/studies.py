@@ -1,19 +1,29 @@
 """The accuracy lab: `sweep`, `surface`, `tune`, `check` and `bounds`."""
 
+import glob
 import logging
 from pathlib import Path
 from typing import Any
 
 import click
 
+from gridlab.base.files.atomic import refuse_overlap
 from gridlab.cli import options
-from gridlab.errors import InputError
+from gridlab.errors import InputError, byte_count
 
 log = logging.getLogger(__name__)
 
 _LOOSE = 0.5  # an error in r that turns no correlation into a strong one
 
-_OWN = ("points", "violations", "max_ratio", "worst_tau", "worst_pi0_x", "worst_pi0_y", "worst_r")
+_OF_A_BOUND = (
+    "points",
+    "violations",
+    "max_ratio",
+    "worst_tau",
+    "worst_pi0_x",
+    "worst_pi0_y",
+    "worst_r",
+)
 
 
 def _named(context: click.Context, text: str | None) -> Any:
@@ -24,6 +34,7 @@ def _named(context: click.Context, text: str | None) -> Any:
     from gridlab.lab.audit.interpreter import function_in
 
     python = context.meta["python"]
+    options.INPUT.convert(text.rpartition(":")[0], None, context)
     return function_in(python, text) if python else load(text)
 
 
@@ -37,6 +48,7 @@ def _methods(context: click.Context, parameter: Any, value: Any) -> Any:
 
 _python = click.option(
     "--python",
+    type=options.INPUT,
     metavar="PROGRAM",
     is_eager=True,  # the method is loaded there
     expose_value=False,
@@ -47,15 +59,17 @@ _method = click.option(
     "--method",
     metavar="M",
     callback=_methods,
-    help="ml, mlbd, auto, series or FILE.py:FUNCTION [the grid's own].",
+    help="Study ml, mlbd, auto, series or FILE.py:FUNCTION [the method that suits the grid].",
 )
 _points = click.option(
-    "--points", type=int, help="Spread evenly, for the search [524288 for a function, else 16384]."
+    "--points",
+    type=int,
+    help="Spread this many points evenly for the search [524288 for a function, else 16384].",
 )
 
 
 @options.command()
-@click.argument("spec", required=False)
+@click.argument("spec", type=options.INPUT, required=False)
 @options.folder
 @options.grid
 @click.option(
@@ -63,37 +77,38 @@ _points = click.option(
     "--method",
     multiple=True,
     callback=_methods,
-    help="Such as ml,mlbd,auto,series or FILE.py:FUNCTION.",
+    help="Compare these with org: ml, mlbd, auto, series or FILE.py:FUNCTION [ml,mlbd].",
 )
 @_python
 @options.cases
-@click.option("--replicates", type=int, help="For each cell [100].")
-@click.option("--seed", type=int, help="Of the draws [123].")
+@click.option(
+    "--replicates", type=int, help="Draw this many samples for each case, r and pi0 [100]."
+)
+@click.option("--seed", type=int, help="Draw them with this seed [123].")
 @options.boundary
 @options.scheduler
 @options.threads
 def sweep(
     spec: str | None, out: str, grid: str | None, scheduler: str | None, **flags: Any
 ) -> None:
-    """Run a simulation sweep declared in TOML; by default the paper's."""
+    """Run the simulation that the TOML file SPEC declares, or else the paper's."""
     from gridlab.base.cluster import connected
     from gridlab.base.files.documents import read_document
     from gridlab.figures.style import save_both
     from gridlab.figures.sweep import sweep_lines, sweep_map
-    from gridlab.io.output import write_results
     from gridlab.lab import sweep as study
 
+    folder = options.output_folder(out, "sweep", ["sweep.csv"], ["sweep_[TBO]?", "sweep_map"])
     document = read_document(spec, "TOML", study.FORMAT_VERSION) if spec else {}
     document |= {flag: value for flag, value in flags.items() if value not in (None, [])}
-    options.check_outputs([], f"{out}/sweep.csv")
     with connected(scheduler) as client:
         table = study.sweep(document, grid, client=client)
     settings = dict(table.attrs)
     grids = settings.pop("grids")
-    write_results(out, "sweep", {"sweep.csv": table}, settings, grids)
-    for case in table["case"].unique():
-        save_both(sweep_lines(table, case), out, f"sweep_{case}")
-    save_both(sweep_map(table), out, "sweep_map")
+    with folder.writing({"sweep.csv": table}, settings, grids):
+        for case in table["case"].unique():
+            save_both(sweep_lines(table, case), out, f"sweep_{case}")
+        save_both(sweep_map(table), out, "sweep_map")
     summary = {"max_abs_error": "max", "mean_abs_error": "mean", "solver_share": "mean"}
     if "faults" in table:
         summary["faults"] = "sum"
@@ -102,18 +117,20 @@ def sweep(
 
 @options.command()
 @options.folder
-@click.option(
-    "--case", "--cases", "cases", multiple=True, callback=options.words, help="[all of the grid's]"
-)
+@options.listed("--case", "--cases", "cases", help="Draw only these cases [all of the grid's].")
 @options.grid
 @_method
 @_python
 @_points
 @options.boundary
 @click.option(
-    "--pi0-y", type=float, multiple=True, default=(0.1, 0.5, 0.9), help="A slice; repeatable."
+    "--pi0-y",
+    type=float,
+    multiple=True,
+    default=(0.1, 0.5, 0.9),
+    help="Slice the surface at this pi0 of the second variable. It may be repeated.",
 )
-@click.option("--resolution", type=int, default=60, help="Patches along pi0 [60].")
+@click.option("--resolution", type=int, default=60, help="Draw this many patches along pi0 [60].")
 @options.threads
 def surface(
     out: str,
@@ -128,13 +145,13 @@ def surface(
 
     from gridlab.figures.style import save_both
     from gridlab.figures.surface import surface_figure
-    from gridlab.io.output import write_results
     from gridlab.lab.method import Method
     from gridlab.lab.surface import error_surface, worst_with_slices
 
+    files = "surface.csv", "surface_r.csv", "worst_case.csv"
+    folder = options.output_folder(out, "surface", files, ["surface_[TBO]?", "surface_[TBO]?_r"])
     studied = Method.of(**method)
     cases = studied.chosen(cases or None)
-    options.check_outputs([], f"{out}/worst_case.csv")
     settings: dict[str, Any] = method | {"pi0_y": pi0_y, "resolution": resolution}
     surfaces = {
         over: pd.concat(error_surface(case, over=over, **settings) for case in cases)
@@ -150,10 +167,10 @@ def surface(
     settings["points"] = points
     if studied.function:
         settings["method"] = studied.name
-    write_results(out, "surface", tables, settings, studied.inverter.grid_records())
-    for over, suffix in (("tau", ""), ("r", "_r")):
-        for case, table in surfaces[over].groupby("case"):
-            save_both(surface_figure(table, over), out, f"surface_{case}{suffix}")
+    with folder.writing(tables, settings, studied.inverter.grid_records()):
+        for over, suffix in (("tau", ""), ("r", "_r")):
+            for case, table in surfaces[over].groupby("case"):
+                save_both(surface_figure(table, over), out, f"surface_{case}{suffix}")
     options.show(worst.drop(columns="findings", errors="ignore"))
     for row in worst.to_dict("records"):
         if row.get("findings"):
@@ -161,35 +178,54 @@ def surface(
 
 
 @options.command()
-@click.option("--case", required=True, help="TC, TT, BC, BB or TB.")
+@click.option("--case", required=True, help="Tune this case: TC, TT, BC, BB or TB.")
 @click.option("--max-error", type=float, help="Find the smallest grid with this worst error.")
-@click.option("--samples", type=int, help="Or the smallest that this many rows could not fault.")
-@click.option("--error-share", type=float, help="Of r's sampling error, with --samples [0.1].")
-@click.option("--out", metavar="FILE.h5", help="Where to write that grid.")
-@click.option("--report", metavar="DIR", help="For the trade-off's table and plot [beside --out].")
-@options.pi0_range("[0.01 0.99]", (0.01, 0.99))
-@click.option("--max-size", metavar="SIZE", help="A budget for the file, such as 2MB.")
-@click.option("--max-solver-share", type=float, default=0.25, help="With r and pi0 uniform [0.25].")
-@click.option("--portable", is_flag=True, help="For other packages: see experiments/read_grid.py.")
+@click.option(
+    "--samples",
+    type=int,
+    help="Or find the smallest grid whose error is negligible beside the sampling error of this "
+    "many rows.",
+)
+@click.option(
+    "--error-share", type=float, help="This share of the sampling error is negligible [0.1]."
+)
+@click.option("--out", type=options.OUTPUT, metavar="FILE.h5", help="Write that grid to this file.")
+@click.option(
+    "--report", metavar="DIR", help="Write the trade-off's table and plot here [beside --out]."
+)
+@options.pi0_range("Cover the shares of zeros in this range [0.01 0.99].", (0.01, 0.99))
+@click.option("--max-size", metavar="SIZE", help="Keep the file within this size, such as 2MB.")
+@click.option(
+    "--max-solver-share",
+    type=float,
+    default=0.25,
+    help="Leave at most this share of queries to the solver, with r and pi0 uniform [0.25].",
+)
+@click.option(
+    "--portable",
+    is_flag=True,
+    help="Use a scale that other packages can read, as experiments/read_grid.py does.",
+)
 @options.threads
 def tune(out: str | None, report: str | None, max_size: str | None, **settings: Any) -> int:
     """Explore density and boundary, and find the smallest grid for a target.
 
-    Exits 1 if the target is unreachable.
+    The exit status is 1 if the target is unreachable.
     """
-    from gridlab.errors import byte_count
+    from gridlab.core.bridge.variables import case_name
     from gridlab.figures.style import save_both
     from gridlab.figures.tune import tune_figure
-    from gridlab.io.output import write_results
+    from gridlab.grids.cases import GRID_CASES
     from gridlab.lab.tune import search as study
 
     settings["max_bytes"] = max_size and byte_count("--max-size", max_size)
+    place = Path(report) if report else Path(out).parent if out else Path()
+    name = f"{Path(out).stem}_tune" if out else f"tune_{case_name(settings['case'], GRID_CASES)}"
+    folder = options.output_folder(place, name, [f"{glob.escape(name)}.csv"], [glob.escape(name)])
     table = study.tune(out=out, **settings)
-    folder = Path(report) if report else Path(out).parent if out else Path()
-    name = f"{Path(out).stem}_tune" if out else f"tune_{table['case'].iloc[0]}"
-    write_results(folder, name, {f"{name}.csv": table}, settings, table.attrs["grids"])
-    save_both(tune_figure(table), folder, name)
-    log.info("the trade-off is in %s.csv and .png", folder / name)
+    with folder.writing({f"{name}.csv": table}, settings, table.attrs["grids"]):
+        save_both(tune_figure(table), place, name)
+    log.info("the trade-off is in %s.csv and .png", place / name)
     chosen = table[table["chosen"]]
     options.show(chosen.drop(columns="chosen") if len(chosen) else table.iloc[:, :-3])
     for usual in table[table["placement"] == "not portable"].itertuples():
@@ -201,25 +237,29 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
 
 @options.command()
 @options.grid
-@click.option("--baseline", metavar="FILE", help="A baseline in JSON [the shipped ones].")
+@click.option(
+    "--baseline", metavar="FILE", help="Compare with this baseline in JSON [the shipped ones]."
+)
 @_method
 @_python
 @_points
 @options.boundary
 @options.cases
-@options.pi0_range("The shares of zeros to measure [all of the grid's].")
+@options.pi0_range("Measure shares of zeros in this range [all of the grid's].")
 @click.option("--update", is_flag=True, help="Write the baseline from this measurement.")
-@click.option("--junit", metavar="FILE", help="Also write JUnit XML.")
-@click.option("--json", "json_file", metavar="FILE", help="Also write JSON.")
+@click.option("--junit", type=options.OUTPUT, metavar="FILE", help="Also write JUnit XML.")
+@click.option("--json", "json_file", type=options.OUTPUT, metavar="FILE", help="Also write JSON.")
 @options.threads
 def check(junit: str | None, json_file: str | None, cases: list[str], **settings: Any) -> int:
-    """Guard accuracy in CI: exit 0 if it holds, 1 if it regressed."""
+    """Guard accuracy in CI. The exit status is 0 if it holds, and 1 if it regressed."""
     from gridlab.lab.check import gate as study
     from gridlab.lab.check.verdicts import write_check_json, write_junit
 
-    if json_file and json_file == settings["baseline"]:
-        raise InputError("--json would overwrite the baseline; choose another name")
-    options.check_outputs([settings["grid"]], junit, json_file)
+    # The baseline is an input, and with --update an output too.
+    if baseline := settings["baseline"]:
+        reports = list(filter(None, [junit, json_file]))
+        refuse_overlap([baseline], reports)
+        refuse_overlap(options.input_files(), [baseline, *reports])
     table = study.check(cases=cases or None, **settings)
     if junit:
         write_junit(table, junit)
@@ -270,20 +310,25 @@ def _note_loose_limits(table: Any) -> None:
 @options.grid
 @options.threads
 def bounds(out: str, grid: str | None) -> None:
-    """Check the paper's theorems on a grid's cells; then its lemmas, ABD and the convergence."""
+    """Check the paper's error bounds on a grid's cells.
+
+    It also checks their lemmas, the order of convergence, and ABD, the paper's approximate bound
+    on tau.
+    """
     import pandas as pd
 
     from gridlab.figures.bounds import bounds_figure, convergence_figure
     from gridlab.figures.style import save_both
     from gridlab.grids.grid import label_of, record_of, table_of
     from gridlab.grids.presets import load_grid
-    from gridlab.io.output import write_results
     from gridlab.lab.bounds.checks import bound_points, plotted, summarise
     from gridlab.lab.bounds.convergence import convergence, convergence_of
     from gridlab.lab.bounds.coverage import cell_states, coverage, uncovered_cells
 
+    files = ["bounds.csv", "coverage.csv", "uncovered_cells.csv", "convergence.csv"]
+    files += ["bounds_points.csv.gz"]
+    folder = options.output_folder(out, "bounds", files, ["bounds", "convergence"])
     loaded = load_grid(grid or "paper")
-    options.check_outputs([], f"{out}/bounds.csv")
     points = bound_points(loaded)
     states = {case: cell_states(table_of(loaded, case), loaded.r_max) for case in loaded.cases}
     tables = {
@@ -293,14 +338,14 @@ def bounds(out: str, grid: str | None) -> None:
         "convergence.csv": convergence_of(loaded) if grid else convergence(),
         "bounds_points.csv.gz": plotted(points),
     }
-    write_results(out, "bounds", tables, {"grid": grid or "paper"}, [record_of(loaded)])
-    save_both(bounds_figure(tables["bounds_points.csv.gz"]), out, "bounds")
-    save_both(convergence_figure(tables["convergence.csv"]), out, "convergence")
+    with folder.writing(tables, {"grid": grid or "paper"}, [record_of(loaded)]):
+        save_both(bounds_figure(tables["bounds_points.csv.gz"]), out, "bounds")
+        save_both(convergence_figure(tables["convergence.csv"]), out, "convergence")
 
-    name, is_own = label_of(loaded), points["cells"] == "grid"
+    name, on_grid = label_of(loaded), points["cells"] == "grid"
     _section(
         f"The theorems on the cells of {name}, and where each is nearest to failing",
-        summarise(points[is_own])[["case", "bound", *_OWN]],
+        summarise(points[on_grid])[["case", "bound", *_OF_A_BOUND]],
     )
     if any(table_of(loaded, case).spec.degree > 1 for case in loaded.cases):
         click.echo("They bound multilinear interpolation, not this grid's higher degree.")
@@ -313,7 +358,7 @@ def bounds(out: str, grid: str | None) -> None:
     _section(orders, tables["convergence.csv"].drop_duplicates("case")[["case", "order"]])
     _section(
         "\nChecks that do not depend on the grid, on very fine cells and at single points",
-        summarise(points[~is_own])[["case", "bound", *_OWN[:3], "outside"]],
+        summarise(points[~on_grid])[["case", "bound", *_OF_A_BOUND[:3], "outside"]],
     )
 
 

@@ -1,38 +1,39 @@
-"""Boundary rules: MLBD interpolates where |τ| ≤ rule(pair, τ, c), for a constant c."""
+"""Boundary rules: MLBD interpolates where |τ| is at most a rule's limit, for a constant c."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from gridlab.base.arrays import Floats
 from gridlab.core.bridge import reach
 from gridlab.core.bridge.variables import Pairs
+from gridlab.grids.cases import Case, abd, case_of, evaluate
 
 
-def abd(pairs: Pairs) -> Floats:
-    """The paper's approximate bound on |τ|, which ignores the sign of τ."""
-    x, y = pairs.pi0_x, pairs.pi0_y
-    match pairs.case:
-        case "TC" | "TT":
-            return 1 - np.maximum(x, y) ** 2
-        case "BC":
-            return 2 * x * (1 - x)
-        case "BB":
-            return 2 * np.minimum(x, y) * (1 - np.maximum(x, y))
-        case _:
-            majority = np.maximum(y, 1 - y)
-            return 2 * majority * (1 - np.maximum(majority, x))
+class Rule(NamedTuple):
+    limit: Callable[[Pairs, Floats, float], Floats]  # from the pairs, the sign of τ, and c
+    formula: Callable[[Case], str]  # the condition in R's notation, for grid files
 
 
-def _by_shares_alone(pairs: Pairs, tau: Floats, c: float) -> Floats:
+def _largest_level(case: Case) -> str:
+    return f"max({', '.join(case.level_shares)})"
+
+
+def _by_shares_alone(pairs: Pairs, sign: Floats, c: float) -> Floats:
     """Every τ if neither variable has more than the share c in one level, and else none."""
-    sides = (pairs.x.kind, pairs.pi0_x), (pairs.y.kind, pairs.pi0_y)
-    largest = np.maximum(*(np.maximum(pi0, (1 - pi0) * (kind == "B")) for kind, pi0 in sides))
+    largest = evaluate(_largest_level(case_of(pairs.case)), pairs.pi0_x, pairs.pi0_y)
     return np.where(largest <= c, 1.0, 0.0)
 
 
-RULES: dict[str, Callable[[Pairs, Floats, float], Floats]] = {
-    "abd": lambda pairs, tau, c: c * abd(pairs),
-    "reach": lambda pairs, tau, c: c * reach(pairs, tau),
-    "pi0": _by_shares_alone,
+def _within_reach(case: Case) -> str:
+    return f"max(-tau/min({', '.join(case.below)}), tau/min({', '.join(case.above)})) <= boundary"
+
+
+RULES = {
+    "abd": Rule(
+        lambda pairs, sign, c: c * abd(pairs), lambda case: f"abs(tau) <= boundary*({case.abd})"
+    ),
+    "reach": Rule(lambda pairs, sign, c: c * reach(pairs, sign), _within_reach),
+    "pi0": Rule(_by_shares_alone, lambda case: f"{_largest_level(case)} <= boundary"),
 }

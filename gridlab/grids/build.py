@@ -17,7 +17,7 @@ from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.errors import number_in
 from gridlab.grids.grid import Grid
 from gridlab.grids.interpolate import Axis
-from gridlab.grids.scales import AXES, raw_tau
+from gridlab.grids.scales import TAU_SCALES
 from gridlab.grids.spec import CaseSpec, GridSpec, read_spec
 from gridlab.grids.table import Table
 
@@ -61,13 +61,13 @@ def lattice(
     pairs = Pairs.crossing(x, y)
     if most is not None and (kept := most // len(nodes["tau"]) + 1) < len(pairs):
         pairs = pairs[np.sort(np.random.default_rng(0).choice(len(pairs), kept, replace=False))]
-    return pairs, raw_tau(spec.tau_scale, pairs, nodes["tau"])
+    return pairs, TAU_SCALES[spec.tau_scale].back(pairs, nodes["tau"])
 
 
 def midpoints(spec: CaseSpec, axis: str) -> Floats:
-    to, back = AXES["pi0" if axis == "tau" else spec.axis]
-    coordinates = to(spec.nodes[axis])
-    return back((coordinates[1:] + coordinates[:-1]) / 2)
+    scale = spec.node_scale(axis)
+    coordinates = scale.forward(spec.nodes[axis])
+    return scale.back((coordinates[1:] + coordinates[:-1]) / 2)
 
 
 def node_error(table: Table, r_max: float) -> float:

@@ -1,85 +1,166 @@
-"""The coordinates in which a grid interpolates.
+"""The scales on which a grid interpolates: one object for each, with its way there and back.
 
-The *linearised* τ scale undoes the bridge function to second order at r = 0. With
-F ≈ F′(0) · (exp(c r) − 1) / c and c = F″(0) / F′(0), it is
-
-    w = log(1 + c τ / F′(0)) / c.
-
-So w ≈ r whatever π₀ is, and unlike ABD or the exact reach it has no kink where two π₀ meet.
-
-The *odds* scale needs no normal function, and so suits other packages. It sends each end of τ's
-range to infinity, and for two binary variables it is the log odds ratio of their table.
+Each also has its formula in R's notation, which grid files carry for other packages.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from gridlab.base.arrays import Floats
 from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.boundary import abd
+from gridlab.grids.cases import Case, abd, case_of, evaluate
 
-# Each axis as the map from π₀, and back.
-AXES: dict[str, tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]] = {
-    "pi0": (np.asarray, np.asarray),
-    "delta": (ndtri, ndtr),
+
+class ShareScale(NamedTuple):
+    forward: Callable[[Floats], Floats]
+    back: Callable[[Floats], Floats]
+    formula: str
+
+
+SHARE_SCALES = {
+    "pi0": ShareScale(np.asarray, np.asarray, "pi0"),
+    "delta": ShareScale(ndtri, ndtr, "qnorm(pi0)"),
 }
-TAU_SCALES = ("raw", "abd", "linearised", "odds")
+
+# A variable's factor of F′(0) / 2, and of F″(0) / F′(0), as in `Variables.hermite`. P is its π₀.
+_SLOPE = {
+    "continuous": "(1/sqrt(pi))",
+    "truncated": "(P*dnorm(qnorm(P)) + pnorm(-sqrt(2)*qnorm(P))/sqrt(pi))",
+    "binary": "dnorm(qnorm(P))",
+}
+_BEND = {
+    "truncated": f"((P*qnorm(P) + dnorm(qnorm(P)))*dnorm(qnorm(P))/{_SLOPE['truncated']})",
+    "binary": "qnorm(P)",
+}
 
 
-def scaled_tau(scale: str, pairs: Pairs, tau: Floats) -> Floats:
-    if scale == "raw":
+class TauScale(ABC):
+    furthest = math.inf  # beyond this coordinate, r is at its limit or nearly so
+
+    @abstractmethod
+    def forward(self, pairs: Pairs, tau: Floats) -> Floats:
+        """The coordinate of each pair's τ."""
+
+    @abstractmethod
+    def back(self, pairs: Pairs, coordinates: Floats) -> Floats:
+        """A row of τ for each pair."""
+
+    @abstractmethod
+    def formula(self, case: Case) -> str: ...
+
+    @abstractmethod
+    def usual_end(self, case: Case) -> float:
+        """How far the axis goes on both sides, unless a specification says."""
+
+
+class Raw(TauScale):
+    def forward(self, pairs: Pairs, tau: Floats) -> Floats:
         return tau
-    with np.errstate(all="ignore"):
-        if scale == "abd":
+
+    def back(self, pairs: Pairs, coordinates: Floats) -> Floats:
+        return np.broadcast_to(coordinates, (len(pairs), coordinates.shape[-1]))
+
+    def formula(self, case: Case) -> str:
+        return "tau"
+
+    def usual_end(self, case: Case) -> float:
+        return 0.5 if "binary" in case.types else 1.0
+
+
+class OverAbd(TauScale):
+    def forward(self, pairs: Pairs, tau: Floats) -> Floats:
+        with np.errstate(all="ignore"):
             return tau / abd(pairs)
-        if scale == "odds":
-            below, above = ends_of_tau(pairs)
-            room_below, room_above = np.maximum(1 + tau / below, 0), np.maximum(1 - tau / above, 0)
-            return np.log(room_below.prod(axis=0) / room_above.prod(axis=0))
-        slope, bend = _taylor_terms(pairs)
-        return np.log1p(np.maximum(bend * tau / slope, -1)) / bend
+
+    def back(self, pairs: Pairs, coordinates: Floats) -> Floats:
+        return abd(pairs)[:, None] * coordinates
+
+    def formula(self, case: Case) -> str:
+        return f"tau/({case.abd})"
+
+    def usual_end(self, case: Case) -> float:
+        return 1.0
 
 
-def raw_tau(scale: str, pairs: Pairs, scaled: Floats) -> Floats:
-    """The inverse of `scaled_tau`, as one row of τ for each pair."""
-    if scale == "raw":
-        return np.broadcast_to(scaled, (len(pairs), scaled.shape[-1]))
-    if scale == "abd":
-        return abd(pairs)[:, None] * scaled
-    if scale == "odds":  # a quadratic in τ
-        (b1, b2), (a1, a2) = (1 / ends[..., None] for ends in ends_of_tau(pairs))
-        odds, excess = np.exp(scaled), np.expm1(scaled)
+class Linearised(TauScale):
+    """w = log(1 + c τ / F′(0)) / c, where c = F″(0) / F′(0) is the *bend*.
+
+    This undoes F ≈ F′(0) · (exp(c r) − 1) / c, which holds to second order at r = 0. So w ≈ r
+    whatever π₀ is, and unlike ABD or the exact reach it has no kink where two π₀ meet.
+    """
+
+    furthest = 2
+
+    def forward(self, pairs: Pairs, tau: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            slope, bend = self._slope_and_bend(pairs)
+            return np.log1p(np.maximum(bend * tau / slope, -1)) / bend
+
+    def back(self, pairs: Pairs, coordinates: Floats) -> Floats:
+        slope, bend = (term[:, None] for term in self._slope_and_bend(pairs))
+        return slope * np.expm1(bend * coordinates) / bend
+
+    def formula(self, case: Case) -> str:
+        def product(factors: dict[str, str]) -> str:
+            x, y = (factors[name] for name in case.types)
+            return f"{x.replace('P', 'x')}*{y.replace('P', 'y')}"
+
+        scaled = f"tau/(2*{product(_SLOPE)})"
+        if "continuous" in case.types:  # then F″(0) = 0
+            return scaled
+        bend = f"({product(_BEND)} + 1e-300)"
+        return f"log1p({bend}*{scaled})/{bend}"
+
+    def usual_end(self, case: Case) -> float:
+        return 1.6
+
+    def _slope_and_bend(self, pairs: Pairs) -> tuple[Floats, Floats]:
+        """The bend is kept off zero, where the formula is 0 / 0."""
+        (x_first, x_ratio), (y_first, y_ratio) = pairs.x.hermite, pairs.y.hermite
+        bend = x_ratio[pairs.i] * y_ratio[pairs.j]
+        return 2 * x_first[pairs.i] * y_first[pairs.j], bend + np.copysign(math.ulp(1), bend)
+
+
+class Odds(TauScale):
+    """Sends each end of τ's range to infinity; for two binary variables it is the log odds ratio.
+
+    It needs no normal function, and so suits other packages.
+    """
+
+    furthest = 20
+
+    def forward(self, pairs: Pairs, tau: Floats) -> Floats:
+        below, above = self._limits(pairs)
+        with np.errstate(all="ignore"):
+            from_below, from_above = np.maximum(1 + tau / below, 0), np.maximum(1 - tau / above, 0)
+            return np.log(from_below.prod(axis=0) / from_above.prod(axis=0))
+
+    def back(self, pairs: Pairs, coordinates: Floats) -> Floats:
+        """The root of a quadratic in τ."""
+        (b1, b2), (a1, a2) = 1 / self._limits(pairs)[..., None]
+        odds, excess = np.exp(coordinates), np.expm1(coordinates)
         square, linear = b1 * b2 - odds * a1 * a2, b1 + b2 + odds * (a1 + a2)
         return 2 * excess / (linear + np.sqrt(np.maximum(linear**2 + 4 * square * excess, 0)))
-    slope, bend = (term[:, None] for term in _taylor_terms(pairs))
-    return slope * np.expm1(bend * scaled) / bend
+
+    def formula(self, case: Case) -> str:
+        rising = " + ".join(f"log(1 + tau/({limit}))" for limit in case.below)
+        return " - ".join([rising, *(f"log(1 - tau/({limit}))" for limit in case.above)])
+
+    def usual_end(self, case: Case) -> float:
+        return 4.0 if len(case.axes) == 1 else 10.0  # 96% of the range; rare pairs need more
+
+    def _limits(self, pairs: Pairs) -> Floats:
+        """[below or above, limit, pair]. Where a case has one limit, the second is ∞."""
+        case, x, y = case_of(pairs.case), pairs.pi0_x, pairs.pi0_y
+        limits = np.full((2, 2, len(pairs)), np.inf)
+        for side, formulas in zip(limits, (case.below, case.above), strict=True):
+            side[: len(formulas)] = [evaluate(formula, x, y) for formula in formulas]
+        return limits
 
 
-def ends_of_tau(pairs: Pairs) -> tuple[Floats, Floats]:
-    """Two limits on −τ, and two on τ. On each side the smaller is the reach; one may be ∞."""
-    x, y, none = pairs.pi0_x, pairs.pi0_y, np.full(len(pairs), np.inf)
-    match pairs.case:
-        case "TC":
-            below = above = 1 - x**2, none
-        case "BC":
-            below = above = 2 * x * (1 - x), none
-        case "TT":
-            below = 1 - x**2 - y**2 + np.maximum(x + y - 1, 0) ** 2, none
-            above = 1 - x**2, 1 - y**2
-        case "TB":
-            below = 2 * y * (1 - y), 2 * (1 - x) * (1 - y)
-            above = 2 * y * (1 - y), 2 * (1 - x) * y
-        case _:
-            below = 2 * x * y, 2 * (1 - x) * (1 - y)
-            above = 2 * x * (1 - y), 2 * (1 - x) * y
-    return np.array(below), np.array(above)
-
-
-def _taylor_terms(pairs: Pairs) -> tuple[Floats, Floats]:
-    """F′(0) and F″(0) / F′(0); the latter is kept off zero, where the formula is 0 / 0."""
-    (x_first, x_ratio), (y_first, y_ratio) = pairs.x.hermite, pairs.y.hermite
-    bend = x_ratio[pairs.i] * y_ratio[pairs.j]
-    return 2 * x_first[pairs.i] * y_first[pairs.j], bend + np.copysign(math.ulp(1), bend)
+TAU_SCALES = {"raw": Raw(), "abd": OverAbd(), "linearised": Linearised(), "odds": Odds()}

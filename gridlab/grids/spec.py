@@ -13,7 +13,7 @@ from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.core.bridge import R_MAX
-from gridlab.core.bridge.variables import GRID_CASES, case_name, check_shares
+from gridlab.core.bridge.variables import case_name, check_shares
 from gridlab.errors import (
     InputError,
     check_version,
@@ -22,8 +22,9 @@ from gridlab.errors import (
     whole_number,
 )
 from gridlab.grids.boundary import RULES
+from gridlab.grids.cases import GRID_CASES, case_of
 from gridlab.grids.nodes import count_nodes, make_nodes
-from gridlab.grids.scales import AXES, TAU_SCALES
+from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES, ShareScale
 
 FORMAT_VERSION = 1
 PRESETS = ("paper", "auto")
@@ -55,7 +56,7 @@ class CaseSpec:
     @classmethod
     def parse(cls, case: str, table: Mapping[str, Any]) -> Self:
         settings: dict[str, Any] = {key: table.get(key, value) for key, value in SETTINGS.items()}
-        one_of("axis", settings["axis"], AXES)
+        one_of("axis", settings["axis"], SHARE_SCALES)
         one_of("tau_scale", settings["tau_scale"], TAU_SCALES)
         one_of("boundary_rule", settings["boundary_rule"], RULES)
         settings["boundary"] = number_in("boundary", settings["boundary"], 0, math.inf)
@@ -79,9 +80,9 @@ class CaseSpec:
         for axis, nodes in self.nodes.items():
             if len(nodes) <= self.degree:
                 raise InputError(f"{self.case} {axis} needs at least {self.degree + 1} nodes")
-        for kind, axis in zip(self.case, self.pi0_axes, strict=False):
+        for axis, name in case_of(self.case).axes.items():
             nodes = check_shares(f"{self.case} {axis}", self.nodes[axis])
-            if nodes[-1] == 1 or (nodes[0] == 0 and kind == "B"):
+            if nodes[-1] == 1 or (nodes[0] == 0 and name == "binary"):
                 raise InputError(f"{self.case} {axis}: a node at 0 or 1 is a constant variable")
             if nodes[0] == 0 and self.axis == "delta":
                 raise InputError(f"{self.case} {axis}: pi0 = 0 has no finite Delta; start above 0")
@@ -102,15 +103,19 @@ class CaseSpec:
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.nodes.values()))
 
+    def node_scale(self, axis: str) -> ShareScale:
+        """From an axis's nodes to its coordinates. The nodes of τ are coordinates already."""
+        return SHARE_SCALES["pi0" if axis == "tau" else self.axis]
+
     def at_density(self, density: float) -> Self:
         """With that many times the cells along each axis, spread as these are."""
         counts = {a: round(density * (len(nodes) - 1)) + 1 for a, nodes in self.nodes.items()}
         _check_size(self.case, list(counts.values()), self.measure_errors)
         resampled = {}
         for axis, nodes in self.nodes.items():
-            to, back = AXES["pi0" if axis == "tau" else self.axis]
+            scale = self.node_scale(axis)
             places = np.linspace(0, len(nodes) - 1, max(counts[axis], 2))
-            inner = back(np.interp(places[1:-1], np.arange(len(nodes)), to(nodes)))
+            inner = scale.back(np.interp(places[1:-1], np.arange(len(nodes)), scale.forward(nodes)))
             resampled[axis] = np.array([nodes[0], *np.round(inner, 14), nodes[-1]])
         spec = replace(self, nodes=resampled)
         spec._check_nodes()
@@ -190,8 +195,8 @@ def describe_axes(case: str, *tables: Mapping[str, Any]) -> dict[str, Any]:
         return next((table[key] for table in tables for key in keys if key in table), default)
 
     axes = {
-        axis: first(axis, "truncated" if kind == "T" else "binary", "pi0", default=_DEFAULT_PI0)
-        for kind, axis in zip(case.rstrip("C"), ("pi0_x", "pi0_y"), strict=False)
+        axis: first(axis, name, "pi0", default=_DEFAULT_PI0)
+        for axis, name in case_of(case).axes.items()
     }
     end = tau_limit(case, first("tau_scale", default="raw"))
     return axes | {"tau": first("tau", default={"min": -end, "max": end, "count": 101})}
@@ -199,7 +204,4 @@ def describe_axes(case: str, *tables: Mapping[str, Any]) -> dict[str, Any]:
 
 def tau_limit(case: str, tau_scale: str) -> float:
     """How far the τ axis must go on a given scale."""
-    raw = 0.5 if "B" in case else 1.0
-    odds = 4.0 if "C" in case else 10.0  # 96% of the range; two rare variables need more
-    limits = {"raw": raw, "abd": 1.0, "linearised": 1.6, "odds": odds}
-    return limits[one_of("tau_scale", tau_scale, TAU_SCALES)]
+    return TAU_SCALES[one_of("tau_scale", tau_scale, TAU_SCALES)].usual_end(case_of(case))

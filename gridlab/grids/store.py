@@ -12,13 +12,16 @@ import numpy as np
 from gridlab.base.files import hdf5
 from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError
-from gridlab.grids.describe import FORMULAS, attributes
+from gridlab.grids.boundary import RULES
+from gridlab.grids.cases import case_of
+from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
 from gridlab.grids.spec import CaseSpec, GridSpec
 from gridlab.grids.table import Table
 
 FORMAT, FORMAT_VERSION = "gridlab grid", 1
 
 _PACKING = {"compression": "gzip", "compression_opts": 4, "shuffle": True}
+_FORMULAS = ("coordinate", "interpolate_if")  # the attributes whose wording may change
 
 
 def file_image(
@@ -38,11 +41,30 @@ def file_image(
                 group[axis].make_scale(axis)
                 dimension.attach_scale(group[axis])
                 dimension.label = axis
-            for name, described in attributes(table.spec, spec.r_max).items():
+            for name, described in _attributes(table.spec, spec.r_max).items():
                 group[name].attrs.update(described)
             if table.errors is not None:
                 group.create_dataset("error", data=table.errors, dtype="<f4", **_PACKING)
     return buffer.getbuffer()
+
+
+def _attributes(spec: CaseSpec, r_max: float) -> dict[str, dict[str, Any]]:
+    """The settings for readers that know nothing of gridlab, by object; "." is the case's group."""
+    case, of_shares = case_of(spec.case), SHARE_SCALES[spec.axis].formula
+    return {
+        ".": {
+            "degree": spec.degree,
+            "r_max": r_max,
+            "boundary": spec.boundary,
+            "boundary_rule": spec.boundary_rule,
+            "interpolate_if": RULES[spec.boundary_rule].formula(case),
+        },
+        "tau": {"scale": spec.tau_scale, "coordinate": TAU_SCALES[spec.tau_scale].formula(case)},
+        **{
+            axis: {"variable": name, "scale": spec.axis, "coordinate": of_shares}
+            for axis, name in case.axes.items()
+        },
+    }
 
 
 def read(path: PathLike) -> tuple[GridSpec, dict[str, Table], dict[str, str]]:
@@ -69,9 +91,9 @@ def _says_the_same(group: h5py.Group, spec: CaseSpec, r_max: float) -> bool:
     """Other readers trust these attributes, which no checksum covers. Old files lack most."""
     return all(
         group[name].attrs.get(key, value) == value
-        for name, described in attributes(spec, r_max).items()
+        for name, described in _attributes(spec, r_max).items()
         for key, value in described.items()
-        if key not in FORMULAS
+        if key not in _FORMULAS
     )
 
 

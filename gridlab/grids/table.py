@@ -10,7 +10,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.grids.interpolate import LANES, Axis, Stencils, evaluate
-from gridlab.grids.scales import AXES, scaled_tau
+from gridlab.grids.scales import TAU_SCALES
 from gridlab.grids.spec import CaseSpec
 
 _PAIRS_A_TASK = 30_000
@@ -26,13 +26,13 @@ class Table:
         """r, and its cell's recorded error: 0 if the table has none, NaN where r was clamped."""
         x, y = self._stencils("pi0_x", pairs.x), self._stencils("pi0_y", pairs.y)
         values, errors = self._kernel_arrays
-        axis = tuple(self._axes["tau"])
+        axis, scale = tuple(self._axes["tau"]), TAU_SCALES[self.spec.tau_scale]
         r, error = np.empty(len(tau)), np.empty(len(tau))
         fill: Callable[..., None] = evaluate
 
         def run(part: slice) -> None:
             some = pairs[part]
-            scaled = np.require(scaled_tau(self.spec.tau_scale, some, tau[part]), float, ["C", "W"])
+            scaled = np.require(scale.forward(some, tau[part]), float, ["C", "W"])
             fill(values, errors, axis, x, y, some.i, some.j, scaled, r[part], error[part])
 
         parallel_map(run, chunks(len(tau), _PAIRS_A_TASK))
@@ -40,13 +40,14 @@ class Table:
 
     def coordinates(self, axis: str) -> Floats:
         """An axis's nodes on the scale in which it is interpolated."""
-        nodes = self.spec.nodes[axis]
-        return nodes if axis == "tau" else AXES[self.spec.axis][0](nodes)
+        return self.spec.node_scale(axis).forward(self.spec.nodes[axis])
 
     def _stencils(self, axis: str, variables: Variables) -> tuple[object, ...]:
         if axis not in self.spec.nodes:
             return tuple(Stencils.blank(len(variables)))
-        return tuple(Stencils.at(self._axes[axis], AXES[self.spec.axis][0](variables.pi0)))
+        return tuple(
+            Stencils.at(self._axes[axis], self.spec.node_scale(axis).forward(variables.pi0))
+        )
 
     @cached_property
     def _axes(self) -> dict[str, Axis]:

@@ -14,8 +14,9 @@ import pandas as pd
 from gridlab.base.progress import track
 from gridlab.base.threads import using_threads
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, chosen_cases
+from gridlab.core.bridge.variables import chosen_cases
 from gridlab.errors import InputError, number_in, warn
+from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, label_of, only_case, record_of, stored_size, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.method import Method

@@ -9,9 +9,10 @@ import numpy as np
 
 from gridlab.base.arrays import Bools, Floats
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, Pairs, chosen_cases
+from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError
 from gridlab.grids.build import WELL_DETERMINED
+from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.grids.spec import CaseSpec

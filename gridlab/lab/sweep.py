@@ -15,7 +15,7 @@ from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
+from gridlab.core.bridge.variables import Pairs, case_name
 from gridlab.errors import (
     InputError,
     check_version,
@@ -23,6 +23,7 @@ from gridlab.errors import (
     one_of,
     whole_number,
 )
+from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.method import Method, MethodLike, label

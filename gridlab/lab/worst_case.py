@@ -13,7 +13,7 @@ from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import whole_number
 from gridlab.grids.presets import GridLike
-from gridlab.grids.scales import AXES
+from gridlab.grids.scales import SHARE_SCALES, ShareScale
 from gridlab.lab import probes as looking
 from gridlab.lab.audit.findings import Findings, largest_asymmetry, largest_fall
 from gridlab.lab.method import Judged, Method, MethodLike
@@ -197,25 +197,24 @@ def _climb(seen: Search, points: Floats, rounds: int) -> None:
     The error has kinks and jumps, which would defeat a gradient.
     """
     space, rng = seen.probes.space, np.random.default_rng(0)
-    axis, share_steps, tau_step = _longest_steps(seen.method, space)
-    to, back = AXES[axis]
+    scale, share_steps, tau_step = _longest_steps(seen.method, space)
     climbers, size = np.arange(len(points)), (len(points), _PROPOSALS, max(points.shape[1], 3))
     for _ in range(rounds):
         steps = rng.standard_normal(size) * 10 ** rng.uniform(-2, 0, size)
         steps[:, 0] = 0  # staying put is an option
         steps, trials = steps.reshape(-1, size[-1]), points.repeat(_PROPOSALS, axis=0)
-        moved = to(trials[:, :-1]) + share_steps * steps[:, : len(space.names)]
-        trials[:, :-1] = space.confined(back(moved))
+        moved = scale.forward(trials[:, :-1]) + share_steps * steps[:, : len(space.names)]
+        trials[:, :-1] = space.confined(scale.back(moved))
         trials[:, -1] = np.clip(trials[:, -1] + tau_step * steps[:, -1], -1, 1)
         pairs, fraction = space.pairs(trials[:, :-1]), trials[:, -1]
         errors = seen.judge(pairs, fraction * _extent(seen.method, pairs, fraction)).error
         points = trials[climbers * _PROPOSALS + errors.reshape(len(points), -1).argmax(axis=1)]
 
 
-def _longest_steps(method: Method, space: Space) -> tuple[str, Any, float]:
+def _longest_steps(method: Method, space: Space) -> tuple[ShareScale, Any, float]:
     """The scale on which shares move, how far each does, and how far τ / extent does."""
     if (spec := method.spec(space.case)) is None:
-        return "delta", *_STEPS_WITHOUT_A_GRID
-    to, _ = AXES[spec.axis]
-    cells = [np.ptp(to(spec.nodes[axis])) / len(spec.nodes[axis]) for axis in spec.pi0_axes]
-    return spec.axis, np.array(cells), 8 / spec.shape[-1]  # few of the τ nodes may be in reach
+        return SHARE_SCALES["delta"], *_STEPS_WITHOUT_A_GRID
+    scale, axes = SHARE_SCALES[spec.axis], [spec.nodes[axis] for axis in spec.pi0_axes]
+    cells = [np.ptp(scale.forward(nodes)) / len(nodes) for nodes in axes]
+    return scale, np.array(cells), 8 / spec.shape[-1]  # few of the τ nodes may be in reach

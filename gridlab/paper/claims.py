@@ -33,7 +33,7 @@ class Claim:
     text: str
     published: float
     rule: str
-    table: str | None  # the file that `ours` reads
+    table: str | None  # the file that `ours` reads; None if the claim is mere arithmetic
     ours: Callable[[Any], float]
     cause: str = ""  # one sentence, shown if the claim differs
     page: str = "paper.md"  # of the manual, with more on that
@@ -51,14 +51,18 @@ def statistic(column: str, how: str = "max", **where: Any) -> Callable[[pd.DataF
 
 
 def judge(claims: Iterable[Claim], tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    """Every claim with the published value, ours, and "reproduced", "differs" or "not run"."""
+    """Every claim with the published value, ours, and "reproduced", "differs" or "not run".
+
+    Arithmetic says nothing of gridlab or of the paper's methods, and so is only "right".
+    """
     rows = []
     for claim in claims:
         ours = np.nan
         if claim.table is None or claim.table in tables:
             with contextlib.suppress(KeyError):  # an earlier release's table may lack a column
                 ours = claim.ours(tables.get(claim.table or ""))
-        verdict = "reproduced" if RULES[claim.rule](ours, claim.published) else "differs"
+        agreement = "right" if claim.table is None else "reproduced"
+        verdict = agreement if RULES[claim.rule](ours, claim.published) else "differs"
         outcome = {
             "claim": claim.text,
             "ours": ours,

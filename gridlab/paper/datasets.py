@@ -1,6 +1,5 @@
 """The paper's data: where its authors published it, and loading it from a folder."""
 
-import hashlib
 import os
 from dataclasses import dataclass
 from functools import cache
@@ -9,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.atomic import PathLike, sha256_of
 from gridlab.base.files.documents import cache_folder
-from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.errors import InputError
+from gridlab.grids.cases import GRID_CASES
 from gridlab.io.binary.r import r_tables
 
 HOST = "https://raw.githubusercontent.com"
@@ -100,6 +99,6 @@ def _load(name: str, folder: Path) -> dict[str, pd.DataFrame]:
     path = folder / name
     if not path.exists():
         raise MissingData(f"{name} is not in the data folder; {HOW_TO_GET}")
-    if hashlib.sha256(path.read_bytes()).hexdigest() != CHECKSUMS[name]:
+    if sha256_of(path) != CHECKSUMS[name]:
         raise InputError(f"{path} differs from the authors' file (wrong checksum); fetch it again")
     return {name: stored.table for name, stored in r_tables(path).items()}

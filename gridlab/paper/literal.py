@@ -2,33 +2,20 @@
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 from scipy.stats import multivariate_normal
 
-_S = np.sqrt(0.5)
+from gridlab.grids.cases import case_of
 
 
 def literal_bridge(case: str, r: float, pi0_x: float, pi0_y: float = 0.5) -> float:
-    j, k = ndtri(pi0_x), ndtri(pi0_y)
+    return float(case_of(case).theorem_1(r, ndtri(pi0_x), ndtri(pi0_y), _normal_cdf))
 
-    def cdf(upper: list[float], *above_diagonal: float) -> float:
-        matrix = np.eye(len(upper)) / 2
-        matrix[np.triu_indices(len(upper), 1)] = above_diagonal
-        return float(multivariate_normal(cov=matrix + matrix.T, seed=0).cdf(upper))
 
-    match case:
-        case "BB":
-            return float(2 * (cdf([j, k], r) - ndtr(j) * ndtr(k)))
-        case "BC":
-            return float(4 * cdf([j, 0], r * _S) - 2 * ndtr(j))
-        case "TB":
-            first, second = cdf([-j, k, 0], -r, _S, -r * _S), cdf([-j, k, 0], 0, -_S, -r * _S)
-            return float(2 * (1 - ndtr(j)) * ndtr(k) - 2 * first - 2 * second)
-        case "TC":
-            return -2 * cdf([-j, 0], _S) + 4 * cdf([-j, 0, 0], _S, r * _S, r)
-        case _:
-            first = cdf([-j, -k, 0, 0], 0, _S, -r * _S, -r * _S, _S, -r)
-            return -2 * first + 2 * cdf([-j, -k, 0, 0], r, _S, r * _S, r * _S, _S, r)
+def _normal_cdf(upper: list[float], *above_diagonal: float) -> float:
+    matrix = np.eye(len(upper)) / 2
+    matrix[np.triu_indices(len(upper), 1)] = above_diagonal
+    return float(multivariate_normal(cov=matrix + matrix.T, seed=0).cdf(upper))
 
 
 def literal_inverse(case: str, tau: float, pi0_x: float, pi0_y: float) -> float:

@@ -24,7 +24,8 @@ def render_report(
     claims = judge((claim for part in all_parts() for claim in part.claims()), tables)
     stored = [name for record in records.values() if "stored" in record for name in record["files"]]
     return environment.from_string(template).render(
-        claims=claims.assign(stored=claims["table"].isin(stored)),
+        claims=claims[claims["table"].notna()].assign(stored=claims["table"].isin(stored)),
+        arithmetic=claims[claims["table"].isna()],
         headlines=list(_headlines(tables)),
         parts=all_parts(),
         records=records,

@@ -1,7 +1,6 @@
 """Running the parts, so that one failure loses nothing else."""
 
 import contextlib
-import hashlib
 import logging
 import multiprocessing
 import signal
@@ -15,7 +14,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridlab.base.files.atomic import PathLike, check_writable, write_text
+from gridlab.base.files.atomic import PathLike, all_or_none, check_writable, sha256_of, write_text
 from gridlab.base.files.documents import existing_file, read_document, versions, write_json
 from gridlab.base.progress import track
 from gridlab.base.threads import thread_count
@@ -136,10 +135,11 @@ def _attempt(
         "grids": [record_of(load_grid(name)) for name in part.grids],
         "versions": versions(),
         "machine": machine(),
-        "files": write_tables(target, tables),
     }
-    for name, as_latex in part.latex.items():
-        write_text((target / name).with_suffix(".tex"), as_latex(tables[name]))
+    with all_or_none():
+        record["files"] = write_tables(target, tables)
+        for name, as_latex in part.latex.items():
+            write_text((target / name).with_suffix(".tex"), as_latex(tables[name]))
     log.info("%s: done in %.0f s", part.name, time.perf_counter() - start)
     rules = {name: part.stable.get(name, Stable()) for name in tables}
     return record, [
@@ -157,7 +157,7 @@ def _verdict(name: str, rule: Stable, stored: pd.DataFrame | None, fresh: pd.Dat
 
 
 def _unchanged(path: Path, digest: str) -> Verdict:
-    if path.exists() and hashlib.sha256(path.read_bytes()).hexdigest() == digest:
+    if path.exists() and sha256_of(path) == digest:
         return {"table": path.name, "verdict": _NOT_RERUN, "detail": "its checksum matches"}
     return {"table": path.name, "verdict": "DIFFERS", "detail": "from the manifest's checksum"}
 

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from gridlab.base.arrays import Floats, Ints, set_unit_diagonal
 from gridlab.base.threads import chunks, using_threads
 from gridlab.core import bridge as exact
-from gridlab.core.bridge.variables import GRID_CASES, Pairs, Variables, case_name, check_shares
+from gridlab.core.bridge.variables import Pairs, Variables, case_name, check_shares
 from gridlab.core.nearest import nearest
 from gridlab.errors import InputError, warned
+from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import Route, route_notes, tally

@@ -10,9 +10,10 @@ import numpy as np
 from gridlab.base.arrays import Floats, Ints
 from gridlab.core import bridge
 from gridlab.core.bridge import series
-from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
+from gridlab.core.bridge.variables import Pairs, case_name
 from gridlab.errors import InputError, number_in, one_of
 from gridlab.grids.boundary import RULES
+from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, has_errors, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.pipeline.counts import Route
@@ -144,7 +145,9 @@ class Inverter:
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:
         """The |τ| beyond which MLBD solves."""
         spec = table_of(self.grid, pairs.case).spec
-        return RULES[spec.boundary_rule](pairs, sign, self.boundary.get(pairs.case, spec.boundary))
+        return RULES[spec.boundary_rule].limit(
+            pairs, sign, self.boundary.get(pairs.case, spec.boundary)
+        )
 
     def _interpolate(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
         r, error = table_of(self.grid, pairs.case).interpolate(pairs, tau)

@@ -10,7 +10,7 @@ import pytest
 
 from gridlab.base.files import locks
 from gridlab.base.jit import store
-from gridlab.base.jit.compiled import kernel
+from gridlab.base.jit.compiled import compile_aside, kernel
 
 
 def test_locks_with_windows_calls(tmp_path, monkeypatch):
@@ -71,7 +71,7 @@ def test_a_changed_numba_still_compiles(monkeypatch, tmp_path, change):
     monkeypatch.setattr(store, "source_stamp", lambda module: "")
     change(monkeypatch)
     doubling, values = kernel(double), np.ones(1)
-    compiled.compile_aside(doubling, lambda: None)
+    compile_aside(doubling, lambda: None)
     doubling(values)
     assert values[0] == 2
     assert not list(tmp_path.rglob("*.nbc"))

@@ -22,7 +22,7 @@ def table(mixed, tmp_path):
 
 
 def parse(text, **options):
-    return pd.read_csv(io.StringIO(text), index_col=0, float_precision="round_trip", **options)
+    return pd.read_csv(io.StringIO(text), index_col=0, dtype=object, **options).astype(float)
 
 
 def test_stdout_and_notes(cli, table, mixed):

@@ -1,6 +1,7 @@
 """Writing a file so that it is complete or untouched, whatever the disk and other runs do."""
 
 import errno
+import hashlib
 import os
 import re
 import secrets
@@ -8,11 +9,11 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from gridlab.base.limits import in_words, largest_file
 from gridlab.errors import InputError
@@ -23,10 +24,20 @@ PathLike: TypeAlias = str | os.PathLike[str]
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _MOST_LINKS = 40  # as many as Linux follows
 _HELD_UP: ContextVar[list[str] | None] = ContextVar("held up", default=None)
+_WAITING: ContextVar["dict[Path, Finished] | None"] = ContextVar("waiting", default=None)
 
 _MARK = "\ufffd"  # in place of a character that a kind of file cannot hold
 _NOT_ENCODABLE = re.compile(r"[\x00\ud800-\udfff]")  # NUL ends a string in HDF5, R and pandas
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+class Finished(NamedTuple):
+    """The arguments of `put_in_place`."""
+
+    temporary: Path
+    path: Path
+    like: Path
+    spare: str
 
 
 class _CannotWrite(InputError, OSError):
@@ -70,6 +81,17 @@ def check_writable(path: PathLike) -> Path:
     return path
 
 
+def refuse_overlap(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> None:
+    """No output may be an input or another output, under any name or through any link."""
+    input_files, earlier = list(filter(os.path.isfile, inputs)), set()
+    for output in outputs:
+        if os.path.exists(output) and any(os.path.samefile(output, file) for file in input_files):
+            raise InputError(f"{output} is the input file; choose another name for the output")
+        if (real := os.path.realpath(output)) in earlier and not is_a_stream(Path(output)):
+            raise InputError(f"{output} is named twice, and would be overwritten; use two names")
+        earlier.add(real)
+
+
 def is_a_stream(path: Path) -> bool:
     """A device, a pipe or an open descriptor: a rename would destroy it, or what it leads to."""
     return _descriptor(path) is not None or (path.exists() and not path.is_file())
@@ -93,7 +115,7 @@ def replacing(path: PathLike, like: Path | None = None) -> Iterator[Path]:
 
     It gets the permissions of the file that it replaces, or of `like`, and never wider ones.
     """
-    path = check_writable(path)
+    name = path = check_writable(path)
     if (descriptor := _descriptor(path)) is not None:
         with naming_a_full_disk(path, "the output is incomplete"), _copied_to(descriptor) as folder:
             yield folder / path.name
@@ -115,7 +137,35 @@ def replacing(path: PathLike, like: Path | None = None) -> Iterator[Path]:
     except BaseException:
         temporary.unlink(missing_ok=True)
         raise
-    put_in_place(temporary, path, like, spare=f"{stem}.new-{token}{path.suffix}")
+    finished = Finished(temporary, path, like, spare=f"{stem}.new-{token}{path.suffix}")
+    if (waiting := _WAITING.get()) is None:
+        put_in_place(*finished)
+    else:
+        waiting[name] = finished
+
+
+@contextmanager
+def all_or_none() -> Iterator[dict[Path, Finished]]:
+    """The files that are written meanwhile take their places only if the whole block succeeds."""
+    waiting: dict[Path, Finished] = {}
+    token = _WAITING.set(waiting)
+    try:
+        yield waiting
+    except BaseException:
+        for finished in waiting.values():
+            finished.temporary.unlink()
+        raise
+    finally:
+        _WAITING.reset(token)
+    for finished in waiting.values():
+        put_in_place(*finished)
+
+
+def sha256_of(path: Path) -> str:
+    """Of a file as it was last written, even if it has yet to take its place."""
+    finished = (_WAITING.get() or {}).get(path)
+    with open(finished.temporary if finished else path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager

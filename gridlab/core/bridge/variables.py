@@ -27,8 +27,7 @@ from gridlab.errors import InputError, one_of
 
 KINDS = {"continuous": "C", "truncated": "T", "binary": "B", "ordinal": "O"}
 TYPES = (*KINDS, "tied")  # a tied variable is of kind O, with stretches among its levels
-GRID_CASES = ("TC", "TT", "BC", "BB", "TB")
-CASES = ("CC", *GRID_CASES, "OC", "OT", "OB", "OO")
+CASES = ("CC", "TC", "TT", "BC", "BB", "TB", "OC", "OT", "OB", "OO")
 
 _SHORT_NAMES = {
     "con": "continuous",
@@ -137,7 +136,8 @@ class Variables:
 
     @cached_property
     def hermite(self) -> tuple[Floats, Floats]:
-        """a₁ and a₂ / a₁, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two variables; not ordinal."""
+        """a₁ and a₂ / a₁, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two variables."""
+        one_of("kind", self.kind, ("C", "T", "B"))
         delta = np.clip(ndtri(self.pi0), -30, 30)  # finite at π₀ = 0 and 1
         density = np.exp(-(delta**2) / 2) / np.sqrt(2 * np.pi)
         if self.kind == "B":

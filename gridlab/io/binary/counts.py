@@ -1,5 +1,6 @@
 """Sparse tables of counts: BIOM, QIIME 2 artifacts and Matrix Market."""
 
+import inspect
 import io
 import re
 from pathlib import Path
@@ -74,7 +75,7 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
     rows, columns, entries = mminfo(io.BytesIO(content))[:3]
     check_shape(rows, columns, entries, more=_BYTES_AN_ENTRY * entries)
     features, samples, down, across = (
-        _names_beside(path, words, options) for words in (_FEATURES, _SAMPLES, _ROWS, _COLUMNS)
+        _names_in(file, options) if file else None for file in name_files(path)
     )
     in_rows, note = None, ""
     if features or samples:
@@ -88,17 +89,28 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
                 f"it has {rows:,} rows and {columns:,} columns, but a name file beside it has "
                 f"{len(names):,} lines"
             )
-    table = from_matrix(mmread(io.BytesIO(content)), down, across)
+    # SciPy takes this from 1.15 on, and later warns without it.
+    as_array = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
+    table = from_matrix(mmread(io.BytesIO(content), **as_array), down, across)
     return Stored(table, features_in_rows=in_rows).knowing(note)
 
 
-def _names_beside(path: Path, words: tuple[str, ...], options: ReadOptions) -> list[str] | None:
+def name_files(path: Path) -> list[Path | None]:
+    """Beside a Matrix Market file: those of its features, samples, rows and columns."""
+    return [_file_beside(path, words) for words in (_FEATURES, _SAMPLES, _ROWS, _COLUMNS)]
+
+
+def _file_beside(path: Path, words: tuple[str, ...]) -> Path | None:
     """As in features.tsv beside matrix.mtx, A_genes.tsv beside A_matrix.mtx, or A.mtx_rows."""
     stem = re.sub(r"(?i)[._-]?(matrix)?\.mtx(\.gz)?$", "", path.name)
     for prefix in (rf"{re.escape(stem)}(\.mtx|[._-]?matrix(\.mtx)?)?[._-]?", ""):
         pattern = re.compile(rf"{prefix}({'|'.join(words)})(\.(tsv|txt))?(\.gz)?", re.IGNORECASE)
         for file in sorted(path.parent.iterdir()):
             if pattern.fullmatch(file.name) and file.is_file():
-                lines = decode(expanded(file.read_bytes()), options.encoding).text.splitlines()
-                return [line.split("\t")[0].strip() for line in lines if line.strip()]
+                return file
     return None
+
+
+def _names_in(file: Path, options: ReadOptions) -> list[str]:
+    lines = decode(expanded(file.read_bytes()), options.encoding).text.splitlines()
+    return [line.split("\t")[0].strip() for line in lines if line.strip()]

@@ -10,7 +10,7 @@ from gridlab.base.arrays import Bools, Floats
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.grids.build import WELL_DETERMINED
-from gridlab.grids.scales import AXES, raw_tau, scaled_tau
+from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
 
 _STEP = 1e-3  # of finite differences, as a share of the distance to a singularity
 
@@ -25,11 +25,11 @@ class Chart:
     r_max: float = bridge.R_MAX
 
     def pairs(self, points: Floats) -> Pairs:
-        back = AXES[self.axis][1]
+        back = SHARE_SCALES[self.axis].back
         return Pairs.of(self.case, back(points[:, 0]), back(points[:, -2]))
 
     def tau(self, points: Floats) -> Floats:
-        return raw_tau(self.tau_scale, self.pairs(points), points[:, -1:])[:, 0]
+        return TAU_SCALES[self.tau_scale].back(self.pairs(points), points[:, -1:])[:, 0]
 
     def inverse(self, points: Floats) -> Floats:
         return bridge.solve(self.pairs(points), self.tau(points), self.r_max)
@@ -37,7 +37,7 @@ class Chart:
     def forward(self, points: Floats, r: Floats) -> Floats:
         """The τ coordinate at r, for the π₀ of each point."""
         pairs = self.pairs(points)
-        return scaled_tau(self.tau_scale, pairs, bridge.forward(pairs, r))
+        return TAU_SCALES[self.tau_scale].forward(pairs, bridge.forward(pairs, r))
 
     def second_derivatives(self, points: Floats, r: Floats) -> Floats:
         """∂²F⁻¹ along each coordinate, by implicit differentiation of the forward map H.

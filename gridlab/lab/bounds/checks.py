@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from gridlab.base.arrays import Floats
 from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, Pairs
-from gridlab.grids.boundary import abd
+from gridlab.core.bridge.variables import Pairs
+from gridlab.grids.cases import GRID_CASES, abd, case_of
 from gridlab.grids.grid import Grid, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.bounds import theorems
@@ -96,7 +96,7 @@ def _rows(
 
 def _random_points(case: str, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Points in (Δ…, τ), and their r. The first is the counterexample to Theorem 3."""
-    points = rng.uniform(-_LARGEST_DELTA, _LARGEST_DELTA, (_POINTS, len(case.rstrip("C")) + 1))
+    points = rng.uniform(-_LARGEST_DELTA, _LARGEST_DELTA, (_POINTS, len(case_of(case).axes) + 1))
     r = rng.uniform(-0.99, 0.99, _POINTS)
     points[0], r[0] = _COUNTEREXAMPLE["delta"], _COUNTEREXAMPLE["r"]
     points[:, -1] = Chart(case).forward(points, r)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridlab.base.progress import track
 from gridlab.core.bridge import R_MAX
-from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.grids.build import assemble, build_table
+from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.spec import CaseSpec, tau_limit
 from gridlab.lab.method import Method

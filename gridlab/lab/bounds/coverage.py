@@ -10,7 +10,7 @@ from gridlab.base.arrays import Bools, Ints
 from gridlab.core import bridge
 from gridlab.grids.build import WELL_DETERMINED, lattice
 from gridlab.grids.grid import Grid, table_of
-from gridlab.grids.scales import scaled_tau
+from gridlab.grids.scales import TAU_SCALES
 from gridlab.grids.table import Table
 from gridlab.lab.method import Method
 from gridlab.lab.queries import seeded_queries
@@ -53,7 +53,7 @@ def coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
     queries = seeded_queries(method.space(case), grid.r_max)
     _, error, is_solved, _ = method.judge(queries.pairs, queries.tau, queries.exact)
     points = {"pi0_x": queries.pairs.pi0_x, "pi0_y": queries.pairs.pi0_y}
-    points["tau"] = scaled_tau(table.spec.tau_scale, queries.pairs, queries.tau)
+    points["tau"] = TAU_SCALES[table.spec.tau_scale].forward(queries.pairs, queries.tau)
     cells = [np.searchsorted(nodes[1:-1], points[axis]) for axis, nodes in table.spec.nodes.items()]
     is_covered = states[tuple(cells)] == COVERED
     counts = np.bincount(states.ravel(), minlength=len(STATES))

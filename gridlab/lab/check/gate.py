@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridlab.base.files.atomic import PathLike
+from gridlab.base.files.atomic import PathLike, refuse_overlap
 from gridlab.base.files.documents import existing_file
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, Pairs, chosen_cases
+from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError
 from gridlab.grids.build import NODE_TOLERANCE, WELL_DETERMINED, node_error
-from gridlab.grids.grid import Grid, record_of, table_of
+from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.grid import Grid, label_of, record_of, table_of
 from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import PRESETS
 from gridlab.lab.check import verdicts
@@ -55,6 +56,8 @@ def check(
     """
     if update and baseline is None:
         raise InputError("update needs a baseline file to write (--baseline FILE)")
+    if baseline is not None and isinstance(grid, str | os.PathLike | Grid):
+        refuse_overlap([label_of(grid) if isinstance(grid, Grid) else grid], [baseline])
     if baseline is not None and not update:  # before any grid is built
         existing_file(baseline, remedy="update=True (--update) writes a baseline")
     named_cases = None if cases is None else chosen_cases(cases, STUDIED_CASES)
@@ -161,8 +164,9 @@ def _against(baseline: Baseline, method: Method, scope: Scope, boundary: Boundar
 
 def _anchors() -> Iterator[Row]:
     """The yardstick itself, against values computed by other means. No baseline can relax these."""
-    reference = pd.read_csv(SHIPPED / "bridge_values.csv", float_precision="round_trip").fillna(0)
-    for case, known in reference.groupby("case", sort=False):
+    # By way of text, as Python's own parser reads each number back exactly.
+    reference = pd.read_csv(SHIPPED / "bridge_values.csv", dtype=object, index_col="case")
+    for case, known in reference.astype(float).fillna(0).groupby("case", sort=False):
         pairs = Pairs.of(case, known["pi0_x"], known["pi0_y"])
         r, tau, slope = (known[name].to_numpy() for name in ("r", "tau", "slope"))
         forward = np.abs(bridge.forward(pairs, r) - tau).max()

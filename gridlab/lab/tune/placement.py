@@ -17,13 +17,10 @@ from gridlab.base.arrays import Floats
 from gridlab.core import bridge
 from gridlab.grids.build import assemble, build_table, lattice
 from gridlab.grids.grid import Grid
-from gridlab.grids.scales import scaled_tau
+from gridlab.grids.scales import TAU_SCALES
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.sampling_error import Yardstick
 from gridlab.lab.space import Range
-
-# Both scales can reach infinity; beyond these values r is at its limit, or nearly so.
-_FURTHEST = {"linearised": 2, "odds": 20}
 
 
 @dataclass(frozen=True)
@@ -41,11 +38,9 @@ class Placement:
         settings = {"axis": "delta", "tau_scale": tau_scale, "boundary_rule": "reach"}
         pi0 = {"min": pi0_range[0], "max": pi0_range[1], "count": 61, "spacing": "probit"}
         spec = CaseSpec.parse(case, {**settings, "pi0": pi0, "boundary": boundary})
-        (pairs, _), far = lattice(spec, spec.nodes), _FURTHEST[tau_scale]
-        low, high = (
-            np.clip(scaled_tau(tau_scale, pairs, s * boundary * bridge.reach(pairs, s)), -far, far)
-            for s in (-1, 1)
-        )
+        (pairs, _), scale = lattice(spec, spec.nodes), TAU_SCALES[tau_scale]
+        ends = [scale.forward(pairs, s * boundary * bridge.reach(pairs, s)) for s in (-1, 1)]
+        low, high = np.clip(ends, -scale.furthest, scale.furthest)
         tau = np.linspace(1.02 * low.min() - 1e-3, 1.02 * high.max() + 1e-3, 201)
         table = build_table(replace(spec, nodes=spec.nodes | {"tau": tau}), bridge.R_MAX)
         weights: Any = ((low[:, None] <= tau) & (tau <= high[:, None])).reshape(table.values.shape)

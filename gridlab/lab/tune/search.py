@@ -12,18 +12,18 @@ from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike, check_writable
 from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES, Pairs, case_name
+from gridlab.core.bridge.variables import Pairs, case_name
 from gridlab.errors import InputError, number_in, warn, whole_number
 from gridlab.grids.boundary import RULES
 from gridlab.grids.build import assemble
+from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, record_of, stored_size, table_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.method import Method
-from gridlab.lab.queries import random_queries
+from gridlab.lab.queries import random_queries, seeded_queries
 from gridlab.lab.space import Range, Space, check_range
 from gridlab.lab.tune.placement import Placement
 from gridlab.lab.worst_case import Probes, search
-from gridlab.pipeline.counts import Route
 
 PORTABLE_SCALE = "odds"
 
@@ -121,16 +121,20 @@ class Tuner:
         return Space.of(self.case, self.pi0_range)
 
     @cached_property
-    def workload(self) -> tuple[Pairs, Floats]:
-        pairs, _, tau = random_queries(self.space, 30_000, bridge.R_MAX, seed=1)
-        return pairs, tau
-
-    @cached_property
     def placement(self) -> Placement:
         """For the strictest boundary, and so the fewest nodes, that the solver's share allows."""
-        pairs, tau = self.workload
-        shares = np.abs(tau) / bridge.reach(pairs, tau)
-        constant = math.ceil(1000 * np.quantile(shares, 1 - _MARGIN * self.max_solver_share)) / 1000
+
+        def constant_for(share: float, pairs: Pairs, tau: Floats) -> float:
+            in_reach = np.abs(tau) / bridge.reach(pairs, tau)
+            return math.ceil(1000 * np.quantile(in_reach, 1 - share)) / 1000
+
+        pairs, _, tau = random_queries(self.space, 30_000, bridge.R_MAX, seed=1)
+        measured = seeded_queries(self.space, bridge.R_MAX)
+        constant = max(
+            constant_for(_MARGIN * self.max_solver_share, pairs, tau),
+            # A small share is so noisy that the margin alone might not keep it within its limit.
+            constant_for(self.max_solver_share, measured.pairs, measured.tau),
+        )
         return Placement.of(
             self.case, self.pi0_range, min(constant, 1.0), self.samples, self.tau_scale
         )
@@ -138,10 +142,10 @@ class Tuner:
     def choose(self, target: float, budget: float = math.inf) -> tuple[list[Row], Row, Grid]:
         """Every attempt, and the best one, confirmed on fresh points, with its grid."""
         attempts, best, grid = self.smallest(target, budget)
-        error, share = self.confirm(grid)
+        error = self.confirm(grid)
         meets = max(error, best[self.metric]) <= target
-        meets = meets and share <= self.max_solver_share and best["bytes"] <= budget
-        best.update(chosen=True, meets=meets, confirmed_error=error, solver_share=share)
+        meets = meets and best["solver_share"] <= self.max_solver_share and best["bytes"] <= budget
+        best.update(chosen=True, meets=meets, confirmed_error=error)
         return attempts, best, grid
 
     def explore(self) -> list[Row]:
@@ -217,7 +221,7 @@ class Tuner:
                     "rule": rule,
                     "boundary": constant,
                     **worst,
-                    "solver_share": _solver_share(method, *self.workload),
+                    "solver_share": self.solver_share(method),
                     "chosen": False,
                     "meets": None,
                     "confirmed_error": np.nan,
@@ -225,8 +229,8 @@ class Tuner:
             )
         return rows
 
-    def confirm(self, grid: Grid) -> tuple[float, float]:
-        """The largest error and the solver's share, on points that the search never saw."""
+    def confirm(self, grid: Grid) -> float:
+        """The largest error on points that the search never saw."""
         method, yardstick = Method.of(grid, "mlbd"), self.placement.yardstick
         count = 20_000 if self.samples else 100_000
         pairs, r, tau = random_queries(self.space, count, bridge.R_MAX, seed=2)
@@ -235,9 +239,10 @@ class Tuner:
         for at in (tau, even_in_tau):
             unit = yardstick.exactly(pairs, at) if yardstick else 1
             error = max(error, np.max(method.judge(pairs, at).error / unit))
-        return float(error), _solver_share(method, pairs, tau)
+        return float(error)
 
-
-def _solver_share(method: Method, pairs: Pairs, tau: Floats) -> float:
-    _, route = method.inverter.look_up(pairs, tau)
-    return float(np.mean(route == Route.SOLVED))
+    def solver_share(self, method: Method) -> float:
+        queries = seeded_queries(self.space, method.r_max)
+        return queries.summary(method.judge(queries.pairs, queries.tau, queries.exact))[
+            "solver_share"
+        ]

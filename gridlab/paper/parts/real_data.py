@@ -10,7 +10,7 @@ import pandas as pd
 from gridlab.base.threads import blas_threads
 from gridlab.core.bridge.variables import KINDS, Pairs, Variables
 from gridlab.core.nearest import nearest
-from gridlab.grids.boundary import abd
+from gridlab.grids.cases import abd
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.datasets import DATASETS, SETTINGS, Dataset, load_dataset
 from gridlab.paper.part import Part, Tables

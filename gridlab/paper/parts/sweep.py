@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, shared_legend
 from gridlab.figures.sweep import sweep_lines
+from gridlab.grids.cases import GRID_CASES
 from gridlab.lab.sweep import SweepSpec, sweep
 from gridlab.paper.claims import Claim, statistic
 from gridlab.paper.part import Part, Picture, Tables

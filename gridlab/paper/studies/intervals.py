@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from gridlab.base.arrays import Floats
 from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import CASES, GRID_CASES, KINDS, Pairs
+from gridlab.core.bridge.variables import CASES, KINDS, Pairs
 from gridlab.core.inference.ranges import Places
 from gridlab.core.simulate import simulate
 from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, panels, shared_legend
+from gridlab.grids.cases import GRID_CASES
 from gridlab.lab.method import Method
 from gridlab.lab.samples import matched_tau
 from gridlab.lab.sampling_error import sampling_error

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.figures.surface import surface_figure
 from gridlab.figures.sweep import sweep_map
+from gridlab.grids.cases import GRID_CASES
 from gridlab.lab.surface import error_surface
 from gridlab.lab.sweep import PAPER_R, SweepSpec, sweep
 from gridlab.lab.worst_case import worst_case

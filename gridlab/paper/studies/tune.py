@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from gridlab.base.progress import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import GRID_CASES
 from gridlab.figures.style import (
     GREY,
     panels,
@@ -17,6 +16,7 @@ from gridlab.figures.style import (
 )
 from gridlab.figures.tune import RULE_STYLES, tune_figure
 from gridlab.grids.boundary import RULES
+from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import table_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.samples import r_normals, sample_statistics
@@ -58,7 +58,7 @@ def boundary_constants() -> pd.DataFrame:
         subsets = {"positive": slice(len(tau) // 2), "both": slice(None)}
         for rule, (signs, subset) in itertools.product(RULES, subsets.items()):
             for constant in _CONSTANTS:
-                limit = RULES[rule](pairs, tau, constant)
+                limit = RULES[rule].limit(pairs, tau, constant)
                 interpolated = ((np.abs(tau) <= limit) & ~np.isnan(recorded))[subset]
                 rows.append(
                     {

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridlab.base.progress import track
-from gridlab.core.bridge.variables import GRID_CASES
+from gridlab.grids.cases import GRID_CASES
 from gridlab.lab.tune.search import Tuner
 from gridlab.paper.claims import Stable
 from gridlab.paper.part import Part, Tables

@@ -1,3 +1,6 @@
+import inspect
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +11,7 @@ import gridlab
 from gridlab.core.bridge import derivative, reach
 from gridlab.core.bridge.variables import Pairs
 from gridlab.paper.literal import literal_bridge, literal_inverse
+from tests.reference import make_bridge_values as generator
 from tests.support import BRIDGE_VALUES, FIVE_CASES, REFERENCE
 
 cases = st.sampled_from(FIVE_CASES)
@@ -26,6 +30,18 @@ def test_reference_values(case):
     )
     error = np.abs(gridlab.bridge_inverse(case, known["tau"], *pi0, "org") - known["r"])
     assert error[known["slope"] >= 1e-5].max() < 1e-8
+
+
+@pytest.mark.parametrize("file", generator.FILES, ids=lambda file: file.name)
+def test_the_generator_confirms_a_sample_of_each_case(file):
+    rows = pd.DataFrame(generator.rows_of(file)).groupby("case").sample(1, random_state=3)
+    for row in rows.to_dict("records"):
+        assert generator.distance(row, generator.recomputed(row)) < 1e-13
+    assert "gridlab" not in {name.partition(".")[0] for name in imports_of(generator)}
+
+
+def imports_of(module):
+    return re.findall(r"^\s*(?:from|import) (\S+)", inspect.getsource(module), re.MULTILINE)
 
 
 def test_ordinal_reference_values():

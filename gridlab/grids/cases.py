@@ -1,0 +1,116 @@
+"""The cases that a grid can hold: one record for each, with all that is particular to it.
+
+A *formula* is text in R's notation, in which x and y are the two variables' shares of zeros. Grid
+files carry it for other packages, and gridlab evaluates the same text, so the two cannot differ.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from gridlab.base.arrays import Floats
+from gridlab.core.bridge.variables import KINDS, Pairs
+from gridlab.errors import one_of
+
+_S = np.sqrt(0.5)
+
+
+@dataclass(frozen=True)
+class Case:
+    types: tuple[str, str]  # of x and of y
+    abd: str  # the paper's approximate bound on |τ|, which ignores the sign of τ
+    below: tuple[str, ...]  # limits on −τ, of which the smallest is attained
+    above: tuple[str, ...]  # and those on τ
+    level_shares: tuple[str, ...]  # of both variables; a continuous stretch is no level
+    # F(r) as the paper prints it, from r, the thresholds Δ of x and y, and the normal CDF, which
+    # takes the upper limits and then the correlations above the diagonal.
+    theorem_1: Callable[[float, float, float, Callable[..., float]], float]
+
+    @property
+    def name(self) -> str:
+        return "".join(KINDS[name] for name in self.types)
+
+    @property
+    def axes(self) -> dict[str, str]:
+        """The type of the variable on each axis of shares. A continuous one has no axis."""
+        sides = zip(("pi0_x", "pi0_y"), self.types, strict=True)
+        return {axis: name for axis, name in sides if name != "continuous"}
+
+
+_RECORDS = (
+    Case(
+        types=("truncated", "continuous"),
+        abd="1 - x^2",
+        below=("1 - x^2",),
+        above=("1 - x^2",),
+        level_shares=("x",),
+        theorem_1=lambda r, j, k, cdf: -2 * cdf([-j, 0], _S) + 4 * cdf([-j, 0, 0], _S, r * _S, r),
+    ),
+    Case(
+        types=("truncated", "truncated"),
+        abd="1 - max(x, y)^2",
+        below=("1 - x^2 - y^2 + max(x + y - 1, 0)^2",),
+        above=("1 - x^2", "1 - y^2"),
+        level_shares=("x", "y"),
+        theorem_1=lambda r, j, k, cdf: (
+            -2 * cdf([-j, -k, 0, 0], 0, _S, -r * _S, -r * _S, _S, -r)
+            + 2 * cdf([-j, -k, 0, 0], r, _S, r * _S, r * _S, _S, r)
+        ),
+    ),
+    Case(
+        types=("binary", "continuous"),
+        abd="2*x*(1 - x)",
+        below=("2*x*(1 - x)",),
+        above=("2*x*(1 - x)",),
+        level_shares=("x", "1 - x"),
+        theorem_1=lambda r, j, k, cdf: 4 * cdf([j, 0], r * _S) - 2 * ndtr(j),
+    ),
+    Case(
+        types=("binary", "binary"),
+        abd="2*min(x, y)*(1 - max(x, y))",
+        below=("2*x*y", "2*(1 - x)*(1 - y)"),
+        above=("2*x*(1 - y)", "2*(1 - x)*y"),
+        level_shares=("x", "1 - x", "y", "1 - y"),
+        theorem_1=lambda r, j, k, cdf: 2 * (cdf([j, k], r) - ndtr(j) * ndtr(k)),
+    ),
+    Case(
+        types=("truncated", "binary"),
+        abd="2*max(y, 1 - y)*(1 - max(y, 1 - y, x))",
+        below=("2*y*(1 - y)", "2*(1 - x)*(1 - y)"),
+        above=("2*y*(1 - y)", "2*(1 - x)*y"),
+        level_shares=("x", "y", "1 - y"),
+        theorem_1=lambda r, j, k, cdf: (
+            2 * (1 - ndtr(j)) * ndtr(k)
+            - 2 * cdf([-j, k, 0], -r, _S, -r * _S)
+            - 2 * cdf([-j, k, 0], 0, -_S, -r * _S)
+        ),
+    ),
+)
+_BY_NAME = {case.name: case for case in _RECORDS}
+GRID_CASES = tuple(_BY_NAME)
+
+
+def case_of(name: str) -> Case:
+    return _BY_NAME[one_of("case", name, GRID_CASES)]
+
+
+def abd(pairs: Pairs) -> Floats:
+    return evaluate(case_of(pairs.case).abd, pairs.pi0_x, pairs.pi0_y)
+
+
+def evaluate(formula: str, x: Floats, y: Floats) -> Floats:
+    """Of a formula in this file; never of text from elsewhere."""
+    return np.asarray(_as_function(formula)(x, y))
+
+
+@cache
+def _as_function(formula: str) -> Any:
+    names = {
+        "max": lambda *values: reduce(np.maximum, values),
+        "min": lambda *values: reduce(np.minimum, values),
+    }
+    return eval(f"lambda x, y: {formula.replace('^', '**')}", names)

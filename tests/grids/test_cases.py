@@ -1,0 +1,49 @@
+"""Each case's record against the bridge functions, and each scale against itself."""
+
+import numpy as np
+import pytest
+
+import gridlab
+from gridlab.core.bridge import reach
+from gridlab.core.bridge.variables import Pairs
+from gridlab.grids.boundary import RULES
+from gridlab.grids.cases import GRID_CASES, abd, case_of, evaluate
+from gridlab.grids.scales import TAU_SCALES
+from gridlab.grids.spec import tau_limit
+from gridlab.paper.literal import literal_bridge
+
+X, Y = np.random.default_rng(5).uniform(0.02, 0.98, (2, 200))
+
+
+@pytest.mark.parametrize("name", GRID_CASES)
+def test_the_smallest_limit_is_the_reach(name):
+    case, pairs = case_of(name), Pairs.of(name, X, Y)
+    for sign, formulas in ((-1, case.below), (1, case.above)):
+        limits = [evaluate(formula, X, Y) for formula in formulas]
+        assert np.min(limits, axis=0) == pytest.approx(reach(pairs, sign), abs=1e-14)
+
+
+@pytest.mark.parametrize("scale", TAU_SCALES.values(), ids=TAU_SCALES)
+@pytest.mark.parametrize("name", GRID_CASES)
+def test_back_undoes_forward(name, scale):
+    pairs = Pairs.of(name, X, Y)
+    for sign in (-1, 1):
+        tau = 0.3 * sign * reach(pairs, sign)
+        there = scale.forward(pairs, tau)
+        assert scale.back(pairs, there[:, None])[:, 0] == pytest.approx(tau, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        abd,
+        lambda pairs: literal_bridge(pairs.case, 0.5, 0.3, 0.4),
+        lambda pairs: tau_limit(pairs.case, "raw"),
+        lambda pairs: RULES["pi0"].limit(pairs, X, 0.9),
+        lambda pairs: TAU_SCALES["odds"].forward(pairs, X),
+        lambda pairs: TAU_SCALES["linearised"].forward(pairs, X),
+    ],
+)
+def test_a_case_without_a_record_gets_no_other_cases_formula(ask):
+    with pytest.raises(gridlab.InputError, match="unknown"):
+        ask(Pairs.of("OB", np.column_stack([X / 2, X]), Y))
