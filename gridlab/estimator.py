@@ -78,14 +78,38 @@ def latent_correlation(
             first shrunk by as much as its data are weak, and the weight of I is 0.001.
         within: compare rows only within strata: labels such as batch or site, or the quantiles of
             a number such as age or sequencing depth. Several are crossed. Like the next two, it is
-            one value a row (a Series is aligned on its index), or the name of a column of X.
+            one value a row (a Series is aligned on its index), or the name of a column of X;
+            that column is left out of the matrix.
         subjects: whom each row came from; repeated rows widen the intervals and tests.
         weights: sampling weights, on any scale.
         boundary: MLBD's constant, for all cases or by case, in place of the grid's own.
+        tol: the error in r that "auto" and "series" allow.
         r_max: the largest |r| reported, except between two continuous columns.
         threads: how many cores to use; all by default.
         progress: show bars on stderr.
         client: a `dask.distributed.Client` to compute the tiles on.
+
+    Returns:
+        A `LatentCorrelation`, with the matrix `R`, the intervals and tests of `pairs()`, and
+        `notes`.
+
+    References:
+        Fan, Liu, Ning and Zou (2017), High dimensional semiparametric latent graphical model for
+            mixed data.
+        Yoon, Carroll and Gaynanova (2020), Sparse semiparametric canonical correlation analysis for
+            data of mixed types.
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations.
+
+    Example:
+        >>> import gridlab
+        >>> X = gridlab.simulate(2000, ["truncated", "binary", "continuous"], 0.6, seed=1)
+        >>> fit = gridlab.latent_correlation(X)
+        >>> fit.types
+        ['truncated', 'binary', 'continuous']
+        >>> fit.R.round(1)
+        array([[1. , 0.6, 0.6],
+               [0.6, 1. , 0.6],
+               [0.6, 0.6, 1. ]])
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     rule = RepairRule.of(shrinkage, usual=0.001, to_nearest=nearest_pd)
@@ -117,6 +141,19 @@ def cross_correlation(
 
     Neither square block is computed, so there is no repair. Rows are the same samples in the same
     order. The other arguments are those of `latent_correlation`.
+
+    Returns:
+        A `CrossCorrelation`, whose `pointwise` has X's columns down and Y's across.
+
+    References:
+        Yoon, Carroll and Gaynanova (2020), Sparse semiparametric canonical correlation analysis for
+            data of mixed types.
+
+    Example:
+        >>> import gridlab
+        >>> X = gridlab.simulate(2000, ["truncated", "binary", "continuous"], 0.6, seed=1)
+        >>> gridlab.cross_correlation(X[:, :1], X[:, 1:]).pointwise.round(1)
+        array([[0.6, 0.6]])
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     tables = with_design(X, Y, within=within, subjects=subjects, weights=weights)

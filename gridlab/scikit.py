@@ -35,6 +35,7 @@ class LatentCorrelationEstimator(BaseEstimator):
             in scikit-learn. A column that belongs to the design is among them, but is not in R.
 
     Example:
+        >>> import gridlab
         >>> X = gridlab.simulate(500, ["truncated", "binary"], 0.6, seed=1)
         >>> gridlab.LatentCorrelationEstimator().fit(X).covariance_.shape
         (2, 2)

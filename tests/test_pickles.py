@@ -2,6 +2,8 @@
 
 import io
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -44,6 +46,13 @@ def test_a_pickle_names_only_public_classes(results):
     query = "TC", [0.1, 0.3], 0.4, None, "ml"
     grids = copies[-1].grid, results[-1].grid
     assert np.array_equal(*(gridlab.bridge_inverse(*query, grid) for grid in grids))
+
+
+def test_an_old_module_is_found_before_gridlab_is_imported():
+    old_pickle = b"cgridlab.network.result\nNetwork\n."
+    script = f"import pickle; print(pickle.loads({old_pickle}).__name__)"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout == "Network\n", done.stderr
 
 
 def test_a_newer_pickle_is_refused(results):

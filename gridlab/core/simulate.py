@@ -46,6 +46,19 @@ def simulate(
             truncated columns; one for all or one for each. Zeros stay zeros.
         floor, ceiling: the expected share of values that are raised to a detection limit, and
             lowered to a saturation level; for all columns or for each.
+
+    Returns:
+        An array of n rows, with a column for each type.
+
+    References:
+        Yoon, Carroll and Gaynanova (2020), Sparse semiparametric canonical correlation analysis for
+            data of mixed types.
+
+    Example:
+        >>> import gridlab
+        >>> X = gridlab.simulate(1000, ["truncated", "binary"], 0.5, pi0=0.7, seed=1)
+        >>> (X == 0).mean(axis=0).round(1)
+        array([0.7, 0.7])
     """
     n = whole_number("n", n, 1)
     matrix = np.asarray(correlation, dtype=float)

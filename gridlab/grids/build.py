@@ -33,6 +33,17 @@ def build_grid(spec: PathLike | Mapping[str, Any] = "paper", *, density: float =
     """Build a grid from a preset's name, a TOML file, or a mapping with the same keys.
 
     `density` multiplies the number of cells along every axis.
+
+    Returns:
+        A `Grid`.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.1.
+
+    Example:
+        >>> import gridlab
+        >>> gridlab.build_grid({"name": "small", "cases": ["TC"], "tau": [-0.5, 0, 0.5]})
+        <Grid 'small': TC 50×3>
     """
     parsed = GridSpec.parse(read_spec(spec))
     name, cases = parsed.name, list(parsed.cases.values())

@@ -24,7 +24,20 @@ log = logging.getLogger(__name__)
 
 
 def load_grid(grid: GridLike) -> Grid:
-    """The grid of a preset's name ("paper", "auto") or of an HDF5 file, checksum verified."""
+    """The grid of a preset's name ("paper", "auto") or of an HDF5 file, checksum verified.
+
+    Returns:
+        A `Grid`. A preset is built on first use, and then cached.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, whose grid is
+            the preset "paper".
+
+    Example:
+        >>> import gridlab
+        >>> gridlab.load_grid("paper").cases
+        ('TC', 'TT', 'BC', 'BB', 'TB')
+    """
     if isinstance(grid, Grid):
         return grid
     if not isinstance(grid, str | os.PathLike):

@@ -73,6 +73,19 @@ def read_table(
         design: columns to keep as they are, words too, for `within`, `subjects` or `weights`.
         plan: a file from `gridlab inspect --out`. It settles all the above but `columns`, `exclude`
             and `design`. The design and types that it names go along in `attrs["gridlab"]`.
+
+    Returns:
+        A DataFrame of samples by variables.
+
+    References:
+        The manual's page docs/files.md lists the formats and the rules.
+
+    Example:
+        >>> import gridlab
+        >>> import io
+        >>> file = io.StringIO("id;dose;count\\na;1,5;0\\nb;2,5;7\\nc;4;2")
+        >>> gridlab.read_table(file).to_dict("list")
+        {'dose': [1.5, 2.5, 4.0], 'count': [0.0, 7.0, 2.0]}
     """
     if not isinstance(plan, str | os.PathLike | None):
         raise InputError(f"plan must be the path of a plan's file, not {type(plan).__name__}")

@@ -83,6 +83,18 @@ def latent_correlation_to_file(
 
     `memory` bounds the working arrays, in bytes or as in "500MB"; X and the interpreter come on
     top. After an interruption the same call resumes. For the rest see `latent_correlation`.
+
+    Returns:
+        The `PairCounts`, which say how the pairs were obtained.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations.
+
+    Example:
+        >>> import gridlab
+        >>> X = gridlab.simulate(2000, ["truncated", "binary", "continuous"], 0.6, seed=1)
+        >>> gridlab.latent_correlation_to_file(X, "r.h5").solved
+        3
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
     if (budget := byte_count("memory", memory)) < 1e6:
@@ -116,6 +128,23 @@ def pairs_from_file(
 
     The q-values are those among all pairs, although only the pairs returned are held in memory.
     `within`, `subjects` and `weights` must be those of the estimate.
+
+    Returns:
+        A table with a row for each pair whose q is at most `max_q`, in the columns of
+        `LatentCorrelation.pairs`.
+
+    References:
+        Benjamini and Hochberg (1995), Controlling the false discovery rate.
+
+    Example:
+        >>> import gridlab
+        >>> X = gridlab.simulate(2000, ["truncated", "binary", "continuous"], 0.6, seed=1)
+        >>> counts = gridlab.latent_correlation_to_file(X, "r.h5")
+        >>> gridlab.pairs_from_file(X, "r.h5", max_q=0.01)[["x", "y", "r"]].round(1)
+           x  y    r
+        0  0  1  0.6
+        1  0  2  0.6
+        2  1  2  0.6
     """
     budget = byte_count("memory", memory)
     (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)

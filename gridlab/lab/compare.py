@@ -41,17 +41,31 @@ def compare_grids(
 ) -> pd.DataFrame:
     """Measure grids on the same points: a row for each grid, case and boundary constant.
 
-    A row has the case's `nodes` and `bytes`; its errors against ORG (`max_abs_error` by search,
-    `p99_abs_error` and `median_abs_error` among the queries that are interpolated); `solver_share`;
-    and `query_us`, the time on one thread with the solver's part. Among grids of one `kind`,
-    `order` is the power of the cells' width that the median follows.
-
     Args:
         grids: presets' names, files or `Grid`s; or a mapping from your labels to those.
         boundaries: MLBD's constants. By default several grids each keep their own; one grid, or any
             with `max_error`, is tried at 0.05, 0.1, … 1.
         pi0_range: the shares of zeros to try; by default those that all the grids span.
         max_error: adds `meets`, and marks as `chosen` each grid's largest constant that does.
+
+    Returns:
+        A table. A row has the case's `nodes` and `bytes`; its errors against ORG (`max_abs_error`
+        by search, `p99_abs_error` and `median_abs_error` among the queries that are interpolated);
+        `solver_share`; and `query_us`, the time on one thread with the solver's part. Among grids
+        of one `kind`, `order` is the power of the cells' width that the median follows.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.3.
+
+    Example:
+        >>> import gridlab
+        >>> pi0 = {"min": 0.2, "max": 0.8, "count": 9}
+        >>> grid = gridlab.build_grid({"cases": ["TC"], "pi0": pi0})
+        >>> table = gridlab.compare_grids(grid, boundaries=[0.5, 0.9])
+        >>> table[["boundary", "solver_share"]].round(1)
+           boundary  solver_share
+        0       0.5           0.4
+        1       0.9           0.0
     """
     loaded = _labelled(grids)
     if max_error is not None:

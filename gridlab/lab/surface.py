@@ -35,16 +35,29 @@ def error_surface(
 ) -> pd.DataFrame:
     """The error against ORG over every reachable τ and every π₀ of x on the grid.
 
-    A row is one patch of the surface, centred on `tau` and `pi0_x`, in the slice `pi0_y` for a 3-d
-    case. `abs_error` is the largest of nine points in it, and 0 where the method solves. τ reaches
-    from `reach_low` to `reach_high`; MLBD interpolates from `boundary_low` to `boundary_high`. The
-    columns that begin with `worst_` give what the worst-case search finds in the slice.
-
     With over="r" the patches are even in `r`, which widens the ends of τ's range, where the errors
     are. The reach and the boundary are then values of r too.
 
     An ordinal variable has π₀ in its lowest level, and the rest evenly in two more. For a function,
     `faults` counts the points of a patch with NaN, |r| > 1 or an exception.
+
+    Returns:
+        A table. A row is one patch of the surface, centred on `tau` and `pi0_x`, in the slice
+        `pi0_y` for a 3-d case. `abs_error` is the largest of nine points in it, and 0 where the
+        method solves. τ reaches from `reach_low` to `reach_high`; MLBD interpolates from
+        `boundary_low` to `boundary_high`. The columns that begin with `worst_` give what the
+        worst-case search finds in the slice.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
+
+    Example:
+        >>> import gridlab
+        >>> pi0 = {"min": 0.2, "max": 0.8, "count": 9}
+        >>> grid = gridlab.build_grid({"cases": ["TC"], "pi0": pi0})
+        >>> surface = gridlab.error_surface("TC", grid, "ml", resolution=6)
+        >>> len(surface), surface["pi0_x"].nunique()
+        (48, 6)
     """
     studied = Method.of(grid, method, boundary)
     (case,), over = studied.chosen(str(case)), one_of("over", over, ("tau", "r"))

@@ -96,10 +96,23 @@ def sweep(
 ) -> pd.DataFrame:
     """Run a sweep declared in a TOML file or a mapping; by default the paper's.
 
-    Returns one row for each case, r, pi0 and method: `max_abs_error` and `mean_abs_error` against
-    ORG over the replicates, and `solver_share`. The settings are in the table's `attrs`. In a
-    mapping, `methods` may hold functions `(case, tau, pi0_x, pi0_y) -> r`. Then `solver_share`
-    is the share that a function declines, and `faults` counts its NaN, |r| > 1 and exceptions.
+    Returns:
+        A table with a row for each case, r, pi0 and method: `max_abs_error` and `mean_abs_error`
+        against ORG over the replicates, and `solver_share`. The settings are in the table's
+        `attrs`. In a mapping, `methods` may hold functions `(case, tau, pi0_x, pi0_y) -> r`. Then
+        `solver_share` is the share that a function declines, and `faults` counts its NaN, |r| > 1
+        and exceptions.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 4.1.1.
+
+    Example:
+        >>> import gridlab
+        >>> table = gridlab.sweep({"cases": ["TC"], "r": [0.5], "pi0": [0.5]})
+        >>> table[["method", "max_abs_error"]].round(4)
+          method  max_abs_error
+        0     ML         0.0001
+        1   MLBD         0.0001
     """
     if not isinstance(spec, Mapping):
         spec = {} if spec is None else read_document(spec, "TOML", FORMAT_VERSION)

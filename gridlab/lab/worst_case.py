@@ -52,6 +52,22 @@ def worst_case(
     to 0.99 by default, and OC, OB, OT and OO can be named too. A function's row also has its
     findings: counts of NaN, |r| > 1 and exceptions, the share of points that it declines, the
     largest fall of r as τ rises, and the largest change when like variables are swapped.
+
+    Returns:
+        A table with a row for each case: `max_abs_error`, the point where it lies, and the typical
+        errors.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
+        Sobol (1967), On the distribution of points in a cube and the approximate evaluation of
+            integrals.
+
+    Example:
+        >>> import gridlab
+        >>> table = gridlab.worst_case("TC", "paper", "mlbd")
+        >>> table[["case", "max_abs_error"]].round(2)
+          case  max_abs_error
+        0   TC           0.18
     """
     studied = Method.of(grid, method, boundary)
     pi0_range = None if pi0_range is None else check_range(pi0_range)

@@ -116,6 +116,21 @@ def sparse_cca(
         held_out: a share of rows, such as 0.3. The weights are fitted again without those rows, and
             are then tested on them by permutation. `seed` chooses the rows and the permutations.
             Both keep each subject's rows together.
+
+    Returns:
+        A `SparseCCA`, with `weights_x`, `weights_y`, their `correlations` and a `summary`.
+
+    References:
+        Yoon, Carroll and Gaynanova (2020), Sparse semiparametric canonical correlation analysis for
+            data of mixed types.
+
+    Example:
+        >>> import gridlab
+        >>> truth = [[1, 0, 0.7], [0, 1, 0], [0.7, 0, 1]]
+        >>> X = gridlab.simulate(500, "truncated", truth, seed=1)
+        >>> gridlab.sparse_cca(X[:, :2], X[:, 2:]).weights_x.round(2)
+        array([[1.],
+               [0.]])
     """
     x, y = with_design(X, Y, within=within, subjects=subjects, weights=weights)
     criterion = one_of("criterion", str(criterion).lower(), cca_weights.CRITERIA)

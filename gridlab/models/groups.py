@@ -188,6 +188,21 @@ def compare_groups(
     Args:
         groups: one label a row (a Series is aligned on its index), or the name of a column of X.
             They come in sorted order, or in that of a categorical.
+
+    Returns:
+        A `GroupComparison`, with each pair's test in `pairs()`, the overall `p`, and each group's
+        fit in `fits`.
+
+    References:
+        Zou (2007), Toward using confidence intervals to compare correlations.
+        Simes (1986), An improved Bonferroni procedure for multiple tests of significance.
+
+    Example:
+        >>> import gridlab
+        >>> X = gridlab.simulate(400, ["truncated", "continuous"], 0.5, seed=1)
+        >>> X[200:, 1] *= -1
+        >>> gridlab.compare_groups(X, ["a"] * 200 + ["b"] * 200).p < 0.001
+        True
     """
     inverter = Inverter.of("auto", r_max=r_max, for_a_table=True)
     rule = RepairRule.of(shrinkage, usual=0.001)

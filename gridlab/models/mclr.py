@@ -20,6 +20,18 @@ def mclr(X: Any, covariates: Sequence[Any] = ()) -> Any:
 
     Zeros stay zeros, and the columns named in `covariates` stay as they are. A table with names
     comes back as a DataFrame with its labels, so that it can be joined with others.
+
+    Returns:
+        The transformed table, in the shape of X.
+
+    References:
+        Yoon, Gaynanova and Müller (2019), Microbial networks in SPRING.
+
+    Example:
+        >>> import gridlab
+        >>> gridlab.mclr([[10, 0, 40], [25, 25, 0]]).round(2)
+        array([[1.  , 0.  , 2.39],
+               [1.69, 1.69, 0.  ]])
     """
     planned = Planned.of(X)
     design = [name for name in planned.design_columns if name in X.columns]

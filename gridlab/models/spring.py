@@ -75,6 +75,22 @@ def spring(
             the mean over pairs of 4θ(1 − θ), where θ is the share of subsamples with that edge.
         fdr: in place of StARS, keep the edges whose conditional test has at most this q.
         tables: by column name, the table that each came from; the picture and the graph show it.
+
+    Returns:
+        A `Network`, whose `edges` join the variables that depend on each other given all the rest.
+
+    References:
+        Yoon, Gaynanova and Müller (2019), Microbial networks in SPRING.
+        Liu, Roeder and Wasserman (2010), Stability approach to regularization selection (StARS).
+
+    Example:
+        >>> import gridlab
+        >>> chain = [[1, 0.6, 0.3], [0.6, 1, 0.5], [0.3, 0.5, 1]]
+        >>> X = gridlab.simulate(2000, "truncated", chain, seed=1)
+        >>> gridlab.spring(X, fdr=0.05).edges[["source", "target"]]
+           source  target
+        0       0       1
+        1       1       2
     """
     inverter = Inverter.of(method, grid, r_max=r_max, for_a_table=True)
     (columns,) = with_design(X, within=within, subjects=subjects, weights=weights)

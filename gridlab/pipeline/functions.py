@@ -25,7 +25,20 @@ _PAIRS_A_VARIABLE = 16  # with fewer, the pairs that the grid leaves seldom shar
 
 
 def kendall_tau(X: Any, *, threads: int | None = None) -> Any:
-    """Kendall's τ-a between the columns of X, exactly, on the rows complete for each pair."""
+    """Kendall's τ-a between the columns of X, exactly, on the rows complete for each pair.
+
+    Returns:
+        The matrix of τ-a, in which tied rows count as 0; a DataFrame if X has column names.
+
+    References:
+        Kendall (1938), A new measure of rank correlation.
+
+    Example:
+        >>> import gridlab
+        >>> gridlab.kendall_tau([[1, 0], [2, 0], [3, 5], [4, 4]])
+        array([[1. , 0.5],
+               [0.5, 1. ]])
+    """
     columns = Columns.of(X)
     check_fits(columns, columns)
     with using_threads(threads):
@@ -40,6 +53,17 @@ def bridge(
     `case` has a letter for x and one for y: C(ontinuous), T(runcated), B(inary) or O(rdinal). π₀
     is the share of zeros; an ordinal variable has its cumulative level shares along the last axis.
     If only one variable needs a share, it may be given as `pi0_x` for either order of letters.
+
+    Returns:
+        τ = F(r), as a number or an array.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, Theorem 1.
+
+    Example:
+        >>> import gridlab
+        >>> gridlab.bridge("TC", [0.0, 0.5, 1.0], 0.5).round(3)
+        array([0.   , 0.282, 0.75 ])
     """
     pairs, values, shape = _queries(case, "r", r, pi0_x, pi0_y)
     tau = 2 / np.pi * np.arcsin(values) if pairs.case == "CC" else exact.forward(pairs, values)
@@ -63,6 +87,18 @@ def bridge_inverse(
     A τ out of reach gives ±r_max, and a constant variable NaN. See `bridge` for the case and the
     shares, and `latent_correlation` for the rest. On arrays, "auto" first interpolates where its
     grid's measured error is within `tol`.
+
+    Returns:
+        r = F⁻¹(τ), as a number or an array.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
+
+    Example:
+        >>> import gridlab
+        >>> tau = gridlab.bridge("TB", 0.6, 0.3, 0.8)
+        >>> print(gridlab.bridge_inverse("TB", tau, 0.3, 0.8).round(6))
+        0.6
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max)
     if query := _one_query(case, tau, pi0_x, pi0_y):
@@ -80,7 +116,21 @@ def bridge_inverse(
 
 
 def nearest_correlation(R: Any) -> Any:
-    """The correlation matrix nearest to the symmetric matrix R, in the Frobenius norm."""
+    """The correlation matrix nearest to the symmetric matrix R, in the Frobenius norm.
+
+    Returns:
+        A positive semidefinite matrix with a unit diagonal; a DataFrame if R is one.
+
+    References:
+        Higham (2002), Computing the nearest correlation matrix.
+        Qi and Sun (2006), A quadratically convergent Newton method for computing the nearest
+            correlation matrix.
+
+    Example:
+        >>> import gridlab
+        >>> gridlab.nearest_correlation([[1, 1, 0], [1, 1, 1], [0, 1, 1]])[0].round(4)
+        array([1.    , 0.7607, 0.1573])
+    """
     matrix = _floats("R", R)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise InputError(f"R must be a square matrix, not of shape {matrix.shape}")

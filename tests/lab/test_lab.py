@@ -138,6 +138,16 @@ def test_a_tuned_grid_keeps_its_promise(case, tmp_path):
     assert chosen["bytes"] == (tmp_path / "g.h5").stat().st_size
 
 
+def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
+    table = gridlab.tune("BC", 0.02, out=tmp_path / "g.h5", max_solver_share=0.01)
+    (chosen,) = table[table["chosen"]].itertuples()
+    (compared,) = gridlab.compare_grids(tmp_path / "g.h5", chosen.boundary).itertuples()
+    assert chosen.solver_share == compared.solver_share <= 0.01
+    on_paper = table.query("placement == 'paper' and rule == 'abd' and boundary == 0.9")
+    compared = gridlab.compare_grids("paper", 0.9, (0.01, 0.99), cases="BC")
+    assert list(on_paper["solver_share"]) == list(compared["solver_share"])
+
+
 def test_an_unreachable_target_is_said_to_be_so(tmp_path):
     with pytest.warns(gridlab.GridlabWarning, match="unreachable"):
         table = gridlab.tune("TC", 1e-7, out=tmp_path / "g.h5", max_bytes=40_000)

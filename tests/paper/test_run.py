@@ -11,6 +11,7 @@ from gridlab.paper import run
 from gridlab.paper.claims import judge
 from gridlab.paper.part import all_parts
 from gridlab.paper.parts import data_timing
+from gridlab.paper.report import render_report
 from gridlab.paper.studies import recovery
 from tests.support import ROOT
 
@@ -112,6 +113,14 @@ def test_verdicts_follow_the_numbers():
     assert verdict({"real_data.csv": table}) == "reproduced"
     assert verdict({"real_data.csv": table.assign(sigma_max=0.82)}) == "differs"
     assert verdict({}) == "not run"
+
+
+def test_arithmetic_is_not_counted_as_reproduced(tmp_path):
+    judged = judge([claim for part in all_parts() for claim in part.claims()], {})
+    assert list(judged[judged["verdict"] != "not run"]["section"]) == ["3.2", "S4"]
+    report = render_report({}, {}, tmp_path)
+    assert "Arithmetic: 2 right" in report
+    assert f"{len(judged) - 2} claims about its methods</a>: {len(judged) - 2} not run" in report
 
 
 def test_latex_has_ours_beside_the_published():

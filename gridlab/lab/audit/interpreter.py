@@ -22,6 +22,20 @@ def function_in(python: PathLike, reference: str) -> Function:
 
     Use it as the `method` of a study. That interpreter needs NumPy, but not gridlab. It starts
     once, and again if the function crashes it.
+
+    Returns:
+        A function `(case, tau, pi0_x, pi0_y) -> r`, whose r is masked where it declines.
+
+    References:
+        The manual's page docs/check.md says how an audit judges a function.
+
+    Example:
+        >>> import gridlab
+        >>> import pathlib, sys
+        >>> size = pathlib.Path("mine.py").write_text("def double(case, tau, x, y): return 2 * tau")
+        >>> double = gridlab.function_in(sys.executable, "mine.py:double")
+        >>> double("TC", [0.1], [0.5], [0.0]).tolist()
+        [0.2]
     """
     if not (program := shutil.which(python)):
         raise InputError(f"{python} is not a program; name an interpreter, such as env/bin/python")

@@ -30,10 +30,21 @@ _COUNTEREXAMPLE = {"delta": 2.32, "r": 0.9, "h": 1e-5}
 def bounds(grid: GridLike = "paper") -> pd.DataFrame:
     """Check Theorems 2 to 4, their lemmas and ABD, on the grid's cells and on much finer ones.
 
-    Returns one row for each of the grid's cases and each bound: `points` tried, `violations`,
-    `max_ratio` of error to bound, points `outside` the assumptions, and the worst point. The
-    columns that begin with `grid_` are for the grid's own cells alone; the rest are mostly the
-    same for every grid.
+    Returns:
+        A table with a row for each of the grid's cases and each bound: `points` tried,
+        `violations`, `max_ratio` of error to bound, points `outside` the assumptions, and the worst
+        point. The columns that begin with `grid_` are for the grid's own cells alone; the rest are
+        mostly the same for every grid.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.2.
+
+    Example:
+        >>> import gridlab
+        >>> pi0 = {"min": 0.2, "max": 0.8, "count": 9}
+        >>> grid = gridlab.build_grid({"cases": ["TC"], "pi0": pi0})
+        >>> gridlab.bounds(grid).set_index("bound")["violations"][["theorem2", "theorem4"]].tolist()
+        [0, 0]
     """
     loaded = load_grid(grid)
     table = summarise(bound_points(loaded))

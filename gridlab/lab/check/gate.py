@@ -45,14 +45,28 @@ def check(
 ) -> pd.DataFrame:
     """Measure a method against a baseline; with no arguments, gridlab's against the shipped ones.
 
-    Returns one row a measurement, with its `status` ("holds", "improved" or "regressed"), `passed`,
-    and the `reason` if it did not. Without a baseline, a grid is held to that of the preset for its
-    method, and a function `method(case, tau, pi0_x, pi0_y)` to an error of 1e-6. `update` writes
-    the baseline first, unless the solver or the grid's nodes are wrong.
+    Without a baseline, a grid is held to that of the preset for its method, and a function
+    `method(case, tau, pi0_x, pi0_y)` to an error of 1e-6. `update` writes the baseline first,
+    unless the solver or the grid's nodes are wrong.
 
     `cases` and `pi0_range` narrow what is measured. Errors on different ranges cannot be compared,
     so a baseline must have been written with the same range. `points` is that of `worst_case`. A
     function's NaN, |r| > 1 and exceptions are counted, and fail whatever the baseline.
+
+    Returns:
+        A table with a row for each measurement, with its `status` ("holds", "improved" or
+        "regressed"), `passed`, and the `reason` if it did not.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
+
+    Example:
+        >>> import gridlab
+        >>> pi0 = {"min": 0.2, "max": 0.8, "count": 9}
+        >>> grid = gridlab.build_grid({"cases": ["TC"], "pi0": pi0})
+        >>> written = gridlab.check(grid, "baseline.json", "mlbd", update=True)
+        >>> print(gridlab.check(grid, "baseline.json")["passed"].all())
+        True
     """
     if update and baseline is None:
         raise InputError("update needs a baseline file to write (--baseline FILE)")

@@ -51,16 +51,29 @@ def tune(
 ) -> pd.DataFrame:
     """Explore grid density, node placement, boundary rule and constant for MLBD in one case.
 
-    Returns one row a design, with its `max_abs_error`, `bytes` and `solver_share` (r and π₀
-    uniform). Given `max_error`, it also searches for the smallest grid within the limits. That row
-    is `chosen`, and is tried on fresh points (`confirmed_error`). If it `meets` the limits
-    the grid is written to `out`; if not, it is the best that was found, and a warning says so.
+    Given `max_error`, it also searches for the smallest grid within the limits. That row is
+    `chosen`, and is tried on fresh points (`confirmed_error`). If it `meets` the limits the grid
+    is written to `out`; if not, it is the best that was found, and a warning says so.
 
     With `samples` the target is `error_share` (0.1) of r's sampling error at each point, for that
     many rows. `max_error_share` is then each design's worst, and `confirmed_error` a share too.
 
     A `portable` grid has the τ scale "odds", which another package can read with arithmetic alone.
     The row whose placement is "not portable" then shows what the usual scale would have needed.
+
+    Returns:
+        A table with a row for each design, with its `max_abs_error`, `bytes` and `solver_share`.
+        That share is measured as in `compare_grids`, with r and π₀ uniform.
+
+    References:
+        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, whose discussion
+            leaves these choices open.
+
+    Example:
+        >>> import gridlab
+        >>> designs = gridlab.tune("BC", 0.01, out="bc.h5")
+        >>> gridlab.load_grid("bc.h5").cases
+        ('BC',)
     """
     if samples is None and error_share is not None:
         raise InputError("error_share (--error-share) needs the number of samples (--samples)")
