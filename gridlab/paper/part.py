@@ -35,6 +35,7 @@ class Part:
     settings: Mapping[str, Any] = field(default_factory=dict)
     _: KW_ONLY
     place: int  # within its group, in the run and in the report
+    is_timed: bool = False  # its tables hold measured times, and so every run renews them
     claims: Callable[[], Iterable[Claim]] = tuple
     stable: Mapping[str, Stable] = field(default_factory=dict)  # by table, if not the default
     grids: tuple[str, ...] = ()  # the presets that it uses

@@ -1,6 +1,7 @@
 """Running the parts, so that one failure loses nothing else."""
 
 import contextlib
+import json
 import logging
 import multiprocessing
 import signal
@@ -25,7 +26,7 @@ from gridlab.grids.presets import load_grid
 from gridlab.io.output import write_tables
 from gridlab.paper.claims import Stable
 from gridlab.paper.datasets import CHECKSUMS, MissingData, data_folder
-from gridlab.paper.part import GROUPS, Part, all_parts, parts_of
+from gridlab.paper.part import GROUPS, Part, Tables, all_parts, parts_of
 from gridlab.paper.report import render_report
 from gridlab.paper.timing import machine
 
@@ -42,7 +43,7 @@ def reproduce(
 ) -> tuple[list[Verdict], bool]:
     """Write `out/results` and `out/paper_figures`.
 
-    Returns each table's verdict against the copy that it replaced, and whether nothing failed.
+    Returns each table's verdict against its stored copy, and whether nothing failed.
     """
     results, figures, chosen = Path(out) / "results", Path(out) / "paper_figures", _chosen(only)
     manifest, folder = results / "manifest.json", data_folder(data)
@@ -53,9 +54,14 @@ def reproduce(
     failed = False
     for part in [] if redraw else chosen:
         earlier = records.get(part.name, {})
-        record, of_part = _attempt(part, folder, earlier, results, results)
+        record, of_part, tables = _attempt(part, folder, earlier, results)
         failed |= record["status"] == "failed"
-        if record["status"] != "done" and earlier.get("status") == "done":
+        if tables and _confirms(part, tables, of_part, earlier, results):
+            log.info("%s: the stored tables hold, and stay; delete one to renew them", part.name)
+            record = {key: value for key, value in earlier.items() if key != "stored"}
+        elif tables:
+            _store(part, tables, results)
+        elif earlier.get("status") == "done":
             record = earlier | {"stored": record["reason"]}
         records[part.name], verdicts = record, verdicts + of_part
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "data_sha256": CHECKSUMS}
@@ -82,15 +88,13 @@ def reproduce(
 def verify(
     out: PathLike, data: PathLike | None, only: Collection[str]
 ) -> tuple[list[Verdict], bool]:
-    """Compute in a scratch folder. Returns the verdicts, and whether the stored results hold."""
+    """Change no file. Returns the verdicts, and whether the stored results hold."""
     results, folder, chosen = Path(out) / "results", data_folder(data), _chosen(only)
     records, failed = _earlier_records(results / "manifest.json"), False
     verdicts: list[Verdict] = []
-    with tempfile.TemporaryDirectory() as scratch:
-        for part in chosen:
-            earlier = records.get(part.name, {})
-            record, of_part = _attempt(part, folder, earlier, results, Path(scratch))
-            verdicts, failed = verdicts + of_part, failed or record["status"] == "failed"
+    for part in chosen:
+        record, of_part, _ = _attempt(part, folder, records.get(part.name, {}), results)
+        verdicts, failed = verdicts + of_part, failed or record["status"] == "failed"
     if not failed and all(verdict["verdict"] == _NOT_RERUN for verdict in verdicts):
         raise InputError("no part could be run, so nothing was verified")
     return verdicts, not failed and all(v["verdict"] in ("holds", _NOT_RERUN) for v in verdicts)
@@ -111,9 +115,9 @@ def _earlier_records(manifest: Path) -> dict[str, Any]:
 
 
 def _attempt(
-    part: Part, data: Path, earlier: dict[str, Any], stored: Path, target: Path
-) -> tuple[dict[str, Any], list[Verdict]]:
-    """Run a part into `target`; its record, and its tables against those in `stored`."""
+    part: Part, data: Path, earlier: dict[str, Any], stored: Path
+) -> tuple[dict[str, Any], list[Verdict], Tables]:
+    """Run a part. Returns its record, the verdicts against the tables in `stored`, and its own."""
     start = time.perf_counter()
     try:
         tables = part.compute(data)
@@ -125,9 +129,8 @@ def _attempt(
         kept = [
             _unchanged(stored / name, digest) for name, digest in earlier.get("files", {}).items()
         ]
-        return {"status": "left out" if left_out else "failed", "reason": str(error)}, kept
+        return {"status": "left out" if left_out else "failed", "reason": str(error)}, kept, {}
 
-    before = {name: _read_if_possible(stored / name) for name in tables}
     record = {
         "status": "done",
         "date": datetime.now(UTC).date().isoformat(),
@@ -136,15 +139,35 @@ def _attempt(
         "versions": versions(),
         "machine": machine(),
     }
-    with all_or_none():
-        record["files"] = write_tables(target, tables)
-        for name, as_latex in part.latex.items():
-            write_text((target / name).with_suffix(".tex"), as_latex(tables[name]))
+    with tempfile.TemporaryDirectory() as scratch:  # both sides are then rounded alike
+        record["files"] = write_tables(Path(scratch), tables)
+        fresh = {name: _read(Path(scratch, name)) for name in tables}
     log.info("%s: done in %.0f s", part.name, time.perf_counter() - start)
-    rules = {name: part.stable.get(name, Stable()) for name in tables}
-    return record, [
-        _verdict(name, rules[name], before[name], _read(target / name)) for name in tables
+    verdicts = [
+        _verdict(name, part.stable.get(name, Stable()), _read_if_possible(stored / name), table)
+        for name, table in fresh.items()
     ]
+    return record, verdicts, tables
+
+
+def _confirms(
+    part: Part, tables: Tables, verdicts: list[Verdict], earlier: dict[str, Any], stored: Path
+) -> bool:
+    """Whether there is nothing new to store. Another CPU's last digits are not worth a change."""
+    if part.is_timed or any(verdict["verdict"] != "holds" for verdict in verdicts):
+        return False
+    return earlier.get("settings") == json.loads(json.dumps(part.settings)) and all(
+        earlier["files"].get(name) == sha256_of(stored / name)
+        and list(_read(stored / name)) == list(table)
+        for name, table in tables.items()
+    )
+
+
+def _store(part: Part, tables: Tables, results: Path) -> None:
+    with all_or_none():
+        write_tables(results, tables)
+        for name, as_latex in part.latex.items():
+            write_text((results / name).with_suffix(".tex"), as_latex(tables[name]))
 
 
 def _verdict(name: str, rule: Stable, stored: pd.DataFrame | None, fresh: pd.DataFrame) -> Verdict:

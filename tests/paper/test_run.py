@@ -15,6 +15,8 @@ from gridlab.paper.report import render_report
 from gridlab.paper.studies import recovery
 from tests.support import ROOT
 
+RELEASED = ROOT / "tests/released/0.3.0"
+
 
 def manifest(folder="."):
     return json.loads(Path(folder, "results/manifest.json").read_text(encoding="utf-8"))["parts"]
@@ -80,6 +82,20 @@ def test_verify_changes_nothing_and_names_a_difference(cli, no_data):
     assert re.search(r"DIFFERS +row 18 \(case TC, method MLBD.*column max_abs_error", lines[0])
     assert [line.split()[1] for line in lines[1:]] == ["holds", "holds", "stored,", "stored,"]
     assert contents() == before
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_tables_that_hold_stay_until_one_is_deleted_or_edited(cli, no_data):
+    shutil.copytree(RELEASED / "results", "results")
+    before, record = Path("results/recovery.csv").read_bytes(), manifest()["recovery"]
+    assert "holds" in cli("reproduce", "--only", "recovery").out
+    assert manifest()["recovery"] == record
+    for spoil in (lambda path: path.write_bytes(before + b"\n"), Path.unlink):
+        spoil(path := Path("results/recovery.csv"))
+        cli("reproduce", "--only", "recovery")
+        renewed = manifest()["recovery"]
+        assert renewed["versions"] != record["versions"]
+        assert renewed["files"] == {path.name: hashlib.sha256(path.read_bytes()).hexdigest()}
 
 
 def test_a_part_that_cannot_run_keeps_what_is_stored(cli, no_data):

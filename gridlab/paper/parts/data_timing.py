@@ -213,6 +213,7 @@ PART = Part(
     ),
     SETTINGS,
     place=110,
+    is_timed=True,
     grids=("paper", "auto"),
     latex={"table2.csv": _LATEX},
     claims=_claims,

@@ -103,6 +103,7 @@ PART = Part(
     "Run time for one pair",
     lambda data: {"table1.csv": pair_times()},
     place=100,
+    is_timed=True,
     grids=("paper", "auto"),
     latex={"table1.csv": _LATEX},
     claims=_claims,

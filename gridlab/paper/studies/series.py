@@ -139,5 +139,6 @@ PART = Part(
     ),
     SETTINGS,
     place=65,
+    is_timed=True,
     stable={"series_cost.csv": Stable(0.04, 1e-14, ignore=("pair_us",))},
 )
