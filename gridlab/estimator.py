@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from gridlab.base.progress import showing_progress
-from gridlab.base.threads import using_threads
+from gridlab.base.threads import showing_progress, using_threads
 from gridlab.core.bridge import R_MAX
 from gridlab.errors import warned
 from gridlab.grids.presets import GridLike

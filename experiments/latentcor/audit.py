@@ -120,8 +120,8 @@ def audit(python, out):
     pinned = Path(__file__).with_name("requirements.txt").read_text().splitlines()
     settings = {"audited": [line for line in pinned if "==" in line], "rows": ROWS, "draws": DRAWS}
     folder = OutputFolder(out, "latentcor", ["latentcor.csv", "latentcor.png"])
-    with folder.writing({"latentcor.csv": table}, settings):
-        save(figure(function), Path(out, "latentcor.png"))
+    writers = {"latentcor.png": lambda path: save(figure(function), path)}
+    folder.write({"latentcor.csv": table}, {}, settings, writers=writers)
     print(
         table.set_index("case")
         .drop(columns=["method", "findings"])

@@ -3,20 +3,22 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Sized
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import TypeVar
 
 from gridlab.base.limits import cpu_quota
-from gridlab.base.progress import track
 from gridlab.errors import whole_number
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _threads: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+_shown: ContextVar[bool] = ContextVar("progress", default=False)
 
 
 def requested_threads() -> int | None:
@@ -134,3 +136,22 @@ def interruptibly(function: Callable[[], Result]) -> Result:
 
     threading.Thread(target=run, daemon=True).start()
     return outcome.result()
+
+
+@contextmanager
+def showing_progress(shown: bool = True) -> Iterator[None]:
+    token = _shown.set(shown or _shown.get())
+    try:
+        yield
+    finally:
+        _shown.reset(token)
+
+
+def track(items: Iterable[Item], label: str | None, total: int | None = None) -> Iterable[Item]:
+    """With a bar on stderr, if the caller asked for one."""
+    if label is None or not _shown.get():
+        return items
+    from tqdm import tqdm
+
+    total = len(items) if isinstance(items, Sized) else total
+    return tqdm(items, desc=label, total=total, leave=False, delay=0.5, mininterval=0.5)

@@ -21,8 +21,8 @@ from llvmlite import binding
 
 from gridlab.base.threads import thread_count
 from gridlab.bench import workloads
-from gridlab.bench.contests import Job
 from gridlab.bench.measure import Row, row
+from gridlab.bench.workloads import Job
 from gridlab.paper.timing import seconds
 
 log = logging.getLogger(__name__)

@@ -23,13 +23,12 @@ from gridlab.estimator import latent_correlation
 from gridlab.io.read import read_table
 from gridlab.io.tiled import latent_correlation_to_file
 from gridlab.io.write import write_table
-from gridlab.lab.queries import random_queries
+from gridlab.lab.probes import random_queries
 
 # FIX
 from gridlab.lab.space import USUAL_RANGE, Space
 from gridlab.models.cca_weights import components
-from gridlab.paper.literal import literal_inverse
-from gridlab.paper.timing import seconds
+from gridlab.paper.timing import literal_inverse, seconds
 from gridlab.pipeline.functions import bridge_inverse, kendall_tau, nearest_correlation
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.tiles import Blocks, invert_tile, tau_of, tile_places

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from gridlab.bench import builds, contests, jobs
-from gridlab.bench.contests import Job
+from gridlab.bench import builds, jobs, workloads
 from gridlab.bench.measure import Row, in_new_process, row
 from gridlab.bench.peers import peers
+from gridlab.bench.workloads import Job
 from gridlab.errors import one_of
 
 log = logging.getLogger(__name__)
@@ -49,10 +49,10 @@ def bench(
         "tcga": on_data("TCGA"),
         "design": [partial(in_new_process, jobs.designs, folder, repeats, quick)],
         "files": [partial(in_new_process, jobs.files, folder, repeats)],
-        "builds": in_turns(contests.stages),
+        "builds": in_turns(workloads.stages),
         "commands": [partial(builds.commands, folder, repeats, quick)],
-        "networks": in_turns(contests.networks),
-        "wide": in_turns(contests.wide_tables),
+        "networks": in_turns(workloads.networks),
+        "wide": in_turns(workloads.wide_tables),
         "kernels": [
             partial(in_new_process, jobs.kernels, suffix, repeats, quick, **settings)
             for suffix, settings in builds.instruction_sets().items()
@@ -94,10 +94,8 @@ def _ratios(workload: str, table: pd.DataFrame) -> Iterator[tuple[str, str, int,
                 ratio = peer.seconds / last[peer.stage]
                 yield workload, f"{peer.stage}: {peer.by} / {by}", threads, ratio, peer.extrapolated
         if len(both_r) == 2 and "whole call" in last:
-            ratio, guessed = (
-                both_r["seconds"].sum() / last["whole call"],
-                both_r["extrapolated"].any(),
-            )
+            ratio = both_r["seconds"].sum() / last["whole call"]
+            guessed = both_r["extrapolated"].any()
             yield workload, f"whole call: (cor.fk + nearPD) / {by}", threads, ratio, guessed
         if "chosen" in first:
             ratio = first["chosen"] / first.drop("chosen").min()
@@ -105,10 +103,5 @@ def _ratios(workload: str, table: pd.DataFrame) -> Iterator[tuple[str, str, int,
         for slower, faster in _WITHIN_GRIDLAB:
             if slower in first and faster in first:
                 times = last if slower == "pointwise" else first
-                yield (
-                    workload,
-                    f"{slower} / {faster}",
-                    threads,
-                    times[slower] / times[faster],
-                    False,
-                )
+                ratio = times[slower] / times[faster]
+                yield workload, f"{slower} / {faster}", threads, ratio, False

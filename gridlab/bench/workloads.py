@@ -1,7 +1,8 @@
-"""The tables that are timed."""
+"""The tables that are timed, and the jobs on them at which the builds take turns."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
+from gridlab.estimator import latent_correlation
 from gridlab.paper.datasets import Dataset, MissingData, load_dataset
+from gridlab.paper.studies import expecting_weak_data
 
 _SHAPES = {"QMP": (106, 91), "AGP": (6482, 481), "TCGA": (500, 1322)}
 
@@ -66,3 +69,64 @@ def mostly_zeros(n: int, p: int) -> Any:
     factor, cut = rng.standard_normal(n), ndtri(0.95)
     columns = (0.6 * factor + 0.8 * rng.standard_normal(n) - cut for _ in range(p))
     return sparse.hstack([sparse.csc_array(np.maximum(c, 0)[:, None]) for c in columns], "csc")
+
+
+class Job(NamedTuple):
+    workload: str
+    stage: str
+    table: Any
+    types: Any = None
+    calls: int = 1  # to a timing
+    with_avx2: bool = False
+    with_release: bool = True
+    is_long: bool = False  # it runs once, after a corner of the table has loaded the kernels
+
+
+def stages(folder: Path, shrink: int) -> Iterator[Job]:
+    for n, p in ((6400, 200), (1000, 800)):
+        table = latent(n, p // shrink)
+        yield Job(f"{n:,} × {p // shrink}, no ties", "Kendall matrix", table, with_avx2=True)
+    for name in ("AGP", "TCGA"):
+        label, data = paper_data(name, folder)
+        table = data.table.to_numpy(float)
+        yield Job(label, "Kendall matrix", table, with_avx2=True)
+        yield Job(label, "whole call", table, data.types, with_avx2=True)
+        if name == "AGP":
+            yield Job(label, "pointwise", table, with_release=False)  # with inferred types
+
+    ratings, counts = (ratings(2000, 1000 // shrink), rare_counts(200, 1500 // shrink))
+    for label, table in (("Likert items", likert), ("sparse counts", rare)):
+        label = "{:,} × {:,} {}".format(*table.shape, label)
+        yield Job(label, "Kendall matrix", table, with_release=False)
+        yield Job(label, "pointwise", table, with_release=table is rare)
+    with expecting_weak_data():
+        pointwise = np.nan_to_num(latent_correlation(rare, nearest_pd=False).pointwise)
+    yield Job(label, "eigendecomposition", pointwise, with_release=False)
+    yield Job(label, "repair", pointwise, with_release=False)
+
+    pair = zero_inflated(100, 2)
+    yield Job("one pair of 100 rows", "whole call", pair, calls=200)
+    yield Job("one pair of 100 rows", "scipy.stats.kendalltau", pair, calls=200, with_release=False)
+    yield Job("scalars", "bridge_inverse", pair, calls=200)
+
+
+def networks(folder: Path, shrink: int) -> Iterator[Job]:
+    label, data = paper_data("AGP", folder)
+    table = data.table.to_numpy(float)[:, ::shrink]
+    label += "" if shrink == 1 else f", {table.shape[1]} columns"
+    yield Job(label, "spring by StARS", table, is_long=True)
+    yield Job(label, "spring by tests", table)
+
+
+def wide_tables(folder: Path, shrink: int) -> Iterator[Job]:
+    """The default call; and cases in which the rank of the repaired matrix may be high."""
+    for n, p in ((150, 5000 // shrink), (200, 8000 // shrink)):
+        plain = zero_inflated(n, p)
+        gappy = np.where(np.random.default_rng(0).random(plain.shape) < 0.1, np.nan, plain)
+        for kind, stage, table in (
+            ("zero-inflated", "whole call", plain),
+            ("zero-inflated", "adaptive matrix", plain),
+            ("10% missing", "whole call", gappy),
+            ("sparse counts", "whole call", rare_counts(n, p)),
+        ):
+            yield Job(f"{n} × {p:,}, {kind}", stage, table, is_long=True)

@@ -1,13 +1,15 @@
-"""`gridlab estimate`."""
+"""`gridlab estimate`, and `gridlab inspect`, which shows how its file is read."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
 from gridlab.cli import options
-from gridlab.errors import InputError
+from gridlab.cli.options import INPUT, OUTPUT, flag, option
+from gridlab.errors import InputError, listing
 
 log = logging.getLogger(__name__)
 
@@ -16,51 +18,36 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
 
 
 @options.command()
-@click.argument("file", type=options.INPUT)
-@click.option(
-    "--out",
-    type=options.OUTPUT,
-    metavar="FILE",
-    help="Write to this .csv, .tsv or .h5 file; text may be .gz too [standard output].",
+@click.argument("file", type=INPUT)
+@option(
+    "--out FILE",
+    "Write to this .csv, .tsv or .h5 file; text may be .gz too [standard output].",
+    OUTPUT,
 )
-@click.option(
+@option(
     "--format",
-    "form",
-    type=click.Choice(["csv", "tsv", "hdf5", "long"]),
-    help="Write in this format; long has a row for each pair [by the name of --out].",
+    "Write in this format; long has a row for each pair [by the name of --out].",
+    click.Choice(["csv", "tsv", "hdf5", "long"]),
+    name="form",
 )
-@click.option("--pointwise", is_flag=True, help="Skip the repair and the shrinkage.")
+@flag("--pointwise", "Skip the repair and the shrinkage.")
 @options.shrinkage(0.001)
-@click.option(
-    "--intervals", is_flag=True, help="Write a row for each pair, with its n, interval, p and q."
-)
-@click.option("--confidence", type=float, help="Give the intervals this confidence [0.95].")
-@click.option(
+@flag("--intervals", "Write a row for each pair, with its n, interval, p and q.")
+@option("--confidence", "Give the intervals this confidence [0.95].", float)
+@option(
     "--max-q",
-    type=float,
-    help="List only the pairs with at most this q, and grey out the others in the heatmap "
+    "List only the pairs with at most this q, and grey out the others in the heatmap "
     "[all pairs; 0.05 with --tiled].",
+    float,
 )
-@click.option(
-    "--against",
-    type=options.INPUT,
-    metavar="FILE",
-    help="Correlate FILE's columns with this table's.",
-)
-@click.option(
-    "--heatmap",
-    type=options.OUTPUT,
-    metavar="FILE",
-    help="Also draw the matrix, as .png, .pdf or .svg.",
-)
+@option("--against FILE", "Correlate FILE's columns with this table's.", INPUT)
+@option("--heatmap FILE", "Also draw the matrix, as .png, .pdf or .svg.", OUTPUT)
 @options.cluster
 @options.estimation
-@click.option(
-    "--tol", type=float, default=1e-6, help="Allow auto and series this error in r [1e-6]."
-)
+@option("--tol", "Allow auto and series this error in r.", default=1e-6)
 @options.boundary
-@click.option("--tiled", is_flag=True, help="Write the pointwise matrix to .h5 in resumable tiles.")
-@click.option("--memory", metavar="SIZE", help="Give --tiled this much working memory [400MB].")
+@flag("--tiled", "Write the pointwise matrix to .h5 in resumable tiles.")
+@option("--memory SIZE", "Give --tiled this much working memory [400MB].")
 @options.scheduler
 @options.design
 @options.several_tables
@@ -194,3 +181,33 @@ def _write_text(fit: Any, repaired: bool, out: str | None, form: str, symmetric:
         write_table(pair_table(matrix, fit.tau, symmetric), out, _delimiter(out, form))
     else:
         write_matrix(matrix, out, _delimiter(out, form))
+
+
+@options.command()
+@click.argument("file", type=INPUT)
+@option("--out FILE", "Write the plan as TOML, to edit and pass to --plan.", OUTPUT)
+@flag("--all", "List each column of a wide table too.", name="in_full")
+@options.design_columns
+@options.reading
+def inspect(file: str, out: str | None, in_full: bool, **settings: Any) -> None:
+    """Show how FILE is read: each column's role, type, levels and missing values, and why."""
+    from gridlab.cli.inputs import Inputs
+    from gridlab.io.plan.document import save
+    from gridlab.io.plan.report import summary
+    from gridlab.io.read import examine
+
+    inputs = Inputs.take(file, settings)
+    if len(inputs.plans) > 1:
+        raise InputError(f"--plan is given {len(inputs.plans)} times, for one file")
+    reading = replace(
+        inputs.reading, design=inputs.design_names, plan=next(iter(inputs.plans), None)
+    )
+    plan, samples, applied, _ = examine(file, reading)
+    named = [*inputs.within, *filter(None, [inputs.subjects, inputs.weights])]
+    if twice := {name for name in named if named.count(name) > 1}:
+        raise InputError(f"in a plan, a column has one role in the design, unlike {listing(twice)}")
+    plan = plan.with_design(inputs.within, inputs.subjects, inputs.weights)
+    click.echo(summary(file, plan, samples, applied.table, in_full))
+    if out:
+        save(plan, out)
+        log.info("the plan is in %s; edit it, and pass it as --plan", out)

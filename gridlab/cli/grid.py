@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from gridlab.cli import options
+from gridlab.cli.options import INPUT, listed, option
 from gridlab.errors import InputError, number_in, one_of
 
 log = logging.getLogger(__name__)
@@ -24,39 +25,36 @@ def grid() -> None:
 
 
 @grid.command()
-@click.argument("spec", type=options.INPUT, required=False)
-@click.option("--preset", metavar="NAME", help="Start from paper or auto [paper, without SPEC].")
-@click.option("--out", metavar="FILE.h5", required=True, help="Write the grid to this file.")
-@click.option("--name", help="Results call the grid by this name [its origin and these flags].")
+@click.argument("spec", type=INPUT, required=False)
+@option("--preset NAME", "Start from paper or auto [paper, without SPEC].")
+@option("--out FILE.h5", "Write the grid to this file.", required=True)
+@option("--name", "Results call the grid by this name [its origin and these flags].")
 @options.cases
-@click.option(
-    "--density",
-    "--densities",
-    "densities",
-    multiple=True,
-    callback=options.numbers,
-    metavar="FACTORS",
-    help="Multiply the number of cells along every axis by this. Several factors, as in 0.5,1,2, "
+@listed(
+    "--density, --densities FACTORS",
+    "Multiply the number of cells along every axis by this. Several factors, as in 0.5,1,2, "
     "give FILE_0.5.h5 and so on.",
+    name="densities",
+    callback=options.numbers,
 )
-@click.option("--tau-nodes", type=int, help="Space this many nodes evenly on the tau axis.")
-@click.option("--pi0-nodes", type=int, help="Put this many nodes on each pi0 axis.")
+@option("--tau-nodes", "Space this many nodes evenly on the tau axis.", int)
+@option("--pi0-nodes", "Put this many nodes on each pi0 axis.", int)
 @options.pi0_range("The pi0 nodes span this range.")
-@click.option("--spacing", help="Their spacing is linear, log, probit or chebyshev.")
-@click.option("--axis", help="Interpolate in pi0, or in delta, its normal quantile.")
-@click.option("--tau-scale", help="Put tau on the scale raw, abd, linearised or odds.")
-@click.option("--degree", type=int, help="Interpolate with degree 1 (multilinear), 3, 5 or 7.")
+@option("--spacing", "Their spacing is linear, log, probit or chebyshev.")
+@option("--axis", "Interpolate in pi0, or in delta, its normal quantile.")
+@option("--tau-scale", "Put tau on the scale raw, abd, linearised or odds.")
+@option("--degree", "Interpolate with degree 1 (multilinear), 3, 5 or 7.", int)
 @options.boundary
-@click.option(
+@option(
     "--boundary-rule",
-    help="Apply the constant to abd (the paper's bound on tau), to tau's exact reach, or to pi0.",
+    "Apply the constant to abd (the paper's bound on tau), to tau's exact reach, or to pi0.",
 )
-@click.option(
+@option(
     "--measure-errors/--no-measure-errors",
+    "Store each cell's error, which method auto needs.",
     default=None,
-    help="Store each cell's error, which method auto needs.",
 )
-@click.option("--r-max", type=float, help="Store no larger |r|.")
+@option("--r-max", "Store no larger |r|.", float)
 @options.threads
 def build(
     spec: str | None,
@@ -85,7 +83,7 @@ def build(
         document = load_grid(spec).specification
     else:
         document = read_spec(spec or one_of("preset", preset or "paper", PRESETS))
-    if overrides := {flag: value for flag, value in flags.items() if value not in (None, [])}:
+    if overrides := {key: value for key, value in flags.items() if value not in (None, [])}:
         document = _overridden(document, overrides)
     if name:
         document["name"] = name
@@ -98,8 +96,7 @@ def build(
 def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     from gridlab.core.bridge.variables import case_name
     from gridlab.grids.cases import GRID_CASES, case_of
-    from gridlab.grids.nodes import count_nodes
-    from gridlab.grids.spec import SETTINGS, case_tables, tau_limit
+    from gridlab.grids.spec import SETTINGS, case_tables, count_nodes, tau_limit
 
     tables = case_tables(document)
     name = ", ".join([str(document.get("name", "custom")), *map(_as_typed, sorted(flags.items()))])
@@ -123,8 +120,8 @@ def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
     return document | r_max | {"name": name, "cases": {case: tables[case] for case in chosen}}
 
 
-def _as_typed(flag: tuple[str, Any]) -> str:
-    name, value = flag
+def _as_typed(setting: tuple[str, Any]) -> str:
+    name, value = setting
     if isinstance(value, Mapping):
         value = [f"{case}={constant}" for case, constant in value.items()]
     words = " ".join(map(str, value)) if isinstance(value, list | tuple) else value
@@ -132,7 +129,7 @@ def _as_typed(flag: tuple[str, Any]) -> str:
 
 
 def _pi0_nodes(nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
-    from gridlab.grids.nodes import make_nodes
+    from gridlab.grids.spec import make_nodes
 
     changes = {"count": flags.get("pi0_nodes"), "spacing": flags.get("spacing")}
     changes.update(zip(("min", "max"), flags.get("pi0_range", ()), strict=False))
@@ -148,7 +145,7 @@ def _pi0_nodes(nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
 
 
 @grid.command()
-@click.argument("file", type=options.INPUT)
+@click.argument("file", type=INPUT)
 def info(file: str) -> None:
     """Describe a grid file or a preset."""
     import pandas as pd
@@ -171,7 +168,7 @@ def info(file: str) -> None:
 
 
 @grid.command()
-@click.argument("file", type=options.INPUT)
+@click.argument("file", type=INPUT)
 @options.threads
 def verify(file: str) -> None:
     """Check a grid's checksum, and solve every node again."""
@@ -188,21 +185,16 @@ def verify(file: str) -> None:
 
 
 @grid.command()
-@click.argument("grids", type=options.INPUT, metavar="GRID...", nargs=-1, required=True)
+@click.argument("grids", type=INPUT, metavar="GRID...", nargs=-1, required=True)
 @options.folder
-@click.option(
-    "--boundaries",
-    multiple=True,
+@listed(
+    "--boundaries C,C,…",
+    "Try these constants for mlbd [each grid's own; 0.05 to 1 for one grid, or with --max-error].",
     callback=options.numbers,
-    metavar="C,C,…",
-    help="Try these constants for mlbd [each grid's own; 0.05 to 1 for one grid, or with "
-    "--max-error].",
 )
 @options.pi0_range("Try shares of zeros in this range [what all the grids span].")
 @options.cases
-@click.option(
-    "--max-error", type=float, help="Name each grid's largest constant whose error is within this."
-)
+@option("--max-error", "Name each grid's largest constant whose error is within this.", float)
 @options.threads
 def compare(
     grids: tuple[str, ...], out: str, boundaries: list[float], cases: list[str], **settings: Any
@@ -211,17 +203,16 @@ def compare(
 
     A GRID is a file or a preset. The exit status is 1 if no grid meets --max-error in some case.
     """
-    from gridlab.figures.compare import boundary_figure, density_figure
-    from gridlab.figures.style import save_both
+    from gridlab.figures.trade_offs import boundary_figure, density_figure
     from gridlab.lab.compare import compare_grids
 
     folder = options.output_folder(out, "compare", ["compare.csv"], ["boundary", "density"])
     settings |= {"boundaries": boundaries or None, "cases": cases or None}
     table, max_error = compare_grids(grids, **settings), settings["max_error"]
-    with folder.writing({"compare.csv": table}, settings, table.attrs["grids"]):
-        save_both(boundary_figure(table, max_error), out, "boundary")
-        if len(grids) > 1:
-            save_both(density_figure(_one_constant_each(table)), out, "density")
+    figures = {"boundary": boundary_figure(table, max_error)}
+    if len(grids) > 1:
+        figures["density"] = density_figure(_one_constant_each(table))
+    folder.write({"compare.csv": table}, figures, settings, table.attrs["grids"])
     is_long = max_error is not None and len(grids) > 1 and not boundaries
     options.show((table[table["chosen"]] if is_long and table["chosen"].any() else table)[_SHOWN])
     if max_error is None:

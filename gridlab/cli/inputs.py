@@ -273,14 +273,9 @@ def types_of_each(types: Any, x: Columns, y: Columns) -> list[Any]:
     if isinstance(types, list):
         return [types[: len(x)], types[len(x) :]]
     if isinstance(types, dict):
-        return [
-            {
-                name: kind
-                for name, kind in types.items()
-                if name in x.labels or name not in y.labels
-            },
-            {name: kind for name, kind in types.items() if name in y.labels},
-        ]
+        of_y = {name: kind for name, kind in types.items() if name in y.labels}
+        of_x = {name: kind for name, kind in types.items() if name in x.labels or name not in of_y}
+        return [of_x, of_y]
     return [types, types]
 
 

@@ -14,9 +14,9 @@ import click
 
 from gridlab.base.files.atomic import writing_all
 from gridlab.base.limits import cpu_quota
-from gridlab.base.progress import showing_progress
+from gridlab.base.threads import showing_progress
 from gridlab.base.version import __version__
-from gridlab.cli import estimate, grid, inspect, models, paper, studies
+from gridlab.cli import estimate, grid, models, paper, studies
 from gridlab.errors import GridlabWarning, InputError
 
 
@@ -37,7 +37,7 @@ def gridlab() -> None:
 
 
 for command in (
-    *(inspect.inspect, estimate.estimate),
+    *(estimate.inspect, estimate.estimate),
     *(models.network, models.cca, models.compare),
     grid.grid,
     *(studies.sweep, studies.surface, studies.bounds, studies.tune, studies.check),

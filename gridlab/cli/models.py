@@ -2,49 +2,39 @@
 
 import logging
 import math
+from functools import partial
 from typing import Any
 
 import click
 
 from gridlab.cli import options
+from gridlab.cli.options import INPUT, option
 from gridlab.errors import recording
 
 log = logging.getLogger(__name__)
 
 
 @options.command()
-@click.argument("file", type=options.INPUT)
+@click.argument("file", type=INPUT)
 @options.folder
-@click.option(
-    "--fdr",
-    type=float,
-    help="Choose edges by tests at this false discovery rate, in place of StARS.",
-)
-@click.option(
-    "--lambdas", type=click.IntRange(2), default=50, help="Try this many lasso penalties [50]."
-)
-@click.option(
-    "--lambda-min-ratio",
-    type=float,
-    default=0.01,
-    help="End at this share of the largest penalty [0.01].",
-)
-@click.option(
-    "--lambda-range",
-    type=click.FloatRange(0, min_open=True),
+@option("--fdr", "Choose edges by tests at this false discovery rate, in place of StARS.", float)
+@option("--lambdas", "Try this many lasso penalties.", click.IntRange(2), default=50)
+@option("--lambda-min-ratio", "End at this share of the largest penalty.", default=0.01)
+@option(
+    "--lambda-range LOW HIGH",
+    "Try penalties in this range [from the largest correlation down].",
+    click.FloatRange(0, min_open=True),
     nargs=2,
-    metavar="LOW HIGH",
-    help="Try penalties in this range [from the largest correlation down].",
 )
-@click.option("--subsamples", type=int, default=50, help="Draw this many subsamples [50].")
-@click.option(
+@option("--subsamples", "Draw this many subsamples.", default=50)
+@option(
     "--subsample-ratio",
-    type=float,
-    help="Put this share of rows in each [0.8, or 10/sqrt(n) beyond 144 rows].",
+    "Put this share of rows in each [0.8, or 10/sqrt(n) beyond 144 rows].",
+    float,
 )
-@click.option("--threshold", type=float, default=0.1, help="Allow this much instability [0.1].")
+@option("--threshold", "Allow this much instability.", default=0.1)
 @options.shrinkage(0.01)
-@click.option("--seed", type=int, default=0, help="Draw the subsamples with this seed [0].")
+@option("--seed", "Draw the subsamples with this seed.", default=0)
 @options.estimation
 @options.design
 @options.several_tables
@@ -58,7 +48,6 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
     import numpy as np
 
     from gridlab.cli.inputs import Inputs, announce
-    from gridlab.figures.style import save_both
     from gridlab.io.write import write_graphml
     from gridlab.models.spring import spring
 
@@ -71,36 +60,28 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
         settings["lambdas"] = np.geomspace(*lambda_range, settings["lambdas"]).tolist()
     graph = spring(table, tables=origins, **settings)
 
-    tables = {"edges.csv": graph.edges} | ({} if graph.fdr else {"instability.csv": graph.path})
-    outcome = {name: getattr(graph, name) for name in ("selected_lambda", "notes", "design")}
-    with folder.writing(tables, settings | inputs.preparation | outcome, _grids(settings)):
-        write_graphml(graph.to_networkx(), folder.path / "network.graphml")
-        save_both(graph.plot(), out, "network")
-        if not graph.fdr:
-            save_both(graph.plot_instability(), out, "instability")
+    tables, figures = {"edges.csv": graph.edges}, {"network": graph.plot()}
+    if not graph.fdr:
+        tables["instability.csv"], figures["instability"] = graph.path, graph.plot_instability()
+    settings |= inputs.preparation
+    settings |= {name: getattr(graph, name) for name in ("selected_lambda", "notes", "design")}
+    writers = {"network.graphml": partial(write_graphml, graph.to_networkx())}
+    folder.write(tables, figures, settings, _grids(settings), writers)
     rule = f"q <= {graph.fdr:g}" if graph.fdr else f"lambda = {graph.selected_lambda:.4g}"
     log.info("%d edges at %s; written to %s", len(graph.edges), rule, out)
 
 
 @options.command()
-@click.argument("x_file", type=options.INPUT)
-@click.argument("y_file", type=options.INPUT)
+@click.argument("x_file", type=INPUT)
+@click.argument("y_file", type=INPUT)
 @options.folder
-@click.option("--components", type=int, default=1, help="Find this many pairs of weights [1].")
-@click.option(
-    "--criterion",
-    default="bic1",
-    help="Choose penalties by bic1, or by bic2, which keeps more weights [bic1].",
+@option("--components", "Find this many pairs of weights.", default=1)
+@option(
+    "--criterion", "Choose penalties by bic1, or by bic2, which keeps more weights.", default="bic1"
 )
-@click.option(
-    "--penalties", type=float, nargs=2, metavar="X Y", help="Use these two lasso penalties instead."
-)
-@click.option(
-    "--held-out",
-    type=float,
-    help="Test the result on this share of the rows, or with 0 on none [0.3].",
-)
-@click.option("--seed", type=int, default=0, help="Draw and permute those rows with this seed [0].")
+@option("--penalties X Y", "Use these two lasso penalties instead.", float, nargs=2)
+@option("--held-out", "Test the result on this share of the rows, or with 0 on none [0.3].", float)
+@option("--seed", "Draw and permute those rows with this seed.", default=0)
 @options.shrinkage(0.01)
 @options.estimation
 @options.design
@@ -108,7 +89,6 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
 def cca(x_file: str, y_file: str, out: str, types: Any, **settings: Any) -> None:
     """Find sparse canonical correlations between two tables, joined on their sample labels."""
     from gridlab.cli.inputs import Inputs, announce, types_of_each
-    from gridlab.figures.style import save_both
     from gridlab.models.cca import can_hold_out, long_weights, sparse_cca
     from gridlab.pipeline.design import Units
 
@@ -123,8 +103,7 @@ def cca(x_file: str, y_file: str, out: str, types: Any, **settings: Any) -> None
     result = sparse_cca(x, y, *types_by_table, **settings)
     tables = {"weights.csv": long_weights(result), "components.csv": result.summary}
     outcome = {"types": types, "notes": result.notes, "design": result.design}
-    with folder.writing(tables, settings | outcome, _grids(settings)):
-        save_both(result.plot(), out, "weights")
+    folder.write(tables, {"weights": result.plot()}, settings | outcome, _grids(settings))
     options.show(result.summary)
 
 
@@ -135,15 +114,11 @@ def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
 
 
 @options.command()
-@click.argument("file", type=options.INPUT)
-@click.option("--groups", metavar="NAME", required=True, help="This column holds each row's group.")
+@click.argument("file", type=INPUT)
+@option("--groups NAME", "This column holds each row's group.", required=True)
 @options.folder
-@click.option(
-    "--max-q", type=float, default=0.1, help="A pair has changed if its q is at most this [0.1]."
-)
-@click.option(
-    "--confidence", type=float, default=0.95, help="Give the intervals this confidence [0.95]."
-)
+@option("--max-q", "A pair has changed if its q is at most this.", default=0.1)
+@option("--confidence", "Give the intervals this confidence.", default=0.95)
 @options.cluster
 @options.types
 @options.shrinkage(0.001)
@@ -157,7 +132,6 @@ def compare(
 ) -> None:
     """Test which correlations differ between groups of rows. FILE is read as for estimate."""
     from gridlab.cli.inputs import Inputs, announce
-    from gridlab.figures.style import save_both
     from gridlab.io.write import write_graphml, write_matrix
     from gridlab.models.groups import compare_groups
     from gridlab.pipeline.design_arguments import as_columns, warn_of_repeated_labels
@@ -176,22 +150,17 @@ def compare(
     announce(inputs.files, table, settings["types"])
     comparison = compare_groups(table.noting(notes), gathered.groups, **gathered.design, **settings)
 
-    # Labels are the user's text, and so make no file names.
-    groups = [
-        {"label": str(label), "n": fit.n, "file": f"group_{number}.csv", "design": fit.design}
-        for number, (label, fit) in enumerate(comparison.fits.items(), 1)
-    ]
-    tables = {
-        "pairs.csv": comparison.pairs(confidence),
-        "variables.csv": comparison.variables(max_q),
-    }
-    outcome: dict[str, Any] = {"max_q": max_q, "confidence": confidence, "groups": groups}
-    outcome |= {"p": None if math.isnan(comparison.p) else comparison.p, "notes": comparison.notes}
-    with folder.writing(tables, settings | inputs.preparation | outcome):
-        for group, fit in zip(groups, comparison.fits.values(), strict=True):
-            write_matrix(fit.R, folder.path / str(group["file"]))
-        write_graphml(comparison.to_networkx(max_q), folder.path / "changes.graphml")
-        save_both(comparison.heatmap(cluster=cluster, max_q=max_q), out, "heatmap")
-        save_both(comparison.plot(max_q), out, "changes")
+    groups, writers = [], {"changes.graphml": partial(write_graphml, comparison.to_networkx(max_q))}
+    for number, (label, fit) in enumerate(comparison.fits.items(), 1):
+        name = f"group_{number}.csv"  # labels are the user's text, and so make no file names
+        groups.append({"label": str(label), "n": fit.n, "file": name, "design": fit.design})
+        writers[name] = partial(write_matrix, fit.R)
+    tables = {"pairs.csv": comparison.pairs(confidence)}
+    tables["variables.csv"] = comparison.variables(max_q)
+    figures = {"heatmap": comparison.heatmap(cluster=cluster, max_q=max_q)}
+    figures["changes"] = comparison.plot(max_q)
+    settings |= inputs.preparation | {"max_q": max_q, "confidence": confidence, "groups": groups}
+    settings |= {"p": None if math.isnan(comparison.p) else comparison.p, "notes": comparison.notes}
+    folder.write(tables, figures, settings, writers=writers)
     click.echo(comparison.summary(max_q))
     log.info("written to %s", out)

@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -80,6 +81,18 @@ def command() -> Decorator:
     return click.command(cls=Command)
 
 
+def option(usage: str, text: str, type: Any = None, name: str = "", **settings: Any) -> Decorator:
+    """From its line in --help, such as "--table, --sheet NAME". The text gets any default."""
+    spellings, _, metavar = usage.replace(", --", ",--").partition(" ")
+    if isinstance(default := settings.get("default"), int | float | str):
+        text = f"{text.removesuffix('.')} [{default}]."
+    names = [*spellings.split(","), name] if name else spellings.split(",")
+    return click.option(*names, help=text, type=type, metavar=metavar or None, **settings)
+
+
+flag = partial(option, is_flag=True)
+
+
 def _all_of(*decorators: Decorator) -> Decorator:
     def apply(command: Any) -> Any:
         for decorator in reversed(decorators):
@@ -91,6 +104,9 @@ def _all_of(*decorators: Decorator) -> Decorator:
 
 def words(context: Any, parameter: Any, texts: Iterable[str]) -> list[str]:
     return [word for text in texts for word in split(text)]
+
+
+listed = partial(option, multiple=True, callback=words)  # words, with commas between
 
 
 def numbers(context: Any, parameter: Any, texts: Iterable[str]) -> list[float]:
@@ -135,65 +151,45 @@ def shrinkage(default: float) -> Decorator:
 
     words = (
         "Move the matrix this far towards the identity; or, with the word adaptive, shrink each "
-        f"pair by as much as its data are weak [{default}]."
+        "pair by as much as its data are weak."
     )
-    return click.option(
-        "--shrinkage", type=str, metavar="S", default=default, callback=convert, help=words
-    )
-
-
-def listed(*names: str, help: str, metavar: str = "NAMES") -> Decorator:
-    """An option that takes words with commas between, and may be repeated."""
-    return click.option(*names, metavar=metavar, multiple=True, callback=words, help=help)
+    return option("--shrinkage S", words, str, default=default, callback=convert)
 
 
 def pi0_range(text: str, default: tuple[float, float] | None = None) -> Decorator:
-    return click.option(
-        "--pi0-range", type=float, nargs=2, default=default, metavar="LOW HIGH", help=text
-    )
+    return option("--pi0-range LOW HIGH", text, float, nargs=2, default=default)
 
 
-threads = click.option(
-    "--threads",
-    type=int,
-    expose_value=False,
-    callback=_set_threads,
-    help="Use this many cores [all].",
+threads = option(
+    "--threads", "Use this many cores [all].", int, expose_value=False, callback=_set_threads
 )
-grid = click.option(
-    "--grid", type=INPUT, metavar="G", help="Use this grid: paper, auto, or an HDF5 file."
-)
-boundary = click.option(
-    "--boundary",
-    metavar="C",
+grid = option("--grid G", "Use this grid: paper, auto, or an HDF5 file.", INPUT)
+boundary = option(
+    "--boundary C",
+    "Set the constant beyond which mlbd solves exactly, as 0.9 or as TC=0.9,BC=0.7.",
     callback=_boundary,
-    help="Set the constant beyond which mlbd solves exactly, as 0.9 or as TC=0.9,BC=0.7.",
 )
-scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-data = click.option("--data", metavar="DIR", help="Read the authors' data from this folder.")
-only = listed("--only", metavar="PARTS", help="Run these parts alone.")
-cases = listed("--cases", help="Take only these cases, such as TC,TT [all but the ordinal ones].")
-folder = click.option("--out", metavar="DIR", required=True, help="Write to this folder.")
-cluster = click.option(
-    "--cluster", is_flag=True, help="Put similar variables side by side in the heatmap."
-)
+scheduler = option("--scheduler ADDRESS", "Run on this Dask cluster.")
+data = option("--data DIR", "Read the authors' data from this folder.")
+only = listed("--only PARTS", "Run these parts alone.")
+cases = listed("--cases NAMES", "Take only these cases, such as TC,TT [all but the ordinal ones].")
+folder = option("--out DIR", "Write to this folder.", required=True)
+cluster = flag("--cluster", "Put similar variables side by side in the heatmap.")
 
-types = click.option(
-    "--types",
-    metavar="T",
-    callback=_types,
-    help="Declare columns continuous, binary, truncated, ordinal or tied. Give one type for all, "
+types = option(
+    "--types T",
+    "Declare columns continuous, binary, truncated, ordinal or tied. Give one type for all, "
     "a list, or NAME=TYPE,… [inferred].",
+    callback=_types,
 )
-r_max = click.option("--r-max", type=float, default=0.999, help="Report no larger |r| [0.999].")
+r_max = option("--r-max", "Report no larger |r|.", default=0.999)
 
 estimation = _all_of(
     types,
-    click.option(
-        "--method",
+    option(
+        "--method M",
+        "Turn tau into r by auto, series, org, ml or mlbd; see gridlab --help.",
         default="auto",
-        metavar="M",
-        help="Turn tau into r by auto, series, org, ml or mlbd; see gridlab --help [auto].",
     ),
     grid,
     r_max,
@@ -201,95 +197,73 @@ estimation = _all_of(
 )
 
 reading = _all_of(
-    click.option(
-        "--plan",
-        "plans",
-        type=INPUT,
-        metavar="FILE",
+    option(
+        "--plan FILE",
+        "Follow this plan from gridlab inspect. Repeat the option for each further file.",
+        INPUT,
+        name="plans",
         multiple=True,
-        help="Follow this plan from gridlab inspect. Repeat the option for each further file.",
     ),
-    click.option("--transpose/--no-transpose", default=None, help="The variables are in rows."),
-    listed("--columns", help="Use only these columns."),
-    listed("--exclude", help="Leave these columns out."),
-    click.option("--header/--no-header", default=None, help="The first row holds names."),
-    click.option(
-        "--row-labels/--no-row-labels", default=None, help="The first column holds labels."
-    ),
-    click.option("--delimiter", metavar="CHAR", help='Split cells at this character, or at "tab".'),
-    click.option("--decimal", metavar="CHAR", help="The decimal mark is this point or comma."),
-    click.option("--encoding", metavar="NAME", help="Read text in this encoding, such as cp1250."),
-    click.option("--skip-rows", type=int, default=0, help="Pass over this many lines at the top."),
-    click.option(
-        "--missing",
-        metavar="[NAMES=]WORD",
+    option("--transpose/--no-transpose", "The variables are in rows.", default=None),
+    listed("--columns NAMES", "Use only these columns."),
+    listed("--exclude NAMES", "Leave these columns out."),
+    option("--header/--no-header", "The first row holds names.", default=None),
+    option("--row-labels/--no-row-labels", "The first column holds labels.", default=None),
+    option("--delimiter CHAR", 'Split cells at this character, or at "tab".'),
+    option("--decimal CHAR", "The decimal mark is this point or comma."),
+    option("--encoding NAME", "Read text in this encoding, such as cp1250."),
+    option("--skip-rows", "Pass over this many lines at the top.", default=0),
+    option(
+        "--missing [NAMES=]WORD",
+        "This word means missing, everywhere or in those columns. It may be repeated.",
         multiple=True,
-        help="This word means missing, everywhere or in those columns. It may be repeated.",
     ),
-    click.option("--blank-as-zero", is_flag=True, help='Blanks, "-" and "none" are counts of 0.'),
-    click.option(
-        "--order",
-        metavar="[NAMES=]LEVELS",
+    flag("--blank-as-zero", 'Blanks, "-" and "none" are counts of 0.'),
+    option(
+        "--order [NAMES=]LEVELS",
+        "Order an answer scale from the lowest up, as in low,medium,high. It may be repeated.",
         multiple=True,
-        help="Order an answer scale from the lowest up, as in low,medium,high. It may be repeated.",
     ),
-    click.option(
-        "--rank",
-        metavar="RANK",
-        help="Of nested taxa, keep this rank: genus, g or a depth [the deepest].",
-    ),
-    click.option(
-        "--table",
-        "--sheet",
-        metavar="NAME",
-        help="Read this sheet, R object, layer or zipped file.",
-    ),
+    option("--rank RANK", "Of nested taxa, keep this rank: genus, g or a depth [the deepest]."),
+    option("--table, --sheet NAME", "Read this sheet, R object, layer or zipped file."),
 )
 
 design_columns = _all_of(
     listed(
-        "--within", help="Compare rows only within these columns' groups, or a number's quantiles."
+        "--within NAMES", "Compare rows only within these columns' groups, or a number's quantiles."
     ),
-    click.option("--subjects", metavar="NAME", help="This column says whom each row came from."),
-    click.option("--weights", metavar="NAME", help="This column holds sampling weights."),
+    option("--subjects NAME", "This column says whom each row came from."),
+    option("--weights NAME", "This column holds sampling weights."),
 )
 
 design = _all_of(
-    design_columns,
-    click.option(
-        "--within-depth", is_flag=True, help="Compare only rows whose counts have like totals."
-    ),
+    design_columns, flag("--within-depth", "Compare only rows whose counts have like totals.")
 )
 
 several_tables = _all_of(
-    click.option(
-        "--mclr", is_flag=True, help="First take the modified centred log-ratios of FILE's counts."
-    ),
-    listed("--covariates", help="Keep these columns out of the log-ratios and the row totals."),
+    flag("--mclr", "First take the modified centred log-ratios of FILE's counts."),
+    listed("--covariates NAMES", "Keep these columns out of the log-ratios and the row totals."),
     listed(
-        "--keep", help="Use only these columns, but select them after the log-ratios and joins."
+        "--keep NAMES", "Use only these columns, but select them after the log-ratios and joins."
     ),
-    click.option(
-        "--with",
-        "others",
-        type=INPUT,
-        metavar="FILE",
+    option(
+        "--with FILE",
+        "Join this file's variables to FILE's. It may be repeated.",
+        INPUT,
+        name="others",
         multiple=True,
-        help="Join this file's variables to FILE's. It may be repeated.",
     ),
-    click.option(
-        "--with-counts",
-        type=INPUT,
-        metavar="FILE",
+    option(
+        "--with-counts FILE",
+        "Join this file's counts, after log-ratios of their own. It may be repeated.",
+        INPUT,
         multiple=True,
-        help="Join this file's counts, after log-ratios of their own. It may be repeated.",
     ),
-    click.option(
-        "--min-prevalence",
-        type=click.FloatRange(0, 1),
+    option(
+        "--min-prevalence P",
+        "After the log-ratios, drop columns that are non-zero in a smaller share of samples.",
+        click.FloatRange(0, 1),
         default=0.0,
-        metavar="P",
-        help="After the log-ratios, drop columns that are non-zero in a smaller share of samples.",
     ),
 )
 

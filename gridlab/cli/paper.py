@@ -1,26 +1,18 @@
 """`gridlab reproduce`, `bench` and `data`."""
 
-import logging
-
 import click
 
 from gridlab.cli import options
+from gridlab.cli.options import flag, option
 from gridlab.errors import InputError
-
-log = logging.getLogger(__name__)
 
 
 @options.command()
-@click.option(
-    "--out",
-    metavar="DIR",
-    default=".",
-    help="Write results/ and paper_figures/ in this folder [.].",
-)
+@option("--out DIR", "Write results/ and paper_figures/ in this folder.", default=".")
 @options.data
 @options.only
-@click.option("--redraw", is_flag=True, help="Draw the figures from results/, and compute nothing.")
-@click.option("--verify", is_flag=True, help="Compare with the stored tables, and change no file.")
+@flag("--redraw", "Draw the figures from results/, and compute nothing.")
+@flag("--verify", "Compare with the stored tables, and change no file.")
 @options.threads
 def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify: bool) -> int:
     """Regenerate the paper's figures and tables, and a report.
@@ -45,13 +37,11 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 
 
 @options.command()
-@click.option("--out", metavar="DIR", help="Also write the tables to this folder.")
+@option("--out DIR", "Also write the tables to this folder.")
 @options.data
 @options.only
-@click.option(
-    "--repeats", type=click.IntRange(1), default=5, help="Take the median of this many runs [5]."
-)
-@click.option("--quick", is_flag=True, help="Shrink the large jobs, and extrapolate R's times.")
+@option("--repeats", "Take the median of this many runs.", click.IntRange(1), default=5)
+@flag("--quick", "Shrink the large jobs, and extrapolate R's times.")
 @options.threads
 def bench(out: str | None, data: str | None, only: list[str], repeats: int, quick: bool) -> int:
     """Time each stage beside R, SciPy, the AVX2 build and the last release.
@@ -68,8 +58,7 @@ def bench(out: str | None, data: str | None, only: list[str], repeats: int, quic
     times, complete = run.bench(data_folder(data), only, repeats, quick)
     tables = {"bench.csv": times, "bench_ratios.csv": run.ratios(times)}
     if folder:
-        with folder.writing(tables, {"repeats": repeats, "quick": quick, **machine()}):
-            log.info("writing the tables to %s", out)
+        folder.write(tables, {}, {"repeats": repeats, "quick": quick, **machine()})
     click.echo("{cpu}, {threads} thread(s), {system}".format(**machine()))
     for table in filter(len, tables.values()):
         click.echo()
@@ -84,12 +73,8 @@ def data() -> None:
 
 
 @data.command()
-@click.option("--out", metavar="DIR", help="Put the files in this folder [the user's cache].")
-@click.option(
-    "--mirror",
-    metavar="URL",
-    help="Download from this server, which has the paths of GitHub's raw files.",
-)
+@option("--out DIR", "Put the files in this folder [the user's cache].")
+@option("--mirror URL", "Download from this server, which has the paths of GitHub's raw files.")
 def fetch(out: str | None, mirror: str | None) -> None:
     """Download the authors' files (6 MB) from their pinned commits, and verify them."""
     from gridlab.paper import datasets

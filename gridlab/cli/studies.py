@@ -9,21 +9,14 @@ import click
 
 from gridlab.base.files.atomic import refuse_overlap
 from gridlab.cli import options
+from gridlab.cli.options import INPUT, OUTPUT, flag, listed, option
 from gridlab.errors import InputError, byte_count
 
 log = logging.getLogger(__name__)
 
 _LOOSE = 0.5  # an error in r that turns no correlation into a strong one
-
-_OF_A_BOUND = (
-    "points",
-    "violations",
-    "max_ratio",
-    "worst_tau",
-    "worst_pi0_x",
-    "worst_pi0_y",
-    "worst_r",
-)
+_TALLY = ("case", "bound", "points", "violations", "max_ratio")
+_WORST_POINT = ("worst_tau", "worst_pi0_x", "worst_pi0_y", "worst_r")
 
 
 def _named(context: click.Context, text: str | None) -> Any:
@@ -34,7 +27,7 @@ def _named(context: click.Context, text: str | None) -> Any:
     from gridlab.lab.audit.interpreter import function_in
 
     python = context.meta["python"]
-    options.INPUT.convert(text.rpartition(":")[0], None, context)
+    INPUT.convert(text.rpartition(":")[0], None, context)
     return function_in(python, text) if python else load(text)
 
 
@@ -46,45 +39,39 @@ def _methods(context: click.Context, parameter: Any, value: Any) -> Any:
     return methods if parameter.multiple else methods[0]
 
 
-_python = click.option(
-    "--python",
-    type=options.INPUT,
-    metavar="PROGRAM",
-    is_eager=True,  # the method is loaded there
+_python = option(
+    "--python PROGRAM",
+    "Run FILE.py:FUNCTION in this interpreter, which needs only NumPy.",
+    INPUT,
+    is_eager=True,
     expose_value=False,
     callback=lambda context, parameter, program: context.meta.update(python=program),
-    help="Run FILE.py:FUNCTION in this interpreter, which needs only NumPy.",
 )
-_method = click.option(
-    "--method",
-    metavar="M",
+_method = option(
+    "--method M",
+    "Study ml, mlbd, auto, series or FILE.py:FUNCTION [the method that suits the grid].",
     callback=_methods,
-    help="Study ml, mlbd, auto, series or FILE.py:FUNCTION [the method that suits the grid].",
 )
-_points = click.option(
+_points = option(
     "--points",
-    type=int,
-    help="Spread this many points evenly for the search [524288 for a function, else 16384].",
+    "Spread this many points evenly for the search [524288 for a function, else 16384].",
+    int,
 )
 
 
 @options.command()
-@click.argument("spec", type=options.INPUT, required=False)
+@click.argument("spec", type=INPUT, required=False)
 @options.folder
 @options.grid
-@click.option(
-    "--methods",
-    "--method",
-    multiple=True,
+@listed(
+    "--methods, --method",
+    "Compare these with org: ml, mlbd, auto, series or FILE.py:FUNCTION [ml,mlbd].",
     callback=_methods,
-    help="Compare these with org: ml, mlbd, auto, series or FILE.py:FUNCTION [ml,mlbd].",
 )
 @_python
 @options.cases
-@click.option(
-    "--replicates", type=int, help="Draw this many samples for each case, r and pi0 [100]."
-)
-@click.option("--seed", type=int, help="Draw them with this seed [123].")
+@option("--replicates", "Draw this many samples for each case, r and pi0 [100].", int)
+@option("--seed", "Draw them with this seed [123].", int)
 @options.boundary
 @options.scheduler
 @options.threads
@@ -94,21 +81,18 @@ def sweep(
     """Run the simulation that the TOML file SPEC declares, or else the paper's."""
     from gridlab.base.cluster import connected
     from gridlab.base.files.documents import read_document
-    from gridlab.figures.style import save_both
     from gridlab.figures.sweep import sweep_lines, sweep_map
     from gridlab.lab import sweep as study
 
     folder = options.output_folder(out, "sweep", ["sweep.csv"], ["sweep_[TBO]?", "sweep_map"])
     document = read_document(spec, "TOML", study.FORMAT_VERSION) if spec else {}
-    document |= {flag: value for flag, value in flags.items() if value not in (None, [])}
+    document |= {key: value for key, value in flags.items() if value not in (None, [])}
     with connected(scheduler) as client:
         table = study.sweep(document, grid, client=client)
     settings = dict(table.attrs)
     grids = settings.pop("grids")
-    with folder.writing({"sweep.csv": table}, settings, grids):
-        for case in table["case"].unique():
-            save_both(sweep_lines(table, case), out, f"sweep_{case}")
-        save_both(sweep_map(table), out, "sweep_map")
+    figures = {f"sweep_{case}": sweep_lines(table, case) for case in table["case"].unique()}
+    folder.write({"sweep.csv": table}, figures | {"sweep_map": sweep_map(table)}, settings, grids)
     summary = {"max_abs_error": "max", "mean_abs_error": "mean", "solver_share": "mean"}
     if "faults" in table:
         summary["faults"] = "sum"
@@ -117,20 +101,20 @@ def sweep(
 
 @options.command()
 @options.folder
-@options.listed("--case", "--cases", "cases", help="Draw only these cases [all of the grid's].")
+@listed("--case, --cases NAMES", "Draw only these cases [all of the grid's].", name="cases")
 @options.grid
 @_method
 @_python
 @_points
 @options.boundary
-@click.option(
+@option(
     "--pi0-y",
-    type=float,
+    "Slice the surface at this pi0 of the second variable. It may be repeated.",
+    float,
     multiple=True,
     default=(0.1, 0.5, 0.9),
-    help="Slice the surface at this pi0 of the second variable. It may be repeated.",
 )
-@click.option("--resolution", type=int, default=60, help="Draw this many patches along pi0 [60].")
+@option("--resolution", "Draw this many patches along pi0.", default=60)
 @options.threads
 def surface(
     out: str,
@@ -143,7 +127,6 @@ def surface(
     """Draw a method's error over (tau, pi0) and (r, pi0), and search for its worst point."""
     import pandas as pd
 
-    from gridlab.figures.style import save_both
     from gridlab.figures.surface import surface_figure
     from gridlab.lab.method import Method
     from gridlab.lab.surface import error_surface, worst_with_slices
@@ -159,18 +142,16 @@ def surface(
     }
     by_case = pd.concat(surfaces.values()).groupby("case", sort=False)
     worst = pd.DataFrame([worst_with_slices(studied, table, points) for _, table in by_case])
-    tables = {
-        "surface.csv": surfaces["tau"],
-        "surface_r.csv": surfaces["r"],
-        "worst_case.csv": worst,
-    }
+    tables = dict(zip(files, [surfaces["tau"], surfaces["r"], worst], strict=True))
     settings["points"] = points
     if studied.function:
         settings["method"] = studied.name
-    with folder.writing(tables, settings, studied.inverter.grid_records()):
-        for over, suffix in (("tau", ""), ("r", "_r")):
-            for case, table in surfaces[over].groupby("case"):
-                save_both(surface_figure(table, over), out, f"surface_{case}{suffix}")
+    figures = {
+        f"surface_{case}{suffix}": surface_figure(table, over)
+        for over, suffix in (("tau", ""), ("r", "_r"))
+        for case, table in surfaces[over].groupby("case")
+    }
+    folder.write(tables, figures, settings, studied.inverter.grid_records())
     options.show(worst.drop(columns="findings", errors="ignore"))
     for row in worst.to_dict("records"):
         if row.get("findings"):
@@ -178,34 +159,25 @@ def surface(
 
 
 @options.command()
-@click.option("--case", required=True, help="Tune this case: TC, TT, BC, BB or TB.")
-@click.option("--max-error", type=float, help="Find the smallest grid with this worst error.")
-@click.option(
+@option("--case", "Tune this case: TC, TT, BC, BB or TB.", required=True)
+@option("--max-error", "Find the smallest grid with this worst error.", float)
+@option(
     "--samples",
-    type=int,
-    help="Or find the smallest grid whose error is negligible beside the sampling error of this "
+    "Or find the smallest grid whose error is negligible beside the sampling error of this "
     "many rows.",
+    int,
 )
-@click.option(
-    "--error-share", type=float, help="This share of the sampling error is negligible [0.1]."
-)
-@click.option("--out", type=options.OUTPUT, metavar="FILE.h5", help="Write that grid to this file.")
-@click.option(
-    "--report", metavar="DIR", help="Write the trade-off's table and plot here [beside --out]."
-)
+@option("--error-share", "This share of the sampling error is negligible [0.1].", float)
+@option("--out FILE.h5", "Write that grid to this file.", OUTPUT)
+@option("--report DIR", "Write the trade-off's table and plot here [beside --out].")
 @options.pi0_range("Cover the shares of zeros in this range [0.01 0.99].", (0.01, 0.99))
-@click.option("--max-size", metavar="SIZE", help="Keep the file within this size, such as 2MB.")
-@click.option(
+@option("--max-size SIZE", "Keep the file within this size, such as 2MB.")
+@option(
     "--max-solver-share",
-    type=float,
+    "Leave at most this share of queries to the solver, with r and pi0 uniform.",
     default=0.25,
-    help="Leave at most this share of queries to the solver, with r and pi0 uniform [0.25].",
 )
-@click.option(
-    "--portable",
-    is_flag=True,
-    help="Use a scale that other packages can read, as experiments/read_grid.py does.",
-)
+@flag("--portable", "Use a scale that other packages can read, as experiments/read_grid.py does.")
 @options.threads
 def tune(out: str | None, report: str | None, max_size: str | None, **settings: Any) -> int:
     """Explore density and boundary, and find the smallest grid for a target.
@@ -213,8 +185,7 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     The exit status is 1 if the target is unreachable.
     """
     from gridlab.core.bridge.variables import case_name
-    from gridlab.figures.style import save_both
-    from gridlab.figures.tune import tune_figure
+    from gridlab.figures.trade_offs import tune_figure
     from gridlab.grids.cases import GRID_CASES
     from gridlab.lab.tune import search as study
 
@@ -223,8 +194,7 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     name = f"{Path(out).stem}_tune" if out else f"tune_{case_name(settings['case'], GRID_CASES)}"
     folder = options.output_folder(place, name, [f"{glob.escape(name)}.csv"], [glob.escape(name)])
     table = study.tune(out=out, **settings)
-    with folder.writing({f"{name}.csv": table}, settings, table.attrs["grids"]):
-        save_both(tune_figure(table), place, name)
+    folder.write({f"{name}.csv": table}, {name: tune_figure(table)}, settings, table.attrs["grids"])
     log.info("the trade-off is in %s.csv and .png", place / name)
     chosen = table[table["chosen"]]
     options.show(chosen.drop(columns="chosen") if len(chosen) else table.iloc[:, :-3])
@@ -237,18 +207,16 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
 
 @options.command()
 @options.grid
-@click.option(
-    "--baseline", metavar="FILE", help="Compare with this baseline in JSON [the shipped ones]."
-)
+@option("--baseline FILE", "Compare with this baseline in JSON [the shipped ones].")
 @_method
 @_python
 @_points
 @options.boundary
 @options.cases
 @options.pi0_range("Measure shares of zeros in this range [all of the grid's].")
-@click.option("--update", is_flag=True, help="Write the baseline from this measurement.")
-@click.option("--junit", type=options.OUTPUT, metavar="FILE", help="Also write JUnit XML.")
-@click.option("--json", "json_file", type=options.OUTPUT, metavar="FILE", help="Also write JSON.")
+@flag("--update", "Write the baseline from this measurement.")
+@option("--junit FILE", "Also write JUnit XML.", OUTPUT)
+@option("--json FILE", "Also write JSON.", OUTPUT, name="json_file")
 @options.threads
 def check(junit: str | None, json_file: str | None, cases: list[str], **settings: Any) -> int:
     """Guard accuracy in CI. The exit status is 0 if it holds, and 1 if it regressed."""
@@ -318,7 +286,6 @@ def bounds(out: str, grid: str | None) -> None:
     import pandas as pd
 
     from gridlab.figures.bounds import bounds_figure, convergence_figure
-    from gridlab.figures.style import save_both
     from gridlab.grids.grid import label_of, record_of, table_of
     from gridlab.grids.presets import load_grid
     from gridlab.lab.bounds.checks import bound_points, plotted, summarise
@@ -338,14 +305,14 @@ def bounds(out: str, grid: str | None) -> None:
         "convergence.csv": convergence_of(loaded) if grid else convergence(),
         "bounds_points.csv.gz": plotted(points),
     }
-    with folder.writing(tables, {"grid": grid or "paper"}, [record_of(loaded)]):
-        save_both(bounds_figure(tables["bounds_points.csv.gz"]), out, "bounds")
-        save_both(convergence_figure(tables["convergence.csv"]), out, "convergence")
+    figures = {"bounds": bounds_figure(tables["bounds_points.csv.gz"])}
+    figures["convergence"] = convergence_figure(tables["convergence.csv"])
+    folder.write(tables, figures, {"grid": grid or "paper"}, [record_of(loaded)])
 
     name, on_grid = label_of(loaded), points["cells"] == "grid"
     _section(
         f"The theorems on the cells of {name}, and where each is nearest to failing",
-        summarise(points[on_grid])[["case", "bound", *_OF_A_BOUND]],
+        summarise(points[on_grid])[[*_TALLY, *_WORST_POINT]],
     )
     if any(table_of(loaded, case).spec.degree > 1 for case in loaded.cases):
         click.echo("They bound multilinear interpolation, not this grid's higher degree.")
@@ -358,7 +325,7 @@ def bounds(out: str, grid: str | None) -> None:
     _section(orders, tables["convergence.csv"].drop_duplicates("case")[["case", "order"]])
     _section(
         "\nChecks that do not depend on the grid, on very fine cells and at single points",
-        summarise(points[~on_grid])[["case", "bound", *_OF_A_BOUND[:3], "outside"]],
+        summarise(points[~on_grid])[[*_TALLY, "outside"]],
     )
 
 

@@ -11,8 +11,7 @@ import numpy as np
 
 from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
-from gridlab.base.progress import track
-from gridlab.base.threads import blas_threads, requested_threads
+from gridlab.base.threads import blas_threads, requested_threads, track
 from gridlab.core.nearest.linalg import aside, times_its_transpose
 
 

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import versions
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.errors import number_in

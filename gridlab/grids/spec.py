@@ -1,12 +1,13 @@
 """What a grid is to hold. docs/grids.md describes the TOML form."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike
@@ -14,16 +15,9 @@ from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.core.bridge import R_MAX
 from gridlab.core.bridge.variables import case_name, check_shares
-from gridlab.errors import (
-    InputError,
-    check_version,
-    number_in,
-    one_of,
-    whole_number,
-)
+from gridlab.errors import InputError, check_version, number_in, one_of, whole_number
 from gridlab.grids.boundary import RULES
 from gridlab.grids.cases import GRID_CASES, case_of
-from gridlab.grids.nodes import count_nodes, make_nodes
 from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES, ShareScale
 
 FORMAT_VERSION = 1
@@ -177,10 +171,8 @@ def case_tables(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
         raise InputError(f"cases must be a list or a table of at least one case, not {cases!r}")
     tables = {}
     for spelling, table in cases.items():
-        case, settings = (
-            case_name(spelling, GRID_CASES),
-            check_keys(f"cases.{spelling}", table, _CASE_KEYS),
-        )
+        case = case_name(spelling, GRID_CASES)
+        settings = check_keys(f"cases.{spelling}", table, _CASE_KEYS)
         if case != spelling.upper() and {"pi0_x", "pi0_y"} & settings.keys():
             raise InputError(f"write cases.{spelling} as cases.{case}, so that x and y are clear")
         shared = {key: document[key] for key in _CASE_KEYS if key in document}
@@ -205,3 +197,60 @@ def describe_axes(case: str, *tables: Mapping[str, Any]) -> dict[str, Any]:
 def tau_limit(case: str, tau_scale: str) -> float:
     """How far the τ axis must go on a given scale."""
     return TAU_SCALES[one_of("tau_scale", tau_scale, TAU_SCALES)].usual_end(case_of(case))
+
+
+def _even_in(to: Callable[..., Any], back: Callable[..., Any]) -> Callable[..., Floats]:
+    return lambda low, high, count: back(np.linspace(to(low), to(high), count))
+
+
+SPACINGS: dict[str, Callable[[float, float, int], Floats]] = {
+    "linear": np.linspace,
+    "log": _even_in(lambda x: 10**x, np.log10),  # the paper's: denser towards the top
+    "probit": _even_in(ndtri, ndtr),  # even in Δ
+    "sinh": _even_in(lambda x: np.arcsinh(2 * x), lambda x: np.sinh(x) / 2),  # denser near 0
+    "chebyshev": lambda low, high, count: (
+        low + (high - low) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
+    ),
+}
+
+
+def _pieces(description: Any) -> list[Any]:
+    return list(description) if isinstance(description, list | np.ndarray) else [description]
+
+
+def count_nodes(where: str, description: Any) -> int:
+    """The number of nodes, found without making them."""
+    return sum(
+        _run(where, piece)[2] if isinstance(piece, Mapping) else 1 for piece in _pieces(description)
+    )
+
+
+def make_nodes(where: str, description: Any) -> Floats:
+    """Nodes from a run `{min, max, count, spacing}`, or from a list of numbers and runs."""
+    parts = []
+    for piece in _pieces(description):
+        if isinstance(piece, Mapping):
+            low, high, count, spacing = _run(where, piece)
+            inner = np.round(SPACINGS[spacing](low, high, count)[1:-1], 14)
+            parts.append([low, *inner, high])
+        else:
+            parts.append([number_in(f"each node of {where}", piece, -math.inf, math.inf)])
+    nodes = np.concatenate([[], *parts])
+    if (out_of_order := np.flatnonzero(np.diff(nodes) <= 0)).size:
+        k = out_of_order[0]
+        raise InputError(
+            f"{where}: nodes must be sorted and strictly increasing, "
+            f"but {nodes[k]:g} is followed by {nodes[k + 1]:g}"
+        )
+    return nodes
+
+
+def _run(where: str, piece: Mapping[str, Any]) -> tuple[float, float, int, str]:
+    check_keys(where, piece, ("min", "max", "count", "spacing"))
+    low, high = (
+        number_in(f"{where}.{end}", piece.get(end), -math.inf, math.inf) for end in ("min", "max")
+    )
+    spacing = one_of("spacing", piece.get("spacing", "linear"), SPACINGS)
+    if spacing == "probit" and not (low > 0 and high < 1):
+        raise InputError(f"{where}: probit spacing needs min and max strictly between 0 and 1")
+    return low, high, whole_number(f"{where}.count", piece.get("count"), 2), spacing

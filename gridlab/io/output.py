@@ -1,7 +1,7 @@
 """The output folder of a command: one whole run, and a record of what made it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -48,21 +48,27 @@ class OutputFolder:
         for file in (self._record, *self._present()):
             atomic.check_writable(file)
 
-    @contextmanager
-    def writing(
+    def write(
         self,
         tables: Mapping[str, pd.DataFrame],
+        figures: Mapping[str, Any],
         settings: Mapping[str, Any],
         grids: Sequence[Mapping[str, Any]] = (),
-    ) -> Iterator[None]:
-        """These tables, the files that the block writes, and last their record, STUDY.json.
+        writers: Mapping[str, Callable[[Path], None]] | None = None,
+    ) -> None:
+        """The run's files, and last their record, STUDY.json. `writers` make any other files.
 
         If anything fails the folder stays as it was. If not, the earlier run's files go.
         """
+        from gridlab.figures.style import save_both
+
         earlier = self._of_the_earlier_run()
         with atomic.all_or_none() as written:
             files = write_tables(self.path, tables)
-            yield
+            for name, write in (writers or {}).items():
+                write(self.path / name)
+            for name, figure in figures.items():
+                save_both(figure, self.path, name)
             others = {file.name: sha256_of(file) for file in written if file.name not in files}
             header = {"format": FORMAT, "format_version": FORMAT_VERSION, "study": self._study}
             origin = {"settings": settings, "grids": list(grids), "versions": versions()}

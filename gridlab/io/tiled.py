@@ -30,8 +30,7 @@ from gridlab.base.files.atomic import (
     require_space,
 )
 from gridlab.base.files.locks import locked
-from gridlab.base.progress import showing_progress
-from gridlab.base.threads import using_threads
+from gridlab.base.threads import showing_progress, using_threads
 from gridlab.core.bridge import R_MAX
 from gridlab.errors import InputError, byte_count
 from gridlab.estimator import fit_table
@@ -47,14 +46,7 @@ from gridlab.pipeline.evidence import Evidence, sides_of
 from gridlab.pipeline.fit import Matrices, Storage
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.pairs import pair_table
-from gridlab.pipeline.tiles import (
-    WORKING_MEMORY,
-    Blocks,
-    Place,
-    Tile,
-    tau_matrix,
-    tile_places,
-)
+from gridlab.pipeline.tiles import WORKING_MEMORY, Blocks, Place, Tile, tau_matrix, tile_places
 
 log = logging.getLogger(__name__)
 

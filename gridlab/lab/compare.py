@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridlab.base.progress import track
-from gridlab.base.threads import using_threads
+from gridlab.base.threads import track, using_threads
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import chosen_cases
 from gridlab.errors import InputError, number_in, warn
@@ -20,7 +19,7 @@ from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, label_of, only_case, record_of, stored_size, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.method import Method
-from gridlab.lab.queries import Queries, seeded_queries
+from gridlab.lab.probes import Queries, seeded_queries
 from gridlab.lab.space import Range, Space, check_range
 from gridlab.lab.worst_case import Probes, search
 

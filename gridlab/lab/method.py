@@ -78,8 +78,7 @@ class Method:
 
     @property
     def grid(self) -> Grid | None:
-        uses_one = self.inverter.source is not None and self.inverter.method != "org"
-        return self.inverter.grid if uses_one else None
+        return self.inverter.grid if self.inverter.uses_a_grid else None
 
     @property
     def grid_name(self) -> str:

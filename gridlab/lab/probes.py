@@ -1,4 +1,4 @@
-"""Where the worst-case search looks first: a grid's cells, special points, and an even spread."""
+"""The points at which a method is tried: seeded queries, a grid's cells, and special ones."""
 
 import itertools
 import math
@@ -9,12 +9,13 @@ from typing import Self
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.limits import require_memory
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.build import lattice, midpoints
+from gridlab.grids.build import WELL_DETERMINED, lattice, midpoints
 from gridlab.grids.spec import CaseSpec
+from gridlab.lab.method import Judged
 from gridlab.lab.space import Space
 
 _TAUS_A_ROW = 8  # of shares. They share the solver's panels, and so cost about as much as one.
@@ -22,6 +23,8 @@ _SMALL_SAMPLES = (6, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100)  # rows
 _SPREAD_A_SPECIAL = 64  # points of the spread for each point of one special kind
 _FEWEST_SPECIAL, _MOST_SPECIAL = 64, 8192
 _LIKELY = 3  # points expected in a box: it is then hit with a chance of at least 1 − e⁻³ = 95%
+
+_COUNT = 20_000  # stored baselines were measured on just these
 
 
 @dataclass(frozen=True)
@@ -161,3 +164,44 @@ def _sample_shares(
         return shares, every_place
     # A tenth of the places overshoot, and so are at the ends.
     return shares, np.clip(rng.uniform(-0.05, 1.05, (len(shares), _TAUS_A_ROW)), 0, 1)
+
+
+@dataclass(frozen=True)
+class Queries(Points):
+    """Seeded queries that every method shares, with r and the shares uniform.
+
+    A grid's worst error comes from a few cells at its edge, and moves erratically with density. The
+    median on these follows the density as theory says, and so is what shows a coarser grid.
+    """
+
+    determined: Bools  # elsewhere F is flat, and ORG's own answer is rounding noise
+
+    def summary(self, judged: Judged) -> dict[str, float]:
+        """The mean counts a solved query as 0. The quantiles are among the others, if any."""
+        answered = judged.error[self.determined & judged.is_answered]
+        median, p99 = np.quantile(answered, [0.5, 0.99]) if len(answered) else (np.nan, np.nan)
+        mean = judged.error[self.determined].mean()
+        return {
+            "p99_abs_error": float(p99),
+            "median_abs_error": float(median),
+            "mean_abs_error": np.nan if judged.reply and not len(answered) else float(mean),
+            "declined_share" if judged.reply else "solver_share": float(judged.is_solved.mean()),
+        }
+
+
+def random_queries(
+    space: Space, count: int, r_max: float, seed: int
+) -> tuple[Pairs, Floats, Floats]:
+    """Pairs, r and τ = F(r), with r uniform on ±r_max and the shares uniform in their space."""
+    rng, shares = np.random.default_rng(seed), len(space.names)
+    unit = rng.random((max(shares, 2), count))  # as stored baselines drew them
+    pairs = space.pairs(space.from_unit(unit[:shares].T))
+    r = rng.uniform(-r_max, r_max, count)
+    return pairs, r, bridge.forward(pairs, r)
+
+
+@lru_cache(maxsize=16)  # a megabyte each
+def seeded_queries(space: Space, r_max: float) -> Queries:
+    pairs, r, tau = random_queries(space, _COUNT, r_max, seed=0)
+    determined = bridge.derivative(pairs, r) >= WELL_DETERMINED
+    return Queries(pairs, tau, bridge.solve(pairs, tau, r_max), determined)

@@ -13,16 +13,10 @@ from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs, case_name
-from gridlab.errors import (
-    InputError,
-    check_version,
-    number_in,
-    one_of,
-    whole_number,
-)
+from gridlab.errors import InputError, check_version, number_in, one_of, whole_number
 from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import whole_number
@@ -17,8 +17,7 @@ from gridlab.grids.scales import SHARE_SCALES, ShareScale
 from gridlab.lab import probes as looking
 from gridlab.lab.audit.findings import Findings, largest_asymmetry, largest_fall
 from gridlab.lab.method import Judged, Method, MethodLike
-from gridlab.lab.probes import Points
-from gridlab.lab.queries import Queries, seeded_queries
+from gridlab.lab.probes import Points, Queries, seeded_queries
 from gridlab.lab.sampling_error import Yardstick
 from gridlab.lab.space import Range, Space, check_range, place_of
 from gridlab.pipeline.inverter import Boundary

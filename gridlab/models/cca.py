@@ -11,8 +11,7 @@ from scipy.linalg import block_diag
 
 from gridlab.base.arrays import Floats
 from gridlab.base.pickles import PlainPickle, State
-from gridlab.base.progress import showing_progress
-from gridlab.base.threads import blas_threads, using_threads
+from gridlab.base.threads import blas_threads, showing_progress, using_threads
 from gridlab.compat import with_later_attributes
 from gridlab.core.bridge import R_MAX
 from gridlab.errors import InputError, number_in, one_of, warned, whole_number

@@ -84,10 +84,8 @@ def components(
 ) -> Iterator[Component]:
     """One after another, each from what those before it left of the block between the tables."""
     blocks = R[:x_count, :x_count].copy(), R[x_count:, x_count:].copy()
-    across, (x, y) = (
-        R[:x_count, x_count:],
-        (_Side(block, n, CRITERIA[criterion]) for block in blocks),
-    )
+    across = R[:x_count, x_count:]
+    (x, y) = (_Side(block, n, CRITERIA[criterion]) for block in blocks)
     while True:
         yield (component := _alternate(x, y, across, penalties))
         loadings = x.R @ component.weights[0], y.R @ component.weights[1]

@@ -11,8 +11,7 @@ import pandas as pd
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.limits import require_memory
 from gridlab.base.pickles import PlainPickle
-from gridlab.base.progress import showing_progress, track
-from gridlab.base.threads import parallel_map, using_threads
+from gridlab.base.threads import parallel_map, showing_progress, track, using_threads
 from gridlab.core.bridge import R_MAX
 from gridlab.core.inference.differences import Curves, Sample, difference_limits, p_of_one_r
 from gridlab.core.inference.trials import q_values

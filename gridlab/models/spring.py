@@ -12,8 +12,7 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats
 from gridlab.base.limits import require_memory
-from gridlab.base.progress import showing_progress
-from gridlab.base.threads import blas_threads, using_threads
+from gridlab.base.threads import blas_threads, showing_progress, using_threads
 from gridlab.core.bridge import R_MAX
 from gridlab.errors import InputError, listing, number_in, recording, warned
 from gridlab.estimator import fit_table

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.base.progress import track
-from gridlab.base.threads import chunks, parallel_map, thread_count
+from gridlab.base.threads import chunks, parallel_map, thread_count, track
 from gridlab.core.lasso import lasso_path
 from gridlab.errors import InputError, listing, number_in, whole_number
 from gridlab.models.network import Selection

@@ -14,7 +14,7 @@ from gridlab.paper.claims import Claim, Stable
 
 Tables = Mapping[str, pd.DataFrame]
 
-# Each module in a group's package has one `PART`.
+# Every `Part` in a module of a group's package belongs to that group.
 GROUPS = {"paper": "gridlab.paper.parts", "studies": "gridlab.paper.studies"}
 
 
@@ -46,7 +46,8 @@ class Part:
 def parts_of(group: str) -> list[Part]:
     folder = importlib.import_module(GROUPS[group])
     names = (f"{folder.__name__}.{module.name}" for module in pkgutil.iter_modules(folder.__path__))
-    return sorted((importlib.import_module(name).PART for name in names), key=lambda p: p.place)
+    values = (value for name in names for value in vars(importlib.import_module(name)).values())
+    return sorted((part for part in values if isinstance(part, Part)), key=lambda part: part.place)
 
 
 def all_parts() -> list[Part]:

@@ -17,8 +17,7 @@ import pandas as pd
 
 from gridlab.base.files.atomic import PathLike, all_or_none, check_writable, sha256_of, write_text
 from gridlab.base.files.documents import existing_file, read_document, versions, write_json
-from gridlab.base.progress import track
-from gridlab.base.threads import thread_count
+from gridlab.base.threads import thread_count, track
 from gridlab.errors import InputError, one_of
 from gridlab.figures.style import save_both
 from gridlab.grids.grid import record_of

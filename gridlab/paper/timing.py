@@ -16,14 +16,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from llvmlite import binding
+from scipy.optimize import minimize_scalar
+from scipy.special import ndtri
+from scipy.stats import multivariate_normal
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import thread_count
 from gridlab.compat import if_org_was_algorithm_1
 from gridlab.core.bridge.variables import Pairs
 from gridlab.estimator import latent_correlation
+from gridlab.grids.cases import case_of
 from gridlab.paper.claims import Claim
-from gridlab.paper.literal import literal_inverse
 
 METHODS: dict[str, dict[str, Any]] = {
     "ML": {"method": "ml"},
@@ -108,3 +111,25 @@ def tabular(table: pd.DataFrame, across: str, blocks: Mapping[str, str]) -> str:
                 name = f"{method} (sampled pairs)" if is_sampled else str(method)
                 lines.append(" & ".join([name, *map(_number, values)]) + r" \\")
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
+
+
+def literal_bridge(case: str, r: float, pi0_x: float, pi0_y: float = 0.5) -> float:
+    """Theorem 1 as the paper prints it, on SciPy's normal CDFs."""
+    return float(case_of(case).theorem_1(r, ndtri(pi0_x), ndtri(pi0_y), _normal_cdf))
+
+
+def _normal_cdf(upper: list[float], *above_diagonal: float) -> float:
+    matrix = np.eye(len(upper)) / 2
+    matrix[np.triu_indices(len(upper), 1)] = above_diagonal
+    return float(multivariate_normal(cov=matrix + matrix.T, seed=0).cdf(upper))
+
+
+def literal_inverse(case: str, tau: float, pi0_x: float, pi0_y: float) -> float:
+    """Algorithm 1: minimise (F(r) − τ)², to the default tolerance of R's `optimize`."""
+    result = minimize_scalar(
+        lambda r: (literal_bridge(case, r, pi0_x, pi0_y) - tau) ** 2,
+        bounds=(-0.99, 0.99),
+        method="bounded",
+        options={"xatol": np.finfo(float).eps ** 0.25},
+    )
+    return float(result.x)

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.base.progress import track
-from gridlab.base.threads import chunks, parallel_map
+from gridlab.base.threads import chunks, parallel_map, track
 from gridlab.core import bridge
 from gridlab.core.bridge.ties import Ties, Weighed
 from gridlab.core.bridge.variables import Pairs

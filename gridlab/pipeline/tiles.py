@@ -13,7 +13,7 @@ import numpy as np
 
 from gridlab.base import cluster
 from gridlab.base.arrays import Floats, Ints, set_unit_diagonal
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import Taus, tau_block
 from gridlab.pipeline.column_types import Typed, Types, declared_types, over_strata, pairs_by_case

@@ -144,6 +144,6 @@ def test_a_run_that_fails_half_way_leaves_the_earlier_one_whole(cli, table, monk
     table.to_csv("t.csv")
     cli("compare", "t.csv", "--groups", "four", "--out", "o")
     before = contents("o")
-    monkeypatch.setattr(gridlab.GroupComparison, "plot", interrupt)
+    monkeypatch.setattr("gridlab.figures.style.save", interrupt)  # the tables are written by then
     cli("compare", "t.csv", "--groups", "two", "--out", "o", status=130)
     assert contents("o") == before

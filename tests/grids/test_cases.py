@@ -10,7 +10,7 @@ from gridlab.grids.boundary import RULES
 from gridlab.grids.cases import GRID_CASES, abd, case_of, evaluate
 from gridlab.grids.scales import TAU_SCALES
 from gridlab.grids.spec import tau_limit
-from gridlab.paper.literal import literal_bridge
+from gridlab.paper.timing import literal_bridge
 
 X, Y = np.random.default_rng(5).uniform(0.02, 0.98, (2, 200))
 

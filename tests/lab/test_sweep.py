@@ -8,7 +8,7 @@ from gridlab.core.bridge.variables import CASES
 from gridlab.lab.samples import correlate, r_normals
 from gridlab.lab.sweep import SweepSpec
 from gridlab.paper.datasets import load_archived_sweep, load_dataset
-from gridlab.paper.parts import archive, real_data, spring
+from gridlab.paper.parts import real_data, spring, sweep
 from gridlab.paper.studies.recovery import recovery
 from tests.support import REFERENCE, ROOT
 
@@ -21,7 +21,7 @@ def test_the_draws_are_those_of_r():
 
 
 def test_matches_the_archive(data):
-    both = archive.compare_sweeps(gridlab.sweep(), load_archived_sweep(data))
+    both = sweep.compare_sweeps(gridlab.sweep(), load_archived_sweep(data))
     assert len(both) == 990
     assert both["matches"].sum() >= 965
 

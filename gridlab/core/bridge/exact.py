@@ -10,13 +10,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.jit.compiled import kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.panels import LAST_THETA, ORDER, fit_panel, rise, solve_panel
-from gridlab.core.bridge.sides import (
-    Side,
-    in_latent_edges,
-    in_shares,
-    reach_of,
-    stratum_weights_of,
-)
+from gridlab.core.bridge.sides import Side, in_latent_edges, in_shares, reach_of, stratum_weights_of
 from gridlab.core.bridge.slope import slope
 from gridlab.core.bridge.variables import Pairs
 

@@ -19,13 +19,7 @@ from gridlab.base.arrays import Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.jit.simd import aligned_zeros, load, multiply_add, store
 from gridlab.base.threads import chunks, parallel_map
-from gridlab.core.bridge.sides import (
-    Side,
-    Variable,
-    jump_span,
-    stretch_change,
-    variable_of,
-)
+from gridlab.core.bridge.sides import Side, Variable, jump_span, stretch_change, variable_of
 from gridlab.core.bridge.variables import Variables
 
 BLOCK = 8  # orders to a vector

@@ -67,10 +67,8 @@ class Weighed(NamedTuple):
         sizes, firsts = ranks.observed_sums(weights), ranks.level_starts[:-1]
         squares = np.maximum(ranks.observed_sums(weights.astype(float) ** 2), 0)
         below, above = ranks.below_and_above(sizes)
-        observed, spread = (
-            np.maximum(np.add.reduceat(sizes, firsts), 1),
-            (1.0 * (below - above)) ** 2,
-        )
+        observed = np.maximum(np.add.reduceat(sizes, firsts), 1)
+        spread = (1.0 * (below - above)) ** 2
         all_squares, once, twice = np.add.reduceat(
             [squares, sizes * spread, squares * spread], firsts, 1
         )

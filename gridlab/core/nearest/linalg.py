@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
-from gridlab.base.threads import chunks, interruptibly
+from gridlab.base.threads import chunks, interruptibly, track
 
 Singles: TypeAlias = NDArray[np.float32]
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.nearest.descent import Descent, Point
 from gridlab.core.nearest.linalg import Singles, aside, is_definite, is_definite_in_place
 

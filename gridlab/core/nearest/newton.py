@@ -15,7 +15,7 @@ import numpy as np
 
 from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.nearest.linalg import aside, is_definite, row_dots, times_its_transpose
 from gridlab.errors import warn
 

@@ -75,10 +75,8 @@ def _are_low_codes(levels: Floats, counts: Ints) -> bool:
         return False
     scale = next((rest[:k] for k in range(len(rest), 1, -1) if _is_scale(rest[:k])), rest[:0])
     if len(scale) >= len(rest) - 3 and len(scale):  # but −2 … 2 is a scale of its own
-        has_gaps, is_lopsided = (
-            negative[0] != -len(negative),
-            scale[-1] > (1 + (rest[0] == 0)) * len(negative),
-        )
+        has_gaps = negative[0] != -len(negative)
+        is_lopsided = scale[-1] > (1 + (rest[0] == 0)) * len(negative)
         return bool(has_gaps or is_lopsided)
     is_far = bool(rest[0] - negative[-1] > max(4, np.diff(rest).min()))
     if is_far or (rest % 1).any():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats
 from gridlab.errors import listing
-from gridlab.io.conventions.scales import folded, plain_answer
+from gridlab.io.conventions.answers import folded, plain_answer
 from gridlab.io.labels import as_labels
 from gridlab.io.plan.cells import Cells, Samples
 from gridlab.io.plan.rules import UNSELECTED, VARIABLE, Plan, Rule

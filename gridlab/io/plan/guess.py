@@ -9,8 +9,8 @@ import numpy as np
 
 from gridlab.errors import InputError, listing
 from gridlab.io.conventions import codes, features
-from gridlab.io.conventions.ranks import one_rank
-from gridlab.io.conventions.scales import folded
+from gridlab.io.conventions.answers import folded
+from gridlab.io.conventions.features import one_rank
 from gridlab.io.labels import holds_identifiers, label_column
 from gridlab.io.options import FILE_SETTINGS, ReadOptions, by_column, split
 from gridlab.io.orientation import Orientation

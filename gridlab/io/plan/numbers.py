@@ -8,8 +8,8 @@ import numpy as np
 
 from gridlab.base.arrays import Floats
 from gridlab.errors import listing
+from gridlab.io.conventions.answers import folded
 from gridlab.io.conventions.codes import likely_codes
-from gridlab.io.conventions.scales import folded
 from gridlab.io.plan.cells import Cells
 from gridlab.io.plan.rules import VARIABLE, Rule, Sureness, left_out
 from gridlab.io.plan.words import binary, is_no_answer, order_of, ordinal

@@ -1,22 +1,31 @@
-"""What a plan has to say: its notes, all its problems at once, and where a file departs from it."""
+"""What a plan has to say: its summary, notes and problems, and where a file departs from it."""
 
 import shlex
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
 
 from gridlab.errors import InputError, listing, warn
 from gridlab.io.conventions import codes
-from gridlab.io.conventions.scales import folded
+from gridlab.io.conventions.answers import folded
 from gridlab.io.options import join
-from gridlab.io.plan.apply import Applied, Misfit
+from gridlab.io.plan.apply import Applied, Misfit, spelt_missing
 from gridlab.io.plan.cells import Samples
-from gridlab.io.plan.rules import LEFT_OUT, VARIABLE, Plan, Sureness
+from gridlab.io.plan.rules import LABELS, LEFT_OUT, NUMBER, VARIABLE, Plan, Rule, Sureness
 from gridlab.io.text.cells import MISSING
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.tiles import Blocks
 
 _MOST_PROBLEMS = 50  # in a message; a plan has them all
 _FIRST_ROWS = 1000
 _ANEW = "edit the plan, or make a new one with gridlab inspect"
+
+_WIDE = 60  # columns; beyond it, those that are read alike share a line
+_LONGEST_NAME, _SHOWN = 40, 12  # letters, and levels
+_MARKS = {Sureness.PROBLEM: "!", Sureness.DOUBT: "?"}
 
 
 def with_findings(plan: Plan, samples: Samples, applied: Applied) -> Plan:
@@ -109,3 +118,76 @@ def check_fit(plan: Plan, samples: Samples) -> None:
     }
     if misfits := [f"{what} {listing(names, 20)}" for what, names in differences.items() if names]:
         raise InputError(f"it does not fit its plan: {'; '.join(misfits)}; {_ANEW}")
+
+
+class _Entry(NamedTuple):
+    mark: str
+    role: str
+    type: str
+    levels: str
+    why: str
+
+
+def summary(name: str, plan: Plan, samples: Samples, table: pd.DataFrame, in_full: bool) -> str:
+    variables = table[plan.named(VARIABLE)]
+    turn = plan.orientation
+    where = f"samples in {'columns' if turn.transpose else 'rows'}, {turn.why or 'by the plan'}"
+    lines = [f"{name}: {len(samples):,} samples of {variables.shape[1]:,} variables; {where}"]
+    settings = [f"{key} {value!r}" for key, value in plan.file.items()]
+    lines += [f"read with {', '.join(settings)}", *(f"? {note}" for note in plan.notes), ""]
+    rows: list[tuple[str, ...]] = [("", "column", "role", "type", "missing", "why")]
+    rows += _rows(plan, samples, variables, in_full or len(plan.columns) <= _WIDE)
+    rows = [tuple(map(_printable, row)) for row in rows]
+    widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]) - 1)]
+    lines += ["  ".join([*map(str.ljust, row, widths), row[-1]]).rstrip() for row in rows]
+    if any(row[0] == "!" for row in rows):
+        lines.append("\n! marks a problem: without a plan, the file is refused for it")
+    return "\n".join(lines)
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
+def _rows(
+    plan: Plan, samples: Samples, variables: pd.DataFrame, one_by_one: bool
+) -> Iterator[tuple[str, ...]]:
+    types, gaps = {}, {}
+    if variables.shape[1]:
+        blocks = Blocks(Columns.of(variables), None, keep_ties=False)
+        types = dict(zip(variables, blocks.types, strict=True))
+        gaps = dict(zip(variables, blocks.missing.tolist(), strict=True))
+    alike = defaultdict(list)
+    for name, rule in sorted(plan.columns.items(), key=lambda item: item[1].sureness):
+        role = f"{rule.role}, labels" if name == plan.labels and rule.role != LABELS else rule.role
+        kind = "" if name not in types else types[name] if rule.type == NUMBER else rule.type
+        entry = _Entry(_MARKS.get(rule.sureness, ""), role, kind, _levels_in_words(rule), rule.why)
+        alike[entry, name if one_by_one else ""].append(name)
+    for (entry, _), names in alike.items():
+        first = names[0] if len(names[0]) <= _LONGEST_NAME else f"…{names[0][1 - _LONGEST_NAME :]}"
+        column = f"{first} and {len(names) - 1:,} more" if len(names) > 1 else first
+        missing = _missing(plan, samples, {name: gaps[name] for name in names if name in gaps})
+        why = f"{entry.why}: {entry.levels}" if entry.levels else entry.why
+        yield entry.mark, column, entry.role, entry.type, missing, why
+
+
+def _levels_in_words(rule: Rule) -> str:
+    """Unless the reason already lists them."""
+    names = [level[0] for level in rule.levels]
+    if not names or " < ".join(names) in rule.why or rule.why.startswith("binary, with '"):
+        return ""
+    more = ["…"] if len(names) > _SHOWN else []
+    between = " < " if rule.role == VARIABLE else ", "
+    return between.join([name or "blank" for name in names[:_SHOWN]] + more)
+
+
+def _missing(plan: Plan, samples: Samples, gaps: dict[str, int]) -> str:
+    """How many values are, and how they are spelt."""
+    if not (count := sum(gaps.values())):
+        return "0" if gaps else ""
+    spellings = dict.fromkeys(
+        text or "blank"
+        for name in [name for name, gap_count in gaps.items() if gap_count][:_WIDE]
+        for text in spelt_missing(samples[name], plan.columns[name], plan)
+    )
+    return f"{count:,} ({', '.join(list(spellings)[:4])})"

@@ -5,9 +5,16 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from gridlab.errors import listing
+from gridlab.io.conventions.answers import (
+    NO_ANSWER,
+    by_bands,
+    by_own_numbers,
+    folded,
+    known_order,
+    numbered,
+    plain_answer,
+)
 from gridlab.io.conventions.codes import ZERO_WORDS
-from gridlab.io.conventions.numbered import by_bands, by_own_numbers, numbered
-from gridlab.io.conventions.scales import NO_ANSWER, folded, known_order, plain_answer
 from gridlab.io.plan.rules import LEFT_OUT, VARIABLE, Level, Rule, Sureness, left_out
 from gridlab.io.text.cells import TRUTH, UNCOMPUTED, any_number, is_date, is_missing
 from gridlab.pipeline.columns import are_groups, low_and_high

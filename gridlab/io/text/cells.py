@@ -28,10 +28,7 @@ def _number_pattern(decimal: str) -> str:
 
 
 _NUMBER = {mark: re.compile(_number_pattern(mark)) for mark in ".,"}
-_CLEAN = {
-    ".": str.maketrans("−", "-", _GAPS + ","),
-    ",": str.maketrans("−,", "-.", _GAPS + "."),
-}
+_CLEAN = {".": str.maketrans("−", "-", _GAPS + ","), ",": str.maketrans("−,", "-.", _GAPS + ".")}
 _INFINITY = re.compile(r"[-+−]?(inf|infinity|∞)", re.IGNORECASE)
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{1,2}:\d\d(:\d\d.*)?|\d{4}-\d\d|"

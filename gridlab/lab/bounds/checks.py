@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.grids.cases import GRID_CASES, abd, case_of

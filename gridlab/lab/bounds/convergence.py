@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.bridge import R_MAX
 from gridlab.grids.build import assemble, build_table
 from gridlab.grids.cases import GRID_CASES

@@ -13,7 +13,7 @@ from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.scales import TAU_SCALES
 from gridlab.grids.table import Table
 from gridlab.lab.method import Method
-from gridlab.lab.queries import seeded_queries
+from gridlab.lab.probes import seeded_queries
 
 # The theorems need a smooth inverse. A cell has the first of these that applies.
 STATES = (

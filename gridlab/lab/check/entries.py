@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.errors import InputError, listing
 from gridlab.lab.audit.findings import Located
 from gridlab.lab.check.baseline import CENTRAL, CENTRAL_RANGE, FUNCTION, METRICS, Baseline, Entry

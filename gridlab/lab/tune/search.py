@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike, check_writable
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs, case_name
 from gridlab.errors import InputError, number_in, warn, whole_number
@@ -20,7 +20,7 @@ from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid, record_of, stored_size, table_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.method import Method
-from gridlab.lab.queries import random_queries, seeded_queries
+from gridlab.lab.probes import random_queries, seeded_queries
 from gridlab.lab.space import Range, Space, check_range
 from gridlab.lab.tune.placement import Placement
 from gridlab.lab.worst_case import Probes, search

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.figures.style import COLOURS, MARKERS, panels, shared_legend
 from gridlab.models.spring import spring
 from gridlab.paper.claims import Claim, Stable, statistic
@@ -47,10 +47,7 @@ _TABLE_SECONDS, _FIGURE_SECONDS = 0.6, 0.06
 
 def _data_timing(data: Path) -> Tables:
     datasets = {name: load_dataset(name, data) for name in DATASETS}
-    return {
-        "table2.csv": data_times(datasets),
-        "figure4.csv": scaling_times(datasets["AGP"]),
-    }
+    return {"table2.csv": data_times(datasets), "figure4.csv": scaling_times(datasets["AGP"])}
 
 
 class _Extrapolated(NamedTuple):

@@ -129,9 +129,7 @@ PART = Part(
             ("inverse_bridge.csv.gz",),
         ),
         Picture(
-            "figure2_interpolation",
-            "Figure 2. Multilinear interpolation in one cell.",
-            _figure_2,
+            "figure2_interpolation", "Figure 2. Multilinear interpolation in one cell.", _figure_2
         ),
     ),
     place=10,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.bridge.variables import KINDS
 from gridlab.lab.samples import r_normals, sample_statistics
 from gridlab.lab.sweep import SweepSpec, cell_data
@@ -45,10 +45,7 @@ def pair_times() -> pd.DataFrame:
         tables = [np.column_stack([x[0], y[0]]) for x, y in cells]
         types = [names[kind] for kind in case]
         # The methods take turns, so that a slow spell of the machine slows them all alike.
-        jobs: list[Any] = [
-            kendall_tau,
-            *(estimator(name, types) for name in METHODS),
-        ]
+        jobs: list[Any] = [kendall_tau, *(estimator(name, types) for name in METHODS)]
         with expecting_weak_data():
             turns = [[seconds(partial(job, table), 1)[0] for job in jobs] for table in tables]
         kendall, *calls = np.median(turns, axis=0)

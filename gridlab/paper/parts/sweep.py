@@ -1,4 +1,4 @@
-"""The paper's simulation: Figures 3 and S1 to S5."""
+"""The paper's simulation: Figures 3 and S1 to S5, and our run against the authors' archived one."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -13,7 +14,8 @@ from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, shared_legend
 from gridlab.figures.sweep import sweep_lines
 from gridlab.grids.cases import GRID_CASES
 from gridlab.lab.sweep import SweepSpec, sweep
-from gridlab.paper.claims import Claim, statistic
+from gridlab.paper.claims import Claim, Stable, statistic
+from gridlab.paper.datasets import load_archived_sweep
 from gridlab.paper.part import Part, Picture, Tables
 
 _METHODS = ("ml", "mlbd", "auto")
@@ -66,10 +68,8 @@ def _claims() -> Iterator[Claim]:
         worst = sweep.groupby(["case", "method"])["max_abs_error"].max().unstack()
         return float((worst["MLBD"] < worst["ML"]).sum())
 
-    moderate, other = (
-        _TEXT_PI0[:9],
-        "The text's run is not archived, so its draws or grid may not be ours.",
-    )
+    moderate = _TEXT_PI0[:9]
+    other = "The text's run is not archived, so its draws or grid may not be ours."
     for text, value, rule, ours in (
         ("TC, ML at π₀ = 0.95", 0.0406, "within 10%", tc(method="ML", pi0=0.95)),
         ("TC, MLBD at π₀ = 0.95", 0.0101, "within 10%", tc(method="MLBD", pi0=0.95)),
@@ -105,4 +105,38 @@ PART = Part(
     place=20,
     grids=("paper", "auto"),
     claims=_claims,
+)
+
+
+def _archive(data: Path) -> Tables:
+    archived = load_archived_sweep(data)
+    return {"sweep_against_archive.csv": compare_sweeps(sweep(), archived)}
+
+
+def compare_sweeps(ours: pd.DataFrame, archived: pd.DataFrame) -> pd.DataFrame:
+    """Cell by cell; `matches` if the largest errors agree within max(5e-5, 5%)."""
+    keys, rounding = ["case", "r", "pi0", "method"], {"r": 6, "pi0": 6}
+    both = ours.round(rounding).merge(
+        archived.round(rounding), on=keys, suffixes=("", "_published")
+    )
+    published = both["max_abs_error_published"]
+    difference = both["max_abs_error"] - published
+    matches = difference.abs() <= np.maximum(5e-5, 0.05 * published)
+    # The archive is the authors' to distribute, so it is not copied into the result.
+    return both[[*keys, "max_abs_error"]].assign(difference=difference.round(5), matches=matches)
+
+
+def _archive_headline(tables: Tables) -> str:
+    matches = tables["sweep_against_archive.csv"]["matches"]
+    return f"{matches.sum()} of the {len(matches)} rows of the authors' archived simulation match."
+
+
+ARCHIVE = Part(
+    "archive",
+    "The sweep against the authors' archive",
+    _archive,
+    place=30,
+    grids=("paper",),
+    headline=_archive_headline,
+    stable={"sweep_against_archive.csv": Stable(atol=1.5e-5)},
 )

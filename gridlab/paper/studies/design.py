@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from scipy.special import expit
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
 from gridlab.estimator import latent_correlation
 from gridlab.figures.style import BLUE, GREY, ORANGE, panels, shared_legend

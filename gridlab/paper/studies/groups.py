@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
 from gridlab.figures.style import COLOURS, GREY, MARKERS, panels, shared_legend
 from gridlab.models.groups import CHANGED, compare_groups

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import CASES, KINDS, Pairs
 from gridlab.core.inference.ranges import Places
@@ -149,10 +149,7 @@ def side_by_side_figure(errors: pd.DataFrame) -> Figure:
 PART = Part(
     "intervals",
     "Intervals, and the sampling error",
-    lambda data: {
-        "coverage.csv": coverage(),
-        "sampling_error.csv": errors_side_by_side(),
-    },
+    lambda data: {"coverage.csv": coverage(), "sampling_error.csv": errors_side_by_side()},
     (
         Picture(
             "coverage",

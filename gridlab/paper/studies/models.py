@@ -1,4 +1,4 @@
-"""True and false edges of each rule, and sparse CCA's weights, where the truth is known."""
+"""Each rule's true and false edges, and sparse CCA: where the truth is known, and on TCGA."""
 
 import itertools
 from collections.abc import Callable
@@ -11,11 +11,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Bools, Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
+from gridlab.figures.models import weights_figure
 from gridlab.figures.style import COLOURS, panels, shared_legend
-from gridlab.models.cca import sparse_cca
+from gridlab.models.cca import long_weights, sparse_cca
 from gridlab.models.spring import spring
+from gridlab.paper.datasets import load_dataset
 from gridlab.paper.part import Part, Picture, Tables
 from gridlab.paper.studies import expecting_weak_data, truth_of
 
@@ -28,6 +30,8 @@ SETTINGS: dict[str, Any] = {
 }
 
 Rng = np.random.Generator
+
+_CCA: dict[str, Any] = {"held_out": 0.3, "seed": 0}
 
 
 class Graph(NamedTuple):
@@ -190,4 +194,30 @@ PART = Part(
     ),
     SETTINGS,
     place=76,
+)
+
+
+def _cca(data: Path) -> Tables:
+    tcga = load_dataset("TCGA", data)
+    genes = tcga.types.count("continuous")
+    tables = tcga.table.iloc[:, :genes], tcga.table.iloc[:, genes:], "continuous", "truncated"
+    fits = {name: sparse_cca(*tables, criterion=name, **_CCA) for name in ("bic1", "bic2")}
+    summaries = (fit.summary.assign(method=name.upper()) for name, fit in fits.items())
+    return {"cca.csv": pd.concat(summaries), "cca_weights.csv": long_weights(fits["bic1"])}
+
+
+ON_TCGA = Part(
+    "cca",
+    "Sparse CCA on TCGA-BRCA",
+    _cca,
+    (
+        Picture(
+            "tcga_cca",
+            "Genes (X) against micro-RNAs (Y), with the penalties of BIC1.",
+            lambda weights, summary: weights_figure(weights, summary[:1]),
+            ("cca_weights.csv", "cca.csv"),
+        ),
+    ),
+    _CCA,
+    place=95,
 )

@@ -118,10 +118,7 @@ def certificate_figure(orders: pd.DataFrame) -> Figure:
 PART = Part(
     "series",
     "An inverse without a grid",
-    lambda data: {
-        "series_cost.csv": cost_of_accuracy(),
-        "series_orders.csv.gz": certificate_map(),
-    },
+    lambda data: {"series_cost.csv": cost_of_accuracy(), "series_orders.csv.gz": certificate_map()},
     (
         Picture(
             "series_cost",

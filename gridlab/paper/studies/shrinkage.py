@@ -9,7 +9,7 @@ from matplotlib.ticker import NullFormatter
 from scipy.stats import rankdata
 
 from gridlab.base.arrays import Floats
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
 from gridlab.estimator import latent_correlation
 from gridlab.figures.style import COLOURS, MARKERS, panels, shared_legend

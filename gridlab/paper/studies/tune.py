@@ -7,14 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from gridlab.base.progress import track
+from gridlab.base.threads import track
 from gridlab.core import bridge
-from gridlab.figures.style import (
-    GREY,
-    panels,
-    shared_legend,
-)
-from gridlab.figures.tune import RULE_STYLES, tune_figure
+from gridlab.figures.style import GREY, panels, shared_legend
+from gridlab.figures.trade_offs import RULE_STYLES, tune_figure
 from gridlab.grids.boundary import RULES
 from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import table_of
@@ -28,7 +24,9 @@ from gridlab.paper.part import Part, Picture, Tables
 _TARGET = 1e-3
 _CONSTANTS = np.arange(2, 21) / 20
 # What a search finds differs between CPUs.
-SEARCHED = ("shape", "nodes", "max_abs_error", "max_error_share", "confirmed_error")
+_SEARCHED = ("shape", "nodes", "max_abs_error", "max_error_share", "confirmed_error")
+
+_ERROR_SHARE = 0.1
 
 
 def _tuning(data: Path) -> Tables:
@@ -121,7 +119,25 @@ PART = Part(
     place=60,
     grids=("paper",),
     stable={
-        "tune.csv": Stable(0.3, ignore=SEARCHED, select=_settled_designs),
-        "tune_portable.csv": Stable(0.3, ignore=SEARCHED),
+        "tune.csv": Stable(0.3, ignore=_SEARCHED, select=_settled_designs),
+        "tune_portable.csv": Stable(0.3, ignore=_SEARCHED),
     },
+)
+
+
+def _for_samples(data: Path) -> Tables:
+    rows = [
+        {"samples": samples} | Tuner(case, samples=samples).choose(_ERROR_SHARE)[1]
+        for case, samples in track(list(itertools.product(GRID_CASES, (100, 1000, 10_000))), "tune")
+    ]
+    return {"tune_samples.csv": pd.DataFrame(rows).drop(columns=["placement", "rule", "chosen"])}
+
+
+FOR_SAMPLES = Part(
+    "tune-samples",
+    "Grids for a given sample size",
+    _for_samples,
+    settings={"error_share": _ERROR_SHARE},
+    place=62,
+    stable={"tune_samples.csv": Stable(0.3, ignore=_SEARCHED)},
 )

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import gridlab
 from gridlab.core.bridge import derivative, reach
 from gridlab.core.bridge.variables import Pairs
-from gridlab.paper.literal import literal_bridge, literal_inverse
+from gridlab.paper.timing import literal_bridge, literal_inverse
 from tests.reference import make_bridge_values as generator
 from tests.support import BRIDGE_VALUES, FIVE_CASES, REFERENCE
 
