@@ -10,7 +10,7 @@ import pytest
 import gridlab
 from tests.support import ROOT
 
-TAKES_A_TYPE = ("isinstance", "map", "click.option")
+TAKES_A_TYPE = ("isinstance", "map", "option")
 
 
 def bare_integers(source):

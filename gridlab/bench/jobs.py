@@ -63,12 +63,8 @@ def stages(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
         for stage, job in work.items()
     ]
     fit = latent_correlation(data.table, data.types, shrinkage=0.01)
-    work = {
-        "pairs()": fit.pairs,
-        "adaptive matrix": partial(
-            latent_correlation, data.table, data.types, shrinkage="adaptive"
-        ),
-    }
+    adaptive = partial(latent_correlation, data.table, data.types, shrinkage="adaptive")
+    work = {"pairs()": fit.pairs, "adaptive matrix": adaptive}
     if name == "TCGA":
         R, genes = fit.R.to_numpy(), data.types.count("continuous")
         work["sparse CCA, given R"] = lambda: next(components(R, genes, fit.n, "bic1", None))

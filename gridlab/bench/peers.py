@@ -35,15 +35,10 @@ def peers(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
     some = np.linspace(0, p - 1, min(p, 200 if p > 1000 else 60) if quick else p).astype(np.int64)
     corner = np.arange(min(p, 300) if quick else p)
     share_of_pairs = math.comb(len(some), 2) / math.comb(p, 2)
+    block, share_of_repair = pointwise[np.ix_(corner, corner)], (len(corner) / p) ** 3
     in_r = [
         ("Kendall matrix", "pcaPP::cor.fk", table[:, some], 1, share_of_pairs),
-        (
-            "repair",
-            "Matrix::nearPD",
-            pointwise[np.ix_(corner, corner)],
-            thread_count(),
-            (len(corner) / p) ** 3,
-        ),
+        ("repair", "Matrix::nearPD", block, thread_count(), share_of_repair),
     ]
     rows = [_scipy(label, table)]
     for stage, function, matrix, threads, share in in_r:

@@ -94,7 +94,7 @@ def stages(folder: Path, shrink: int) -> Iterator[Job]:
         if name == "AGP":
             yield Job(label, "pointwise", table, with_release=False)  # with inferred types
 
-    ratings, counts = (ratings(2000, 1000 // shrink), rare_counts(200, 1500 // shrink))
+    likert, rare = ratings(2000, 1000 // shrink), rare_counts(200, 1500 // shrink)
     for label, table in (("Likert items", likert), ("sparse counts", rare)):
         label = "{:,} × {:,} {}".format(*table.shape, label)
         yield Job(label, "Kendall matrix", table, with_release=False)

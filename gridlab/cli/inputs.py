@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridlab.base.arrays import Floats
 from gridlab.errors import InputError, listing, one_of, recording, warn, whole_number
-from gridlab.io.join import on_same_samples
+from gridlab.io.labels import on_same_samples
 from gridlab.io.options import ReadOptions
 from gridlab.io.read import UNSELECTED_COUNTS, read_with
 from gridlab.models.mclr import mclr

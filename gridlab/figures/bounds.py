@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
 from gridlab.figures.style import (
     BLUE,
@@ -14,6 +13,7 @@ from gridlab.figures.style import (
     MARKERS,
     PI0,
     VERMILION,
+    label_ticks,
     panels,
     shared_legend,
     spaced_ticks,
@@ -79,8 +79,6 @@ def convergence_figure(convergence: pd.DataFrame) -> Figure:
         line = table["tau_width"], table["max_abs_error"]
         ax.loglog(*line, marker=MARKERS[k], color=COLOURS[k], label=label, markersize=7 - k)
     ax.set(xlabel=r"grid width in $\tau$ (all widths shrink together)", ylabel="worst error")
-    widths = spaced_ticks(np.unique(convergence["tau_width"]))
-    ax.set_xticks(widths, [f"{width:.2g}" for width in widths])
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    label_ticks(ax.xaxis, spaced_ticks(np.unique(convergence["tau_width"])), ".2g")
     ax.legend(frameon=False)
     return figure

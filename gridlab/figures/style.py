@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from gridlab.base.files.atomic import PathLike, for_xml, replacing
 from gridlab.errors import one_of, warn
@@ -16,6 +17,7 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E
 GREY = "#666666"
 COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY)
 MARKERS = "os^Dvx"
+SHADES = matplotlib.colormaps["viridis"].with_extremes(bad="0.85")
 
 PI0 = r"share of zeros $\pi_0$"
 TAU = r"Kendall's $\tau$"
@@ -49,18 +51,19 @@ def spaced_ticks(ticks: Any) -> list[float]:
     return kept
 
 
+def label_ticks(axis: Any, ticks: Any, spec: str = "g") -> None:
+    """These alone, and in plain digits, although the axis is logarithmic."""
+    axis.set_ticks(ticks, [format(tick, spec) for tick in ticks])
+    axis.set_minor_formatter(NullFormatter())
+
+
 def shared_legend(figure: Figure, columns: int = 5) -> None:
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(
-        list(entries.values()),
-        list(entries),
-        loc="outside lower center",
-        ncols=columns,
-        frameon=False,
-    )
+    place: Any = "outside lower center"
+    figure.legend(list(entries.values()), list(entries), loc=place, ncols=columns, frameon=False)
 
 
 def short_labels(names: Sequence[Any], longest: int = 32) -> list[str]:

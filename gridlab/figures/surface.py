@@ -4,12 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from gridlab.figures.style import TAU, VERMILION, panels, plain, shared_legend
+from gridlab.figures.style import SHADES, TAU, VERMILION, panels, plain, shared_legend
 
 _MOST_DECADES = 4.5  # of one scale: more, and errors that differ threefold look alike
 _ALIKE = 30  # methods whose largest errors are within this factor share a scale
@@ -21,17 +20,16 @@ def surface_figure(surface: pd.DataFrame, over: str = "tau") -> Figure:
     slices = surface["pi0_y"].nunique(dropna=False)
     down, across = (1, len(groups)) if slices == 1 else (len(groups) // slices, slices)
     figure, axes = panels(down, across, (3.7, 3.3 if down == 1 else 2.8), sharex=True, sharey=True)
-    colours = colormaps["viridis"].with_extremes(bad="0.85")
     for methods in _alike(surface):
         scale = _scale(surface["abs_error"][surface["method"].isin(methods)])
         drawn = []
         for ax, ((method, _), table) in zip(axes.flat, groups, strict=True):
             if method in methods:
-                _panel(ax, table, over, scale, colours)
+                _panel(ax, table, over, scale)
                 drawn.append(ax)
         label = "absolute error (grey: solved)"
         thin = 20 * len(drawn) // slices if down > 1 else 25
-        bar = ScalarMappable(scale, colours)
+        bar = ScalarMappable(scale, SHADES)
         figure.colorbar(bar, ax=drawn, label=label, extend="min", aspect=thin, pad=0.02)
     shared_legend(figure)
     return figure
@@ -57,12 +55,12 @@ def _scale(errors: pd.Series) -> LogNorm:
     return LogNorm(np.clip(errors.quantile(0.05), high / 10**_MOST_DECADES, high / 10), high)
 
 
-def _panel(ax: Any, table: pd.DataFrame, over: str, scale: LogNorm, colours: Any) -> None:
+def _panel(ax: Any, table: pd.DataFrame, over: str, scale: LogNorm) -> None:
     rows, first = table.drop_duplicates("pi0_x"), table.iloc[0]
     x, pi0, error = (
         table[name].to_numpy().reshape(len(rows), -1) for name in (over, "pi0_x", "abs_error")
     )
-    ax.pcolormesh(_corners(x), _corners(pi0), error, norm=scale, cmap=colours, rasterized=True)
+    ax.pcolormesh(_corners(x), _corners(pi0), error, norm=scale, cmap=SHADES, rasterized=True)
     for side in ("low", "high"):
         if over == "tau":
             line = rows[f"reach_{side}"], rows["pi0_x"]

@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from gridlab.figures.style import PI0, panels, plain
+from gridlab.figures.style import PI0, SHADES, panels, plain
 
 _STATISTICS = {"max_abs_error": "maximum absolute error", "mean_abs_error": "mean absolute error"}
 # Viridis without its pale end, which is lost on white.
@@ -58,7 +58,6 @@ def sweep_map(sweep: pd.DataFrame) -> Figure:
     cases, methods = sweep["case"].unique(), sweep["method"].unique()
     figure, axes = panels(len(methods), len(cases), (2.3, 2.4), sharex=True, sharey=True)
     scale = LogNorm(*_decades(sweep["max_abs_error"], 10))
-    colours = colormaps["viridis"].with_extremes(bad="0.85")
     for row, method in zip(axes, methods, strict=True):
         for ax, case in zip(row, cases, strict=True):
             table = sweep[(sweep["case"] == case) & (sweep["method"] == method)]
@@ -67,10 +66,10 @@ def sweep_map(sweep: pd.DataFrame) -> Figure:
                 continue
             errors = table.pivot(index="r", columns="pi0", values="max_abs_error")
             ax.pcolormesh(
-                errors.columns, errors.index, errors, norm=scale, cmap=colours, rasterized=True
+                errors.columns, errors.index, errors, norm=scale, cmap=SHADES, rasterized=True
             )
     figure.supxlabel(PI0, fontsize=10)
     figure.supylabel("latent correlation $r$", fontsize=10)
     label = "maximum absolute error (grey: none)"
-    figure.colorbar(ScalarMappable(scale, colours), ax=axes, label=label, aspect=35)
+    figure.colorbar(ScalarMappable(scale, SHADES), ax=axes, label=label, aspect=35)
     return figure

@@ -16,6 +16,7 @@ from gridlab.figures.style import (
     ORANGE,
     PURPLE,
     VERMILION,
+    label_ticks,
     panels,
     plain,
     shared_legend,
@@ -53,9 +54,7 @@ def density_figure(table: pd.DataFrame) -> Figure:
         constants = ", ".join(f"{c:g}" for c in rows["boundary"].dropna().unique())
         ax.set(xscale="log", yscale="log", xlabel="cells along an axis (geometric mean)")
         ax.set_title(f"{case}, c = {constants}" if constants else case, fontsize=11)
-        ticks = spaced_ticks(np.unique(rows["cells_a_side"].round()))
-        ax.set_xticks(ticks, [f"{tick:,.0f}" for tick in ticks])
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        label_ticks(ax.xaxis, spaced_ticks(np.unique(rows["cells_a_side"].round())), ",.0f")
     for name, line, marker in _ERRORS.values():
         axes[0].plot([], [], color=GREY, ls=line, marker=marker, label=name)
     for kind, colour in colours.items():

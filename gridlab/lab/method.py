@@ -127,10 +127,8 @@ class Method:
     def judge(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Judged:
         reply = Reply(self.function, pairs, tau) if self.function else None
         if reply:
-            r, is_solved = (
-                np.clip(reply.r, -self.r_max, self.r_max),
-                reply.outcome == Outcome.DECLINED,
-            )
+            r = np.clip(reply.r, -self.r_max, self.r_max)
+            is_solved = reply.outcome == Outcome.DECLINED
         else:
             r, route = self.inverter.look_up(pairs, tau) if self.grid else self.inverter(pairs, tau)
             is_solved = (route == Route.SOLVED) | (route == Route.NO_TABLE)

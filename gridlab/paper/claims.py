@@ -63,12 +63,9 @@ def judge(claims: Iterable[Claim], tables: Mapping[str, pd.DataFrame]) -> pd.Dat
                 ours = claim.ours(tables.get(claim.table or ""))
         agreement = "right" if claim.table is None else "reproduced"
         verdict = agreement if RULES[claim.rule](ours, claim.published) else "differs"
-        outcome = {
-            "claim": claim.text,
-            "ours": ours,
-            "verdict": "not run" if np.isnan(ours) else verdict,
-        }
-        rows.append(vars(claim) | outcome)
+        if np.isnan(ours):
+            verdict = "not run"
+        rows.append(vars(claim) | {"claim": claim.text, "ours": ours, "verdict": verdict})
     return pd.DataFrame(rows)
 
 

@@ -26,6 +26,11 @@ class Picture:
     tables: tuple[str, ...] = ()  # the arguments of `draw`
 
 
+def picture(name: str, caption: str, *tables: str) -> Callable[[Callable[..., Figure]], Picture]:
+    """Declares a function that draws one."""
+    return lambda draw: Picture(name, caption, draw, tables)
+
+
 @dataclass(frozen=True)
 class Part:
     name: str

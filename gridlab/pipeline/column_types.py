@@ -129,11 +129,10 @@ class Typed:
         is_ordinal = np.array([column.is_ordinal for column in described])
         weighted = zip(strata, columns.design.weights_by_stratum, strict=True)
         ties = [Ties.of(ranks, is_ordinal, weights) for ranks, weights in weighted]
+        by_column = zip(described, ColumnTies.over(ties).by_column(), strict=True)
         types = [
-            column.checked(column.declared or column.inferred(column_ties))
-            for column, column_ties in zip(
-                described, ColumnTies.over(ties).by_column(), strict=True
-            )
+            column.checked(column.declared or column.inferred(its_ties))
+            for column, its_ties in by_column
         ]
         return cls(types, ties)
 

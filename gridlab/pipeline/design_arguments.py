@@ -113,14 +113,13 @@ class DesignArguments:
 
     def variables(self) -> list[Columns]:
         """The tables, without the columns that were named so far."""
-        return as_columns(
-            [
-                table.drop(columns=self._taken, errors="ignore")
-                if isinstance(table, pd.DataFrame)
-                else table
-                for table in self._tables
-            ]
-        )
+        tables = [
+            table.drop(columns=self._taken, errors="ignore")
+            if isinstance(table, pd.DataFrame)
+            else table
+            for table in self._tables
+        ]
+        return as_columns(tables)
 
     def one(self, what: str, argument: Any) -> pd.Series:
         """A value for each row, by position, with NaN where there is none."""

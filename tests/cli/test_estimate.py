@@ -22,7 +22,9 @@ def table(mixed, tmp_path):
 
 
 def parse(text, **options):
-    return pd.read_csv(io.StringIO(text), index_col=0, dtype=object, **options).astype(float)
+    """Through text, as pandas' own parser may round the last digit."""
+    table = pd.read_csv(io.StringIO(text), index_col=0, dtype=object, **options)
+    return table.astype(dict.fromkeys(table.columns.drop("y", errors="ignore"), float))
 
 
 def test_stdout_and_notes(cli, table, mixed):

@@ -80,15 +80,8 @@ def _over_pairs(
         panel = np.zeros((3, ORDER + 1))
         more = () if r_max is None else (in_shares(x, i), in_shares(y, j), r_max)
         sides = in_latent_edges(x, i), in_latent_edges(y, j)
-        compute(
-            *sides,
-            stratum_weights_of(pairs, part),
-            values[part],
-            result[part],
-            panel,
-            scratch,
-            *more,
-        )
+        weights = stratum_weights_of(pairs, part)
+        compute(*sides, weights, values[part], result[part], panel, scratch, *more)
 
     corners = max(x.most_cuts, 1) * max(y.most_cuts, 1) * x.strata
     work = corners + math.prod(values.shape[1:]) // _QUERIES_LIKE_A_PAIR

@@ -107,13 +107,8 @@ class Variables:
         by_owner = np.argsort(owners, kind="stable")
         shares = np.concatenate([stratum.shares for stratum in strata])[by_owner]
         smooth = np.concatenate([stratum.smooth for stratum in strata])[by_owner]
-        return cls(
-            strata[0].kind,
-            shares,
-            np.append(0, np.cumsum(lengths.T, dtype=np.int64)),
-            smooth,
-            len(strata),
-        )
+        starts = np.append(0, np.cumsum(lengths.T, dtype=np.int64))
+        return cls(strata[0].kind, shares, starts, smooth, len(strata))
 
     def __len__(self) -> int:
         return (len(self.starts) - 1) // self.strata

@@ -11,8 +11,6 @@ from gridlab.core.kendall.missing import rows_in_common, without_missing
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.weighted import Sums, weighted_sums
 
-KERNELS = ("merges", "tables", "planes")
-
 _ROWS_A_TASK = 1e6  # of x, each against one vector of y columns: tens of milliseconds
 _LEAST_VECTORS = 4  # of x columns to a task, so that writing y's keys is a small part of it
 _MANY_LEVELS = 1024  # columns with fewer go side by side, so that their tables are small

@@ -10,26 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
-from gridlab.figures.style import COLOURS, MARKERS, panels, shared_legend
+from gridlab.figures.style import COLOURS, MARKERS, label_ticks, panels, shared_legend
 from gridlab.models.spring import spring
+from gridlab.paper import timing
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.datasets import DATASETS, SETTINGS, SPRING_SETTINGS, Dataset, load_dataset
-from gridlab.paper.part import Part, Picture, Tables
+from gridlab.paper.part import Part, Tables, picture
 from gridlab.paper.studies import expecting_weak_data
-from gridlab.paper.timing import (
-    METHODS,
-    estimator,
-    labels,
-    literal_seconds,
-    ratio_claim,
-    seconds,
-    tabular,
-    with_speedups,
-)
 from gridlab.pipeline.column_types import pairs_by_case
 from gridlab.pipeline.functions import kendall_tau
 from gridlab.pipeline.tiles import Blocks
@@ -62,7 +52,7 @@ def _literal_inversion(data: Dataset) -> _Extrapolated:
     total = variance = 0.0
     for pairs, i, j in pairs_by_case(typed, typed):
         if pairs.case != "CC":
-            times = len(pairs) * literal_seconds(pairs.in_usual_order(), tau[i, j])
+            times = len(pairs) * timing.literal_seconds(pairs.in_usual_order(), tau[i, j])
             total, variance = total + times.mean(), variance + times.var(ddof=1) / len(times)
     return _Extrapolated(total, math.sqrt(variance))
 
@@ -71,7 +61,7 @@ def _estimate(data: Dataset, method: str) -> Any:
     if method == "Kendall":
         return kendall_tau(data.table)
     with expecting_weak_data():
-        return estimator(method, data.types)(data.table, **SETTINGS)
+        return timing.estimator(method, data.types)(data.table, **SETTINGS)
 
 
 def data_times(datasets: Mapping[str, Dataset]) -> pd.DataFrame:
@@ -82,7 +72,7 @@ def data_times(datasets: Mapping[str, Dataset]) -> pd.DataFrame:
     for work in track(inversion, "Table 2"):
         if work == "SPRING":
             network = partial(spring, datasets["QMP"].table, "truncated", **SPRING_SETTINGS)
-            jobs = {name: partial(network, **METHODS[name]) for name in _TIMED_WHOLE}
+            jobs = {name: partial(network, **timing.METHODS[name]) for name in _TIMED_WHOLE}
         else:
             jobs = {
                 name: partial(_estimate, datasets[work], name)
@@ -91,11 +81,11 @@ def data_times(datasets: Mapping[str, Dataset]) -> pd.DataFrame:
         with expecting_weak_data():
             times = {name: _least(job, _TABLE_SECONDS) for name, job in jobs.items()}
         rows += [
-            {"work": work, **labels(name), "time_s": time_s}
+            {"work": work, **timing.labels(name), "time_s": time_s}
             | {"published_s": _PUBLISHED.get(name, {}).get(work, np.nan)}
             for name, time_s in ({"ORG": times["MLBD"] + inversion[work]} | times).items()
         ]
-    return with_speedups(pd.DataFrame(rows), "work", ["time_s", "published_s"])
+    return timing.with_speedups(pd.DataFrame(rows), "work", ["time_s", "published_s"])
 
 
 def scaling_times(agp: Dataset) -> pd.DataFrame:
@@ -112,7 +102,7 @@ def scaling_times(agp: Dataset) -> pd.DataFrame:
             share = math.comb(p, 2) / math.comb(sizes[-1], 2)
             org = median_and_sd["MLBD"][0] + share * literal.seconds, share * literal.error
             for name, (median, sd) in ({"ORG": org} | median_and_sd).items():
-                rows.append({"n": n, "p": p, **labels(name), "median_s": median, "sd_s": sd})
+                rows.append({"n": n, "p": p, **timing.labels(name), "median_s": median, "sd_s": sd})
     return pd.DataFrame(rows)
 
 
@@ -128,10 +118,16 @@ def _in_rounds(parts: list[Dataset], methods: tuple[str, ...], rounds: int) -> d
 def _least(job: Callable[[], object], at_least: float) -> float:
     times: list[float] = []
     while sum(times) < at_least:
-        times += seconds(job, 1, warm_up=False)
+        times += timing.seconds(job, 1, warm_up=False)
     return min(times)
 
 
+@picture(
+    "figure4_run_time",
+    "Figure 4. Run time on the first p columns of AGP. ORG is Algorithm 1, "
+    "extrapolated from sampled pairs; its bars are the standard error of that.",
+    "figure4.csv",
+)
 def _figure_4(times: pd.DataFrame) -> Figure:
     figure, axes = panels(1, times["n"].nunique(), (4.2, 4.2), sharey=True)
     for ax, (n, table) in zip(axes.flat, times.groupby("n"), strict=True):
@@ -142,8 +138,7 @@ def _figure_4(times: pd.DataFrame) -> Figure:
             label = f"{method}, from sampled pairs" if is_sampled else method
             ax.errorbar(line["p"], line["median_s"], spread, label=label, markersize=4, **style)
         ax.set(xscale="log", yscale="log", xlabel="variables $p$", title=f"n = {n:,}")
-        ax.set_xticks(times["p"].unique(), times["p"].unique())
-        ax.xaxis.set_minor_formatter(NullFormatter())
+        label_ticks(ax.xaxis, times["p"].unique())
     axes[0, 0].set_ylabel("seconds (median ± sd)")
     shared_legend(figure, columns=6)
     return figure
@@ -171,20 +166,21 @@ def _over_kendall(work: str) -> Callable[[pd.DataFrame], float]:
 def _claims() -> Iterator[Claim]:
     for work, value in (("QMP", 60.0), ("TCGA", 8.0)):
         ours = statistic("time_speedup", work=work, method="MLBD")
-        yield ratio_claim(f"Speed-up of MLBD on {work}", value, "at least", "table2.csv", ours, "")
+        text = f"Speed-up of MLBD on {work}"
+        yield timing.ratio_claim(text, value, "at least", "table2.csv", ours, "")
     cause = "gridlab's Kendall matrix is so much quicker than R's that the repair now dominates."
     for work, value in (("QMP", 1.0), ("AGP", 1.0), ("TCGA", 1.2)):
         text, ours = f"MLBD's time over Kendall's on {work}", _over_kendall(work)
-        yield ratio_claim(text, value, "within a factor of 2", "table2.csv", ours, cause)
+        yield timing.ratio_claim(text, value, "within a factor of 2", "table2.csv", ours, cause)
     cause = "Preparing each column grows only as p, and is much of gridlab's time at these sizes."
     text = "Figure 4, slope of MLBD and Kendall on all rows, from p = 100"
-    yield ratio_claim(text, 2, "within 10%", "figure4.csv", _slope, cause)
+    yield timing.ratio_claim(text, 2, "within 10%", "figure4.csv", _slope, cause)
     text = "Figure 4, least speed-up of MLBD"
-    yield ratio_claim(text, 10, "at least", "figure4.csv", _least_gain, "")
+    yield timing.ratio_claim(text, 10, "at least", "figure4.csv", _least_gain, "")
 
 
 _LATEX = partial(
-    tabular,
+    timing.tabular,
     across="work",
     blocks={
         "time_s": "Measured (s)",
@@ -199,15 +195,7 @@ PART = Part(
     "data-timing",
     "Run time on real data",
     _data_timing,
-    (
-        Picture(
-            "figure4_run_time",
-            "Figure 4. Run time on the first p columns of AGP. ORG is Algorithm 1, "
-            "extrapolated from sampled pairs; its bars are the standard error of that.",
-            _figure_4,
-            ("figure4.csv",),
-        ),
-    ),
+    (_figure_4,),
     SETTINGS,
     place=110,
     is_timed=True,

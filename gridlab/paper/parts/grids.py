@@ -16,7 +16,7 @@ from gridlab.grids.grid import checksum, stored_size
 from gridlab.grids.presets import load_grid
 from gridlab.grids.spec import PRESETS
 from gridlab.paper.claims import Claim, Stable, statistic
-from gridlab.paper.part import Part, Picture, Tables
+from gridlab.paper.part import Part, Tables, picture
 
 # The cube's corners whose usual label, outwards, would lie on an edge: where it goes, in points.
 _CROWDED: dict[tuple[int, ...], tuple[int, int]] = {(0, 1, 0): (-27, 5), (1, 0, 1): (6, -13)}
@@ -39,6 +39,11 @@ def _inverse_surface() -> pd.DataFrame:
     return pd.DataFrame({**by_pi0, "tau": np.tile(tau, len(pi0)), "r": r.ravel()})
 
 
+@picture(
+    "figure1_inverse_bridge",
+    "Figure 1. The inverse bridge function, and the latent cutoff.",
+    "inverse_bridge.csv.gz",
+)
 def _figure_1(surface: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(10, 4.4))
     left: Any = figure.add_axes((0.0, 0.04, 0.52, 0.92), projection="3d")
@@ -61,6 +66,7 @@ def _figure_1(surface: pd.DataFrame) -> Figure:
     return figure
 
 
+@picture("figure2_interpolation", "Figure 2. Multilinear interpolation in one cell.")
 def _figure_2() -> Figure:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
@@ -107,31 +113,15 @@ def _cell(ax: Any, title: str, projection: Any, point: Any) -> None:
 
 
 def _claims() -> Iterator[Claim]:
-    yield Claim(
-        "S1",
-        "Size of the grid, bytes",
-        5e6,
-        "at most",
-        "grids.csv",
-        statistic("bytes", grid="paper"),
-    )
+    size = statistic("bytes", grid="paper")
+    yield Claim("S1", "Size of the grid, bytes", 5e6, "at most", "grids.csv", size)
 
 
 PART = Part(
     "grids",
     "The method",
     _grids,
-    (
-        Picture(
-            "figure1_inverse_bridge",
-            "Figure 1. The inverse bridge function, and the latent cutoff.",
-            _figure_1,
-            ("inverse_bridge.csv.gz",),
-        ),
-        Picture(
-            "figure2_interpolation", "Figure 2. Multilinear interpolation in one cell.", _figure_2
-        ),
-    ),
+    (_figure_1, _figure_2),
     place=10,
     grids=("paper", "auto"),
     stable={"grids.csv": Stable(0.04, ignore=("checksum",))},

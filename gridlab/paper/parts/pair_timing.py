@@ -11,19 +11,10 @@ from gridlab.base.threads import track
 from gridlab.core.bridge.variables import KINDS
 from gridlab.lab.samples import r_normals, sample_statistics
 from gridlab.lab.sweep import SweepSpec, cell_data
+from gridlab.paper import timing
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.part import Part, Tables
 from gridlab.paper.studies import expecting_weak_data
-from gridlab.paper.timing import (
-    METHODS,
-    estimator,
-    labels,
-    literal_seconds,
-    ratio_claim,
-    seconds,
-    tabular,
-    with_speedups,
-)
 from gridlab.pipeline.functions import kendall_tau
 from gridlab.pipeline.inverter import Inverter
 
@@ -33,6 +24,7 @@ _PUBLISHED = {
     "ML": {"TC": 350.72, "TT": 454.88, "BC": 352.73, "BB": 446.21, "TB": 452.80},
     "MLBD": {"TC": 362.72, "TT": 479.92, "BC": 368.92, "BB": 483.67, "TB": 493.77},
 }
+_MEASURED = ("call_us", "inversion_us", "call_speedup", "inversion_speedup")
 
 
 def pair_times() -> pd.DataFrame:
@@ -45,21 +37,30 @@ def pair_times() -> pd.DataFrame:
         tables = [np.column_stack([x[0], y[0]]) for x, y in cells]
         types = [names[kind] for kind in case]
         # The methods take turns, so that a slow spell of the machine slows them all alike.
-        jobs: list[Any] = [kendall_tau, *(estimator(name, types) for name in METHODS)]
+        jobs: list[Any] = [kendall_tau, *(timing.estimator(name, types) for name in timing.METHODS)]
         with expecting_weak_data():
-            turns = [[seconds(partial(job, table), 1)[0] for job in jobs] for table in tables]
+            turns = [
+                [timing.seconds(partial(job, table), 1)[0] for job in jobs] for table in tables
+            ]
         kendall, *calls = np.median(turns, axis=0)
-        literal = literal_seconds(pairs, tau).mean()
+        literal = timing.literal_seconds(pairs, tau).mean()
         times = {"ORG": (kendall + literal, literal)}
-        for name, one_call in zip(METHODS, calls, strict=True):
-            in_bulk = seconds(partial(Inverter.of(**METHODS[name]), pairs, tau), 3)
+        for name, one_call in zip(timing.METHODS, calls, strict=True):
+            in_bulk = timing.seconds(partial(Inverter.of(**timing.METHODS[name]), pairs, tau), 3)
             times[name] = one_call, np.median(in_bulk) / len(tau)
         rows += [
-            {"case": case, **labels(name), "call_us": 1e6 * whole, "inversion_us": 1e6 * alone}
+            {
+                "case": case,
+                **timing.labels(name),
+                "call_us": 1e6 * whole,
+                "inversion_us": 1e6 * alone,
+            }
             | {"published_us": _PUBLISHED.get(name, {}).get(case, np.nan)}
             for name, (whole, alone) in times.items()
         ]
-    return with_speedups(pd.DataFrame(rows), "case", ["call_us", "inversion_us", "published_us"])
+    return timing.with_speedups(
+        pd.DataFrame(rows), "case", ["call_us", "inversion_us", "published_us"]
+    )
 
 
 def _claims() -> Iterator[Claim]:
@@ -69,7 +70,7 @@ def _claims() -> Iterator[Claim]:
         ("Their least speed-up in the other cases", 4, ["TC", "BC", "BB", "TB"]),
     ):
         ours = statistic("call_speedup", "min", case=cases, method=["ML", "MLBD"])
-        yield ratio_claim(text, value, "at least", "table1.csv", ours, cause)
+        yield timing.ratio_claim(text, value, "at least", "table1.csv", ours, cause)
 
 
 def _headline(tables: Tables) -> str:
@@ -82,7 +83,7 @@ def _headline(tables: Tables) -> str:
 
 
 _LATEX = partial(
-    tabular,
+    timing.tabular,
     across="case",
     blocks={
         "call_us": r"Measured, one whole call ($\mu$s)",
@@ -105,9 +106,5 @@ PART = Part(
     latex={"table1.csv": _LATEX},
     claims=_claims,
     headline=_headline,
-    stable={
-        "table1.csv": Stable(
-            ignore=("call_us", "inversion_us", "call_speedup", "inversion_speedup")
-        )
-    },
+    stable={"table1.csv": Stable(ignore=_MEASURED)},
 )

@@ -1,18 +1,18 @@
 """SPRING on QMP, with ORG and with MLBD: the paper's section 4.1.3."""
 
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from gridlab.figures.models import network_picture
 from gridlab.models.spring import spring
 from gridlab.paper.claims import Claim, statistic
 from gridlab.paper.datasets import SPRING_SETTINGS, Dataset, load_dataset
-from gridlab.paper.part import Part, Picture, Tables
+from gridlab.paper.part import Part, Tables, picture
 
 _LAMBDA_PATHS: dict[str, Any] = {"fixed": np.geomspace(0.6, 0.006, 50), "data-driven": 50}
 
@@ -54,18 +54,16 @@ def _claims() -> Iterator[Claim]:
             yield Claim("4.1.3", text, value, "within 10%", "spring.csv", ours)
 
 
+@picture("qmp_network", "The network that SPRING selects among QMP's 91 taxa.", "qmp_edges.csv")
+def _network(edges: pd.DataFrame) -> Figure:
+    return network_picture(edges, variables=91)
+
+
 PART = Part(
     "spring",
     "SPRING on QMP",
     _spring,
-    (
-        Picture(
-            "qmp_network",
-            "The network that SPRING selects among QMP's 91 taxa.",
-            partial(network_picture, variables=91),
-            ("qmp_edges.csv",),
-        ),
-    ),
+    (_network,),
     SPRING_SETTINGS,
     place=90,
     grids=("paper",),

@@ -9,6 +9,8 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.errors import GridlabWarning
 
+Rng = np.random.Generator
+
 
 @contextmanager
 def expecting_weak_data() -> Iterator[None]:

@@ -19,13 +19,11 @@ from gridlab.figures.style import BLUE, GREY, ORANGE, panels, shared_legend
 from gridlab.models.mclr import mclr
 from gridlab.models.spring import spring
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.part import Part, Picture, Tables
-from gridlab.paper.studies import expecting_weak_data, truth_of
+from gridlab.paper.part import Part, Tables, picture
+from gridlab.paper.studies import Rng, expecting_weak_data, truth_of
 
 # Tables of counts have thousands of pairs, and so need fewer seeds.
 SETTINGS: dict[str, Any] = {"seeds": 40, "count_seeds": 3, "agp_taxa": 160, "fdr": 0.1}
-
-Rng = np.random.Generator
 
 
 class Simulated(NamedTuple):
@@ -183,6 +181,11 @@ def _tables(data: Path) -> Tables:
     return {"designs.csv": means.reset_index(), "agp_depth.csv": depth_in_agp(agp)}
 
 
+@picture(
+    "designs",
+    "False discoveries and coverage, as means over 40 seeds (3 for counts).",
+    "designs.csv",
+)
 def designs_figure(designs: pd.DataFrame) -> Figure:
     figure, ((false, covered),) = panels(1, 2, (3.8, 4.0), sharey=True)
     for k, (design, table) in enumerate(designs.groupby("design", sort=False)):
@@ -200,6 +203,11 @@ def designs_figure(designs: pd.DataFrame) -> Figure:
     return figure
 
 
+@picture(
+    "agp_depth",
+    "The 115,440 real correlations among AGP's taxa, with and without strata of depth.",
+    "agp_depth.csv",
+)
 def depth_figure(quantiles: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 2, (3.6, 3.2), sharex=True, sharey=True)
     labels = {"ignored": "depth ignored", "honoured": "within depth"}
@@ -221,20 +229,7 @@ PART = Part(
     "design",
     "Depth, batches, subjects and weights",
     _tables,
-    (
-        Picture(
-            "designs",
-            "False discoveries and coverage, as means over 40 seeds (3 for counts).",
-            designs_figure,
-            ("designs.csv",),
-        ),
-        Picture(
-            "agp_depth",
-            "The 115,440 real correlations among AGP's taxa, with and without strata of depth.",
-            depth_figure,
-            ("agp_depth.csv",),
-        ),
-    ),
+    (designs_figure, depth_figure),
     SETTINGS,
     place=75,
 )

@@ -16,13 +16,11 @@ from gridlab.core.simulate import simulate
 from gridlab.figures.style import COLOURS, GREY, MARKERS, panels, shared_legend
 from gridlab.models.groups import CHANGED, compare_groups
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.part import Part, Picture, Tables
-from gridlab.paper.studies import expecting_weak_data, truth_of
+from gridlab.paper.part import Part, Tables, picture
+from gridlab.paper.studies import Rng, expecting_weak_data, truth_of
 
 SETTINGS = {"seeds": 20, "variables": 40, "agp_taxa": 60}
 _SIZES = ((39, 200), (100, 100), (300, 300), (600, 600), (1000, 1000))
-
-Rng = np.random.Generator
 
 
 class Groups(NamedTuple):
@@ -88,6 +86,11 @@ def _tables(data: Path) -> Tables:
     return {"group_differences.csv": means.reset_index()}
 
 
+@picture(
+    "group_differences",
+    "The test of a difference, and its 95% interval; means over 20 seeds.",
+    "group_differences.csv",
+)
 def differences_figure(means: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, 3, (3.3, 4.0), sharex=True)
     measures = (
@@ -106,18 +109,4 @@ def differences_figure(means: pd.DataFrame) -> Figure:
     return figure
 
 
-PART = Part(
-    "groups",
-    "Comparing groups",
-    _tables,
-    (
-        Picture(
-            "group_differences",
-            "The test of a difference, and its 95% interval; means over 20 seeds.",
-            differences_figure,
-            ("group_differences.csv",),
-        ),
-    ),
-    SETTINGS,
-    place=77,
-)
+PART = Part("groups", "Comparing groups", _tables, (differences_figure,), SETTINGS, place=77)

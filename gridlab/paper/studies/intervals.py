@@ -18,7 +18,7 @@ from gridlab.grids.cases import GRID_CASES
 from gridlab.lab.method import Method
 from gridlab.lab.samples import matched_tau
 from gridlab.lab.sampling_error import sampling_error
-from gridlab.paper.part import Part, Picture
+from gridlab.paper.part import Part, picture
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.evidence import Batch, Crossing, Profile
 from gridlab.pipeline.inverter import Inverter
@@ -112,6 +112,12 @@ def errors_side_by_side() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+@picture(
+    "coverage",
+    "Coverage and width of the 95% intervals, in 1,000 samples a point in the first "
+    "two panels and 250 in the others.",
+    "coverage.csv",
+)
 def coverage_figure(coverage: pd.DataFrame) -> Figure:
     """A panel for each setting, with the ten cases along it and a marker for each true r."""
     settings = list(coverage.groupby(["n", "missing", "pi0"], sort=False))
@@ -131,6 +137,12 @@ def coverage_figure(coverage: pd.DataFrame) -> Figure:
     return figure
 
 
+@picture(
+    "sampling_error",
+    "The worst interpolation error for |r| ≤ 0.9, and the sampling error at that r. "
+    "Grid density matters only where the black line nears a coloured one.",
+    "sampling_error.csv",
+)
 def side_by_side_figure(errors: pd.DataFrame) -> Figure:
     cases = errors.groupby("case", sort=False)
     figure, axes = panels(1, len(cases), (2.3, 3.0), sharey=True)
@@ -150,22 +162,7 @@ PART = Part(
     "intervals",
     "Intervals, and the sampling error",
     lambda data: {"coverage.csv": coverage(), "sampling_error.csv": errors_side_by_side()},
-    (
-        Picture(
-            "coverage",
-            "Coverage and width of the 95% intervals, in 1,000 samples a point in the first "
-            "two panels and 250 in the others.",
-            coverage_figure,
-            ("coverage.csv",),
-        ),
-        Picture(
-            "sampling_error",
-            "The worst interpolation error for |r| ≤ 0.9, and the sampling error at that r. "
-            "Grid density matters only where the black line nears a coloured one.",
-            side_by_side_figure,
-            ("sampling_error.csv",),
-        ),
-    ),
+    (coverage_figure, side_by_side_figure),
     SETTINGS,
     place=72,
     grids=("paper",),

@@ -18,8 +18,8 @@ from gridlab.figures.style import COLOURS, panels, shared_legend
 from gridlab.models.cca import long_weights, sparse_cca
 from gridlab.models.spring import spring
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.part import Part, Picture, Tables
-from gridlab.paper.studies import expecting_weak_data, truth_of
+from gridlab.paper.part import Part, Tables, picture
+from gridlab.paper.studies import Rng, expecting_weak_data, truth_of
 
 SETTINGS: dict[str, Any] = {
     "fdr": 0.1,
@@ -29,7 +29,6 @@ SETTINGS: dict[str, Any] = {
     "stars_subsamples": 20,
 }
 
-Rng = np.random.Generator
 
 _CCA: dict[str, Any] = {"held_out": 0.3, "seed": 0}
 
@@ -165,6 +164,11 @@ def canonical_recovery(seed: int, **settings: Any) -> dict[str, float]:
     }
 
 
+@picture(
+    "false_edges",
+    "StARS (3 seeds) and the conditional tests at q ≤ 0.1 (50 seeds).",
+    "false_edges.csv",
+)
 def edges_figure(edges: pd.DataFrame) -> Figure:
     figure, ((true, false),) = panels(1, 2, (3.8, 5.4), sharey=True)
     for k, (method, table) in enumerate(edges.groupby("method", sort=False)):
@@ -184,14 +188,7 @@ PART = Part(
     "models",
     "Networks and sparse CCA, where the truth is known",
     _simulations,
-    (
-        Picture(
-            "false_edges",
-            "StARS (3 seeds) and the conditional tests at q ≤ 0.1 (50 seeds).",
-            edges_figure,
-            ("false_edges.csv",),
-        ),
-    ),
+    (edges_figure,),
     SETTINGS,
     place=76,
 )
@@ -206,18 +203,14 @@ def _cca(data: Path) -> Tables:
     return {"cca.csv": pd.concat(summaries), "cca_weights.csv": long_weights(fits["bic1"])}
 
 
-ON_TCGA = Part(
-    "cca",
-    "Sparse CCA on TCGA-BRCA",
-    _cca,
-    (
-        Picture(
-            "tcga_cca",
-            "Genes (X) against micro-RNAs (Y), with the penalties of BIC1.",
-            lambda weights, summary: weights_figure(weights, summary[:1]),
-            ("cca_weights.csv", "cca.csv"),
-        ),
-    ),
-    _CCA,
-    place=95,
+@picture(
+    "tcga_cca",
+    "Genes (X) against micro-RNAs (Y), with the penalties of BIC1.",
+    "cca_weights.csv",
+    "cca.csv",
 )
+def _cca_figure(weights: pd.DataFrame, summary: pd.DataFrame) -> Figure:
+    return weights_figure(weights, summary[:1])
+
+
+ON_TCGA = Part("cca", "Sparse CCA on TCGA-BRCA", _cca, (_cca_figure,), _CCA, place=95)

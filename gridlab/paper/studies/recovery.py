@@ -12,7 +12,7 @@ from gridlab.core.bridge.variables import CASES, KINDS
 from gridlab.core.simulate import simulate
 from gridlab.estimator import cross_correlation
 from gridlab.figures.style import BLUE, GREEN, GREY, ORANGE, panels, shared_legend
-from gridlab.paper.part import Part, Picture
+from gridlab.paper.part import Part, picture
 
 SETTINGS = {"n": 500, "replicates": 50, "seed": 1}
 _CORRELATIONS = np.linspace(-0.9, 0.9, 7).round(1)
@@ -64,6 +64,9 @@ def _with_ties(rng: np.random.Generator) -> Iterator[tuple[str, float, str, floa
             yield case, r, "ties ignored", np.sin(np.pi / 2 * fit.tau[0, 0])
 
 
+@picture(
+    "recovery", "Every pair of kinds (O is ordinal), and five patterns of ties.", "recovery.csv"
+)
 def recovery_figure(recovery: pd.DataFrame) -> Figure:
     cases = recovery.groupby("case", sort=False)
     figure, axes = panels(len(cases) // 5, 5, (2.2, 2.4), sharex=True, sharey=True)
@@ -86,14 +89,7 @@ PART = Part(
     "recovery",
     "Recovering the true correlation",
     lambda data: {"recovery.csv": recovery()},
-    (
-        Picture(
-            "recovery",
-            "Every pair of kinds (O is ordinal), and five patterns of ties.",
-            recovery_figure,
-            ("recovery.csv",),
-        ),
-    ),
+    (recovery_figure,),
     SETTINGS,
     place=70,
 )

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 
@@ -16,11 +15,11 @@ from gridlab.base.arrays import Floats
 from gridlab.core import bridge
 from gridlab.core.bridge import hermite, series
 from gridlab.core.bridge.variables import Pairs, Variables
-from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, shared_legend
+from gridlab.figures.style import COLOURS, MARKERS, PI0, SHADES, panels, shared_legend
 from gridlab.grids.build import build_grid
 from gridlab.grids.grid import stored_size
 from gridlab.paper.claims import Stable
-from gridlab.paper.part import Part, Picture
+from gridlab.paper.part import Part, picture
 from gridlab.paper.timing import seconds
 from gridlab.pipeline.inverter import TOLERANCE, Inverter
 
@@ -83,6 +82,12 @@ def certificate_map() -> pd.DataFrame:
     return pd.concat(tables)
 
 
+@picture(
+    "series_cost",
+    "TT: error and time against the series' order, beside grids of growing size. "
+    "Neither has the solver behind it here, so the grids err most where F is flat.",
+    "series_cost.csv",
+)
 def cost_figure(costs: pd.DataFrame) -> Figure:
     figure, ((by_order, by_size, by_time),) = panels(1, 3, (3.4, 3.3), sharey=True)
     for k, (method, table) in enumerate(costs.groupby("method", sort=False)):
@@ -98,15 +103,19 @@ def cost_figure(costs: pd.DataFrame) -> Figure:
     return figure
 
 
+@picture(
+    "series_certificates",
+    "The order at which the series proves r to 1e-6; both variables have the same π₀.",
+    "series_orders.csv.gz",
+)
 def certificate_figure(orders: pd.DataFrame) -> Figure:
     cases = orders.groupby("case", sort=False)
     figure, axes = panels(1, len(cases), sharey=True)
-    colours = colormaps["viridis"].with_extremes(bad="0.85")
-    scale = BoundaryNorm([0.5, *(order + 0.5 for order in _ORDERS)], colours.N)
+    scale = BoundaryNorm([0.5, *(order + 0.5 for order in _ORDERS)], SHADES.N)
     for ax, (case, table) in zip(axes.flat, cases, strict=True):
         order = table.pivot(index="pi0", columns="r", values="order")
         mesh = ax.pcolormesh(
-            order.columns, order.index, order, norm=scale, cmap=colours, rasterized=True
+            order.columns, order.index, order, norm=scale, cmap=SHADES, rasterized=True
         )
         ax.set(title=case, xlabel="latent correlation $r$")
     axes[0, 0].set_ylabel(PI0)
@@ -119,21 +128,7 @@ PART = Part(
     "series",
     "An inverse without a grid",
     lambda data: {"series_cost.csv": cost_of_accuracy(), "series_orders.csv.gz": certificate_map()},
-    (
-        Picture(
-            "series_cost",
-            "TT: error and time against the series' order, beside grids of growing size. "
-            "Neither has the solver behind it here, so the grids err most where F is flat.",
-            cost_figure,
-            ("series_cost.csv",),
-        ),
-        Picture(
-            "series_certificates",
-            "The order at which the series proves r to 1e-6; both variables have the same π₀.",
-            certificate_figure,
-            ("series_orders.csv.gz",),
-        ),
-    ),
+    (cost_figure, certificate_figure),
     SETTINGS,
     place=65,
     is_timed=True,

@@ -5,15 +5,14 @@ import itertools
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 from scipy.stats import rankdata
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
 from gridlab.estimator import latent_correlation
-from gridlab.figures.style import COLOURS, MARKERS, panels, shared_legend
-from gridlab.paper.part import Part, Picture
+from gridlab.figures.style import COLOURS, MARKERS, label_ticks, panels, shared_legend
+from gridlab.paper.part import Part, picture
 from gridlab.paper.studies import expecting_weak_data, truth_of
 
 SETTINGS = {"columns": 80, "tables": 2, "seed": 0}
@@ -35,9 +34,8 @@ def matrix_errors() -> pd.DataFrame:
         *itertools.product(DESIGNS, [20_000], [0.02]),
     ]
     upper = np.triu_indices(p, 1)
-    for (design, n, rarest), _ in track(
-        list(itertools.product(cells, range(SETTINGS["tables"]))), "sparse tables"
-    ):
+    runs = list(itertools.product(cells, range(SETTINGS["tables"])))
+    for (design, n, rarest), _ in track(runs, "sparse tables"):
         truth = truth_of(design, p)
         X = sparse_table(truth, n, rng, rarest)
         with expecting_weak_data(), np.errstate(all="ignore"):
@@ -45,19 +43,16 @@ def matrix_errors() -> pd.DataFrame:
             adaptive = latent_correlation(X, shrinkage="adaptive").R
             spearman = np.corrcoef(rankdata(X, axis=0).T)
         estimates = {"pointwise": fit.pointwise, "repaired": fit.R, "spearman": spearman}
+        estimates["adaptive"] = adaptive
         pairs, true = fit.pairs(), truth[upper]
-        rows.append(
-            {"design": design, "n": n, "rarest": rarest}
-            | {name: _rms(m - truth) for name, m in (estimates | {"adaptive": adaptive}).items()}
-            | {
-                "adaptive_from_pointwise": _rms(adaptive - fit.pointwise),
-                "mean_from_pointwise": np.nanmean(np.abs(adaptive - fit.pointwise)[upper]),
-                "coverage": ((pairs["low"] <= true) & (true <= pairs["high"]))[
-                    pairs["r"].notna()
-                ].mean(),
-                "shuffled_discoveries": len(shuffled.pairs(max_q=0.05)),
-            }
-        )
+        is_covered = (pairs["low"] <= true) & (true <= pairs["high"])
+        row = {"design": design, "n": n, "rarest": rarest}
+        row |= {name: _rms(matrix - truth) for name, matrix in estimates.items()}
+        row["adaptive_from_pointwise"] = _rms(adaptive - fit.pointwise)
+        row["mean_from_pointwise"] = np.nanmean(np.abs(adaptive - fit.pointwise)[upper])
+        row["coverage"] = is_covered[pairs["r"].notna()].mean()
+        row["shuffled_discoveries"] = len(shuffled.pairs(max_q=0.05))
+        rows.append(row)
     return pd.DataFrame(rows).groupby(["design", "n", "rarest"], sort=False).mean().reset_index()
 
 
@@ -66,6 +61,12 @@ def _rms(differences: Floats) -> float:
     return float(np.sqrt(np.nanmean(differences[np.triu_indices(len(differences), 1)] ** 2)))
 
 
+@picture(
+    "sparse_tables",
+    "Each matrix's distance from the truth, for 80 columns of counts whose prevalence "
+    "is log-uniform up to 80%.",
+    "sparse_tables.csv",
+)
 def matrices_figure(errors: pd.DataFrame) -> Figure:
     errors = errors[errors.groupby("n")["rarest"].transform("nunique") > 1]
     sizes, designs = errors["n"].unique(), errors["design"].unique()
@@ -77,12 +78,8 @@ def matrices_figure(errors: pd.DataFrame) -> Figure:
                 style = {"color": COLOURS[k], "marker": MARKERS[k], "markersize": 4}
                 ax.loglog(100 * table["rarest"], table[name.lower()], label=name, **style)
             ax.set_title(f"{design}, n = {n}", fontsize=10)
-            for axis, ticks in (
-                (ax.xaxis, 100 * table["rarest"]),
-                (ax.yaxis, (0.02, 0.05, 0.2, 0.5)),
-            ):
-                axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
-                axis.set_minor_formatter(NullFormatter())
+            label_ticks(ax.xaxis, 100 * table["rarest"])
+            label_ticks(ax.yaxis, (0.02, 0.05, 0.2, 0.5))
     for ax in axes[-1]:
         ax.set_xlabel("lowest prevalence (%)")
     figure.supylabel("root mean square error", fontsize=11)
@@ -94,15 +91,7 @@ PART = Part(
     "shrinkage",
     "Sparse tables",
     lambda data: {"sparse_tables.csv": matrix_errors()},
-    (
-        Picture(
-            "sparse_tables",
-            "Each matrix's distance from the truth, for 80 columns of counts whose prevalence "
-            "is log-uniform up to 80%.",
-            matrices_figure,
-            ("sparse_tables.csv",),
-        ),
-    ),
+    (matrices_figure,),
     SETTINGS,
     place=74,
 )

@@ -19,7 +19,7 @@ from gridlab.lab.samples import r_normals, sample_statistics
 from gridlab.lab.sweep import SweepSpec, cell_data
 from gridlab.lab.tune.search import PORTABLE_SCALE, Tuner, tune
 from gridlab.paper.claims import Stable
-from gridlab.paper.part import Part, Picture, Tables
+from gridlab.paper.part import Part, Picture, Tables, picture
 
 _TARGET = 1e-3
 _CONSTANTS = np.arange(2, 21) / 20
@@ -58,19 +58,17 @@ def boundary_constants() -> pd.DataFrame:
             for constant in _CONSTANTS:
                 limit = RULES[rule].limit(pairs, tau, constant)
                 interpolated = ((np.abs(tau) <= limit) & ~np.isnan(recorded))[subset]
-                rows.append(
-                    {
-                        "case": case,
-                        "signs": signs,
-                        "rule": rule,
-                        "boundary": constant,
-                        "max_abs_error": error[subset][interpolated].max(initial=0),
-                        "solver_share": 1 - interpolated.mean(),
-                    }
-                )
+                row = {"case": case, "signs": signs, "rule": rule, "boundary": constant}
+                row["max_abs_error"] = error[subset][interpolated].max(initial=0)
+                rows.append(row | {"solver_share": 1 - interpolated.mean()})
     return pd.DataFrame(rows)
 
 
+@picture(
+    "boundary_constants",
+    "The paper's grid and sweep, with both signs of r, under other boundaries.",
+    "boundary_constants.csv",
+)
 def _constants_figure(constants: pd.DataFrame) -> Figure:
     cases = list(constants[constants["signs"] == "both"].groupby("case", sort=False))
     figure, axes = panels(2, len(cases), (2.3, 2.5), sharex=True, sharey="row")
@@ -108,12 +106,7 @@ PART = Part(
             tune_figure,
             ("tune.csv",),
         ),
-        Picture(
-            "boundary_constants",
-            "The paper's grid and sweep, with both signs of r, under other boundaries.",
-            _constants_figure,
-            ("boundary_constants.csv",),
-        ),
+        _constants_figure,
     ),
     {"max_error": _TARGET},
     place=60,

@@ -12,7 +12,7 @@ from scipy import sparse
 import gridlab
 from gridlab.core.kendall import planes
 from gridlab.core.kendall.ranks import Ranks
-from gridlab.core.kendall.tau import KERNELS, Cuts, concordance
+from gridlab.core.kendall.tau import Cuts, concordance
 from tests.support import ROOT, brute_force_tau, tau_a_from_scipy
 
 values = st.one_of(st.integers(-2, 2).map(float), st.floats(-1e6, 1e6), st.just(np.nan))
@@ -41,7 +41,7 @@ def test_against_brute_force(X):
     )
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", ["merges", "tables", "planes"])
 @pytest.mark.parametrize("n", [8, 9, 32, 33, 65, 130, 520])
 def test_each_kernel_is_exact(kernel, n):
     X = np.column_stack([every_shape_of_ties(n), np.zeros(n)])
@@ -109,11 +109,11 @@ def test_sparse_equals_dense(form):
 def test_a_generic_cpu_gives_the_same(tmp_path):
     script = """if True:
         import sys, numpy as np, gridlab
-        from gridlab.core.kendall.tau import KERNELS, concordance
+        from gridlab.core.kendall.tau import concordance
         from gridlab.core.kendall.ranks import Ranks
         X = np.load(sys.argv[1])
         ranks = Ranks.of(lambda part: X[:, part].T, X.shape[1], len(X))
-        counts = [concordance(ranks, ranks, kernel) for kernel in KERNELS]
+        counts = [concordance(ranks, ranks, kernel) for kernel in ("merges", "tables", "planes")]
         np.savez(sys.argv[2], *counts, gridlab.latent_correlation(X, nearest_pd=False).pointwise)
     """
     X = every_shape_of_ties(300)
