@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,12 +22,14 @@ _USUAL_CONSTANT = 0.9  # the paper's
 
 @click.group(cls=options.Group)
 def grid() -> None:
-    """Build, compare, describe and verify grids."""
+    """Build, compare, describe, verify and export grids."""
 
 
 @grid.command()
 @click.argument("spec", type=INPUT, required=False)
-@option("--preset NAME", "Start from paper or auto [paper, without SPEC].")
+@option(
+    "--preset NAME", "Start from paper, auto or ordinal [paper; and ordinal for the ordinal cases]."
+)
 @option("--out FILE.h5", "Write the grid to this file.", required=True)
 @option("--name", "Results call the grid by this name [its origin and these flags].")
 @options.cases
@@ -38,11 +41,11 @@ def grid() -> None:
     callback=options.numbers,
 )
 @option("--tau-nodes", "Space this many nodes evenly on the tau axis.", int)
-@option("--pi0-nodes", "Put this many nodes on each pi0 axis.", int)
+@option("--pi0-nodes", "Put this many nodes on each axis of shares.", int)
 @options.pi0_range("The pi0 nodes span this range.")
 @option("--spacing", "Their spacing is linear, log, probit or chebyshev.")
 @option("--axis", "Interpolate in pi0, or in delta, its normal quantile.")
-@option("--tau-scale", "Put tau on the scale raw, abd, linearised or odds.")
+@option("--tau-scale", "Put tau on the scale raw, abd, linearised, odds or rational.")
 @option("--degree", "Interpolate with degree 1 (multilinear), 3, 5 or 7.", int)
 @options.boundary
 @option(
@@ -83,6 +86,8 @@ def build(
         document = load_grid(spec).specification
     else:
         document = read_spec(spec or one_of("preset", preset or "paper", PRESETS))
+    if flags["cases"] and not spec and preset in (None, "paper"):
+        document = _with_ordinal_cases(document, flags["cases"])
     if overrides := {key: value for key, value in flags.items() if value not in (None, [])}:
         document = _overridden(document, overrides)
     if name:
@@ -93,14 +98,26 @@ def build(
         log.info("wrote %r to %s", built, file)
 
 
+def _with_ordinal_cases(paper: dict[str, Any], named: list[str]) -> dict[str, Any]:
+    """The paper has no ordinal cases, so those that are named come from their own preset."""
+    from gridlab.core.bridge.variables import chosen_cases
+    from gridlab.grids.cases import GRID_CASES, ORDINAL_CASES
+    from gridlab.grids.spec import case_tables, read_spec
+
+    ordinal = read_spec("ordinal")
+    if set(chosen_cases(named, GRID_CASES)) <= set(ORDINAL_CASES):
+        return ordinal
+    return paper | {"cases": case_tables(paper) | case_tables(ordinal)}
+
+
 def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    from gridlab.core.bridge.variables import case_name
+    from gridlab.core.bridge.variables import case_name, chosen_cases
     from gridlab.grids.cases import GRID_CASES, case_of
     from gridlab.grids.spec import SETTINGS, case_tables, count_nodes, tau_limit
 
     tables = case_tables(document)
     name = ", ".join([str(document.get("name", "custom")), *map(_as_typed, sorted(flags.items()))])
-    chosen = [one_of("case", case_name(c, GRID_CASES), tables) for c in flags.get("cases", tables)]
+    chosen = chosen_cases(flags.get("cases", tables), list(tables))
     boundaries = flags.pop("boundary", {})
     if not isinstance(boundaries, Mapping):
         boundaries = dict.fromkeys(chosen, boundaries)
@@ -115,7 +132,7 @@ def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
             count = flags.get("tau_nodes", count_nodes("tau", table["tau"]))
             table["tau"] = {"min": -end, "max": end, "count": count}
         for axis in case_of(case).axes:
-            table[axis] = _pi0_nodes(table[axis], flags, table.get("axis") == "delta")
+            table[axis] = _share_nodes(axis, table[axis], flags, table.get("axis") == "delta")
     r_max = {"r_max": flags["r_max"]} if "r_max" in flags else {}
     return document | r_max | {"name": name, "cases": {case: tables[case] for case in chosen}}
 
@@ -128,18 +145,26 @@ def _as_typed(setting: tuple[str, Any]) -> str:
     return f"{name.replace('_', '-')} {words}"
 
 
-def _pi0_nodes(nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
+def _share_nodes(axis: str, nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
     from gridlab.grids.spec import make_nodes
 
-    changes = {"count": flags.get("pi0_nodes"), "spacing": flags.get("spacing")}
+    changes: dict[str, Any] = {"count": flags.get("pi0_nodes"), "spacing": flags.get("spacing")}
     changes.update(zip(("min", "max"), flags.get("pi0_range", ()), strict=False))
+    if axis.startswith("middle"):  # which runs from 0 to 1, whatever the shares
+        changes = {"count": changes["count"]}
+    elif axis.startswith("outer") and "min" in changes:
+        changes["min"], changes["max"] = round(min(changes["min"], 1 - changes["max"]), 14), 0.5
     changes = {key: value for key, value in changes.items() if value is not None}
     if not isinstance(nodes, Mapping):
         if not changes:
             return nodes
         listed = make_nodes("pi0", nodes)
         nodes = {"min": listed[0], "max": listed[-1], "count": len(listed)}
-    if nodes.get("min") == 0 and (in_delta or changes.get("spacing") == "probit"):
+    if (
+        axis.startswith("pi0")
+        and nodes.get("min") == 0
+        and (in_delta or changes.get("spacing") == "probit")
+    ):
         nodes = {**nodes, "min": 0.01}  # Δ is infinite at 0
     return {**nodes, **changes}
 
@@ -153,10 +178,13 @@ def info(file: str) -> None:
     from gridlab.grids.grid import checksum, provenance_of, table_of
     from gridlab.grids.presets import load_grid
     from gridlab.grids.spec import SETTINGS
-    from gridlab.grids.store import FORMAT_VERSION
 
     loaded = load_grid(file)
-    facts = {"name": loaded.name, "format version": FORMAT_VERSION, "r_max": loaded.r_max}
+    facts = {
+        "name": loaded.name,
+        "format version": loaded.specification["format_version"],
+        "r_max": loaded.r_max,
+    }
     for key, value in (facts | {"checksum": checksum(loaded)} | provenance_of(loaded)).items():
         click.echo(f"{key + ':':16}{value}")
     rows = []
@@ -164,7 +192,8 @@ def info(file: str) -> None:
         axes = {a: f"{len(n)} in [{n[0]:.4g}, {n[-1]:.4g}]" for a, n in spec.nodes.items()}
         rows.append({"case": spec.case, "tau": "", "pi0_x": "", "pi0_y": "", **axes})
         rows[-1].update({key: getattr(spec, key) for key in SETTINGS})
-    options.show(pd.DataFrame(rows))
+    table = pd.DataFrame(rows)
+    options.show(table[[*table.columns.drop(list(SETTINGS)), *SETTINGS]])
 
 
 @grid.command()
@@ -181,7 +210,50 @@ def verify(file: str) -> None:
     for case, error in errors.items():
         if not error <= NODE_TOLERANCE:
             raise InputError(f"{file} has a wrong value: a node of {case} is off by {error:.3g}")
-    click.echo(f"{file}: ok (checksum matches; nodes within {max(errors.values()):.1g} of exact)")
+    is_rounded = any(table_of(loaded, case).spec.rounded for case in loaded.cases)
+    nodes = f"nodes within {max(errors.values()):.1g} of exact"
+    if is_rounded:
+        nodes += ", but for their rounding"
+    click.echo(f"{file}: ok (checksum matches; {nodes})")
+
+
+@grid.command()
+@click.argument("file", type=INPUT)
+@option("--for LANGUAGE", "Write for r or for python.", name="language", required=True)
+@options.folder
+@options.threads
+def export(file: str, language: str, out: str) -> None:
+    """Write a grid's tables for another package, with a short evaluator.
+
+    For r the files are tables.rda and inverse.R, which needs base R alone. For python they are
+    tables.npz and inverse.py, which needs NumPy alone. The values are rounded to 16 bits, and the
+    evaluator's header states the errors after that.
+    """
+    from gridlab.base.files.atomic import replacing, write_text
+    from gridlab.grids.grid import record_of
+    from gridlab.grids.presets import load_grid
+    from gridlab.lab.export.evaluator import source_of, summary_of
+    from gridlab.lab.export.tables import LANGUAGES, as_exported
+
+    language = one_of("language", language.lower(), LANGUAGES)
+    tables_file, evaluator_file, pack = LANGUAGES[language]
+    folder = options.output_folder(out, f"export_{language}", [tables_file, evaluator_file])
+    folder.keep_if_edited(evaluator_file)
+    loaded = load_grid(file)
+    exported = as_exported(loaded)
+    summary, tables = summary_of(exported), pack(exported)
+
+    def write_tables(path: Path) -> None:
+        with replacing(path) as temporary:
+            temporary.write_bytes(tables)
+
+    source = source_of(exported, summary, language)
+    writers: Any = {tables_file: write_tables, evaluator_file: partial(write_text, text=source)}
+    folder.write({}, {}, {"language": language}, [record_of(loaded)], writers)
+    options.show(summary)
+    log.info(
+        "wrote %s (%s bytes) and %s to %s", tables_file, f"{len(tables):,}", evaluator_file, out
+    )
 
 
 @grid.command()

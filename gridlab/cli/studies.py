@@ -159,50 +159,77 @@ def surface(
 
 
 @options.command()
-@option("--case", "Tune this case: TC, TT, BC, BB or TB.", required=True)
-@option("--max-error", "Find the smallest grid with this worst error.", float)
+@listed(
+    "--case, --cases NAMES",
+    "Tune these cases: any of TC, TT, BC, BB, TB, OC, OT, OB and OO, or all.",
+    required=True,
+)
+@option("--max-error", "The worst error that a search finds must be within this.", float)
 @option(
     "--samples",
-    "Or find the smallest grid whose error is negligible beside the sampling error of this "
-    "many rows.",
+    "Or the error must be negligible beside the sampling error of this many rows.",
     int,
 )
 @option("--error-share", "This share of the sampling error is negligible [0.1].", float)
-@option("--out FILE.h5", "Write that grid to this file.", OUTPUT)
+@option("--max-size SIZE", "All the cases together may take this much, such as 2MB.")
+@option(
+    "--for LANGUAGE",
+    "Judge size and error as gridlab grid export will write the tables, for r or python.",
+    name="export_for",
+)
+@option("--out FILE.h5", "Write the grid to this file.", OUTPUT)
 @option("--report DIR", "Write the trade-off's table and plot here [beside --out].")
-@options.pi0_range("Cover the shares of zeros in this range [0.01 0.99].", (0.01, 0.99))
-@option("--max-size SIZE", "Keep the file within this size, such as 2MB.")
+@options.pi0_range("Cover the shares in this range [0.01 0.99].", (0.01, 0.99))
 @option(
     "--max-solver-share",
-    "Leave at most this share of queries to the solver, with r and pi0 uniform.",
+    "Leave at most this share of each case's queries to the solver, with r and pi0 uniform.",
     default=0.25,
 )
-@flag("--portable", "Use a scale that other packages can read, as experiments/read_grid.py does.")
+@flag("--portable", "Use the scale that experiments/read_grid.py reads from the HDF5 file.")
 @options.threads
 def tune(out: str | None, report: str | None, max_size: str | None, **settings: Any) -> int:
-    """Explore density and boundary, and find the smallest grid for a target.
+    """Find the smallest grid for an error, or the best grid for a size.
 
-    The exit status is 1 if the target is unreachable.
+    \b
+    What is the smallest grid for this error?
+      gridlab tune --case TT --max-error 1e-3 --out g.h5
+
+    \b
+    What is the best grid for this size?
+      gridlab tune --case all --max-size 3MB --for r --out g.h5
+
+    \b
+    How do error, size and the solver's share trade off?
+      gridlab tune --case TT
+
+    Every run writes that trade-off as a table and a plot. If no grid keeps within the limits, none
+    is written, and the exit status is 1.
     """
-    from gridlab.core.bridge.variables import case_name
-    from gridlab.figures.trade_offs import tune_figure
+    from gridlab.core.bridge.variables import chosen_cases
+    from gridlab.figures.trade_offs import sizes_figure, tune_figure
     from gridlab.grids.cases import GRID_CASES
     from gridlab.lab.tune import search as study
 
     settings["max_bytes"] = max_size and byte_count("--max-size", max_size)
+    cases = chosen_cases(settings["case"], GRID_CASES)
+    settings["case"] = cases if len(cases) > 1 else cases[0]
     place = Path(report) if report else Path(out).parent if out else Path()
-    name = f"{Path(out).stem}_tune" if out else f"tune_{case_name(settings['case'], GRID_CASES)}"
+    name = f"{Path(out).stem}_tune" if out else f"tune_{'_'.join(cases)}"
     folder = options.output_folder(place, name, [f"{glob.escape(name)}.csv"], [glob.escape(name)])
     table = study.tune(out=out, **settings)
-    folder.write({f"{name}.csv": table}, {name: tune_figure(table)}, settings, table.attrs["grids"])
+    figure = sizes_figure(table) if len(cases) > 1 else tune_figure(table)
+    folder.write({f"{name}.csv": table}, {name: figure}, settings, table.attrs["grids"])
     log.info("the trade-off is in %s.csv and .png", place / name)
     chosen = table[table["chosen"]]
-    options.show(chosen.drop(columns="chosen") if len(chosen) else table.iloc[:, :-3])
-    for usual in table[table["placement"] == "not portable"].itertuples():
-        size = chosen["bytes"].iloc[0]
-        message = "the portable grid has %.2g times the size of the usual one (%s and %s bytes)"
-        log.info(message, size / usual.bytes, f"{size:,}", f"{usual.bytes:,}")
-    return 0 if chosen["meets"].all() else 1
+    if not len(chosen):
+        options.show(table.drop(columns=["chosen", "meets", "confirmed_error"]))
+        return 0
+    options.show(chosen.drop(columns=["placement", "rule", "chosen"]))
+    if not chosen["meets"].all():
+        return 1
+    what = "the exported tables take" if settings["export_for"] else "the grid takes"
+    log.info("%s %s bytes", what, f"{table.attrs['bytes']:,}")
+    return 0
 
 
 @options.command()
@@ -288,14 +315,14 @@ def bounds(out: str, grid: str | None) -> None:
     from gridlab.figures.bounds import bounds_figure, convergence_figure
     from gridlab.grids.grid import label_of, record_of, table_of
     from gridlab.grids.presets import load_grid
-    from gridlab.lab.bounds.checks import bound_points, plotted, summarise
+    from gridlab.lab.bounds.checks import bound_points, plotted, summarise, with_paper_cases
     from gridlab.lab.bounds.convergence import convergence, convergence_of
     from gridlab.lab.bounds.coverage import cell_states, coverage, uncovered_cells
 
     files = ["bounds.csv", "coverage.csv", "uncovered_cells.csv", "convergence.csv"]
     files += ["bounds_points.csv.gz"]
     folder = options.output_folder(out, "bounds", files, ["bounds", "convergence"])
-    loaded = load_grid(grid or "paper")
+    loaded = with_paper_cases(load_grid(grid or "paper"))
     points = bound_points(loaded)
     states = {case: cell_states(table_of(loaded, case), loaded.r_max) for case in loaded.cases}
     tables = {

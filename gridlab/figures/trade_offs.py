@@ -138,7 +138,7 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             by_size.plot(line["bytes"] / 1e3, line["max_abs_error"], label=label, **style)
             others = ours[ours["placement"] == placement]
             by_share.plot(100 * others["solver_share"], others["max_abs_error"], ls="", **style)
-        for rule, (name, colour, marker) in RULE_STYLES.items():
+        for rule, (name, colour, marker) in RULE_STYLES.items() if len(ours) < len(table) else ():
             line = table[(table["placement"] == "paper") & (table["rule"] == rule)]
             line = line[line["max_abs_error"] > 1e-12]  # else it interpolates nothing
             style = {"color": colour, "marker": marker, "markersize": 6 if rule == "abd" else 3.5}
@@ -151,10 +151,29 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             by_size.plot(chosen["bytes"] / 1e3, chosen["max_abs_error"], "*", **star)
             by_share.plot(100 * chosen["solver_share"], chosen["max_abs_error"], "*", **star)
         by_size.set(xscale="log", yscale="log", xlabel="file size (kB)", title=case)
-        narrow = table["bytes"].max() < 20 * table["bytes"].min()
+        narrow = table["bytes"].max() < 100 * table["bytes"].min()
         by_size.xaxis.set_major_locator(LogLocator(subs=(1, 2, 4) if narrow else (1,)))
         by_size.xaxis.set(major_formatter="{x:,.0f}", minor_formatter=NullFormatter())
         by_share.set(xlabel="queries solved (%)")
     figure.supylabel("worst error / sampling error" if is_relative else "worst error", fontsize=11)
     shared_legend(figure, columns=3 if len(cases) == 1 else 6)
+    return figure
+
+
+def sizes_figure(designs: pd.DataFrame) -> Figure:
+    """A table from `tune`: each case's error against its size, with the choice marked."""
+    is_relative = "max_error_share" in designs
+    error = "max_error_share" if is_relative else "max_abs_error"
+    figure, axes = panels(1, 1, (6.4, 4.6))
+    ax, ours = axes[0, 0], designs[designs["placement"] == "curvature"]
+    for k, (case, rows) in enumerate(ours.sort_values("bytes").groupby("case")):
+        style = {"color": COLOURS[k % 6], "marker": MARKERS[k % 5], "ls": "--" if k > 5 else "-"}
+        ax.loglog(rows["bytes"] / 1e3, rows[error], label=case, markersize=3, linewidth=1, **style)
+    if len(chosen := ours[ours["chosen"]]):
+        ring = {"color": "black", "markerfacecolor": "none", "markersize": 10}
+        ax.plot(chosen["bytes"] / 1e3, chosen[error], "o", label="chosen", **ring)
+    ax.set(xlabel="size of the case's table (kB)")
+    ax.set_ylabel("worst error / sampling error" if is_relative else "worst error in $r$")
+    ax.xaxis.set(major_formatter="{x:,g}", minor_formatter=NullFormatter())
+    shared_legend(figure)
     return figure

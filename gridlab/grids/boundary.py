@@ -22,7 +22,7 @@ def _largest_level(case: Case) -> str:
 
 def _by_shares_alone(pairs: Pairs, sign: Floats, c: float) -> Floats:
     """Every τ if neither variable has more than the share c in one level, and else none."""
-    largest = evaluate(_largest_level(case_of(pairs.case)), pairs.pi0_x, pairs.pi0_y)
+    largest = evaluate(_largest_level(case_of(pairs.case)), pairs)
     return np.where(largest <= c, 1.0, 0.0)
 
 

@@ -7,23 +7,26 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import versions
 from gridlab.base.threads import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs, Variables
+from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import number_in
+from gridlab.grids.axes import variables_at
 from gridlab.grids.grid import Grid
 from gridlab.grids.interpolate import Axis
-from gridlab.grids.scales import TAU_SCALES
+from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
 from gridlab.grids.spec import CaseSpec, GridSpec, read_spec
 from gridlab.grids.table import Table
 
 WELL_DETERMINED = 1e-5  # where the slope is below this, τ does not fix r in double precision
 
 NODE_TOLERANCE = 1e-8
+STEPS = 2**15 - 1  # on each side of 0, in 16 bits
 
 _SAFETY = 1.5
 _LEAST_ERROR = 1e-10  # the exact solver is no better than this
@@ -59,17 +62,31 @@ def assemble(name: str, r_max: float, tables: list[Table]) -> Grid:
 
 
 def build_table(spec: CaseSpec, r_max: float) -> Table:
-    table = Table(spec, bridge.solve(*lattice(spec, spec.nodes), r_max).reshape(spec.shape))
+    values = bridge.solve(*lattice(spec, spec.nodes), r_max).reshape(spec.shape)
+    table = Table(spec, rounded(values, r_max) if spec.rounded else values)
     return Table(spec, table.values, _cell_errors(table, r_max)) if spec.measure_errors else table
+
+
+def in_steps(values: Floats, r_max: float) -> NDArray[np.int16]:
+    """r as whole numbers, of which `STEPS` make `r_max`."""
+    return np.rint(values / r_max * STEPS).astype(np.int16)
+
+
+def rounded(values: Floats, r_max: float) -> Floats:
+    return in_steps(values, r_max) / STEPS * r_max
 
 
 def lattice(
     spec: CaseSpec, nodes: Mapping[str, Floats], most: int | None = None
 ) -> tuple[Pairs, Floats]:
-    """Every pair of π₀ nodes, and its row of unscaled τ; a random part if over `most` points."""
-    x = Variables.of(spec.case[0], nodes["pi0_x"])
-    y = Variables.of(spec.case[1], nodes.get("pi0_y", 0.0))
-    pairs = Pairs.crossing(x, y)
+    """The pair at each node of shares, and its row of unscaled τ; a random part if over `most`."""
+    sides = []
+    for kind, side in zip(spec.case, "xy", strict=True):
+        crossed = np.meshgrid(*(nodes[axis] for axis in spec.axes_of(side)), indexing="ij")
+        sides.append(
+            variables_at(kind, [axis.ravel() for axis in crossed], SHARE_SCALES[spec.axis])
+        )
+    pairs = Pairs.crossing(*sides)
     if most is not None and (kept := most // len(nodes["tau"]) + 1) < len(pairs):
         pairs = pairs[np.sort(np.random.default_rng(0).choice(len(pairs), kept, replace=False))]
     return pairs, TAU_SCALES[spec.tau_scale].back(pairs, nodes["tau"])
@@ -82,14 +99,18 @@ def midpoints(spec: CaseSpec, axis: str) -> Floats:
 
 
 def node_error(table: Table, r_max: float) -> float:
-    """The largest distance of a stored value from a freshly solved one; flat places count less."""
+    """The largest distance of a stored value from a freshly solved one, beyond any rounding.
+
+    Flat places count less.
+    """
     pairs, tau = lattice(table.spec, table.spec.nodes)
     fresh, stored = bridge.solve(pairs, tau, r_max).ravel(), table.values.ravel()
-    moved = np.flatnonzero(fresh != stored)
+    rounding = r_max / STEPS / 2 if table.spec.rounded else 0.0
+    moved = np.flatnonzero(~(np.abs(fresh - stored) <= rounding))
     pairs, fresh, stored = pairs.repeated(tau.shape[1])[moved], fresh[moved], stored[moved]
     slopes = [bridge.derivative(pairs, np.clip(r, -0.999, 0.999)) for r in (fresh, stored)]
     weight = np.minimum(np.maximum(*slopes) / WELL_DETERMINED, 1)
-    return float(np.max(np.abs(fresh - stored) * weight, initial=0))
+    return float(np.max((np.abs(fresh - stored) - rounding) * weight, initial=0))
 
 
 def _cell_errors(table: Table, r_max: float) -> Floats:

@@ -1,22 +1,42 @@
 """The cases that a grid can hold: one record for each, with all that is particular to it.
 
-A *formula* is text in R's notation, in which x and y are the two variables' shares of zeros. Grid
-files carry it for other packages, and gridlab evaluates the same text, so the two cannot differ.
+A *formula* is text in R's notation, over the names in `_TERMS`. Grid files and exported evaluators
+carry it for other packages, and gridlab evaluates the same text, so the two cannot differ.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, reduce
+from types import CodeType
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from gridlab.base.arrays import Floats
+from gridlab.core.bridge import reach
 from gridlab.core.bridge.variables import KINDS, Pairs
 from gridlab.errors import one_of
 
 _S = np.sqrt(0.5)
+
+_TERMS: dict[str, Callable[[Pairs], Any]] = {
+    "x": lambda pairs: pairs.pi0_x,  # the share of zeros, or of the lowest level
+    "y": lambda pairs: pairs.pi0_y,
+    "x1": lambda pairs: pairs.x.pi1[pairs.i],  # the share of the lowest two of three levels
+    "y1": lambda pairs: pairs.y.pi1[pairs.j],
+    "below": lambda pairs: reach(pairs, -1),  # how far τ can go on either side
+    "above": lambda pairs: reach(pairs, 1),
+    "max": lambda pairs: lambda *values: reduce(np.maximum, values),
+    "min": lambda pairs: lambda *values: reduce(np.minimum, values),
+}
+# An ordinal variable has three levels, and two axes; `gridlab.grids.axes` says what they measure.
+_AXES = {
+    "continuous": (),
+    "truncated": ("pi0",),
+    "binary": ("pi0",),
+    "ordinal": ("outer", "middle"),
+}
 
 
 @dataclass(frozen=True)
@@ -28,7 +48,7 @@ class Case:
     level_shares: tuple[str, ...]  # of both variables; a continuous stretch is no level
     # F(r) as the paper prints it, from r, the thresholds Δ of x and y, and the normal CDF, which
     # takes the upper limits and then the correlations above the diagonal.
-    theorem_1: Callable[[float, float, float, Callable[..., float]], float]
+    theorem_1: Callable[[float, float, float, Callable[..., float]], float] | None = None
 
     @property
     def name(self) -> str:
@@ -37,8 +57,14 @@ class Case:
     @property
     def axes(self) -> dict[str, str]:
         """The type of the variable on each axis of shares. A continuous one has no axis."""
-        sides = zip(("pi0_x", "pi0_y"), self.types, strict=True)
-        return {axis: name for axis, name in sides if name != "continuous"}
+        sides = zip("xy", self.types, strict=True)
+        return {f"{axis}_{side}": name for side, name in sides for axis in _AXES[name]}
+
+
+def _with_ordinal(other_type: str, *its_level_shares: str) -> Case:
+    """The paper has no such case. ABD is the larger reach, as it is for TB."""
+    level_shares = ("x", "x1 - x", "1 - x1", *its_level_shares)
+    return Case(("ordinal", other_type), "max(below, above)", ("below",), ("above",), level_shares)
 
 
 _RECORDS = (
@@ -89,9 +115,15 @@ _RECORDS = (
             - 2 * cdf([-j, k, 0], 0, -_S, -r * _S)
         ),
     ),
+    _with_ordinal("continuous"),
+    _with_ordinal("truncated", "y"),
+    _with_ordinal("binary", "y", "1 - y"),
+    _with_ordinal("ordinal", "y", "y1 - y", "1 - y1"),
 )
 _BY_NAME = {case.name: case for case in _RECORDS}
-GRID_CASES = tuple(_BY_NAME)
+GRID_CASES = tuple(_BY_NAME)  # all but CC, which has a closed form
+PAPER_CASES = tuple(case.name for case in _RECORDS if case.theorem_1)
+ORDINAL_CASES = tuple(case for case in GRID_CASES if case not in PAPER_CASES)
 
 
 def case_of(name: str) -> Case:
@@ -99,18 +131,15 @@ def case_of(name: str) -> Case:
 
 
 def abd(pairs: Pairs) -> Floats:
-    return evaluate(case_of(pairs.case).abd, pairs.pi0_x, pairs.pi0_y)
+    return evaluate(case_of(pairs.case).abd, pairs)
 
 
-def evaluate(formula: str, x: Floats, y: Floats) -> Floats:
+def evaluate(formula: str, pairs: Pairs) -> Floats:
     """Of a formula in this file; never of text from elsewhere."""
-    return np.asarray(_as_function(formula)(x, y))
+    code = _compiled(formula)
+    return np.asarray(eval(code, {name: _TERMS[name](pairs) for name in code.co_names}))
 
 
 @cache
-def _as_function(formula: str) -> Any:
-    names = {
-        "max": lambda *values: reduce(np.maximum, values),
-        "min": lambda *values: reduce(np.minimum, values),
-    }
-    return eval(f"lambda x, y: {formula.replace('^', '**')}", names)
+def _compiled(formula: str) -> CodeType:
+    return compile(formula.replace("^", "**"), "<formula>", "eval")

@@ -1,7 +1,7 @@
 """A grid: one table for each case, and where they came from."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gridlab.base.files.atomic import PathLike, replacing
@@ -102,5 +102,7 @@ def record_of(grid: Grid) -> dict[str, Any]:
     return {"name": grid.name, "file": grid._file, "shape": shapes, "checksum": checksum(grid)}
 
 
-def only_case(grid: Grid, case: str) -> Grid:
-    return Grid(grid.name, grid.r_max, {case: table_of(grid, case)}, grid._provenance)
+def only_cases(grid: Grid, cases: Iterable[str]) -> Grid:
+    return Grid(
+        grid.name, grid.r_max, {case: table_of(grid, case) for case in cases}, grid._provenance
+    )

@@ -1,9 +1,10 @@
 """Piecewise polynomial interpolation on a rectangular grid; degree 1 is the paper's multilinear.
 
 A point's *stencil* on an axis is the degree + 1 nodes around it, with their Lagrange weights.
-The π₀ stencils belong to a variable and are made once; only the τ stencil is made for each pair.
+The stencils of shares belong to a variable and are made once; only that of τ is made for each pair.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -36,24 +37,27 @@ class Axis(NamedTuple):
 
 
 class Stencils(NamedTuple):
+    """Of variables, over all their axes, whose nodes and cells are counted through in C order."""
+
     cell: Ints
     first: Ints
-    weights: Floats
+    offsets: Ints  # of a stencil's nodes from its first
+    weights: Floats  # [variable, node of the stencil]
     inside: Bools
 
     @classmethod
-    def blank(cls, count: int) -> Self:
-        """Stencils for a continuous variable, which has no axis: one node of weight 1."""
-        weights = np.zeros((count, LANES))
-        weights[:, 0] = 1
+    def at(cls, axes: Sequence[Axis], points: Sequence[Floats], count: int) -> Self:
+        """A continuous variable has no axis, and so one node of weight 1."""
         cell, first = np.zeros((2, count), np.int64)
-        return cls(cell, first, weights, np.ones(count, bool))
-
-    @classmethod
-    def at(cls, axis: Axis, points: Floats) -> Self:
-        stencils = cls.blank(len(points))
-        _fill_stencils(tuple(axis), np.array(points), tuple(stencils))  # type: ignore[arg-type]
-        return stencils
+        offsets, weights, inside = np.zeros(1, np.int64), np.ones((count, 1)), np.ones(count, bool)
+        for axis, coordinates in zip(axes, points, strict=True):
+            nodes, width = len(axis.nodes), axis.others.shape[1] + 1
+            its_cell, lanes = np.empty(count, np.int64), np.empty((count, LANES))
+            _fill_stencils(tuple(axis), np.array(coordinates), its_cell, lanes, inside)  # type: ignore[arg-type]
+            cell, first = cell * (nodes - 1) + its_cell, first * nodes + axis.first[its_cell]
+            offsets = (offsets[:, None] * nodes + np.arange(width)).ravel()
+            weights = (weights[:, :, None] * lanes[:, None, :width]).reshape(count, len(offsets))
+        return cls(cell, first, offsets, weights, inside)
 
 
 @inlined
@@ -75,11 +79,10 @@ def _stencil(axis: Axis, point: float) -> tuple[np.int64, Vector, bool]:
 
 
 @kernel
-def _fill_stencils(axis: Axis, points: Floats, stencils: Stencils) -> None:
-    cell, first, weights, inside = stencils
+def _fill_stencils(axis: Axis, points: Floats, cell: Ints, weights: Floats, inside: Bools) -> None:
     for k in range(len(points)):
-        cell[k], vector, inside[k] = _stencil(axis, points[k])
-        first[k] = axis[1][cell[k]]
+        cell[k], vector, is_on_axis = _stencil(axis, points[k])
+        inside[k] &= is_on_axis
         store(weights, k * LANES, vector)
 
 
@@ -97,19 +100,18 @@ def evaluate(
     error: Floats,
 ) -> None:
     """Fill in r and its cell's error: 0 if none was measured, NaN outside the grid."""
-    x_cell, x_first, x_weights, x_inside = x
-    y_cell, y_first, y_weights, y_inside = y
+    x_cell, x_first, x_offsets, x_weights, x_inside = x
+    y_cell, y_first, y_offsets, y_weights, y_inside = y
     _, y_count, tau_count = values.shape
-    points = tau_axis[2].shape[1] + 1
     for pair in range(len(tau)):
         a, b = np.uint64(i[pair]), np.uint64(j[pair])
         cell, tau_weights, inside = _stencil(tau_axis, tau[pair])
         corner = (x_first[a] * y_count + y_first[b]) * tau_count + tau_axis[1][cell]
         along_tau = splat(0.0)
-        for m in range(points):
+        for m in range(len(x_offsets)):
             row = splat(0.0)
-            for k in range(min(points, y_count)):
-                line = load(values, corner + (m * y_count + k) * tau_count)
+            for k in range(len(y_offsets)):
+                line = load(values, corner + (x_offsets[m] * y_count + y_offsets[k]) * tau_count)
                 row = multiply_add(line, y_weights[b, k], row)
             along_tau = multiply_add(row, x_weights[a, m], along_tau)
         r[pair] = total(along_tau * tau_weights)

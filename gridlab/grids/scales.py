@@ -3,16 +3,17 @@
 Each also has its formula in R's notation, which grid files carry for other packages.
 """
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gridlab.base.arrays import Floats
-from gridlab.core.bridge.variables import Pairs
+from gridlab.base.arrays import Floats, Ints
+from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.grids.cases import Case, abd, case_of, evaluate
 
 
@@ -27,19 +28,25 @@ SHARE_SCALES = {
     "delta": ShareScale(ndtri, ndtr, "qnorm(pi0)"),
 }
 
-# A variable's factor of F′(0) / 2, and of F″(0) / F′(0), as in `Variables.hermite`. P is its π₀.
+# A variable's factor of F′(0) / 2, and of F″(0) / F′(0), as in `Variables.hermite`. P is its π₀,
+# and P1 its π₁.
 _SLOPE = {
     "continuous": "(1/sqrt(pi))",
     "truncated": "(P*dnorm(qnorm(P)) + pnorm(-sqrt(2)*qnorm(P))/sqrt(pi))",
     "binary": "dnorm(qnorm(P))",
+    "ordinal": "(P1*dnorm(qnorm(P)) + (1 - P)*dnorm(qnorm(P1)))",
 }
 _BEND = {
     "truncated": f"((P*qnorm(P) + dnorm(qnorm(P)))*dnorm(qnorm(P))/{_SLOPE['truncated']})",
     "binary": "qnorm(P)",
+    "ordinal": "((P1*qnorm(P)*dnorm(qnorm(P)) + (1 - P)*qnorm(P1)*dnorm(qnorm(P1)))/"
+    f"{_SLOPE['ordinal']})",
 }
 
 
 class TauScale(ABC):
+    """Mirroring a variable changes the sign of τ, and on every scale that of its coordinate."""
+
     furthest = math.inf  # beyond this coordinate, r is at its limit or nearly so
 
     @abstractmethod
@@ -121,9 +128,8 @@ class Linearised(TauScale):
 
     def _slope_and_bend(self, pairs: Pairs) -> tuple[Floats, Floats]:
         """The bend is kept off zero, where the formula is 0 / 0."""
-        (x_first, x_ratio), (y_first, y_ratio) = pairs.x.hermite, pairs.y.hermite
-        bend = x_ratio[pairs.i] * y_ratio[pairs.j]
-        return 2 * x_first[pairs.i] * y_first[pairs.j], bend + np.copysign(math.ulp(1), bend)
+        bend = pairs.x.hermite[1][pairs.i] * pairs.y.hermite[1][pairs.j]
+        return _slope_at_zero(pairs), bend + np.copysign(math.ulp(1), bend)
 
 
 class Odds(TauScale):
@@ -152,15 +158,92 @@ class Odds(TauScale):
         return " - ".join([rising, *(f"log(1 - tau/({limit}))" for limit in case.above)])
 
     def usual_end(self, case: Case) -> float:
-        return 4.0 if len(case.axes) == 1 else 10.0  # 96% of the range; rare pairs need more
+        return 4.0 if "continuous" in case.types else 10.0  # 96% of the range; rare pairs need more
 
     def _limits(self, pairs: Pairs) -> Floats:
         """[below or above, limit, pair]. Where a case has one limit, the second is ∞."""
-        case, x, y = case_of(pairs.case), pairs.pi0_x, pairs.pi0_y
-        limits = np.full((2, 2, len(pairs)), np.inf)
+        case, limits = case_of(pairs.case), np.full((2, 2, len(pairs)), np.inf)
         for side, formulas in zip(limits, (case.below, case.above), strict=True):
-            side[: len(formulas)] = [evaluate(formula, x, y) for formula in formulas]
+            side[: len(formulas)] = [evaluate(formula, pairs) for formula in formulas]
         return limits
 
 
-TAU_SCALES = {"raw": Raw(), "abd": OverAbd(), "linearised": Linearised(), "odds": Odds()}
+class Rational(TauScale):
+    """w = τ / (s + |τ| (1 − s / S)), where s = F′(0) and S is the smooth reach on τ's side.
+
+    So w ≈ r near 0, and w = ±1 at the smooth reach, whatever the shares are. Of all these scales
+    it needs the fewest nodes. Past a pole of the fraction, a τ is beyond every node.
+    """
+
+    furthest = 2
+
+    def forward(self, pairs: Pairs, tau: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            slope = _slope_at_zero(pairs)
+            return tau / np.maximum(slope + np.abs(tau) * (1 - slope / smooth_reach(pairs, tau)), 0)
+
+    def back(self, pairs: Pairs, coordinates: Floats) -> Floats:
+        slope = _slope_at_zero(pairs)[:, None]
+        below, above = (smooth_reach(pairs, sign)[:, None] for sign in (-1.0, 1.0))
+        bend = 1 - slope / np.where(coordinates < 0, below, above)
+        with np.errstate(divide="ignore"):
+            tau = slope * coordinates / np.maximum(1 - np.abs(coordinates) * bend, 0)
+        return np.clip(tau, -1, 1)
+
+    def formula(self, case: Case) -> str:
+        return "tau/max(slope + abs(tau)*(1 - slope/smooth_reach), 0)"
+
+    def usual_end(self, case: Case) -> float:
+        return 1.2
+
+
+def _slope_at_zero(pairs: Pairs) -> Floats:
+    return 2 * pairs.x.hermite[0][pairs.i] * pairs.y.hermite[0][pairs.j]
+
+
+def smooth_reach(pairs: Pairs, sign: Floats | float) -> Floats:
+    """The reach of τ on the side of `sign`, without its kinks.
+
+    The reach is the chance that two rows are tied in neither variable when r = ±1. The share of
+    rows below the cumulative shares u of x and v of y is then min(u, v), which has a kink where
+    the two cross. Here `_smooth_minimum` takes its place.
+    """
+    x = _level_edges(pairs.x, pairs.i)
+    y = [np.where(np.less(sign, 0), 1 - v, v) for v in _level_edges(pairs.y, pairs.j)]
+    both_below = [[_smooth_minimum(u, v) for v in y] for u in x]
+    untied = np.ones(len(pairs))
+    for low, high in [*itertools.pairwise(x), *itertools.pairwise(y)]:
+        untied -= (high - low) ** 2
+    for lower, upper in itertools.pairwise(both_below):
+        for k in range(len(y) - 1):  # rows that are tied in both were taken away twice
+            untied += (upper[k + 1] - upper[k] - lower[k + 1] + lower[k]) ** 2
+    return untied
+
+
+def _level_edges(variables: Variables, index: Ints) -> list[Any]:
+    """The cumulative shares between which a variable is constant."""
+    pi0, pi1 = variables.pi0[index], variables.pi1[index]
+    edges: dict[str, list[Any]] = {
+        "C": [0.0],
+        "T": [0.0, pi0],
+        "B": [0.0, pi0, 1.0],
+        "O": [0.0, pi0, pi1, 1.0],
+    }
+    return edges[variables.kind]
+
+
+def _smooth_minimum(u: Any, v: Any) -> Any:
+    """The corner is rounded in proportion to the shares, so that rare levels keep their reach.
+
+    With twice the rounding BB needs four times the nodes, and with 0.7 of it OO needs 40% more.
+    """
+    return (u + v - np.sqrt((u - v) ** 2 + u * (1 - u) * v * (1 - v))) / 2
+
+
+TAU_SCALES = {
+    "raw": Raw(),
+    "abd": OverAbd(),
+    "linearised": Linearised(),
+    "odds": Odds(),
+    "rational": Rational(),
+}

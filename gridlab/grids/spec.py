@@ -17,11 +17,11 @@ from gridlab.core.bridge import R_MAX
 from gridlab.core.bridge.variables import case_name, check_shares
 from gridlab.errors import InputError, check_version, number_in, one_of, whole_number
 from gridlab.grids.boundary import RULES
-from gridlab.grids.cases import GRID_CASES, case_of
+from gridlab.grids.cases import GRID_CASES, ORDINAL_CASES, PAPER_CASES, case_of
 from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES, ShareScale
 
-FORMAT_VERSION = 1
-PRESETS = ("paper", "auto")
+FORMAT_VERSION = 2  # version 1 lacks ordinal cases, the rational scale and rounding
+PRESETS = ("paper", "auto", "ordinal")
 
 SETTINGS = {
     "axis": "pi0",
@@ -30,8 +30,19 @@ SETTINGS = {
     "boundary": 0.9,
     "boundary_rule": "abd",
     "measure_errors": False,
+    "rounded": False,
 }
-_CASE_KEYS = (*SETTINGS, "tau", "pi0", "truncated", "binary", "pi0_x", "pi0_y")
+# The paper's settings, and its 50 nodes, would make five axes both huge and inaccurate.
+_ORDINAL_SETTINGS = SETTINGS | {
+    "axis": "delta",
+    "tau_scale": "rational",
+    "boundary": 0.8,
+    "boundary_rule": "reach",
+}
+_ORDINAL_COUNTS = {"outer": 10, "middle": 15, "pi0": 25, "tau": 33}
+
+_BY_SIDE = ("pi0_x", "pi0_y", "outer_x", "outer_y", "middle_x", "middle_y")
+_CASE_KEYS = (*SETTINGS, "tau", "pi0", "truncated", "binary", "outer", "middle", *_BY_SIDE)
 _TOP_KEYS = ("format_version", "name", "r_max", "cases", *_CASE_KEYS)
 _DEFAULT_PI0 = {"min": 0.01, "max": 0.99, "count": 50}
 
@@ -39,13 +50,14 @@ _DEFAULT_PI0 = {"min": 0.01, "max": 0.99, "count": 50}
 @dataclass(frozen=True, eq=False)
 class CaseSpec:
     case: str
-    nodes: dict[str, Floats]  # "pi0_x", "pi0_y" unless y is continuous, and "tau", in that order
+    nodes: dict[str, Floats]  # the axes of x, those of y, and "tau"
     axis: str
     tau_scale: str
     degree: int
     boundary: float
     boundary_rule: str
     measure_errors: bool
+    rounded: bool = False  # to the 16-bit values of an export
 
     @classmethod
     def parse(cls, case: str, table: Mapping[str, Any]) -> Self:
@@ -56,8 +68,11 @@ class CaseSpec:
         settings["boundary"] = number_in("boundary", settings["boundary"], 0, math.inf)
         if whole_number("degree", settings["degree"], 1) not in (1, 3, 5, 7):
             raise InputError(f"degree must be 1, 3, 5 or 7, not {settings['degree']}")
-        if not isinstance(settings["measure_errors"], bool):
-            raise InputError("measure_errors must be true or false")
+        for key in ("measure_errors", "rounded"):
+            if not isinstance(settings[key], bool):
+                raise InputError(f"{key} must be true or false")
+        if settings["measure_errors"] and settings["rounded"]:
+            raise InputError("rounded values are too coarse for measure_errors; choose one of them")
 
         described = describe_axes(case, table)
         counts = [count_nodes(f"{case} {axis}", nodes) for axis, nodes in described.items()]
@@ -76,6 +91,13 @@ class CaseSpec:
                 raise InputError(f"{self.case} {axis} needs at least {self.degree + 1} nodes")
         for axis, name in case_of(self.case).axes.items():
             nodes = check_shares(f"{self.case} {axis}", self.nodes[axis])
+            if axis.startswith("middle"):
+                continue
+            if name == "ordinal" and not 0 < nodes[0] < nodes[-1] <= 0.5:
+                raise InputError(
+                    f"{self.case} {axis} is the share of the rarer outer level, so its nodes must "
+                    "lie above 0 and up to 0.5"
+                )
             if nodes[-1] == 1 or (nodes[0] == 0 and name == "binary"):
                 raise InputError(f"{self.case} {axis}: a node at 0 or 1 is a constant variable")
             if nodes[0] == 0 and self.axis == "delta":
@@ -84,22 +106,38 @@ class CaseSpec:
             raise InputError(f"{self.case} tau: raw nodes must lie in [-1, 1]")
 
     @property
-    def pi0_axes(self) -> list[str]:
+    def share_axes(self) -> list[str]:
         return list(self.nodes)[:-1]
+
+    def axes_of(self, side: str) -> list[str]:
+        """Of "x" or "y"."""
+        return [axis for axis in self.share_axes if axis.endswith(side)]
+
+    @property
+    def share_ranges(self) -> list[tuple[float, float]]:
+        """What the cumulative shares span: those of x, and those of y unless it is continuous."""
+        return [
+            (
+                float(nodes[0]),
+                float(nodes[-1] if axis.startswith("pi0") else round(1 - nodes[0], 14)),
+            )
+            for axis, nodes in self.nodes.items()
+            if axis.startswith(("pi0", "outer"))
+        ]
 
     @property
     def pi0_range(self) -> tuple[float, float]:
-        """What every π₀ axis spans."""
-        axes = [self.nodes[axis] for axis in self.pi0_axes]
-        return float(max(nodes[0] for nodes in axes)), float(min(nodes[-1] for nodes in axes))
+        """What those of both variables span."""
+        lows, highs = zip(*self.share_ranges, strict=True)
+        return max(lows), min(highs)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.nodes.values()))
 
     def node_scale(self, axis: str) -> ShareScale:
-        """From an axis's nodes to its coordinates. The nodes of τ are coordinates already."""
-        return SHARE_SCALES["pi0" if axis == "tau" else self.axis]
+        """From an axis's nodes to its coordinates. Those that are no shares are the same."""
+        return SHARE_SCALES[self.axis if axis.startswith(("pi0", "outer")) else "pi0"]
 
     def at_density(self, density: float) -> Self:
         """With that many times the cells along each axis, spread as these are."""
@@ -117,6 +155,8 @@ class CaseSpec:
 
     def to_dict(self) -> dict[str, Any]:
         settings = {key: getattr(self, key) for key in SETTINGS}
+        if not self.rounded:  # so that version 1 keeps its text, and with it its checksum
+            del settings["rounded"]
         return settings | {axis: nodes.tolist() for axis, nodes in self.nodes.items()}
 
 
@@ -140,11 +180,20 @@ class GridSpec:
         r_max = number_in("r_max", document.get("r_max", R_MAX), 0, 1, above=True)
         return cls(str(document.get("name", "custom")), r_max, cases)
 
+    @property
+    def format_version(self) -> int:
+        """The oldest that can hold it, so that older releases read all that they can."""
+        is_new = (
+            spec.case in ORDINAL_CASES or spec.tau_scale == "rational" or spec.rounded
+            for spec in self.cases.values()
+        )
+        return 2 if any(is_new) else 1
+
     def to_dict(self) -> dict[str, Any]:
         """A document that parses back to this, with every node spelt out."""
         cases = {case: spec.to_dict() for case, spec in self.cases.items()}
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "name": self.name,
             "r_max": self.r_max,
             "cases": cases,
@@ -164,7 +213,7 @@ def case_tables(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Each case's settings, with those at the top of the document filled in."""
     check_version("the grid specification", document.get("format_version", 1), FORMAT_VERSION)
     check_keys("grid specification", document, _TOP_KEYS)
-    cases = document.get("cases", list(GRID_CASES))
+    cases = document.get("cases", list(PAPER_CASES))
     if isinstance(cases, list | tuple):
         cases = {str(case): {} for case in cases}
     if not isinstance(cases, Mapping) or not cases:
@@ -173,9 +222,11 @@ def case_tables(document: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     for spelling, table in cases.items():
         case = case_name(spelling, GRID_CASES)
         settings = check_keys(f"cases.{spelling}", table, _CASE_KEYS)
-        if case != spelling.upper() and {"pi0_x", "pi0_y"} & settings.keys():
+        if case != spelling.upper() and settings.keys() & _BY_SIDE:
             raise InputError(f"write cases.{spelling} as cases.{case}, so that x and y are clear")
         shared = {key: document[key] for key in _CASE_KEYS if key in document}
+        if case in ORDINAL_CASES:
+            shared = _ORDINAL_SETTINGS | shared
         tables[case] = shared | settings | describe_axes(case, settings, shared)
     return tables
 
@@ -186,12 +237,32 @@ def describe_axes(case: str, *tables: Mapping[str, Any]) -> dict[str, Any]:
     def first(*keys: str, default: Any) -> Any:
         return next((table[key] for table in tables for key in keys if key in table), default)
 
-    axes = {
-        axis: first(axis, name, "pi0", default=_DEFAULT_PI0)
-        for axis, name in case_of(case).axes.items()
-    }
+    is_ordinal = case in ORDINAL_CASES
+    axes = {}
+    for axis, name in case_of(case).axes.items():
+        role = axis.partition("_")[0]
+        default: Any = _DEFAULT_PI0
+        if is_ordinal:
+            default = _DEFAULT_PI0 | {"count": _ORDINAL_COUNTS[role], "spacing": "probit"}
+        if role == "pi0":
+            axes[axis] = first(axis, name, "pi0", default=default)
+        else:
+            axes[axis] = first(
+                axis, role, default=ordinal_axis(role, first("pi0", default=default))
+            )
     end = tau_limit(case, first("tau_scale", default="raw"))
-    return axes | {"tau": first("tau", default={"min": -end, "max": end, "count": 101})}
+    count = _ORDINAL_COUNTS["tau"] if is_ordinal else 101
+    return axes | {"tau": first("tau", default={"min": -end, "max": end, "count": count})}
+
+
+def ordinal_axis(role: str, pi0: Any) -> dict[str, Any]:
+    """The axis "outer" or "middle" that covers the shares of a π₀ axis with as many nodes."""
+    nodes = make_nodes("pi0", pi0)
+    if role == "middle":
+        return {"min": 0.0, "max": 1.0, "count": len(nodes)}
+    spacing = pi0.get("spacing", "linear") if isinstance(pi0, Mapping) else "probit"
+    rarest = round(min(nodes.min(initial=1), 1 - nodes.max(initial=0)), 14)
+    return {"min": rarest, "max": 0.5, "count": len(nodes), "spacing": spacing}
 
 
 def tau_limit(case: str, tau_scale: str) -> float:

@@ -14,11 +14,11 @@ from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError
 from gridlab.grids.boundary import RULES
 from gridlab.grids.cases import case_of
-from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
-from gridlab.grids.spec import CaseSpec, GridSpec
+from gridlab.grids.scales import TAU_SCALES
+from gridlab.grids.spec import FORMAT_VERSION, CaseSpec, GridSpec
 from gridlab.grids.table import Table
 
-FORMAT, FORMAT_VERSION = "gridlab grid", 1
+FORMAT = "gridlab grid"
 
 _PACKING = {"compression": "gzip", "compression_opts": 4, "shuffle": True}
 _FORMULAS = ("coordinate", "interpolate_if")  # the attributes whose wording may change
@@ -29,7 +29,7 @@ def file_image(
 ) -> memoryview:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        hdf5.stamp(file, FORMAT, FORMAT_VERSION)
+        hdf5.stamp(file, FORMAT, spec.format_version)
         file.attrs["specification"] = specification = json.dumps(spec.to_dict())
         file.attrs["provenance"] = json.dumps(provenance)
         file.attrs["checksum"] = checksum(specification, tables)
@@ -50,7 +50,7 @@ def file_image(
 
 def _attributes(spec: CaseSpec, r_max: float) -> dict[str, dict[str, Any]]:
     """The settings for readers that know nothing of gridlab, by object; "." is the case's group."""
-    case, of_shares = case_of(spec.case), SHARE_SCALES[spec.axis].formula
+    case = case_of(spec.case)
     return {
         ".": {
             "degree": spec.degree,
@@ -61,7 +61,11 @@ def _attributes(spec: CaseSpec, r_max: float) -> dict[str, dict[str, Any]]:
         },
         "tau": {"scale": spec.tau_scale, "coordinate": TAU_SCALES[spec.tau_scale].formula(case)},
         **{
-            axis: {"variable": name, "scale": spec.axis, "coordinate": of_shares}
+            axis: {
+                "variable": name,
+                "scale": spec.axis,
+                "coordinate": spec.node_scale(axis).formula.replace("pi0", axis.partition("_")[0]),
+            }
             for axis, name in case.axes.items()
         },
     }

@@ -1,5 +1,6 @@
 """One case's precomputed inverse bridge function."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +10,9 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.variables import Pairs, Variables
+from gridlab.grids.axes import coordinates_of, is_mirrored
 from gridlab.grids.interpolate import LANES, Axis, Stencils, evaluate
-from gridlab.grids.scales import TAU_SCALES
+from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
 from gridlab.grids.spec import CaseSpec
 
 _PAIRS_A_TASK = 30_000
@@ -24,16 +26,19 @@ class Table:
 
     def interpolate(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Floats]:
         """r, and its cell's recorded error: 0 if the table has none, NaN where r was clamped."""
-        x, y = self._stencils("pi0_x", pairs.x), self._stencils("pi0_y", pairs.y)
+        x, y = self._stencils("x", pairs.x), self._stencils("y", pairs.y)
         values, errors = self._kernel_arrays
         axis, scale = tuple(self._axes["tau"]), TAU_SCALES[self.spec.tau_scale]
+        x_signs, y_signs = (np.where(is_mirrored(side), -1.0, 1.0) for side in (pairs.x, pairs.y))
         r, error = np.empty(len(tau)), np.empty(len(tau))
         fill: Callable[..., None] = evaluate
 
         def run(part: slice) -> None:
             some = pairs[part]
-            scaled = np.require(scale.forward(some, tau[part]), float, ["C", "W"])
+            sign = x_signs[some.i] * y_signs[some.j]
+            scaled = sign * scale.forward(some, tau[part])
             fill(values, errors, axis, x, y, some.i, some.j, scaled, r[part], error[part])
+            r[part] *= sign
 
         parallel_map(run, chunks(len(tau), _PAIRS_A_TASK))
         return r, error
@@ -42,12 +47,10 @@ class Table:
         """An axis's nodes on the scale in which it is interpolated."""
         return self.spec.node_scale(axis).forward(self.spec.nodes[axis])
 
-    def _stencils(self, axis: str, variables: Variables) -> tuple[object, ...]:
-        if axis not in self.spec.nodes:
-            return tuple(Stencils.blank(len(variables)))
-        return tuple(
-            Stencils.at(self._axes[axis], self.spec.node_scale(axis).forward(variables.pi0))
-        )
+    def _stencils(self, side: str, variables: Variables) -> tuple[object, ...]:
+        axes = [self._axes[axis] for axis in self.spec.axes_of(side)]
+        points = coordinates_of(variables, SHARE_SCALES[self.spec.axis])
+        return tuple(Stencils.at(axes, points, len(variables)))
 
     @cached_property
     def _axes(self) -> dict[str, Axis]:
@@ -56,7 +59,7 @@ class Table:
     @cached_property
     def _kernel_arrays(self) -> tuple[Floats, Floats]:
         def in_3d(array: Floats, shape: tuple[int, ...]) -> Floats:
-            return array.reshape(shape[0], -1, shape[-1])
+            return array.reshape(math.prod(shape[: len(self.spec.axes_of("x"))]), -1, shape[-1])
 
         values = in_3d(np.append(self.values, np.zeros(LANES))[:-LANES], self.values.shape)
         if self.errors is None:

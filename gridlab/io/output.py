@@ -48,6 +48,14 @@ class OutputFolder:
         for file in (self._record, *self._present()):
             atomic.check_writable(file)
 
+    def keep_if_edited(self, name: str) -> None:
+        """For a file that its user is meant to edit."""
+        if (file := self.path / name).exists() and file not in self._of_the_earlier_run():
+            raise InputError(
+                f"{file} was edited, or was not written by gridlab, and would be lost; move it, or "
+                "choose another folder"
+            )
+
     def write(
         self,
         tables: Mapping[str, pd.DataFrame],

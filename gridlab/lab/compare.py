@@ -16,7 +16,7 @@ from gridlab.core import bridge
 from gridlab.core.bridge.variables import chosen_cases
 from gridlab.errors import InputError, number_in, warn
 from gridlab.grids.cases import GRID_CASES
-from gridlab.grids.grid import Grid, label_of, only_case, record_of, stored_size, table_of
+from gridlab.grids.grid import Grid, label_of, only_cases, record_of, stored_size, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.method import Method
 from gridlab.lab.probes import Queries, seeded_queries
@@ -77,7 +77,7 @@ def compare_grids(
         shares = pi0_range or _shared_range(case, rivals.values())
         space, r_max = Space.of(case, shares), min(grid.r_max for grid in rivals.values())
         for label, grid in track(rivals.items(), f"compare {case}"):
-            rows += _measure(label, only_case(grid, case), constants, space, r_max)
+            rows += _measure(label, only_cases(grid, [case]), constants, space, r_max)
     table = _with_orders(pd.DataFrame(rows))
     if max_error is not None:
         table = _with_choice(table, max_error)

@@ -12,13 +12,13 @@ from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError
 from gridlab.grids.build import WELL_DETERMINED
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import GRID_CASES, PAPER_CASES
 from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.audit import foreign
 from gridlab.lab.audit.foreign import Outcome, Reply
-from gridlab.lab.space import STUDIED_CASES, USUAL_RANGE, Range, Space
+from gridlab.lab.space import USUAL_RANGE, Range, Space
 from gridlab.pipeline.counts import Route
 from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
@@ -92,16 +92,16 @@ class Method:
     @cached_property
     def cases(self) -> tuple[str, ...]:
         """Unless others are named. A function may not expect the ordinal ones."""
-        cases = self.grid.cases if self.grid else tuple(filter(self.covers, GRID_CASES))
+        cases = self.grid.cases if self.grid else tuple(filter(self.covers, PAPER_CASES))
         if not cases:
-            raise InputError(f"{self.name} declines {', '.join(GRID_CASES)}, or returns nothing")
+            raise InputError(f"{self.name} declines {', '.join(PAPER_CASES)}, or returns nothing")
         return cases
 
     def chosen(self, named: str | Iterable[str] | None) -> list[str]:
         """The usual names of cases that the method must cover."""
         if named is None:
             return list(self.cases)
-        cases = chosen_cases(named, STUDIED_CASES)
+        cases = chosen_cases(named, GRID_CASES)
         for case in cases:
             if not self.covers(case):
                 raise InputError(self.lack_of(case))
@@ -110,9 +110,10 @@ class Method:
     def lack_of(self, case: str) -> str:
         if not self.grid:
             return f"{self.name} declines {case}"
-        if case not in GRID_CASES:
-            return f'no grid holds {case}; study it with method "series", or with a function'
-        return f"the grid has no table for {case}, only for {', '.join(self.grid.cases)}"
+        lack = f"the grid has no table for {case}, only for {', '.join(self.grid.cases)}"
+        if case in PAPER_CASES:
+            return lack
+        return f'{lack}; study it with the grid "ordinal" or one of your own, or with "series"'
 
     def spec(self, case: str) -> CaseSpec | None:
         return table_of(self.grid, case).spec if self.grid else None
@@ -121,8 +122,7 @@ class Method:
         """By default all that the grid spans."""
         if pi0_range or (spec := self.spec(case)) is None:
             return Space.of(case, pi0_range or USUAL_RANGE)
-        ranges = [(float(nodes[0]), float(nodes[-1])) for nodes in spec.nodes.values()][:-1]
-        return Space(case, ranges[0], ranges[-1])
+        return Space(case, spec.share_ranges[0], spec.share_ranges[-1])
 
     def judge(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Judged:
         reply = Reply(self.function, pairs, tau) if self.function else None

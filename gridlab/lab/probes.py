@@ -14,6 +14,8 @@ from gridlab.base.limits import require_memory
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
 from gridlab.grids.build import WELL_DETERMINED, lattice, midpoints
+from gridlab.grids.cases import ORDINAL_CASES
+from gridlab.grids.scales import TAU_SCALES
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.method import Judged
 from gridlab.lab.space import Space
@@ -55,8 +57,12 @@ def on_cells(spec: CaseSpec, space: Space, r_max: float, most: int) -> tuple[Pai
     """A table's nodes and all halfway between: their shares, and the points that are in reach."""
     nodes = {axis: np.union1d(spec.nodes[axis], midpoints(spec, axis)) for axis in spec.nodes}
     for axis, ends in zip(space.names, space.ends.T, strict=True):
-        nodes[axis] = np.union1d(np.clip(nodes[axis], *ends), ends)
+        if axis in nodes:
+            nodes[axis] = np.union1d(np.clip(nodes[axis], *ends), ends)
     pairs, tau = lattice(spec, nodes, most)
+    if spec.case in ORDINAL_CASES:  # their axes are not the space's, so each pair is moved into it
+        pairs = space.pairs(np.unique(space.confined(space.shares(pairs)), axis=0))
+        tau = TAU_SCALES[spec.tau_scale].back(pairs, nodes["tau"])
     exact, (low, high) = bridge.solve(pairs, tau, r_max), across_the_reach(pairs, np.arange(2.0)).T
     in_reach = (low[:, None] <= tau) & (tau <= high[:, None])
     return pairs, Points(pairs[np.nonzero(in_reach)[0]], tau[in_reach], exact[in_reach])

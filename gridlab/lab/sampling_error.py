@@ -1,6 +1,6 @@
 """The sampling error of r, as a yardstick for the error of an approximation."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -40,7 +40,6 @@ class Yardstick:
 
     @classmethod
     def of(cls, spec: CaseSpec, n: int) -> Self:
-        spec = replace(spec, nodes={axis: nodes[::2] for axis, nodes in spec.nodes.items()})
         errors = sampling_error(*lattice(spec, spec.nodes), n)
         return cls(n, Table(spec, np.log(errors).reshape(spec.shape)))
 
@@ -48,4 +47,5 @@ class Yardstick:
         return sampling_error(pairs, tau, self.n)
 
     def roughly(self, pairs: Pairs, tau: Floats) -> Floats:
-        return np.exp(self.logs.interpolate(pairs, tau)[0])
+        # A table changes the sign for a mirrored variable, and these logarithms are negative.
+        return np.exp(-np.abs(self.logs.interpolate(pairs, tau)[0]))

@@ -11,12 +11,11 @@ from typing import Self
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.core.bridge.variables import CASES, Pairs, Variables, check_shares
+from gridlab.core.bridge.variables import Pairs, Variables, check_shares
 from gridlab.errors import InputError
 
 Range = tuple[float, float]
 
-STUDIED_CASES = tuple(case for case in CASES if case != "CC")  # which has a closed form
 USUAL_RANGE = (0.01, 0.99)  # the paper's
 
 
@@ -47,6 +46,7 @@ class Space:
     x_range: Range
     y_range: Range
     one_share_each: bool = False  # as on a surface; see `with_even_upper_levels`
+    middle_may_be_empty: bool = False  # as on a grid
 
     @classmethod
     def of(cls, case: str, pi0_range: Range) -> Self:
@@ -69,6 +69,8 @@ class Space:
     def _middle_levels(self) -> list[tuple[int, float]]:
         """Each π₁'s column, and its least distance from π₀: no level is rarer than an outer one."""
         columns = [k for k, name in enumerate(self.names) if name.startswith("pi1")]
+        if self.middle_may_be_empty:
+            return [(k, 0.0) for k in columns]
         low, high = self.ends
         return [(k, min(low[k], 1 - high[k], (high[k] - low[k]) / 2)) for k in columns]
 

@@ -17,12 +17,12 @@ from gridlab.base.threads import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs, case_name
 from gridlab.errors import InputError, check_version, number_in, one_of, whole_number
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import GRID_CASES, PAPER_CASES
 from gridlab.grids.grid import Grid, has_errors, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.method import Method, MethodLike, label
 from gridlab.lab.samples import correlate, observe, r_normals, sample_statistics
-from gridlab.lab.space import STUDIED_CASES, shares_of, with_even_upper_levels
+from gridlab.lab.space import shares_of, with_even_upper_levels
 from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
 FORMAT_VERSION = 1
@@ -35,7 +35,7 @@ PAPER_PI0 = (0.04, 0.16, 0.28, 0.36, 0.44, 0.5, 0.56, 0.64, 0.72, 0.84, 0.96)
 class SweepSpec:
     """The defaults are the paper's design."""
 
-    cases: tuple[str, ...] = GRID_CASES
+    cases: tuple[str, ...] = PAPER_CASES
     methods: tuple[MethodLike, ...] = ("ml", "mlbd")
     r: tuple[float, ...] = PAPER_R
     pi0: tuple[float, ...] = PAPER_PI0
@@ -60,7 +60,7 @@ class SweepSpec:
                 raise InputError(f"{key} must list at least one value")
             return tuple(dict.fromkeys(map(check, values)))
 
-        settings["cases"] = checked_list("cases", lambda case: case_name(case, STUDIED_CASES))
+        settings["cases"] = checked_list("cases", lambda case: case_name(case, GRID_CASES))
         settings["methods"] = checked_list(
             "methods", lambda m: m if callable(m) else method_name(m)
         )
@@ -113,7 +113,7 @@ def sweep(
     users_grid = None if grid is None else load_grid(grid)
     design = SweepSpec.parse(({"cases": users_grid.cases} if users_grid else {}) | dict(spec))
     if users_grid:
-        for case in (case for case in design.cases if case in GRID_CASES):
+        for case in (case for case in design.cases if case in PAPER_CASES):
             table_of(users_grid, case)
     methods = _methods_by_label(design, users_grid)
     covering = {
@@ -121,7 +121,7 @@ def sweep(
         for case in design.cases
     }
     for case in (case for case in design.cases if not covering[case]):
-        if case not in GRID_CASES or not any(covering.values()):
+        if case not in PAPER_CASES or not any(covering.values()):
             reasons = dict.fromkeys(method.lack_of(case) for method in methods.values())
             raise InputError("; ".join(reasons))
     # As in the paper, every cell starts from the same draws.

@@ -26,6 +26,7 @@ from gridlab.pipeline.inverter import Boundary
 # 0.03 with two shares, holds about seven. A grid is searched cell by cell too.
 _POINTS_FOR_A_FUNCTION, _POINTS = 2**19, 2**14
 _MOST_ON_CELLS = 6_000_000  # about 500 MB
+ROUNDS = 20  # of a climb
 _CELL_STARTS, _OTHER_STARTS, _PROPOSALS = 24, 8, 16
 _STEPS_WITHOUT_A_GRID = 0.4, 0.08  # the longest in Δ, and as a share of τ's range
 
@@ -89,8 +90,10 @@ class Probes:
 
     @classmethod
     def on_cells(cls, method: Method, space: Space, most: int = _MOST_ON_CELLS) -> Self:
-        spec = method.spec(space.case)
-        return cls(space, looking.on_cells(spec, space, method.r_max, most) if spec else None)
+        if (spec := method.spec(space.case)) is None:
+            return cls(space, None)
+        space = replace(space, middle_may_be_empty=True)
+        return cls(space, looking.on_cells(spec, space, method.r_max, most))
 
     @classmethod
     def of(cls, method: Method, space: Space, points: int | None = None) -> Self:
@@ -156,7 +159,7 @@ class Search:
 
 
 def search(
-    method: Method, probes: Probes, rounds: int = 20, yardstick: Yardstick | None = None
+    method: Method, probes: Probes, rounds: int = ROUNDS, yardstick: Yardstick | None = None
 ) -> Search:
     seen = Search(method, probes, yardstick)
     if probes.cells:
@@ -230,6 +233,8 @@ def _longest_steps(method: Method, space: Space) -> tuple[ShareScale, Any, float
     """The scale on which shares move, how far each does, and how far τ / extent does."""
     if (spec := method.spec(space.case)) is None:
         return SHARE_SCALES["delta"], *_STEPS_WITHOUT_A_GRID
-    scale, axes = SHARE_SCALES[spec.axis], [spec.nodes[axis] for axis in spec.pi0_axes]
+    scale = SHARE_SCALES[spec.axis]
+    # Both shares of an ordinal variable move by a cell of its first axis.
+    axes = [spec.nodes[spec.axes_of(name[-1])[0]] for name in space.names]
     cells = [np.ptp(scale.forward(nodes)) / len(nodes) for nodes in axes]
     return scale, np.array(cells), 8 / spec.shape[-1]  # few of the τ nodes may be in reach

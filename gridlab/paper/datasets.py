@@ -11,7 +11,7 @@ import pandas as pd
 from gridlab.base.files.atomic import PathLike, sha256_of
 from gridlab.base.files.documents import cache_folder
 from gridlab.errors import InputError
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import PAPER_CASES
 from gridlab.io.binary.r import r_tables
 
 HOST = "https://raw.githubusercontent.com"
@@ -89,7 +89,7 @@ def load_archived_sweep(folder: Path) -> pd.DataFrame:
     }
     table = pd.concat(
         _load(f"TwoSim_{case}_rep10.Rda", folder)["df_accuracy"].assign(case=case)
-        for case in GRID_CASES
+        for case in PAPER_CASES
     ).rename(columns=names)
     methods = table["method"].astype(str).map({"ipol": "ML", "ipol_UB": "MLBD"})
     return table.assign(method=methods).astype({"r": float, "pi0": float})

@@ -24,8 +24,9 @@ from gridlab.base.arrays import Floats
 from gridlab.base.threads import thread_count
 from gridlab.compat import if_org_was_algorithm_1
 from gridlab.core.bridge.variables import Pairs
+from gridlab.errors import one_of
 from gridlab.estimator import latent_correlation
-from gridlab.grids.cases import case_of
+from gridlab.grids.cases import PAPER_CASES, case_of
 from gridlab.paper.claims import Claim
 
 METHODS: dict[str, dict[str, Any]] = {
@@ -115,7 +116,9 @@ def tabular(table: pd.DataFrame, across: str, blocks: Mapping[str, str]) -> str:
 
 def literal_bridge(case: str, r: float, pi0_x: float, pi0_y: float = 0.5) -> float:
     """Theorem 1 as the paper prints it, on SciPy's normal CDFs."""
-    return float(case_of(case).theorem_1(r, ndtri(pi0_x), ndtri(pi0_y), _normal_cdf))
+    theorem_1 = case_of(one_of("case", case, PAPER_CASES)).theorem_1
+    assert theorem_1 is not None
+    return float(theorem_1(r, ndtri(pi0_x), ndtri(pi0_y), _normal_cdf))
 
 
 def _normal_cdf(upper: list[float], *above_diagonal: float) -> float:

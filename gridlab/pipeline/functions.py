@@ -12,7 +12,7 @@ from gridlab.core import bridge as exact
 from gridlab.core.bridge.variables import Pairs, Variables, case_name, check_shares
 from gridlab.core.nearest import nearest
 from gridlab.errors import InputError, warned
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import PAPER_CASES
 from gridlab.grids.presets import GridLike
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import Route, route_notes, tally
@@ -155,7 +155,7 @@ def _one_query(
     case: Any, tau: Any, pi0_x: Any, pi0_y: Any
 ) -> tuple[str, float, float, float] | None:
     """The arguments if they are plain, valid numbers; `_queries` takes all the rest."""
-    if not (isinstance(case, str) and case in GRID_CASES):
+    if not (isinstance(case, str) and case in PAPER_CASES):
         return None
     if not (isinstance(tau, float) and -1 <= tau <= 1):
         return None

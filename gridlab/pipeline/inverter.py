@@ -13,7 +13,7 @@ from gridlab.core.bridge import series
 from gridlab.core.bridge.variables import Pairs, case_name
 from gridlab.errors import InputError, number_in, one_of
 from gridlab.grids.boundary import RULES
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import GRID_CASES, PAPER_CASES
 from gridlab.grids.grid import Grid, has_errors, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.pipeline.counts import Route
@@ -67,7 +67,8 @@ class Inverter:
         if boundary is not None and method != "mlbd":
             raise InputError(f'boundary applies to method "mlbd" only, not to "{method}"')
         if not isinstance(boundary, Mapping):
-            boundary = {} if boundary is None else dict.fromkeys(GRID_CASES, boundary)
+            cases = [*PAPER_CASES, *(source.cases if isinstance(source, Grid) else ())]
+            boundary = {} if boundary is None else dict.fromkeys(cases, boundary)
         constants = {
             case_name(case, GRID_CASES): number_in("boundary", constant, 0, math.inf)
             for case, constant in boundary.items()
@@ -114,7 +115,7 @@ class Inverter:
         return r, route
 
     def one(self, case: str, tau: float, pi0_x: float, pi0_y: float) -> tuple[float, int]:
-        """One query in a case that grids have. Solving it is quicker than loading a preset."""
+        """One query in a case of the paper. Solving it is quicker than loading a preset."""
         if self.method == "org" or (self.method == "auto" and self.source == "auto"):
             return bridge.solve_one(case, tau, pi0_x, pi0_y, self.r_max), Route.SOLVED
         r, route = self(Pairs.of(case, pi0_x, pi0_y), np.array([tau]))
@@ -131,11 +132,16 @@ class Inverter:
             tau = np.clip(tau / np.where(undefined, 1, varying), -1, 1)
         if pairs.case == "CC":
             r, route[:] = np.sin(np.pi / 2 * tau), Route.CLOSED_FORM
-        elif self.uses_a_grid and pairs.case in GRID_CASES:
+        elif self.uses_a_grid and pairs.case in PAPER_CASES:
             if pairs.case in self.grid.cases or self.method == "ml":
                 r, route = self._interpolate(pairs, tau)
             else:
                 route[:] = Route.NO_TABLE
+        elif self.uses_a_grid and isinstance(self.source, Grid) and pairs.case in self.grid.cases:
+            held = pairs.x.has_three_levels[pairs.i]  # no grid has any other ordinal variable
+            if pairs.y.kind == "O":
+                held = held & pairs.y.has_three_levels[pairs.j]
+            r[held], route[held] = self._interpolate(pairs[held], tau[held])
         for variables, index in ((pairs.x, pairs.i), (pairs.y, pairs.j)):
             if np.count_nonzero(variables.constant):
                 undefined |= variables.constant[index]

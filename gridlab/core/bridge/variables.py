@@ -52,8 +52,11 @@ def case_name(case: object, choices: Sequence[str] = CASES) -> str:
 
 
 def chosen_cases(cases: str | Iterable[str], choices: Sequence[str]) -> list[str]:
-    """One case or several, each once."""
-    spellings = cases if isinstance(cases, Iterable) and not isinstance(cases, str) else [cases]
+    """One case or several, each once; or "all"."""
+    is_one = isinstance(cases, str) or not isinstance(cases, Iterable)
+    spellings = [cases] if is_one else list(cases)
+    if [str(case).lower() for case in spellings] == ["all"]:
+        return list(choices)
     if not (names := list(dict.fromkeys(case_name(case, choices) for case in spellings))):
         raise InputError("cases must name at least one case")
     return names
@@ -68,6 +71,11 @@ def check_shares(name: str, shares: ArrayLike) -> Floats:
         bad = shares[~((shares >= 0) & (shares <= 1))].flat[0]
         raise InputError(f"{name} is a proportion and must lie in [0, 1], not {bad}")
     return shares
+
+
+def _threshold_and_density(share: Floats) -> tuple[Floats, Floats]:
+    delta = np.clip(ndtri(share), -30, 30)  # finite at shares of 0 and 1
+    return delta, np.exp(-(delta**2) / 2) / np.sqrt(2 * np.pi)
 
 
 @dataclass(frozen=True)
@@ -123,6 +131,17 @@ class Variables:
         return self.shares[self.starts[:-1] + (0 if self.kind == "C" else 1)]
 
     @cached_property
+    def pi1(self) -> Floats:
+        """The last inner edge: for three levels, the share of the lowest two."""
+        return self.shares[self.starts[1:] - 2]
+
+    @cached_property
+    def has_three_levels(self) -> Bools:
+        """And no continuous stretch."""
+        has_stretch = np.logical_or.reduceat(self.smooth, self.starts[:-1])
+        return (np.diff(self.starts) == 4) & ~has_stretch
+
+    @cached_property
     def constant(self) -> Bools:
         """Whether one level holds the whole variable, in every stratum."""
         level_shares = (self.shares[1:] - self.shares[:-1]) * ~self.smooth[:-1]
@@ -131,10 +150,15 @@ class Variables:
 
     @cached_property
     def hermite(self) -> tuple[Floats, Floats]:
-        """a₁ and a₂ / a₁, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two variables."""
-        one_of("kind", self.kind, ("C", "T", "B"))
-        delta = np.clip(ndtri(self.pi0), -30, 30)  # finite at π₀ = 0 and 1
-        density = np.exp(-(delta**2) / 2) / np.sqrt(2 * np.pi)
+        """a₁ and a₂ / a₁, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two variables.
+
+        An ordinal variable is taken to have three levels.
+        """
+        delta, density = _threshold_and_density(self.pi0)
+        if self.kind == "O":
+            upper_delta, upper_density = _threshold_and_density(self.pi1)
+            lower, upper = self.pi1 * density, (1 - self.pi0) * upper_density
+            return lower + upper, (lower * delta + upper * upper_delta) / (lower + upper)
         if self.kind == "B":
             return density, delta
         first = self.pi0 * density + ndtr(-np.sqrt(2) * delta) / np.sqrt(np.pi)

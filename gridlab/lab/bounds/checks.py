@@ -12,8 +12,9 @@ from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.cases import GRID_CASES, abd, case_of
-from gridlab.grids.grid import Grid, record_of, table_of
+from gridlab.errors import InputError, warn
+from gridlab.grids.cases import PAPER_CASES, abd, case_of
+from gridlab.grids.grid import Grid, only_cases, record_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.lab.bounds import theorems
 from gridlab.lab.bounds.boxes import Boxes, Chart
@@ -46,10 +47,21 @@ def bounds(grid: GridLike = "paper") -> pd.DataFrame:
         >>> gridlab.bounds(grid).set_index("bound")["violations"][["theorem2", "theorem4"]].tolist()
         [0, 0]
     """
-    loaded = load_grid(grid)
+    loaded = with_paper_cases(load_grid(grid))
     table = summarise(bound_points(loaded))
     table.attrs["grids"] = [record_of(loaded)]
     return table
+
+
+def with_paper_cases(grid: Grid) -> Grid:
+    """The theorems say nothing of ordinal variables."""
+    cases = [case for case in grid.cases if case in PAPER_CASES]
+    if not cases:
+        raise InputError(f"the paper's bounds are for {', '.join(PAPER_CASES)}; the grid has none")
+    if len(cases) == len(grid.cases):
+        return grid
+    warn(f"the paper has no bounds for ordinal cases, so only {', '.join(cases)} are checked")
+    return only_cases(grid, cases)
 
 
 def plotted(points: pd.DataFrame) -> pd.DataFrame:
@@ -60,7 +72,7 @@ def bound_points(grid: Grid) -> pd.DataFrame:
     """Every point tried, with its ratio of error to bound; NaN outside a bound's assumptions."""
     parts: list[pd.DataFrame] = []
     for case in track(grid.cases, "bounds"):
-        rng = np.random.default_rng(GRID_CASES.index(case))
+        rng = np.random.default_rng(PAPER_CASES.index(case))
         parts += _theorem_points(_fine_cells(case, rng), "fine")
         if case in ("BC", "TC"):
             parts += _lemma_points(case, rng)
@@ -126,7 +138,7 @@ def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Boxes:
     table = table_of(grid, case)
     axes = [table.coordinates(axis) for axis in table.spec.nodes]
     # A cell that starts at π₀ = 0 is infinitely wide in Δ.
-    for k, axis in enumerate(table.spec.pi0_axes):
+    for k, axis in enumerate(table.spec.share_axes):
         if table.spec.nodes[axis][0] == 0 and len(axes[k]) > 2:
             axes[k] = axes[k][1:]
     shape = [len(nodes) - 1 for nodes in axes]

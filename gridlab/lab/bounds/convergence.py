@@ -10,7 +10,7 @@ import pandas as pd
 from gridlab.base.threads import track
 from gridlab.core.bridge import R_MAX
 from gridlab.grids.build import assemble, build_table
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import PAPER_CASES
 from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.spec import CaseSpec, tau_limit
 from gridlab.lab.method import Method
@@ -24,7 +24,7 @@ _FEWEST_CELLS = 10  # along an axis; with fewer, one cell reaches from that regi
 def convergence() -> pd.DataFrame:
     """The worst error as all widths halve, in (Δ, τ) as in the theorems, with the fitted order."""
     specs = []
-    for case in GRID_CASES:
+    for case in PAPER_CASES:
         end = tau_limit(case, "raw") / 2
         for cells in (4, 8, 16, 32):
             pi0 = {"min": _PI0_RANGE[0], "max": _PI0_RANGE[1], "count": cells + 1}

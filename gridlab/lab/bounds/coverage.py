@@ -34,7 +34,7 @@ def cell_states(table: Table, r_max: float) -> Ints:
         pairs.repeated(tau.shape[1]), np.clip(values, -0.9999, 0.9999).ravel()
     )
     from_zero = np.zeros(values.shape, bool)
-    for dimension, axis in enumerate(spec.pi0_axes):
+    for dimension, axis in enumerate(spec.share_axes):
         np.moveaxis(from_zero, dimension, 0)[0] |= spec.nodes[axis][0] == 0
     out_of_reach = ~_at_any_corner(values < r_max) | ~_at_any_corner(values > -r_max)
     others = np.abs(values) >= r_max, slope.reshape(values.shape) < WELL_DETERMINED, from_zero

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self
 from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import check_keys, read_document, versions, write_json
 from gridlab.errors import InputError, number_in, one_of
-from gridlab.lab.space import STUDIED_CASES, Range
+from gridlab.grids.cases import GRID_CASES
+from gridlab.lab.space import Range
 
 FORMAT, FORMAT_VERSION = "gridlab baseline", 2  # version 1 has fewer metrics, and no `grids`
 SHIPPED = Path(__file__).with_name("baselines")
@@ -93,7 +94,7 @@ class Baseline:
 def _entry(where: str, entry: Any) -> Entry:
     keys = [field.name for field in fields(Entry)]
     entry = check_keys(where, entry, keys)
-    one_of(f"case in {where}:", entry.get("case"), STUDIED_CASES)
+    one_of(f"case in {where}:", entry.get("case"), GRID_CASES)
     one_of(f"method in {where}:", entry.get("method"), _METHODS)
     one_of(f"metric in {where}:", entry.get("metric"), METRICS)
     for key in keys[3:]:

@@ -13,7 +13,7 @@ from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError
 from gridlab.grids.build import NODE_TOLERANCE, WELL_DETERMINED, node_error
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import GRID_CASES, ORDINAL_CASES, PAPER_CASES
 from gridlab.grids.grid import Grid, label_of, record_of, table_of
 from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import PRESETS
@@ -22,7 +22,7 @@ from gridlab.lab.check.baseline import FUNCTION, SHIPPED, Baseline, Entry
 from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
 from gridlab.lab.method import Method, MethodLike
-from gridlab.lab.space import STUDIED_CASES, Range, check_range
+from gridlab.lab.space import Range, check_range
 from gridlab.pipeline.inverter import Boundary
 
 _SHIPPED: list[tuple[GridLike | None, MethodLike | None]] = [
@@ -45,9 +45,9 @@ def check(
 ) -> pd.DataFrame:
     """Measure a method against a baseline; with no arguments, gridlab's against the shipped ones.
 
-    Without a baseline, a grid is held to that of the preset for its method, and a function
-    `method(case, tau, pi0_x, pi0_y)` to an error of 1e-6. `update` writes the baseline first,
-    unless the solver or the grid's nodes are wrong.
+    Without a baseline, a grid is held to that of the preset for its method and cases, and a
+    function `method(case, tau, pi0_x, pi0_y)` to an error of 1e-6. `update` writes the baseline
+    first, unless the solver or the grid's nodes are wrong.
 
     `cases` and `pi0_range` narrow what is measured. Errors on different ranges cannot be compared,
     so a baseline must have been written with the same range. `points` is that of `worst_case`. A
@@ -74,13 +74,13 @@ def check(
         refuse_overlap([label_of(grid) if isinstance(grid, Grid) else grid], [baseline])
     if baseline is not None and not update:  # before any grid is built
         existing_file(baseline, remedy="update=True (--update) writes a baseline")
-    named_cases = None if cases is None else chosen_cases(cases, STUDIED_CASES)
+    named_cases = None if cases is None else chosen_cases(cases, GRID_CASES)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     if grid is None and baseline is not None and not update:
         grid, method = _measured_before(Baseline.read(baseline), method)
     everything = grid is None and baseline is None and method is None and boundary is None
-    if everything and named_cases and not set(named_cases) <= set(GRID_CASES):
-        everything, method = False, "series"  # no grid holds an ordinal case
+    if everything and named_cases and not set(named_cases) <= set(PAPER_CASES):
+        everything, method = False, "series"  # which gridlab itself uses for ordinal cases
 
     rows, grids, written = list(_anchors()), [], False
     for source, named in _SHIPPED if everything else [(grid, method)]:
@@ -117,12 +117,24 @@ def _standard(method: Method, path: PathLike | None, scope: Scope) -> Baseline:
     """What the method is held to."""
     if path is not None:
         return scope.select(Baseline.read(path))
-    is_ordinal = not set(scope.cases or ()) <= set(GRID_CASES)
+    cases = scope.cases or list(method.cases)
+    ordinal = [case for case in cases if case in ORDINAL_CASES]
     promises_tol = method.name in ("AUTO", "SERIES")
-    if method.function or is_ordinal or (scope.pi0_range and promises_tol):
+    if method.function or (promises_tol and (ordinal or scope.pi0_range)):
         return Baseline("the default tolerance", blank_entries(method, scope, strict=True))
-    name = method.name.lower() if promises_tol else "paper"
-    scope = replace(scope, cases=scope.cases or list(method.cases))
+    by_preset = {
+        method.name.lower() if promises_tol else "paper": [c for c in cases if c not in ordinal],
+        "ordinal": ordinal and method.chosen(ordinal),
+    }
+    baselines = [
+        _of_preset(name, method, replace(scope, cases=its_cases))
+        for name, its_cases in by_preset.items()
+        if its_cases
+    ]
+    return replace(baselines[0], entries=[e for baseline in baselines for e in baseline.entries])
+
+
+def _of_preset(name: str, method: Method, scope: Scope) -> Baseline:
     if scope.pi0_range and method.grid:
         preset = Method.of(name, scope.method)
         if preset.inverter.grid_records() != [record_of(method.grid)]:  # or it could not fail

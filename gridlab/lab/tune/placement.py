@@ -1,81 +1,206 @@
 """Multilinear grids whose nodes follow the curvature of the inverse bridge function.
 
-Along one axis the error is about h² |f″| / 8. It is even everywhere if nodes have the density
-√|f″|, where |f″| is the largest found on a pilot grid in the region that is interpolated.
+In a cell with the widths hₖ, the error is about |Σ hₖ² fₖₖ| / 8, where fₖₖ is the second derivative
+of r along axis k; or less, where terms of opposite signs cancel. A sample of queries gives the fₖₖ.
+Each axis is cut into bins, and the density of nodes in each bin is chosen so that the largest error
+in the sample is least for the number of nodes. In the logarithms of the densities that problem is
+convex.
+
+Curvature does not foresee one error of coarse grids. Where F is flat, r leaps to its limit just
+before τ's reach, and a cell from within the boundary to beyond that leap is far off. So the τ axis
+has a least density as well.
 """
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
-from scipy.special import ndtr
+from scipy.optimize import brentq
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, Ints
 from gridlab.core import bridge
-from gridlab.grids.build import assemble, build_table, lattice
-from gridlab.grids.grid import Grid
-from gridlab.grids.scales import TAU_SCALES
+from gridlab.core.bridge.variables import Pairs
+from gridlab.grids.axes import variables_at
+from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
 from gridlab.grids.spec import CaseSpec
-from gridlab.lab.sampling_error import Yardstick
-from gridlab.lab.space import Range
+from gridlab.lab.sampling_error import sampling_error
+
+_PAIRS, _MORE_PAIRS_AN_AXIS = 1500, 2.5  # about ten seconds for two ordinal variables
+_BEYOND = 0.15  # places are drawn this far past both ends of an axis, and then moved onto the end
+_INNER_TAUS = 8  # for each pair, besides the two on the boundary, where most errors are largest
+_SHARE_BINS, _TAU_BINS = 16, 32
+_STEP = 0.005  # of the differences, as a part of an axis; longer ones smooth the ridges away
+_NORM = 16  # stands in for the maximum; a higher one would follow the sample's noise
+_ITERATIONS = 100
+_LEAP = 0.25  # in r, from the boundary to the reach; smaller ones harm little
+_NARROWEST = 1 / 64  # of the τ axis, for a cell that is to stop short of a leap
+_LEAST_DENSITY = 0.2  # of the axis's mean, as the sample may have missed something
 
 
 @dataclass(frozen=True)
 class Placement:
-    pilot: CaseSpec
-    coordinates: dict[str, Floats]  # the pilot's nodes, on the interpolated scale
-    mass: dict[str, Floats]  # ∫ √|f″| up to each of them
-    yardstick: Yardstick | None
+    frame: CaseSpec  # the settings, and the two ends of each axis
+    densities: dict[str, Floats]  # in each bin: the cells that the axis would need, for error 1
+    least_for_tau: Floats  # and those that it needs whatever the error
 
     @classmethod
-    def of(
-        cls, case: str, pi0_range: Range, boundary: float, samples: int | None, tau_scale: str
-    ) -> Self:
-        """For MLBD up to `boundary` times the exact reach; relative to the error of `samples`."""
-        settings = {"axis": "delta", "tau_scale": tau_scale, "boundary_rule": "reach"}
-        pi0 = {"min": pi0_range[0], "max": pi0_range[1], "count": 61, "spacing": "probit"}
-        spec = CaseSpec.parse(case, {**settings, "pi0": pi0, "boundary": boundary})
-        (pairs, _), scale = lattice(spec, spec.nodes), TAU_SCALES[tau_scale]
-        ends = [scale.forward(pairs, s * boundary * bridge.reach(pairs, s)) for s in (-1, 1)]
-        low, high = np.clip(ends, -scale.furthest, scale.furthest)
-        tau = np.linspace(1.02 * low.min() - 1e-3, 1.02 * high.max() + 1e-3, 201)
-        table = build_table(replace(spec, nodes=spec.nodes | {"tau": tau}), bridge.R_MAX)
-        weights: Any = ((low[:, None] <= tau) & (tau <= high[:, None])).reshape(table.values.shape)
+    def of(cls, frame: CaseSpec, samples: int | None) -> Self:
+        """For MLBD within the frame's share of the reach; relative to the error of `samples`."""
+        rng, scale = np.random.default_rng(0), TAU_SCALES[frame.tau_scale]
+        places = _sampled_places(frame, rng)
+        fractions = np.ones((len(places), _INNER_TAUS + 2))
+        fractions[:, 0] = -1
+        fractions[:, 1:-1] = np.sort(rng.uniform(-1, 1, (len(places), _INNER_TAUS)))
 
-        yardstick = Yardstick.of(table.spec, samples) if samples else None
-        if yardstick:
-            pairs, rows = lattice(table.spec, table.spec.nodes)
-            errors = yardstick.roughly(pairs.repeated(len(tau)), rows.ravel())
-            weights = weights / errors.reshape(weights.shape)
+        pairs = _pairs_at(frame, places)
+        tau = np.column_stack([part * bridge.reach(pairs, part) for part in fractions.T])
+        tau *= frame.boundary
+        scaled = np.column_stack([scale.forward(pairs, column) for column in tau.T])
+        scaled = np.clip(scaled, -scale.furthest, scale.furthest)
+        ends = 1.03 * np.array([scaled.min(), scaled.max()]) + (-1e-3, 1e-3)
+        frame = replace(frame, nodes=frame.nodes | {"tau": ends})
 
-        coordinates = {axis: table.coordinates(axis) for axis in table.spec.nodes}
-        mass = {}
-        for dimension, (axis, points) in enumerate(coordinates.items()):
-            values, weight = (np.moveaxis(a, dimension, 0) for a in (table.values, weights))
-            second = np.abs(np.diff(values, 2, axis=0)) * weight[1:-1] / np.diff(points)[0] ** 2
-            density = np.sqrt(np.pad(second.reshape(len(second), -1).max(axis=1), 1, "edge"))
-            density = uniform_filter1d(maximum_filter1d(density, 3), 3)
-            density = np.maximum(density, 0.1 * density.mean() + 1e-9)
-            mass[axis] = cumulative_trapezoid(density, points, initial=0)
-        return cls(table.spec, coordinates, mass, yardstick)
+        curvatures = _curvatures(frame, places, scaled)
+        if samples:
+            curvatures /= sampling_error(pairs, tau, samples).ravel()
+        share_bins = (_SHARE_BINS * places.T).repeat(tau.shape[1], axis=1)
+        tau_bins = _TAU_BINS * (scaled.ravel() - ends[0]) / np.ptp(ends)
+        bins = np.vstack([share_bins, tau_bins]).astype(np.int64)
+        return cls(frame, _best_densities(frame, curvatures, bins), _least_for_tau(frame, pairs))
 
-    def shape(self, error: float, most_nodes: float) -> tuple[int, ...]:
-        """Node counts expected to give `error`, shrunk if need be to about `most_nodes` in all."""
-        cells = np.array([mass[-1] for mass in self.mass.values()])
-        cells /= math.sqrt(8 * max(error, 1e-30) / len(cells))
-        while np.prod(np.ceil(cells) + 1) > max(most_nodes, 2 ** len(cells)):
-            cells *= 0.98
-        return tuple(math.ceil(count) + 1 for count in cells)
+    def nodes_for(self, error: float) -> float:
+        return math.prod(self._ideal_shape(error))
 
-    def grid(self, shape: tuple[int, ...], follow_curvature: bool = True) -> Grid:
+    def error_with(self, nodes: float) -> float:
+        """The inverse of `nodes_for`, up to where the densest axis has one cell."""
+        largest = max(density.mean() for density in self.densities.values()) ** 2
+        if self.nodes_for(largest) >= nodes:
+            return largest
+        logarithm = brentq(lambda x: self.nodes_for(largest * math.exp(x)) - nodes, -100, 0)
+        return largest * math.exp(logarithm)
+
+    def _densities_for(self, error: float) -> dict[str, Floats]:
+        densities = {axis: density / math.sqrt(error) for axis, density in self.densities.items()}
+        return densities | {"tau": np.maximum(densities["tau"], self.least_for_tau)}
+
+    def _ideal_shape(self, error: float) -> list[float]:
+        return [density.mean() + 1 for density in self._densities_for(error).values()]
+
+    def shape(self, error: float) -> tuple[int, ...]:
+        """Node counts expected to give `error`. The τ axis takes what the others' rounding left."""
+        ideal = self._ideal_shape(error)
+        counts = [max(round(count), 2) for count in ideal[:-1]]
+        fewest = max(math.ceil(self.least_for_tau.mean()) + 1, 0.95 * ideal[-1], 3)
+        return *counts, round(max(math.prod(ideal) / math.prod(counts), fewest))
+
+    def spec(self, error: float, follow_curvature: bool = True) -> CaseSpec:
+        shape, densities = self.shape(error), self._densities_for(error)
         nodes = {}
-        for (axis, points), count in zip(self.coordinates.items(), shape, strict=True):
-            mass = self.mass[axis] if follow_curvature else points
-            placed = np.interp(np.linspace(mass[0], mass[-1], count), mass, points)
-            nodes[axis] = placed if axis == "tau" else ndtr(placed)
-            nodes[axis][[0, -1]] = self.pilot.nodes[axis][[0, -1]]
-        table = build_table(replace(self.pilot, nodes=nodes), bridge.R_MAX)
-        return assemble(f"tuned {self.pilot.case}", bridge.R_MAX, [table])
+        for (axis, ends), count in zip(self.frame.nodes.items(), shape, strict=True):
+            scale, density = self.frame.node_scale(axis), densities[axis]
+            cells = np.append(0, np.cumsum(density if follow_curvature else np.ones(len(density))))
+            low, high = scale.forward(ends)
+            edges = np.linspace(low, high, len(cells))
+            if axis == "tau":  # with a node at 0, so that τ = 0 gives r = 0 exactly
+                to_zero = np.interp(0, edges, cells)
+                below = int(np.clip(round((count - 1) * to_zero / cells[-1]), 1, count - 2))
+                even = np.interp(np.arange(count), [0, below, count - 1], [0, to_zero, cells[-1]])
+                nodes[axis] = np.interp(even, cells, edges)
+                nodes[axis][below] = 0
+            else:
+                nodes[axis] = scale.back(np.interp(np.linspace(0, cells[-1], count), cells, edges))
+            nodes[axis][[0, -1]] = ends
+        return replace(self.frame, nodes=nodes)
+
+
+def _sampled_places(frame: CaseSpec, rng: np.random.Generator) -> Floats:
+    """Crowded where errors tend to be largest: at the ends of the axes, and on the ridges where a
+    cumulative share of y meets one of x, or its complement. The sharpest have no middle level.
+    """
+    axes = frame.share_axes
+    count = round(_PAIRS * _MORE_PAIRS_AN_AXIS ** (len(axes) - 1))
+    places = np.clip(rng.uniform(-_BEYOND, 1 + _BEYOND, (count, len(axes))), 0, 1)
+    places[::6, [axis.startswith("middle") for axis in axes]] = 0
+    for axis in frame.axes_of("y")[:1]:
+        x, scale = _pairs_at(frame, places).x, frame.node_scale(axis)
+        shares = np.choose(rng.integers(4, size=count), [x.pi0, x.pi1, 1 - x.pi0, 1 - x.pi1])
+        on_ridge = np.interp(scale.forward(shares), scale.forward(frame.nodes[axis]), [0, 1])
+        places[::3, axes.index(axis)] = on_ridge[::3]
+    return np.clip(places, _STEP, 1 - _STEP)
+
+
+def _pairs_at(frame: CaseSpec, places: Floats) -> Pairs:
+    """A place has a number from 0 to 1 for each axis of shares."""
+    nodes = {}
+    for axis, place in zip(frame.share_axes, places.T, strict=True):
+        scale = frame.node_scale(axis)
+        nodes[axis] = scale.back(np.interp(place, [0, 1], scale.forward(frame.nodes[axis])))
+    x, y = (
+        variables_at(kind, [nodes[axis] for axis in frame.axes_of(side)], SHARE_SCALES[frame.axis])
+        for kind, side in zip(frame.case, "xy", strict=True)
+    )
+    every = np.arange(len(places), dtype=np.int64)
+    return Pairs(x, y, every, every % len(y))  # there is one continuous variable for all
+
+
+def _curvatures(frame: CaseSpec, places: Floats, scaled: Floats) -> Floats:
+    """fₖₖ as [axis, query], with each axis taken to be of length 1."""
+
+    def r_at(places: Floats, scaled: Floats) -> Floats:
+        pairs = _pairs_at(frame, places)
+        tau = TAU_SCALES[frame.tau_scale].back(pairs, scaled)
+        return bridge.solve(pairs, np.maximum.accumulate(tau, axis=1), bridge.R_MAX).ravel()
+
+    centre, curvatures = r_at(places, scaled), []
+    for step in _STEP * np.eye(places.shape[1]):
+        neighbours = r_at(places - step, scaled) + r_at(places + step, scaled)
+        curvatures.append((neighbours - 2 * centre) / _STEP**2)
+    step = _STEP * np.ptp(frame.nodes["tau"])
+    neighbours = r_at(places, scaled - step) + r_at(places, scaled + step)
+    return np.vstack([*curvatures, (neighbours - 2 * centre) / _STEP**2])
+
+
+def _least_for_tau(frame: CaseSpec, pairs: Pairs) -> Floats:
+    """Between the boundary and a leap, no cell may be wider than the gap between the two."""
+    scale, (low, high) = TAU_SCALES[frame.tau_scale], frame.nodes["tau"]
+    bins, least = np.linspace(0, 1, _TAU_BINS + 1), np.zeros(_TAU_BINS)
+    for sign in (-1, 1):
+        reach = sign * bridge.reach(pairs, sign)
+        leaps = np.abs(bridge.solve(pairs, frame.boundary * reach, 1.0)) < 1 - _LEAP
+        gap = [scale.forward(pairs, part * reach)[leaps] for part in (frame.boundary, 1)]
+        start, stop = np.sort(
+            (np.clip(gap, -scale.furthest, scale.furthest) - low) / (high - low), 0
+        )
+        is_in_gap = (start[:, None] <= bins[1:]) & (bins[:-1] <= stop[:, None])
+        needed = is_in_gap / np.maximum(stop - start, _NARROWEST)[:, None]
+        least = np.maximum(least, needed.max(axis=0, initial=0))
+    return least
+
+
+def _best_densities(frame: CaseSpec, curvatures: Floats, bins: Ints) -> dict[str, Floats]:
+    """At the optimum, each bin's part in the errors equals its part in the cost of its axis."""
+    axes = list(frame.nodes)
+    # Like variables get the same nodes, so that the table is symmetric.
+    twins = [axis.replace("_y", "_x") if frame.case[0] == frame.case[1] else axis for axis in axes]
+    densities = {twin: np.ones(_TAU_BINS if twin == "tau" else _SHARE_BINS) for twin in twins}
+    # On a cell's faces some terms vanish, so the worst error is the larger sum of one sign.
+    curvatures, bins = np.maximum(np.hstack([curvatures, -curvatures]), 0), np.tile(bins, 2)
+
+    def error_terms() -> Floats:
+        cells = np.array([densities[twin][at] for twin, at in zip(twins, bins, strict=True)])
+        return curvatures / (8 * cells**2)
+
+    for _ in range(_ITERATIONS):
+        errors = (terms := error_terms()).sum(axis=0)
+        terms *= (errors / errors.max()) ** (_NORM - 1)
+        terms *= len(axes) / terms.sum()
+        for name, density in densities.items():
+            alike = [k for k, twin in enumerate(twins) if twin == name]
+            in_errors = np.bincount(bins[alike].ravel(), terms[alike].ravel(), len(density))
+            in_cost = len(alike) * density / density.sum()
+            # A bin's part in the errors falls as this power of its density.
+            density *= np.maximum(in_errors / in_cost, 0.01) ** (1 / (2 * _NORM + 1))
+            np.maximum(density, _LEAST_DENSITY * density.mean(), out=density)
+    to_error_1 = math.sqrt(error_terms().sum(axis=0).max())
+    return {axis: to_error_1 * densities[twin] for axis, twin in zip(axes, twins, strict=True)}

@@ -1,44 +1,38 @@
 """Trading a multilinear grid's worst error against its size and the solver's share of the work."""
 
+import logging
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike, check_writable
 from gridlab.base.threads import track
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs, case_name
-from gridlab.errors import InputError, number_in, warn, whole_number
-from gridlab.grids.boundary import RULES
-from gridlab.grids.build import assemble
-from gridlab.grids.cases import GRID_CASES
-from gridlab.grids.grid import Grid, record_of, stored_size, table_of
+from gridlab.core.bridge.variables import chosen_cases
+from gridlab.errors import InputError, number_in, one_of, warn, whole_number
+from gridlab.grids.cases import GRID_CASES, PAPER_CASES
+from gridlab.grids.grid import Grid, record_of
 from gridlab.grids.presets import load_grid
-from gridlab.lab.method import Method
-from gridlab.lab.probes import random_queries, seeded_queries
-from gridlab.lab.space import Range, Space, check_range
-from gridlab.lab.tune.placement import Placement
-from gridlab.lab.worst_case import Probes, search
+from gridlab.lab.export.tables import LANGUAGES
+from gridlab.lab.space import Range, check_range
+from gridlab.lab.tune.budget import best_designs
+from gridlab.lab.tune.designs import (
+    MARGIN,
+    PORTABLE_SCALE,
+    ROUNDING_ERROR,
+    Row,
+    Tuner,
+    grid_of,
+    size_of,
+)
 
-PORTABLE_SCALE = "odds"
-
-_CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
-_MOST_NODES = 6e6
-_MARGIN = 0.95  # aim below each limit, so that fresh points stay within it too
-_ATTEMPTS = 7
-# Probes and rounds of the worst-case search: for the overview, and for a candidate.
-_QUICK, _THOROUGH = (100_000, 4), (6_000_000, 20)
-
-Row = dict[str, Any]
+log = logging.getLogger(__name__)
 
 
 def tune(
-    case: str,
+    case: str | Iterable[str],
     max_error: float | None = None,
     *,
     out: PathLike | None = None,
@@ -48,22 +42,31 @@ def tune(
     samples: int | None = None,
     error_share: float | None = None,
     portable: bool = False,
+    export_for: str | None = None,
 ) -> pd.DataFrame:
-    """Explore grid density, node placement, boundary rule and constant for MLBD in one case.
+    """Find the smallest grid for an error, or the best grid for a size; or show the trade-off.
 
-    Given `max_error`, it also searches for the smallest grid within the limits. That row is
-    `chosen`, and is tried on fresh points (`confirmed_error`). If it `meets` the limits the grid
-    is written to `out`; if not, it is the best that was found, and a warning says so.
-
-    With `samples` the target is `error_share` (0.1) of r's sampling error at each point, for that
-    many rows. `max_error_share` is then each design's worst, and `confirmed_error` a share too.
-
-    A `portable` grid has the τ scale "odds", which another package can read with arithmetic alone.
-    The row whose placement is "not portable" then shows what the usual scale would have needed.
+    Args:
+        case: one case, several, or "all" for the nine.
+        max_error: the target. Each case gets the smallest table that meets it.
+        out: where to write the grid, if it meets the limits. If it does not, a warning says so.
+        max_bytes: the budget. Without a target, the cases share it so that the largest error is
+            smallest, after each has taken up to 1% of it.
+        max_solver_share: how many of a case's queries MLBD may leave to the solver, with r and
+            the shares uniform.
+        samples: makes the target `error_share` (0.1) of r's sampling error at each point, for
+            that many rows. `max_error_share` is then a design's worst, and `confirmed_error` a
+            share too.
+        portable: use the τ scale "odds", which `experiments/read_grid.py` reads. Rows whose
+            placement is "not portable" then show what the usual scale would have needed.
+        export_for: "r" or "python". Values are then rounded as `gridlab grid export` rounds them,
+            and every size is that of the exported tables.
 
     Returns:
         A table with a row for each design, with its `max_abs_error`, `bytes` and `solver_share`.
-        That share is measured as in `compare_grids`, with r and π₀ uniform.
+        Given a target or a budget, one row of each case is `chosen`, and says whether it `meets`
+        the limits and what error fresh points showed (`confirmed_error`). The size of all the
+        chosen tables in one file is `attrs["bytes"]`.
 
     References:
         Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, whose discussion
@@ -71,191 +74,127 @@ def tune(
 
     Example:
         >>> import gridlab
-        >>> designs = gridlab.tune("BC", 0.01, out="bc.h5")
-        >>> gridlab.load_grid("bc.h5").cases
-        ('BC',)
+        >>> designs = gridlab.tune(["BC", "TC"], 0.01, out="two.h5")
+        >>> gridlab.load_grid("two.h5").cases
+        ('BC', 'TC')
     """
-    if samples is None and error_share is not None:
-        raise InputError("error_share (--error-share) needs the number of samples (--samples)")
-    if samples is not None and max_error is not None:
-        raise InputError("give one target: max_error (--max-error), or samples (--samples)")
-    target = None if max_error is None else number_in("max_error", max_error, 0, 2, above=True)
-    if samples is not None:
-        samples = whole_number("samples", samples, 10)
-        share = 0.1 if error_share is None else error_share
-        target = number_in("error_share", share, 0, 10, above=True)
-    cap = number_in("max_solver_share", max_solver_share, 0, 1)
-    usual = Tuner(case_name(case, GRID_CASES), check_range(pi0_range), cap, samples)
-    tuner = replace(usual, tau_scale=PORTABLE_SCALE) if portable else usual
+    cases, target = chosen_cases(case, GRID_CASES), _target(max_error, samples, error_share)
     budget = math.inf if max_bytes is None else number_in("max_bytes", max_bytes, 1, math.inf)
-    if target is None and out is not None:
-        raise InputError("writing a grid needs a target: give max_error (--max-error) or samples")
+    cap = number_in("max_solver_share", max_solver_share, 0, 1)
+    export_for = _language(export_for, max_error)
+    if portable and (export_for or not set(cases) <= set(PAPER_CASES)):
+        raise InputError(
+            "portable (--portable) is for unrounded grids in the paper's five cases; to ship "
+            "tables, give export_for (--for) alone"
+        )
+    is_choosing = target is not None or max_bytes is not None
     if out is not None:
-        check_writable(out)
-
-    rows, grids = tuner.explore(), [record_of(load_grid("paper"))]
-    if target is not None:
-        attempts, best, grid = tuner.choose(target, budget)
-        rows += attempts
-        if portable:
-            _, best_usual, _ = usual.smallest(target, math.inf)
-            rows.append(best_usual | {"placement": "not portable"})
-        if not best["meets"]:
-            error = max(best["confirmed_error"], best[tuner.metric])
-            unit = " of the sampling error" if samples else ""
-            warn(
-                f"the target is unreachable within the limits; the best {tuner.case} grid has "
-                f"error {error:.3g}{unit}, {best['bytes']:,} bytes and a solver share of "
-                f"{best['solver_share']:.1%}. No grid was written"
+        if not is_choosing:
+            raise InputError(
+                "writing a grid needs a target or a budget: give max_error (--max-error), samples "
+                "(--samples) or max_bytes (--max-size)"
             )
+        check_writable(out)
+    usual = [Tuner(c, check_range(pi0_range), cap, samples, export_for=export_for) for c in cases]
+    tuners = [replace(tuner, tau_scale=PORTABLE_SCALE) for tuner in usual] if portable else usual
+
+    rows: list[Row] = []
+    about: dict[Any, Any] = {"grids": []}
+    if len(cases) == 1:
+        rows = tuners[0].alternatives()
+        about["grids"] = [record_of(load_grid("paper"))] if cases[0] in PAPER_CASES else []
+    for tuner in track(tuners, "place the nodes"):
+        rows += [design.row for design in tuner.overview if design.row]
+    if is_choosing:
+        choice = choose(tuners, target, budget)
+        rows, grid = rows + choice.tried, choice.grid
+        if portable and target:
+            rows += _without_portability(choice, choose(usual, target))
+        if not choice.meets:
+            warn(_shortfall(choice, tuners[0], budget))
         elif out is not None:
             grid.save(out)
             grid = load_grid(out)
-        grids.insert(0, record_of(grid))
-    table = pd.DataFrame(rows)
-    table.attrs["grids"] = grids
+        about = {"grids": [record_of(grid), *about["grids"]], "bytes": choice.bytes}
+    table = pd.DataFrame(sorted(rows, key=lambda row: cases.index(row["case"])))
+    table.attrs = about
     return table
 
 
-@dataclass(frozen=True)
-class Tuner:
-    case: str
-    pi0_range: Range = (0.01, 0.99)
-    max_solver_share: float = 0.25
-    samples: int | None = None
-    tau_scale: str = "linearised"
+def _target(
+    max_error: float | None, samples: int | None, error_share: float | None
+) -> float | None:
+    if samples is None:
+        if error_share is not None:
+            raise InputError("error_share (--error-share) needs the number of samples (--samples)")
+        return None if max_error is None else number_in("max_error", max_error, 0, 2, above=True)
+    if max_error is not None:
+        raise InputError("give one target: max_error (--max-error), or samples (--samples)")
+    whole_number("samples", samples, 10)
+    return number_in("error_share", 0.1 if error_share is None else error_share, 0, 10, above=True)
+
+
+def _language(export_for: str | None, max_error: float | None) -> str | None:
+    if export_for is None:
+        return None
+    if max_error is not None and max_error < 3 * ROUNDING_ERROR:
+        raise InputError(
+            f"16-bit values are themselves off by up to {ROUNDING_ERROR:.2g}, so exported tables "
+            f"need a max_error (--max-error) of at least {3 * ROUNDING_ERROR:.2g}"
+        )
+    return one_of("language", str(export_for).lower(), LANGUAGES)
+
+
+class Choice(NamedTuple):
+    grid: Grid
+    bytes: int
+    chosen: list[Row]  # one for each case
+    tried: list[Row]  # those, and all others
 
     @property
-    def metric(self) -> str:
-        return "max_error_share" if self.samples else "max_abs_error"
+    def meets(self) -> bool:
+        return all(row["meets"] for row in self.chosen)
 
-    @property
-    def space(self) -> Space:
-        return Space.of(self.case, self.pi0_range)
 
-    @cached_property
-    def placement(self) -> Placement:
-        """For the strictest boundary, and so the fewest nodes, that the solver's share allows."""
+def choose(tuners: Sequence[Tuner], target: float | None, budget: float = math.inf) -> Choice:
+    """The best designs within the limits, or else the nearest, each confirmed on fresh points."""
+    best, tried = best_designs(tuners, MARGIN * (target or 0), budget)
+    grid = grid_of(design.table for design in best.values() if design.table)
+    size, chosen = size_of(grid, tuners[0].export_for), []
+    for tuner in track(tuners, "confirm"):
+        row, error = best[tuner.case].row or {}, tuner.confirm(grid)
+        meets = max(error, row[tuner.metric]) <= (target or math.inf)
+        meets = meets and row["solver_share"] <= tuner.max_solver_share and size <= budget
+        row.update(chosen=True, meets=meets, confirmed_error=error)
+        chosen.append(row)
+    return Choice(grid, size, chosen, [design.row for design in tried if design.row])
 
-        def constant_for(share: float, pairs: Pairs, tau: Floats) -> float:
-            in_reach = np.abs(tau) / bridge.reach(pairs, tau)
-            return math.ceil(1000 * np.quantile(in_reach, 1 - share)) / 1000
 
-        pairs, _, tau = random_queries(self.space, 30_000, bridge.R_MAX, seed=1)
-        measured = seeded_queries(self.space, bridge.R_MAX)
-        constant = max(
-            constant_for(_MARGIN * self.max_solver_share, pairs, tau),
-            # A small share is so noisy that the margin alone might not keep it within its limit.
-            constant_for(self.max_solver_share, measured.pairs, measured.tau),
+def _without_portability(portable: Choice, usual: Choice) -> list[Row]:
+    """Their sizes say what portability costs only if both meet the target."""
+    if portable.meets and usual.meets:
+        message = "the portable grid has %.2g times the size of the usual one (%s and %s bytes)"
+        log.info(message, portable.bytes / usual.bytes, f"{portable.bytes:,}", f"{usual.bytes:,}")
+    elif usual.meets:
+        log.info("without --portable, a grid of %s bytes meets the target", f"{usual.bytes:,}")
+    return [row | {"placement": "not portable", "chosen": False} for row in usual.chosen]
+
+
+def _shortfall(choice: Choice, tuner: Tuner, budget: float) -> str:
+    if choice.bytes > budget:
+        return (
+            f"the budget is unreachable, as even the coarsest tables take {choice.bytes:,} bytes. "
+            "No grid was written"
         )
-        return Placement.of(
-            self.case, self.pi0_range, min(constant, 1.0), self.samples, self.tau_scale
+    unit = " of the sampling error" if tuner.samples else ""
+    failures = []
+    for row in (row for row in choice.chosen if not row["meets"]):
+        error = max(row["confirmed_error"], row[tuner.metric])
+        failures.append(
+            f"the best {row['case']} table has error {error:.3g}{unit}, {row['bytes']:,} bytes and "
+            f"a solver share of {row['solver_share']:.1%}"
         )
-
-    def choose(self, target: float, budget: float = math.inf) -> tuple[list[Row], Row, Grid]:
-        """Every attempt, and the best one, confirmed on fresh points, with its grid."""
-        attempts, best, grid = self.smallest(target, budget)
-        error = self.confirm(grid)
-        meets = max(error, best[self.metric]) <= target
-        meets = meets and best["solver_share"] <= self.max_solver_share and best["bytes"] <= budget
-        best.update(chosen=True, meets=meets, confirmed_error=error)
-        return attempts, best, grid
-
-    def explore(self) -> list[Row]:
-        placement = self.placement
-        paper = load_grid("paper")
-        designs = [("paper", assemble("paper", paper.r_max, [table_of(paper, self.case)]))]
-        for side in (12, 24, 48):
-            shape = placement.shape(1e-6, side ** len(placement.mass))
-            designs += [
-                ("even", placement.grid(shape, False)),
-                ("curvature", placement.grid(shape)),
-            ]
-        rows = []
-        for name, grid in track(designs, f"tune {self.case}"):
-            chosen = ("reach", placement.pilot.boundary)
-            boundaries = [(rule, c) for rule in RULES for c in _CONSTANTS]
-            if name != "paper":
-                boundaries = [chosen, ("reach", 0.9), ("abd", 0.9)]
-            rows += self.measure(name, grid, list(dict.fromkeys(boundaries)), _QUICK)
-        return rows
-
-    def smallest(self, max_error: float, budget: float) -> tuple[list[Row], Row, Grid]:
-        """Rescale the node density by the error found, until it sits just under the target."""
-        placement = self.placement
-        goal, aim, most_nodes = _MARGIN * max_error, max_error, min(_MOST_NODES, budget / 3)
-        tried: dict[tuple[int, ...], tuple[Row, Grid]] = {}
-        for _ in track(range(_ATTEMPTS), "search"):
-            if (shape := placement.shape(aim, most_nodes)) in tried:
-                break
-            grid = placement.grid(shape)
-            (row,) = self.measure(
-                "curvature", grid, [("reach", placement.pilot.boundary)], _THOROUGH
-            )
-            tried[shape] = row, grid
-            if row["bytes"] > budget:
-                most_nodes = row["nodes"] * _MARGIN * budget / row["bytes"]
-            elif row[self.metric] > goal and row["nodes"] > 0.94 * most_nodes:
-                break  # no denser grid is allowed
-            elif (0.8 if self.samples else 0.9) * goal <= row[self.metric] <= goal:
-                break
-            else:
-                aim *= np.clip(0.96 * goal / max(row[self.metric], 1e-300), 0.3, 3)
-
-        def shortfall(entry: tuple[Row, Grid]) -> tuple[float, ...]:
-            row = entry[0]
-            return max(row["bytes"] - budget, 0), max(row[self.metric], goal), row["bytes"]
-
-        return [row for row, _ in tried.values()], *min(tried.values(), key=shortfall)
-
-    def measure(
-        self, name: str, grid: Grid, boundaries: list[tuple[str, float]], effort: tuple[int, int]
-    ) -> list[Row]:
-        table, size = table_of(grid, self.case), stored_size(grid)
-        probes = Probes.on_cells(Method.of(grid, "mlbd"), self.space, effort[0])
-        yardsticks = {"max_abs_error": None, self.metric: self.placement.yardstick}
-        rows = []
-        for rule, constant in boundaries:
-            variant = replace(
-                table, spec=replace(table.spec, boundary_rule=rule, boundary=constant)
-            )
-            method = Method.of(Grid(name, grid.r_max, {self.case: variant}, {}), "mlbd")
-            worst = {
-                metric: search(method, probes, effort[1], yardstick).error
-                for metric, yardstick in yardsticks.items()
-            }
-            rows.append(
-                {
-                    "case": self.case,
-                    "placement": name,
-                    "shape": "x".join(map(str, table.spec.shape)),
-                    "nodes": table.values.size,
-                    "bytes": size,
-                    "rule": rule,
-                    "boundary": constant,
-                    **worst,
-                    "solver_share": self.solver_share(method),
-                    "chosen": False,
-                    "meets": None,
-                    "confirmed_error": np.nan,
-                }
-            )
-        return rows
-
-    def confirm(self, grid: Grid) -> float:
-        """The largest error on points that the search never saw."""
-        method, yardstick = Method.of(grid, "mlbd"), self.placement.yardstick
-        count = 20_000 if self.samples else 100_000
-        pairs, r, tau = random_queries(self.space, count, bridge.R_MAX, seed=2)
-        even_in_tau = r * method.limit(pairs, r)
-        error = 0.0
-        for at in (tau, even_in_tau):
-            unit = yardstick.exactly(pairs, at) if yardstick else 1
-            error = max(error, np.max(method.judge(pairs, at).error / unit))
-        return float(error)
-
-    def solver_share(self, method: Method) -> float:
-        queries = seeded_queries(self.space, method.r_max)
-        return queries.summary(method.judge(queries.pairs, queries.tau, queries.exact))[
-            "solver_share"
-        ]
+    return (
+        f"the target is unreachable within the limits; {'; '.join(failures)}. No grid was written. "
+        "Allow more error, bytes or solving, or narrow the range of pi0"
+    )

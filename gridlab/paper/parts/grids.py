@@ -14,7 +14,6 @@ from gridlab.core.bridge.variables import Pairs
 from gridlab.figures.style import BLUE, GREY, PI0, TAU, VERMILION
 from gridlab.grids.grid import checksum, stored_size
 from gridlab.grids.presets import load_grid
-from gridlab.grids.spec import PRESETS
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.part import Part, Tables, picture
 
@@ -23,7 +22,7 @@ _CROWDED: dict[tuple[int, ...], tuple[int, int]] = {(0, 1, 0): (-27, 5), (1, 0, 
 
 
 def _grids(data: Path) -> Tables:
-    grids = [load_grid(name) for name in PRESETS]
+    grids = [load_grid(name) for name in ("paper", "auto")]
     rows = [(grid.name, stored_size(grid), checksum(grid)) for grid in grids]
     table = pd.DataFrame(rows, columns=["grid", "bytes", "checksum"])
     return {"grids.csv": table, "inverse_bridge.csv.gz": _inverse_surface()}

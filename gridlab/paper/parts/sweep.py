@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, shared_legend
 from gridlab.figures.sweep import sweep_lines
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import PAPER_CASES
 from gridlab.lab.sweep import SweepSpec, sweep
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.datasets import load_archived_sweep
@@ -92,7 +92,7 @@ PART = Part(
         _picture("S1", "TC", "mean_abs_error"),
         *(
             _picture(f"S{number}", case, "max_abs_error", "mean_abs_error")
-            for number, case in enumerate(GRID_CASES[1:], 2)
+            for number, case in enumerate(PAPER_CASES[1:], 2)
         ),
         Picture(
             "sweep_with_auto",

@@ -14,7 +14,7 @@ from gridlab.core.bridge.variables import CASES, KINDS, Pairs
 from gridlab.core.inference.ranges import Places
 from gridlab.core.simulate import simulate
 from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, panels, shared_legend
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import PAPER_CASES
 from gridlab.lab.method import Method
 from gridlab.lab.samples import matched_tau
 from gridlab.lab.sampling_error import sampling_error
@@ -99,7 +99,7 @@ def errors_side_by_side() -> pd.DataFrame:
     Both variables have the same π₀. `share` is the largest ratio of the two over r.
     """
     r, mlbd, rows = np.linspace(-0.9, 0.9, 181), Method.of("paper", "mlbd"), []
-    for case, pi0 in itertools.product(GRID_CASES, np.arange(3, 100, 4) / 100):
+    for case, pi0 in itertools.product(PAPER_CASES, np.arange(3, 100, 4) / 100):
         pairs = Pairs.of(case, pi0, pi0).repeated(len(r))
         tau = bridge.forward(pairs, r)
         error = mlbd.judge(pairs, tau).error

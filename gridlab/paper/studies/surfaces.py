@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from gridlab.figures.surface import surface_figure
 from gridlab.figures.sweep import sweep_map
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import PAPER_CASES
 from gridlab.lab.surface import error_surface
 from gridlab.lab.sweep import PAPER_R, SweepSpec, sweep
 from gridlab.lab.worst_case import worst_case
@@ -33,7 +33,7 @@ def _surfaces(data: Path) -> Tables:
     for over, file in _SURFACE_TABLES.items():
         tables[file] = pd.concat(
             error_surface(case, method=name, resolution=48, over=over)
-            for case, name in itertools.product(GRID_CASES, _METHODS)
+            for case, name in itertools.product(PAPER_CASES, _METHODS)
         )
     return tables
 
@@ -52,7 +52,7 @@ PART = Part(
     "Error surfaces",
     _surfaces,
     (
-        *(_surface_picture(case, over) for case in GRID_CASES for over in ("r", "tau")),
+        *(_surface_picture(case, over) for case in PAPER_CASES for over in ("r", "tau")),
         Picture(
             "sweep_signed",
             "The sweep's error over (π₀, r), with negative correlations.",

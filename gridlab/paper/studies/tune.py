@@ -12,26 +12,36 @@ from gridlab.core import bridge
 from gridlab.figures.style import GREY, panels, shared_legend
 from gridlab.figures.trade_offs import RULE_STYLES, tune_figure
 from gridlab.grids.boundary import RULES
-from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.cases import PAPER_CASES
 from gridlab.grids.grid import table_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.samples import r_normals, sample_statistics
 from gridlab.lab.sweep import SweepSpec, cell_data
-from gridlab.lab.tune.search import PORTABLE_SCALE, Tuner, tune
+from gridlab.lab.tune.designs import PORTABLE_SCALE, Tuner
+from gridlab.lab.tune.search import choose, tune
 from gridlab.paper.claims import Stable
 from gridlab.paper.part import Part, Picture, Tables, picture
 
 _TARGET = 1e-3
 _CONSTANTS = np.arange(2, 21) / 20
 # What a search finds differs between CPUs.
-_SEARCHED = ("shape", "nodes", "max_abs_error", "max_error_share", "confirmed_error")
+_SEARCHED: tuple[str, ...] = (
+    "shape",
+    "nodes",
+    "max_abs_error",
+    "max_error_share",
+    "confirmed_error",
+)
+_SEARCHED += ("p99_abs_error", "median_abs_error")
 
 _ERROR_SHARE = 0.1
 
 
 def _tuning(data: Path) -> Tables:
-    designs = pd.concat(tune(case, _TARGET) for case in GRID_CASES)
-    portable = [Tuner(case, tau_scale=PORTABLE_SCALE).choose(_TARGET)[1] for case in GRID_CASES]
+    designs = pd.concat(tune(case, _TARGET) for case in PAPER_CASES)
+    portable = choose(
+        [Tuner(case, tau_scale=PORTABLE_SCALE) for case in PAPER_CASES], _TARGET
+    ).chosen
     return {
         "tune.csv": designs,
         "tune_portable.csv": pd.DataFrame(portable).drop(columns=["placement", "rule", "chosen"]),
@@ -120,8 +130,10 @@ PART = Part(
 
 def _for_samples(data: Path) -> Tables:
     rows = [
-        {"samples": samples} | Tuner(case, samples=samples).choose(_ERROR_SHARE)[1]
-        for case, samples in track(list(itertools.product(GRID_CASES, (100, 1000, 10_000))), "tune")
+        {"samples": samples} | choose([Tuner(case, samples=samples)], _ERROR_SHARE).chosen[0]
+        for case, samples in track(
+            list(itertools.product(PAPER_CASES, (100, 1000, 10_000))), "tune"
+        )
     ]
     return {"tune_samples.csv": pd.DataFrame(rows).drop(columns=["placement", "rule", "chosen"])}
 

@@ -1,0 +1,1 @@
+"""Tables that another package can ship, with an evaluator for them in its language."""

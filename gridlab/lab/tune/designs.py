@@ -1,0 +1,200 @@
+"""The designs of one case's table: building each, and measuring its error and its size."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridlab.base.arrays import Floats
+from gridlab.core import bridge
+from gridlab.core.bridge.variables import Pairs
+from gridlab.grids.boundary import RULES
+from gridlab.grids.build import STEPS, assemble, build_table
+from gridlab.grids.cases import PAPER_CASES
+from gridlab.grids.grid import Grid, only_cases, stored_size, table_of
+from gridlab.grids.presets import load_grid
+from gridlab.grids.spec import GridSpec
+from gridlab.grids.table import Table
+from gridlab.lab.export.tables import LANGUAGES
+from gridlab.lab.method import Method
+from gridlab.lab.probes import random_queries, seeded_queries
+from gridlab.lab.sampling_error import Yardstick
+from gridlab.lab.space import USUAL_RANGE, Range, Space
+from gridlab.lab.tune.placement import Placement
+from gridlab.lab.worst_case import ROUNDS, Probes, search
+
+MARGIN = 0.95  # aim below each limit, so that fresh points stay within it too
+PORTABLE_SCALE = "odds"
+ROUNDING_ERROR = bridge.R_MAX / STEPS / 2
+
+_CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
+_FEWEST_NODES, _MOST_NODES = 1, 1e7  # a search of the largest takes about 2 GB
+_OVERVIEW_SIDES = (12, 24, 48)  # nodes along an axis, of up to three axes
+_QUICK_PROBES, _QUICK_ROUNDS = 100_000, 4
+_YARDSTICK_NODES = 100_000
+_FORECASTS = 1000  # for each case, and so about 1% apart
+
+Row = dict[str, Any]
+
+
+class Design(NamedTuple):
+    """A table that was measured, or a forecast for one."""
+
+    aim: float  # the error that the placement expects of it
+    error: float
+    bytes: float
+    table: Table | None = None
+    row: Row | None = None
+
+
+def size_of(grid: Grid, export_for: str | None) -> int:
+    return len(LANGUAGES[export_for].pack(grid)) if export_for else stored_size(grid)
+
+
+def grid_of(tables: Iterable[Table]) -> Grid:
+    tables = list(tables)
+    return assemble(f"tuned {','.join(table.spec.case for table in tables)}", bridge.R_MAX, tables)
+
+
+@dataclass(frozen=True)
+class Tuner:
+    case: str
+    pi0_range: Range = USUAL_RANGE
+    max_solver_share: float = 0.25
+    samples: int | None = None
+    tau_scale: str = "rational"
+    export_for: str | None = None
+
+    @property
+    def metric(self) -> str:
+        return "max_error_share" if self.samples else "max_abs_error"
+
+    @property
+    def space(self) -> Space:
+        return Space.of(self.case, self.pi0_range)
+
+    @cached_property
+    def boundary(self) -> float:
+        """The strictest, and so the one with the fewest nodes, that the solver's share allows."""
+
+        def constant_for(share: float, pairs: Pairs, tau: Floats) -> float:
+            in_reach = np.abs(tau) / bridge.reach(pairs, tau)
+            return math.ceil(1000 * np.quantile(in_reach, 1 - share)) / 1000
+
+        pairs, _, tau = random_queries(self.space, 30_000, bridge.R_MAX, seed=1)
+        measured = seeded_queries(self.space, bridge.R_MAX)
+        constant = max(
+            constant_for(MARGIN * self.max_solver_share, pairs, tau),
+            # A small share is so noisy that the margin alone might not keep it within its limit.
+            constant_for(self.max_solver_share, measured.pairs, measured.tau),
+        )
+        return min(constant, 1.0)
+
+    @cached_property
+    def placement(self) -> Placement:
+        settings = {"axis": "delta", "tau_scale": self.tau_scale, "boundary_rule": "reach"}
+        limits = {"pi0": list(self.pi0_range), "boundary": self.boundary}
+        document = {"cases": [self.case], "rounded": bool(self.export_for), **settings, **limits}
+        return Placement.of(GridSpec.parse(document).cases[self.case], self.samples)
+
+    @cached_property
+    def yardstick(self) -> Yardstick | None:
+        if not self.samples:
+            return None
+        aim = self.placement.error_with(_YARDSTICK_NODES)
+        return Yardstick.of(self.placement.spec(aim, follow_curvature=False), self.samples)
+
+    @cached_property
+    def coarsest(self) -> Design:
+        return self.design(self.placement.error_with(_FEWEST_NODES))
+
+    def table(self, aim: float, follow_curvature: bool = True) -> Table:
+        return build_table(self.placement.spec(aim, follow_curvature), bridge.R_MAX)
+
+    def design(self, aim: float, is_quick: bool = False) -> Design:
+        table = self.table(aim)
+        (row,) = self._measure("curvature", grid_of([table]), [("reach", self.boundary)], is_quick)
+        return Design(aim, row[self.metric], row["bytes"], table, row)
+
+    @cached_property
+    def overview(self) -> list[Design]:
+        """A few small designs, quickly measured, which show the trade-off."""
+        axes = min(len(self.placement.densities), 3)
+        aims = (self.placement.error_with(side**axes) for side in _OVERVIEW_SIDES)
+        return [self.design(aim, is_quick=True) for aim in aims]
+
+    def alternatives(self) -> list[Row]:
+        """The paper's grid under each boundary, and the overview with other nodes and rules."""
+        rows, usual_boundaries = [], [("reach", 0.9), ("abd", 0.9)]
+        if self.case in PAPER_CASES:
+            paper = only_cases(load_grid("paper"), [self.case])
+            rows += self._measure("paper", paper, [(rule, c) for rule in RULES for c in _CONSTANTS])
+        others = [boundary for boundary in usual_boundaries if boundary != ("reach", self.boundary)]
+        for design in self.overview:
+            even = grid_of([self.table(design.aim, follow_curvature=False)])
+            rows += self._measure("even", even, [("reach", self.boundary), *others])
+            rows += self._measure("curvature", grid_of([self.table(design.aim)]), others)
+        return rows
+
+    def forecasts(self, tried: list[Design]) -> list[Design]:
+        """For designs from the coarsest to the finest, by the measured ones on either side.
+
+        Beyond what rounding and an empty file take, error follows the aim, and size the nodes.
+        """
+        least_error = ROUNDING_ERROR if self.export_for and not self.samples else 0.0
+        finest = max(self.placement.error_with(_MOST_NODES), least_error)  # else rounding rules
+        aims = np.geomspace(self.coarsest.aim, finest, _FORECASTS)[1:]
+        empty, nodes_for = self.coarsest.bytes, np.vectorize(self.placement.nodes_for)
+        # A quick search finds less, so it must not stand close to a thorough one.
+        measured = [design for design in tried if design is not self.coarsest]
+        measured += [
+            q for q in self.overview if all(abs(math.log(q.aim / d.aim)) > 0.3 for d in measured)
+        ]
+        aim, error, size = np.transpose(sorted(design[:3] for design in measured))
+
+        def between(ratios: Floats) -> Floats:
+            return np.exp(np.interp(np.log(aims), np.log(aim), np.log(np.maximum(ratios, 1e-3))))
+
+        errors = least_error + aims * between((error - least_error) / aim)
+        sizes = empty + nodes_for(aims) * between((size - empty) / nodes_for(aim))
+        return [self.coarsest, *map(Design, aims, errors, sizes)]
+
+    def confirm(self, grid: Grid) -> float:
+        """The largest error on points that the search never saw."""
+        method = Method.of(grid, "mlbd")
+        count = 20_000 if self.samples else 100_000
+        pairs, r, tau = random_queries(self.space, count, bridge.R_MAX, seed=2)
+        even_in_tau = r * method.limit(pairs, r)
+        error = 0.0
+        for at in (tau, even_in_tau):
+            unit = self.yardstick.exactly(pairs, at) if self.yardstick else 1
+            error = max(error, np.max(method.judge(pairs, at).error / unit))
+        return float(error)
+
+    def _measure(
+        self, name: str, grid: Grid, boundaries: list[tuple[str, float]], is_quick: bool = True
+    ) -> list[Row]:
+        """A search that is not quick is that of `worst_case`, over all that the grid answers."""
+        table, method = table_of(grid, self.case), Method.of(grid, "mlbd")
+        size, queries = size_of(grid, self.export_for), seeded_queries(self.space, grid.r_max)
+        if is_quick:
+            probes, effort = Probes.on_cells(method, self.space, _QUICK_PROBES), _QUICK_ROUNDS
+        else:
+            probes, effort = Probes.of(method, method.space(self.case)), ROUNDS
+        shape = "x".join(map(str, table.spec.shape))
+        about = {"case": self.case, "placement": name, "shape": shape, "nodes": table.values.size}
+        rows = []
+        for rule, constant in boundaries:
+            spec = replace(table.spec, boundary_rule=rule, boundary=constant)
+            variant = Grid(name, grid.r_max, {self.case: Table(spec, table.values)}, {})
+            method = Method.of(variant, "mlbd")
+            row = about | {"bytes": size, "rule": rule, "boundary": constant}
+            for metric, yardstick in {"max_abs_error": None, self.metric: self.yardstick}.items():
+                row[metric] = search(method, probes, effort, yardstick).error
+            typical = queries.summary(method.judge(queries.pairs, queries.tau, queries.exact))
+            del typical["mean_abs_error"]
+            rows.append(row | typical | {"chosen": False, "meets": None, "confirmed_error": np.nan})
+        return rows

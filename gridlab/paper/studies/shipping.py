@@ -1,0 +1,111 @@
+"""Nine tables for an R package, beside those of R's latentcor 2.0.2 and within their size.
+
+latentcor_r.csv has what `worst_case` found in that package with 65,536 points, inside its own
+boundary and for |r| ≤ 0.99.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from gridlab.base.threads import track
+from gridlab.core.bridge import R_MAX
+from gridlab.figures.style import BLUE, GREEN, ORANGE, panels, shared_legend
+from gridlab.figures.trade_offs import sizes_figure
+from gridlab.grids.cases import GRID_CASES
+from gridlab.lab.method import Method
+from gridlab.lab.probes import seeded_queries
+from gridlab.lab.tune.designs import Tuner
+from gridlab.lab.tune.search import Choice, choose
+from gridlab.paper.claims import Stable
+from gridlab.paper.part import Part, Picture, Tables, picture
+
+SETTINGS: dict[str, Any] = {"max_bytes": 2_950_000, "export_for": "r", "r_max": 0.99}
+
+_THEIRS, _OURS, _AT_THEIR_SHARE = "R's latentcor", "gridlab", "gridlab at latentcor's share"
+_MEASURES = {
+    "max_abs_error": "worst error",
+    "p99_abs_error": "99% error",
+    "median_abs_error": "median error",
+    "solver_share": "share of queries solved",
+}
+
+
+def _shipping(data: Path) -> Tables:
+    theirs = pd.read_csv(Path(__file__).with_name("latentcor_r.csv"))
+    theirs = theirs.rename(columns={"declined_share": "solver_share"}).assign(by=_THEIRS)
+    tuners = [Tuner(case, export_for=SETTINGS["export_for"]) for case in GRID_CASES]
+    ours = choose(tuners, None, SETTINGS["max_bytes"])
+    rows = _rows(_OURS, ours)
+    for row in track(ours.chosen, "at latentcor's share"):
+        # The tuner counts queries up to R_MAX, and solves nearly all of those further ones.
+        share = theirs.set_index("case")["solver_share"][row["case"]]
+        share = 1 - (1 - share) * SETTINGS["r_max"] / R_MAX
+        tuner = Tuner(row["case"], max_solver_share=share, export_for=SETTINGS["export_for"])
+        rows += _rows(_AT_THEIR_SHARE, choose([tuner], None, row["bytes"]))
+    overviews = [design.row for tuner in tuners for design in tuner.overview]
+    return {
+        "shipping.csv": pd.concat([pd.DataFrame(rows), theirs]),
+        "shipping_designs.csv": pd.DataFrame([*overviews, *ours.tried]),
+    }
+
+
+def _rows(by: str, choice: Choice) -> list[dict[str, Any]]:
+    """The typical errors are on the queries of latentcor's audit; the worst is that at any r."""
+    method, rows = Method.of(choice.grid, "mlbd"), []
+    for row in choice.chosen:
+        queries = seeded_queries(method.space(row["case"]), SETTINGS["r_max"])
+        row = row | queries.summary(method.judge(queries.pairs, queries.tau)) | {"by": by}
+        rows.append({key: row[key] for key in ("case", "by", "nodes", "bytes", *_MEASURES)})
+    return rows
+
+
+@picture("shipping", "gridlab's nine tables for R beside latentcor's, in 2.95 MB.", "shipping.csv")
+def _comparison(table: pd.DataFrame) -> Figure:
+    figure, axes = panels(1, len(_MEASURES), (2.5, 3.4), sharey=True)
+    styles = {_THEIRS: (ORANGE, "s"), _OURS: (BLUE, "o"), _AT_THEIR_SHARE: (GREEN, "^")}
+    for ax, (measure, label) in zip(axes.flat, _MEASURES.items(), strict=True):
+        for k, (by, (colour, marker)) in enumerate(styles.items()):
+            values = table[table["by"] == by].set_index("case")[measure][list(GRID_CASES)]
+            places = np.arange(len(values)) + 0.2 * (k - 1)
+            ax.plot(values, places, marker, color=colour, markersize=5, label=by)
+        ax.set(xlabel=label, xscale="linear" if measure == "solver_share" else "log")
+    axes[0, 0].set_yticks(range(len(GRID_CASES)), GRID_CASES)
+    axes[0, 0].invert_yaxis()
+    shared_legend(figure)
+    return figure
+
+
+def _headline(tables: Tables) -> str:
+    by = tables["shipping.csv"].groupby("by")
+    worst, solved = by["max_abs_error"].max(), by["solver_share"].agg(["min", "max"])
+    return (
+        f"In the size of R's latentcor's tables, gridlab's nine err by at most {worst[_OURS]:.2g} "
+        f"and solve up to {solved['max'][_OURS]:.0%} of queries; latentcor's err by up to "
+        f"{worst[_THEIRS]:.2g} and solve {solved['min'][_THEIRS]:.1%} to {solved['max'][_THEIRS]:.0%}."
+    )
+
+
+_SIZES = Picture(
+    "shipping_sizes",
+    "Each case's worst error against the size of its table for R, with the choice marked.",
+    sizes_figure,
+    ("shipping_designs.csv",),
+)
+# The search takes another path on another CPU; the errors at which it ends differ little.
+_ENDS = Stable(0.3, ignore=("shape", "nodes", "bytes"), select=lambda table: table[table["chosen"]])
+_OUR_ROWS = Stable(0.3, ignore=("nodes", "bytes"), select=lambda table: table[table["by"] == _OURS])
+
+PART = Part(
+    "shipping",
+    "Nine tables for an R package",
+    _shipping,
+    (_comparison, _SIZES),
+    SETTINGS,
+    place=63,
+    stable={"shipping.csv": _OUR_ROWS, "shipping_designs.csv": _ENDS},
+    headline=_headline,
+)
