@@ -8,6 +8,7 @@ ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 BRIDGE_VALUES = ROOT / "gridlab" / "lab" / "check" / "baselines" / "bridge_values.csv"
 FIVE_CASES = ["TC", "TT", "BC", "BB", "TB"]
+ORDINAL_CASES = ["OC", "OT", "OB", "OO"]
 
 
 def brute_force_tau(X):
@@ -27,3 +28,14 @@ def tau_a_from_scipy(x, y):
     sizes = [np.unique(values, return_counts=True)[1].astype(float) for values in (x, y)]
     untied = [1 - np.sum(size * (size - 1) / 2) / pairs for size in sizes]
     return kendalltau(x, y).statistic * np.sqrt(untied[0] * untied[1])
+
+
+def queries(case, count, seed, low=0.01, r_max=0.99):
+    """r, and the shares of x and y; an ordinal variable's middle level may be very rare."""
+    rng = np.random.default_rng(seed)
+
+    def shares(kind):
+        two = np.sort(rng.uniform(low, 1 - low, (count, 2)))
+        return {"O": two, "C": np.zeros(count)}.get(kind, rng.uniform(low, 1 - low, count))
+
+    return rng.uniform(-r_max, r_max, count), shares(case[0]), shares(case[1])

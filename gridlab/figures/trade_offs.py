@@ -151,7 +151,7 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             by_size.plot(chosen["bytes"] / 1e3, chosen["max_abs_error"], "*", **star)
             by_share.plot(100 * chosen["solver_share"], chosen["max_abs_error"], "*", **star)
         by_size.set(xscale="log", yscale="log", xlabel="file size (kB)", title=case)
-        narrow = table["bytes"].max() < 100 * table["bytes"].min()
+        narrow = table["bytes"].max() < 40 * table["bytes"].min()
         by_size.xaxis.set_major_locator(LogLocator(subs=(1, 2, 4) if narrow else (1,)))
         by_size.xaxis.set(major_formatter="{x:,.0f}", minor_formatter=NullFormatter())
         by_share.set(xlabel="queries solved (%)")

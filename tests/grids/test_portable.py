@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.interpolate import RegularGridInterpolator
 
 import gridlab
-from gridlab.lab.tune.search import PORTABLE_SCALE, Tuner
+from gridlab.lab.tune.designs import PORTABLE_SCALE, Tuner, grid_of
 from tests.support import FIVE_CASES, ROOT
 
 in_python = runpy.run_path(str(ROOT / "experiments/read_grid.py"))["inverse"]
@@ -88,7 +88,7 @@ def test_portable_grids(reader, case, tmp_path):
 
 @cache
 def portable_grid(case):
-    return Tuner(case, tau_scale=PORTABLE_SCALE).placement.grid((7, 6, 9)["C" in case :])
+    return grid_of([Tuner(case, tau_scale=PORTABLE_SCALE).table(0.05)])
 
 
 @pytest.mark.parametrize(

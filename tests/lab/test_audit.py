@@ -132,7 +132,7 @@ def test_the_series_on_three_levels(cli):
     (worst,) = pd.read_csv("s/worst_case.csv").itertuples()
     assert 0 < pd.read_csv("s/surface_r.csv")["abs_error"].max() <= worst.max_abs_error <= 1e-6
     assert worst.pi0_x < worst.pi1_x
-    assert "no grid holds OC" in cli("sweep", "--cases", "OC", "--out", "s", status=2).err
+    assert 'the grid "ordinal"' in cli("sweep", "--cases", "OC", "--out", "s", status=2).err
 
 
 SOURCE = """

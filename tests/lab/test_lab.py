@@ -14,8 +14,6 @@ from gridlab.lab.bounds.boxes import Chart
 from gridlab.lab.bounds.convergence import convergence
 from gridlab.lab.samples import sample_statistics
 from gridlab.lab.sampling_error import sampling_error
-from gridlab.lab.tune.search import Tuner
-from tests.support import FIVE_CASES
 
 COARSE = {
     "cases": ["BC"],
@@ -123,40 +121,6 @@ def test_convergence_is_of_second_order():
     assert convergence()["order"].between(1.8, 2.2).all()
 
 
-@pytest.mark.parametrize("case", FIVE_CASES)
-def test_a_tuned_grid_keeps_its_promise(case, tmp_path):
-    target = 1e-3 if "C" in case else 1e-2  # the study `tune` takes all five to 1e-3
-    _, chosen, grid = Tuner(case).choose(target)
-    grid.save(tmp_path / "g.h5")
-    r, x, y = (
-        np.random.default_rng(99).uniform([-0.999, 0.01, 0.01], [0.999, 0.99, 0.99], (100_000, 3)).T
-    )
-    errors = error(case, gridlab.bridge(case, r, x, y), x, y, "mlbd", tmp_path / "g.h5")
-    assert chosen["meets"]
-    assert target / 5 < errors.max() <= target
-    assert np.mean(errors == 0) <= 0.25
-    assert chosen["bytes"] == (tmp_path / "g.h5").stat().st_size
-
-
-def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
-    table = gridlab.tune("BC", 0.02, out=tmp_path / "g.h5", max_solver_share=0.01)
-    (chosen,) = table[table["chosen"]].itertuples()
-    (compared,) = gridlab.compare_grids(tmp_path / "g.h5", chosen.boundary).itertuples()
-    assert chosen.solver_share == compared.solver_share <= 0.01
-    on_paper = table.query("placement == 'paper' and rule == 'abd' and boundary == 0.9")
-    compared = gridlab.compare_grids("paper", 0.9, (0.01, 0.99), cases="BC")
-    assert list(on_paper["solver_share"]) == list(compared["solver_share"])
-
-
-def test_an_unreachable_target_is_said_to_be_so(tmp_path):
-    with pytest.warns(gridlab.GridlabWarning, match="unreachable"):
-        table = gridlab.tune("TC", 1e-7, out=tmp_path / "g.h5", max_bytes=40_000)
-    (best,) = table[table["chosen"]].itertuples()
-    assert not best.meets
-    assert best.bytes <= 40_000
-    assert not (tmp_path / "g.h5").exists()
-
-
 def test_the_sampling_error_is_that_of_a_simulation():
     X = gridlab.simulate(400 * 1500, ["tru", "bin"], 0.4, pi0=[0.7, 0.4], seed=0)
     pairs, tau = sample_statistics("TB", *X.T.reshape(2, 1500, 400))
@@ -168,16 +132,6 @@ def test_the_sampling_error_is_that_of_a_simulation():
 def test_a_tau_far_out_of_reach_has_a_sampling_error():
     pairs = Pairs.of("BB", 0.9, 0.9).repeated(2)
     assert (sampling_error(pairs, np.array([-0.4, 0.5]), 200) > 0).all()
-
-
-def test_a_grid_tuned_for_a_sample_size(tmp_path):
-    table = gridlab.tune("BC", samples=500, error_share=0.05, out=tmp_path / "g.h5")
-    (chosen,) = table[table["chosen"]].itertuples()
-    r, x = np.random.default_rng(4).uniform([-0.999, 0.01], [0.999, 0.99], (20_000, 2)).T
-    tau = gridlab.bridge("BC", r, x)
-    errors = error("BC", tau, x, None, "mlbd", tmp_path / "g.h5")
-    assert chosen.meets
-    assert 0.02 < np.max(errors / sampling_error(Pairs.of("BC", x, x), tau, 500)) <= 0.05
 
 
 def test_a_boundary_on_the_shares_alone():

@@ -1,7 +1,6 @@
 """Sharing a size between the cases' tables: by forecasts first, and at last by measurements."""
 
 import logging
-import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from gridlab.base.threads import track
@@ -9,13 +8,14 @@ from gridlab.lab.tune.designs import Design, Tuner, grid_of, size_of
 
 log = logging.getLogger(__name__)
 
-# Of a budget, for each case, whatever its error. That makes the cases with few axes a hundred
-# times better, and the largest error about 2% worse.
+# Of a budget, for each case, whatever its error. In 3 MB for nine cases, that makes the cheap ones
+# up to 200 times better, and the largest error about 2% worse.
 _LEAST_SHARE = 0.01
-_ROUNDS = 6
-_SPARE = 0.02  # a forecast leaves this share of each limit unused, as it is never quite right
-# A design need not be bettered if it is within these multiples of the forecast.
-_CLOSE_IN_ERROR, _CLOSE_IN_SIZE = 1.02, 1.08
+# A plan for all cases fails if one forecast does, so the last rounds change only the worst case.
+_ROUNDS, _ROUNDS_FOR_ALL = 7, 4
+_LOWER_A_ROUND = 0.97  # errors are a little erratic, so a goal that was missed is overshot
+_SPARE = 1.01  # for forecasts; and compressed tables take up to 1% more together than apart
+_CLOSE_IN_SIZE = 1.08  # a design that is within this multiple of a forecast is small enough
 
 
 def share_out(
@@ -27,19 +27,23 @@ def share_out(
     error takes its next better option, as long as one fits and its error is above `goal`.
     """
     ladders = {case: _ever_better(designs) for case, designs in options.items()}
+
+    def climbs(ladder: list[Design]) -> bool:
+        """To its next option, if there is one and it fits."""
+        spent = sum(other[0].bytes for other in ladders.values())
+        if len(ladder) == 1 or spent - ladder[0].bytes + ladder[1].bytes > budget:
+            return False
+        del ladder[0]
+        return True
+
     for ladder in ladders.values():
-        while len(ladder) > 1 and ladder[1].bytes <= least:
-            del ladder[0]
-    spent = sum(ladder[0].bytes for ladder in ladders.values())
-    climbing = list(ladders.values())
+        while len(ladder) > 1 and ladder[1].bytes <= least and climbs(ladder):
+            pass
+    climbing = list(ladders)
     while climbing:
-        worst = max(climbing, key=lambda ladder: ladder[0].error)
-        cost = worst[1].bytes - worst[0].bytes if len(worst) > 1 else math.nan
-        if worst[0].error > goal and spent + cost <= budget:
-            spent += cost
-            del worst[0]
-        else:
-            climbing = [ladder for ladder in climbing if ladder is not worst]
+        worst = max(climbing, key=lambda case: ladders[case][0].error)
+        if ladders[worst][0].error <= goal or not climbs(ladders[worst]):
+            climbing.remove(worst)
     return {case: ladder[0] for case, ladder in ladders.items()}
 
 
@@ -62,15 +66,20 @@ def best_designs(
     allowed = budget + sum(design.bytes for design in coarsest) - _size_together(coarsest, language)
     least = 0 if goal else _LEAST_SHARE * budget + min(design.bytes for design in coarsest)
     for number in range(1, _ROUNDS + 1):
-        forecasts = {t.case: t.forecasts(tried[t.case]) for t in tuners}
-        planned = share_out(forecasts, (1 - _SPARE) * goal, (1 - _SPARE / 2) * allowed, least)
-        best = share_out(tried, goal, allowed, _CLOSE_IN_SIZE * least)
-        unsettled = [t for t in tuners if _is_worth_trying(t, planned, best, tried, goal)]
+        best = share_out(tried, goal, allowed / _SPARE, _CLOSE_IN_SIZE * least)
+        free = tuners
+        if number > _ROUNDS_FOR_ALL and not goal:
+            free = [max(tuners, key=lambda tuner: best[tuner.case].error)]
+        options = tried | {t.case: tried[t.case] + t.forecasts(tried[t.case]) for t in free}
+        aim = goal * _LOWER_A_ROUND ** (number - 1)
+        planned = share_out(_with_spare(options), aim, allowed / _SPARE, least)
+        unsettled = [t for t in free if _is_worth_trying(planned[t.case], best[t.case], goal)]
         if not unsettled:
             break
-        cases = ", ".join(tuner.case for tuner in unsettled)
-        log.info("round %d of at most %d: trying tables for %s", number, _ROUNDS, cases)
-        for tuner in track(unsettled, f"round {number}"):
+        label = f"round {number} of at most {_ROUNDS}"
+        if len(tuners) > 1:  # it may take minutes, so a log without bars shows it too
+            log.info("%s: trying %s", label, ", ".join(tuner.case for tuner in unsettled))
+        for tuner in track(unsettled, label):
             tried[tuner.case].append(tuner.design(planned[tuner.case].aim))
 
     while True:  # sizes only add up roughly
@@ -85,15 +94,15 @@ def _size_together(designs: Iterable[Design], language: str | None) -> int:
     return size_of(grid_of(design.table for design in designs if design.table), language)
 
 
-def _is_worth_trying(
-    tuner: Tuner,
-    planned: Mapping[str, Design],
-    best: Mapping[str, Design],
-    tried: Mapping[str, Sequence[Design]],
-    goal: float,
-) -> bool:
-    plan, so_far, shape = planned[tuner.case], best[tuner.case], tuner.placement.shape
-    if any(shape(design.aim) == shape(plan.aim) for design in tried[tuner.case]):
-        return False
-    allowed_error = goal if plan.error <= goal else _CLOSE_IN_ERROR * plan.error
-    return so_far.error > allowed_error or so_far.bytes > _CLOSE_IN_SIZE * plan.bytes
+def _with_spare(options: Mapping[str, Sequence[Design]]) -> dict[str, list[Design]]:
+    """A forecast is never quite right, so it counts as a little worse than it is."""
+    return {
+        case: [d if d.table else Design(d.aim, _SPARE * d.error, _SPARE * d.bytes) for d in designs]
+        for case, designs in options.items()
+    }
+
+
+def _is_worth_trying(plan: Design, so_far: Design, goal: float) -> bool:
+    allowed_error = goal if plan.error <= goal else plan.error
+    is_better = so_far.error > allowed_error or so_far.bytes > _CLOSE_IN_SIZE * plan.bytes
+    return is_better and plan.table is None

@@ -1,7 +1,7 @@
 """The designs of one case's table: building each, and measuring its error and its size."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -31,7 +31,7 @@ PORTABLE_SCALE = "odds"
 ROUNDING_ERROR = bridge.R_MAX / STEPS / 2
 
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
-_FEWEST_NODES, _MOST_NODES = 1, 1e7  # a search of the largest takes about 2 GB
+_FEWEST_NODES, _MOST_NODES = 1, 1e7  # tuning the largest takes under 2 GB
 _OVERVIEW_SIDES = (12, 24, 48)  # nodes along an axis, of up to three axes
 _QUICK_PROBES, _QUICK_ROUNDS = 100_000, 4
 _YARDSTICK_NODES = 100_000
@@ -140,27 +140,33 @@ class Tuner:
         return rows
 
     def forecasts(self, tried: list[Design]) -> list[Design]:
-        """For designs from the coarsest to the finest, by the measured ones on either side.
+        """For the shapes that were not tried, by the measured designs on either side of each.
 
-        Beyond what rounding and an empty file take, error follows the aim, and size the nodes.
+        Beyond what rounding and an empty file take, error follows what the placement expects, and
+        size the number of nodes.
         """
+        placement, empty = self.placement, self.coarsest.bytes
         least_error = ROUNDING_ERROR if self.export_for and not self.samples else 0.0
-        finest = max(self.placement.error_with(_MOST_NODES), least_error)  # else rounding rules
-        aims = np.geomspace(self.coarsest.aim, finest, _FORECASTS)[1:]
-        empty, nodes_for = self.coarsest.bytes, np.vectorize(self.placement.nodes_for)
-        # A quick search finds less, so it must not stand close to a thorough one.
+        finest = max(placement.error_with(_MOST_NODES), least_error)  # else rounding rules
+        candidates = np.geomspace(self.coarsest.aim, finest, _FORECASTS)
+        by_shape = {placement.shape(aim): aim for aim in candidates}
+        taken = {placement.shape(design.aim) for design in tried}
+        aims = np.array([aim for shape, aim in by_shape.items() if shape not in taken])
+
         measured = [design for design in tried if design is not self.coarsest]
-        measured += [
-            q for q in self.overview if all(abs(math.log(q.aim / d.aim)) > 0.3 for d in measured)
-        ]
-        aim, error, size = np.transpose(sorted(design[:3] for design in measured))
+        for quick in self.overview:  # its search found less, so a thorough one near it prevails
+            if all(abs(math.log(quick.aim / design.aim)) > 0.3 for design in tried):
+                measured.append(quick)
+        known_aims, errors, sizes = np.transpose(sorted(design[:3] for design in measured or tried))
 
-        def between(ratios: Floats) -> Floats:
-            return np.exp(np.interp(np.log(aims), np.log(aim), np.log(np.maximum(ratios, 1e-3))))
+        def following(guide: Callable[[float], float], known: Floats) -> Floats:
+            ratios = np.maximum(known / [guide(aim) for aim in known_aims], 1e-3)
+            between = np.exp(np.interp(np.log(aims), np.log(known_aims), np.log(ratios)))
+            return between * [guide(aim) for aim in aims]
 
-        errors = least_error + aims * between((error - least_error) / aim)
-        sizes = empty + nodes_for(aims) * between((size - empty) / nodes_for(aim))
-        return [self.coarsest, *map(Design, aims, errors, sizes)]
+        errors = least_error + following(placement.expected, errors - least_error)
+        sizes = empty + following(lambda aim: math.prod(placement.shape(aim)), sizes - empty)
+        return list(map(Design, aims, errors, sizes))
 
     def confirm(self, grid: Grid) -> float:
         """The largest error on points that the search never saw."""

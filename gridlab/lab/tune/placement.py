@@ -69,15 +69,15 @@ class Placement:
         bins = np.vstack([share_bins, tau_bins]).astype(np.int64)
         return cls(frame, _best_densities(frame, curvatures, bins), _least_for_tau(frame, pairs))
 
-    def nodes_for(self, error: float) -> float:
+    def _nodes_for(self, error: float) -> float:
         return math.prod(self._ideal_shape(error))
 
     def error_with(self, nodes: float) -> float:
-        """The inverse of `nodes_for`, up to where the densest axis has one cell."""
+        """The error expected of so many nodes; at most that of one cell along the densest axis."""
         largest = max(density.mean() for density in self.densities.values()) ** 2
-        if self.nodes_for(largest) >= nodes:
+        if self._nodes_for(largest) >= nodes:
             return largest
-        logarithm = brentq(lambda x: self.nodes_for(largest * math.exp(x)) - nodes, -100, 0)
+        logarithm = brentq(lambda x: self._nodes_for(largest * math.exp(x)) - nodes, -100, 0)
         return largest * math.exp(logarithm)
 
     def _densities_for(self, error: float) -> dict[str, Floats]:
@@ -88,11 +88,22 @@ class Placement:
         return [density.mean() + 1 for density in self._densities_for(error).values()]
 
     def shape(self, error: float) -> tuple[int, ...]:
-        """Node counts expected to give `error`. The τ axis takes what the others' rounding left."""
-        ideal = self._ideal_shape(error)
-        counts = [max(round(count), 2) for count in ideal[:-1]]
-        fewest = max(math.ceil(self.least_for_tau.mean()) + 1, 0.95 * ideal[-1], 3)
-        return *counts, round(max(math.prod(ideal) / math.prod(counts), fewest))
+        """Node counts expected to give `error`. Each axis makes up for the rounding before it."""
+        *ideal_counts, for_tau = self._ideal_shape(error)
+        twins, excess = _twins(self.frame)[:-1], 1.0
+        counts: dict[str, int] = {}
+        for twin, ideal in dict(zip(twins, ideal_counts, strict=True)).items():
+            times = twins.count(twin)
+            counts[twin] = max(round(ideal / excess ** (1 / times)), 2)
+            excess *= (counts[twin] / ideal) ** times
+        # Too few nodes of τ cost more than that would save.
+        fewest = max(math.ceil(self.least_for_tau.mean()) + 1, 0.95 * for_tau, 3)
+        return *(counts[twin] for twin in twins), round(max(for_tau / excess, fewest))
+
+    def expected(self, error: float) -> float:
+        """What to expect of `shape(error)`, whose counts are whole. The axes weigh alike."""
+        ideal, whole = np.array([self._ideal_shape(error), self.shape(error)]) - 1
+        return float(error * np.mean((ideal / whole) ** 2))
 
     def spec(self, error: float, follow_curvature: bool = True) -> CaseSpec:
         shape, densities = self.shape(error), self._densities_for(error)
@@ -112,6 +123,12 @@ class Placement:
                 nodes[axis] = scale.back(np.interp(np.linspace(0, cells[-1], count), cells, edges))
             nodes[axis][[0, -1]] = ends
         return replace(self.frame, nodes=nodes)
+
+
+def _twins(frame: CaseSpec) -> list[str]:
+    """The axis whose nodes each axis has. Like variables share theirs, for a symmetric table."""
+    are_alike = frame.case[0] == frame.case[1]
+    return [axis.replace("_y", "_x") if are_alike else axis for axis in frame.nodes]
 
 
 def _sampled_places(frame: CaseSpec, rng: np.random.Generator) -> Floats:
@@ -180,9 +197,7 @@ def _least_for_tau(frame: CaseSpec, pairs: Pairs) -> Floats:
 
 def _best_densities(frame: CaseSpec, curvatures: Floats, bins: Ints) -> dict[str, Floats]:
     """At the optimum, each bin's part in the errors equals its part in the cost of its axis."""
-    axes = list(frame.nodes)
-    # Like variables get the same nodes, so that the table is symmetric.
-    twins = [axis.replace("_y", "_x") if frame.case[0] == frame.case[1] else axis for axis in axes]
+    axes, twins = list(frame.nodes), _twins(frame)
     densities = {twin: np.ones(_TAU_BINS if twin == "tau" else _SHARE_BINS) for twin in twins}
     # On a cell's faces some terms vanish, so the worst error is the larger sum of one sign.
     curvatures, bins = np.maximum(np.hstack([curvatures, -curvatures]), 0), np.tile(bins, 2)

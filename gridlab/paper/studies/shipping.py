@@ -16,10 +16,11 @@ from gridlab.core.bridge import R_MAX
 from gridlab.figures.style import BLUE, GREEN, ORANGE, panels, shared_legend
 from gridlab.figures.trade_offs import sizes_figure
 from gridlab.grids.cases import GRID_CASES
+from gridlab.grids.grid import Grid
 from gridlab.lab.method import Method
 from gridlab.lab.probes import seeded_queries
-from gridlab.lab.tune.designs import Tuner
-from gridlab.lab.tune.search import Choice, choose
+from gridlab.lab.tune.designs import Row, Tuner, grid_of
+from gridlab.lab.tune.search import choose
 from gridlab.paper.claims import Stable
 from gridlab.paper.part import Part, Picture, Tables, picture
 
@@ -39,13 +40,15 @@ def _shipping(data: Path) -> Tables:
     theirs = theirs.rename(columns={"declined_share": "solver_share"}).assign(by=_THEIRS)
     tuners = [Tuner(case, export_for=SETTINGS["export_for"]) for case in GRID_CASES]
     ours = choose(tuners, None, SETTINGS["max_bytes"])
-    rows = _rows(_OURS, ours)
+    rows = [_row(_OURS, ours.grid, row) for row in ours.chosen]
     for row in track(ours.chosen, "at latentcor's share"):
         # The tuner counts queries up to R_MAX, and solves nearly all of those further ones.
         share = theirs.set_index("case")["solver_share"][row["case"]]
         share = 1 - (1 - share) * SETTINGS["r_max"] / R_MAX
         tuner = Tuner(row["case"], max_solver_share=share, export_for=SETTINGS["export_for"])
-        rows += _rows(_AT_THEIR_SHARE, choose([tuner], None, row["bytes"]))
+        *_, table, measured = tuner.design(tuner.placement.error_with(row["nodes"]))
+        assert table is not None
+        rows.append(_row(_AT_THEIR_SHARE, grid_of([table]), measured or {}))
     overviews = [design.row for tuner in tuners for design in tuner.overview]
     return {
         "shipping.csv": pd.concat([pd.DataFrame(rows), theirs]),
@@ -53,14 +56,12 @@ def _shipping(data: Path) -> Tables:
     }
 
 
-def _rows(by: str, choice: Choice) -> list[dict[str, Any]]:
+def _row(by: str, grid: Grid, design: Row) -> Row:
     """The typical errors are on the queries of latentcor's audit; the worst is that at any r."""
-    method, rows = Method.of(choice.grid, "mlbd"), []
-    for row in choice.chosen:
-        queries = seeded_queries(method.space(row["case"]), SETTINGS["r_max"])
-        row = row | queries.summary(method.judge(queries.pairs, queries.tau)) | {"by": by}
-        rows.append({key: row[key] for key in ("case", "by", "nodes", "bytes", *_MEASURES)})
-    return rows
+    method = Method.of(grid, "mlbd")
+    queries = seeded_queries(method.space(design["case"]), SETTINGS["r_max"])
+    row = design | queries.summary(method.judge(queries.pairs, queries.tau)) | {"by": by}
+    return {key: row[key] for key in ("case", "by", "nodes", "bytes", *_MEASURES)}
 
 
 @picture("shipping", "gridlab's nine tables for R beside latentcor's, in 2.95 MB.", "shipping.csv")
@@ -85,7 +86,8 @@ def _headline(tables: Tables) -> str:
     return (
         f"In the size of R's latentcor's tables, gridlab's nine err by at most {worst[_OURS]:.2g} "
         f"and solve up to {solved['max'][_OURS]:.0%} of queries; latentcor's err by up to "
-        f"{worst[_THEIRS]:.2g} and solve {solved['min'][_THEIRS]:.1%} to {solved['max'][_THEIRS]:.0%}."
+        f"{worst[_THEIRS]:.2g} and solve {solved['min'][_THEIRS]:.1%} to "
+        f"{solved['max'][_THEIRS]:.0%}."
     )
 
 

@@ -1,0 +1,150 @@
+"""Tuned grids keep their promises on fresh points."""
+
+import itertools
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridlab
+from gridlab.core.bridge.variables import Pairs
+from gridlab.lab.sampling_error import sampling_error
+from gridlab.lab.tune.budget import share_out
+from gridlab.lab.tune.designs import Design, Tuner
+from gridlab.lab.tune.search import choose
+from tests.lab.test_export import answers
+from tests.lab.test_lab import error
+from tests.support import queries
+
+
+@pytest.mark.parametrize(
+    ("case", "target"), [("TC", 1e-3), ("TT", 1e-2), ("TB", 1e-2), ("OB", 0.05)]
+)
+def test_a_tuned_grid_keeps_its_promise(case, target, tmp_path):
+    choice = choose([Tuner(case)], target)
+    choice.grid.save(tmp_path / "g.h5")
+    r, x, y = queries(case, 30_000, 99, r_max=0.999)
+    errors = error(case, gridlab.bridge(case, r, x, y), x, y, "mlbd", tmp_path / "g.h5")
+    assert choice.meets
+    assert target / 5 < errors.max() <= target
+    assert np.mean(errors == 0) <= 0.25
+    assert choice.bytes == (tmp_path / "g.h5").stat().st_size
+
+
+def test_placed_nodes_beat_even_ones_and_treat_like_variables_alike():
+    tuner = Tuner("TT")
+    rows = pd.DataFrame([*tuner.alternatives(), *(design.row for design in tuner.overview)])
+    rows = rows[rows["boundary"] == tuner.boundary]
+    errors = rows.pivot(index="nodes", columns="placement", values="max_abs_error")
+    assert (errors["curvature"] < errors["even"] / 1.5).all()
+    values = tuner.overview[0].table.values
+    assert values == pytest.approx(values.transpose(1, 0, 2), abs=1e-9)
+    assert (values == 0).all(axis=(0, 1)).any()  # τ = 0 is a node
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_budget_is_shared_as_brute_force_shares_it(seed):
+    rng = np.random.default_rng(seed)
+    options = {case: [Design(0, *pair) for pair in rng.random((5, 2))] for case in "abc"}
+    fitting = [c for c in itertools.product(*options.values()) if sum(d.bytes for d in c) <= 1.5]
+    chosen = share_out(options, 0, 1.5).values()
+    assert sum(design.bytes for design in chosen) <= 1.5
+    assert max(d.error for d in chosen) == min(max(d.error for d in c) for c in fitting)
+    for case, design in share_out(options, 0.8, math.inf).items():
+        assert design.bytes == min(d.bytes for d in options[case] if d.error <= 0.8)
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_from_a_budget_to_shipped_tables(cli):
+    tuned = cli(
+        "tune", "--case", "BC,BB,OC", "--max-size", "20kB", "--for", "python", "--out", "g.h5"
+    )
+    cli("grid", "export", "g.h5", "--for", "python", "--out", "o")
+    size = Path("o/tables.npz").stat().st_size
+    assert f"the exported tables take {size:,} bytes" in tuned.err
+    assert "round 1" in tuned.err
+    assert 18_000 < size <= 20_000
+    chosen = pd.read_csv("g_tune.csv").query("chosen").set_index("case")
+    assert chosen["bytes"].idxmax() == chosen["max_abs_error"].idxmax() == "BB"
+    for case, row in chosen.iterrows():
+        r, x, y = queries(case, 20_000, 7)
+        query = gridlab.bridge(case, r, x, y), x, y
+        reply = answers("python", "o", {case: query})[case]
+        assert np.nanmax(np.abs(reply - r)) <= row["max_abs_error"] < 0.03
+        assert (
+            np.nanmax(np.abs(reply - gridlab.bridge_inverse(case, *query, "mlbd", "g.h5"))) < 1e-9
+        )
+        assert np.isnan(reply).mean() <= 0.25
+        stated = re.search(rf"{case} 0.01 to .* reach +(\S+)", Path("o/inverse.py").read_text())
+        assert 1 <= float(stated[1]) / row["max_abs_error"] <= 1.1
+
+
+def test_a_cheap_case_gets_what_little_it_needs():
+    choice = choose([Tuner(case, export_for="r") for case in ("BC", "BB")], None, 50_000)
+    cheap, dear = choice.chosen
+    assert 48_000 < choice.bytes <= 50_000
+    assert cheap["bytes"] < dear["bytes"] / 20
+    assert cheap["max_abs_error"] < dear["max_abs_error"] / 2
+
+
+def test_a_budget_alone_writes_a_grid_if_any_fits(tmp_path):
+    gridlab.tune("OC", max_bytes=30_000, out=tmp_path / "g.h5")
+    assert 27_000 < (tmp_path / "g.h5").stat().st_size <= 30_000
+    with pytest.warns(gridlab.GridlabWarning, match="even the coarsest tables take"):
+        gridlab.tune(["TC", "BC"], max_bytes=1000, out=tmp_path / "none.h5")
+    assert not (tmp_path / "none.h5").exists()
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_sizes_are_compared_only_at_the_same_target(cli):
+    limits = "--max-error", 1e-4, "--max-size", "15kB"
+    notes = cli("tune", "--case", "BC", *limits, "--portable", status=1).err
+    assert "times the size" not in notes
+    assert "without --portable, a grid of" in notes
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--case TC --out g.h5", "needs a target or a budget"),
+        ("--case TC,CC --max-error 0.01", "unknown case 'CC'"),
+        ("--case TC --for julia", "unknown language"),
+        ("--case TC --for r --max-error 1e-5", "16-bit"),
+        ("--case TC --for r --portable", "give export_for (--for) alone"),
+        ("--case all --portable", "five cases"),
+    ],
+)
+def test_bad_flags(cli, flags, message):
+    assert message in cli("tune", *flags.split(), status=2).err
+
+
+def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
+    table = gridlab.tune("BC", 0.02, out=tmp_path / "g.h5", max_solver_share=0.01)
+    (chosen,) = table[table["chosen"]].itertuples()
+    (compared,) = gridlab.compare_grids(tmp_path / "g.h5", chosen.boundary).itertuples()
+    assert chosen.solver_share == compared.solver_share <= 0.01
+    on_paper = table.query("placement == 'paper' and rule == 'abd' and boundary == 0.9")
+    compared = gridlab.compare_grids("paper", 0.9, (0.01, 0.99), cases="BC")
+    assert list(on_paper["solver_share"]) == list(compared["solver_share"])
+
+
+def test_an_unreachable_target_is_said_to_be_so(tmp_path):
+    with pytest.warns(gridlab.GridlabWarning, match="unreachable"):
+        table = gridlab.tune("TC", 1e-7, out=tmp_path / "g.h5", max_bytes=40_000)
+    (best,) = table[table["chosen"]].itertuples()
+    assert not best.meets
+    assert best.bytes <= 40_000
+    assert not (tmp_path / "g.h5").exists()
+
+
+def test_a_grid_tuned_for_a_sample_size(tmp_path):
+    table = gridlab.tune("BC", samples=500, error_share=0.05, out=tmp_path / "g.h5")
+    (chosen,) = table[table["chosen"]].itertuples()
+    r, x = np.random.default_rng(4).uniform([-0.999, 0.01], [0.999, 0.99], (20_000, 2)).T
+    tau = gridlab.bridge("BC", r, x)
+    errors = error("BC", tau, x, None, "mlbd", tmp_path / "g.h5")
+    assert chosen.meets
+    assert 0.02 < np.max(errors / sampling_error(Pairs.of("BC", x, x), tau, 500)) <= 0.05
