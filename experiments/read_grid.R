@@ -1,4 +1,6 @@
-# Reads a multilinear gridlab grid with the package hdf5r alone. Copy it into your own package.
+# Reads a multilinear gridlab grid with the package hdf5r alone.
+#
+# To ship tables in your own package, `gridlab grid export` is the better way.
 #
 #   gridlab tune --case TT --max-error 1e-3 --portable --out tt.h5
 #   source("experiments/read_grid.R"); inverse("tt.h5", "TT", 0.2, 0.3, 0.6)

@@ -1,4 +1,6 @@
-"""Reads a multilinear gridlab grid with h5py and SciPy alone. Copy it into your own package.
+"""Reads a multilinear gridlab grid with h5py and SciPy alone.
+
+To ship tables in your own package, `gridlab grid export` is the better way.
 
     gridlab tune --case TT --max-error 1e-3 --portable --out tt.h5
     python experiments/read_grid.py tt.h5 TT 0.2 0.3 0.6

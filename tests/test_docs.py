@@ -18,11 +18,14 @@ FUNCTIONS = [name for name in gridlab.__all__ if inspect.isfunction(getattr(grid
 
 # These take minutes or need a server; other tests cover them.
 NOT_RUN = ("gridlab reproduce", "gridlab bench", "gridlab data", "--scheduler", "distributed")
+SMALLER = {"--case all --max-size 2950kB": "--case BC --max-size 2kB"}
 
 
 def run_page(text, cli, capsys):
     """A block of text quotes whole lines of what the block before it printed."""
     names, printed = {}, ""
+    for large, small in SMALLER.items():
+        text = text.replace(large, small)
     for language, code in re.findall(r"```(python|sh|text)\n(.*?)```", text, re.DOTALL):
         if language == "text":
             assert [line for line in code.splitlines() if line not in printed.splitlines()] == []

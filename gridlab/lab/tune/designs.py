@@ -28,10 +28,10 @@ from gridlab.lab.worst_case import ROUNDS, Probes, search
 
 MARGIN = 0.95  # aim below each limit, so that fresh points stay within it too
 PORTABLE_SCALE = "odds"
+MOST_NODES = 1e7  # tuning such a table takes about 1 GB
 ROUNDING_ERROR = bridge.R_MAX / STEPS / 2
 
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
-_FEWEST_NODES, _MOST_NODES = 1, 1e7  # tuning the largest takes under 2 GB
 _OVERVIEW_SIDES = (12, 24, 48)  # nodes along an axis, of up to three axes
 _QUICK_PROBES, _QUICK_ROUNDS = 100_000, 4
 _YARDSTICK_NODES = 100_000
@@ -109,7 +109,7 @@ class Tuner:
 
     @cached_property
     def coarsest(self) -> Design:
-        return self.design(self.placement.error_with(_FEWEST_NODES))
+        return self.design(self.placement.error_with(nodes=1))
 
     def table(self, aim: float, follow_curvature: bool = True) -> Table:
         return build_table(self.placement.spec(aim, follow_curvature), bridge.R_MAX)
@@ -147,7 +147,7 @@ class Tuner:
         """
         placement, empty = self.placement, self.coarsest.bytes
         least_error = ROUNDING_ERROR if self.export_for and not self.samples else 0.0
-        finest = max(placement.error_with(_MOST_NODES), least_error)  # else rounding rules
+        finest = max(placement.error_with(MOST_NODES), least_error)  # else rounding rules
         candidates = np.geomspace(self.coarsest.aim, finest, _FORECASTS)
         by_shape = {placement.shape(aim): aim for aim in candidates}
         taken = {placement.shape(design.aim) for design in tried}

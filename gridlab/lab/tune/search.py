@@ -20,6 +20,7 @@ from gridlab.lab.space import Range, check_range
 from gridlab.lab.tune.budget import best_designs
 from gridlab.lab.tune.designs import (
     MARGIN,
+    MOST_NODES,
     PORTABLE_SCALE,
     ROUNDING_ERROR,
     Row,
@@ -196,5 +197,6 @@ def _shortfall(choice: Choice, tuner: Tuner, budget: float) -> str:
         )
     return (
         f"the target is unreachable within the limits; {'; '.join(failures)}. No grid was written. "
-        "Allow more error, bytes or solving, or narrow the range of pi0"
+        f"Allow more error or solving, or more bytes (for up to {MOST_NODES:,.0f} nodes a table), "
+        "or narrow the range of pi0"
     )
