@@ -160,11 +160,8 @@ def _share_nodes(axis: str, nodes: Any, flags: dict[str, Any], in_delta: bool) -
             return nodes
         listed = make_nodes("pi0", nodes)
         nodes = {"min": listed[0], "max": listed[-1], "count": len(listed)}
-    if (
-        axis.startswith("pi0")
-        and nodes.get("min") == 0
-        and (in_delta or changes.get("spacing") == "probit")
-    ):
+    needs_delta = axis.startswith("pi0") and (in_delta or changes.get("spacing") == "probit")
+    if needs_delta and nodes.get("min") == 0:
         nodes = {**nodes, "min": 0.01}  # Δ is infinite at 0
     return {**nodes, **changes}
 

@@ -103,6 +103,5 @@ def record_of(grid: Grid) -> dict[str, Any]:
 
 
 def only_cases(grid: Grid, cases: Iterable[str]) -> Grid:
-    return Grid(
-        grid.name, grid.r_max, {case: table_of(grid, case) for case in cases}, grid._provenance
-    )
+    tables = {case: table_of(grid, case) for case in cases}
+    return Grid(grid.name, grid.r_max, tables, grid._provenance)

@@ -18,7 +18,7 @@ from gridlab.grids.grid import Grid, only_cases, stored_size, table_of
 from gridlab.grids.presets import load_grid
 from gridlab.grids.spec import GridSpec
 from gridlab.grids.table import Table
-from gridlab.lab.export.tables import LANGUAGES
+from gridlab.lab.export.tables import LANGUAGES, as_exported
 from gridlab.lab.method import Method
 from gridlab.lab.probes import random_queries, seeded_queries
 from gridlab.lab.sampling_error import Yardstick
@@ -131,6 +131,7 @@ class Tuner:
         rows, usual_boundaries = [], [("reach", 0.9), ("abd", 0.9)]
         if self.case in PAPER_CASES:
             paper = only_cases(load_grid("paper"), [self.case])
+            paper = as_exported(paper) if self.export_for else paper
             rows += self._measure("paper", paper, [(rule, c) for rule in RULES for c in _CONSTANTS])
         others = [boundary for boundary in usual_boundaries if boundary != ("reach", self.boundary)]
         for design in self.overview:

@@ -186,9 +186,8 @@ def _least_for_tau(frame: CaseSpec, pairs: Pairs) -> Floats:
         reach = sign * bridge.reach(pairs, sign)
         leaps = np.abs(bridge.solve(pairs, frame.boundary * reach, 1.0)) < 1 - _LEAP
         gap = [scale.forward(pairs, part * reach)[leaps] for part in (frame.boundary, 1)]
-        start, stop = np.sort(
-            (np.clip(gap, -scale.furthest, scale.furthest) - low) / (high - low), 0
-        )
+        on_axis = (np.clip(gap, -scale.furthest, scale.furthest) - low) / (high - low)
+        start, stop = np.sort(on_axis, axis=0)
         is_in_gap = (start[:, None] <= bins[1:]) & (bins[:-1] <= stop[:, None])
         needed = is_in_gap / np.maximum(stop - start, _NARROWEST)[:, None]
         least = np.maximum(least, needed.max(axis=0, initial=0))

@@ -46,9 +46,8 @@ def _shipping(data: Path) -> Tables:
         share = theirs.set_index("case")["solver_share"][row["case"]]
         share = 1 - (1 - share) * SETTINGS["r_max"] / R_MAX
         tuner = Tuner(row["case"], max_solver_share=share, export_for=SETTINGS["export_for"])
-        *_, table, measured = tuner.design(tuner.placement.error_with(row["nodes"]))
-        assert table is not None
-        rows.append(_row(_AT_THEIR_SHARE, grid_of([table]), measured or {}))
+        design = tuner.design(tuner.placement.error_with(row["nodes"]))
+        rows.append(_row(_AT_THEIR_SHARE, grid_of([tuner.table(design.aim)]), design.row or {}))
     overviews = [design.row for tuner in tuners for design in tuner.overview]
     return {
         "shipping.csv": pd.concat([pd.DataFrame(rows), theirs]),
