@@ -13,14 +13,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridlab.base.arrays import Bools, Floats
+from gridlab.base.arrays import Floats
 from gridlab.core.bridge.variables import Variables
 from gridlab.grids.scales import ShareScale
 
 
-def is_mirrored(variables: Variables) -> Bools:
-    """Whether its levels must be reversed to make it upright."""
-    return (variables.kind == "O") & (variables.pi0 > 1 - variables.pi1)
+def signs_of(variables: Variables) -> Floats:
+    """−1 where its levels must be reversed to make it upright, and else 1."""
+    if variables.kind != "O":
+        return np.ones(len(variables))
+    return np.where(variables.pi0 > 1 - variables.pi1, -1.0, 1.0)
 
 
 def coordinates_of(variables: Variables, scale: ShareScale) -> list[Floats]:
@@ -29,7 +31,7 @@ def coordinates_of(variables: Variables, scale: ShareScale) -> list[Floats]:
         return []
     if variables.kind != "O":
         return [scale.forward(variables.pi0)]
-    mirrored = is_mirrored(variables)
+    mirrored = signs_of(variables) < 0
     pi0 = np.where(mirrored, 1 - variables.pi1, variables.pi0)
     pi1 = np.where(mirrored, 1 - variables.pi0, variables.pi1)
     outer, furthest = scale.forward(pi0), scale.forward(1 - pi0)

@@ -10,7 +10,7 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.variables import Pairs, Variables
-from gridlab.grids.axes import coordinates_of, is_mirrored
+from gridlab.grids.axes import coordinates_of, signs_of
 from gridlab.grids.interpolate import LANES, Axis, Stencils, evaluate
 from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
 from gridlab.grids.spec import CaseSpec
@@ -29,7 +29,7 @@ class Table:
         x, y = self._stencils("x", pairs.x), self._stencils("y", pairs.y)
         values, errors = self._kernel_arrays
         axis, scale = tuple(self._axes["tau"]), TAU_SCALES[self.spec.tau_scale]
-        x_signs, y_signs = (np.where(is_mirrored(side), -1.0, 1.0) for side in (pairs.x, pairs.y))
+        x_signs, y_signs = signs_of(pairs.x), signs_of(pairs.y)
         r, error = np.empty(len(tau)), np.empty(len(tau))
         fill: Callable[..., None] = evaluate
 
