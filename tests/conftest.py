@@ -50,6 +50,13 @@ def unrendered(monkeypatch):
 
 
 @pytest.fixture
+def brief_tuning(monkeypatch):
+    """`tune` makes the same choice, but shows no alternatives and confirms it on fewer points."""
+    monkeypatch.setattr("gridlab.lab.tune.designs.Tuner.alternatives", lambda tuner: [])
+    monkeypatch.setattr("gridlab.lab.tune.designs._FRESH_POINTS", 5000)
+
+
+@pytest.fixture
 def mixed():
     types = ["continuous", "truncated", "binary", "ordinal", "truncated", "continuous"]
     values = gridlab.simulate(120, types, 0.45, pi0=0.4, transform="exp", seed=3).round(4)

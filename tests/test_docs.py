@@ -46,7 +46,7 @@ def run_page(text, cli, capsys):
 
 @pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, cli, capsys, tmp_path, unrendered):
+def test_examples(page, cli, capsys, tmp_path, unrendered, brief_tuning):
     for folder in ("experiments", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     run_page(page.read_text("utf-8"), cli, capsys)
@@ -60,7 +60,7 @@ def test_a_misquoted_output_is_noticed(cli, capsys):
 
 
 @pytest.mark.parametrize("name", [*FUNCTIONS, "LatentCorrelationEstimator"])
-def test_docstring(name, tmp_path, monkeypatch):
+def test_docstring(name, tmp_path, monkeypatch, brief_tuning):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(getattr(gridlab, name))
     if name in FUNCTIONS:

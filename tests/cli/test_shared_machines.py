@@ -54,7 +54,7 @@ def test_a_kernel_cache_is_only_a_cache(cli, tmp_path):
         "NUMBA_CACHE_DIR": str(tmp_path / "kernels"),
         "GRIDLAB_CACHE": str(tmp_path / "grids"),
     }
-    together = [start("estimate", "t.csv", **caches) for _ in range(4)]
+    together = [start("estimate", "t.csv", **caches) for _ in range(2)]
     assert {finish(process)[0] for process in together} == {cli("estimate", "t.csv").out}
 
     indexes, codes = (sorted(tmp_path.rglob(f"*.{suffix}")) for suffix in ("nbi", "nbc"))

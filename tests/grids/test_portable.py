@@ -128,7 +128,7 @@ def test_what_cannot_be_read_is_refused(reader, tmp_path):
         reader(path, "TC", *query)
 
 
-@pytest.mark.usefixtures("unrendered")
+@pytest.mark.usefixtures("unrendered", "brief_tuning")
 def test_tune_meets_its_target_and_says_what_portability_cost(cli):
     notes = cli("tune", "--case", "BC", "--max-error", 2e-3, "--portable", "--out", "g.h5").err
     assert "times the size of the usual one" in notes

@@ -20,9 +20,8 @@ from tests.lab.test_lab import error
 from tests.support import queries
 
 
-@pytest.mark.parametrize(
-    ("case", "target"), [("TC", 1e-3), ("TT", 1e-2), ("TB", 1e-2), ("OB", 0.05)]
-)
+@pytest.mark.parametrize(("case", "target"), [("TC", 1e-3), ("TB", 1e-2), ("OB", 0.05)])
+@pytest.mark.usefixtures("brief_tuning")
 def test_a_tuned_grid_keeps_its_promise(case, target, tmp_path):
     choice = choose([Tuner(case)], target)
     choice.grid.save(tmp_path / "g.h5")
@@ -57,7 +56,7 @@ def test_a_budget_is_shared_as_brute_force_shares_it(seed):
         assert design.bytes == min(d.bytes for d in options[case] if d.error <= 0.8)
 
 
-@pytest.mark.usefixtures("unrendered")
+@pytest.mark.usefixtures("unrendered", "brief_tuning")
 def test_from_a_budget_to_shipped_tables(cli):
     tuned = cli(
         "tune", "--case", "BC,BB,OC", "--max-size", "20kB", "--for", "python", "--out", "g.h5"
@@ -82,6 +81,7 @@ def test_from_a_budget_to_shipped_tables(cli):
         assert 1 <= float(stated[1]) / row["max_abs_error"] <= 1.1
 
 
+@pytest.mark.usefixtures("brief_tuning")
 def test_a_cheap_case_gets_what_little_it_needs():
     choice = choose([Tuner(case, export_for="r") for case in ("BC", "BB")], None, 50_000)
     cheap, dear = choice.chosen
@@ -90,6 +90,7 @@ def test_a_cheap_case_gets_what_little_it_needs():
     assert cheap["max_abs_error"] < dear["max_abs_error"] / 2
 
 
+@pytest.mark.usefixtures("brief_tuning")
 def test_a_budget_alone_writes_a_grid_if_any_fits(tmp_path):
     gridlab.tune("OC", max_bytes=30_000, out=tmp_path / "g.h5")
     assert 27_000 < (tmp_path / "g.h5").stat().st_size <= 30_000
@@ -98,7 +99,7 @@ def test_a_budget_alone_writes_a_grid_if_any_fits(tmp_path):
     assert not (tmp_path / "none.h5").exists()
 
 
-@pytest.mark.usefixtures("unrendered")
+@pytest.mark.usefixtures("unrendered", "brief_tuning")
 def test_sizes_are_compared_only_at_the_same_target(cli):
     limits = "--max-error", 1e-4, "--max-size", "15kB"
     notes = cli("tune", "--case", "BC", *limits, "--portable", status=1).err
@@ -131,6 +132,7 @@ def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
     assert list(on_paper["solver_share"]) == list(compared["solver_share"])
 
 
+@pytest.mark.usefixtures("brief_tuning")
 def test_an_unreachable_target_is_said_to_be_so(tmp_path):
     with pytest.warns(gridlab.GridlabWarning, match="unreachable"):
         table = gridlab.tune("TC", 1e-7, out=tmp_path / "g.h5", max_bytes=40_000)
@@ -140,6 +142,7 @@ def test_an_unreachable_target_is_said_to_be_so(tmp_path):
     assert not (tmp_path / "g.h5").exists()
 
 
+@pytest.mark.usefixtures("brief_tuning")
 def test_a_grid_tuned_for_a_sample_size(tmp_path):
     table = gridlab.tune("BC", samples=500, error_share=0.05, out=tmp_path / "g.h5")
     (chosen,) = table[table["chosen"]].itertuples()

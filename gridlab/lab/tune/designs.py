@@ -34,6 +34,7 @@ ROUNDING_ERROR = bridge.R_MAX / STEPS / 2
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 _OVERVIEW_SIDES = (12, 24, 48)  # nodes along an axis, of up to three axes
 _QUICK_PROBES, _QUICK_ROUNDS = 100_000, 4
+_FRESH_POINTS = 100_000  # even in r, and as many again that are even in τ
 _YARDSTICK_NODES = 100_000
 _FORECASTS = 1000  # for each case, and so about 1% apart
 
@@ -172,7 +173,7 @@ class Tuner:
     def confirm(self, grid: Grid) -> float:
         """The largest error on points that the search never saw."""
         method = Method.of(grid, "mlbd")
-        count = 20_000 if self.samples else 100_000
+        count = _FRESH_POINTS // 5 if self.samples else _FRESH_POINTS  # the yardstick is slow
         pairs, r, tau = random_queries(self.space, count, bridge.R_MAX, seed=2)
         even_in_tau = r * method.limit(pairs, r)
         error = 0.0
