@@ -15,7 +15,7 @@ from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.base.threads import track
 from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs, case_name
+from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError, check_version, number_in, one_of, whole_number
 from gridlab.grids.cases import GRID_CASES, PAPER_CASES
 from gridlab.grids.grid import Grid, has_errors, table_of
@@ -60,7 +60,7 @@ class SweepSpec:
                 raise InputError(f"{key} must list at least one value")
             return tuple(dict.fromkeys(map(check, values)))
 
-        settings["cases"] = checked_list("cases", lambda case: case_name(case, GRID_CASES))
+        settings["cases"] = tuple(chosen_cases(checked_list("cases", str), GRID_CASES))
         settings["methods"] = checked_list(
             "methods", lambda m: m if callable(m) else method_name(m)
         )

@@ -164,3 +164,8 @@ def test_the_search_reaches_a_variable_without_a_middle_level():
     (row,) = gridlab.worst_case("OC", grid).itertuples()
     assert row.max_abs_error == pytest.approx(0.3, abs=0.01)
     assert row.pi1_x - row.pi0_x < 1e-3
+
+
+def test_all_means_the_nine_cases():
+    spec = {"cases": "all", "methods": ["series"], "r": 0.5, "pi0": 0.5, "replicates": 1}
+    assert list(gridlab.sweep(spec)["case"]) == FIVE_CASES + ORDINAL_CASES
