@@ -15,6 +15,7 @@ from gridlab.lab.audit.interpreter import function_in as function_in
 from gridlab.lab.bounds.checks import bounds as bounds
 from gridlab.lab.check.gate import check as check
 from gridlab.lab.compare import compare_grids as compare_grids
+from gridlab.lab.proof.verdict import prove as prove
 from gridlab.lab.surface import error_surface as error_surface
 from gridlab.lab.sweep import sweep as sweep
 from gridlab.lab.tune.search import tune as tune

@@ -22,7 +22,7 @@ _USUAL_CONSTANT = 0.9  # the paper's
 
 @click.group(cls=options.Group)
 def grid() -> None:
-    """Build, compare, describe, verify and export grids."""
+    """Build, compare, describe, verify, prove and export grids."""
 
 
 @grid.command()
@@ -216,6 +216,39 @@ def verify(file: str) -> None:
 
 @grid.command()
 @click.argument("file", type=INPUT)
+@option("--max-error", "Stop once this is proved, or a query beyond it is found.", float)
+@options.cases
+@option("--max-boxes", "Give up on a case after this many boxes [100000000].", int)
+@options.threads
+def prove(file: str, max_error: float | None, cases: list[str], max_boxes: int | None) -> int:
+    """Prove a bound on the error of every query that mlbd interpolates.
+
+    FILE is a multilinear grid or a preset. Without --max-error, the aim is a bound within 5% of
+    the largest error found. With it, the exit status is 1 unless it is proved in every case.
+    """
+    from gridlab.lab.proof import verdict
+
+    most_boxes = verdict.MOST_BOXES if max_boxes is None else max_boxes
+    table = verdict.prove(file, max_error, cases or None, max_boxes=most_boxes)
+    table["proved_error"] = [verdict.rounded_up(bound, 4) for bound in table["proved_error"]]
+    options.show(table.drop(columns=["open_boxes", "open_at"]))
+    for _, row in table[table["verdict"] != "proved"].iterrows():
+        if row["verdict"] == "exceeded":
+            query = row[["tau", "pi0_x", "pi0_y"]].dropna()
+            place = ", ".join(f"{name} = {float(value)!r}" for name, value in query.items())
+            error = f"the error {row['found_error']:.6g}"
+            click.echo(f"{row['case']}: {max_error:g} is exceeded by {error} at {place}")
+        else:
+            click.echo(
+                f"{row['case']}: undecided, with the bound {row['proved_error']:g} so far; "
+                f"--max-boxes allows more effort. {row['open_boxes']:,} boxes are open, at "
+                f"{row['open_at']}"
+            )
+    return 0 if max_error is None or (table["verdict"] == "proved").all() else 1
+
+
+@grid.command()
+@click.argument("file", type=INPUT)
 @option("--for LANGUAGE", "Write for r or for python.", name="language", required=True)
 @options.folder
 @options.threads
@@ -224,7 +257,8 @@ def export(file: str, language: str, out: str) -> None:
 
     For r the files are tables.rda and inverse.R, which needs base R alone. For python they are
     tables.npz and inverse.py, which needs NumPy alone. The values are rounded to 16 bits, and the
-    evaluator's header states the errors after that.
+    evaluator's header states the errors after that. A grid from gridlab tune --prove is proved
+    again with its rounded values, and the header states that bound too.
     """
     from gridlab.base.files.atomic import replacing, write_text
     from gridlab.grids.grid import record_of

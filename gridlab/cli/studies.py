@@ -165,6 +165,7 @@ def surface(
     required=True,
 )
 @option("--max-error", "The worst error that a search finds must be within this.", float)
+@flag("--prove", "Meet --max-error by proof and not by search; with a size alone, prove a bound.")
 @option(
     "--samples",
     "Or the error must be negligible beside the sampling error of this many rows.",
@@ -208,6 +209,7 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     from gridlab.core.bridge.variables import chosen_cases
     from gridlab.figures.trade_offs import sizes_figure, tune_figure
     from gridlab.grids.cases import GRID_CASES
+    from gridlab.lab.proof.verdict import rounded_up
     from gridlab.lab.tune import search as study
 
     settings["max_bytes"] = max_size and byte_count("--max-size", max_size)
@@ -224,6 +226,8 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     if not len(chosen):
         options.show(table.drop(columns=["chosen", "meets", "confirmed_error"]))
         return 0
+    if settings["prove"]:
+        chosen = chosen.assign(proved_error=[rounded_up(e, 4) for e in chosen["proved_error"]])
     options.show(chosen.drop(columns=["placement", "rule", "chosen"]))
     if not chosen["meets"].all():
         return 1

@@ -1,4 +1,4 @@
-"""How close each bound comes to failing, and the order of convergence."""
+"""How close each bound comes to failing, the order of convergence, and what is proved."""
 
 import math
 from typing import Any
@@ -81,4 +81,32 @@ def convergence_figure(convergence: pd.DataFrame) -> Figure:
     ax.set(xlabel=r"grid width in $\tau$ (all widths shrink together)", ylabel="worst error")
     label_ticks(ax.xaxis, spaced_ticks(np.unique(convergence["tau_width"])), ".2g")
     ax.legend(frameon=False)
+    return figure
+
+
+def proofs_figure(proofs: pd.DataFrame) -> Figure:
+    """A panel for each grid. The marks nearly coincide, so the two errors are written out too."""
+    grids = list(proofs.groupby("grid", sort=False))
+    figure, (axes,) = panels(1, len(grids), (4.2, 3.0), sharex=True, sharey=True)
+    for ax, (name, table) in zip(axes, grids, strict=True):
+        places = np.arange(len(table))
+        ring = {"marker": "o", "markersize": 10, "markerfacecolor": "none", "color": BLUE}
+        for column, label, style in (
+            ("found_error", "error found", {"marker": ".", "color": "black"}),
+            ("proved_error", "error proved", ring),
+            ("theorem_bound", "Theorem 3 (corrected) or 4", {"marker": "x", "color": VERMILION}),
+        ):
+            ax.plot(table[column], places, linestyle="none", label=label, **style)
+        for place, row in zip(places, table.itertuples(), strict=True):
+            between = f"{row.found_error:.3g} to {row.proved_error:.3g}"
+            ax.annotate(
+                between, (row.proved_error, place), (9, -3), textcoords="offset points", fontsize=8
+            )
+        ax.set(xscale="log", xlabel="MLBD's worst error in r", ylim=(len(table) - 0.5, -0.5))
+        ax.set_yticks(places, table["case"])
+        ax.set_title(
+            f"The {name} grid, of {table['nodes'].sum():,} nodes".replace("paper", "paper's"),
+            fontsize=10,
+        )
+    shared_legend(figure)
     return figure

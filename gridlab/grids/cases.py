@@ -136,10 +136,10 @@ def abd(pairs: Pairs) -> Floats:
 
 def evaluate(formula: str, pairs: Pairs) -> Floats:
     """Of a formula in this file; never of text from elsewhere."""
-    code = _compiled(formula)
+    code = compiled(formula)
     return np.asarray(eval(code, {name: _TERMS[name](pairs) for name in code.co_names}))
 
 
 @cache
-def _compiled(formula: str) -> CodeType:
+def compiled(formula: str) -> CodeType:
     return compile(formula.replace("^", "**"), "<formula>", "eval")

@@ -15,7 +15,7 @@ from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.jit.simd import Vector, load, multiply_add, splat, store, total
 
 LANES = 8
-_ROUNDING = 1e-12  # a point this close to the last node is still on the grid
+OVERHANG = 1e-12  # a point this close to the last node is still on the grid
 
 
 class Axis(NamedTuple):
@@ -64,7 +64,7 @@ class Stencils(NamedTuple):
 def _stencil(axis: Axis, point: float) -> tuple[np.int64, Vector, bool]:
     """The cell and the weights of a point, clamped to the axis, and whether it was on it."""
     nodes, _, others, scale = axis
-    inside = nodes[0] - _ROUNDING <= point <= nodes[-1] + _ROUNDING
+    inside = nodes[0] - OVERHANG <= point <= nodes[-1] + OVERHANG
     point = min(point, nodes[-1]) if point > nodes[0] else nodes[0]
     cell, span = np.uint64(0), np.uint64(len(nodes) - 1)
     while span > 1:

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gridlab.base.arrays import Floats, Ints
-from gridlab.core.bridge.variables import Pairs, Variables
+from gridlab.base.arrays import Floats
+from gridlab.core.bridge.variables import Pairs
 from gridlab.grids.cases import Case, abd, case_of, evaluate
 
 
@@ -59,6 +59,10 @@ class TauScale(ABC):
 
     @abstractmethod
     def formula(self, case: Case) -> str: ...
+
+    def formula_for_proofs(self, case: Case) -> str:
+        """The same function, with no 0 / 0 at any τ or share."""
+        return self.formula(case)
 
     @abstractmethod
     def usual_end(self, case: Case) -> float:
@@ -113,15 +117,16 @@ class Linearised(TauScale):
         return slope * np.expm1(bend * coordinates) / bend
 
     def formula(self, case: Case) -> str:
-        def product(factors: dict[str, str]) -> str:
-            x, y = (factors[name] for name in case.types)
-            return f"{x.replace('P', 'x')}*{y.replace('P', 'y')}"
-
-        scaled = f"tau/(2*{product(_SLOPE)})"
+        scaled = f"tau/({slope_formula(case)})"
         if "continuous" in case.types:  # then F″(0) = 0
             return scaled
-        bend = f"({product(_BEND)} + 1e-300)"
+        bend = f"({_product(_BEND, case)} + 1e-300)"
         return f"log1p({bend}*{scaled})/{bend}"
+
+    def formula_for_proofs(self, case: Case) -> str:
+        if "continuous" in case.types:
+            return "tau/slope"
+        return f"tau/slope*log1p_ratio({_product(_BEND, case)}/slope*tau)"
 
     def usual_end(self, case: Case) -> float:
         return 1.6
@@ -197,6 +202,16 @@ class Rational(TauScale):
         return 1.2
 
 
+def slope_formula(case: Case) -> str:
+    """F′(0)."""
+    return f"2*{_product(_SLOPE, case)}"
+
+
+def _product(factors: dict[str, str], case: Case) -> str:
+    x, y = (factors[name] for name in case.types)
+    return f"{x.replace('P', 'x')}*{y.replace('P', 'y')}"
+
+
 def _slope_at_zero(pairs: Pairs) -> Floats:
     return 2 * pairs.x.hermite[0][pairs.i] * pairs.y.hermite[0][pairs.j]
 
@@ -206,38 +221,42 @@ def smooth_reach(pairs: Pairs, sign: Floats | float) -> Floats:
 
     The reach is the chance that two rows are tied in neither variable when r = ±1. The share of
     rows below the cumulative shares u of x and v of y is then min(u, v), which has a kink where
-    the two cross. Here `_smooth_minimum` takes its place.
+    the two cross. Here `smooth_minimum` takes its place.
     """
-    x = _level_edges(pairs.x, pairs.i)
-    y = [np.where(np.less(sign, 0), 1 - v, v) for v in _level_edges(pairs.y, pairs.j)]
-    both_below = [[_smooth_minimum(u, v) for v in y] for u in x]
-    untied = np.ones(len(pairs))
+    x = level_edges(pairs.x.kind, pairs.pi0_x, pairs.x.pi1[pairs.i])
+    y = level_edges(pairs.y.kind, pairs.pi0_y, pairs.y.pi1[pairs.j])
+    y = [np.where(np.less(sign, 0), 1 - v, v) for v in y]
+    return np.asarray(untied_chance(x, y, [[smooth_minimum(u, v) for v in y] for u in x]))
+
+
+def untied_chance(x: list[Any], y: list[Any], both_below: list[list[Any]]) -> Any:
+    """From each variable's `level_edges`, and the share of rows below each edge of x and of y."""
+    untied = 1.0
     for low, high in [*itertools.pairwise(x), *itertools.pairwise(y)]:
-        untied -= (high - low) ** 2
+        untied = untied - (high - low) ** 2
     for lower, upper in itertools.pairwise(both_below):
         for k in range(len(y) - 1):  # rows that are tied in both were taken away twice
-            untied += (upper[k + 1] - upper[k] - lower[k + 1] + lower[k]) ** 2
+            untied = untied + (upper[k + 1] - upper[k] - lower[k + 1] + lower[k]) ** 2
     return untied
 
 
-def _level_edges(variables: Variables, index: Ints) -> list[Any]:
+def level_edges(kind: str, pi0: Any, pi1: Any = None) -> list[Any]:
     """The cumulative shares between which a variable is constant."""
-    pi0, pi1 = variables.pi0[index], variables.pi1[index]
     edges: dict[str, list[Any]] = {
         "C": [0.0],
         "T": [0.0, pi0],
         "B": [0.0, pi0, 1.0],
         "O": [0.0, pi0, pi1, 1.0],
     }
-    return edges[variables.kind]
+    return edges[kind]
 
 
-def _smooth_minimum(u: Any, v: Any) -> Any:
+def smooth_minimum(u: Any, v: Any) -> Any:
     """The corner is rounded in proportion to the shares, so that rare levels keep their reach.
 
     With twice the rounding BB needs four times the nodes, and with 0.7 of it OO needs 40% more.
     """
-    return (u + v - np.sqrt((u - v) ** 2 + u * (1 - u) * v * (1 - v))) / 2
+    return (u + v - ((u - v) ** 2 + u * (1 - u) * v * (1 - v)) ** 0.5) / 2
 
 
 TAU_SCALES = {

@@ -27,8 +27,9 @@ _FIRST = np.zeros(1, np.int64)
 
 
 def forward(pairs: Pairs, r: Floats) -> Floats:
-    """F(r) for each pair, to about 1e-14."""
-    return _over_pairs(_forward, pairs, r)
+    """F(r), to about 1e-14. `r` holds one value a pair, or one row, at best leading away from 0."""
+    rows = r[:, None] if r.ndim == 1 else r
+    return _over_pairs(_forward, pairs, rows).reshape(r.shape)
 
 
 def derivative(pairs: Pairs, r: Floats) -> Floats:
@@ -121,18 +122,22 @@ def _forward(
     scratch: Floats,
 ) -> None:
     for pair in range(len(r)):
-        if r[pair] == 0 or math.isnan(r[pair]):
-            out[pair] = r[pair]
-            continue
         both = first, second, pair, stratum_weights[pair]
-        sign, theta = math.copysign(1.0, r[pair]), min(math.asin(abs(r[pair])), LAST_THETA)
-        start = height = 0.0
-        while start < theta:
-            width = fit_panel(both, sign, start, height, panel, scratch)
+        side = start = width = height = 0.0
+        for k in range(r.shape[1]):
+            if r[pair, k] == 0 or math.isnan(r[pair, k]):
+                out[pair, k] = r[pair, k]
+                continue
+            sign = math.copysign(1.0, r[pair, k])
+            theta = min(math.asin(abs(r[pair, k])), LAST_THETA)
+            if sign != side or theta <= start:  # the panel in hand does not lead there
+                side, start, height = sign, 0.0, 0.0
+                width = fit_panel(both, sign, start, height, panel, scratch)
+            while start + width < theta:
+                start, height = start + width, height + max(rise(panel, 1.0)[0], 0.0)
+                width = fit_panel(both, sign, start, height, panel, scratch)
             risen, _ = rise(panel, min(2 * (theta - start) / width - 1, 1.0))
-            height += max(risen, 0.0)
-            start += width
-        out[pair] = sign * height
+            out[pair, k] = sign * (height + max(risen, 0.0))
 
 
 @kernel

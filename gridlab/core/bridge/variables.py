@@ -28,6 +28,7 @@ from gridlab.errors import InputError, one_of
 KINDS = {"continuous": "C", "truncated": "T", "binary": "B", "ordinal": "O"}
 TYPES = (*KINDS, "tied")  # a tied variable is of kind O, with stretches among its levels
 CASES = ("CC", "TC", "TT", "BC", "BB", "TB", "OC", "OT", "OB", "OO")
+FURTHEST_DELTA = 30.0  # keeps a threshold finite at shares of 0 and 1
 
 _SHORT_NAMES = {
     "con": "continuous",
@@ -74,7 +75,7 @@ def check_shares(name: str, shares: ArrayLike) -> Floats:
 
 
 def _threshold_and_density(share: Floats) -> tuple[Floats, Floats]:
-    delta = np.clip(ndtri(share), -30, 30)  # finite at shares of 0 and 1
+    delta = np.clip(ndtri(share), -FURTHEST_DELTA, FURTHEST_DELTA)
     return delta, np.exp(-(delta**2) / 2) / np.sqrt(2 * np.pi)
 
 

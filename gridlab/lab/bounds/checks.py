@@ -20,6 +20,9 @@ from gridlab.lab.bounds import theorems
 from gridlab.lab.bounds.boxes import Boxes, Chart
 from gridlab.lab.samples import correlate, observe, sample_statistics
 
+# Theorem 2 serves every case, but rests on a curvature that the paper bounds only in these two.
+EXPLICIT_THEOREMS = {"BC": "theorem3_corrected", "TC": "theorem4"}
+
 _POINTS = 600
 _MOST_CELLS = {2: 10_000, 3: 1200}  # by dimension: a few seconds, and all of most tables in two
 _PLACE = ["tau", "pi0_x", "pi0_y", "r"]
@@ -74,7 +77,7 @@ def bound_points(grid: Grid) -> pd.DataFrame:
     for case in track(grid.cases, "bounds"):
         rng = np.random.default_rng(PAPER_CASES.index(case))
         parts += _theorem_points(_fine_cells(case, rng), "fine")
-        if case in ("BC", "TC"):
+        if case in EXPLICIT_THEOREMS:
             parts += _lemma_points(case, rng)
         parts += _abd_points(case, rng)
         parts += _theorem_points(_grid_cells(grid, case, rng), "grid")
@@ -160,17 +163,30 @@ def _theorem_points(cells: Boxes, name: str) -> Iterator[pd.DataFrame]:
 
     curvature = cells.largest_curvature()
     yield rows("theorem2", cells, theorems.theorem2(cells.low.shape[1], cells.width, curvature))
-    if (case := cells.chart.case) not in ("BC", "TC"):
-        return
-    cells = _in_tau_and_delta(cells)
-    h = cells.width
+    if cells.chart.case in EXPLICIT_THEOREMS:
+        cells = _in_tau_and_delta(cells)
+        for bound, limit in _explicit_limits(cells).items():
+            yield rows(bound, cells, limit)
+
+
+def _explicit_limits(cells: Boxes) -> dict[str, Floats]:
+    case, h = cells.chart.case, cells.width
     M = np.maximum(_delta_bound(case, cells.low[:, 0]), _delta_bound(case, cells.high[:, 0]))
     if case == "TC":
-        yield rows("theorem4", cells, theorems.theorem4(h, cells.r, M))
-    else:
-        largest_r = np.abs(cells.corner_r).max(axis=0)
-        yield rows("theorem3", cells, theorems.theorem3(h, cells.r, M))
-        yield rows("theorem3_corrected", cells, theorems.theorem3_corrected(h, largest_r, M))
+        return {"theorem4": theorems.theorem4(h, cells.r, M)}
+    largest_r = np.abs(cells.corner_r).max(axis=0)
+    return {
+        "theorem3": theorems.theorem3(h, cells.r, M),
+        "theorem3_corrected": theorems.theorem3_corrected(h, largest_r, M),
+    }
+
+
+def theorem_bound(grid: Grid, case: str) -> float:
+    """The largest over the cells that the case's explicit theorem covers; NaN if it has none."""
+    if case not in EXPLICIT_THEOREMS:
+        return math.nan
+    cells = _in_tau_and_delta(_grid_cells(grid, case, np.random.default_rng(0)))
+    return float(_explicit_limits(cells)[EXPLICIT_THEOREMS[case]][cells.smooth].max())
 
 
 def _in_tau_and_delta(cells: Boxes) -> Boxes:

@@ -1,6 +1,5 @@
 """The source of an exported evaluator: a template, with the formulas and errors of one grid."""
 
-import decimal
 import json
 import re
 import textwrap
@@ -18,6 +17,7 @@ from gridlab.grids.grid import Grid, table_of
 from gridlab.grids.scales import TAU_SCALES
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.export.tables import FORMAT_VERSION, LANGUAGES, grid_id
+from gridlab.lab.proof.verdict import proved_again, rounded_up
 from gridlab.lab.worst_case import worst_case
 
 # From the notation of formulas to code on whole vectors.
@@ -29,10 +29,13 @@ _TRANSLATIONS = {
 _SHARES = [("x", "x", 1), ("x1", "x", 2), ("y", "y", 1), ("y1", "y", 2)]
 
 _EXPLANATION = """The domain is the range of each cumulative share. The worst error is the largest
-that a search found in these rounded tables, so it is no proved bound. The share solved is that of
+that a search found in these rounded tables, so {}. The share solved is that of
 queries with r and the shares uniform. The reach is the largest |tau| that the shares allow on tau's
 side. The method is MLBD, of Yoon, Mueller and Gaynanova (2021), whose approximate bound on |tau| is
 called ABD."""
+_UNPROVED = "it is no proved bound"
+_PROVED = """the true worst error may be larger. It is at most the proved bound, which holds for
+every query that gets an answer, and includes the rounding to 16 bits"""
 _BOUNDARIES = {
     "abd": "|tau| <= {:g} ABD",
     "reach": "|tau| <= {:g} reach",
@@ -42,20 +45,22 @@ _BOUNDARIES = {
 
 def summary_of(grid: Grid) -> pd.DataFrame:
     """What an evaluator's header states, with a row for each case of a grid `as_exported`."""
-    rows = []
+    rows, proofs = [], proved_again(grid)
     for measured in worst_case(None, grid, "mlbd").itertuples():
         spec = table_of(grid, measured.case).spec
         ranges = dict.fromkeys(f"{low:g} to {high:g}" for low, high in spec.share_ranges)
         row = {"case": spec.case, "domain": " by ".join(ranges)}
         row["boundary"] = _BOUNDARIES[spec.boundary_rule].format(spec.boundary)
-        row["worst error"] = _rounded_up(measured.max_abs_error)
+        row["worst error"] = _two_digits(measured.max_abs_error)
+        if proof := proofs.get(spec.case):
+            row["worst error"] = _two_digits(max(measured.max_abs_error, proof["found_error"]))
+            row["proved bound"] = _two_digits(proof["proved_error"])
         rows.append(row | {"share solved": f"{measured.solver_share:.1%}"})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).fillna("none")
 
 
-def _rounded_up(error: float) -> str:
-    two_digits = decimal.Context(prec=2, rounding=decimal.ROUND_CEILING)
-    return f"{float(two_digits.create_decimal(repr(error))):.1e}"
+def _two_digits(error: float) -> str:
+    return f"{rounded_up(error, 2):.1e}"
 
 
 def source_of(grid: Grid, summary: pd.DataFrame, language: str) -> str:
@@ -69,7 +74,8 @@ def source_of(grid: Grid, summary: pd.DataFrame, language: str) -> str:
     origin = f"gridlab {__version__} wrote this file for the grid {json.dumps(grid.name)}."
     origin += " It is yours to change and to ship, under any licence."
     header = [*summary.to_string(index=False).splitlines(), ""]
-    header += [*textwrap.wrap(_EXPLANATION, 98), "", *textwrap.wrap(origin, 98)]
+    explanation = _EXPLANATION.format(_PROVED if "proved bound" in summary else _UNPROVED)
+    header += [*textwrap.wrap(explanation, 98), "", *textwrap.wrap(origin, 98)]
     template = Path(__file__).with_name(f"{LANGUAGES[language].evaluator_file}.jinja")
     environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
     return environment.from_string(template.read_text("utf-8")).render(

@@ -16,6 +16,7 @@ from gridlab.grids.cases import GRID_CASES, PAPER_CASES
 from gridlab.grids.grid import Grid, record_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.export.tables import LANGUAGES
+from gridlab.lab.proof.verdict import prove_case, refuse_ordinal, with_note_of_proof
 from gridlab.lab.space import Range, check_range
 from gridlab.lab.tune.budget import best_designs
 from gridlab.lab.tune.designs import (
@@ -31,6 +32,8 @@ from gridlab.lab.tune.designs import (
 
 log = logging.getLogger(__name__)
 
+_ATTEMPTS = 3  # to meet a target by proof; a second is rarely needed
+
 
 def tune(
     case: str | Iterable[str],
@@ -44,6 +47,7 @@ def tune(
     error_share: float | None = None,
     portable: bool = False,
     export_for: str | None = None,
+    prove: bool = False,
 ) -> pd.DataFrame:
     """Find the smallest grid for an error, or the best grid for a size; or show the trade-off.
 
@@ -62,6 +66,8 @@ def tune(
             placement is "not portable" then show what the usual scale would have needed.
         export_for: "r" or "python". Values are then rounded as `gridlab grid export` rounds them,
             and every size is that of the exported tables.
+        prove: meet the target by proof, as `gridlab.prove` gives it, and not by search alone. The
+            chosen rows get a `proved_error`, also if there is only a budget.
 
     Returns:
         A table with a row for each design, with its `max_abs_error`, `bytes` and `solver_share`.
@@ -89,6 +95,13 @@ def tune(
             "tables, give export_for (--for) alone"
         )
     is_choosing = target is not None or max_bytes is not None
+    if prove:
+        refuse_ordinal(cases)
+        if samples is not None or not is_choosing:
+            raise InputError(
+                "prove (--prove) bounds the absolute error of a chosen grid, so it needs max_error "
+                "(--max-error) or max_bytes (--max-size), and cannot take samples (--samples)"
+            )
     if out is not None:
         if not is_choosing:
             raise InputError(
@@ -107,7 +120,7 @@ def tune(
     for tuner in track(tuners, "place the nodes"):
         rows += [design.row for design in tuner.overview if design.row]
     if is_choosing:
-        choice = choose(tuners, target, budget)
+        choice = (choose_by_proof if prove else choose)(tuners, target, budget)
         rows, grid = rows + choice.tried, choice.grid
         if portable and target:
             rows += _without_portability(choice, choose(usual, target))
@@ -157,9 +170,11 @@ class Choice(NamedTuple):
         return all(row["meets"] for row in self.chosen)
 
 
-def choose(tuners: Sequence[Tuner], target: float | None, budget: float = math.inf) -> Choice:
+def choose(
+    tuners: Sequence[Tuner], target: float | None, budget: float = math.inf, margin: float = MARGIN
+) -> Choice:
     """The best designs within the limits, or else the nearest, each confirmed on fresh points."""
-    best, tried = best_designs(tuners, MARGIN * (target or 0), budget)
+    best, tried = best_designs(tuners, margin * (target or 0), budget)
     grid = grid_of(design.table for design in best.values() if design.table)
     size, chosen = size_of(grid, tuners[0].export_for), []
     for tuner in track(tuners, "confirm"):
@@ -169,6 +184,31 @@ def choose(tuners: Sequence[Tuner], target: float | None, budget: float = math.i
         row.update(chosen=True, meets=meets, confirmed_error=error)
         chosen.append(row)
     return Choice(grid, size, chosen, [design.row for design in tried if design.row])
+
+
+def choose_by_proof(tuners: Sequence[Tuner], target: float | None, budget: float) -> Choice:
+    """If a proof finds an error that the search missed, the search aims lower and tries again."""
+    margin = MARGIN
+    for _ in range(_ATTEMPTS):
+        choice, missed_by = choose(tuners, target, budget, margin), 1.0
+        if not choice.meets:
+            for row in choice.chosen:
+                row["proved_error"] = math.nan
+            break
+        for row in track(choice.chosen, "prove"):
+            proof = prove_case(choice.grid, row["case"], target)
+            if proof["verdict"] == "exceeded":
+                missed_by = max(missed_by, proof["found_error"] / row["max_abs_error"])
+            row["max_abs_error"] = max(row["max_abs_error"], proof["found_error"])
+            row["proved_error"] = proof["proved_error"]
+            row["meets"] = proof["proved_error"] <= (target or math.inf)
+        if missed_by == 1:
+            break
+        margin /= missed_by
+    if not choice.meets:
+        return choice
+    grid = with_note_of_proof(choice.grid, {r["case"]: r["proved_error"] for r in choice.chosen})
+    return choice._replace(grid=grid, bytes=size_of(grid, tuners[0].export_for))
 
 
 def _without_portability(portable: Choice, usual: Choice) -> list[Row]:
@@ -190,9 +230,11 @@ def _shortfall(choice: Choice, tuner: Tuner, budget: float) -> str:
     unit = " of the sampling error" if tuner.samples else ""
     failures = []
     for row in (row for row in choice.chosen if not row["meets"]):
-        error = max(row["confirmed_error"], row[tuner.metric])
+        error = f"{max(row['confirmed_error'], row[tuner.metric]):.3g}{unit}"
+        if row.get("proved_error", 0) > 0:
+            error += f" (the proof reached only {row['proved_error']:.3g})"
         failures.append(
-            f"the best {row['case']} table has error {error:.3g}{unit}, {row['bytes']:,} bytes and "
+            f"the best {row['case']} table has error {error}, {row['bytes']:,} bytes and "
             f"a solver share of {row['solver_share']:.1%}"
         )
     return (

@@ -1,4 +1,4 @@
-"""The paper's theorems and lemmas on the interpolation error."""
+"""The paper's theorems and lemmas on the interpolation error, beside what can be proved."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from gridlab.figures.bounds import bounds_figure, convergence_figure
+from gridlab.figures.bounds import bounds_figure, convergence_figure, proofs_figure
+from gridlab.grids.cases import PAPER_CASES
+from gridlab.grids.grid import table_of
 from gridlab.grids.presets import load_grid
-from gridlab.lab.bounds.checks import bound_points, plotted, summarise
+from gridlab.lab.bounds.checks import bound_points, plotted, summarise, theorem_bound
 from gridlab.lab.bounds.convergence import convergence
+from gridlab.lab.proof.verdict import prove
+from gridlab.lab.tune.designs import Tuner, grid_of
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.part import Part, Picture, Tables
 
@@ -19,6 +23,7 @@ _CAUSES = {
     "lemma_bc_tau": "The derivation drops a square: the factor is exp(2z), not exp(z).",
     "lemma_bc_delta": "The derivation holds r fixed while Δ moves, which omits two terms.",
 }
+_TUNED_AIM = 0.01  # the error that the placement of nodes expects
 _PLACE = ("worst_tau", "worst_pi0_x", "worst_pi0_y", "worst_r")
 _WORST = ("worst_cells", *_PLACE, *(f"grid_{name}" for name in _PLACE))
 
@@ -29,7 +34,19 @@ def _bounds(data: Path) -> Tables:
         "bounds.csv": summarise(points),
         "convergence.csv": convergence(),
         "bounds_points.csv.gz": plotted(points),
+        "proofs.csv": _proofs(),
     }
+
+
+def _proofs() -> pd.DataFrame:
+    tuned = grid_of(Tuner(case).table(_TUNED_AIM) for case in PAPER_CASES)
+    tables = []
+    for name, grid in {"paper": load_grid("paper"), "tuned": tuned}.items():
+        table = prove(grid)[["case", "found_error", "proved_error", "boxes"]]
+        table.insert(0, "grid", name)
+        table.insert(2, "nodes", [table_of(grid, case).values.size for case in grid.cases])
+        tables.append(table.assign(theorem_bound=[theorem_bound(grid, c) for c in grid.cases]))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _claims() -> Iterator[Claim]:
@@ -91,6 +108,12 @@ PART = Part(
             convergence_figure,
             ("convergence.csv",),
         ),
+        Picture(
+            "proofs",
+            "MLBD's worst error: as found, as proved, and as the paper's theorems bound it.",
+            proofs_figure,
+            ("proofs.csv",),
+        ),
     ),
     {"grid": "paper"},
     place=50,
@@ -100,6 +123,7 @@ PART = Part(
         "bounds.csv": Stable(0.02, ignore=_WORST),
         "bounds_points.csv.gz": Stable(0.02, 1e-6, select=_by_bound),
         "convergence.csv": Stable(0.02),
+        "proofs.csv": Stable(0.05, ignore=("boxes",)),  # a bound is within 5% of what is found
     },
     claims=_claims,
 )

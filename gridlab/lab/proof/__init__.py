@@ -1,0 +1,1 @@
+"""Proving a grid's worst error. docs/bounds.md gives the argument."""
