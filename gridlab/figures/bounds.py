@@ -22,6 +22,7 @@ from gridlab.figures.style import (
 
 _FLOOR = 1e-6
 _ACROSS = 4
+_GRIDS = {"paper": "The paper's grid", "tuned": "A grid tuned to 0.01"}
 _TITLES = {
     "theorem2": "Theorem 2",
     "theorem3": "Theorem 3 (BC), as printed",
@@ -94,19 +95,20 @@ def proofs_figure(proofs: pd.DataFrame) -> Figure:
         for column, label, style in (
             ("found_error", "error found", {"marker": ".", "color": "black"}),
             ("proved_error", "error proved", ring),
-            ("theorem_bound", "Theorem 3 (corrected) or 4", {"marker": "x", "color": VERMILION}),
+            (
+                "theorem_bound",
+                "Theorem 4 (TC) or 3 (BC, corrected)",
+                {"marker": "x", "color": VERMILION},
+            ),
         ):
             ax.plot(table[column], places, linestyle="none", label=label, **style)
         for place, row in zip(places, table.itertuples(), strict=True):
-            between = f"{row.found_error:.3g} to {row.proved_error:.3g}"
+            between = f"{row.found_error:.4g} to {row.proved_error:.4g}"
             ax.annotate(
                 between, (row.proved_error, place), (9, -3), textcoords="offset points", fontsize=8
             )
         ax.set(xscale="log", xlabel="MLBD's worst error in r", ylim=(len(table) - 0.5, -0.5))
         ax.set_yticks(places, table["case"])
-        ax.set_title(
-            f"The {name} grid, of {table['nodes'].sum():,} nodes".replace("paper", "paper's"),
-            fontsize=10,
-        )
+        ax.set_title(f"{_GRIDS[str(name)]}: {table['nodes'].sum():,} nodes", fontsize=10)
     shared_legend(figure)
     return figure

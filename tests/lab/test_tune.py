@@ -11,10 +11,11 @@ import pytest
 
 import gridlab
 from gridlab.core.bridge.variables import Pairs
+from gridlab.grids.grid import table_of
 from gridlab.lab.sampling_error import sampling_error
 from gridlab.lab.tune.budget import share_out
 from gridlab.lab.tune.designs import Design, Tuner
-from gridlab.lab.tune.search import choose
+from gridlab.lab.tune.search import choose, choose_by_proof
 from tests.lab.test_export import answers
 from tests.lab.test_lab import error
 from tests.support import queries
@@ -151,3 +152,54 @@ def test_a_grid_tuned_for_a_sample_size(tmp_path):
     errors = error("BC", tau, x, None, "mlbd", tmp_path / "g.h5")
     assert chosen.meets
     assert 0.02 < np.max(errors / sampling_error(Pairs.of("BC", x, x), tau, 500)) <= 0.05
+
+
+@pytest.mark.usefixtures("brief_tuning", "unrendered")
+def test_a_grid_that_is_tuned_by_proof_is_exported_with_its_bound(cli):
+    cli("tune", "--case", "BC", "--max-error", 2e-4, "--for", "python", "--prove", "--out", "g.h5")
+    chosen = pd.read_csv("g_tune.csv").query("chosen").iloc[0]
+    assert chosen["confirmed_error"] <= chosen["proved_error"] <= 2e-4
+
+    def stated_bound():
+        cli("grid", "export", "g.h5", "--for", "python", "--out", "shipped")
+        header = Path("shipped/inverse.py").read_text()
+        return float(re.search(r"proved bound share solved\n#.* (\S+) +\S+%\n", header)[1])
+
+    assert chosen["max_abs_error"] <= stated_bound() <= 2e-4
+
+    grid = gridlab.load_grid("g.h5")  # it keeps its note of proof, which is now false
+    table_of(grid, "BC").values[5, 9] += 0.05
+    grid.save("g.h5")
+    assert 0.0499 <= stated_bound() <= 0.06
+
+
+@pytest.mark.usefixtures("brief_tuning")
+def test_tuning_by_proof_mends_what_its_search_missed(monkeypatch):
+    honest = Tuner.design
+
+    def too_hopeful(*arguments, **settings):
+        design = honest(*arguments, **settings)
+        design.row["max_abs_error"] /= 2
+        return design._replace(error=design.error / 2)
+
+    monkeypatch.setattr(Tuner, "design", too_hopeful)
+    monkeypatch.setattr(Tuner, "confirm", lambda tuner, grid: 0.0)
+    by_search = choose([Tuner("TC")], 0.004)
+    assert by_search.meets
+    assert gridlab.prove(by_search.grid, 0.004)["verdict"][0] == "exceeded"
+    choice = choose_by_proof([Tuner("TC")], 0.004, np.inf)
+    assert choice.meets
+    assert gridlab.worst_case("TC", choice.grid)["max_abs_error"][0] <= 0.004
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"case": "all", "max_error": 0.01}, "ordinal case"),
+        ({"case": "TC"}, "needs max_error"),
+        ({"case": "TC", "samples": 100}, "cannot take samples"),
+    ],
+)
+def test_a_proof_that_tuning_cannot_give_is_refused(settings, words):
+    with pytest.raises(gridlab.InputError, match=words):
+        gridlab.tune(**settings, prove=True)

@@ -8,13 +8,12 @@ import pandas as pd
 from scipy.special import ndtr
 
 from gridlab.figures.bounds import bounds_figure, convergence_figure, proofs_figure
-from gridlab.grids.cases import PAPER_CASES
+from gridlab.grids.build import build_grid
 from gridlab.grids.grid import table_of
 from gridlab.grids.presets import load_grid
 from gridlab.lab.bounds.checks import bound_points, plotted, summarise, theorem_bound
 from gridlab.lab.bounds.convergence import convergence
-from gridlab.lab.proof.verdict import prove
-from gridlab.lab.tune.designs import Tuner, grid_of
+from gridlab.lab.proof.verdict import prove, rounded_up
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.part import Part, Picture, Tables
 
@@ -23,7 +22,6 @@ _CAUSES = {
     "lemma_bc_tau": "The derivation drops a square: the factor is exp(2z), not exp(z).",
     "lemma_bc_delta": "The derivation holds r fixed while Δ moves, which omits two terms.",
 }
-_TUNED_AIM = 0.01  # the error that the placement of nodes expects
 _PLACE = ("worst_tau", "worst_pi0_x", "worst_pi0_y", "worst_r")
 _WORST = ("worst_cells", *_PLACE, *(f"grid_{name}" for name in _PLACE))
 
@@ -39,10 +37,11 @@ def _bounds(data: Path) -> Tables:
 
 
 def _proofs() -> pd.DataFrame:
-    tuned = grid_of(Tuner(case).table(_TUNED_AIM) for case in PAPER_CASES)
+    tuned = build_grid(Path(__file__).with_name("tuned.toml"))  # tuning again would double the time
     tables = []
     for name, grid in {"paper": load_grid("paper"), "tuned": tuned}.items():
-        table = prove(grid)[["case", "found_error", "proved_error", "boxes"]]
+        table = prove(grid).filter(["case", "found_error", "proved_error", "boxes"])
+        table["proved_error"] = [rounded_up(bound, 4) for bound in table["proved_error"]]
         table.insert(0, "grid", name)
         table.insert(2, "nodes", [table_of(grid, case).values.size for case in grid.cases])
         tables.append(table.assign(theorem_bound=[theorem_bound(grid, c) for c in grid.cases]))
