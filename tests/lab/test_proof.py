@@ -1,5 +1,6 @@
 import logging
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from gridlab.base.threads import using_threads
 from gridlab.grids.grid import table_of
 from gridlab.lab.probes import spread
 from gridlab.lab.proof import branching, verdict
-from gridlab.lab.worst_case import Probes
+from gridlab.lab.worst_case import Probes, search
 from tests.support import FIVE_CASES, queries
 
 TUNED = {"axis": "delta", "tau_scale": "rational", "boundary_rule": "reach", "boundary": 0.7}
@@ -23,6 +24,7 @@ def _brief_search(monkeypatch):
         return Probes(space, None, (spread(space, method.r_max, 8),))
 
     monkeypatch.setattr(Probes, "of", eight_points)
+    monkeypatch.setattr(verdict, "search", partial(search, rounds=0))
 
 
 def small_grid(case, **settings):

@@ -169,7 +169,7 @@ def _region(stacks: Stacks, share_names: list[str], r_max: float) -> str:
         ranges = (
             (name, *np.round([ends[..., k].min(), ends[..., k].max()], 9) + 0) for name, k in axes
         )
-        return ", ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in ranges)
+        return ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, low, high in ranges)
 
     return f"{span(ends)}; the worst at {span(ends[:, 0])}"
 
