@@ -23,7 +23,7 @@ from gridlab.lab.proof.stacks import AXES, HEIGHT, R, Stacks, X, Y
 from gridlab.lab.worst_case import Search
 
 _STACKS_A_TASK = 512  # with fewer, Python's share grows; with more, they leave the cache
-_STACKS_A_ROUND = 2048  # a few seconds' work, once they are cut
+_STACKS_A_ROUND = 4096  # a few seconds' work, once they are cut
 _SUSPECTS_A_ROUND = 32  # stacks, in each of which 15 queries are solved
 
 # These four needed the fewest boxes on tuned grids, but 30% either way matters little.
@@ -90,7 +90,7 @@ class Proof:
     def advance(self, boxes_left: int) -> None:
         """Bound further cells, or else the pieces of the stacks with the highest bounds."""
         if len(self._unseen):
-            count = min(max(boxes_left // HEIGHT, 1), 8 * _STACKS_A_ROUND)
+            count = min(max(boxes_left // HEIGHT, 1), 4 * _STACKS_A_ROUND)
             stacks, self._unseen = self._unseen[:count], self._unseen[count:]
         else:
             count = min(max(boxes_left // (HEIGHT * _MOST_PIECES**3), 1), _STACKS_A_ROUND)
@@ -111,7 +111,7 @@ class Proof:
     def _examine(self, stacks: Stacks) -> tuple[Open, float]:
         """The stacks less their closed ends, and the highest bound of a closed box."""
         faces, rows = stacks.faces(self._r_max), np.arange(len(stacks))
-        bound, error, kink = bound_error(self._table, self._r_max, stacks, faces)
+        bound, error, answer = bound_error(self._table, self._r_max, stacks, faces)
         is_closed = bound <= self.goal
         first, last = is_closed.argmin(axis=1), HEIGHT - is_closed[:, ::-1].argmin(axis=1)
         low, high = stacks.low.copy(), stacks.high.copy()
@@ -122,7 +122,7 @@ class Proof:
             filled=(last - first) / HEIGHT,
             bound=bound[worst],
             faces=np.column_stack([faces[:, :-1][worst], faces[:, 1:][worst]]),
-            kink=kink[worst],
+            kink=answer.kink[worst],
             error=np.abs(error.constant[worst]),
             excess=_excess(error)[worst],
         )
@@ -153,8 +153,8 @@ class Proof:
         )
         faces = np.column_stack([low_ends[:, R], high_ends[:, R]])
         lines = replace(lines, low=low_ends, high=high_ends)
-        bound, error, _ = bound_error(self._table, self._r_max, lines, faces)
-        along = np.where(bound > 0, _excess(error), 0).reshape(len(AXES), -1)
+        _, error, answer = bound_error(self._table, self._r_max, lines, faces)
+        along = np.where(answer.is_on_axis, _excess(error), 0).reshape(len(AXES), -1)
 
         # What lies far off the lines, such as a pole in a corner, is put down to the widest axes.
         unexplained = np.maximum(chosen.excess - 2 * along.sum(axis=0), 0)

@@ -27,7 +27,7 @@ from gridlab.grids.table import Table
 from gridlab.lab.proof import enclosure
 from gridlab.lab.proof.bridge import enclose_bridge
 from gridlab.lab.proof.enclosure import Enclosure
-from gridlab.lab.proof.interpolation import enclose_interpolation
+from gridlab.lab.proof.interpolation import Interpolated, enclose_interpolation
 from gridlab.lab.proof.stacks import MARGIN, R, Stacks, X, Y
 
 _FUNCTIONS = {
@@ -47,7 +47,7 @@ _FUNCTIONS = {
 class Bounds(NamedTuple):
     bound: Floats  # 0 for a box in which nothing is interpolated
     error: Enclosure  # before MLBD's result is confined to ±r_max
-    kink: Floats  # a τ coordinate at which the error may peak
+    answer: Interpolated
 
 
 @np.errstate(all="ignore")  # a pole gives an infinite enclosure
@@ -75,7 +75,7 @@ def bound_error(table: Table, r_max: float, stacks: Stacks, faces: Floats) -> Bo
 
     too_high = np.minimum(error.high, r_max - r.low)
     too_low = np.minimum(-error.low, r_max + r.high)
-    return Bounds(np.where(is_used, np.maximum(too_high, too_low), 0), error, answer.kink)
+    return Bounds(np.where(is_used, np.maximum(too_high, too_low), 0), error, answer)
 
 
 class Formulas(dict[str, Any]):

@@ -22,9 +22,9 @@ from gridlab.lab.worst_case import Probes, search
 
 log = logging.getLogger(__name__)
 
-MOST_BOXES = 100_000_000  # for each case: about five minutes on two cores, and 1.5 GB at most
+MOST_BOXES = 100_000_000  # for each case: five to ten minutes on two cores
 
-_GAP = 1.05  # of the bound over the error found; it takes under twice the boxes that 2 would
+_GAP = 1.05  # of the bound over the error found; the boxes needed grow only slowly as it nears 1
 _NEGLIGIBLE = 1e-6  # the goal where hardly any error is found
 _BOXES_A_LINE = 2_000_000  # of progress, and so several seconds
 _NOTE = "proved"  # a key of the provenance
@@ -109,7 +109,8 @@ def prove_case(grid: Grid, case: str, target: float | None, most_boxes: int = MO
         return max(_GAP * found_error, _NEGLIGIBLE) if target is None else target
 
     method = Method.of(grid, "mlbd")
-    seen = search(method, Probes.of(method, method.space(case)))
+    space = method.space(case)
+    seen = search(method, Probes.of(method, space))
     proof = Proof(seen, goal)
     while seen.error <= proof.goal and not proof.bound <= proof.goal and proof.boxes < most_boxes:
         lines_so_far = proof.boxes // _BOXES_A_LINE
@@ -118,12 +119,15 @@ def prove_case(grid: Grid, case: str, target: float | None, most_boxes: int = MO
             progress = f"{proof.boxes:,}", seen.error, rounded_up(proof.bound, 3), proof.goal
             log.info("%s: %s boxes; found %.3g, proved %g so far, aiming at %.3g", case, *progress)
 
-    verdict = "undecided"
+    open_boxes, open_at = 0, ""
     if seen.error > proof.goal:
         verdict = "exceeded"
     elif proof.bound <= proof.goal:
         verdict = "proved"
-    worst, left = seen.row(), proof.open_stacks()
+    else:
+        verdict, left = "undecided", proof.open_stacks()
+        open_boxes, open_at = HEIGHT * len(left), _region(left, space.names, grid.r_max)
+    worst = seen.row()
     return {
         "case": case,
         "verdict": verdict,
@@ -131,10 +135,8 @@ def prove_case(grid: Grid, case: str, target: float | None, most_boxes: int = MO
         "proved_error": proof.bound,
         **{name: worst[name] for name in ("tau", "pi0_x", "pi0_y", "r_exact", "r_method")},
         "boxes": proof.boxes,
-        "open_boxes": HEIGHT * len(left) if verdict == "undecided" else 0,
-        "open_at": _region(left, seen.probes.space.names, grid.r_max)
-        if verdict == "undecided"
-        else "",
+        "open_boxes": open_boxes,
+        "open_at": open_at,
     }
 
 
@@ -146,9 +148,8 @@ def with_note_of_proof(grid: Grid, bounds: Mapping[str, float]) -> Grid:
 
 def proved_again(grid: Grid) -> dict[str, Row]:
     """For each case that has a note of proof. The note is not trusted: it only sets the target."""
-    noted = re.findall(
-        r"([A-Z]{2}) (\d+(?:\.\d+)?(?:e-\d+)?)", str(provenance_of(grid).get(_NOTE, ""))
-    )
+    note = str(provenance_of(grid).get(_NOTE, ""))
+    noted = re.findall(r"([A-Z]{2}) (\d+(?:\.\d+)?(?:e-\d+)?)", note)
     targets = {case: float(bound) for case, bound in noted if case in grid.cases}
     check_provable(grid, list(targets))
     rows = {}
@@ -166,10 +167,10 @@ def _region(stacks: Stacks, share_names: list[str], r_max: float) -> str:
 
     def span(ends: Any) -> str:
         axes = zip(("r", *share_names), (R, X, Y), strict=False)
-        ranges = (
-            (name, *np.round([ends[..., k].min(), ends[..., k].max()], 9) + 0) for name, k in axes
+        return ", ".join(
+            f"{name} from {ends[..., k].min():z.6g} to {ends[..., k].max():z.6g}"
+            for name, k in axes
         )
-        return ", ".join(f"{name} from {low:.6g} to {high:.6g}" for name, low, high in ranges)
 
     return f"{span(ends)}; the worst at {span(ends[:, 0])}"
 
