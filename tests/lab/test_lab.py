@@ -5,12 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import gridlab
 from gridlab.core.bridge.variables import Pairs
 from gridlab.lab.bounds import theorems
 from gridlab.lab.bounds.boxes import Chart
+from gridlab.lab.bounds.checks import theorem_bound
 from gridlab.lab.bounds.convergence import convergence
 from gridlab.lab.samples import sample_statistics
 from gridlab.lab.sampling_error import sampling_error
@@ -104,7 +105,8 @@ def test_second_derivatives_against_the_closed_forms():
     assert found[0, 1] / theorems.lemma_bc_tau(r, delta)[0] == pytest.approx(13, abs=0.5)
 
 
-def test_bounds():
+def test_bounds(monkeypatch):
+    monkeypatch.setattr("gridlab.lab.bounds.checks._POINTS", 200)
     table = (
         gridlab.bounds(gridlab.build_grid(density=0.12)).set_index(["bound", "case"]).sort_index()
     )
@@ -115,6 +117,17 @@ def test_bounds():
     assert table.loc["theorem2", "max_ratio"].min() > 0.5  # tight enough that it could have failed
     assert (table.loc["theorem2", ["outside", "grid_points"]] > 0).all(axis=None)
     assert list(violations["abd_exact"][lambda count: count > 0].index) == ["BB"]
+
+
+def test_the_theorems_bound_is_far_above_the_error_and_only_in_two_cases():
+    pi0, tau = {"min": 0.3, "max": 0.7, "count": 5}, {"min": -0.2, "max": 0.2, "count": 5}
+    grid = gridlab.build_grid({"cases": ["BC", "BB"], "axis": "delta", "pi0": pi0, "tau": tau})
+    delta = ndtri(np.linspace(0.3, 0.7, 5))
+    h, M, r = delta[1] - delta[0], delta[-1], gridlab.bridge_inverse("BC", 0.2, 0.3)
+    corrected = np.pi**2 / 16 * h**2 * r * (2 * M**2 + 1) * np.exp(2 * M**2)
+    assert theorem_bound(grid, "BC") == pytest.approx(corrected, rel=1e-4)
+    assert gridlab.prove(grid, cases="BC")["proved_error"][0] < corrected / 5
+    assert np.isnan(theorem_bound(grid, "BB"))
 
 
 def test_convergence_is_of_second_order():

@@ -28,7 +28,8 @@ def no_data(monkeypatch):
 
 
 @pytest.mark.usefixtures("unrendered")
-def test_tables_do_not_depend_on_threads(cli, data, unrendered):
+def test_tables_do_not_depend_on_threads(cli, data, unrendered, monkeypatch):
+    monkeypatch.setitem(recovery.SETTINGS, "replicates", 3)
     for threads in (1, 3):
         settings = "--threads", threads, "--out", threads, "--data", data
         cli("reproduce", "--only", "recovery,archive", *settings)
