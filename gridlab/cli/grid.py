@@ -218,7 +218,9 @@ def verify(file: str) -> None:
 @click.argument("file", type=INPUT)
 @option("--max-error", "Stop once this is proved, or a query beyond it is found.", float)
 @options.cases
-@option("--max-boxes", "Give up on a case after this many boxes [100000000].", int)
+@option(
+    "--max-boxes", "Give up on a case after bounding this many boxes of queries [100 million].", int
+)
 @options.threads
 def prove(file: str, max_error: float | None, cases: list[str], max_boxes: int | None) -> int:
     """Prove a bound on the error of every query that mlbd interpolates.

@@ -19,8 +19,8 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 
     --only takes parts, or a group of them. The group paper has the parts grids, sweep, bounds and
     pair-timing; and, if the authors' data are there, archive, real-data, spring and data-timing.
-    The group studies has surfaces, tune, tune-samples, series, recovery, intervals, shrinkage and
-    models; and, with those data, design, groups and cca.
+    The group studies has surfaces, tune, tune-samples, shipping, series, recovery, intervals,
+    shrinkage and models; and, with those data, design, groups and cca.
 
     The exit status is 1 if a part failed, or with --verify if a stored table differs.
     """

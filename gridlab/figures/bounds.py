@@ -23,6 +23,21 @@ from gridlab.figures.style import (
 _FLOOR = 1e-6
 _ACROSS = 4
 _GRIDS = {"paper": "The paper's grid", "tuned": "A grid tuned to 0.01"}
+_MARKS: dict[str, dict[str, Any]] = {
+    "found_error": {"label": "error found", "marker": ".", "color": "black"},
+    "proved_error": {
+        "label": "error proved",
+        "marker": "o",
+        "ms": 10,
+        "mfc": "none",
+        "color": BLUE,
+    },
+    "theorem_bound": {
+        "label": "Theorem 4 (TC) or 3 (BC, corrected)",
+        "marker": "x",
+        "color": VERMILION,
+    },
+}
 _TITLES = {
     "theorem2": "Theorem 2",
     "theorem3": "Theorem 3 (BC), as printed",
@@ -91,22 +106,14 @@ def proofs_figure(proofs: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, len(grids), (4.2, 3.0), sharex=True, sharey=True)
     for ax, (name, table) in zip(axes, grids, strict=True):
         places = np.arange(len(table))
-        ring = {"marker": "o", "markersize": 10, "markerfacecolor": "none", "color": BLUE}
-        for column, label, style in (
-            ("found_error", "error found", {"marker": ".", "color": "black"}),
-            ("proved_error", "error proved", ring),
-            (
-                "theorem_bound",
-                "Theorem 4 (TC) or 3 (BC, corrected)",
-                {"marker": "x", "color": VERMILION},
-            ),
-        ):
-            ax.plot(table[column], places, linestyle="none", label=label, **style)
+        for column, style in _MARKS.items():
+            ax.plot(table[column], places, linestyle="none", **style)
         for place, row in zip(places, table.itertuples(), strict=True):
-            between = f"{row.found_error:.4g} to {row.proved_error:.4g}"
-            ax.annotate(
-                between, (row.proved_error, place), (9, -3), textcoords="offset points", fontsize=8
+            between, at = (
+                f"{row.found_error:.4g} to {row.proved_error:.4g}",
+                (row.proved_error, place),
             )
+            ax.annotate(between, at, (9, -3), textcoords="offset points", fontsize=8)
         ax.set(xscale="log", xlabel="MLBD's worst error in r", ylim=(len(table) - 0.5, -0.5))
         ax.set_yticks(places, table["case"])
         ax.set_title(f"{_GRIDS[str(name)]}: {table['nodes'].sum():,} nodes", fontsize=10)

@@ -126,6 +126,12 @@ def test_a_fault_is_covered_beyond_r_max_and_at_a_tau_of_0():
     assert proof_of(grid).proved_error >= error_at(grid, "BC", 0, 0.8, 0) == pytest.approx(0.4)
 
 
+def test_a_value_so_large_that_sums_overflow_is_covered():
+    grid = small_grid("BB")
+    table_of(grid, "BB").values[1:3, 1, 6] = 1.7e308, -1.7e308
+    assert proof_of(grid, max_boxes=20_000).proved_error >= random_errors(grid, "BB").max() > 1
+
+
 def test_a_fault_that_no_query_reaches_does_not_count():
     healthy, grid = small_grid("BC", boundary=0.4), small_grid("BC", boundary=0.4)
     table_of(grid, "BC").values[:, -1] = -0.9

@@ -27,7 +27,10 @@ _FIRST = np.zeros(1, np.int64)
 
 
 def forward(pairs: Pairs, r: Floats) -> Floats:
-    """F(r), to about 1e-14. `r` holds one value a pair, or one row, at best leading away from 0."""
+    """F(r), to about 1e-14. `r` holds one value a pair, or one row a pair.
+
+    A row that leads away from 0 costs little more than its last value.
+    """
     rows = r[:, None] if r.ndim == 1 else r
     return _over_pairs(_forward, pairs, rows).reshape(r.shape)
 

@@ -26,7 +26,7 @@ _STACKS_A_TASK = 512  # with fewer, Python's share grows; with more, they leave 
 _STACKS_A_ROUND = 4096  # a few seconds' work, once they are cut
 _SUSPECTS_A_ROUND = 32  # stacks, in each of which 15 queries are solved
 
-# These four needed the fewest boxes on tuned grids, but 30% either way matters little.
+# On tuned grids, values near these four need about as many boxes, and none needs much fewer.
 _MOST_PIECES = 3  # along an axis, at one cut
 _OVERSHOOT = 1.5  # a cut aims at this many times less excess than there is room for
 _LEAST_ROOM = 0.1  # of the goal
@@ -126,9 +126,8 @@ class Proof:
             error=np.abs(error.constant[worst]),
             excess=_excess(error)[worst],
         )
-        return examined.only(np.flatnonzero(~is_closed.all(axis=1))), bound[is_closed].max(
-            initial=0
-        )
+        with_an_open_box = np.flatnonzero(~is_closed.all(axis=1))
+        return examined.only(with_an_open_box), bound[is_closed].max(initial=0)
 
     def _pieces(self, chosen: Open) -> Ints:
         """[stack, axis]: how to cut each. The excess falls with the square of a box's width."""
@@ -137,7 +136,7 @@ class Proof:
         needed *= np.maximum(1.01 / needed.max(axis=0), 1)  # some axis must get narrower
         needed[R] *= chosen.filled  # the boxes of a shortened stack are narrower as it is
         needed /= np.maximum(needed.max(axis=0) / _MOST_PIECES, 1)
-        pieces = np.clip(np.ceil(needed.T), 1, _MOST_PIECES).astype(np.int64)
+        pieces = np.fmin(np.fmax(np.ceil(needed.T), 1), _MOST_PIECES).astype(np.int64)  # NaN is 1
         pieces[(pieces.max(axis=1) == 1) & (chosen.filled > 1 / 2), R] = 2
         return pieces
 
@@ -183,4 +182,5 @@ class Proof:
 
 def _excess(error: Enclosure) -> Floats:
     unknown = error.remainder + np.abs(error.linear[UNKNOWN])
-    return unknown + error.quadratic_size + _LINEAR_EXCESS * error.linear_size
+    excess = unknown + error.quadratic_size + _LINEAR_EXCESS * error.linear_size
+    return np.fmin(excess, 2)  # no r is further off

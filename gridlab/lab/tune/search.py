@@ -33,6 +33,7 @@ from gridlab.lab.tune.designs import (
 log = logging.getLogger(__name__)
 
 _ATTEMPTS = 3  # to meet a target by proof; a second is rarely needed
+_NOTE_BYTES = 256  # the note of a proof may add a few dozen to the HDF5 file
 
 
 def tune(
@@ -189,6 +190,8 @@ def choose(
 def choose_by_proof(tuners: Sequence[Tuner], target: float | None, budget: float) -> Choice:
     """If a proof finds an error that the search missed, the search aims lower and tries again."""
     margin = MARGIN
+    if not tuners[0].export_for:
+        budget -= _NOTE_BYTES
     for _ in range(_ATTEMPTS):
         choice, missed_by = choose(tuners, target, budget, margin), 1.0
         if not choice.meets:
