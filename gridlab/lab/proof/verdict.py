@@ -22,7 +22,7 @@ from gridlab.lab.worst_case import Probes, search
 
 log = logging.getLogger(__name__)
 
-MOST_BOXES = 100_000_000  # for each case: five to ten minutes on two cores
+MOST_BOXES = 100_000_000  # for each case: minutes on two cores, and within 2 GB if all stay open
 
 _GAP = 1.05  # of the bound over the error found; the boxes needed grow only slowly as it nears 1
 _NEGLIGIBLE = 1e-6  # the goal where hardly any error is found
