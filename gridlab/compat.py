@@ -62,8 +62,8 @@ def _plain_side(old: Any) -> State:
     """A side of 0.2.0 held each block's ties and ranks; or, for one pair, the table itself."""
     import numpy as np
 
+    from gridlab.core.bridge.shared_rows import Places
     from gridlab.core.bridge.ties import Ties
-    from gridlab.core.inference.ranges import Places
     from gridlab.core.kendall.ranks import Ranks
     from gridlab.pipeline.column_types import Typed
     from gridlab.pipeline.evidence import Profile, sides_of
@@ -81,6 +81,45 @@ def _plain_side(old: Any) -> State:
             places = Places.of(ranks, ties, np.ones(ranks.n, bool))
         blocks.append(Profile(Typed(typed.types, [ties]), [places]).to_plain())
     return {"labels": old.labels, "blocks": blocks}
+
+
+def with_later_evidence(stored: State) -> State:
+    """A fit of format version 1 took its shares from whole columns, and kept no sandwiches."""
+    if "_sandwiches" in stored:
+        return stored
+
+    def later(block: State) -> State:
+        strata = [s | {"weighed": _with_later_sums(s)} for s in block["strata"]]
+        return block | {"strata": strata, "starts_at_zero": None}
+
+    sides = [side | {"blocks": list(map(later, side["blocks"]))} for side in stored["_sides"]]
+    return stored | {"_sides": sides, "_sandwiches": []}
+
+
+def _with_later_sums(stratum: State) -> State | None:
+    """It had only Σ w and Σ w², and a leverage that went with the ties' weights, not their counts.
+
+    The higher powers are taken to be those of Kish's effective rows, as they then were.
+    """
+    import numpy as np
+
+    ties, old = stratum["ties"], stratum["weighed"]
+    if old is None:
+        return None
+
+    def untied(groups: State, power: int) -> Any:
+        shares = groups["size"] / groups["observed"][ties["column"]]
+        return np.maximum(
+            1 - np.bincount(ties["column"], shares**power, len(old["observed"])), 1e-12
+        )
+
+    typical = old["squares"] / old["observed"]
+    return old | {
+        "cubes": old["squares"] * typical,
+        "fourths": old["squares"] * typical**2,
+        "pair_leverage": untied(old, 2) / untied(ties, 2),
+        "leverage": old["leverage"] * untied(old, 3) / untied(ties, 3),
+    }
 
 
 def with_shrinkage_applied(stored: State) -> State:

@@ -27,13 +27,16 @@ if TYPE_CHECKING:
 class _Result(PlainPickle):
     """What both results can say of their pairs."""
 
+    _FORMAT_VERSION = 2
+
     def __init__(self, fit: Fit, method: str) -> None:
         self.n, self.method = fit.x.columns.n, method
         self.counts: PairCounts = pair_counts(fit.routes)  # pickles of 0.1.0 seek the class here
         self.design, self.notes = dict(fit.x.design.record), fit.notes
         self.tau = fit.x.columns.label(fit.evidence.tau, fit.y.columns)
         self.pointwise = fit.x.columns.label(fit.evidence.pointwise, fit.y.columns)
-        self._evidence: Evidence | None = fit.evidence  # a fit pickled by 0.1.0 has none
+        # A fit pickled by 0.1.0 has none.
+        self._evidence: Evidence | None = fit.evidence.detached(fit.evidence.sandwiches())
 
     def pairs(self, confidence: float = 0.95, *, max_q: float | None = None) -> pd.DataFrame:
         """A row for each pair, or with `max_q` for each pair whose q is at most that.
@@ -58,21 +61,24 @@ class _Result(PlainPickle):
         return self._evidence
 
     def _to_plain(self, attributes: State) -> State:
-        """Of the evidence, only the sides are stored: its matrices are the result's own."""
-        sides = []
+        """Of the evidence, τ and r are not stored again: they are the result's own."""
+        sides, sandwiches = [], []
         if evidence := attributes.pop("_evidence"):
             sides = [evidence.x] if evidence.symmetric else [evidence.x, evidence.y]
-        return attributes | {"_sides": [side.to_plain() for side in sides]}
+            sandwiches = [[*place, tile] for place, tile in evidence.sandwiches().items()]
+        plain_sides = [side.to_plain() for side in sides]
+        return attributes | {"_sides": plain_sides, "_sandwiches": sandwiches}
 
     def _old_to_plain(self, attributes: State) -> State:
         return compat.plain_fit(attributes)
 
     def _from_plain(self, stored: State) -> State:
         attributes = compat.with_later_attributes(compat.with_shrinkage_applied(stored))
-        attributes["_evidence"] = None
+        attributes = compat.with_later_evidence(attributes) | {"_evidence": None}
+        sandwiches = {(a, b): tile for a, b, tile in attributes.pop("_sandwiches")}
         if sides := list(map(Side.from_plain, attributes.pop("_sides"))):
             matrices = np.asarray(stored["tau"]), np.asarray(stored["pointwise"])
-            attributes["_evidence"] = Evidence(sides[0], sides[-1], *matrices)
+            attributes["_evidence"] = Evidence(sides[0], sides[-1], *matrices).detached(sandwiches)
         return attributes
 
 

@@ -4,20 +4,22 @@ from typing import Any
 
 from gridlab.errors import check_version
 
-FORMAT_VERSION = 1
-
 State = dict[str, Any]
 
 
 class PlainPickle:
     """A class whose attributes are not all plain data overrides the conversions."""
 
+    _FORMAT_VERSION = 1
+
     def __getstate__(self) -> State:
-        return {"format_version": FORMAT_VERSION, "attributes": self._to_plain(dict(vars(self)))}
+        attributes = self._to_plain(dict(vars(self)))
+        return {"format_version": self._FORMAT_VERSION, "attributes": attributes}
 
     def __setstate__(self, state: State) -> None:
         if "format_version" in state:
-            check_version(f"this {type(self).__name__}", state["format_version"], FORMAT_VERSION)
+            what = f"this {type(self).__name__}"
+            check_version(what, state["format_version"], self._FORMAT_VERSION)
             plain = state["attributes"]
         else:
             plain = self._old_to_plain(state)

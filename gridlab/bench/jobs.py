@@ -24,14 +24,12 @@ from gridlab.io.read import read_table
 from gridlab.io.tiled import latent_correlation_to_file
 from gridlab.io.write import write_table
 from gridlab.lab.probes import random_queries
-
-# FIX
 from gridlab.lab.space import USUAL_RANGE, Space
 from gridlab.models.cca_weights import components
 from gridlab.paper.timing import literal_inverse, seconds
 from gridlab.pipeline.functions import bridge_inverse, kendall_tau, nearest_correlation
 from gridlab.pipeline.inverter import Inverter
-from gridlab.pipeline.tiles import Blocks, invert_tile, tau_of, tile_places
+from gridlab.pipeline.tiles import Blocks, invert_tile, shares_of, tau_of, tile_places
 
 _pointwise = partial(latent_correlation, nearest_pd=False)
 
@@ -40,7 +38,7 @@ def stages(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
     label, data = workloads.paper_data(name, folder)
     blocks, pointwise = Blocks(data.table, data.types), _pointwise(data.table, data.types).pointwise
     tiles = [(blocks.block(a), blocks.block(b)) for a, b in tile_places(blocks, blocks)]
-    taus = [(x.typed, y.typed, tau_of(x, y)) for x, y in tiles]
+    taus = [(shares_of(x, y), tau_of(x, y)) for x, y in tiles]
 
     def invert(method: str, grid: str | None = None) -> object:
         return [invert_tile(*tile, Inverter.of(method, grid, for_a_table=True)) for tile in taus]

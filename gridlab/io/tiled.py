@@ -42,7 +42,7 @@ from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import PairCounts, pair_counts, tally
 from gridlab.pipeline.design import in_words
 from gridlab.pipeline.design_arguments import with_design
-from gridlab.pipeline.evidence import Evidence, sides_of
+from gridlab.pipeline.evidence import Evidence
 from gridlab.pipeline.fit import Matrices, Storage
 from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.pairs import pair_table
@@ -51,6 +51,9 @@ from gridlab.pipeline.tiles import WORKING_MEMORY, Blocks, Place, Tile, tau_matr
 log = logging.getLogger(__name__)
 
 _TAU_ROUNDING = 1e-13  # a sum of weights depends on its order; a count does not
+# Ends the fingerprint of a table with missing values. Without it, the tiles are those of 0.3.0 or
+# earlier, which took their shares from whole columns.
+_WITH_GAPS = "+shared rows"
 
 
 def latent_correlation_to_file(
@@ -152,7 +155,7 @@ def pairs_from_file(
             )
         if not (blocks := _as_stored(columns, file, budget)):
             raise InputError(f"{path} is not the estimate of this table; pass the one it came from")
-        evidence = Evidence(*sides_of(blocks, blocks), file["tau"], file["pointwise"])
+        evidence = Evidence.of(blocks, blocks, file["tau"], file["pointwise"])
         return pair_table(evidence, confidence, max_q)
 
 
@@ -176,7 +179,7 @@ def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:
     for column in range(len(names)):
         digest.update(blocks.columns.fetch(slice(column, column + 1)).tobytes())
     digest.update(blocks.design.checksum().encode())
-    return digest.hexdigest()
+    return digest.hexdigest() + (_WITH_GAPS if blocks.missing.any() else "")
 
 
 class _OnDisk(Storage):
@@ -201,7 +204,9 @@ class _OnDisk(Storage):
     def matrices(self, x: Blocks, y: Blocks) -> Iterator[Matrices]:
         """The finished file takes its name when the block ends."""
         partial, fingerprint = self.partial, _fingerprint(x, self.inverter)
-        if self.earlier_fingerprint is None:
+        if is_outdated := fingerprint == f"{self.earlier_fingerprint}{_WITH_GAPS}":
+            log.info("starting again: an earlier release treated the missing values otherwise")
+        if self.earlier_fingerprint is None or is_outdated:
             _lay_out(partial, self.path, x, self.inverter, fingerprint)
         elif self.earlier_fingerprint != fingerprint:
             raise InputError(

@@ -1,7 +1,7 @@
 """What each column is taken to be."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, reduce
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -121,6 +121,7 @@ class Typed:
 
     types: list[str]
     ties: list[Ties]  # of each stratum
+    starts_at_zero: Bools | None = None  # [stratum, column]; unknown in a fit of 0.3.0 or earlier
 
     @classmethod
     def of(cls, declared: Sequence[str | None], columns: Columns, strata: Sequence[Ranks]) -> Self:
@@ -134,7 +135,7 @@ class Typed:
             column.checked(column.declared or column.inferred(its_ties))
             for column, its_ties in by_column
         ]
-        return cls(types, ties)
+        return cls(types, ties, np.array([ranks.minimum == 0 for ranks in strata]))
 
     @cached_property
     def scales(self) -> Floats:
@@ -188,12 +189,3 @@ def pairs_by_case(x: Typed, y: Typed) -> Iterator[tuple[Pairs, Ints, Ints]]:
                 pairs = Pairs.crossing(x_variables, y_variables)
             if len(pairs):
                 yield pairs, rows[pairs.i], columns[pairs.j]
-
-
-def over_strata(
-    pairs: Pairs, stratum_weights: Floats, x: Typed, y: Typed, i: Ints, j: Ints
-) -> Pairs:
-    """The pairs with each stratum's weight in τ, as it enters their bridge function."""
-    return replace(
-        pairs, stratum_weights=np.ascontiguousarray(stratum_weights * x.scales[i] * y.scales[j])
-    )

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,13 +12,15 @@ import pandas as pd
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks, parallel_map, track
 from gridlab.core import bridge
+from gridlab.core.bridge.shared_rows import Margins, Places
 from gridlab.core.bridge.ties import Ties, Weighed
 from gridlab.core.bridge.variables import Pairs
-from gridlab.core.inference.clustering import CentredRanks, Clustering
-from gridlab.core.inference.ranges import Margins, Places, tau_range
+from gridlab.core.inference.clustering import CentredRanks, Clustering, DesignEffect, sandwich
+from gridlab.core.inference.ranges import tau_range
 from gridlab.core.inference.trials import Trials
-from gridlab.pipeline.column_types import Typed, over_strata, pairs_by_case
-from gridlab.pipeline.tiles import Blocks, tile_places
+from gridlab.pipeline.column_types import Typed
+from gridlab.pipeline.shares import Lot, Shares
+from gridlab.pipeline.tiles import Blocks, Place, tile_places
 
 Outcome = TypeVar("Outcome")
 
@@ -36,7 +39,14 @@ class Profile(NamedTuple):
     clustering: Clustering | None = None  # if subjects have several rows
 
     def margins(self) -> list[Margins]:
-        return list(map(Margins.of, self.typed.ties, self.places))
+        least_size = 1 if self.has_shares_by_pair else 2
+        strata = zip(self.typed.ties, self.places, strict=True)
+        return [Margins.of(ties, places, least_size) for ties, places in strata]
+
+    @property
+    def has_shares_by_pair(self) -> bool:
+        """A fit of 0.3.0 or earlier took them from whole columns, and its intervals follow it."""
+        return self.typed.starts_at_zero is not None
 
     def to_plain(self) -> Plain:
         strata = [
@@ -48,6 +58,7 @@ class Profile(NamedTuple):
             for ties, places in zip(self.typed.ties, self.places, strict=True)
         ]
         plain: Plain = {"types": self.typed.types, "strata": strata, "repeats": None}
+        plain["starts_at_zero"] = self.typed.starts_at_zero
         if self.clustering:
             icc, cluster_size = self.clustering
             plain["repeats"] = {"likeness": icc, "companions": cluster_size - 1}
@@ -60,7 +71,7 @@ class Profile(NamedTuple):
         if repeats := plain["repeats"]:
             clustering = Clustering(repeats["likeness"], 1 + repeats["companions"])
         places = [_made(Places, stratum["places"]) for stratum in strata]
-        return cls(Typed(plain["types"], ties), places, clustering)
+        return cls(Typed(plain["types"], ties, plain["starts_at_zero"]), places, clustering)
 
 
 @dataclass(frozen=True)
@@ -100,8 +111,7 @@ def _side(blocks: Blocks, incomplete: Bools) -> Side:
                 places[s] = Places.of(ranks, typed.ties[s], incomplete[rows], weights)
         if design.subjects is None:
             return Profile(typed, places)
-        centred = CentredRanks(blocks.block(index).strata, design.by_stratum, design.weights)
-        return Profile(typed, places, Clustering.of(centred, design.subjects))
+        return Profile(typed, places, Clustering.of(centred_block(blocks, index), design.subjects))
 
     if not blocks.keeps_ties:
         return Side(blocks.columns.labels, blocks.spans, profile)
@@ -110,16 +120,32 @@ def _side(blocks: Blocks, incomplete: Bools) -> Side:
     return Side(blocks.columns.labels, blocks.spans, profiles.__getitem__)
 
 
+def centred_block(blocks: Blocks, index: int) -> CentredRanks:
+    return CentredRanks(blocks.block(index).strata, blocks.design.by_stratum, blocks.design.weights)
+
+
 class Crossing:
     """The two blocks of a tile, whose first entry is `origin`."""
 
-    def __init__(self, x: Profile, y: Profile, origin: tuple[int, int] = (0, 0)) -> None:
-        self.x, self.y, self.origin = x, y, origin
+    def __init__(
+        self, x: Profile, y: Profile, origin: Place = (0, 0), sandwich: Floats | None = None
+    ) -> None:
+        self.x, self.y, self.origin, self.sandwich = x, y, origin, sandwich
         x_margins = x.margins()
         self.margins = x_margins, x_margins if y is x else y.margins()
+        takes_margins = x.has_shares_by_pair and any(x.places)
+        self.shares = Shares(x.typed, y.typed, *(self.margins if takes_margins else ()))
+
+    def design_effect(self, i: Ints, j: Ints) -> DesignEffect | None:
+        if not (self.x.clustering and self.y.clustering):
+            return None
+        exchangeable = self.x.clustering.design_effect(self.y.clustering, i, j)
+        if self.sandwich is None:  # a fit of 0.3.0 kept none
+            return DesignEffect.if_exchangeable(exchangeable)
+        return DesignEffect(exchangeable, *self.sandwich[:, i, j].astype(float))
 
     def batches(self, tau: Floats, r: Floats) -> Iterator["Batch"]:
-        for pairs, i, j in pairs_by_case(self.x.typed, self.y.typed):
+        for pairs, i, j in itertools.chain.from_iterable(self.shares.by_case()):
             whole = Batch(self, pairs, i + self.origin[0], j + self.origin[1], tau[i, j], r[i, j])
             yield from (whole[part] for part in chunks(len(pairs), _PAIRS_A_BATCH))
 
@@ -134,7 +160,7 @@ class Batch:
     """Pairs of one case. Pair k is entry (i[k], j[k]) of the whole matrix."""
 
     crossing: Crossing
-    variables: Pairs  # without their stratum weights
+    variables: Pairs  # with the shares of whole columns, and without their stratum weights
     i: Ints
     j: Ints
     tau: Floats
@@ -156,21 +182,20 @@ class Batch:
 
     def tau_at(self, position: Floats) -> Floats:
         """The τ that the bridge function must give, for the sample's to lie at that position."""
-        if self.pairs.stratum_weights is None:
+        if self.pairs.x.strata == 1:
             return position * bridge.reach(self.pairs, position)
         return self.trials.tau_at(position)  # in small strata the two ranges differ
 
     def _count(self) -> _Counted:
         """On first use, so that pairs which are dropped before it cost nothing."""
         if self._counted is None:
-            x, y, origin = self.crossing.x, self.crossing.y, self.crossing.origin
-            i, j, pairs = self.i - origin[0], self.j - origin[1], self.variables
-            ranges, stratum_weights = tau_range(*self.crossing.margins, i, j)
-            if x.clustering and y.clustering:
-                ranges = ranges.inflated(x.clustering.design_effect(y.clustering, i, j))
-            if len(x.typed.ties) > 1:
-                pairs = over_strata(pairs, stratum_weights, x.typed, y.typed, i, j)
-            self._counted = _Counted(Trials(ranges, self.tau), pairs)
+            crossing = self.crossing
+            i, j = self.i - crossing.origin[0], self.j - crossing.origin[1]
+            ranges, stratum_weights = tau_range(*crossing.margins, i, j)
+            trials = Trials(ranges, self.tau, crossing.design_effect(i, j))
+            weights = stratum_weights if self.variables.x.strata > 1 else None
+            pairs = crossing.shares.bridged(Lot(self.variables, i, j), weights)
+            self._counted = _Counted(trials, pairs)
         return self._counted
 
 
@@ -182,6 +207,27 @@ class Evidence:
     y: Side  # x itself, for one table
     tau: Any  # arrays, or datasets on disk
     pointwise: Any
+    sandwich: Callable[[Place], Floats] | None = None  # of a tile, if subjects have several rows
+
+    @classmethod
+    def of(cls, x: Blocks, y: Blocks, tau: Any, pointwise: Any) -> "Evidence":
+        """Its sandwiches are made on demand, and so it holds on to the tables until `detached`."""
+        evidence = cls(*sides_of(x, y), tau, pointwise)
+        if (subjects := x.design.subjects) is None:
+            return evidence
+
+        def of_tile(place: Place) -> Floats:
+            return sandwich(centred_block(x, place[0]), centred_block(y, place[1]), subjects)
+
+        return replace(evidence, sandwich=cache(of_tile) if x.keeps_ties else of_tile)
+
+    def sandwiches(self) -> dict[Place, Floats]:
+        if self.sandwich is None:
+            return {}
+        return {place: self.sandwich(place) for place in tile_places(self.x, self.y)}
+
+    def detached(self, sandwiches: dict[Place, Floats]) -> "Evidence":
+        return replace(self, sandwich=sandwiches.__getitem__ if sandwiches else None)
 
     @property
     def symmetric(self) -> bool:
@@ -190,13 +236,16 @@ class Evidence:
     def map(self, function: Callable[[Batch], Outcome]) -> Iterator[Outcome]:
         """Apply a function to every batch. Only one tile is in memory at a time."""
         for a, b in track(tile_places(self.x, self.y), "pairs"):
-            yield from parallel_map(function, list(self.batches(a, b)))
+            # Each works on a copy, so that what it counts is freed as soon as it is done.
+            batches = list(self.batches(a, b))
+            yield from parallel_map(lambda batch: function(batch[:]), batches)
 
     def batches(self, a: int, b: int) -> Iterator[Batch]:
         rows, columns = self.x.spans[a], self.y.spans[b]
         x = self.x.profile(a)
         y = x if self.symmetric and a == b else self.y.profile(b)
-        crossing = Crossing(x, y, (rows.start, columns.start))
+        of_tile = self.sandwich((a, b)) if self.sandwich else None
+        crossing = Crossing(x, y, (rows.start, columns.start), of_tile)
         return crossing.batches(self.tau[rows, columns], self.pointwise[rows, columns])
 
 

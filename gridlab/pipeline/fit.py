@@ -13,12 +13,13 @@ from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import Route, tally
 from gridlab.pipeline.design import effective_rows
-from gridlab.pipeline.evidence import Evidence, sides_of
+from gridlab.pipeline.evidence import Evidence
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.tiles import Blocks, Place, Tile, compute_tiles, tile_places, write_tile
 
 # Bytes a pair: τ and r; with R and the work of a low-rank repair; and with that of Newton's.
 _POINTWISE, _LOW_RANK, _ANY_RANK = 16, 32, 96
+_SANDWICH = 8  # more, if subjects have several rows
 _WIDE = 10  # variables a row, from which the repair's rank is expected to be low
 _BYTES_A_ROW = 100  # the least that a Kendall kernel takes, with a vector of keys for each row
 
@@ -56,7 +57,8 @@ class Fit:
             return rows
         blocks = [np.array(side.profile(index).clustering) for index in range(len(side.spans))]
         icc, cluster_size = np.hstack(blocks).mean(axis=1)
-        return float(rows / (1 + (cluster_size - 1) * icc**2))
+        sandwiches = [tile[0].ravel() for tile in self.evidence.sandwiches().values()]
+        return float(rows / max(1 + (cluster_size - 1) * icc**2, np.median(np.hstack(sandwiches))))
 
 
 class Matrices:
@@ -93,6 +95,8 @@ def check_fits(x: Columns, y: Columns, repair: bool = False, adaptive: bool = Fa
     """In memory. If the rank turns out high after all, the repair checks its own needs again."""
     is_low_rank = len(x) >= _WIDE * x.n and not adaptive
     bytes_a_pair = (_LOW_RANK if is_low_rank else _ANY_RANK) if repair else _POINTWISE
+    if x.design.subjects is not None:
+        bytes_a_pair += _SANDWICH
     require_memory(f"ranking {x.n:,} rows", _BYTES_A_ROW * x.n, "use a sample of the rows")
     require_memory(
         f"a {len(x):,} × {len(y):,} matrix" + (" with its repair" if repair else ""),
@@ -113,5 +117,5 @@ def fit_pairs(
     places = [place for place in tile_places(x, y) if place not in matrices.done]
     for place, tile in compute_tiles(x, y, places, inverter, client):
         matrices.add(place, tile)
-    evidence = Evidence(*sides_of(x, y), matrices.tau, matrices.pointwise)
+    evidence = Evidence.of(x, y, matrices.tau, matrices.pointwise)
     return Fit(x, y, evidence, matrices.routes)

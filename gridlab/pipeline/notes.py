@@ -1,5 +1,6 @@
 """What a fit has to tell its user besides the estimate."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -46,21 +47,33 @@ def _why_undefined(fit: Fit) -> Iterator[str]:
     if constant:
         where = " in every stratum:" if is_stratified else ""
         yield f"constant or empty columns{where} {listing(constant)} (0 in R)"
-    if not (count := fit.pairs_apart()):
+    if not fit.pairs_apart():
         return
-    examples = []
+    counts: Counter[str] = Counter()
+    examples: dict[str, list[Place]] = defaultdict(list)
     for a, b in tile_places(x, y):  # the matrix may be on disk
         rows, columns = x.spans[a], y.spans[b]
         apart = np.isnan(fit.evidence.pointwise[rows, columns])
         apart &= ~x.constant[rows, None] & ~y.constant[columns]
-        places = np.argwhere(np.triu(apart) if y is x and a == b else apart)[:_NAMED]
-        examples += [(rows.start + i, columns.start + j) for i, j in places.tolist()]
-    labels = ([x.columns.labels[i], y.columns.labels[j]] for i, j in sorted(examples)[:_NAMED])
-    cause = "no stratum in which both vary" if is_stratified else "fewer than 2 shared rows"
-    yield (
-        f"{cause} in {count:,} pair(s), such as {', '.join(f'({listing(p)})' for p in labels)} "
-        "(R fills them in from the other pairs, or has 0 if it is not repaired)"
-    )
+        apart = np.triu(apart) if y is x and a == b else apart
+        has_tau = ~np.isnan(fit.evidence.tau[rows, columns])
+        causes = {"no stratum in which both vary": apart}
+        if not is_stratified:
+            causes = {
+                "fewer than 2 shared rows": apart & ~has_tau,
+                "a column that is constant on the shared rows": apart & has_tau,
+            }
+        for cause, places in causes.items():
+            counts[cause] += int(np.count_nonzero(places))
+            some = np.argwhere(places)[:_NAMED].tolist()
+            examples[cause] += [(rows.start + i, columns.start + j) for i, j in some]
+    for cause, count in (+counts).items():
+        some = sorted(examples[cause])[:_NAMED]
+        labels = ([x.columns.labels[i], y.columns.labels[j]] for i, j in some)
+        yield (
+            f"{cause} in {count:,} pair(s), such as {', '.join(f'({listing(p)})' for p in labels)} "
+            "(R fills them in from the other pairs, or has 0 if it is not repaired)"
+        )
 
 
 def _ignored_ties(fit: Fit) -> Iterator[str]:

@@ -91,7 +91,7 @@ def _rows(batch: Batch, confidence: float, cutoff: _Cutoff | None) -> Floats:
 
 def intervals(batch: Batch, confidence: float) -> tuple[Floats, Floats]:
     low, high = r_at(batch, *batch.trials.interval(confidence))
-    # The estimate takes its shares from all of a column's rows, so it may lie just outside.
+    # The estimate may lie just outside: it stops at r_max, and may come from a grid.
     return np.minimum(low, batch.r), np.maximum(high, batch.r)
 
 

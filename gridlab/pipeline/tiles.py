@@ -12,15 +12,18 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from gridlab.base import cluster
-from gridlab.base.arrays import Floats, Ints, set_unit_diagonal
-from gridlab.base.threads import track
+from gridlab.base.arrays import Bools, Floats, Ints, set_unit_diagonal
+from gridlab.base.threads import parallel_map, track
+from gridlab.core.bridge.shared_rows import Margins, Places
+from gridlab.core.bridge.ties import Ties
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import Taus, tau_block
-from gridlab.pipeline.column_types import Typed, Types, declared_types, over_strata, pairs_by_case
+from gridlab.pipeline.column_types import Typed, Types, declared_types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import tally
 from gridlab.pipeline.design import Design
 from gridlab.pipeline.inverter import Inverter
+from gridlab.pipeline.shares import Lot, Shares
 
 Place: TypeAlias = tuple[int, int]  # of a tile: its block of x, and its block of y
 
@@ -51,6 +54,20 @@ class Block(Ranked):
     def of(cls, columns: Columns, declared: Sequence[str | None]) -> Self:
         strata = _ranks_by_stratum(columns)
         return cls(strata, columns.design, Typed.of(declared, columns, strata))
+
+    def margins(self, incomplete: Sequence[Bools]) -> list[Margins]:
+        """Of each stratum, given its incomplete rows; fine enough to give any pair its shares."""
+        types, margins = np.array(self.typed.types), []
+        strata = self.strata, self.typed.ties, incomplete, self.design.weights_by_stratum
+        for ranks, ties, rows, weights in zip(*strata, strict=True):
+            # A single value may be the lowest that a pair shares. Then it matters whether that is
+            # the column's own minimum, and what weight it has.
+            has_a_cut = (types == "truncated") | (types == "binary")
+            needs_values = has_a_cut & ((weights is not None) | (ties.totals.floor == 0))
+            if needs_values.any():
+                ties = Ties.of(ranks, needs_values | (types == "ordinal"), weights)
+            margins.append(Margins.of(ties, Places.of(ranks, ties, rows, weights)))
+        return margins
 
 
 def _ranks_by_stratum(columns: Columns) -> list[Ranks]:
@@ -141,7 +158,16 @@ class Tile:
 def compute_tile(x: Block, y: Block | None, inverter: Inverter) -> Tile:
     """The tile of x with y, or with itself."""
     y = y or x
-    return invert_tile(x.typed, y.typed, tau_of(x, y), inverter)
+    return invert_tile(shares_of(x, y), tau_of(x, y), inverter)
+
+
+def shares_of(x: Block, y: Block) -> Shares:
+    if not any(ranks.has_missing for ranks in (*x.strata, *y.strata)):
+        return Shares(x.typed, y.typed)
+    strata = zip(x.strata, y.strata, strict=True)
+    incomplete = [of_x.incomplete_rows() | of_y.incomplete_rows() for of_x, of_y in strata]
+    x_margins = x.margins(incomplete)
+    return Shares(x.typed, y.typed, x_margins, x_margins if y is x else y.margins(incomplete))
 
 
 def tau_of(x: Ranked, y: Ranked) -> Taus:
@@ -168,19 +194,25 @@ def _mean_over_strata(by_stratum: Iterator[Taus]) -> Taus:
     return Taus(mean, np.broadcast_to(stratum_weights, (*mean.shape, len(weights))))
 
 
-def invert_tile(x: Typed, y: Typed, taus: Taus, inverter: Inverter) -> Tile:
-    r, routes, width = taus.tau.copy(), tally(), taus.tau.shape[1]
+def invert_tile(shares: Shares, taus: Taus, inverter: Inverter) -> Tile:
+    x, y = shares.x, shares.y
+    r, width = taus.tau.copy(), taus.tau.shape[1]
     r[x.constant] = r[:, y.constant] = np.nan
-    for pairs, i, j in pairs_by_case(x, y):
-        if len(x.ties) > 1:
-            pairs = over_strata(pairs, taus.weight[i, j], x, y, i, j)
+
+    def invert(lot: Lot) -> Ints:
+        _, i, j = lot
+        pairs = shares.bridged(lot, taus.weight[i, j] if len(x.ties) > 1 else None)
         entries = i * width + j
         roots, route = inverter(pairs, r.take(entries), shared=True)
         r.put(entries, roots)
         if y is x:
             r.put(j * width + i, roots)
         clipped = 0 if pairs.case == "CC" else np.count_nonzero(abs(roots) >= inverter.r_max)
-        routes += tally(route, int(clipped))
+        return tally(route, int(clipped))
+
+    routes = tally()
+    for lots in shares.by_case():
+        routes = sum(parallel_map(invert, lots), routes)
     if y is x:
         set_unit_diagonal(r)
     return Tile(taus.tau, r, routes)

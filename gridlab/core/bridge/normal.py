@@ -40,6 +40,18 @@ def cdf(x: float) -> float:
 
 
 @helper
+def quantile(share: float) -> float:
+    """Φ⁻¹ to about 1e-9: Abramowitz and Stegun's 26.2.23, and then one step of Halley's method."""
+    tail = min(share, 1 - share)
+    t = math.sqrt(-2 * math.log(tail))
+    top, bottom = 2.515517 + t * (0.802853 + t * 0.010328), 1.432788 + t * (0.189269 + t * 0.001308)
+    z = top / (1 + t * bottom) - t
+    step = (cdf(z) - tail) * math.sqrt(2 * math.pi) * math.exp(z * z / 2)
+    z -= step / (1 + z * step / 2)
+    return z if share < 0.5 else -z
+
+
+@helper
 def _moderate_cdf2(h: float, k: float, rho: float, root: float) -> float:
     """Φ(h)Φ(k) + ∫₀^ρ φ₂(h, k; s) ds, integrated in t where s = 2t / (1 + t²)."""
     end = rho / (1 + root)

@@ -22,6 +22,7 @@ from gridlab.core.bridge.sides import Side, in_shares, reach_of, stratum_weights
 from gridlab.core.bridge.variables import Pairs
 
 ORDERS = (32, 128, 512)  # each stage expands only the variables of the pairs still open
+_ORDERS_FOR_ONE_PAIR = (16, 32, 64, 128, 512)  # where expanding is most of the work
 OPEN, OUT_OF_REACH = 0, -1  # in place of an order
 
 _SUM_ROUNDING = 1e-14  # some 45 roundings of a sum whose terms add up to at most 1
@@ -35,13 +36,14 @@ _NEWTON_STEPS, _LAST_STEP = 12, 1e-6  # a step that small leaves an error of abo
 
 def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
     """Each pair's r and the order that certified it; or ±1 and OUT_OF_REACH; or else OPEN."""
-    r, order = invert_to_order(pairs, tau, tol, ORDERS[0])
-    for highest in ORDERS[1:]:
+    orders = _ORDERS_FOR_ONE_PAIR if pairs.x.serve_one_pair else ORDERS
+    r, order = invert_to_order(pairs, tau, tol, orders[0])
+    for highest in orders[1:]:
         if not (left := (order == OPEN).nonzero()[0]).size:
             break
         if _variables_at_once(pairs, highest) < _FEWEST_AT_ONCE:
             break
-        if highest == ORDERS[-1]:
+        if highest == orders[-1]:
             x_edges, y_edges = (
                 np.diff(v.starts[:: v.strata]) / v.strata for v in (pairs.x, pairs.y)
             )

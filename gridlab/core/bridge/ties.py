@@ -19,6 +19,7 @@ from gridlab.core.kendall.ranks import Ranks
 
 MATTERS = 1e-3  # a bias to model unasked: it is the sampling error of r with a million rows
 NEGLIGIBLE = 1e-7  # a tenth of the default `tol`; a group with less bias is left in its stretch
+LEAST_SLOPE = 1e-12  # what the ties leave of a, where the column is constant
 
 
 class ColumnTies(NamedTuple):
@@ -56,27 +57,55 @@ class Weighed(NamedTuple):
     below: Ints
     size: Ints
     at_minimum: Ints  # of each column
-    squares: Floats  # of the weights of each column's values
-    # Above 1 if a column's extreme ranks have the heavier weights, so that τ varies more than the
-    # weights alone would make it: Σ w²a² / (Σ w² · Σ w a²), for centred ranks a and Σ w = 1.
+    squares: Floats  # the sum of w² over each column's values
+    cubes: Floats
+    fourths: Floats
+    # Above 1 if a column's heavier rows differ from others more often than its rows do on average,
+    # so that τ varies more than the weights and the ties alone would make it. Each is a mean by the
+    # weights in `overlaps`, over the plain mean: of s₁₂² and of s₁₂ s₁₃, for s₁₂ = sign(x₁ − x₂).
+    pair_leverage: Floats
     leverage: Floats
 
     @classmethod
     def of(cls, ranks: Ranks, groups: Ints, weights: Ints) -> Self:
         """`groups` are the levels that count as ties."""
         sizes, firsts = ranks.observed_sums(weights), ranks.level_starts[:-1]
-        squares = np.maximum(ranks.observed_sums(weights.astype(float) ** 2), 0)
         below, above = ranks.below_and_above(sizes)
         observed = np.maximum(np.add.reduceat(sizes, firsts), 1)
-        spread = (1.0 * (below - above)) ** 2
-        all_squares, once, twice = np.add.reduceat(
-            [squares, sizes * spread, squares * spread], firsts, 1
+        by_level = [ranks.observed_sums(weights.astype(float) ** power) for power in (2, 3, 4)]
+        squares, cubes, fourths = np.add.reduceat(np.maximum(by_level, 0), firsts, 1)
+
+        def mean(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
+            return np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom > 0)
+
+        twos, threes = overlaps(1.0 * observed, squares, cubes, fourths)
+        differing = squares**2 - np.add.reduceat(by_level[0] ** 2, firsts)
+        agreeing = np.add.reduceat(by_level[0] * (1.0 * (below - above)) ** 2, firsts) - differing
+        counts, n = 1.0 * ranks.observed_sizes(), 1.0 * (ranks.n - ranks.missing)
+        tied_pairs = np.add.reduceat(counts * (counts - 1), firsts)
+        tied_triples = np.add.reduceat(counts * (counts - 1) * (counts - 2), firsts)
+        plain_differing = 1 - mean(tied_pairs, n * (n - 1))
+        plain_agreeing = (1 - mean(tied_triples, n * (n - 1) * (n - 2))) / 3
+        return cls(
+            observed,
+            below[groups],
+            sizes[groups],
+            np.maximum(sizes[firsts], 1),
+            squares,
+            cubes,
+            fourths,
+            pair_leverage=mean(differing, twos * plain_differing, 1.0),
+            leverage=mean(agreeing, threes * plain_agreeing, 1.0),
         )
-        leverage = np.divide(
-            observed * twice, all_squares * once, out=np.ones(len(once)), where=once > 0
-        )
-        at_minimum = np.maximum(sizes[firsts], 1)
-        return cls(observed, below[groups], sizes[groups], at_minimum, all_squares, leverage)
+
+
+def overlaps(total: Any, squares: Any, cubes: Any, fourths: Any) -> tuple[Any, Any]:
+    """Σ wᵢ²wⱼ² and Σ wᵢ²wⱼwₖ over distinct rows, from the sums of the powers of w.
+
+    These weigh two pairs of rows that overlap in both rows, and in one.
+    """
+    twos = squares * squares - fourths
+    return twos, total * total * squares - 2 * total * cubes + fourths - twos
 
 
 class Edges(NamedTuple):
@@ -121,7 +150,7 @@ class Ties:
         z = ndtri(np.array([nearer_end, nearer_end + self.size]) / total)
         area, density = ndtr(math.sqrt(2) * z), np.exp(-0.5 * z * z) / math.sqrt(2)
         loss = area[1] - area[0] - self.size / total * (density[0] + density[1])
-        what_is_left = np.maximum(1 - self._total(loss), 1e-12)  # of a constant column, nothing
+        what_is_left = np.maximum(1 - self._total(loss), LEAST_SLOPE)
         return loss / what_is_left[self.column]
 
     @cached_property

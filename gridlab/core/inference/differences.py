@@ -5,6 +5,7 @@ Each group has its own bridge function, so that a change of prevalence alone is 
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -62,11 +63,18 @@ class Sample(NamedTuple):
     above: Floats
     peak: Floats  # the r at which the likelihood is largest
 
-    def deviance(self, r: Floats) -> Floats:
+    def position(self, r: Floats) -> Floats:
         is_elsewhere = r != self.peak  # groups often agree on ±1, where curves are slow
         tau = self.curves.at(r * is_elsewhere)
         end = np.maximum(np.where(tau > 0, self.above, self.below), 1e-300)
-        return is_elsewhere * self.trials.deviance(np.clip(tau / end, -1, 1))
+        return np.where(is_elsewhere, np.clip(tau / end, -1, 1), self.trials.position)
+
+    def deviance(self, r: Floats) -> Floats:
+        return (r != self.peak) * self.trials.deviance(self.position(r))
+
+    def mean_deviance(self, r: Floats) -> Floats:
+        """Below 1 it is no guide: the deviance of a rare event is mostly small, and then huge."""
+        return np.maximum(self.trials.mean_deviance(self.position(r)), 1)
 
 
 def p_of_one_r(samples: Sequence[Sample], size: int) -> Floats:
@@ -77,19 +85,26 @@ def p_of_one_r(samples: Sequence[Sample], size: int) -> Floats:
         np.minimum.at(low, sample.numbers, sample.peak)
         np.maximum.at(high, sample.numbers, sample.peak)
 
-    def deviance(theta: Floats) -> Floats:
-        r, total = np.clip(np.sin(theta), low, high), np.zeros(size)
-        deviances = parallel_map(lambda sample: sample.deviance(r[sample.numbers]), samples)
-        for sample, of_group in zip(samples, deviances, strict=True):
-            total[sample.numbers] += of_group
-        return total
+    def total(of_group: Callable[[Sample, Floats], Floats], theta: Floats) -> Floats:
+        r, result = np.clip(np.sin(theta), low, high), np.zeros(size)
+        parts = parallel_map(lambda sample: of_group(sample, r[sample.numbers]), samples)
+        for sample, part in zip(samples, parts, strict=True):
+            result[sample.numbers] += part
+        return result
 
-    least = _least(deviance, np.arcsin(low), np.arcsin(high))
-    return np.where(groups > 1, chdtrc(groups - 1, least), np.nan)
+    common, deviance = _least(partial(total, Sample.deviance), np.arcsin(low), np.arcsin(high))
+    # Bartlett's correction. Each small group adds a little too much, and over many that adds up.
+    bartlett = np.maximum(total(Sample.mean_deviance, common), 1) / np.maximum(groups, 1)
+    return np.where(groups > 1, chdtrc(groups - 1, deviance / bartlett), np.nan)
 
 
-def _least(function: Callable[[Floats], Floats], near: Floats, far: Floats) -> Floats:
-    """Its least value between two ends, by golden sections. The best point is closer to `near`."""
+def _least(
+    function: Callable[[Floats], Floats], near: Floats, far: Floats
+) -> tuple[Floats, Floats]:
+    """Where it is least between two ends, and its value there.
+
+    This is by golden sections, in which the best point so far is the one closer to `near`.
+    """
     best = far + _GOLDEN * (near - far)
     least = function(best)
     for _ in range(_STEPS):
@@ -98,7 +113,7 @@ def _least(function: Callable[[Floats], Floats], near: Floats, far: Floats) -> F
         is_better = value < least
         near, far = np.where(is_better, best, tried), np.where(is_better, far, near)
         best, least = np.where(is_better, tried, best), np.minimum(value, least)
-    return least
+    return best, least
 
 
 def difference_limits(first: Floats, second: Floats) -> tuple[Floats, Floats]:

@@ -6,13 +6,14 @@ occur. A *position* is τ over the end of its range on that side, so it runs fro
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, betaincinv, ndtri, rel_entr
+from scipy.special import betainc, betaincinv, comb, ndtri, rel_entr
 
 from gridlab.base.arrays import Floats
+from gridlab.core.inference.clustering import DesignEffect
 from gridlab.core.inference.ranges import TauRange
 
 _TINY = 1e-13  # a rate this near to 0 or 1 differs from it by a rounding
@@ -21,14 +22,30 @@ _MANY = 40  # successes and failures, from which an expansion gives quantiles to
 # `reproduce --only intervals` measures the coverage that they give.
 _COARSE_WIDENING, _MOST_EXTRA_TRIALS = 4, 0.75
 
+# The axes of a table of the binomial deviance's mean.
+_TRIALS = np.array([*range(1, 13), 16, 24, 48, 100, 1000.0])
+_SUCCESSES = np.geomspace(0.02, 16, 60)
+
 
 @dataclass(frozen=True)
 class Trials:
-    range: TauRange
+    independent: TauRange  # as if the rows were
     tau: Floats
+    effect: DesignEffect | None = None  # if subjects have several rows
 
     def __getitem__(self, part: Any) -> "Trials":
-        return Trials(TauRange(*(values[part] for values in self.range)), self.tau[part])
+        effect = self.effect and DesignEffect(*(values[part] for values in self.effect))
+        return Trials(TauRange(*(v[part] for v in self.independent)), self.tau[part], effect)
+
+    @cached_property
+    def range(self) -> TauRange:
+        """With the design effect of a 95% limit. Tests and other limits take their own."""
+        if not self.effect:
+            return self.independent
+        return self.independent.inflated(self.effect.at_normal(ndtri(0.025) ** 2))
+
+    def _inflated(self, design_effect: Floats | float) -> "Trials":
+        return Trials(self.independent.inflated(design_effect), self.tau)
 
     @cached_property
     def count(self) -> Floats:
@@ -51,6 +68,9 @@ class Trials:
 
     def p_values(self) -> Floats:
         """Of r = 0: twice the smaller tail."""
+        if self.effect:
+            statistic = self._inflated(1.0).deviance(np.zeros(len(self.tau)))
+            return self._inflated(self.effect.at_statistic(statistic)).p_values()
         is_high = self.rate > self.null_rate
         rate, null = (np.where(is_high, share, 1 - share) for share in (self.rate, self.null_rate))
         successes = np.maximum(self.count * rate, 1e-300)
@@ -59,8 +79,10 @@ class Trials:
 
     def interval(self, confidence: float) -> tuple[Floats, Floats]:
         """Two positions: Jeffreys' interval, open at an end that τ has reached."""
-        successes, failures = self.count * self.rate, self.count * (1 - self.rate)
         tail = (1 - confidence) / 2
+        if self.effect:
+            return self._inflated(self.effect.at_normal(ndtri(tail) ** 2)).interval(confidence)
+        successes, failures = self.count * self.rate, self.count * (1 - self.rate)
         low = self._position(_beta_quantile(successes + 0.5, failures + 0.5, tail))
         high = self._position(1 - _beta_quantile(failures + 0.5, successes + 0.5, tail))
         return np.where(successes > 0, low, -1.0), np.where(failures > 0, high, 1.0)
@@ -79,13 +101,24 @@ class Trials:
 
         It allows for how τ varies near the ends of its range, as `_position` does.
         """
-        null = self.null_rate
-        true = np.clip(null + position * np.where(position > 0, 1 - null, null), _TINY, 1 - _TINY)
+        if self.effect:
+            statistic = self._inflated(1.0).deviance(position)
+            return statistic / self.effect.at_statistic(statistic)
+        true = self._rate_at(position)
         divergence = rel_entr(self.rate, true) + rel_entr(1 - self.rate, 1 - true)
         dispersion = (1 + self._coarseness * position**2) * (
             1 - (self.range.untied * position) ** 2
         )
         return 2 * self.count * np.maximum(divergence, 0) / dispersion
+
+    def mean_deviance(self, position: Floats) -> Floats:
+        """If that is the true position: a little above 1, where successes or failures are few."""
+        rate = self._rate_at(position)
+        return _mean_deviance(self.count, self.count * np.minimum(rate, 1 - rate))
+
+    def _rate_at(self, position: Floats) -> Floats:
+        null = self.null_rate
+        return np.clip(null + position * np.where(position > 0, 1 - null, null), _TINY, 1 - _TINY)
 
     @cached_property
     def _coarseness(self) -> Floats:
@@ -119,6 +152,24 @@ def q_values(p: Floats, total: int | None = None) -> Floats:
     q = np.full(len(p), np.nan)
     q[order] = np.minimum(np.minimum.accumulate(ratios[::-1])[::-1], 1)
     return q
+
+
+def _mean_deviance(trials: Floats, successes: Floats) -> Floats:
+    """Of a binomial count with that mean. Beyond the table, its excess falls as 1 / successes."""
+    from scipy.ndimage import map_coordinates
+
+    axes = (trials, _TRIALS), (successes, _SUCCESSES)
+    places = [np.interp(values, axis, np.arange(len(axis))) for values, axis in axes]
+    excess = map_coordinates(_mean_deviances(), places, order=1, mode="nearest") - 1
+    return 1 + excess * _SUCCESSES[-1] / np.maximum(successes, _SUCCESSES[-1])
+
+
+@cache
+def _mean_deviances() -> Floats:
+    n, count = _TRIALS[:, None, None], np.arange(5 * _SUCCESSES[-1])
+    rate, rest = np.minimum(_SUCCESSES[:, None] / n, 0.5), np.maximum(n - count, 0)
+    chance = comb(n, count) * rate**count * (1 - rate) ** rest
+    return 2 * np.sum(chance * (rel_entr(count, n * rate) + rel_entr(rest, n * (1 - rate))), axis=2)
 
 
 def _ratio(top: Floats, bottom: Floats, otherwise: float) -> Floats:

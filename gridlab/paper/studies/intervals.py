@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core import bridge
+from gridlab.core.bridge.shared_rows import Places
 from gridlab.core.bridge.variables import CASES, KINDS, Pairs
-from gridlab.core.inference.ranges import Places
 from gridlab.core.simulate import simulate
 from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, panels, shared_legend
 from gridlab.grids.cases import PAPER_CASES

@@ -1,0 +1,316 @@
+"""A column's ties on the rows that it shares with another.
+
+τ comes from the rows that are complete for a pair, and so must the shares of its levels. With the
+shares of a whole column, τ can lie beyond all that the bridge function allows.
+"""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.jit.compiled import helper, inlined, kernel
+from gridlab.core.bridge.normal import quantile
+from gridlab.core.bridge.ties import LEAST_SLOPE, MATTERS, NEGLIGIBLE, Ties
+from gridlab.core.bridge.variables import Variables
+from gridlab.core.kendall.ranks import Ranks
+
+# A column's cumulative counts and weights at its edges, and where runs of distinct values begin.
+Column = tuple[Ints, Ints, Bools]
+Space = tuple[Ints, Bools]  # room for one
+
+# The columns of `Margins.totals`: the number of values, the sums of three powers of their weights,
+# and the two leverages of `Weighed`.
+ROWS, SQUARES, CUBES, FOURTHS, PAIR_LEVERAGE, LEVERAGE = _TOTALS = range(6)
+
+
+class Places(NamedTuple):
+    """Where values lie in their column's order, on the incomplete rows alone.
+
+    A pair drops the rows that either column lacks, and so must know which ties those belonged to.
+    Rows at a column's minimum are implied, and so are all present rows of a column without ties.
+    """
+
+    incomplete: int  # how many such rows there are
+    rows: Ints  # numbered among them; column c lists rows[starts[c]:starts[c + 1]]
+    below: Ints  # how many values of the column are smaller; all of them, if this one is missing
+    starts: Ints
+    empty: Bools  # of each column
+    weights: Ints | None = None  # of those rows
+
+    @classmethod
+    def of(cls, ranks: Ranks, ties: Ties, incomplete: Bools, weights: Ints | None = None) -> Self:
+        compact = np.min_scalar_type(ranks.n)
+        numbers: Ints = (np.cumsum(incomplete) - incomplete).astype(compact)
+        has_groups = np.bincount(ties.column, minlength=len(ranks)) > 0
+        rows, below = [], []
+        for column in range(len(ranks)):
+            listed, smaller = ranks.listed_rows(column)
+            kept = incomplete[listed] if has_groups[column] else smaller == ties.observed[column]
+            rows.append(numbers[listed[kept]])
+            below.append(smaller[kept].astype(compact))
+        starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
+        count, empty = int(incomplete.sum()), ranks.missing == ranks.n
+        weights = None if weights is None else weights[incomplete]
+        return cls(count, np.concatenate(rows), np.concatenate(below), starts, empty, weights)
+
+
+class Margins(NamedTuple):
+    """Each column as *segments* of its order: a group of ties, or a run of distinct values."""
+
+    counts: Ints  # up to each edge; column c has counts[starts[c]:starts[c + 1]]
+    edges: Ints  # the weight up to each edge, or the count again
+    starts: Ints
+    distinct: Bools  # for each edge, whether a run of distinct values begins there
+    segment: Ints  # [column, incomplete row]; −1 if missing
+    gaps: Ints  # column c lacks the incomplete rows gaps[gap_starts[c]:gap_starts[c + 1]]
+    gap_starts: Ints
+    weights: Ints  # of the incomplete rows; empty if the rows have none
+    totals: Floats  # [column, total]
+
+    @classmethod
+    def of(cls, ties: Ties, places: Places | None, least_size: int = 1) -> Self:
+        """`places` is needed only if these columns, or those they meet, have missing values.
+
+        Each group of at least that size gets a segment of its own.
+        """
+        p = len(ties.observed)
+        counts, edges, starts, distinct = ties.edges(np.arange(p), ties.size >= least_size)
+        distinct[:-1] |= np.diff(counts) == 1
+        segment = np.zeros((p, places.incomplete if places else 0), np.int32)
+        weights: Ints = np.empty(0, np.int64)
+        totals = np.ones((p, len(_TOTALS)))
+        totals[:, [ROWS, SQUARES, CUBES, FOURTHS]] = ties.observed[:, None]
+        if weighed := ties.weighed:
+            totals[:, SQUARES], totals[:, CUBES] = weighed.squares, weighed.cubes
+            totals[:, FOURTHS], totals[:, LEVERAGE] = weighed.fourths, weighed.leverage
+            totals[:, PAIR_LEVERAGE] = weighed.pair_leverage
+        if places:
+            weights = weights if places.weights is None else places.weights
+            for column, column_counts in enumerate(np.split(counts, starts[1:-1])):
+                part = slice(places.starts[column], places.starts[column + 1])
+                segments = np.searchsorted(column_counts, places.below[part], "right") - 1
+                segment[column, places.rows[part]] = np.where(
+                    segments == len(column_counts) - 1, -1, segments
+                )
+            segment[places.empty] = -1
+            counts[np.repeat(places.empty, np.diff(starts))] = 0  # `Ties` credits it with a value
+            totals[places.empty] = 0
+        columns, gaps = np.nonzero(segment < 0)
+        gap_starts = np.searchsorted(columns, np.arange(p + 1))
+        gaps = np.ascontiguousarray(gaps)
+        return cls(counts, edges, starts, distinct, segment, gaps, gap_starts, weights, totals)
+
+    def space(self) -> Space:
+        most_edges = np.diff(self.starts).max()
+        return np.empty((2, most_edges), np.int64), np.empty(most_edges, bool)
+
+
+class SharedRows(NamedTuple):
+    """One side of some pairs, on the rows that each pair shares in one stratum."""
+
+    rows: Floats
+    effective_rows: Floats  # Kish's
+    varies: Floats  # 1 if it has two values there, or else 0
+    at_minimum: Floats  # how many rows have its lowest value
+    share_at_minimum: Floats
+    keeps_minimum: Floats  # 1 if that is the whole column's lowest value, or else 0
+
+    @classmethod
+    def of(cls, x: Margins, i: Ints, y: Margins, j: Ints) -> Self:
+        """Of the columns i of x, beside the columns j of y."""
+        described = np.zeros((len(cls._fields), len(i)))
+        arguments: Any = tuple(x), tuple(y), i, j, x.space(), described
+        _describe(*arguments)
+        return cls(*described)
+
+
+def shared_levels(x: Margins, i: Ints, y: Margins, j: Ints, is_ordinal: Bools) -> Variables:
+    """What `Ties.variables` would make of the columns i of x, on the rows shared with j of y."""
+    most_edges = int(np.diff(x.starts)[i].sum())
+    shares, smooth = np.empty(most_edges), np.empty(most_edges, bool)
+    starts, space = np.zeros(len(i) + 1, np.int64), x.space()
+    scratch = space, np.empty(len(space[1])), np.empty(len(space[1]), bool)
+    arguments: Any = tuple(x), tuple(y), i, j, is_ordinal[i], *scratch, shares, smooth, starts
+    _write_levels(*arguments)
+    return Variables("O", shares[: starts[-1]].copy(), starts, smooth[: starts[-1]].copy())
+
+
+@helper
+def on_shared_rows(x: Margins, column: int, y: Margins, partner: int, space: Space) -> Column:
+    """A column's segments, less the rows that its partner lacks."""
+    counts, edges, starts, distinct, segment, _, _, weights, _ = x
+    _, _, _, _, _, all_gaps, gap_starts, _, _ = y
+    start, stop = starts[column], starts[column + 1]
+    gaps = all_gaps[gap_starts[partner] : gap_starts[partner + 1]]
+    if not len(gaps):
+        return counts[start:stop], edges[start:stop], distinct[start:stop]
+    lost, is_distinct = space
+    shared_counts, shared_edges = lost[0, : stop - start], lost[1, : stop - start]
+    for k in range(stop - start):
+        shared_counts[k] = 0
+    for row in gaps:  # a row that both lack goes to place 0
+        shared_counts[np.uint32(segment[column, np.uint64(row)] + 1)] += 1
+    _take_from(counts[start:stop], shared_counts)
+    if not len(weights):
+        return shared_counts, shared_counts, distinct[start:stop]
+
+    for k in range(stop - start):
+        shared_edges[k] = 0
+    for row in gaps:
+        shared_edges[segment[column, row] + 1] += weights[row]
+    _take_from(edges[start:stop], shared_edges)
+    for k in range(stop - start - 1):
+        is_distinct[k] = distinct[start + k] or shared_counts[k + 1] - shared_counts[k] < 2
+    return shared_counts, shared_edges, is_distinct[: stop - start]
+
+
+@inlined
+def _take_from(cumulative: Ints, lost: Ints) -> None:
+    """What each segment lost, one place on, becomes what is left up to each edge."""
+    lost[0] = so_far = 0
+    for k in range(1, len(lost)):
+        so_far += lost[k]
+        lost[k] = cumulative[k] - so_far
+
+
+@helper
+def shared_powers(
+    x: Margins, column: int, y: Margins, partner: int, rows: int
+) -> tuple[float, float, float]:
+    """Σ w², Σ w³ and Σ w⁴ over the rows that two columns share, of which there are so many."""
+    _, _, _, _, segment, _, _, weights, totals = x
+    _, _, _, _, _, all_gaps, gap_starts, _, _ = y
+    squares, cubes, fourths = (
+        totals[column, SQUARES],
+        totals[column, CUBES],
+        totals[column, FOURTHS],
+    )
+    if not len(weights):
+        lost = totals[column, ROWS] - rows
+        return squares - lost, cubes - lost, fourths - lost
+    for row in all_gaps[gap_starts[partner] : gap_starts[partner + 1]]:
+        lost = float(weights[row]) * (segment[column, row] >= 0)
+        squares, cubes, fourths = squares - lost**2, cubes - lost**3, fourths - lost**4
+    return squares, cubes, fourths
+
+
+@kernel
+def _describe(x: Margins, y: Margins, i: Ints, j: Ints, space: Space, described: Floats) -> None:
+    rows, effective_rows, varies = described[0], described[1], described[2]
+    at_minimum, share_at_minimum, keeps_minimum = described[3], described[4], described[5]
+    for pair in range(len(i)):
+        counts, edges, distinct = on_shared_rows(x, i[pair], y, j[pair], space)
+        rows[pair] = max(counts[-1], 0)
+        if rows[pair] == 0:
+            continue
+        squares, _, _ = shared_powers(x, i[pair], y, j[pair], counts[-1])
+        effective_rows[pair] = float(edges[-1]) ** 2 / max(squares, 1.0)
+        above = 1  # the edge above the lowest value
+        while counts[above] == 0:
+            above += 1
+        at_minimum[pair] = 1 if distinct[above - 1] else counts[above]
+        share_at_minimum[pair] = edges[above] / edges[-1] * (at_minimum[pair] / counts[above])
+        varies[pair], keeps_minimum[pair] = at_minimum[pair] < counts[-1], above == 1
+
+
+@kernel
+def _write_levels(
+    x: Margins,
+    y: Margins,
+    i: Ints,
+    j: Ints,
+    is_ordinal: Bools,
+    space: Space,
+    losses: Floats,
+    is_level: Bools,
+    shares: Floats,
+    smooth: Bools,
+    starts: Ints,
+) -> None:
+    place = 0
+    for pair in range(len(i)):
+        column = on_shared_rows(x, i[pair], y, j[pair], space)
+        counts, edges, _ = column
+        if counts[-1] < 2:  # it has no τ there, and so any variable serves
+            shares[place], smooth[place], place = 0.0, False, place + 1
+        else:
+            if not is_ordinal[pair]:
+                _choose_levels(column, losses, is_level)
+            in_a_stretch = False
+            for k in range(len(counts) - 1):
+                is_smooth = not (is_ordinal[pair] or is_level[k])
+                if counts[k + 1] > counts[k] and not (is_smooth and in_a_stretch):
+                    shares[place], smooth[place] = edges[k] / edges[-1], is_smooth
+                    place, in_a_stretch = place + 1, is_smooth
+        shares[place], smooth[place] = 1.0, False
+        place = starts[pair + 1] = place + 1
+
+
+@helper
+def _choose_levels(column: Column, losses: Floats, is_level: Bools) -> None:
+    """By the rule of `Ties.variables`.
+
+    Most groups are too small to be levels. Their losses are worked out only if the rule hangs on
+    their sum.
+    """
+    counts, _, distinct = column
+    floor = ceiling = fuller_end = 0
+    for k in range(len(counts) - 1):
+        size = counts[k + 1] - counts[k]
+        if size > 1 and not distinct[k]:
+            if counts[k] == 0:
+                floor, fuller_end = size, k
+            if counts[k + 1] == counts[-1]:
+                ceiling, fuller_end = size, k if size > floor else fuller_end
+
+    loss, left_out = _losses(column, NEGLIGIBLE / 2, losses)
+    slope = max(1 - loss, LEAST_SLOPE)
+    spare = MATTERS * slope - (loss - losses[fuller_end])
+    if left_out and (slope < 0.5 or 0 <= spare <= 2 * left_out):
+        least = 0.0 if 0 <= spare <= 2 * left_out else NEGLIGIBLE * slope / 2
+        loss, left_out = _losses(column, least, losses)
+        slope = max(1 - loss, LEAST_SLOPE)
+        spare = MATTERS * slope - (loss - losses[fuller_end])
+    one_end_is_enough = floor != ceiling and spare >= 0
+    for k in range(len(counts) - 1):
+        is_level[k] = k == fuller_end if one_end_is_enough else losses[k] > NEGLIGIBLE * slope
+
+
+@helper
+def _losses(column: Column, least: float, losses: Floats) -> tuple[float, float]:
+    """Write each group's loss, as in `Ties.bias`, or 0 if it is surely below `least`.
+
+    Returns their sum, and a bound on the sum of those that were left out. A loss is the error of
+    the trapezoid rule for ψ(c) = φ(Φ⁻¹(c)), where ψ″ = −1 / ψ and ψ(c) ≥ 4c(1 − c) φ(0).
+    """
+    counts, _, distinct = column
+    a_row, total, left_out = 1 / counts[-1], 0.0, 0.0
+    known_count, area, density = 0, 0.0, 0.0
+    for k in range(len(counts) - 1):
+        losses[k] = 0.0
+        if distinct[k] or counts[k + 1] - counts[k] < 2:
+            continue
+        low, high = counts[k] * a_row, counts[k + 1] * a_row
+        least_psi = 4 * min(low * (1 - low), high * (1 - high)) / math.sqrt(2 * math.pi)
+        bound_times_psi = math.sqrt(math.pi) / 6 * (high - low) ** 3
+        if bound_times_psi < least * least_psi:
+            left_out += bound_times_psi / least_psi
+            continue
+        if known_count != counts[k]:
+            area, density = _area_and_density(counts[k], counts[-1])
+        next_area, next_density = _area_and_density(counts[k + 1], counts[-1])
+        losses[k] = next_area - area - (high - low) * (density + next_density)
+        known_count, area, density = counts[k + 1], next_area, next_density
+        total += losses[k]
+    return total, left_out
+
+
+@inlined
+def _area_and_density(count: int, rows: int) -> tuple[float, float]:
+    """Φ(√2 z) and √π φ(z), at the edge that has so many of the rows below it."""
+    if count == rows:
+        return 1.0, 0.0
+    z = quantile(count / rows)
+    return math.erfc(-z) / 2, math.exp(-z * z / 2) / math.sqrt(2)

@@ -1,0 +1,175 @@
+"""Whether the stated level and coverage hold, for each design under each strain."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+from scipy.special import expit, ndtri
+
+from gridlab.base.arrays import Floats
+from gridlab.base.threads import track
+from gridlab.core.bridge.variables import CASES
+from gridlab.estimator import latent_correlation
+from gridlab.models.groups import compare_groups
+from gridlab.paper.studies import Rng, expecting_weak_data
+
+SETTINGS = {"seeds": 50, "seed": 0}
+
+MOST_LEVEL, LEAST_COVERAGE = 0.065, 0.93  # beyond these, a rate does not hold
+
+# A table is two related columns for each case, twice over. All other pairs are unrelated.
+_KINDS = "".join(CASES) * 2
+_PAIRS = len(_KINDS) // 2
+
+
+@dataclass(frozen=True)
+class Strain:
+    r: float = 0.5
+    pi0: float = 0.5
+    size: float = 1.0  # the factor on the number of rows, strata, subjects or groups
+    missing: float = 0.0
+
+    def count(self, usual: int) -> int:
+        return round(usual * self.size)
+
+    def latent(self, rng: Rng, *shape: int) -> Floats:
+        """Independent rows of standard normal columns."""
+        z = rng.standard_normal((*shape, len(_KINDS)))
+        z[..., 1::2] = self.r * z[..., ::2] + np.sqrt(1 - self.r**2) * z[..., 1::2]
+        return z
+
+    def observed(self, rng: Rng, latent: Floats) -> Floats:
+        cuts, table = ndtri(np.linspace(self.pi0, 1, 4)[:-1]), latent.copy()
+        for z, kind in zip(table.T, _KINDS, strict=True):
+            z[:] = {
+                "C": z,
+                "T": np.maximum(z - cuts[0], 0),
+                "B": z > cuts[0],
+                "O": np.digitize(z, cuts),
+            }[kind]
+        return np.where(rng.random(table.shape) < self.missing, np.nan, table)
+
+
+STRAINS = {
+    "r = 0.5, half tied": Strain(),
+    "r = 0.9": Strain(r=0.9),
+    "85% tied": Strain(pi0=0.85),
+    "a third of the size": Strain(size=1 / 3),
+    "30% missing": Strain(missing=0.3),
+    "all four at once": Strain(r=0.9, pi0=0.85, size=1 / 3, missing=0.3),
+}
+
+
+class Drawn(NamedTuple):
+    table: Floats
+    design: dict[str, Any]
+    groups: Any = None  # to compare; they share every r
+
+
+def plain(rng: Rng, strain: Strain) -> Drawn:
+    return Drawn(strain.observed(rng, strain.latent(rng, strain.count(90))), {})
+
+
+def in_strata(rng: Rng, strain: Strain, count: int, size: int, log_sd: float = 0.0) -> Drawn:
+    """Each stratum shifts each column. The weights, if any, are lognormal."""
+    stratum = np.arange(strain.count(count)).repeat(size)
+    shifts = rng.normal(0, 0.3, (stratum.max() + 1, len(_KINDS)))[stratum]
+    table = strain.observed(rng, strain.latent(rng, len(stratum)) + shifts)
+    weights = rng.lognormal(0, log_sd, len(stratum))
+    return Drawn(table, {"within": stratum.astype(str), "weights": weights})
+
+
+def weighted(rng: Rng, strain: Strain, log_sd: float) -> Drawn:
+    n = strain.count(600)
+    table = strain.observed(rng, strain.latent(rng, n))
+    return Drawn(table, {"weights": rng.lognormal(0, log_sd, n)})
+
+
+def selected(rng: Rng, strain: Strain) -> Drawn:
+    """Each row is kept with a chance that follows its first four columns, and weighted for it."""
+    latent = strain.latent(rng, strain.count(1200))
+    chance = 0.1 + 0.5 * expit(2 * latent[:, :4].sum(axis=1))
+    is_kept = rng.random(len(latent)) < chance
+    return Drawn(strain.observed(rng, latent[is_kept]), {"weights": 1 / chance[is_kept]})
+
+
+def visits(rng: Rng, strain: Strain, subjects: int, times: int, course: str) -> Drawn:
+    """Each subject's latent values are alike throughout, autoregressive, or on a line."""
+    count = strain.count(subjects)
+    latent, lasting = strain.latent(rng, count, times), strain.latent(rng, count, 1)
+    if course == "autoregressive":
+        latent = lfilter([0.6], [1, -0.8], latent, axis=1, zi=0.8 * lasting)[0]
+    else:
+        time = np.linspace(-1, 1, times)[:, None]
+        path = time / time.std() if course == "trends" else 1.0
+        latent = np.sqrt(0.6) * lasting * path + np.sqrt(0.4) * latent
+    table = strain.observed(rng, latent.reshape(count * times, -1))
+    return Drawn(table, {"subjects": np.arange(count).repeat(times)})
+
+
+def groups(rng: Rng, strain: Strain, count: int, size: int) -> Drawn:
+    """Fewer groups where they are many, and smaller ones where they are few."""
+    count, size = (strain.count(count), size) if count > 2 else (count, strain.count(size))
+    table = strain.observed(rng, strain.latent(rng, count * size))
+    return Drawn(table, {}, np.arange(count).repeat(size))
+
+
+def groups_of_subjects(rng: Rng, strain: Strain) -> Drawn:
+    table, design, _ = visits(rng, strain, 30, 20, "autoregressive")
+    return Drawn(table, design, design["subjects"] % 2)
+
+
+DESIGNS: dict[str, Callable[[Rng, Strain], Drawn]] = {
+    "90 rows": plain,
+    "15 strata of 25": partial(in_strata, count=15, size=25),
+    "600 rows, skewed weights": partial(weighted, log_sd=1.0),
+    "weights for selection": selected,
+    "15 strata of 25, skewed weights": partial(in_strata, count=15, size=25, log_sd=1.5),
+    "60 strata of 4, skewed weights": partial(in_strata, count=60, size=4, log_sd=1.5),
+    "30 subjects × 8 like visits": partial(visits, subjects=30, times=8, course="alike"),
+    "15 × 60 autoregressive visits": partial(
+        visits, subjects=15, times=60, course="autoregressive"
+    ),
+    "30 × 20 visits with trends": partial(visits, subjects=30, times=20, course="trends"),
+    "2 groups of 90": partial(groups, count=2, size=90),
+    "2 groups of 15 subjects": groups_of_subjects,
+    "30 groups of 12": partial(groups, count=30, size=12),
+}
+
+
+def judge(drawn: Drawn, r: float) -> dict[str, float]:
+    """Of the pairs with a p-value. In a comparison, no pair differs."""
+    with expecting_weak_data():
+        if drawn.groups is None:
+            result: Any = latent_correlation(drawn.table, nearest_pd=False, **drawn.design)
+        else:
+            result = compare_groups(drawn.table, drawn.groups, **drawn.design)
+    pairs = result.pairs().dropna(subset="p")
+    is_related = (pairs["x"] % 2 == 0) & (pairs["y"] == pairs["x"] + 1)
+    true = r if drawn.groups is None else 0.0
+    is_null = ~is_related if drawn.groups is None else np.ones(len(pairs), bool)
+    rates = {
+        "level": np.mean(pairs["p"][is_null] < 0.05),
+        "level_at_0.001": np.mean(pairs["p"][is_null] < 0.001),
+        "warned": any(words in note for note in result.notes for words in _ON_RATES),
+    }
+    if drawn.groups is not None:
+        rates["level_of_related"] = np.mean(pairs["p"][is_related] < 0.05)
+    if "low" in pairs:
+        related = pairs[is_related]
+        rates["coverage"] = np.mean((related["low"] <= true) & (true <= related["high"]))
+    return rates
+
+
+_ON_RATES = ("may be too narrow",)
+
+
+def _judged() -> Iterator[dict[str, Any]]:
+    cells = itertools.product(enumerate(DESIGNS), enumerate(STRAINS), range(SETTINGS["seeds"]))
+    for (d, design), (s, name), seed in track(list(cells), "calibration"):
+        strain, rng = STRAINS[name], np.random.default_rng([SETTINGS["seed"], d, s, seed])
+        yield {"design": design, "strain": name} | judge(DESIGNS[design](rng, strain), strain.r)
