@@ -27,6 +27,7 @@ from gridlab.models.groups import compare_groups as compare_groups
 from gridlab.models.mclr import mclr as mclr
 from gridlab.models.network import Network as Network
 from gridlab.models.spring import spring as spring
+from gridlab.models.thinning import thin_counts as thin_counts
 from gridlab.pipeline.counts import PairCounts as PairCounts
 from gridlab.pipeline.functions import bridge as bridge
 from gridlab.pipeline.functions import bridge_inverse as bridge_inverse

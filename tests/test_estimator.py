@@ -27,12 +27,12 @@ def test_every_pair_is_the_inverse_bridge_of_its_tau(mixed):
     fit = gridlab.latent_correlation(mixed, method="org")
     letters = "".join(name[0].upper() for name in fit.types)
     assert letters == "CTBOTC"
-    cumulative = [
-        c.value_counts(normalize=True).sort_index().cumsum().to_numpy() for _, c in mixed.items()
-    ]
-    shares = [c[:-1] if kind == "O" else c[0] for c, kind in zip(cumulative, letters, strict=True)]
     tau = brute_force_tau(mixed.to_numpy())
     for i, j in zip(*np.nonzero(1 - np.eye(6)), strict=True):
+        shared, shares = mixed.iloc[:, [i, j]].dropna(), {}
+        for k, (_, column) in zip((i, j), shared.items(), strict=True):
+            cumulative = column.value_counts(normalize=True).sort_index().cumsum().to_numpy()
+            shares[k] = cumulative[:-1] if letters[k] == "O" else cumulative[0]
         expected = gridlab.bridge_inverse(
             letters[i] + letters[j], tau[i, j], shares[i], shares[j], "org"
         )

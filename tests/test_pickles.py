@@ -57,7 +57,8 @@ def test_an_old_module_is_found_before_gridlab_is_imported():
 
 def test_a_newer_pickle_is_refused(results):
     for result in [*results[:5], results[0].counts, results[-1].grid]:
-        state = result.__getstate__() | {"format_version": 2}
+        state = result.__getstate__()
+        state["format_version"] += 1
         with pytest.raises(gridlab.InputError, match="upgrade gridlab"):
             object.__new__(type(result)).__setstate__(state)
 

@@ -15,6 +15,7 @@ from gridlab.io.labels import on_same_samples
 from gridlab.io.options import ReadOptions
 from gridlab.io.read import UNSELECTED_COUNTS, read_with
 from gridlab.models.mclr import mclr
+from gridlab.models.thinning import thinned
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.depth import depths_of
 from gridlab.pipeline.design import Planned, in_words
@@ -60,17 +61,18 @@ class _File(NamedTuple):
 class _Totals(NamedTuple):
     """Of one file's rows, with the columns that were not selected."""
 
+    place: int  # among the files
     file: str
     totals: pd.Series
     least: float  # of its values
     are_counts: bool  # by their look
-    has_more_columns: bool
+    unselected: pd.Series  # their part of the totals
 
     @classmethod
-    def of(cls, file: str, unselected: pd.Series, table: Columns) -> Self:
+    def of(cls, place: int, file: str, unselected: pd.Series, table: Columns) -> Self:
         totals = (unselected + table.row_totals()).rename("depth")
         are_counts = depths_of(table) is not None
-        return cls(file, totals, table.values.min(), are_counts, bool(unselected.any()))
+        return cls(place, file, totals, table.values.min(), are_counts, unselected)
 
     def as_depths(self) -> pd.Series:
         if self.least < 0:
@@ -81,7 +83,7 @@ class _Totals(NamedTuple):
                 "one total; rarefied counts need no strata, and for proportions give "
                 "--within a column of depths"
             )
-        if not (self.are_counts or self.has_more_columns):
+        if not (self.are_counts or self.unselected.any()):
             warn(
                 f"{self.file} does not look like a table of reads. Unless its row totals are "
                 "sequencing depths, drop --within-depth: a fixed total makes negative correlations"
@@ -144,7 +146,8 @@ class Inputs:
         table = replace(gathered.with_depths(columns), notes=(*notes, *columns.notes))
         return Loaded(table, gathered.origins, others[0] if others else None)
 
-    def gather(self, against: str | None = None) -> Gathered:
+    def gather(self, against: str | None = None, seed: int = 0) -> Gathered:
+        """`seed` is for thinning, which groups with --within-depth call for."""
         inputs = self._with_roles(against)
         tables, files = self._read(inputs), [file.name for file in inputs]
         planned = Planned.of(*tables)
@@ -156,10 +159,18 @@ class Inputs:
         for table in tables:
             Planned(types=Planned.of(table).types).attached_to(table)  # the design is taken out
         within = [named[name] for name in self.within or planned.within]
+        groups = named.get(self.groups or "")
         if self.within_depth:
-            within += self._depths(tables, files)
+            for totals in self._totals(tables, files):
+                depths = totals.as_depths()
+                if groups is not None:
+                    tables[totals.place], lost = self._thinned(
+                        tables[totals.place], totals, groups, seed
+                    )
+                    depths = depths - lost
+                within.append(depths)
         other = [tables.pop()] if against else []
-        depths = depths_of(Columns.of(self._counts(tables[0]))) if self.mclr else None
+        hidden = depths_of(Columns.of(self._counts(tables[0]))) if self.mclr else None
 
         table, origins = _side_by_side(self._transformed(tables, inputs), self.files)
         design = {
@@ -167,8 +178,7 @@ class Inputs:
             "subjects": named.get(self.subjects or planned.subjects or ""),
             "weights": named.get(self.weights or planned.weights or ""),
         }
-        groups = named.get(self.groups or "")
-        return Gathered([self._kept(table), *other], design, groups, origins, depths)
+        return Gathered([self._kept(table), *other], design, groups, origins, hidden)
 
     def _kept(self, table: pd.DataFrame) -> pd.DataFrame:
         if unknown := [name for name in self.keep if name not in table]:
@@ -181,17 +191,32 @@ class Inputs:
         are_answers = [isinstance(kind, pd.CategoricalDtype) for kind in table.dtypes]
         return table.loc[:, ~(table.columns.isin(self.covariates) | are_answers)]
 
-    def _depths(self, tables: list[pd.DataFrame], files: list[str]) -> list[pd.Series]:
+    def _totals(self, tables: list[pd.DataFrame], files: list[str]) -> list[_Totals]:
         """The row totals of each table of counts; or of FILE, if none looks like one."""
         by_file = [
-            _Totals.of(file, table.pop(UNSELECTED_COUNTS), Columns.of(self._counts(table)))
-            for table, file in zip(tables, files, strict=True)
+            _Totals.of(place, file, table.pop(UNSELECTED_COUNTS), Columns.of(self._counts(table)))
+            for place, (table, file) in enumerate(zip(tables, files, strict=True))
             if UNSELECTED_COUNTS in table
         ]
         meant = [
             totals for totals in by_file if totals.are_counts or totals.file in self.with_counts
         ]
-        return [totals.as_depths() for totals in meant or by_file[:1]]
+        return meant or by_file[:1]
+
+    def _thinned(
+        self, table: pd.DataFrame, totals: _Totals, groups: pd.Series, seed: int
+    ) -> tuple[pd.DataFrame, Floats]:
+        rng, names = np.random.default_rng([seed, totals.place]), self._counts(table).columns
+        try:
+            table, lost = thinned(table, names, totals.unselected.to_numpy(float), groups, rng)
+        except InputError as error:
+            warn(f"{totals.file}: {error}. If the groups differ in depth, unchanged pairs will too")
+            return table, np.zeros(len(table))
+        warn(
+            f"{totals.file} is thinned to the same depths in every group, with seed {seed}, at a "
+            f"cost of {lost.sum():,.0f} reads ({lost.sum() / totals.totals.sum():.1%})"
+        )
+        return table, lost
 
     def _transformed(self, tables: list[pd.DataFrame], files: list[_File]) -> list[pd.DataFrame]:
         if not any(table.shape[1] for table in tables):

@@ -9,7 +9,7 @@ import click
 
 from gridlab.cli import options
 from gridlab.cli.options import INPUT, option
-from gridlab.errors import recording
+from gridlab.errors import InputError, recording
 
 log = logging.getLogger(__name__)
 
@@ -119,6 +119,7 @@ def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
 @options.folder
 @option("--max-q", "A pair has changed if its q is at most this.", default=0.1)
 @option("--confidence", "Give the intervals this confidence.", default=0.95)
+@option("--seed", "Thin the counts with this seed, for --within-depth [0].", click.IntRange(0))
 @options.cluster
 @options.types
 @options.shrinkage(0.001)
@@ -128,9 +129,19 @@ def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
 @options.several_tables
 @options.reading
 def compare(
-    file: str, out: str, max_q: float, confidence: float, cluster: bool, **settings: Any
+    file: str,
+    out: str,
+    max_q: float,
+    confidence: float,
+    seed: int | None,
+    cluster: bool,
+    **settings: Any,
 ) -> None:
-    """Test which correlations differ between groups of rows. FILE is read as for estimate."""
+    """Test which correlations differ between groups of rows. FILE is read as for estimate.
+
+    With --within-depth, the counts are first thinned at random, until each group has the same
+    depths.
+    """
     from gridlab.cli.inputs import Inputs, announce
     from gridlab.io.write import write_graphml, write_matrix
     from gridlab.models.groups import compare_groups
@@ -139,11 +150,14 @@ def compare(
 
     inputs = Inputs.take(file, settings)
     check_levels(confidence, max_q)
+    if seed is not None and not inputs.within_depth:
+        raise InputError("--seed goes with --within-depth, as nothing else here is random")
+    seed = (seed or 0) if inputs.within_depth else None
     files = ["pairs.csv", "variables.csv", "changes.graphml"]
     files += [f"group_{'[0-9]' * digits}.csv" for digits in range(1, 5)]
     folder = options.output_folder(out, "compare", files, ["heatmap", "changes"])
     with recording() as notes:
-        gathered = inputs.gather()
+        gathered = inputs.gather(seed=seed or 0)
         if gathered.design["subjects"] is None:
             warn_of_repeated_labels(gathered.tables[0])
         (table,) = map(gathered.with_depths, as_columns(gathered.tables))
@@ -160,6 +174,7 @@ def compare(
     figures = {"heatmap": comparison.heatmap(cluster=cluster, max_q=max_q)}
     figures["changes"] = comparison.plot(max_q)
     settings |= inputs.preparation | {"max_q": max_q, "confidence": confidence, "groups": groups}
+    settings["seed"] = seed
     settings |= {"p": None if math.isnan(comparison.p) else comparison.p, "notes": comparison.notes}
     folder.write(tables, figures, settings, writers=writers)
     click.echo(comparison.summary(max_q))

@@ -18,6 +18,7 @@ from gridlab.core.inference.trials import q_values
 from gridlab.errors import InputError, about, listing, number_in, recording, warn
 from gridlab.estimator import fit_table
 from gridlab.pipeline.column_types import Types, declared_types
+from gridlab.pipeline.depth import unequal_depth_note
 from gridlab.pipeline.design import in_words
 from gridlab.pipeline.design_arguments import DesignArguments, design_of, on_rows
 from gridlab.pipeline.evidence import Batch, Evidence
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 CHANGED = 0.1  # the usual q of a changed pair
 _NAMED = 5  # variables in the summary
 
-_FEWEST_ROWS = 10  # below it, the test's χ² no longer holds
+FEWEST_ROWS = 10  # below it, the test's χ² no longer holds
 _FEW_ROWS = 30  # below it, a difference of 0.5 is missed more often than found
 _BYTES_A_PAIR, _BYTES_A_PAIR_AND_GROUP = 80, 32  # one repair's work; and τ, r and R
 
@@ -215,6 +216,8 @@ def compare_groups(
         declared, members = declared_types(types, columns), _members(labels)
         for whose in factors.get("subjects", ()):
             _note_shared_subjects(whose, members)
+        if on_depth := unequal_depth_note(columns, members):
+            warn(on_depth)
     size = len(columns) ** 2 * (_BYTES_A_PAIR + _BYTES_A_PAIR_AND_GROUP * len(members))
     require_memory(f"a comparison of {len(columns):,} variables", size, "select fewer")
 
@@ -242,7 +245,7 @@ def _members(labels: pd.Series) -> dict[Hashable, Ints]:
     if labels.dtype.kind == "f" and np.all(names % 1 == 0):
         names = names.astype(np.int64)  # a gap had made floats of them
     sizes = np.bincount(codes[codes >= 0], minlength=len(names))
-    is_large = sizes >= _FEWEST_ROWS
+    is_large = sizes >= FEWEST_ROWS
     if len(names) < 2:
         raise InputError(
             f"a comparison needs 2 groups, but there is only {listing(names) or 'NaN'}"
@@ -250,19 +253,19 @@ def _members(labels: pd.Series) -> dict[Hashable, Ints]:
     small = f"{listing(names[~is_large])} (with {', '.join(map(str, sizes[~is_large][:8]))})"
     if np.count_nonzero(is_large) < 2 or sizes[~is_large].sum() > sizes[is_large].sum():
         raise InputError(
-            f"too small: a group needs at least {_FEWEST_ROWS} rows, unlike {small}; merge "
+            f"too small: a group needs at least {FEWEST_ROWS} rows, unlike {small}; merge "
             "groups, and cut a number such as age into a few"
         )
     if not is_large.all():
-        warn(f"left out as too small, with fewer than {_FEWEST_ROWS} rows: the group(s) {small}")
+        warn(f"left out as too small, with fewer than {FEWEST_ROWS} rows: the group(s) {small}")
     return {
         name: np.flatnonzero(codes == k) for k, name in enumerate(names.tolist()) if is_large[k]
     }
 
 
 def _check_size(rows: int) -> None:
-    if rows < _FEWEST_ROWS:
-        raise InputError(f"too small: {rows} rows are left, and a group needs {_FEWEST_ROWS}")
+    if rows < FEWEST_ROWS:
+        raise InputError(f"too small: {rows} rows are left, and a group needs {FEWEST_ROWS}")
     if rows < _FEW_ROWS:
         warn(
             f"{rows} rows are few, so only very large differences can be found; judge the others "

@@ -5,11 +5,14 @@ correlation of about ρₓρᵧ. That is measured on a sample of the table, whic
 """
 
 import math
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from gridlab.base.arrays import Bools, Floats
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.errors import listing
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design import centred_ranks
 
@@ -18,14 +21,19 @@ _FEWEST_COLUMNS, _FEWEST_ROWS = 8, 20  # with fewer, a total is no depth, or its
 _LARGEST_RATING = 10  # a table with no larger value holds answers, not reads
 _AT_A_CEILING = 3  # columns with the same largest value mark the end of a scale, such as 0 to 100
 _SMALLEST_OF_READS = 1000  # a table with no smaller count was scaled, as absolute abundances are
+# Reads are many to a row, or else spread unevenly over many columns, as in single cells. Counts of
+# symptoms or events are neither.
+_MANY_READS, _MANY_COLUMNS, _UNEVEN = 500, 30, 5
 _LOPSIDED = 1.5  # the distance from a column's mean to its largest value, over that to its least
 _MOSTLY = 0.6  # of the columns, as some may be covariates
 _ERRORS = 0.75  # of a pair's sampling error; such a bias takes 95% intervals down to 88%
 _LEAST_BIAS = 0.01  # it shows in the two digits to which correlations are reported
+# Groups differ in depth by that factor, which moves r by about 0.02 at most, and beyond chance.
+_DEEPER, _BY_CHANCE = 1.2, 0.01
 
 
 def depths_of(columns: Columns) -> Floats | None:
-    """The row totals, if this looks like a table of counts."""
+    """The row totals, if this looks like a table of sequencing counts."""
     if len(columns) < _FEWEST_COLUMNS or columns.n < _FEWEST_ROWS:
         return None
     first = columns.values[:_FEWEST_ROWS, :: max(len(columns) // _COLUMNS, 1)]
@@ -41,7 +49,10 @@ def depths_of(columns: Columns) -> Floats | None:
     are_answers = largest.max() <= _LARGEST_RATING or share_a_ceiling
     if are_answers or counts[counts > 0].min() > _SMALLEST_OF_READS:
         return None
-    return columns.row_totals()
+    totals = columns.row_totals()
+    rare, common = np.quantile(counts.mean(axis=1), [0.1, 0.9])
+    is_wide_and_uneven = len(columns) >= _MANY_COLUMNS and common >= _UNEVEN * rare
+    return totals if is_wide_and_uneven or np.median(totals) >= _MANY_READS else None
 
 
 def like_counts(columns: Floats) -> Bools:
@@ -55,19 +66,45 @@ def like_counts(columns: Floats) -> Bools:
 
 def depth_note(columns: Columns) -> str | None:
     """Within the design's strata, so that strata of depth silence it."""
-    depths = columns.design.depths
-    if depths is None and (depths := depths_of(columns)) is None:
+    if (depths := _known_depths(columns)) is None:
         return None
     bias, error = _typical_bias(columns, depths), 1 / math.sqrt(columns.n)
     if not matters(bias, error):
         return None
     low, high = np.nanquantile(depths, [0.05, 0.95])
     return (
-        f"the row totals of these counts vary (most from {low:,.0f} to {high:,.0f}), and that "
-        f"alone moves a typical pair by about {bias:.2g}, where its sampling error is {error:.2g}. "
-        "If the totals are sequencing depths, compare only rows of like depth, with "
-        "within=counts.sum(axis=1) (--within-depth)"
+        f"the row totals of these counts vary (most from {low:,.0f} to {high:,.0f}), and account "
+        f"for about {bias:.2g} of a typical pair's r, whose sampling error is {error:.2g}. If the "
+        "totals are sequencing depths, that is an artefact: compare only rows of like depth, with "
+        "within=counts.sum(axis=1) (--within-depth). If they measure something real, such as "
+        "severity or total load, do nothing: that remedy would remove the real factor, and turn "
+        "its positive correlations to 0 or below"
     )
+
+
+def unequal_depth_note(columns: Columns, members: Mapping[Hashable, Ints]) -> str | None:
+    """On groups of rows that were sequenced to different depths."""
+    if (depths := _known_depths(columns)) is None:
+        return None
+    by_group = [depths[rows] for rows in members.values()]
+    medians = pd.Series(list(map(np.median, by_group)), list(members))
+    if medians.max() <= _DEEPER * medians.min():
+        return None
+    from scipy.stats import kruskal
+
+    if kruskal(*by_group).pvalue > _BY_CHANCE:
+        return None
+    return (
+        f"the groups differ in depth: the median row total is {medians.min():,.0f} in "
+        f"{listing([medians.idxmin()])} and {medians.max():,.0f} in {listing([medians.idxmax()])}. "
+        "Fewer reads weaken r, so unchanged pairs seem to differ, also within strata of depth. If "
+        "the totals are sequencing depths, first thin the counts to a common one, with "
+        "gridlab.thin_counts(counts, groups) (--within-depth)"
+    )
+
+
+def _known_depths(columns: Columns) -> Floats | None:
+    return depths_of(columns) if columns.design.depths is None else columns.design.depths
 
 
 def matters(bias: float, sampling_error: float) -> bool:

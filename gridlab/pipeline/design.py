@@ -78,6 +78,11 @@ def effective_rows(weights: Ints) -> float:
     return float(weights.sum()) ** 2 / float(np.square(weights, dtype=float).sum())
 
 
+def effective_rows_by_stratum(weights: Ints | None, strata: Ints) -> Floats:
+    floats = np.ones(len(strata)) if weights is None else weights.astype(float)
+    return np.bincount(strata, floats) ** 2 / np.bincount(strata, floats**2)
+
+
 def are_repeated(codes: Ints) -> Bools:
     return np.bincount(codes)[codes] > 1
 

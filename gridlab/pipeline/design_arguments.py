@@ -17,11 +17,11 @@ from gridlab.pipeline.design import (
     Record,
     are_repeated,
     effective_rows,
+    effective_rows_by_stratum,
     whole_weights,
 )
 
 ENOUGH_ROWS = 20  # of a stratum; with fewer, its shares of ties are so rough that r is biased
-_SMALL_STRATA = 0.85 * ENOUGH_ROWS  # rows on average; a few gaps do not call for a warning
 _FEW_SUBJECTS = 10  # with fewer, the intraclass correlation is mostly guessed
 _NOUNS = {"within": "stratum", "subjects": "subject", "weights": "weight"}
 
@@ -242,7 +242,7 @@ def design_of(factors: Mapping[str, list[pd.Series]], rows: Ints) -> tuple[Desig
         subjects = pd.factorize(factor.iloc[rows])[0]
         record.update(subjects=_name(factor), subject_count=_count_subjects(subjects))
     for factor in factors.get("weights", ()):
-        weights = _weighed(factor.to_numpy()[rows])
+        weights = _weighed(factor.to_numpy()[rows], strata)
         record.update(weights=_name(factor), effective_rows=round(effective_rows(weights), 1))
     if record:
         record["left_out"] = offered - len(rows)
@@ -286,13 +286,6 @@ def _check_strata(strata: Ints) -> Bools:
         )
     if alone := np.count_nonzero(~is_kept):
         warn(f"{alone:,} row(s) are left out, as each is alone in its stratum")
-    count = len(np.unique(strata[is_kept]))
-    if count > 1 and (size := np.count_nonzero(is_kept) / count) < _SMALL_STRATA:
-        warn(
-            f"the {count:,} strata are small, with {size:.3g} rows on average, which biases strong "
-            f"correlations of tied variables away from 0; about {ENOUGH_ROWS} rows avoid that, so "
-            "merge labels, or give within fewer columns"
-        )
     return is_kept
 
 
@@ -308,10 +301,18 @@ def _count_subjects(subjects: Ints) -> int:
     return count
 
 
-def _weighed(weights: Floats) -> Ints:
+def _weighed(weights: Floats, strata: Ints | None) -> Ints:
     whole = whole_weights(weights)
     if np.ptp(whole) and effective_rows(whole) < 2:
         raise InputError("one row has most of the weight, which leaves nothing to compare; trim it")
+    if strata is not None:
+        effective = effective_rows_by_stratum(whole, strata)
+        # In a stratum of two or three rows, any weights are worth about two.
+        if count := np.count_nonzero(effective < np.minimum(np.bincount(strata) / 2, 2)):
+            warn(
+                f"one row has most of the weight in {count:,} of the {len(effective):,} strata, "
+                "which leaves little to compare there; trim the weights, or merge strata"
+            )
     return whole
 
 

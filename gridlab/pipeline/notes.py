@@ -11,11 +11,17 @@ from gridlab.core.kendall.missing import rows_in_common
 from gridlab.errors import listing
 from gridlab.pipeline.counts import Route, route_notes
 from gridlab.pipeline.depth import depth_note
+from gridlab.pipeline.design import effective_rows_by_stratum
+from gridlab.pipeline.design_arguments import ENOUGH_ROWS
 from gridlab.pipeline.fit import Fit
+from gridlab.pipeline.gaps import gap_notes
+from gridlab.pipeline.serial import serial_note
 from gridlab.pipeline.tiles import Blocks, Place, tile_places
 
 _BIAS_TO_TELL = 0.01  # it shows in the two digits to which correlations are reported
 _BOTH_COLUMNS = 1.25  # a strong r between two such columns moves by this multiple of one's bias
+
+_SMALL_STRATA = 0.85 * ENOUGH_ROWS  # rows on average; a few gaps do not call for a warning
 
 # A pair is *weak* if |r| is above the first on fewer rows than the second. Such pairs are told of
 # if one is extreme, or they are many. These four keep QMP, AGP and TCGA quiet, as a test checks.
@@ -34,9 +40,11 @@ def notes_on(fit: Fit, is_adaptive: bool) -> Iterator[str]:
         causes = "; ".join(_why_undefined(fit))
         yield f"{undefined:,} pair(s) have no correlation (NaN in pointwise): {causes}"
     yield from _ignored_ties(fit)
-    # Depth joins two tables only if it moves the columns of both.
-    if all(on_depth := [depth_note(table.columns) for table in fit.tables()]):
-        yield str(on_depth[0])
+    yield from _small_strata(fit)
+    yield from gap_notes(fit)
+    for note_on in (depth_note, serial_note):  # these join two tables only if they move both
+        if all(notes := [note_on(table.columns) for table in fit.tables()]):
+            yield str(notes[0])
     if not is_adaptive:  # which is the remedy
         yield from _weak_pairs(fit)
 
@@ -84,6 +92,23 @@ def _ignored_ties(fit: Fit) -> Iterator[str]:
         yield (
             f"the declared types ignore ties in {worst}, which pulls a strong r towards 0 by more "
             f'than {_BIAS_TO_TELL}; declare these columns "tied", or let their types be inferred'
+        )
+
+
+def _small_strata(fit: Fit) -> Iterator[str]:
+    """By the rows that a typical pair shares, and what their weights leave of those."""
+    design = fit.x.design
+    if design.strata is None:
+        return
+    sizes = effective_rows_by_stratum(design.weights, design.strata)
+    present = [1 - np.median(table.missing) / table.columns.n for table in (fit.x, fit.y)]
+    if (size := sizes.mean() * present[0] * present[1]) < _SMALL_STRATA:
+        rows = "rows" if design.weights is None else "effective rows"
+        yield (
+            f"the {len(sizes):,} strata are small, with {size:.3g} {rows} for a typical pair, "
+            "which biases strong correlations of tied variables away from 0, so that intervals may "
+            f"miss; about {ENOUGH_ROWS} rows avoid that, so merge labels, or give within fewer "
+            "columns"
         )
 
 

@@ -66,8 +66,10 @@ def test_the_search_finds_the_least_deviance_also_where_a_bridge_is_flat():
         taus = (gridlab.bridge("BB", [r, 1], *(1 - x.mean(axis=0))) for x in X)
         return sum(own.deviance(tau[:1] / tau[1])[0] for own, tau in zip(trials, taus, strict=True))
 
-    least = minimize_scalar(deviance, bounds=(0.5, 0.99), method="bounded").fun
-    assert found.p == pytest.approx(chi2.sf(least, 1), rel=1e-3)
+    least = minimize_scalar(deviance, bounds=(0.5, 0.99), method="bounded")
+    taus = [gridlab.bridge("BB", [least.x, 1], *(1 - x.mean(axis=0))) for x in X]
+    means = [own.mean_deviance(tau[:1] / tau[1])[0] for own, tau in zip(trials, taus, strict=True)]
+    assert found.p == pytest.approx(chi2.sf(least.fun / np.maximum(means, 1).mean(), 1), rel=1e-3)
 
 
 def test_each_group_has_its_own_fit_and_scale(frame):

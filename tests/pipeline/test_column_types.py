@@ -41,8 +41,10 @@ def test_only_ranks_matter(seed, n, digits):
     X = np.column_stack([f(column) for (f, _), column in zip(PATTERNS.values(), z.T, strict=True)])
     X[rng.random(X.shape) < rng.choice([0, 0.1])] = np.nan
     signs = rng.choice([-1, 1], X.shape[1])
+    # On shared rows, "truncated" keeps to the floor, while its mirror image may model further ties.
+    types = "tied" if np.isnan(X).any() else None
     plain, bent, flipped = (
-        gridlab.latent_correlation(table, nearest_pd=False).pointwise
+        gridlab.latent_correlation(table, types, nearest_pd=False).pointwise
         for table in (X, np.arcsinh(X) - 7, X * signs)
     )
     assert np.array_equal(plain, bent, equal_nan=True)

@@ -66,7 +66,7 @@ def test_each_pair_is_that_of_its_complete_rows(design, n):
 
 def test_counts_keep_the_levels_of_their_complete_rows(data):
     """Many small groups of ties, and columns on both sides of the rule for one end."""
-    counts = load_dataset("AGP", data).table.to_numpy(float)[:, ::24]
+    counts = load_dataset("AGP", data).table.to_numpy(float)[:, ::24].copy()
     counts[np.random.default_rng(0).random(counts.shape) < 0.1] = np.nan
     fit = gridlab.latent_correlation(counts, "tied", nearest_pd=False)
     for i, j in itertools.combinations(range(counts.shape[1]), 2):

@@ -13,6 +13,7 @@ from gridlab.core.bridge import ties
 from gridlab.core.bridge.shared_rows import (
     LEVERAGE,
     PAIR_LEVERAGE,
+    ROWS,
     Column,
     Margins,
     Space,
@@ -22,6 +23,7 @@ from gridlab.core.bridge.shared_rows import (
 from gridlab.core.bridge.variables import Pairs, Variables
 
 _PAIRS_A_TASK = 20_000  # a few milliseconds
+_HALF_TRUSTED = 10  # effective rows; with fewer, a leverage is mostly one row's, which may be lost
 
 _overlaps = inlined(ties.overlaps)
 
@@ -134,9 +136,10 @@ def _add_stratum(
         # Two terms wᵢwⱼ sᵢⱼ tᵢⱼ of the score covary if they have a row in common. With equal
         # weights, this is Kendall's variance under independence, with ties in both columns.
         twos, threes = _overlaps(weight, squares, cubes, fourths)
-        twos *= x_totals[i[pair], PAIR_LEVERAGE] * y_totals[j[pair], PAIR_LEVERAGE]
-        leverage = x_totals[i[pair], LEVERAGE] * y_totals[j[pair], LEVERAGE]
-        of_score = 2 * twos * x_differing * y_differing
+        x_pair_leverage, x_leverage = _leverages(x_totals[i[pair]], rows, n)
+        y_pair_leverage, y_leverage = _leverages(y_totals[j[pair]], rows, n)
+        leverage = x_leverage * y_leverage
+        of_score = 2 * twos * x_pair_leverage * y_pair_leverage * x_differing * y_differing
         of_score += 4 * threes * leverage * x_agreeing * y_agreeing
         variance = min(max(of_score / (weight * weight - squares) ** 2, 0.0), 1.0)
 
@@ -146,6 +149,13 @@ def _add_stratum(
         sums[pair, _UNTIED] += weight * (x_pairs * y_pairs / n**4)
         sums[pair, _CELLS] += weight * (x_levels * y_levels)
         sums[pair, _INVERSE_ROWS] += weight * (weight * leverage / n)
+
+
+@inlined
+def _leverages(totals: Floats, rows: int, effective_rows: float) -> tuple[float, float]:
+    """A column's own, or nearer to 1 if the pair has lost some of its rows and few are left."""
+    trust = 1.0 if rows == totals[ROWS] else effective_rows / (effective_rows + _HALF_TRUSTED)
+    return 1 + trust * (totals[PAIR_LEVERAGE] - 1), 1 + trust * (totals[LEVERAGE] - 1)
 
 
 @helper

@@ -19,21 +19,21 @@ _VECTORS_A_TASK = 16  # which share one scratch array
 
 def without_missing(counts: Ints, x: Ranks, y: Ranks) -> tuple[Ints, Ints]:
     """The corrected counts, and how many rows are complete for each pair."""
-    x_ranks, both_missing = _sums_where_missing(x, y)
+    x_ranks, both_missing = sums_where_missing(x, y)
     y_ranks = x_ranks
     if y is not x:
-        y_ranks, _ = _sums_where_missing(y, x)
+        y_ranks, _ = sums_where_missing(y, x)
     flags = x.n * both_missing - np.outer(x.missing, y.missing)
     complete = x.n - x.missing[:, None] - y.missing + both_missing
     return counts - x_ranks - y_ranks.T - flags, complete
 
 
 def rows_in_common(x: Ranks, y: Ranks) -> Ints:
-    _, both_missing = _sums_where_missing(x, y)
+    _, both_missing = sums_where_missing(x, y)
     return x.n - x.missing[:, None] - y.missing + both_missing
 
 
-def _sums_where_missing(x: Ranks, y: Ranks) -> tuple[Ints, Ints]:
+def sums_where_missing(x: Ranks, y: Ranks) -> tuple[Ints, Ints]:
     """Over the rows missing in each y: the sums of x's centred ranks, and of x's missing flags."""
     sums = np.zeros((2, len(x), len(y)), np.int64)
     groups = chunks(len(x), _TOGETHER)

@@ -131,9 +131,7 @@ DESIGNS: dict[str, Callable[[Rng, Strain], Drawn]] = {
     "15 strata of 25, skewed weights": partial(in_strata, count=15, size=25, log_sd=1.5),
     "60 strata of 4, skewed weights": partial(in_strata, count=60, size=4, log_sd=1.5),
     "30 subjects × 8 like visits": partial(visits, subjects=30, times=8, course="alike"),
-    "15 × 60 autoregressive visits": partial(
-        visits, subjects=15, times=60, course="autoregressive"
-    ),
+    "15 × 60 serial visits": partial(visits, subjects=15, times=60, course="autoregressive"),
     "30 × 20 visits with trends": partial(visits, subjects=30, times=20, course="trends"),
     "2 groups of 90": partial(groups, count=2, size=90),
     "2 groups of 15 subjects": groups_of_subjects,
@@ -165,7 +163,7 @@ def judge(drawn: Drawn, r: float) -> dict[str, float]:
     return rates
 
 
-_ON_RATES = ("may be too narrow",)
+_ON_RATES = ("may be too narrow", "intervals may miss")
 
 
 def _judged() -> Iterator[dict[str, Any]]:

@@ -1,0 +1,94 @@
+"""Whether a column's gaps depend on another column, so that its pairs describe selected rows.
+
+The other column's centred ranks are summed over the gaps, as in Wilcoxon's test. Bernstein's
+inequality bounds the chance of that sum, and so holds for rare values and few gaps too.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridlab.base.arrays import Bools, Floats
+from gridlab.core.kendall.missing import sums_where_missing
+from gridlab.errors import listing
+from gridlab.pipeline.evidence import Side
+from gridlab.pipeline.fit import Fit
+from gridlab.pipeline.tiles import Block, Blocks, tile_places
+
+_FALSE_NOTES = 0.01  # the most that gaps at random may give, over all pairs of a table
+_LEAST_CORRELATION = 0.05  # of the gaps with the ranks; a weaker one hardly moves r
+_ERRORS = 3  # by which the rows with gaps weigh otherwise, if the weights were made for them
+_NAMED = 3
+
+
+def gap_notes(fit: Fit) -> Iterator[str]:
+    x, y = fit.x, fit.y
+    tests = sum(np.count_nonzero(a.missing) * len(b.columns) for a, b, _ in _directions(fit))
+    if not tests:
+        return
+    strongest: dict[object, tuple[float, object]] = {}
+    for gappy, other, side in _directions(fit):
+        is_open = (gappy.missing > 0) & ~_weighted_for(gappy)
+        places = tile_places(gappy, other)
+        for a, b in places + [(b, a) for a, b in places if y is x and a != b]:
+            if not is_open[span := gappy.spans[a]].any():
+                continue
+            surprise = _surprise(other.block(b), gappy.block(a)) / _design_effect(side, b)
+            most = surprise.max(axis=0)
+            for k in np.flatnonzero(is_open[span] & (most > math.log(2 * tests / _FALSE_NOTES))):
+                name = gappy.columns.labels[span][k]
+                if most[k] > strongest.get(name, (0, None))[0]:
+                    cause = other.columns.labels[other.spans[b]][surprise[:, k].argmax()]
+                    strongest[name] = most[k], cause
+    if strongest:
+        names = sorted(strongest, key=lambda name: -strongest[name][0])
+        named = (f"in {listing([k])} on {listing([strongest[k][1]])}" for k in names[:_NAMED])
+        rest = f", and in {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+        yield (
+            f"the gaps are not at random: they depend {', '.join(named)}{rest}. Such a column's "
+            "pairs describe only the rows where it was measured, so r is biased and intervals may "
+            "miss; give weights (--weights) of 1 / the chance that a row was measured"
+        )
+
+
+def _directions(fit: Fit) -> list[tuple[Blocks, Blocks, Side]]:
+    """The table with the gaps; and the one whose columns they may depend on, with its side."""
+    forth = fit.x, fit.y, fit.evidence.y
+    return [forth] if fit.y is fit.x else [forth, (fit.y, fit.x, fit.evidence.x)]
+
+
+def _surprise(other: Block, gappy: Block) -> Floats:
+    """[other, gappy]: −log of the bound on one tail; 0 if the dependence is too weak to matter."""
+    total = variance = rows = np.zeros(())
+    for x, y in zip(other.strata, gappy.strata, strict=True):
+        sums, both_missing = sums_where_missing(x, y)
+        n = np.maximum(x.n - x.missing, 1.0)[:, None]
+        gaps = (y.missing - both_missing) * (y.missing < y.n)
+        cubes = np.add.reduceat(x.observed_sizes() ** 3.0, x.level_starts[:-1])[:, None]
+        rank_variance = (1 - cubes / n**3) / 3  # of ranks from −1 to 1
+        # Drawn with replacement, which is cautious. The gaps and the rest have opposite sums.
+        variance = variance + np.minimum(gaps, n - gaps) * rank_variance
+        total, rows = total + sums / n, rows + n
+    matters = total**2 * 2 > _LEAST_CORRELATION**2 * rows * variance
+    return matters * total**2 / np.maximum(2 * (variance + np.abs(total) / 3), 1e-300)
+
+
+def _design_effect(side: Side, block: int) -> Floats | float:
+    """At its largest, where a subject has either all its values or none."""
+    if not (clustering := side.profile(block).clustering):
+        return 1.0
+    return (1 + (clustering.cluster_size - 1) * clustering.icc)[:, None]
+
+
+def _weighted_for(table: Blocks) -> Bools:
+    """Whether each column's gaps go with the weights, which are then taken to be the remedy."""
+    if (weights := table.design.weights) is None:
+        return np.zeros(len(table.missing), bool)
+    observed = [
+        sum(ties.weighed.observed for ties in table.typed(index).ties if ties.weighed)
+        for index in range(len(table.spans))
+    ]
+    n, gaps = len(weights), table.missing
+    excess = np.hstack(observed) - (n - gaps) * weights.mean()
+    return np.abs(excess) > _ERRORS * weights.std() * np.sqrt(gaps * (n - gaps) / (n - 1))
