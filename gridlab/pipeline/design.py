@@ -73,7 +73,7 @@ def whole_weights(weights: Floats) -> Ints:
     return np.maximum(np.round(shares * (_TOTAL_WEIGHT / shares.sum())), 1).astype(np.int64)
 
 
-def effective_rows(weights: Ints) -> float:
+def effective_rows(weights: Ints | Floats) -> float:
     """Kish's: how many rows of equal weight would give as steady a mean."""
     return float(weights.sum()) ** 2 / float(np.square(weights, dtype=float).sum())
 

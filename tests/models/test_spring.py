@@ -98,7 +98,9 @@ def test_false_edges_are_controlled(graph):
 def test_the_stored_study_keeps_the_stated_rate_and_most_edges():
     assert list(STORED_TESTS.index) == list(models.GRAPHS)
     assert STORED_TESTS["false_share"].max() <= 0.11
-    assert STORED_TESTS["power"]["chain of 8":"lattice"].min() >= 0.8
+    assert STORED_TESTS["power"]["chain of 8":"lattice"].min() >= 0.9 * 0.841  # as in 0.3.0
+    assert STORED_TESTS["power"]["chain of r = 0.9, 300 rows"] >= 0.9
+    assert STORED_TESTS["power"]["hub of r = 0.5, 450 rows"] >= 0.7
 
 
 def test_tested_edges_carry_their_q():

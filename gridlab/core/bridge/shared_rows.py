@@ -103,7 +103,7 @@ class Margins(NamedTuple):
         return cls(counts, edges, starts, distinct, segment, gaps, gap_starts, weights, totals)
 
     def space(self) -> Space:
-        most_edges = np.diff(self.starts).max()
+        most_edges = (self.starts[1:] - self.starts[:-1]).max()
         return np.empty((2, most_edges), np.int64), np.empty(most_edges, bool)
 
 
@@ -137,7 +137,7 @@ def shared_levels(x: Margins, i: Ints, y: Margins, j: Ints, is_ordinal: Bools) -
     return Variables("O", shares[: starts[-1]].copy(), starts, smooth[: starts[-1]].copy())
 
 
-@helper
+@inlined
 def on_shared_rows(x: Margins, column: int, y: Margins, partner: int, space: Space) -> Column:
     """A column's segments, less the rows that its partner lacks."""
     counts, edges, starts, distinct, segment, _, _, weights, _ = x
@@ -175,7 +175,7 @@ def _take_from(cumulative: Ints, lost: Ints) -> None:
         lost[k] = cumulative[k] - so_far
 
 
-@helper
+@inlined
 def shared_powers(
     x: Margins, column: int, y: Margins, partner: int, rows: int
 ) -> tuple[float, float, float]:

@@ -13,13 +13,14 @@ from scipy.special import chdtrc
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.threads import parallel_map
-from gridlab.core.bridge import exact, series
+from gridlab.core.bridge import R_MAX, exact, series
 from gridlab.core.bridge.variables import Pairs
 from gridlab.core.inference.trials import Trials
 
 # A series serves while |r| to its order is below this: up to 0.8 at first, and then to 0.95.
 _NEGLIGIBLE = 1e-3
 _ORDERS = series.ORDERS[:2]  # at the last, the solver is about as quick
+_STEP = 0.02  # in atanh r, for a slope: far above those four digits, and below any bend
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _STEPS = 16  # they leave 1/2,000 of the distance between the groups, and the deviance is flat there
@@ -45,6 +46,11 @@ class Curves:
             tau[near] = np.einsum("ij,ij->i", self._series(near, order), powers)
         tau[left] = exact.forward(self._pairs[left], r[left])
         return tau
+
+    def slope(self, r: Floats) -> Floats:
+        z = np.arctanh(np.clip(r, -R_MAX, R_MAX))
+        low, high = np.tanh(z - _STEP), np.tanh(z + _STEP)
+        return (self.at(high) - self.at(low)) / (high - low)
 
     def _series(self, which: Ints, order: int) -> Floats:
         if (new := which[~self._is_known[order][which]]).size:

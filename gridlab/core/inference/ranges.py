@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.base.jit.compiled import helper, inlined, kernel
+from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core import bridge
 from gridlab.core.bridge import ties
@@ -158,7 +158,7 @@ def _leverages(totals: Floats, rows: int, effective_rows: float) -> tuple[float,
     return 1 + trust * (totals[PAIR_LEVERAGE] - 1), 1 + trust * (totals[LEVERAGE] - 1)
 
 
-@helper
+@inlined
 def _untied(column: Column, in_rows: float) -> tuple[float, float, float, float]:
     """In effective rows, its distinct values and the ordered pairs that differ. Then, for three of
     its rows with s₁₂ = sign(x₁ − x₂), the plain means of s₁₂² and of s₁₂ s₁₃.

@@ -1,12 +1,14 @@
 """Whether the stated level and coverage hold, for each design under each strain."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 from scipy.signal import lfilter
 from scipy.special import expit, ndtri
 
@@ -14,16 +16,19 @@ from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core.bridge.variables import CASES
 from gridlab.estimator import latent_correlation
+from gridlab.figures.style import COLOURS, GREY, MARKERS, panels, shared_legend
 from gridlab.models.groups import compare_groups
+from gridlab.models.thinning import thin_counts
+from gridlab.paper.part import Part, picture
 from gridlab.paper.studies import Rng, expecting_weak_data
 
-SETTINGS = {"seeds": 50, "seed": 0}
+# Many small strata or groups are slow, and so have fewer seeds.
+SETTINGS = {"seeds": 100, "slow_seeds": 12, "seed": 0}
 
 MOST_LEVEL, LEAST_COVERAGE = 0.065, 0.93  # beyond these, a rate does not hold
 
 # A table is two related columns for each case, twice over. All other pairs are unrelated.
 _KINDS = "".join(CASES) * 2
-_PAIRS = len(_KINDS) // 2
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,14 @@ class Drawn(NamedTuple):
 
 def plain(rng: Rng, strain: Strain) -> Drawn:
     return Drawn(strain.observed(rng, strain.latent(rng, strain.count(90))), {})
+
+
+def selective_gaps(rng: Rng, strain: Strain) -> Drawn:
+    """The second column of each related pair is mostly missing where the first is low."""
+    latent = strain.latent(rng, strain.count(900))
+    table = strain.observed(rng, latent)
+    table[:, 1::2][rng.random(latent[:, ::2].shape) > expit(2 * latent[:, ::2])] = np.nan
+    return Drawn(table, {})
 
 
 def in_strata(rng: Rng, strain: Strain, count: int, size: int, log_sd: float = 0.0) -> Drawn:
@@ -123,24 +136,43 @@ def groups_of_subjects(rng: Rng, strain: Strain) -> Drawn:
     return Drawn(table, design, design["subjects"] % 2)
 
 
+def groups_at_two_depths(rng: Rng, strain: Strain) -> Drawn:
+    """Counts of reads, of which one group has a quarter as many; thinned, and within depth."""
+    labels = np.arange(2).repeat(strain.count(300))
+    depths = rng.lognormal(0, 0.4, (len(labels), 1)) * 4 ** labels[:, None]
+    abundances = np.exp(1.5 * (strain.latent(rng, len(labels)) - ndtri(strain.pi0)))
+    others = rng.poisson(500 * depths)  # the rest of the community
+    counts = np.hstack([rng.poisson(depths * abundances), others]).astype(float)
+    with expecting_weak_data():
+        counts = thin_counts(counts, labels, seed=int(rng.integers(2**32)))
+    table = np.where(rng.random(abundances.shape) < strain.missing, np.nan, counts[:, :-1])
+    return Drawn(table, {"within": counts.sum(axis=1)}, labels)
+
+
 DESIGNS: dict[str, Callable[[Rng, Strain], Drawn]] = {
     "90 rows": plain,
+    "gaps that follow a column": selective_gaps,
     "15 strata of 25": partial(in_strata, count=15, size=25),
     "600 rows, skewed weights": partial(weighted, log_sd=1.0),
     "weights for selection": selected,
     "15 strata of 25, skewed weights": partial(in_strata, count=15, size=25, log_sd=1.5),
-    "60 strata of 4, skewed weights": partial(in_strata, count=60, size=4, log_sd=1.5),
+    "30 strata of 4, skewed weights": partial(in_strata, count=30, size=4, log_sd=1.5),
     "30 subjects × 8 like visits": partial(visits, subjects=30, times=8, course="alike"),
     "15 × 60 serial visits": partial(visits, subjects=15, times=60, course="autoregressive"),
     "30 × 20 visits with trends": partial(visits, subjects=30, times=20, course="trends"),
     "2 groups of 90": partial(groups, count=2, size=90),
     "2 groups of 15 subjects": groups_of_subjects,
+    "2 groups at unequal depths": groups_at_two_depths,
     "30 groups of 12": partial(groups, count=30, size=12),
 }
 
 
+_SLOW = ("30 strata of 4, skewed weights", "30 groups of 12")
+_ON_RATES = ("may be too narrow", "intervals may miss")  # words of the notes that doubt a rate
+
+
 def judge(drawn: Drawn, r: float) -> dict[str, float]:
-    """Of the pairs with a p-value. In a comparison, no pair differs."""
+    """Shares of the pairs that have a p-value. In a comparison, no pair differs."""
     with expecting_weak_data():
         if drawn.groups is None:
             result: Any = latent_correlation(drawn.table, nearest_pd=False, **drawn.design)
@@ -148,26 +180,68 @@ def judge(drawn: Drawn, r: float) -> dict[str, float]:
             result = compare_groups(drawn.table, drawn.groups, **drawn.design)
     pairs = result.pairs().dropna(subset="p")
     is_related = (pairs["x"] % 2 == 0) & (pairs["y"] == pairs["x"] + 1)
-    true = r if drawn.groups is None else 0.0
-    is_null = ~is_related if drawn.groups is None else np.ones(len(pairs), bool)
+    related, unrelated = pairs[is_related], pairs[~is_related]
     rates = {
-        "level": np.mean(pairs["p"][is_null] < 0.05),
-        "level_at_0.001": np.mean(pairs["p"][is_null] < 0.001),
+        "level": np.mean(unrelated["p"] < 0.05),
+        "level_at_0.001": np.mean(unrelated["p"] < 0.001),
+        "level_of_related": np.nan if drawn.groups is None else np.mean(related["p"] < 0.05),
+        "coverage": np.nan,
         "warned": any(words in note for note in result.notes for words in _ON_RATES),
     }
-    if drawn.groups is not None:
-        rates["level_of_related"] = np.mean(pairs["p"][is_related] < 0.05)
     if "low" in pairs:
-        related = pairs[is_related]
+        true = r if drawn.groups is None else 0.0
         rates["coverage"] = np.mean((related["low"] <= true) & (true <= related["high"]))
     return rates
 
 
-_ON_RATES = ("may be too narrow", "intervals may miss")
+def calibration() -> pd.DataFrame:
+    """Means over seeds."""
+    rows, cells = [], list(itertools.product(DESIGNS, STRAINS))
+    for number, (design, name) in enumerate(track(cells, "calibration")):
+        rng, strain = np.random.default_rng([SETTINGS["seed"], number]), STRAINS[name]
+        seeds = SETTINGS["slow_seeds" if design in _SLOW else "seeds"]
+        runs = pd.DataFrame([judge(DESIGNS[design](rng, strain), strain.r) for _ in range(seeds)])
+        rows.append({"design": design, "strain": name, "seeds": seeds} | runs.mean().to_dict())
+    return pd.DataFrame(rows)
 
 
-def _judged() -> Iterator[dict[str, Any]]:
-    cells = itertools.product(enumerate(DESIGNS), enumerate(STRAINS), range(SETTINGS["seeds"]))
-    for (d, design), (s, name), seed in track(list(cells), "calibration"):
-        strain, rng = STRAINS[name], np.random.default_rng([SETTINGS["seed"], d, s, seed])
-        yield {"design": design, "strain": name} | judge(DESIGNS[design](rng, strain), strain.r)
+@picture(
+    "calibration",
+    "Level and coverage for each design under each strain. The shaded bands are beyond what is "
+    "allowed, and a hollow marker means that gridlab warned of the rate in most runs.",
+    "calibration.csv",
+)
+def calibration_figure(rates: pd.DataFrame) -> Figure:
+    figure, ((level, coverage),) = panels(1, 2, (4.4, 7.0), sharey=True)
+    designs = pd.Index(rates["design"].unique())
+    rates = rates.assign(level=rates[["level", "level_of_related"]].max(axis=1))
+    for k, (strain, table) in enumerate(rates.groupby("strain", sort=False)):
+        places = designs.get_indexer(table["design"]) + 0.12 * (k - 2.5)
+        style: Any = {"marker": MARKERS[k], "edgecolors": COLOURS[k], "s": 22, "zorder": 3}
+        faces = ["white" if share > 0.5 else COLOURS[k] for share in table["warned"]]
+        level.scatter([], [], facecolors=COLOURS[k], label=strain, **style)
+        for ax, column in ((level, "level"), (coverage, "coverage")):
+            ax.scatter(100 * table[column], places, facecolors=faces, **style)
+    most, least = max(100 * rates["level"].max() + 1, 8), min(100 * rates["coverage"].min() - 1, 90)
+    for ax, stated, beyond in (
+        (level, 5, (100 * MOST_LEVEL, most)),
+        (coverage, 95, (least, 100 * LEAST_COVERAGE)),
+    ):
+        ax.axvline(stated, color=GREY, linewidth=1)
+        ax.axvspan(*beyond, color=GREY, alpha=0.15, linewidth=0)
+    level.set_yticks(range(len(designs)), designs)
+    level.set(xlabel="true null hypotheses with p < 0.05 (%)", xlim=(0, most))
+    coverage.set(xlabel="coverage of 95% intervals, for related pairs (%)", xlim=(least, 100.5))
+    level.invert_yaxis()
+    shared_legend(figure)
+    return figure
+
+
+PART = Part(
+    "calibration",
+    "Level and coverage, for each design under strain",
+    lambda data: {"calibration.csv": calibration()},
+    (calibration_figure,),
+    SETTINGS,
+    place=78,
+)

@@ -55,6 +55,10 @@ def _driven(p: int, rng: Rng, followers: int, slope: float) -> tuple[Floats, Boo
     return _correlations(loadings @ loadings.T), linked | linked.T
 
 
+def _hub(p: int, rng: Rng, r: float) -> tuple[Floats, Bools]:
+    return _driven(p, rng, followers=p - 1, slope=r / np.sqrt(1 - r**2))
+
+
 def _of_shape(p: int, rng: Rng, shape: str, strength: float = 0.9) -> tuple[Floats, Bools]:
     """Equal positive partial correlations, at that share of the most that the graph allows."""
     (i, j), chance = np.indices((p, p)), rng.random((p, p))
@@ -102,6 +106,11 @@ GRAPHS = {
     "scale-free, strong": Graph(48, 1500, partial(_of_shape, shape="scale-free")),
     "dense, weak": Graph(48, 1500, partial(_of_shape, shape="dense", strength=0.7)),
     "dense, strong": Graph(48, 1500, partial(_of_shape, shape="dense")),
+    "chain of r = 0.9, 70 rows": Graph(35, 70, partial(_chain, r=0.9, length=35), zeros=0.5),
+    "chain of r = 0.9, 300 rows": Graph(35, 300, partial(_chain, r=0.9, length=35), zeros=0.5),
+    "hub of r = 0.5, 450 rows": Graph(16, 450, partial(_hub, r=0.5), zeros=0.5),
+    "hub of r = 0.8, 200 rows": Graph(35, 200, partial(_hub, r=0.8), zeros=0.5),
+    "hub of r = 0.8, 1,000 rows": Graph(35, 1000, partial(_hub, r=0.8), zeros=0.5),
 }
 
 
