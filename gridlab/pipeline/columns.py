@@ -131,10 +131,11 @@ class Columns:
         return totals
 
     def most_above_minimum(self) -> int:
-        """A quick bound on how many rows of one column lie above its minimum."""
+        """A quick bound on how many rows of one column lie above its minimum, or are incomplete."""
         if isinstance(self.values, np.ndarray) or (self.values.data < 0).any():
             return self.n
-        return int(np.diff(self.values.indptr).max())
+        gaps = np.count_nonzero(np.isnan(self.values.data))
+        return min(int(np.diff(self.values.indptr).max() + gaps), self.n)
 
     def label(self, matrix: Floats, across: "Columns | None" = None) -> Any:
         """A matrix over these columns as a DataFrame, if the table had names."""

@@ -23,7 +23,7 @@ _AT_A_CEILING = 3  # columns with the same largest value mark the end of a scale
 _SMALLEST_OF_READS = 1000  # a table with no smaller count was scaled, as absolute abundances are
 # Reads are many to a row, or else spread unevenly over many columns, as in single cells. Counts of
 # symptoms or events are neither.
-_MANY_READS, _MANY_COLUMNS, _UNEVEN = 500, 30, 5
+_MANY_READS, _MANY_COLUMNS, _UNEVEN = 500, 50, 5
 _LOPSIDED = 1.5  # the distance from a column's mean to its largest value, over that to its least
 _MOSTLY = 0.6  # of the columns, as some may be covariates
 _ERRORS = 0.75  # of a pair's sampling error; such a bias takes 95% intervals down to 88%

@@ -111,7 +111,7 @@ def _side(blocks: Blocks, incomplete: Bools) -> Side:
                 places[s] = Places.of(ranks, typed.ties[s], incomplete[rows], weights)
         if design.subjects is None:
             return Profile(typed, places)
-        return Profile(typed, places, Clustering.of(centred_block(blocks, index), design.subjects))
+        return Profile(typed, places, Clustering.of(_centred(blocks, index), design.subjects))
 
     if not blocks.keeps_ties:
         return Side(blocks.columns.labels, blocks.spans, profile)
@@ -120,7 +120,7 @@ def _side(blocks: Blocks, incomplete: Bools) -> Side:
     return Side(blocks.columns.labels, blocks.spans, profiles.__getitem__)
 
 
-def centred_block(blocks: Blocks, index: int) -> CentredRanks:
+def _centred(blocks: Blocks, index: int) -> CentredRanks:
     return CentredRanks(blocks.block(index).strata, blocks.design.by_stratum, blocks.design.weights)
 
 
@@ -217,7 +217,9 @@ class Evidence:
             return evidence
 
         def of_tile(place: Place) -> Floats:
-            return sandwich(centred_block(x, place[0]), centred_block(y, place[1]), subjects)
+            a, b = place
+            of_x = _centred(x, a)
+            return sandwich(of_x, of_x if y is x and a == b else _centred(y, b), subjects)
 
         return replace(evidence, sandwich=cache(of_tile) if x.keeps_ties else of_tile)
 

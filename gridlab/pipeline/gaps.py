@@ -34,7 +34,9 @@ def gap_notes(fit: Fit) -> Iterator[str]:
         for a, b in places + [(b, a) for a, b in places if y is x and a != b]:
             if not is_open[span := gappy.spans[a]].any():
                 continue
-            surprise = _surprise(other.block(b), gappy.block(a)) / _design_effect(side, b)
+            surprise = _surprise(other.block(b), gappy.block(a))
+            if x.design.subjects is not None:
+                surprise /= _design_effect(side, b)[:, None]
             most = surprise.max(axis=0)
             for k in np.flatnonzero(is_open[span] & (most > math.log(2 * tests / _FALSE_NOTES))):
                 name = gappy.columns.labels[span][k]
@@ -43,10 +45,13 @@ def gap_notes(fit: Fit) -> Iterator[str]:
                     strongest[name] = most[k], cause
     if strongest:
         names = sorted(strongest, key=lambda name: -strongest[name][0])
-        named = (f"in {listing([k])} on {listing([strongest[k][1]])}" for k in names[:_NAMED])
-        rest = f", and in {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+        named = (
+            f"those of {listing([k])} depend on {listing([strongest[k][1]])}"
+            for k in names[:_NAMED]
+        )
+        rest = f", and so on for {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
         yield (
-            f"the gaps are not at random: they depend {', '.join(named)}{rest}. Such a column's "
+            f"the gaps are not at random: {', '.join(named)}{rest}. Such a column's "
             "pairs describe only the rows where it was measured, so r is biased and intervals may "
             "miss; give weights (--weights) of 1 / the chance that a row was measured"
         )
@@ -74,11 +79,11 @@ def _surprise(other: Block, gappy: Block) -> Floats:
     return matters * total**2 / np.maximum(2 * (variance + np.abs(total) / 3), 1e-300)
 
 
-def _design_effect(side: Side, block: int) -> Floats | float:
+def _design_effect(side: Side, block: int) -> Floats:
     """At its largest, where a subject has either all its values or none."""
-    if not (clustering := side.profile(block).clustering):
-        return 1.0
-    return (1 + (clustering.cluster_size - 1) * clustering.icc)[:, None]
+    clustering = side.profile(block).clustering
+    assert clustering
+    return 1 + (clustering.cluster_size - 1) * clustering.icc
 
 
 def _weighted_for(table: Blocks) -> Bools:

@@ -9,18 +9,18 @@ import math
 
 import numpy as np
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Bools, Floats
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design import centred_ranks
 
 _COLUMNS, _ROWS = 16, 1000  # of the sample, in which ρ is known to 0.04
-_FEWEST_ROWS = 50
+_FEWEST_ROWS = 40
 _LAGS = 25  # in the sample; over so short a lag, a sorted column's trend adds little
-_LONGEST_LAG = 20  # by which an autocorrelation of 0.9 has mostly died away
+_SHORTEST_LAG, _LONGEST_LAG = 5, 20  # by which autocorrelations of 0.7 and 0.9 have died away
 _FEWEST_CHANGES = 10  # of a column's value; with fewer, chance alone puts rare values side by side
 _ERRORS = 4
 _TYPICAL = 0.075  # the mean ρₓρᵧ that takes a level of 5% to 6.7%
-_STRONG, _SEVERAL = 0.5, 3  # two columns with such a ρ may be the further keys of a sort
+_STRONG, _SEVERAL = 0.5, 3  # so many columns with such a ρ are enough, among any others
 
 
 def serial_note(columns: Columns) -> str | None:
@@ -46,8 +46,6 @@ def _autocorrelations(columns: Columns) -> Floats:
     n = min(columns.n, _ROWS)
     values = columns.values[:n, :: math.ceil(len(columns) / _COLUMNS)].T
     values = np.asarray(values if isinstance(values, np.ndarray) else values.toarray(), float)
-    steps = np.diff(values)
-    is_unsorted = (steps > 0).any(axis=1) & (steps < 0).any(axis=1)
     ranks = centred_ranks(values, columns.design.rows(np.arange(n)))
 
     def squared_differences(lag: int) -> tuple[Floats, Floats]:
@@ -57,7 +55,18 @@ def _autocorrelations(columns: Columns) -> Floats:
         return np.fmax(squares, 0).sum(axis=0) / counted, np.array([counted, changes])
 
     near, (neighbours, _) = squared_differences(1)
-    far, (_, changes) = squared_differences(min(n // _LAGS, _LONGEST_LAG))
+    far, (_, changes) = squared_differences(min(max(n // _LAGS, _SHORTEST_LAG), _LONGEST_LAG))
     rho = 1 - near / np.maximum(far, 1e-300)
     is_clear = rho * np.sqrt(neighbours) > _ERRORS
-    return (rho * is_clear)[is_unsorted & (changes >= _FEWEST_CHANGES)]
+    return (rho * is_clear)[~_sort_keys(values) & (changes >= _FEWEST_CHANGES)]
+
+
+def _sort_keys(values: Floats) -> Bools:
+    """The columns that run one way, or do so wherever the earlier keys are tied."""
+    steps, is_key = np.diff(values), np.zeros(len(values), bool)
+    while steps.shape[1] >= _FEWEST_ROWS / 2:
+        is_new = ~is_key & ~((steps > 0).any(axis=1) & (steps < 0).any(axis=1))
+        if not is_new.any():
+            break
+        is_key, steps = is_key | is_new, steps[:, (steps[is_new] == 0).all(axis=0)]
+    return is_key

@@ -13,7 +13,7 @@ import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks
-from gridlab.core.bridge.shared_rows import Margins, SharedRows, shared_levels
+from gridlab.core.bridge.shared_rows import Margins, SharedRows, describe
 from gridlab.core.bridge.ties import small_sample_bias
 from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.pipeline.column_types import Typed, pairs_by_case
@@ -90,19 +90,17 @@ def _on_shared_rows(
 ) -> tuple[Variables, Floats]:
     """A variable for each pair, and its `Typed.scales`."""
     strata = list(zip(margins, others, strict=True))
-    described = [SharedRows.of(x, i, y, j) for x, y in strata]
+    is_ordinal = np.array(typed.types) == "ordinal" if kind == "O" else None
+    described, by_stratum = zip(*(describe(x, i, y, j, is_ordinal) for x, y in strata), strict=True)
     shared = SharedRows(*np.stack(described, axis=1))  # now [stratum, pair]
     is_compared = shared.rows >= 2
-    if kind == "O":
-        is_ordinal = np.array(typed.types) == "ordinal"
-        by_stratum = [shared_levels(x, i, y, j, is_ordinal) for x, y in strata]
-    else:
+    if kind != "O":
         pi0 = shared.share_at_minimum
         if kind == "T":  # with no zero and no tie at its minimum, it is continuous
             assert typed.starts_at_zero is not None
             has_a_zero = typed.starts_at_zero[:, i] & (shared.keeps_minimum > 0)
             pi0 = pi0 * np.any(is_compared & (has_a_zero | (shared.at_minimum > 1)), axis=0)
-        by_stratum = [Variables.of(kind, of_stratum) for of_stratum in pi0]
+        by_stratum = tuple(Variables.of(kind, of_stratum) for of_stratum in pi0)
     variables = replace(Variables.in_strata(by_stratum), serve_one_pair=True)
     scales = shared.varies.T
     if len(strata) > 1:

@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 import gridlab
 from gridlab.bench.workloads import mostly_zeros
 from gridlab.pipeline import tiles
+from gridlab.pipeline.shares import Shares
 from tests.support import ROOT
 
 
@@ -108,3 +109,17 @@ def test_a_cluster_that_loses_a_worker(X, tmp_path, cli, monkeypatch):
         cli(*sweep, "far", "--scheduler", cluster.scheduler_address)
         cli(*sweep, "near")
         assert (tmp_path / "far/sweep.csv").read_text() == (tmp_path / "near/sweep.csv").read_text()
+
+
+def test_tiles_with_the_shares_of_whole_columns_are_made_again(X, tmp_path, monkeypatch):
+    """As an unfinished file of 0.3.0 has them, where values are missing."""
+    X, path = np.where(np.eye(*X.shape), np.nan, X), tmp_path / "r.h5"
+    with monkeypatch.context() as patch:
+        patch.setattr("gridlab.io.tiled._WITH_GAPS", "")
+        patch.setattr("gridlab.pipeline.tiles.shares_of", lambda x, y: Shares(x.typed, y.typed))
+        gridlab.latent_correlation_to_file(X, path, memory="1MB")
+    path.rename(tmp_path / "r.h5.partial")
+    gridlab.latent_correlation_to_file(X, path, memory="1MB")
+    with h5py.File(path) as file:
+        expected = gridlab.latent_correlation(X, nearest_pd=False).pointwise
+        assert np.allclose(file["pointwise"], expected, rtol=0, atol=2e-6, equal_nan=True)

@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 import gridlab
+from tests.released.corrections import Correction, assert_as_corrected
 from tests.released.programs import rounded
 
 CLIPPED = 6  # the one entry of a tile's counts that is no route
@@ -59,7 +60,11 @@ def test_baseline_with_a_range_and_a_grid_record():
 def test_plan_with_a_design(cli):
     cli("estimate", "study.csv", "--plan", "plan.toml", "--out", "new.h5")
     with h5py.File("planned.h5") as old, h5py.File("new.h5") as new:
-        assert np.abs(new["R"][()] - old["R"]).max() <= 2e-6
+        assert np.abs(new["tau"][()] - old["tau"]).max() <= 1e-12
+        # The shares beside the two columns with gaps are corrected.
+        is_complete = ~np.isin(old["names"].asstr()[()], ["crp", "fibre"])
+        moved = np.abs(new["pointwise"][()] - old["pointwise"])
+        assert moved[is_complete][:, is_complete].max() <= 2e-6
         assert list(new["types"]) == list(old["types"])
         assert new.attrs["design"] == old.attrs["design"]
     table = gridlab.read_table("study.csv", plan="plan.toml")
@@ -72,7 +77,10 @@ def test_comparison_of_groups(cli):
     cli("compare", "study.csv", "--groups", "site", "--columns", "age,crp,pain", "--out", "new")
     for name in ("pairs.csv", "variables.csv", "group_3.csv"):
         old, new = (pd.read_csv(f"{folder}/{name}") for folder in ("groups", "new"))
-        pd.testing.assert_frame_equal(new[old.columns], old, rtol=0, atol=2e-6)
+        # The shares beside crp, which has gaps, are corrected, and so is the test.
+        moved = ["r_east", "r_north", "r_south", "p", "q", "age", "crp", "pain"]
+        correction = Correction({column: 0.015 for column in moved if column in old})
+        assert_as_corrected(old, new[old.columns], correction)
     old, new = (read_json(f"{folder}/compare.json") for folder in ("groups", "new"))
     assert old["settings"].keys() <= new["settings"].keys()
     assert old["settings"]["groups"] == new["settings"]["groups"]

@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 import gridlab
 from gridlab.cli.main import gridlab as command_line
+from tests.released.corrections import CORRECTIONS, NONE, OF_STORED_WEIGHTS, assert_as_corrected
 from tests.released.programs import analyses, designed_results, gappy_fits, table_of
 from tests.released.surface import facts, restored
 from tests.support import ROOT
@@ -82,10 +83,18 @@ def test_stars_gives_the_released_network(release):
     pd.testing.assert_frame_equal(edges, expected, rtol=0, atol=TWICE_TOL)
 
 
-def assert_released(release, name, table):
+def released_and_found(release, name, table):
     expected = pd.DataFrame(read_json(release / "numbers.json")[name])
-    found = table.reset_index(drop=True).rename_axis(columns=None)[expected.columns]
+    return expected, table.reset_index(drop=True).rename_axis(columns=None)[expected.columns]
+
+
+def assert_released(release, name, table):
+    expected, found = released_and_found(release, name, table)
     pd.testing.assert_frame_equal(found, expected, rtol=0, atol=TWICE_TOL, check_dtype=False)
+
+
+def assert_corrected(release, name, table):
+    assert_as_corrected(*released_and_found(release, name, table), CORRECTIONS[name])
 
 
 @since_second_release
@@ -93,14 +102,16 @@ def test_intervals_tests_and_models_give_the_released_numbers(release):
     found = dict(analyses(example("cohort")[0]))
     edges = found.pop("tested edges")
     for name, table in found.items():
-        assert_released(release, name, table)
-    if release.name != "0.2.0":
-        return assert_released(release, "tested edges", edges)
-    # That release's q were wrong, and let in too many false edges. All else about an edge stays.
-    released = pd.DataFrame(read_json(release / "numbers.json")["tested edges"])
+        (assert_corrected if name in CORRECTIONS else assert_released)(release, name, table)
+    assert_edges_were_released(release, "tested edges", edges)
+
+
+def assert_edges_were_released(release, name, edges):
+    """The released tests were too eager. Only their weakest edge has gone, and no sign changed."""
+    released = pd.DataFrame(read_json(release / "numbers.json")[name])
     assert list(edges) == list(released)
-    kept = ["source", "target", "weight"]
-    pd.testing.assert_frame_equal(edges[kept], released[kept], atol=TWICE_TOL, check_dtype=False)
+    old, new = (table.set_index(["source", "target"])["weight"] for table in (released, edges))
+    assert np.sign(new).to_dict() == np.sign(old[:-1]).to_dict()
 
 
 def unpickled(release, *names):
@@ -118,7 +129,8 @@ def test_pickled_fits_still_know_their_pairs(release, name):
         assert copy.heatmap(max_q=0.05).axes[0].has_data()
         assert repr(copy).splitlines()[:2] == repr(fresh).splitlines()[:2]
         matrix = "R" if hasattr(fresh, "R") else "pointwise"
-        assert np.allclose(getattr(copy, matrix), getattr(fresh, matrix), 0, TWICE_TOL, True)
+        moved = 0.04 if f"pairs: {name}" in CORRECTIONS else TWICE_TOL
+        assert np.allclose(getattr(copy, matrix), getattr(fresh, matrix), 0, moved, True)
 
 
 @since_second_release
@@ -135,10 +147,17 @@ def test_pickled_models_still_work(release):
 def test_designs_and_groups_give_the_released_numbers_fresh_and_pickled(release):
     for name, fresh in designed_results(example("cohort")[0]).items():
         (stored,) = unpickled(release, name)
-        for result in (fresh, stored, pickle.loads(pickle.dumps(stored))):
-            assert_released(release, name, table_of(result))
+        if name == "designed network":
+            assert_edges_were_released(release, name, fresh.edges)
+        else:
+            assert_corrected(release, name, table_of(fresh))
+        for result in (stored, pickle.loads(pickle.dumps(stored))):
+            tables = released_and_found(release, name, table_of(result))
+            is_weighted = name.startswith("designed") and hasattr(result, "pairs")
+            assert_as_corrected(*tables, OF_STORED_WEIGHTS if is_weighted else NONE)
         assert getattr(stored, "design", None) == getattr(fresh, "design", None)
-        assert repr(stored).splitlines()[:2] == repr(fresh).splitlines()[:2]
+        summary = repr(stored).replace("6 edges", "5 edges")
+        assert summary.splitlines()[:2] == repr(fresh).splitlines()[:2]
 
 
 def test_pickled_objects_still_work(release):

@@ -22,7 +22,7 @@ from gridlab.core.bridge.sides import Side, in_shares, reach_of, stratum_weights
 from gridlab.core.bridge.variables import Pairs
 
 ORDERS = (32, 128, 512)  # each stage expands only the variables of the pairs still open
-_ORDERS_FOR_ONE_PAIR = (16, 32, 64, 128, 512)  # where expanding is most of the work
+_ORDERS_FOR_ONE_PAIR = (8, 16, 32, 64, 128, 512)  # where expanding is most of the work
 OPEN, OUT_OF_REACH = 0, -1  # in place of an order
 
 _SUM_ROUNDING = 1e-14  # some 45 roundings of a sum whose terms add up to at most 1

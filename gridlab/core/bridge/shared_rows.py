@@ -117,24 +117,25 @@ class SharedRows(NamedTuple):
     share_at_minimum: Floats
     keeps_minimum: Floats  # 1 if that is the whole column's lowest value, or else 0
 
-    @classmethod
-    def of(cls, x: Margins, i: Ints, y: Margins, j: Ints) -> Self:
-        """Of the columns i of x, beside the columns j of y."""
-        described = np.zeros((len(cls._fields), len(i)))
-        arguments: Any = tuple(x), tuple(y), i, j, x.space(), described
-        _describe(*arguments)
-        return cls(*described)
 
+def describe(
+    x: Margins, i: Ints, y: Margins, j: Ints, is_ordinal: Bools | None = None
+) -> tuple[SharedRows, Variables]:
+    """The columns i of x, each on the rows that it shares with its partner among the j of y.
 
-def shared_levels(x: Margins, i: Ints, y: Margins, j: Ints, is_ordinal: Bools) -> Variables:
-    """What `Ties.variables` would make of the columns i of x, on the rows shared with j of y."""
-    most_edges = int(np.diff(x.starts)[i].sum())
+    For ordinal and tied columns, say which are which. Then the variables are what `Ties.variables`
+    would make of those rows; otherwise there are none.
+    """
+    described, space = np.zeros((len(SharedRows._fields), len(i))), x.space()
+    wanted = np.empty(0, bool) if is_ordinal is None else is_ordinal[i]
+    most_edges = int(np.diff(x.starts)[i[: len(wanted)]].sum())
     shares, smooth = np.empty(most_edges), np.empty(most_edges, bool)
-    starts, space = np.zeros(len(i) + 1, np.int64), x.space()
+    starts = np.zeros(len(wanted) + 1, np.int64)
     scratch = space, np.empty(len(space[1])), np.empty(len(space[1]), bool)
-    arguments: Any = tuple(x), tuple(y), i, j, is_ordinal[i], *scratch, shares, smooth, starts
-    _write_levels(*arguments)
-    return Variables("O", shares[: starts[-1]].copy(), starts, smooth[: starts[-1]].copy())
+    arguments: Any = tuple(x), tuple(y), i, j, wanted, *scratch, described, shares, smooth, starts
+    _describe(*arguments)
+    variables = Variables("O", shares[: starts[-1]].copy(), starts, smooth[: starts[-1]].copy())
+    return SharedRows(*described), variables
 
 
 @inlined
@@ -197,13 +198,32 @@ def shared_powers(
 
 
 @kernel
-def _describe(x: Margins, y: Margins, i: Ints, j: Ints, space: Space, described: Floats) -> None:
+def _describe(
+    x: Margins,
+    y: Margins,
+    i: Ints,
+    j: Ints,
+    is_ordinal: Bools,
+    space: Space,
+    losses: Floats,
+    is_level: Bools,
+    described: Floats,
+    shares: Floats,
+    smooth: Bools,
+    starts: Ints,
+) -> None:
     rows, effective_rows, varies = described[0], described[1], described[2]
     at_minimum, share_at_minimum, keeps_minimum = described[3], described[4], described[5]
     for pair in range(len(i)):
-        counts, edges, distinct = on_shared_rows(x, i[pair], y, j[pair], space)
-        rows[pair] = max(counts[-1], 0)
-        if rows[pair] == 0:
+        column = on_shared_rows(x, i[pair], y, j[pair], space)
+        counts, edges, distinct = column
+        rows[pair] = counts[-1]
+        if len(is_ordinal):
+            if counts[-1] > 0 and not is_ordinal[pair]:
+                _choose_levels(column, losses, is_level)
+            written = shares[starts[pair] :], smooth[starts[pair] :]
+            starts[pair + 1] = starts[pair] + _write(column, is_ordinal[pair], is_level, *written)
+        if counts[-1] == 0:
             continue
         squares, _, _ = shared_powers(x, i[pair], y, j[pair], counts[-1])
         effective_rows[pair] = float(edges[-1]) ** 2 / max(squares, 1.0)
@@ -215,37 +235,19 @@ def _describe(x: Margins, y: Margins, i: Ints, j: Ints, space: Space, described:
         varies[pair], keeps_minimum[pair] = at_minimum[pair] < counts[-1], above == 1
 
 
-@kernel
-def _write_levels(
-    x: Margins,
-    y: Margins,
-    i: Ints,
-    j: Ints,
-    is_ordinal: Bools,
-    space: Space,
-    losses: Floats,
-    is_level: Bools,
-    shares: Floats,
-    smooth: Bools,
-    starts: Ints,
-) -> None:
-    place = 0
-    for pair in range(len(i)):
-        column = on_shared_rows(x, i[pair], y, j[pair], space)
-        counts, edges, _ = column
-        if counts[-1] < 2:  # it has no τ there, and so any variable serves
-            shares[place], smooth[place], place = 0.0, False, place + 1
-        else:
-            if not is_ordinal[pair]:
-                _choose_levels(column, losses, is_level)
-            in_a_stretch = False
-            for k in range(len(counts) - 1):
-                is_smooth = not (is_ordinal[pair] or is_level[k])
-                if counts[k + 1] > counts[k] and not (is_smooth and in_a_stretch):
-                    shares[place], smooth[place] = edges[k] / edges[-1], is_smooth
-                    place, in_a_stretch = place + 1, is_smooth
-        shares[place], smooth[place] = 1.0, False
-        place = starts[pair + 1] = place + 1
+@inlined
+def _write(column: Column, is_ordinal: bool, is_level: Bools, shares: Floats, smooth: Bools) -> int:
+    """Write a variable's edges, and return how many they are. With no rows it is one level."""
+    counts, edges, _ = column
+    shares[0], smooth[0] = 0.0, False
+    place, in_a_stretch = 0 if counts[-1] else 1, False
+    for k in range(len(counts) - 1):
+        is_smooth = not (is_ordinal or is_level[k])
+        if counts[k + 1] > counts[k] and not (is_smooth and in_a_stretch):
+            shares[place], smooth[place] = edges[k] / edges[-1], is_smooth
+            place, in_a_stretch = place + 1, is_smooth
+    shares[place], smooth[place] = 1.0, False
+    return place + 1
 
 
 @helper
@@ -265,11 +267,12 @@ def _choose_levels(column: Column, losses: Floats, is_level: Bools) -> None:
             if counts[k + 1] == counts[-1]:
                 ceiling, fuller_end = size, k if size > floor else fuller_end
 
-    loss, left_out = _losses(column, NEGLIGIBLE / 2, losses)
+    loss, left_out = _losses(column, NEGLIGIBLE / 2, losses)  # ties seldom take half the slope
     slope = max(1 - loss, LEAST_SLOPE)
     spare = MATTERS * slope - (loss - losses[fuller_end])
-    if left_out and (slope < 0.5 or 0 <= spare <= 2 * left_out):
-        least = 0.0 if 0 <= spare <= 2 * left_out else NEGLIGIBLE * slope / 2
+    is_in_doubt = 0 <= spare <= 2 * left_out
+    if left_out and (is_in_doubt or slope < 0.5):
+        least = 0.0 if is_in_doubt else NEGLIGIBLE * slope / 2
         loss, left_out = _losses(column, least, losses)
         slope = max(1 - loss, LEAST_SLOPE)
         spare = MATTERS * slope - (loss - losses[fuller_end])

@@ -19,6 +19,9 @@ from gridlab.core.kendall.ranks import Ranks
 
 MATTERS = 1e-3  # a bias to model unasked: it is the sampling error of r with a million rows
 NEGLIGIBLE = 1e-7  # a tenth of the default `tol`; a group with less bias is left in its stretch
+# Rows of typical weight that join a column's heavy, uncommon ones. With none, 5% of unrelated rare
+# pairs had p < 0.001 under skewed weights; more only cost power.
+_IMAGINED_ROWS = 0.25
 LEAST_SLOPE = 1e-12  # what the ties leave of a, where the column is constant
 
 
@@ -86,6 +89,14 @@ class Weighed(NamedTuple):
         tied_triples = np.add.reduceat(counts * (counts - 1) * (counts - 2), firsts)
         plain_differing = 1 - mean(tied_pairs, n * (n - 1))
         plain_agreeing = (1 - mean(tied_triples, n * (n - 1) * (n - 2))) / 3
+
+        def leverage(by_weight: Floats, plain: Floats) -> Floats:
+            """Rare values often miss all heavy rows by chance. So a low one is drawn to 1."""
+            measured = mean(by_weight, plain, 1.0)
+            tied = _IMAGINED_ROWS * (1 - plain_differing) ** 2  # near 0 unless the values are rare
+            heavy_and_uncommon = mean(squares**2, fourths) * plain_differing / 2
+            return measured + np.maximum(1 - measured, 0) * mean(tied, tied + heavy_and_uncommon)
+
         return cls(
             observed,
             below[groups],
@@ -94,8 +105,8 @@ class Weighed(NamedTuple):
             squares,
             cubes,
             fourths,
-            pair_leverage=mean(differing, twos * plain_differing, 1.0),
-            leverage=mean(agreeing, threes * plain_agreeing, 1.0),
+            pair_leverage=leverage(differing, twos * plain_differing),
+            leverage=leverage(agreeing, threes * plain_agreeing),
         )
 
 

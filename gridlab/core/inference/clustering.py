@@ -10,6 +10,7 @@ follows from that sum in two ways, and the larger counts.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,6 +23,7 @@ from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall.ranks import Ranks
 
 _VALUES_A_TASK = 250_000  # 2 MB of ranks
+_VALUES_AT_ONCE, _FEWEST_AT_ONCE = 2_000_000, 32  # of x: 16 MB, or so many columns
 _LANES = 8  # columns of y to a vector
 _FEWEST_DEGREES = 4  # with fewer, t's tails would hide any result; a note says that they are few
 _ROUNDING = 1e-9  # of a sum of squares, beside the sum that it was reduced from
@@ -130,20 +132,24 @@ def sandwich(x: CentredRanks, y: CentredRanks, subjects: Ints) -> Floats:
     ends = np.append(np.flatnonzero(np.diff(subjects[order])) + 1, n)
     has_gaps = any(ranks.has_missing for ranks in (*x.ranks, *y.ranks))
     design = weights[order], strata[order], ends, has_gaps
-    x_ranks = np.ascontiguousarray(x.of(slice(None))[order].T)
-    result: Any = np.empty((2, len(x), len(y)), np.float32)
+    result: Any = np.zeros((2, len(x), len(y)), np.float32)
 
-    def run(part: slice) -> None:
+    def run(x_ranks: Floats, first: int, part: slice) -> None:
+        if y is x:  # the rest is the mirror image
+            x_ranks = x_ranks[: max(part.stop - first, 0)]
         width, y_ranks = part.stop - part.start, np.full((n, _LANES), np.nan)
         y_ranks[:, :width] = y.of(part)[order]
         y_side = np.nan_to_num(y_ranks), 1.0 - np.isnan(y_ranks)
-        sums, means = np.zeros((len(x), 8, _LANES)), np.zeros((3, len(x.strata), _LANES))
+        sums, means = np.zeros((len(x_ranks), 8, _LANES)), np.zeros((3, len(x.strata), _LANES))
         arguments: Any = x_ranks, *y_side, *design, means, sums
         _add_up(*arguments)
-        result[:, :, part] = _effect_and_degrees(*sums[:, :, :width].swapaxes(0, 1))
+        by_sum = sums[:, :, :width].swapaxes(0, 1)
+        result[:, first : first + len(x_ranks), part] = _effect_and_degrees(*by_sum)
 
-    parallel_map(run, chunks(len(y), _LANES))
-    return result
+    for some in chunks(len(x), max(_VALUES_AT_ONCE // n, _FEWEST_AT_ONCE)):
+        ranks = np.ascontiguousarray(x.of(some)[order].T)
+        parallel_map(partial(run, ranks, some.start), chunks(len(y), _LANES))
+    return np.triu(result) + np.triu(result, 1).swapaxes(1, 2) if y is x else result
 
 
 def _effect_and_degrees(weight: Floats, product: Floats, *squares: Floats) -> Floats:
