@@ -37,7 +37,7 @@ _RIDGE = 0.01
 # Of a residual, or of a direction among noisy neighbours. A higher floor biases the slopes of
 # strongly correlated variables, and with many rows that bias passes for an edge.
 _LEAST_VARIANCE = 0.01
-_AKAIKE = 2  # the χ² from which a neighbour improves a regression
+_TO_STAY = 2.7  # χ² at the 10% level, as is usual in backward elimination
 _FAR_LARGER = 2  # times as many neighbours
 # Where the rows' influences leave less than this share of the edges, and take at least so many,
 # and fewer edges than variables are left, noise in R is what decides.
@@ -176,13 +176,17 @@ def _pair_by_pair(evidence: Evidence) -> _Pairwise:
 
 
 def _pruned(R: Floats, x: int, is_neighbour: Bools, null_variance: Floats) -> Bools:
-    """Less those that only add noise to the tests. They leave one at a time, the weakest first."""
+    """Less those that only add noise to the tests. They leave one at a time, the weakest first.
+
+    The most correlated one stays. If it is a hub, its other followers could pass for it by chance.
+    """
     is_neighbour, members = is_neighbour.copy(), np.append(x, np.flatnonzero(is_neighbour))
     precision = np.linalg.inv(R[members[:, None], members])
     while len(members) > 1:
         squares = precision[0, 1:] ** 2 / (precision[0, 0] * precision.diagonal()[1:])
         chi_squared = squares / null_variance[members[1:]]
-        if chi_squared.min() >= _AKAIKE:
+        chi_squared[np.abs(R[x, members[1:]]).argmax()] = np.inf
+        if chi_squared.min() >= _TO_STAY:
             break
         weakest = 1 + chi_squared.argmin()
         is_neighbour[members[weakest]], rest = False, np.arange(len(members)) != weakest

@@ -11,12 +11,15 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Floats
+from gridlab.base.limits import require_memory
 from gridlab.errors import InputError, listing, warn, whole_number
 from gridlab.models.groups import FEWEST_ROWS
 from gridlab.models.mclr import unlike_parts
 from gridlab.pipeline.columns import Columns, as_pandas
 from gridlab.pipeline.design import Planned, rows_by_code
 from gridlab.pipeline.design_arguments import DesignArguments
+
+_BYTES_A_COUNT = 64  # it is held densely, several times over
 
 
 def thin_counts(X: Any, groups: Any, covariates: Sequence[Any] = (), *, seed: int = 0) -> Any:
@@ -27,7 +30,7 @@ def thin_counts(X: Any, groups: Any, covariates: Sequence[Any] = (), *, seed: in
 
     Args:
         groups: as in `compare_groups`. A group that is too small for it stays as it is.
-        covariates: the columns that are no counts, and stay as they are.
+        covariates: the columns of numbers that are no counts, and stay as they are.
 
     Returns:
         The thinned table, in the shape of X: a DataFrame if X had names, or else an array.
@@ -52,7 +55,7 @@ def thin_counts(X: Any, groups: Any, covariates: Sequence[Any] = (), *, seed: in
     if unknown := [name for name in others if name not in table]:
         raise InputError(f"covariates names columns that the table lacks: {listing(unknown)}")
     others += [*Planned.of(table).design_columns, *([groups] if np.isscalar(groups) else [])]
-    counts = table.drop(columns=others, errors="ignore")
+    counts = table.drop(columns=others, errors="ignore").select_dtypes("number")
     thin, _ = thinned(table, counts.columns, np.zeros(len(table)), labels, rng)
     return thin if is_named else thin.to_numpy()
 
@@ -68,6 +71,8 @@ def thinned(
 
     `unread` are each row's reads in columns that the table does not hold.
     """
+    size = _BYTES_A_COUNT * len(table) * len(names)
+    require_memory(f"thinning {len(names):,} columns", size, "select fewer (--columns)")
     counts = Columns.of(table[names]).fetch(slice(None)).T
     is_whole = ~((counts < 0) | (counts % 1 > 0)).any(axis=0)
     if is_whole.mean() <= 0.5:

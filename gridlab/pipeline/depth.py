@@ -21,14 +21,16 @@ _FEWEST_COLUMNS, _FEWEST_ROWS = 8, 20  # with fewer, a total is no depth, or its
 _LARGEST_RATING = 10  # a table with no larger value holds answers, not reads
 _AT_A_CEILING = 3  # columns with the same largest value mark the end of a scale, such as 0 to 100
 _SMALLEST_OF_READS = 1000  # a table with no smaller count was scaled, as absolute abundances are
-# Reads are many to a row, or else spread unevenly over many columns, as in single cells. Counts of
-# symptoms or events are neither.
-_MANY_READS, _MANY_COLUMNS, _UNEVEN = 500, 50, 5
+# Reads are many to a row. Or they are spread unevenly over the columns, and then fewer will do; in
+# a wide table, as of single cells, any number. Counts of symptoms or events are none of these.
+_MANY_READS, _SOME_READS = 500, 100
+_UNEVEN = 5  # the ratio of a common column's mean to a rare one's
+_SOME_COLUMNS, _MANY_COLUMNS = 20, 50
 _LOPSIDED = 1.5  # the distance from a column's mean to its largest value, over that to its least
 _MOSTLY = 0.6  # of the columns, as some may be covariates
 _ERRORS = 0.75  # of a pair's sampling error; such a bias takes 95% intervals down to 88%
 _LEAST_BIAS = 0.01  # it shows in the two digits to which correlations are reported
-# Groups differ in depth by that factor, which moves r by about 0.02 at most, and beyond chance.
+# Groups differ in depth by that factor, which changes r by under 5% of itself, and beyond chance.
 _DEEPER, _BY_CHANCE = 1.2, 0.01
 
 
@@ -51,8 +53,10 @@ def depths_of(columns: Columns) -> Floats | None:
         return None
     totals = columns.row_totals()
     rare, common = np.quantile(counts.mean(axis=1), [0.1, 0.9])
-    is_wide_and_uneven = len(columns) >= _MANY_COLUMNS and common >= _UNEVEN * rare
-    return totals if is_wide_and_uneven or np.median(totals) >= _MANY_READS else None
+    enough = _MANY_READS
+    if common >= _UNEVEN * rare and len(columns) >= _SOME_COLUMNS:
+        enough = 0 if len(columns) >= _MANY_COLUMNS else _SOME_READS
+    return totals if np.median(totals) >= enough else None
 
 
 def like_counts(columns: Floats) -> Bools:

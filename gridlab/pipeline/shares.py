@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks
@@ -19,7 +20,7 @@ from gridlab.core.bridge.variables import Pairs, Variables
 from gridlab.pipeline.column_types import Typed, pairs_by_case
 
 # Of pairs with shares of their own, and of those times their strata: a few megabytes of edges.
-_PAIRS_AT_ONCE, _VARIABLES_AT_ONCE = 4096, 1 << 17
+_PAIRS_AT_ONCE, _VARIABLES_AT_ONCE = 1 << 13, 1 << 17
 
 
 class Lot(NamedTuple):
@@ -61,10 +62,9 @@ class Shares:
         pairs, i, j = lot
         if self.x_margins and self._have_gaps(i, j).any():
             x_side, y_side = (self.x_margins, i), (self.y_margins, j)
-            x, x_scales = _on_shared_rows(pairs.x.kind, self.x, *x_side, *y_side)
-            y, y_scales = _on_shared_rows(pairs.y.kind, self.y, *y_side, *x_side)
-            numbers = np.arange(len(i), dtype=np.int64)
-            pairs = Pairs(x, y, numbers, numbers)
+            x, x_numbers, x_scales = _on_shared_rows(pairs.x.kind, self.x, *x_side, *y_side)
+            y, y_numbers, y_scales = _on_shared_rows(pairs.y.kind, self.y, *y_side, *x_side)
+            pairs = Pairs(x, y, x_numbers, y_numbers)
             stratum_weights = np.ones((len(i), 1)) if stratum_weights is None else stratum_weights
         elif stratum_weights is None:
             return pairs
@@ -87,24 +87,26 @@ class Shares:
 
 def _on_shared_rows(
     kind: str, typed: Typed, margins: Sequence[Margins], i: Ints, others: Sequence[Margins], j: Ints
-) -> tuple[Variables, Floats]:
-    """A variable for each pair, and its `Typed.scales`."""
+) -> tuple[Variables, Ints, Floats]:
+    """Variables, each pair's number among them, and each pair's `Typed.scales`."""
     strata = list(zip(margins, others, strict=True))
     is_ordinal = np.array(typed.types) == "ordinal" if kind == "O" else None
     described, by_stratum = zip(*(describe(x, i, y, j, is_ordinal) for x, y in strata), strict=True)
     shared = SharedRows(*np.stack(described, axis=1))  # now [stratum, pair]
-    is_compared = shared.rows >= 2
+    is_compared, numbers = shared.rows >= 2, np.arange(len(i), dtype=np.int64)
     if kind != "O":
-        pi0 = shared.share_at_minimum
+        pi0 = shared.share_at_minimum * (kind != "C")
         if kind == "T":  # with no zero and no tie at its minimum, it is continuous
             assert typed.starts_at_zero is not None
             has_a_zero = typed.starts_at_zero[:, i] & (shared.keeps_minimum > 0)
             pi0 = pi0 * np.any(is_compared & (has_a_zero | (shared.at_minimum > 1)), axis=0)
+        if len(strata) == 1:  # few rows allow few shares, so that many pairs have the same
+            numbers, values = pd.factorize(pi0[0])
+            numbers, pi0 = numbers.astype(np.int64), values[None]
         by_stratum = tuple(Variables.of(kind, of_stratum) for of_stratum in pi0)
-    variables = replace(Variables.in_strata(by_stratum), serve_one_pair=True)
-    scales = shared.varies.T
+    variables, scales = Variables.in_strata(by_stratum), shared.varies.T
     if len(strata) > 1:
         is_stratified = np.count_nonzero(is_compared, axis=0) > 1
         bias = small_sample_bias(variables) / np.maximum(shared.effective_rows.T, 1)
         scales = scales * (1 + bias * is_stratified[:, None])
-    return variables, scales
+    return replace(variables, are_by_pair=True), numbers, scales

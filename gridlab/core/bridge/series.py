@@ -22,7 +22,7 @@ from gridlab.core.bridge.sides import Side, in_shares, reach_of, stratum_weights
 from gridlab.core.bridge.variables import Pairs
 
 ORDERS = (32, 128, 512)  # each stage expands only the variables of the pairs still open
-_ORDERS_FOR_ONE_PAIR = (8, 16, 32, 64, 128, 512)  # where expanding is most of the work
+_ORDERS_BY_PAIR = (8, 16, 32, 64, 128, 512)  # where expanding is most of the work
 OPEN, OUT_OF_REACH = 0, -1  # in place of an order
 
 _SUM_ROUNDING = 1e-14  # some 45 roundings of a sum whose terms add up to at most 1
@@ -36,7 +36,7 @@ _NEWTON_STEPS, _LAST_STEP = 12, 1e-6  # a step that small leaves an error of abo
 
 def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
     """Each pair's r and the order that certified it; or ±1 and OUT_OF_REACH; or else OPEN."""
-    orders = _ORDERS_FOR_ONE_PAIR if pairs.x.serve_one_pair else ORDERS
+    orders = _ORDERS_BY_PAIR if pairs.x.are_by_pair else ORDERS
     r, order = invert_to_order(pairs, tau, tol, orders[0])
     for highest in orders[1:]:
         if not (left := (order == OPEN).nonzero()[0]).size:

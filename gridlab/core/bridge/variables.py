@@ -91,7 +91,7 @@ class Variables:
     starts: Ints
     smooth: Bools  # for each edge, whether a stretch begins there
     strata: int = 1
-    serve_one_pair: bool = False  # each of them, so that no other pair shares its expansion
+    are_by_pair: bool = False  # and not by column, so that few pairs share an expansion
 
     @classmethod
     def of(cls, kind: str, pi0: ArrayLike) -> Self:

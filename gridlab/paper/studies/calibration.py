@@ -21,6 +21,7 @@ from gridlab.models.groups import compare_groups
 from gridlab.models.thinning import thin_counts
 from gridlab.paper.part import Part, picture
 from gridlab.paper.studies import Rng, expecting_weak_data
+from gridlab.pipeline.design import effective_rows
 
 # Many small strata or groups are slow, and so have fewer seeds.
 SETTINGS = {"seeds": 100, "slow_seeds": 12, "seed": 0}
@@ -87,19 +88,26 @@ def selective_gaps(rng: Rng, strain: Strain) -> Drawn:
     return Drawn(table, {})
 
 
+def _skewed_weights(rng: Rng, log_sd: float, n: int) -> Floats:
+    """Lognormal; but none that gridlab would refuse, because one row has most of the weight."""
+    while effective_rows(weights := rng.lognormal(0, log_sd, n)) < 2:
+        pass
+    return weights
+
+
 def in_strata(rng: Rng, strain: Strain, count: int, size: int, log_sd: float = 0.0) -> Drawn:
     """Each stratum shifts each column. The weights, if any, are lognormal."""
     stratum = np.arange(strain.count(count)).repeat(size)
     shifts = rng.normal(0, 0.3, (stratum.max() + 1, len(_KINDS)))[stratum]
     table = strain.observed(rng, strain.latent(rng, len(stratum)) + shifts)
-    weights = rng.lognormal(0, log_sd, len(stratum))
+    weights = _skewed_weights(rng, log_sd, len(stratum))
     return Drawn(table, {"within": stratum.astype(str), "weights": weights})
 
 
 def weighted(rng: Rng, strain: Strain, log_sd: float) -> Drawn:
     n = strain.count(600)
     table = strain.observed(rng, strain.latent(rng, n))
-    return Drawn(table, {"weights": rng.lognormal(0, log_sd, n)})
+    return Drawn(table, {"weights": _skewed_weights(rng, log_sd, n)})
 
 
 def selected(rng: Rng, strain: Strain) -> Drawn:
