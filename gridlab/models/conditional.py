@@ -143,7 +143,7 @@ def _notes(fit: Fit, fdr: float, is_candidate: Bools, is_edge: Bools) -> Iterato
     if edges < min(_FEW_LEFT * candidates, len(is_edge)) and candidates - edges >= _MANY_TAKEN:
         yield (
             "the variables are too strongly correlated, or their values too rare, for so few "
-            f"samples to tell neighbours apart: noise explains {candidates - edges:,} of "
+            f"samples to tell neighbours apart: noise could explain {candidates - edges:,} of "
             f"{candidates:,} apparent edges. Expect to miss most true edges, and more than "
             f"{fdr:.0%} of those found may be false; use fewer variables, or more samples"
         )

@@ -298,6 +298,11 @@ def _count_subjects(subjects: Ints) -> int:
             f"{count} subjects are too few to tell how alike a subject's rows are, so intervals "
             "may be too narrow; within (--within) would compare each subject's rows with its own"
         )
+    elif (effective := effective_rows(np.bincount(subjects))) < min(_FEW_SUBJECTS / 2, count / 2):
+        warn(
+            f"a few subjects gave most of the rows, so that the {count:,} count as {effective:.2g}, "
+            "and intervals may be too narrow; use fewer of their rows, or within (--within)"
+        )
     return count
 
 
