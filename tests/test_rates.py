@@ -209,4 +209,6 @@ def test_compare_thins_from_a_recorded_seed(cli, reads):
 def test_a_subject_with_most_of_the_rows_is_told():
     X = gridlab.simulate(400, ["con"] * 3, 0.3, seed=0)
     assert not told("too narrow", X, subjects=np.arange(400) // 20)
-    assert "the 21 count as 1.8" in told("too narrow", X, subjects=np.arange(-295, 105).clip(0) // 5)
+    assert "the 21 count as 1.8" in told(
+        "too narrow", X, subjects=np.arange(-295, 105).clip(0) // 5
+    )

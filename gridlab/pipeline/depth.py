@@ -25,7 +25,7 @@ _SMALLEST_OF_READS = 1000  # a table with no smaller count was scaled, as absolu
 # a wide table, as of single cells, any number. Counts of symptoms or events are none of these.
 _MANY_READS, _SOME_READS = 500, 100
 _UNEVEN = 5  # the ratio of a common column's mean to a rare one's
-_SOME_COLUMNS, _MANY_COLUMNS = 20, 50
+_SOME_COLUMNS, _MANY_COLUMNS = 20, 30
 _LOPSIDED = 1.5  # the distance from a column's mean to its largest value, over that to its least
 _MOSTLY = 0.6  # of the columns, as some may be covariates
 _ERRORS = 0.75  # of a pair's sampling error; such a bias takes 95% intervals down to 88%

@@ -300,8 +300,9 @@ def _count_subjects(subjects: Ints) -> int:
         )
     elif (effective := effective_rows(np.bincount(subjects))) < min(_FEW_SUBJECTS / 2, count / 2):
         warn(
-            f"a few subjects gave most of the rows, so that the {count:,} count as {effective:.2g}, "
-            "and intervals may be too narrow; use fewer of their rows, or within (--within)"
+            f"a few subjects gave most of the rows, so that the {count:,} count as "
+            f"{effective:.2g}, and intervals may be too narrow; use fewer of their rows, or within "
+            "(--within)"
         )
     return count
 

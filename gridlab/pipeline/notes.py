@@ -31,6 +31,7 @@ _EXTREME, _MANY = 0.9, 0.005
 _LEAST_R = 0.9  # of a copy; in small strata it falls a little short of 1
 _FEWEST_UNCOMMON = 5  # away from the commonest value; rarer taxa agree by chance
 _NAMED = 5  # pairs, in one note
+_CONSTANT = "a column that is constant on the shared rows"
 
 
 def notes_on(fit: Fit, is_adaptive: bool) -> Iterator[str]:
@@ -67,10 +68,7 @@ def _why_undefined(fit: Fit) -> Iterator[str]:
         has_tau = ~np.isnan(fit.evidence.tau[rows, columns])
         causes = {"no stratum in which both vary": apart}
         if not is_stratified:
-            causes = {
-                "fewer than 2 shared rows": apart & ~has_tau,
-                "a column that is constant on the shared rows": apart & has_tau,
-            }
+            causes = {"fewer than 2 shared rows": apart & ~has_tau, _CONSTANT: apart & has_tau}
         for cause, places in causes.items():
             counts[cause] += int(np.count_nonzero(places))
             some = np.argwhere(places)[:_NAMED].tolist()
@@ -78,9 +76,10 @@ def _why_undefined(fit: Fit) -> Iterator[str]:
     for cause, count in (+counts).items():
         some = sorted(examples[cause])[:_NAMED]
         labels = ([x.columns.labels[i], y.columns.labels[j]] for i, j in some)
+        in_R = "R fills them in from the other pairs, or has 0 if it is not repaired"
         yield (
             f"{cause} in {count:,} pair(s), such as {', '.join(f'({listing(p)})' for p in labels)} "
-            "(R fills them in from the other pairs, or has 0 if it is not repaired)"
+            f"({'R starts from 0 there' if cause == _CONSTANT else in_R})"
         )
 
 

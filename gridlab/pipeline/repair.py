@@ -57,7 +57,14 @@ def repaired(fit: Fit, rule: RepairRule) -> Repair | None:
         return Repair(shrunk(np.nan_to_num(estimates), rule.weight, constant), 0.0, math.nan)
     start = estimates
     if fit.pairs_apart():
-        start = completed(np.where(np.isnan(start) & (constant | constant[:, None]), 0.0, start))
+        # A column that is constant on a pair's shared rows counts as unrelated, as a constant one
+        # does. Sparse tables with gaps have many such pairs, and completing them would be slow.
+        is_constant = constant | constant[:, None]
+        if fit.x.design.strata is None:
+            is_constant |= ~np.isnan(fit.evidence.tau)
+        start = np.where(np.isnan(start) & is_constant, 0.0, start)
+        if np.isnan(start).any():
+            start = completed(start)
     matrix, smallest = nearest(start, constant if constant.any() else None)
     distance = _distance(matrix, estimates)
     if start is not fit.evidence.pointwise:

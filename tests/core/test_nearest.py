@@ -147,7 +147,8 @@ def test_low_rank_answers_are_optimal(kind, without_newton):
         table[:, 300:] = np.tile(table[:, :300], 2)
     matrix = pointwise_of(table)
     constant = np.isnan(matrix).sum(axis=0) == len(matrix) - 1
-    assert_optimal(nearest(matrix, constant).matrix, np.nan_to_num(matrix))
+    matrix = np.nan_to_num(matrix)  # a column can be constant on a pair's shared rows too
+    assert_optimal(nearest(matrix, constant).matrix, matrix)
 
 
 def test_a_factor_that_is_too_narrow_is_widened(wide, without_newton, monkeypatch):

@@ -91,7 +91,7 @@ def test_a_column_that_is_constant_on_the_shared_rows_has_no_r():
     table.loc[table[0] == 1, 1] = np.nan
     fit = gridlab.latent_correlation(table)
     assert np.isnan(fit.pointwise.loc[0, 1])
-    assert np.isfinite(fit.R).all(axis=None)
+    assert fit.R.loc[0, 1] == 0
     assert any("constant on the shared rows in 1 pair(s)" in note for note in fit.notes)
 
 

@@ -107,11 +107,12 @@ def test_intervals_tests_and_models_give_the_released_numbers(release):
 
 
 def assert_edges_were_released(release, name, edges):
-    """The released tests were too eager. Only their weakest edge has gone, and no sign changed."""
+    """The tests are corrected. That may move the weakest edge in or out, but no other."""
     released = pd.DataFrame(read_json(release / "numbers.json")[name])
     assert list(edges) == list(released)
     old, new = (table.set_index(["source", "target"])["weight"] for table in (released, edges))
-    assert np.sign(new).to_dict() == np.sign(old[:-1]).to_dict()
+    assert np.sign(old[:-1]).to_dict().items() <= np.sign(new).to_dict().items()
+    assert len(new) <= len(old)
 
 
 def unpickled(release, *names):
@@ -156,8 +157,7 @@ def test_designs_and_groups_give_the_released_numbers_fresh_and_pickled(release)
             is_weighted = name.startswith("designed") and hasattr(result, "pairs")
             assert_as_corrected(*tables, OF_STORED_WEIGHTS if is_weighted else NONE)
         assert getattr(stored, "design", None) == getattr(fresh, "design", None)
-        summary = repr(stored).replace("6 edges", "5 edges")
-        assert summary.splitlines()[:2] == repr(fresh).splitlines()[:2]
+        assert repr(stored).splitlines()[:2] == repr(fresh).splitlines()[:2]
 
 
 def test_pickled_objects_still_work(release):

@@ -16,7 +16,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core.bridge.variables import CASES
 from gridlab.estimator import latent_correlation
-from gridlab.figures.style import COLOURS, GREY, MARKERS, panels, shared_legend
+from gridlab.figures.style import COLOURS, GREY, panels, shared_legend
 from gridlab.models.groups import compare_groups
 from gridlab.models.thinning import thin_counts
 from gridlab.paper.part import Part, picture
@@ -220,17 +220,23 @@ def calibration() -> pd.DataFrame:
     "calibration.csv",
 )
 def calibration_figure(rates: pd.DataFrame) -> Figure:
-    figure, ((level, coverage),) = panels(1, 2, (4.4, 7.0), sharey=True)
-    designs = pd.Index(rates["design"].unique())
+    figure, ((level, coverage),) = panels(1, 2, (4.4, 8.0), sharey=True)
+    designs, least = pd.Index(rates["design"].unique()), 85  # a lower coverage is written out
     rates = rates.assign(level=rates[["level", "level_of_related"]].max(axis=1))
     for k, (strain, table) in enumerate(rates.groupby("strain", sort=False)):
-        places = designs.get_indexer(table["design"]) + 0.12 * (k - 2.5)
-        style: Any = {"marker": MARKERS[k], "edgecolors": COLOURS[k], "s": 22, "zorder": 3}
+        places = designs.get_indexer(table["design"]) + 0.14 * (k - 2.5)
+        style: Any = {"marker": "os^DvX"[k], "edgecolors": COLOURS[k], "s": 22, "zorder": 3}
         faces = ["white" if share > 0.5 else COLOURS[k] for share in table["warned"]]
         level.scatter([], [], facecolors=COLOURS[k], label=strain, **style)
-        for ax, column in ((level, "level"), (coverage, "coverage")):
-            ax.scatter(100 * table[column], places, facecolors=faces, **style)
-    most, least = max(100 * rates["level"].max() + 1, 8), min(100 * rates["coverage"].min() - 1, 90)
+        level.scatter(100 * table["level"], places, facecolors=faces, **style)
+        covered = 100 * table["coverage"].to_numpy()
+        coverage.scatter(np.maximum(covered, least + 0.3), places, facecolors=faces, **style)
+        for percent, place in zip(covered[covered < least], places[covered < least], strict=True):
+            coverage.text(
+                least + 0.7 + 1.2 * (k % 2), place, f"{percent:.0f}%", size=7, va="center"
+            )
+    level.scatter([], [], facecolors="white", edgecolors=GREY, s=22, label="hollow: gridlab warned")
+    most = max(100 * rates["level"].max() + 1, 8)
     for ax, stated, beyond in (
         (level, 5, (100 * MOST_LEVEL, most)),
         (coverage, 95, (least, 100 * LEAST_COVERAGE)),

@@ -179,7 +179,7 @@ def canonical_recovery(seed: int, **settings: Any) -> dict[str, float]:
     "false_edges.csv",
 )
 def edges_figure(edges: pd.DataFrame) -> Figure:
-    figure, ((true, false),) = panels(1, 2, (3.8, 5.4), sharey=True)
+    figure, ((true, false),) = panels(1, 2, (3.8, 7.0), sharey=True)
     for k, (method, table) in enumerate(edges.groupby("method", sort=False)):
         places = np.arange(len(table)) + 0.4 * k - 0.2
         true.barh(places, 100 * table["power"], 0.38, color=COLOURS[1 - k], label=method)
