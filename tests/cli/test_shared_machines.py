@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import gridlab
+from gridlab.base.files.hdf5 import Stream
 from tests.support import ROOT
 
 fcntl, resource = pytest.importorskip("fcntl"), pytest.importorskip("resource")
@@ -95,6 +96,15 @@ def test_a_full_disk(wide, flags, prelude):
     assert "error: cannot write" in finish(process, 2)[1]
     assert sorted(os.listdir()) == ["r.h5", "wide.npy"]
     assert Path("r.h5").read_text() == "earlier"
+
+
+def test_what_a_failed_write_lost_reads_back_as_zeros(tmp_path):
+    buffer = bytearray(b"stale")
+    with Stream(tmp_path / "r.h5", "w+") as stream:
+        stream.write(b"ab")
+        stream.seek(0)
+        assert stream.readinto(buffer) == 5
+    assert buffer == b"ab\0\0\0"
 
 
 def test_a_tiled_run_resumes_after_the_disk_filled(wide, cli):

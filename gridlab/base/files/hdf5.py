@@ -65,6 +65,13 @@ class Stream(io.FileIO):
             rest = rest[written:]
         return len(whole)
 
+    def readinto(self, buffer: Any) -> int:
+        """Zeros beyond the end. HDF5 reads back what a failed write lost, and trusts the buffer."""
+        whole = memoryview(buffer).cast("B")
+        read = super().readinto(whole) or 0
+        whole[read:] = bytes(len(whole) - read)
+        return len(whole)
+
     def truncate(self, size: int | None = None) -> int:
         return self._quietly(super().truncate, size)
 
