@@ -41,7 +41,7 @@ _TO_STAY = 2.7  # χ² at the 10% level, as is usual in backward elimination
 _FAR_LARGER = 2  # times as many neighbours
 # Where the rows' influences leave less than this share of the edges, and take at least so many,
 # and fewer edges than variables are left, noise in R is what decides.
-_FEW_LEFT, _MANY_TAKEN = 1 / 3, 5
+_FEW_LEFT, _MANY_TAKEN = 0.6, 5
 
 
 class _Pairwise(NamedTuple):
@@ -115,13 +115,15 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
     # Entry [x, y] is the test given the neighbours of x. A hub's many neighbours leave little of
     # it, and add much noise; so a far smaller set decides alone.
     controls = neighbours.sum(axis=1, keepdims=True) - neighbours
-    counts = correlated & (controls < np.maximum(_FAR_LARGER * controls.T, 1))
-    partial = _over_pairs(Residuals.correlations, r, counts, neighbours)
-    chi_squared = (partial * partial.T >= 0) * partial**2 / np.where(counts, alone.null_variance, 1)
-    p = np.maximum(alone.p, counts * chdtrc(1, chi_squared))
+    applies = correlated & (controls < np.maximum(_FAR_LARGER * controls.T, 1))
+    partial = _over_pairs(Residuals.correlations, r, applies, neighbours)
+    chi_squared = (
+        (partial * partial.T >= 0) * partial**2 / np.where(applies, alone.null_variance, 1)
+    )
+    p = np.maximum(alone.p, applies * chdtrc(1, chi_squared))
 
     is_candidate = _q_matrix(p) <= fdr
-    if (tested := counts & is_candidate).any():
+    if (tested := applies & is_candidate).any():
         influences = Influences(fit.x, r, alone.slope, _entries_used(tested, neighbours))
         p = np.maximum(p, _over_pairs(lambda of: of.p_values(influences), r, tested, neighbours))
     q = _q_matrix(p)
@@ -144,7 +146,7 @@ def _notes(fit: Fit, fdr: float, is_candidate: Bools, is_edge: Bools) -> Iterato
         yield (
             "the variables are too strongly correlated, or their values too rare, for so few "
             f"samples to tell neighbours apart: noise could explain {candidates - edges:,} of "
-            f"{candidates:,} apparent edges. Expect to miss most true edges, and more than "
+            f"{candidates:,} apparent edges. Expect to miss many true edges, and more than "
             f"{fdr:.0%} of those found may be false; use fewer variables, or more samples"
         )
 
