@@ -86,10 +86,9 @@ def matched_intervals(case: str, x: Floats, y: Floats) -> Floats:
     crossing = Crossing(x_profile, y_profile)
     for (rows, xs), (columns, ys) in itertools.product(a.typed.groups, b.typed.groups):
         both, i, j = np.intersect1d(rows, columns, return_indices=True)
-        pairs = Pairs(xs, ys, i, j)
-        r, _ = Inverter.of("series")(pairs, tau[both])
-        batch = Batch(crossing, pairs, both, both, tau[both], r)
-        limits.append(intervals(batch[~np.isnan(r)], 0.95))
+        batch = Batch(crossing, Pairs(xs, ys, i, j), both, both, tau[both], np.empty(len(both)))
+        batch.r, _ = Inverter.of("series")(batch.pairs, batch.tau)  # with each pair's own shares
+        limits.append(intervals(batch[~np.isnan(batch.r)], 0.95))
     return np.hstack(limits)
 
 
