@@ -47,9 +47,18 @@ def mclr(X: Any, covariates: Sequence[Any] = ()) -> Any:
     return planned.attached_to(table.assign(**{name: X[name].array for name in design}))
 
 
-def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:
-    if unknown := [name for name in covariates if name not in columns.labels]:
+def check_covariates(covariates: Sequence[Any], labels: pd.Index) -> None:
+    if unknown := [name for name in covariates if name not in labels]:
         raise InputError(f"covariates names columns that the table lacks: {listing(unknown)}")
+
+
+def nonzero_logs(counts: Floats) -> Floats:
+    """0 for a zero or a gap."""
+    return np.log(counts, out=np.zeros_like(counts), where=counts > 0)
+
+
+def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:
+    check_covariates(covariates, columns.labels)
     values, is_part = columns.fetch(slice(None)).T.copy(), ~columns.labels.isin(covariates)
     counts, labels = values[:, is_part], columns.labels[is_part]
     remedy = "keep any covariates out of it with covariates (--covariates)"
@@ -60,9 +69,8 @@ def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:
         )
     if len(labels) < 2:
         raise InputError(f"mclr needs at least 2 parts of a composition, not {len(labels)}")
-    present = counts > 0
-    logs = np.log(counts, out=np.zeros_like(counts), where=present)
-    if (odd := unlike_parts(counts) | labels.isin(list(columns.ordered))).any():
+    present, logs = counts > 0, nonzero_logs(counts)
+    if (odd := unlike_parts(counts, logs) | labels.isin(list(columns.ordered))).any():
         warn(
             f"{listing(labels[odd])}: unlike a part of a composition, and mclr can invent "
             f"associations with such a column; {remedy}"
@@ -89,7 +97,7 @@ def _warn_of_few_parts(parts: int, rows: int) -> None:
         )
 
 
-def unlike_parts(counts: Floats) -> Bools:
+def unlike_parts(counts: Floats, logs: Floats) -> Bools:
     """Columns such as age, weight or sex, among counts or proportions."""
     counts = np.nan_to_num(counts)
     totals, present = counts.sum(axis=1, keepdims=True), counts > 0
@@ -97,7 +105,6 @@ def unlike_parts(counts: Floats) -> Bools:
         return np.zeros(counts.shape[1], bool)
     spoils_the_total = np.ptp(totals - counts, axis=0) <= 1e-3 * (totals - counts).max(axis=0)
     fractional, largest = (counts % 1 > 0).any(axis=0), counts.max(axis=0)
-    logs = np.log(counts, out=np.zeros_like(counts), where=present)
     times = np.maximum(present.sum(axis=0), 1)
     spread = np.sqrt(np.maximum((logs**2).sum(axis=0) / times - (logs.sum(axis=0) / times) ** 2, 0))
     is_steady = spread < min(0.5, 0.6 * np.median(spread[times >= np.median(times)]))

@@ -14,7 +14,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
 from gridlab.errors import InputError, listing, warn, whole_number
 from gridlab.models.groups import FEWEST_ROWS
-from gridlab.models.mclr import unlike_parts
+from gridlab.models.mclr import check_covariates, nonzero_logs, unlike_parts
 from gridlab.pipeline.columns import Columns, as_pandas
 from gridlab.pipeline.design import Planned, rows_by_code
 from gridlab.pipeline.design_arguments import DesignArguments
@@ -52,8 +52,7 @@ def thin_counts(X: Any, groups: Any, covariates: Sequence[Any] = (), *, seed: in
     if not is_named:
         table = pd.DataFrame(Columns.of(X).fetch(slice(None)).T)
     others = [covariates] if isinstance(covariates, str) else list(covariates)
-    if unknown := [name for name in others if name not in table]:
-        raise InputError(f"covariates names columns that the table lacks: {listing(unknown)}")
+    check_covariates(others, table.columns)
     others += [*Planned.of(table).design_columns, *([groups] if np.isscalar(groups) else [])]
     counts = table.drop(columns=others, errors="ignore").select_dtypes("number")
     thin, _ = thinned(table, counts.columns, np.zeros(len(table)), labels, rng)
@@ -80,7 +79,7 @@ def thinned(
             f"only counts can be thinned, but {listing(names[~is_whole])} are no whole numbers "
             "from 0 up"
         )
-    if not (are_reads := is_whole & ~unlike_parts(counts)).all():
+    if not (are_reads := is_whole & ~unlike_parts(counts, nonzero_logs(counts))).all():
         warn(f"{listing(names[~are_reads])}: unlike counts of reads, and so not thinned")
     reads = np.column_stack([np.nan_to_num(counts[:, are_reads]), unread]).astype(np.int64)
     kept = rng.binomial(reads, _shares_to_keep(reads.sum(axis=1), groups)[:, None])

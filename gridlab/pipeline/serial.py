@@ -6,10 +6,11 @@ as alike. So ρ is measured against those: it is 1 less the ratio of two mean sq
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from gridlab.base.arrays import Bools, Floats
+from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design import centred_ranks
 
@@ -44,18 +45,19 @@ def serial_note(columns: Columns) -> str | None:
 def _autocorrelations(columns: Columns) -> Floats:
     """Of some columns that are not sorted, within strata; 0 where chance could explain it."""
     n = min(columns.n, _ROWS)
-    values = columns.values[:n, :: math.ceil(len(columns) / _COLUMNS)].T
-    values = np.asarray(values if isinstance(values, np.ndarray) else values.toarray(), float)
+    some = columns[:: math.ceil(len(columns) / _COLUMNS)]
+    values = replace(some, values=some.values[:n]).fetch(slice(None))
     ranks = centred_ranks(values, columns.design.rows(np.arange(n)))
 
-    def squared_differences(lag: int) -> tuple[Floats, Floats]:
+    def squared_differences(lag: int) -> tuple[Floats, Ints, Ints]:
+        """Their mean, how many there are, and how many are not 0."""
         squares = (ranks[lag:] - ranks[:-lag]) ** 2
         counted = np.maximum(np.count_nonzero(squares >= 0, axis=0), 1)  # a gap gives NaN
         changes = np.count_nonzero(squares > 0, axis=0)
-        return np.fmax(squares, 0).sum(axis=0) / counted, np.array([counted, changes])
+        return np.fmax(squares, 0).sum(axis=0) / counted, counted, changes
 
-    near, (neighbours, _) = squared_differences(1)
-    far, (_, changes) = squared_differences(min(max(n // _LAGS, _SHORTEST_LAG), _LONGEST_LAG))
+    near, neighbours, _ = squared_differences(1)
+    far, _, changes = squared_differences(min(max(n // _LAGS, _SHORTEST_LAG), _LONGEST_LAG))
     rho = 1 - near / np.maximum(far, 1e-300)
     is_clear = rho * np.sqrt(neighbours) > _ERRORS
     return (rho * is_clear)[~_sort_keys(values) & (changes >= _FEWEST_CHANGES)]

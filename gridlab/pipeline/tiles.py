@@ -58,11 +58,11 @@ class Block(Ranked):
     def margins(self, incomplete: Sequence[Bools]) -> list[Margins]:
         """Of each stratum, given its incomplete rows; fine enough to give any pair its shares."""
         types, margins = np.array(self.typed.types), []
+        has_a_cut = (types == "truncated") | (types == "binary")
         strata = self.strata, self.typed.ties, incomplete, self.design.weights_by_stratum
         for ranks, ties, rows, weights in zip(*strata, strict=True):
             # A single value may be the lowest that a pair shares. Then it matters whether that is
             # the column's own minimum, and what weight it has.
-            has_a_cut = (types == "truncated") | (types == "binary")
             needs_values = has_a_cut & ((weights is not None) | (ties.totals.floor == 0))
             if needs_values.any():
                 ties = Ties.of(ranks, needs_values | (types == "ordinal"), weights)

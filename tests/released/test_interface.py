@@ -10,7 +10,13 @@ from sklearn.base import clone
 
 import gridlab
 from gridlab.cli.main import gridlab as command_line
-from tests.released.corrections import CORRECTIONS, NONE, OF_STORED_WEIGHTS, assert_as_corrected
+from tests.released.corrections import (
+    CORRECTIONS,
+    NONE,
+    OF_STORED_WEIGHTS,
+    TWICE_TOL,
+    assert_as_corrected,
+)
 from tests.released.programs import analyses, designed_results, gappy_fits, table_of
 from tests.released.surface import facts, restored
 from tests.support import ROOT
@@ -19,7 +25,6 @@ TABLES = {
     "cohort": ("cohort.csv", ["con"] * 2 + ["bin"] + ["ordinal"] * 2 + ["tru"] * 3),
     "taxa": ("otu_table.tsv", "truncated"),
 }
-TWICE_TOL = 2e-6
 
 since_second_release = pytest.mark.parametrize("release", ["0.2.0", "0.3.0"], indirect=True)
 since_third_release = pytest.mark.parametrize("release", ["0.3.0"], indirect=True)
@@ -89,8 +94,7 @@ def released_and_found(release, name, table):
 
 
 def assert_released(release, name, table):
-    expected, found = released_and_found(release, name, table)
-    pd.testing.assert_frame_equal(found, expected, rtol=0, atol=TWICE_TOL, check_dtype=False)
+    assert_as_corrected(*released_and_found(release, name, table), NONE)
 
 
 def assert_corrected(release, name, table):
