@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from types import ModuleType
 from typing import Any
 
+_LONGEST_NAME = 60
 _TOPIC = ContextVar("topic", default="")
 _RECORD: ContextVar[list[str] | None] = ContextVar("record", default=None)
 
@@ -72,9 +73,14 @@ def about(topic: str) -> Iterator[None]:
 
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Quote the first few names for a message."""
-    quoted = [repr(str(name)) for name in names]
-    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + rest
+    texts = list(map(str, names))
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(map(_quoted, texts[:most])) + rest
+
+
+def _quoted(text: str) -> str:
+    """A lineage or a survey question is known by its two ends."""
+    return repr(text if len(text) <= _LONGEST_NAME else f"{text[:25]}…{text[-34:]}")
 
 
 def one_of(what: str, value: object, choices: Collection[str]) -> str:

@@ -9,7 +9,7 @@ import click
 
 from gridlab.cli import options
 from gridlab.cli.options import INPUT, OUTPUT, flag, option
-from gridlab.errors import InputError, listing
+from gridlab.errors import InputError, listing, warn
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +32,10 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
 )
 @flag("--pointwise", "Skip the repair and the shrinkage.")
 @options.shrinkage(0.001)
-@flag("--intervals", "Write a row for each pair, with its n, interval, p and q.")
+@flag(
+    "--intervals",
+    "Write a row for each pair, with its n, interval, p and q; with --shrinkage, also its R.",
+)
 @option("--confidence", "Give the intervals this confidence [0.95].", float)
 @option(
     "--max-q",
@@ -100,7 +103,11 @@ def estimate(
     if not intervals and (confidence is not None or (max_q is not None and not heatmap)):
         raise InputError("--confidence goes with --intervals, and --max-q with that or --heatmap")
     check_levels(confidence := 0.95 if confidence is None else confidence, max_q)
-    if intervals and form != "hdf5" and not heatmap:
+    source = click.get_current_context().get_parameter_source("shrinkage")
+    is_shrunk = source is not click.core.ParameterSource.DEFAULT
+    if is_shrunk and not repaired:
+        warn("--shrinkage has no effect, as --pointwise, --against and --tiled make no R; drop it")
+    if intervals and form != "hdf5" and not (heatmap or is_shrunk):
         repaired = False  # nothing that is written holds R
     if heatmap:
         from gridlab.figures.style import check_picture_name, save
@@ -136,6 +143,9 @@ def estimate(
         _write_text(fit, repaired, out, form, symmetric=not against)
     if intervals:  # beside an HDF5 file, the table goes to standard output
         pairs = fit.pairs(confidence, max_q=max_q)
+        if is_shrunk and repaired:  # the intervals and tests stay those of the pointwise r
+            i, j = (fit.R.index.get_indexer(pairs[end]) for end in ("x", "y"))
+            pairs["R"] = fit.R.to_numpy()[i, j]
         write_table(pairs, None if form == "hdf5" else out, _delimiter(out, form))
     if heatmap:
         which = {"pointwise": True} if pointwise and not against else {}

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections import defaultdict
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -19,7 +20,7 @@ from gridlab.models.thinning import thinned
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.depth import depths_of
 from gridlab.pipeline.design import Planned, in_words
-from gridlab.pipeline.design_arguments import with_design
+from gridlab.pipeline.design_arguments import the_same_column, with_design
 from gridlab.pipeline.tiles import Blocks
 from gridlab.result import count_types
 
@@ -154,8 +155,7 @@ class Inputs:
         tables = on_same_samples(tables, files) if len(tables) > 1 else tables
         if unknown := [name for name in self.covariates if not any(name in t for t in tables)]:
             raise InputError(f"--covariates names columns that no table has: {listing(unknown)}")
-        names = dict.fromkeys([*self.design_names, *planned.design_columns])
-        named = {name: t.pop(name) for t in tables for name in names if name in t}
+        named = self._design_columns(tables, files)
         for table in tables:
             Planned(types=Planned.of(table).types).attached_to(table)  # the design is taken out
         within = [named[name] for name in self.within or planned.within]
@@ -179,6 +179,32 @@ class Inputs:
             "weights": named.get(self.weights or planned.weights or ""),
         }
         return Gathered([self._kept(table), *other], design, groups, origins, hidden)
+
+    def _design_columns(self, tables: list[pd.DataFrame], files: list[str]) -> dict[str, Any]:
+        """Taken out of the tables. A plan names only its own file's."""
+        copies: dict[str, dict[str, pd.Series]] = defaultdict(dict)
+        for table, file in zip(tables, files, strict=True):
+            planned = {name: name for name in Planned.of(table).design_columns}
+            names = planned | self._design_names_in(file)
+            for name in (name for name in names if names[name] in table):
+                copies[name][file] = table[names[name]].rename(name)
+            for column in set(names.values()) & set(table):
+                del table[column]
+        if unknown := [name for name in self.design_names if name not in copies]:
+            raise InputError(f"no table has the column {listing(unknown)}")
+        remedy = "say which, as in {}:{}"
+        return {
+            name: the_same_column(columns, remedy.format(next(iter(columns)), name))
+            for name, columns in copies.items()
+        }
+
+    def _design_names_in(self, file: str) -> dict[str, str]:
+        """Each of the design's names as that file would have it; FILE:NAME is NAME there."""
+        prefixes = [f"{start}:" for start in (file, Path(file).name, _origin(file))]
+        return {
+            name: next((name.removeprefix(p) for p in prefixes if name.startswith(p)), name)
+            for name in self.design_names
+        }
 
     def _kept(self, table: pd.DataFrame) -> pd.DataFrame:
         if unknown := [name for name in self.keep if name not in table]:
@@ -236,21 +262,25 @@ class Inputs:
         main = replace(self.reading, unselected_counts=self.within_depth)
         counts = replace(main, skip_rows=0, table=None)
         row_labels = False if main.row_labels is False else None
-        other = ReadOptions(missing=main.missing, order=main.order, row_labels=row_labels)
+        other = ReadOptions(
+            missing=main.missing, order=main.order, long=main.long, row_labels=row_labels
+        )
         files = [_File(self.file, main, self.mclr)]
         files += [_File(name, counts, takes_mclr=True) for name in self.with_counts]
         files += [_File(name, other, takes_mclr=False) for name in self.others]
         return [*files, _File(against, main, takes_mclr=False)] if against else files
 
     def _read(self, files: list[_File]) -> list[pd.DataFrame]:
-        """A column's name in a flag belongs to the first table that has it."""
+        """A name in --columns or --exclude belongs to the first table that has it."""
         if len(self.plans) > len(files):
             raise InputError(f"--plan is given {len(self.plans)} times, for {len(files)} file(s)")
-        tables, rest = [], replace(self.reading, design=self.design_names)
+        tables, rest = [], self.reading
         for file, plan in itertools.zip_longest(files, self.plans):
-            names: Any = {"columns": rest.columns, "exclude": rest.exclude, "design": rest.design}
-            reading = replace(file.reading, plan=plan, **names)
+            names: Any = {"columns": rest.columns, "exclude": rest.exclude, "met": rest.met}
+            design = self._design_names_in(file.name)
+            reading = replace(file.reading, plan=plan, design=tuple(design.values()), **names)
             table, rest = read_with(file.name, reading, is_last=file is files[-1])
+            rest = replace(rest, met=rest.met | {name for name in design if design[name] in table})
             tables.append(table)
         return tables
 
@@ -272,12 +302,16 @@ class Inputs:
         return table.drop(columns=rare)
 
 
+def _origin(file: str) -> str:
+    return Path(file).name.partition(".")[0]
+
+
 def _side_by_side(
     tables: list[pd.DataFrame], files: list[str]
 ) -> tuple[Any, dict[str, str] | None]:
     if len(tables) == 1:
         return tables[0], None
-    origins = [Path(file).name.partition(".")[0] for file in files]
+    origins = list(map(_origin, files))
     origins = origins if len(set(origins)) == len(origins) else files
     names = pd.Index([name for table in tables for name in table])
     types = [kind for table in tables for kind in map(Planned.of(table).types.get, table.columns)]

@@ -115,7 +115,12 @@ def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
 
 @options.command()
 @click.argument("file", type=INPUT)
-@option("--groups NAME", "This column holds each row's group.", required=True)
+@option(
+    "--groups NAME",
+    "This column holds each row's group; --order gives their order.",
+    required=True,
+    callback=options.named_columns,
+)
 @options.folder
 @option("--max-q", "A pair has changed if its q is at most this.", default=0.1)
 @option("--confidence", "Give the intervals this confidence.", default=0.95)

@@ -27,6 +27,8 @@ class _File(click.types.StringParamType):
         self.role = role
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        if value == "" and self.role == "inputs":
+            self.fail("give the name of a file", param, ctx)
         ctx.meta.setdefault(self.role, []).append(value)
         return value
 
@@ -107,6 +109,13 @@ def words(context: Any, parameter: Any, texts: Iterable[str]) -> list[str]:
 
 
 listed = partial(option, multiple=True, callback=words)  # words, with commas between
+
+
+def named_columns(context: Any, parameter: Any, texts: Any) -> Any:
+    """An empty name, as an unset variable of a script leaves, must not drop the design."""
+    if any(not text.strip() for text in ([texts] if isinstance(texts, str) else texts or ())):
+        raise click.BadParameter("give the name of a column")
+    return words(context, parameter, texts) if parameter.multiple else texts
 
 
 def numbers(context: Any, parameter: Any, texts: Iterable[str]) -> list[float]:
@@ -205,6 +214,11 @@ reading = _all_of(
         multiple=True,
     ),
     option("--transpose/--no-transpose", "The variables are in rows.", default=None),
+    listed(
+        "--long SAMPLE,VARIABLE,VALUE",
+        "Each row holds one value, and these columns say of which sample and variable.",
+        callback=named_columns,
+    ),
     listed("--columns NAMES", "Use only these columns."),
     listed("--exclude NAMES", "Leave these columns out."),
     option("--header/--no-header", "The first row holds names.", default=None),
@@ -225,15 +239,17 @@ reading = _all_of(
         multiple=True,
     ),
     option("--rank RANK", "Of nested taxa, keep this rank: genus, g or a depth [the deepest]."),
-    option("--table, --sheet NAME", "Read this sheet, R object, layer or zipped file."),
+    option("--table, --sheet NAME", "Read this sheet, R object, layer, zipped file or quantity."),
 )
 
 design_columns = _all_of(
     listed(
-        "--within NAMES", "Compare rows only within these columns' groups, or a number's quantiles."
+        "--within NAMES",
+        "Compare rows only within these columns' groups, or the quantiles of a number or a date.",
+        callback=named_columns,
     ),
-    option("--subjects NAME", "This column says whom each row came from."),
-    option("--weights NAME", "This column holds sampling weights."),
+    option("--subjects NAME", "This column says whom each row came from.", callback=named_columns),
+    option("--weights NAME", "This column holds sampling weights.", callback=named_columns),
 )
 
 design = _all_of(

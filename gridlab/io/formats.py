@@ -46,7 +46,9 @@ def stored_in(source: Any, options: ReadOptions) -> Stored:
     require_memory("reading it", 3 * path.stat().st_size, TOO_LARGE)
     if suffix not in _READERS or (suffix == ".biom" and _is_classic_biom(path)):
         return _from_content(path.read_bytes(), options)
-    return _through_library(suffix, _READERS[suffix], path, options)
+    stored = _through_library(suffix, _READERS[suffix], path, options)
+    is_chosen = options.table and _READERS[suffix] is read_r
+    return stored.knowing(table=options.table) if is_chosen else stored
 
 
 def _is_classic_biom(path: Path) -> bool:
@@ -86,15 +88,18 @@ def _from_zip(raw: bytes, options: ReadOptions) -> Stored:
         members = {entry.filename: entry for entry in archive.infolist() if _is_a_users_file(entry)}
         if not members:
             raise InputError("it is a zip archive with no file in it")
+        chosen: dict[str, Any] = {}
         if len(members) == 1:  # a name is then that of a sheet
             (member,) = members.values()
         else:
-            member, options = choose("file", members, options.table), replace(options, table=None)
+            member, chosen = choose("file", members, options.table), {"table": options.table}
+            options = replace(options, table=None)
         if PurePosixPath(member.filename).suffix.lower() in _READERS:
             raise InputError(f"it is a zip archive of {member.filename!r}; unzip that first")
         if member.flag_bits & 1:
             raise InputError("it is a zip archive with a password; unzip it first")
-        return _from_content(archive.read(member), options)
+        stored = _from_content(archive.read(member), options)
+        return replace(stored, settled={**stored.settled, **chosen})
 
 
 def _is_a_users_file(member: zipfile.ZipInfo) -> bool:

@@ -11,7 +11,14 @@ import pandas as pd
 from gridlab.errors import InputError, listing, warn
 from gridlab.io.options import ReadOptions
 from gridlab.io.stored import Stored
-from gridlab.io.text.cells import any_number, is_date, is_missing, is_word, names_identifiers
+from gridlab.io.text.cells import (
+    any_number,
+    is_date,
+    is_missing,
+    is_name,
+    is_word,
+    names_identifiers,
+)
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +87,8 @@ def _holds_names(column: pd.Series, is_first: bool) -> bool:
     some = as_labels(column.iloc[:20])
     if len(some) < 3 or not all(is_word(text) and not is_date(text) for text in some):
         return False
-    return column.is_unique and (is_first or all(re.fullmatch(r"\S*\d\S*", text) for text in some))
+    are_coded = all(re.fullmatch(r"\S*\d\S*", text) for text in some)
+    return column.is_unique and (is_first or are_coded) and 2 * sum(map(is_name, some)) > len(some)
 
 
 def on_same_samples(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> list[pd.DataFrame]:

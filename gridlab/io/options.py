@@ -13,6 +13,7 @@ FILE_SETTINGS = {
     "skip_rows": int,
     "header": bool,
     "row_labels": bool,
+    "long": list,
 }
 
 
@@ -36,6 +37,9 @@ class ReadOptions:
     blank_as_zero: bool = False
     design: tuple[str, ...] = ()
     plan: str | None = None
+    long: tuple[str, ...] = ()
+    note_rows: tuple[str, ...] = ()  # with a plan, the only ones
+    met: frozenset[str] = frozenset()  # the names and settings that earlier files have answered to
     unselected_counts: bool = False  # whether to add their totals, for the command line
     spelt: tuple[str, ...] = ()  # further columns whose numbers are labels, such as 007
 
@@ -47,6 +51,15 @@ def split(text: str) -> list[str]:
 
 def join(words: Iterable[object]) -> str:
     return ",".join('"' + str(word).replace('"', '""') + '"' for word in words)
+
+
+def names_before(setting: str, known: Collection[str]) -> list[str]:
+    """The columns that a setting names before its =, be they known or not."""
+    readings = [split(setting[:place]) for place, letter in enumerate(setting) if letter == "="]
+    if setting in known or not readings:
+        return []
+    names = next((names for names in readings if set(names) & set(known)), readings[0])
+    return [name for name in names if name.strip("<>")]  # "<=5" is a cell
 
 
 def by_column(settings: Iterable[str], names: Collection[str]) -> dict[str | None, list[str]]:

@@ -1,71 +1,129 @@
 """Whether a table has its features in rows, and turning it if so."""
 
-import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Bools, Floats
 from gridlab.errors import InputError, listing
+from gridlab.io.block import SEEN, Block, is_annotation, share
 from gridlab.io.conventions import features
 from gridlab.io.labels import as_labels, is_counting
 from gridlab.io.options import ReadOptions
-from gridlab.io.stored import Stored, from_matrix
-from gridlab.io.text.cells import any_number, is_word, names_identifiers
+from gridlab.io.stored import DESCRIPTIONS, Stored, choose, from_matrix
+from gridlab.io.text.cells import is_word, names_identifiers
 from gridlab.pipeline.columns import is_sparse
 
-_SEEN = 300
 _TRANSPOSED = "features are in rows, so the table is transposed (--no-transpose keeps it)"
+_CLEAR = 3  # points of evidence; with one less, they are a hint
 
 
 class Orientation(NamedTuple):
     transpose: bool = False
-    feature_labels: str = ""  # the file's column that names them, unless its row labels do
+    feature_labels: tuple[str, ...] = ()  # the file's columns that name them, if not its row labels
     not_samples: tuple[str, ...] = ()  # its other columns that are no samples
     why: str = ""
     notes: tuple[str, ...] = ()
 
 
 def orientation_of(stored: Stored, options: ReadOptions) -> Orientation:
-    table, labels = stored.table, ""
-    if options.transpose is False or not len(table.columns):
+    if options.transpose is False or not len(stored.table.columns):
         return Orientation(why="as asked")
+    labels: tuple[str, ...] = ()
     if options.row_labels is not False:
-        labels = _labels_of_features(table, is_declared=bool(stored.features_in_rows))
-        table = _labelled_by(table, labels)
-    notes = []
+        name = _labels_of_features(stored.table, is_declared=bool(stored.features_in_rows))
+        labels = (name,) if name else ()
+    table = _labelled_by(stored.table, labels)
     if options.transpose:
-        why = "as asked"
-    elif stored.features_in_rows is not None or stored.label_column:
-        why = "by its format"
-        if not stored.features_in_rows:
-            return Orientation(why=why)
-    elif _has_a_tools_header(table):
-        why = "by a tool's header"
-    elif (signs := _signs_of_features(table)) == "clear":
-        why, notes = "by the names of its rows and columns", [_TRANSPOSED]
+        return _turned(stored, options, labels, "as asked")
+    if stored.features_in_rows:
+        return _turned(stored, options, labels, "by its format")
+    if stored.features_in_rows is False or stored.label_column:
+        return Orientation(why="by its format")
+    if _has_a_tools_header(table):
+        return _turned(stored, options, labels, "by a tool's header")
+    if (signs := _signs_of_features(table)) == "clear":
+        return _turned(stored, options, labels, "by the names of its rows and columns", _TRANSPOSED)
+    if (points := _points_for_features(stored)) >= _CLEAR:
+        return _turned(stored, options, labels, "by the notes around its numbers", _TRANSPOSED)
+    hint = (
+        f"its rows ({listing(table.index, 2)}) may be features and its columns "
+        f"({listing(table.columns, 2)}) samples; if so, use --transpose, and if not, "
+        "--no-transpose"
+    )
+    is_unsure = signs == "some" or points == _CLEAR - 1
+    return Orientation(why="as is usual", notes=(hint,) if is_unsure else ())
+
+
+def _points_for_features(stored: Stored) -> int:
+    """None, unless both the rows' notes and the columns' speak for it."""
+    if is_sparse(table := stored.table.iloc[:SEEN]):
+        return 0
+    if table.index.name or not is_counting(table.index):
+        table = table.reset_index(allow_duplicates=True)
+    evidence = Block(table, _declared(stored)).evidence(stored)
+    return sum(evidence) if all(evidence) else 0
+
+
+def _declared(stored: Stored) -> list[str]:
+    return [name for name, metadata in stored.metadata.items() if metadata.left_out]
+
+
+def _turned(
+    stored: Stored, options: ReadOptions, labels: tuple[str, ...], why: str, *notes: str
+) -> Orientation:
+    """With the columns that describe the features set aside."""
+    table = _labelled_by(stored.table, labels)
+    aside = [name for name in (*options.exclude, *_declared(stored)) if name in table.columns]
+    described = [
+        name for name in _declared(stored) if stored.metadata[name].left_out == DESCRIPTIONS
+    ]
+    if is_sparse(table):
+        described += [name for name in table.columns if is_annotation(name) and name not in aside]
     else:
-        hint = (
-            f"its rows ({listing(table.index, 2)}) may be features and its columns "
-            f"({listing(table.columns, 2)}) samples; if so, use --transpose, and if not, "
-            "--no-transpose"
-        )
-        return Orientation(why="as is usual", notes=(hint,) if signs == "some" else ())
-    declared = [name for name, metadata in stored.metadata.items() if metadata.left_out]
-    aside = [name for name in (*options.exclude, *declared) if name in table.columns]
-    if described := _annotations(table.drop(columns=aside)):
-        notes.append(f"left out as descriptions of the variables: {listing(described, 20)}")
-    return Orientation(True, labels, tuple(dict.fromkeys(aside + described)), why, tuple(notes))
+        block = Block(table.iloc[:SEEN].drop(columns=aside))
+        unused: list[int] = []
+        if not stored.features_in_rows and block.quantities:
+            quantity = None if "table" in stored.settled else options.table
+            quantity = quantity or next(iter(block.quantities))
+            measured = choose("quantity", block.quantities, quantity)
+            unused = [
+                k for places in block.quantities.values() for k in places if k not in measured
+            ]
+            notes += (
+                f"each sample has several columns, of which {quantity!r} was read (--table or a "
+                f"plan chooses from {listing(block.quantities)})",
+            )
+        else:
+            measured = block.measured(is_declared=bool(stored.features_in_rows))
+        aside += [block.names[place] for place in unused]
+        described += np.delete(np.array(block.names, object), [*measured, *unused]).tolist()
+        if labels and table.index.nunique() < 0.9 * len(table):
+            labels = _telling_labels(
+                stored.table, [*labels, *(block.names[k] for k in block.texts)]
+            )
+            described += [name for name in [table.index.name] if name not in labels]
+    if described := [name for name in described if name not in labels]:
+        notes += (f"left out as descriptions of the variables: {listing(described, 20)}",)
+    not_samples = tuple(name for name in dict.fromkeys(aside + described) if name not in labels)
+    return Orientation(True, labels, not_samples, why, notes)
+
+
+def _telling_labels(table: pd.DataFrame, names: list[str]) -> tuple[str, ...]:
+    """The first column that tells the features apart, unless it is a lineage's; or else all."""
+    if table.columns.has_duplicates:
+        return (names[0],)
+    unique = [name for name in names if table[name].is_unique and not is_annotation(name)]
+    return tuple(unique[:1] or names)
 
 
 def with_samples_in_rows(stored: Stored, orientation: Orientation) -> Stored:
     if not orientation.transpose:
         return stored
-    named = filter(None, [orientation.feature_labels, *orientation.not_samples])
+    named = [*orientation.feature_labels, *orientation.not_samples]
     if lacking := [name for name in named if name not in stored.table.columns]:
         raise InputError(f"it does not fit its plan: it lacks the column(s) {listing(lacking)}")
     table = _labelled_by(stored.table, orientation.feature_labels)
@@ -73,21 +131,23 @@ def with_samples_in_rows(stored: Stored, orientation: Orientation) -> Stored:
     return replace(stored, table=table, metadata={}, label_column=None, lines=())
 
 
-def _labelled_by(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    if not name:
+def _labelled_by(table: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    if not names:
         return table
     table = table.copy(deep=False)
-    place = list(table.columns).index(name)
-    table.index = pd.Index(table.iloc[:, place], name=name)
+    places = [list(table.columns).index(name) for name in names]
+    labels = table.iloc[:, places[0]]
+    if names[1:]:  # two features may have one lineage, and are then numbered
+        parts = zip(*(as_labels(table.iloc[:, place]) for place in places), strict=True)
+        labels = pd.Series([";".join(part).strip(";") for part in parts])
+        repeat = labels.groupby(labels).cumcount() + 1
+        labels = labels.mask(repeat > 1, labels + " (" + repeat.astype(str) + ")")
+    table.index = pd.Index(labels, name=names[0])
     if table.columns.is_unique:
-        del table[name]  # the other columns are not copied
+        for name in names:
+            del table[name]  # the other columns are not copied
         return table
-    return table.iloc[:, np.arange(table.shape[1]) != place]
-
-
-def _share(test: Any, names: Iterable[Any]) -> float:
-    passes = [bool(test(str(name))) for name in itertools.islice(names, _SEEN)]
-    return sum(passes) / max(len(passes), 1)
+    return table.iloc[:, ~np.isin(np.arange(table.shape[1]), places)]
 
 
 def _labels_of_features(table: pd.DataFrame, is_declared: bool) -> str:
@@ -105,19 +165,19 @@ def _labels_of_features(table: pd.DataFrame, is_declared: bool) -> str:
             return column.name
         is_geneid = column.name == "Geneid"
         if (
-            is_geneid or _share(features.FEATURE_LABEL.fullmatch, column) > 0.8
+            is_geneid or share(features.FEATURE_LABEL.fullmatch, column) > 0.8
         ) and column.is_unique:
             is_named = _has_words(columns[0]) and columns[0].is_unique
-            return table.columns[0 if is_named and not _is_annotation(table.columns[0]) else k]
+            return table.columns[0 if is_named and not is_annotation(table.columns[0]) else k]
     return table.columns[0] if names_identifiers(table.columns[0]) or _has_words(columns[0]) else ""
 
 
 def _has_words(column: pd.Series) -> bool:
-    return column.dtype.kind == "O" and _share(is_word, column) > 0.5
+    return column.dtype.kind == "O" and share(is_word, column) > 0.5
 
 
 def _has_a_tools_header(table: pd.DataFrame) -> bool:
-    names = (table.index.name or "", *table.columns[:_SEEN])
+    names = (table.index.name or "", *table.columns[:SEEN])
     words = [features.plain(name).lower() for name in names]
     # Some tools' words have other uses, but then the labels would repeat.
     is_sure = words[0].endswith("id") or table.index.is_unique
@@ -129,10 +189,10 @@ def _has_a_tools_header(table: pd.DataFrame) -> bool:
 def _signs_of_features(table: pd.DataFrame) -> Literal["clear", "some", "none"]:
     """They are clear only if both the rows' and the columns' names speak for it."""
     rows, corner = table.index, str(table.index.name or "")
-    columns = [name for name in table.columns if not _is_annotation(name)]
-    if len(columns) < 2 or _share(is_word, rows) < 0.5:
+    columns = [name for name in table.columns if not is_annotation(name)]
+    if len(columns) < 2 or share(is_word, rows) < 0.5:
         return "none"
-    if _share(features.FEATURE_LABEL.fullmatch, columns) > 0.5:
+    if share(features.FEATURE_LABEL.fullmatch, columns) > 0.5:
         return "none"
     ranks = [
         name.lower() for name in map(features.plain, table) if features.LINEAGE.fullmatch(name)
@@ -141,16 +201,16 @@ def _signs_of_features(table: pd.DataFrame) -> Literal["clear", "some", "none"]:
     is_headed = rows.nunique() > 0.9 * len(rows) and features.FEATURE_CORNER.fullmatch(
         features.plain(corner)
     )
-    named_features = _share(features.FEATURE_LABEL.fullmatch, rows) > 0.8
-    named_samples = _share(features.SAMPLE_LABEL.fullmatch, columns) > 0.8
-    numbered = _share(re.compile(r"\d").search, columns) > 0.8
+    named_features = share(features.FEATURE_LABEL.fullmatch, rows) > 0.8
+    named_samples = share(features.SAMPLE_LABEL.fullmatch, columns) > 0.8
+    numbered = share(re.compile(r"\d").search, columns) > 0.8
     if (named_features and numbered) or (named_samples and (is_headed or has_lineage)):
         return "clear"
     # Samples are mostly numbered alike, as P001 and P002 are; genes are not.
-    are_unalike = len({re.sub(r"\d+", "", str(label)) for label in rows[:_SEEN]}) > 2
+    are_unalike = len({re.sub(r"\d+", "", str(label)) for label in rows[:SEEN]}) > 2
     is_tall = len(rows) > 20 * len(columns) and not names_identifiers(corner)
     rows_are_species, columns_are_species = (
-        _share(features.SPECIES.fullmatch, names) > 0.6 for names in (rows, columns)
+        share(features.SPECIES.fullmatch, names) > 0.6 for names in (rows, columns)
     )
     has_a_sign = (
         named_features
@@ -160,35 +220,6 @@ def _signs_of_features(table: pd.DataFrame) -> Literal["clear", "some", "none"]:
         or (rows_are_species and not columns_are_species and rows.is_unique)
     )
     return "some" if has_a_sign else "none"
-
-
-def _is_annotation(name: str) -> bool:
-    return bool(features.ANNOTATION.fullmatch(features.plain(name)))
-
-
-def _annotations(table: pd.DataFrame) -> list[str]:
-    described = np.array([_is_annotation(name) for name in table.columns], bool)
-    if not is_sparse(table):
-        columns = [column.iloc[:_SEEN] for _, column in table.items()]
-        numbers = np.array([_numbers(column) for column in columns], float)
-        # With no number at all, the words are the data.
-        if columns and not (wordy := np.isnan(numbers).all(axis=1)).all():
-            for place in np.flatnonzero(wordy):
-                described[place] |= _share(is_word, columns[place]) > 0
-            described |= _is_total(np.nan_to_num(numbers) * ~described[:, None])
-    return list(table.columns[described])
-
-
-def _numbers(column: pd.Series) -> Any:
-    if column.dtype.kind in "biuf":
-        return column.to_numpy(float, na_value=np.nan)
-    return [any_number(str(cell)) for cell in column]
-
-
-def _is_total(columns: Floats) -> Bools:
-    """Whether each column is the sum of all the others, whatever its name."""
-    is_sum = np.isclose(2 * columns, columns.sum(axis=0), rtol=1e-3).all(axis=1)
-    return is_sum & (np.count_nonzero(columns.any(axis=1)) > 3) & (columns.shape[1] > 2)
 
 
 def _transposed(table: pd.DataFrame) -> pd.DataFrame:

@@ -12,22 +12,24 @@ import pandas as pd
 from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import existing_file
 from gridlab.errors import InputError, listing, one_of, whole_number
+from gridlab.io.conventions.answers import folded
 from gridlab.io.formats import stored_in
-from gridlab.io.options import ReadOptions, join
+from gridlab.io.long import key_columns, widened, with_its_labels
+from gridlab.io.options import ReadOptions, join, names_before, split
 from gridlab.io.orientation import orientation_of, with_samples_in_rows
 from gridlab.io.plan import document, report
 from gridlab.io.plan.apply import Applied, apply, unselected_counts
 from gridlab.io.plan.cells import Samples
 from gridlab.io.plan.guess import excluded, guess
 from gridlab.io.plan.rules import AS_IT_IS, DESIGN, NUMBER, UNSELECTED, VARIABLE, Plan
-from gridlab.io.stored import TOO_LARGE
+from gridlab.io.stored import TOO_LARGE, Stored
 from gridlab.pipeline.design import Planned
 
 log = logging.getLogger(__name__)
 
 UNSELECTED_COUNTS = -1  # the label of that column; a file's own labels are all text
 
-_BESIDE_A_PLAN = ("plan", "columns", "exclude", "design", "unselected_counts")
+_BESIDE_A_PLAN = ("plan", "columns", "exclude", "design", "unselected_counts", "met")
 
 
 def read_table(
@@ -49,6 +51,7 @@ def read_table(
     blank_as_zero: bool = False,
     design: Sequence[str] = (),
     plan: PathLike | None = None,
+    long: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Read samples by variables from a path, an open file, or "-" for standard input.
 
@@ -66,13 +69,16 @@ def read_table(
         delimiter, decimal, encoding: of a text file.
         skip_rows: lines to pass over at the top.
         missing: further spellings of a missing value, for all columns or in a mapping by column.
-        table: which Excel sheet, R object, AnnData layer or mothur label.
+        table: which Excel sheet, R object, AnnData layer or mothur label; or which quantity, if
+            each sample has a column for several.
         rank: which of nested taxonomic ranks: a name, a letter or a depth. By default the deepest.
         order: answer scales, each a list of levels from the lowest up; or a mapping by column.
         blank_as_zero: whether blanks, "-" and "none" among numbers are zeros, not missing values.
         design: columns to keep as they are, words too, for `within`, `subjects` or `weights`.
         plan: a file from `gridlab inspect --out`. It settles all the above but `columns`, `exclude`
             and `design`. The design and types that it names go along in `attrs["gridlab"]`.
+        long: of a table with one row for each sample and variable, the three columns that hold
+            the sample, the variable and the value.
 
     Returns:
         A DataFrame of samples by variables.
@@ -106,6 +112,7 @@ def read_table(
         blank_as_zero,
         _names(design),
         None if plan is None else os.fspath(plan),
+        tuple(split(long)) if isinstance(long, str) else _names(() if long is None else long),
     )
     return read_with(source, options)[0]
 
@@ -144,12 +151,12 @@ def read_with(
     source: Any, options: ReadOptions, is_last: bool = True
 ) -> tuple[pd.DataFrame, ReadOptions]:
     """One of several tables; and the options with the names of columns that it lacks."""
-    plan, samples, (table, misfits), rest = examine(source, options, is_last)
+    plan, samples, (table, misfits, _), rest = examine(source, options, is_last)
     with _naming(source):
         if options.plan is None:
             _announce(plan, samples)
         report.give_notes(plan)
-        report.refuse_problems(plan, misfits)
+        report.refuse_problems(plan, misfits, samples)
         if not len(table.columns):
             raise InputError(
                 "it has no numeric column; if it was misread, set --delimiter or --decimal, "
@@ -165,8 +172,7 @@ def examine(source: Any, options: ReadOptions, is_last: bool = True) -> Reading:
     users_plan = None if options.plan is None else _given_plan(options)
     with _naming(source):
         opening = options if users_plan is None else _opening(users_plan, options)
-        stored = stored_in(source, opening)
-        stored.table.columns = stored.table.columns.map(str)
+        stored = _wide_table(source, opening, is_last)
         orientation = (
             orientation_of(stored, options) if users_plan is None else users_plan.orientation
         )
@@ -181,13 +187,29 @@ def examine(source: Any, options: ReadOptions, is_last: bool = True) -> Reading:
         if users_plan is None:
             plan = guess(samples, orientation, options)
             applied = apply(plan, samples)
-            return Reading(report.with_findings(plan, samples, applied), samples, applied, rest)
+            plan = report.with_findings(plan, samples, applied)
+            return Reading(report.with_cost_of_limits(plan, applied), samples, applied, rest)
         report.check_fit(users_plan, samples)
         samples.decimal = users_plan.file["decimal"]
         plan = _selected(users_plan, samples, options)
         applied = apply(plan, samples)
         report.refuse_misfits(applied.problems, samples)
-        return Reading(plan, samples, applied, rest)
+        plan = report.with_unlisted_notes(plan, samples)
+        return Reading(report.with_cost_of_limits(plan, applied), samples, applied, rest)
+
+
+def _wide_table(source: Any, options: ReadOptions, is_last: bool) -> Stored:
+    """Of several files, those are long that have the columns for it."""
+    stored = stored_in(source, replace(options, spelt=(*options.spelt, *key_columns(options.long))))
+    stored.table.columns = stored.table.columns.map(str)
+    if not options.long:
+        return stored
+    is_needed = options.plan or (is_last and join(options.long) not in options.met)
+    if not is_needed and not set(options.long[1:]) <= set(with_its_labels(stored)):
+        return stored
+    if options.transpose:
+        raise InputError("--long says where the variables are, so drop --transpose")
+    return widened(stored, options.long)
 
 
 @contextmanager
@@ -221,11 +243,24 @@ def _own_names(
         )
         return replace(options, columns=columns or None, exclude=exclude, design=design)
 
-    present, rest = those(True), those(False)
-    if is_last and (unknown := [*(rest.columns or ()), *rest.exclude, *rest.design]):
+    met = {*options.met, *samples.names, *_spelt_settings(options, samples)}
+    met |= {join(long)} if (long := samples.stored.settled.get("long")) else set()
+    present, rest = those(True), replace(those(False), met=frozenset(met))
+    named = [*options.design]
+    named += [n for text in (*options.missing, *options.order) for n in names_before(text, met)]
+    unknown = [*(rest.columns or ()), *rest.exclude, *(name for name in named if name not in met)]
+    if is_last and unknown:
         there = listing(samples.stored.table.columns)
         raise InputError(f"it has no column {listing(unknown)}; there are {there}")
-    return (options if is_last else present), rest
+    return replace(present, columns=options.columns if is_last else present.columns), rest
+
+
+def _spelt_settings(options: ReadOptions, samples: Samples) -> Iterator[str]:
+    """Those whose = is part of a cell, as in "9=refused"."""
+    if settings := [text for text in (*options.missing, *options.order) if "=" in text]:
+        columns = (samples[name] for name in samples.names if not samples[name].is_numeric)
+        cells = {folded(text) for column in columns for text in column.texts if "=" in text}
+        yield from (text for text in settings if cells & set(map(folded, [text, *split(text)])))
 
 
 def _given_plan(options: ReadOptions) -> Plan:
@@ -240,8 +275,9 @@ def _given_plan(options: ReadOptions) -> Plan:
 
 def _opening(plan: Plan, options: ReadOptions) -> ReadOptions:
     spelt = [name for name, rule in plan.columns.items() if rule.is_design]
-    spelt += filter(None, [plan.labels, plan.orientation.feature_labels])
-    return ReadOptions(**plan.file, design=options.design, spelt=tuple(spelt))
+    spelt += filter(None, [plan.labels, *plan.orientation.feature_labels])
+    opening = ReadOptions(**plan.file, design=options.design, spelt=tuple(spelt))
+    return replace(opening, plan=options.plan, note_rows=plan.note_rows, missing=plan.missing)
 
 
 def _selected(plan: Plan, samples: Samples, options: ReadOptions) -> Plan:

@@ -15,6 +15,7 @@ from gridlab.errors import InputError, listing
 Choice = TypeVar("Choice")
 
 TOO_LARGE = "save a part of it"
+DESCRIPTIONS = "descriptions of the rows"
 # Roughly: a number as stored, parsed and read; a row's label; a column's rule and arrays.
 _BYTES_A_CELL, _BYTES_A_ROW, _BYTES_A_COLUMN = 24, 40, 3000
 _ZERO = pd.arrays.SparseArray([0.0], fill_value=0.0)
@@ -27,7 +28,11 @@ class Metadata(NamedTuple):
     left_out: str = ""  # why it is no variable, unless it is asked for
     is_readable: bool = True  # or else not even then, as with a column of lists
     value_labels: Mapping[float, str] | None = None
+    levels: Sequence[str] = ()  # in the file's order, which need not be a scale's
+    is_numeric: bool = False  # so that a word in it is a fault
     is_nominal: bool = False
+    is_ordinal: bool = False
+    is_weight: bool = False
     is_order_lost: bool = False  # an ordered categorical whose order the file lacks
 
 
@@ -44,6 +49,8 @@ class Stored:
     gap: str = ""  # what stood where a column of numbers has NaN
     decimal_proof: str = ""  # a cell that showed the decimal mark of those columns
     skipped: tuple[str, ...] = ()  # the first cells of footnotes, totals and the like
+    note_rows: tuple[str, ...] = ()  # and those of rows that are notes by their look
+    column_notes: Sequence[Sequence[str]] = ()  # the cells of those above the block
 
     def knowing(self, note: str = "", **settled: Any) -> Self:
         notes = (note, *self.notes) if note else self.notes

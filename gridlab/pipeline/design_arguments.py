@@ -27,6 +27,11 @@ _NOUNS = {"within": "stratum", "subjects": "subject", "weights": "weight"}
 
 _MANY_PIECES = 7  # with rows for so many, the outer two are halved
 _FEW_VALUES = 10  # a number with no more, such as a code for sex or site, is a label
+_DATE = re.compile(
+    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?|"
+    r"\d\d?[- ]?[a-z]{3,9}[- ]?\d\d(\d\d)?|[a-z]{3,9} \d\d?, \d{4})([ T]\d\d?:.*)?",
+    re.IGNORECASE,
+)
 _LABEL_NAME = re.compile(
     r"(.*[ ._-])?(batch|block|cage|cent(er|re)|cluster|cohort|family|group|id|lane|plate|school"
     r"|site|strat(a|um)|subject)([ ._-]?(id|no|number|code))?",
@@ -124,7 +129,8 @@ class DesignArguments:
     def one(self, what: str, argument: Any) -> pd.Series:
         """A value for each row, by position, with NaN where there is none."""
         if type(argument).__name__ == "Series" and not isinstance(argument, pd.Series):
-            argument = as_pandas(argument).iloc[:, 0].array
+            column = as_pandas(argument).iloc[:, 0]
+            return self.one(what, column.array).rename(column.name or None)
         if isinstance(argument, pd.DataFrame) and argument.shape[1] == 1:
             argument = argument.iloc[:, 0]
         if pd.api.types.is_scalar(argument):
@@ -143,7 +149,7 @@ class DesignArguments:
             values = values.sparse.to_dense()
         if values.dtype.kind == "f" and np.isinf(values).any():
             raise InputError(f"{what} holds an infinite value; use NaN for a row that has none")
-        return values.mask(values.isin([""])) if values.dtype.kind == "O" else values
+        return _as_one_label(values.mask(values.isin([""]))) if values.dtype.kind == "O" else values
 
     def _several(self, within: Any) -> list[Any]:
         within = as_pandas(within) if hasattr(within, "columns") else within
@@ -171,12 +177,15 @@ class DesignArguments:
         return any(name in frame.columns or name in frame.index.names for frame in self._frames)
 
     def _named(self, what: str, name: Any) -> pd.Series:
-        for frame in self._frames:
+        copies = {}
+        for table, frame in zip("XY", self._frames, strict=False):
             if name in frame.columns:
                 self._taken.append(name)
-                return frame.iloc[:, list(frame.columns).index(name)]
-            if name in frame.index.names:
-                return frame.index.get_level_values(name).to_series()
+                copies[table] = frame.iloc[:, list(frame.columns).index(name)]
+            elif name in frame.index.names:
+                copies[table] = frame.index.get_level_values(name).to_series()
+        if copies:
+            return the_same_column(copies, f"rename one, or pass its values, as in X[{name!r}]")
         if not self._frames:
             raise InputError(
                 f"{what} is {name!r}, but the table has no names; give one value a row"
@@ -203,6 +212,34 @@ class DesignArguments:
         if values.index.has_duplicates:
             raise InputError(f"{what} repeats labels in its index, and so cannot be aligned")
         return values.reindex(labels)
+
+
+def the_same_column(copies: Mapping[str, pd.Series], remedy: str) -> pd.Series:
+    """A column that several tables have, if they agree on it wherever both have a value."""
+    (first, column), *others = copies.items()
+    for table, copy in others:
+        if len(copy) != len(column):
+            continue  # the tables are about to be refused
+        labels, other_labels = (_label_texts(values).to_numpy() for values in (column, copy))
+        if (differ := (labels != other_labels) & pd.notna(labels) & pd.notna(other_labels)).any():
+            raise InputError(
+                f"{first} and {table} both have a column {listing([column.name])}, and they differ "
+                f"in {differ.sum():,} row(s); {remedy}"
+            )
+        if column.hasnans and not copy.hasnans:
+            column = copy
+    return column
+
+
+def _label_texts(values: pd.Series) -> pd.Series:
+    labels = values.astype(object)
+    return labels.map(lambda label: re.sub(r"^(-?\d+)\.0$", r"\1", str(label)), na_action="ignore")
+
+
+def _as_one_label(values: pd.Series) -> pd.Series:
+    """21, 21.0 and "21", as merged files leave them, are one label."""
+    distinct = pd.Series(values.dropna().unique())
+    return values if _label_texts(distinct).is_unique else _label_texts(values)
 
 
 def _listed(what: str, argument: Any) -> pd.Series:
@@ -342,7 +379,7 @@ def strata_of(factors: Sequence[pd.Series]) -> Ints:
     """Labels are crossed, and numbers are then cut inside each cell. The factors have no gaps."""
     strata: Ints = np.zeros(len(factors[0]), np.int64)
     numbers = []
-    for factor in factors:
+    for factor in map(_dates_as_numbers, factors):
         if _are_labels(factor):
             strata = _crossed(strata, pd.factorize(factor)[0])
         else:
@@ -350,6 +387,22 @@ def strata_of(factors: Sequence[pd.Series]) -> Ints:
     for done, number in enumerate(numbers):
         strata = _crossed(strata, _pieces(number, strata, len(numbers) - done))
     return strata
+
+
+def _dates_as_numbers(factor: pd.Series) -> pd.Series:
+    """Dates in text, if it is clear which number is the day. Other factors stay as they are."""
+    if factor.dtype.kind != "O":
+        return factor
+    which, distinct = pd.factorize(factor)
+    texts = [str(label).strip() for label in distinct]
+    if len(texts) <= _FEW_VALUES or not all(map(_DATE.fullmatch, texts)):
+        return factor
+    starts = [re.match(r"(\d\d?)[-/.](\d\d?)[-/.]", text) for text in texts]
+    day_first, month_first = (any(s and int(s[k]) > 12 for s in starts) for k in (1, 2))
+    if any(starts) and day_first == month_first:
+        return factor
+    dates = pd.to_datetime(texts, format="mixed", dayfirst=day_first, utc=True, errors="coerce")
+    return factor if dates.hasnans else pd.Series(dates.tz_localize(None)[which], name=factor.name)
 
 
 def _are_labels(factor: pd.Series) -> bool:

@@ -131,10 +131,10 @@ def test_names_are_weighed_against_values():
 
 def test_all_problems_come_in_one_message():
     frame = pd.DataFrame(np.arange(60.0).reshape(10, 6) ** 2, columns=list("abcdef")).astype(object)
-    frame.loc[2, ["a", "b"]], frame.loc[3, "c"], frame.loc[5, "d"] = "<LOD", "1;2", np.inf
+    frame.loc[2, ["a", "b"]], frame.loc[3, "c"], frame.loc[5, "d"] = "lost", "1;2", np.inf
     with pytest.raises(gridlab.InputError) as caught:
         read(csv(frame.rename(columns={"f": "e"})))
-    for part in ("5 columns", "'<LOD'; likewise 'b'", "'1;2'", "infinite", "duplicate"):
+    for part in ("5 columns", "'lost'; likewise 'b'", "'1;2'", "infinite", "duplicate"):
         assert part in str(caught.value)
     names = str(caught.value).partition("--exclude '")[2].partition("'")[0].split(",")
     assert list(read(csv(frame.rename(columns={"f": "e"})), exclude=names)[0]) == ["e"]

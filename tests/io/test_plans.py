@@ -70,12 +70,12 @@ def test_flags_go_into_the_plan(cli, study):
 
 def test_inspect_shows_problems_first_and_sums_up_a_wide_table(cli):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 300))).add_prefix("g")
-    frame["bad\x1b"], frame["sex"] = ["<LOD", *range(29)], ["m", "f", "NA"] * 10
+    frame["bad\x1b"], frame["sex"] = ["lost", *range(29)], ["m", "f", "NA"] * 10
     frame.to_csv("wide.csv", index=False)
     lines = cli("inspect", "wide.csv", "--out", "plan.toml").out.splitlines()
     assert "30 samples of 301 variables; samples in rows" in lines[0]
     bad, sex, genes = (" ".join(line.split()) for line in lines[4:7])
-    assert bad == "! bad\\x1b left out is numeric, but row 1 (line 2) holds '<LOD'"
+    assert bad == "! bad\\x1b left out is numeric, but row 1 (line 2) holds 'lost'"
     assert sex == "sex variable binary 10 (NA) binary, with 'm' high and 'f' low"
     assert genes == "g0 and 299 more variable continuous 0 numbers"
     assert len(cli("inspect", "wide.csv", "--all").out.splitlines()) > 302
@@ -145,7 +145,7 @@ def test_other_rows_fit_and_nothing_is_guessed_for_them(study):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version = 1", "format_version = 2", "newer"),
+        ("format_version = 2", "format_version = 3", "newer"),
         ('"gridlab plan"', '"other"', "no reading plan"),
         ('role = "labels"', 'role = "label"', "'PATID'.*did you mean 'labels'"),
         ('role = "variable"', 'role = "labels"', "only one column"),

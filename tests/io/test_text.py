@@ -16,11 +16,15 @@ from gridlab.io.text.rows import lines_of, split_rows
 
 
 def read(content, **options):
+    raw = content.encode() if isinstance(content, str) else content
+    return read_path(io.BytesIO(raw), **options)
+
+
+def read_path(source, **options):
     """The table, and its notes."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        raw = content.encode() if isinstance(content, str) else content
-        table = gridlab.read_table(io.BytesIO(raw), **options)
+        table = gridlab.read_table(source, **options)
     return table, " | ".join(str(warning.message) for warning in caught)
 
 

@@ -78,6 +78,7 @@ def read_statistical(path: Path, options: ReadOptions) -> Stored:
         metadata[name] = Metadata(
             left_out="dates" if is_period else "",
             value_labels=about.variable_value_labels.get(name),
+            is_ordinal=about.variable_measure.get(name) == "ordinal",
             is_nominal=about.variable_measure.get(name) == "nominal"
             and name in about.variable_value_labels,  # without labels, it is only SPSS's default
         )

@@ -1,12 +1,14 @@
 """Sparse tables of counts: BIOM, QIIME 2 artifacts and Matrix Market."""
 
-import inspect
 import io
 import re
+import warnings
 from pathlib import Path
 from typing import IO, Any
 
 import h5py
+import numpy as np
+from scipy import sparse
 
 from gridlab.base.files.hdf5 import SIGNATURE
 from gridlab.errors import InputError, import_extra
@@ -15,7 +17,13 @@ from gridlab.io.options import ReadOptions
 from gridlab.io.stored import Stored, check_shape, from_matrix
 from gridlab.io.text.decoding import decode
 
-_BYTES_AN_ENTRY = 16  # for its row and column in a Matrix Market file
+_BYTES_AN_ENTRY = 32  # of a Matrix Market file: as it is parsed, and its row and column again
+_BANNER = re.compile(
+    rb"%%?MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+"
+    rb"(general|symmetric|skew-symmetric)\s*\n(?:\s*%.*\n)*\s*(\d+)[ \t]+(\d+)[ \t]*(\d*)",
+    re.IGNORECASE,
+)
+_NA_OF_R = 1e308  # what its package Matrix writes for a value that is not finite
 
 # Name files beside a matrix: those of 10x Genomics say what they name, the others only where.
 _FEATURES, _SAMPLES = ("features", "genes", "taxa", "peaks"), ("barcodes", "samples", "cells")
@@ -69,11 +77,8 @@ def _from_biom(table: Any) -> Stored:
 
 
 def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
-    from scipy.io import mminfo, mmread
-
-    content = expanded(path.read_bytes())
-    rows, columns, entries = mminfo(io.BytesIO(content))[:3]
-    check_shape(rows, columns, entries, more=_BYTES_AN_ENTRY * entries)
+    matrix = _market_matrix(expanded(path.read_bytes()))
+    rows, columns = matrix.shape
     features, samples, down, across = (
         _names_in(file, options) if file else None for file in name_files(path)
     )
@@ -89,10 +94,45 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
                 f"it has {rows:,} rows and {columns:,} columns, but a name file beside it has "
                 f"{len(names):,} lines"
             )
-    # SciPy takes this from 1.15 on, and later warns without it.
-    as_array = {"spmatrix": False} if "spmatrix" in inspect.signature(mmread).parameters else {}
-    table = from_matrix(mmread(io.BytesIO(content), **as_array), down, across)
-    return Stored(table, features_in_rows=in_rows).knowing(note)
+    return Stored(from_matrix(matrix, down, across), features_in_rows=in_rows).knowing(note)
+
+
+def _market_matrix(content: bytes) -> Any:
+    """SciPy's reader takes 1e+05 for 1 and 4.5e for 4.5, and can crash at the end of a file."""
+    if not (banner := _BANNER.match(content)):
+        raise InputError("it does not begin as a Matrix Market file of real numbers does")
+    layout, field, symmetry = (word.lower().decode() for word in banner.groups()[:3])
+    rows, columns, is_skew = int(banner[4]), int(banner[5]), symmetry == "skew-symmetric"
+    mirror = 0 if symmetry == "general" else -1 if is_skew else 1
+    cells = rows * (rows + mirror) // 2 if mirror else rows * columns
+    count = cells if layout == "array" else int(banner[6])
+    check_shape(rows, columns, count, more=_BYTES_AN_ENTRY * count)
+    stream = io.BytesIO(content)
+    stream.seek(banner.end())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a matrix with no entry
+        entries = np.loadtxt(stream, comments="%", ndmin=2)
+    width = 1 if layout == "array" else 2 if field == "pattern" else 3
+    if entries.size != count * width or (count and len(entries) != count):
+        raise InputError(
+            f"it should have {count:,} entries of {width} number(s), but has {len(entries):,} of "
+            f"{entries.shape[1]}; it may be cut short"
+        )
+    entries = entries.reshape(count, width)
+    values = np.ones(count) if field == "pattern" else entries[:, -1]
+    values[np.abs(values) == _NA_OF_R] = np.nan
+    if layout == "coordinate":
+        if (entries[:, :2] % 1).any():
+            raise InputError("it has a row or a column whose number is not whole")
+        i, j = entries[:, :2].T.astype(np.int64) - 1
+    elif mirror:
+        j, i = np.triu_indices(rows, is_skew)
+    else:
+        return values.reshape(columns, rows).T
+    matrix = sparse.coo_array((values, (i, j)), (rows, columns))
+    if mirror:
+        matrix = matrix + mirror * (sparse.tril(matrix, -1) + sparse.triu(matrix, 1)).T
+    return matrix if layout == "coordinate" else matrix.toarray()
 
 
 def name_files(path: Path) -> list[Path | None]:

@@ -4,7 +4,8 @@ import datetime
 import io
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+import zipfile
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from gridlab.io.binary.compression import open_zip
@@ -12,12 +13,16 @@ from gridlab.io.options import ReadOptions
 from gridlab.io.stored import Stored, check_shape, choose
 from gridlab.io.text.cells import UNCOMPUTED, any_number
 from gridlab.io.text.layout import arrange
-from gridlab.io.text.rows import Row
+from gridlab.io.text.rows import AS_TEXT, Row
+
+# A Strict workbook differs from the usual kind by these names, as far as its cells go.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(spreadsheetml|officeDocument|drawingml)/")
+_USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 
 def read_excel(raw: bytes, options: ReadOptions) -> Stored:
     """A sheet is read as rows of text, since it has the same titles and margins as a text file."""
-    sheets, name, note = _sheets(raw, options), options.table, ""
+    sheets, name, note = _sheets(_in_the_usual_names(raw), options), options.table, ""
     with_data = [name for name, rows in sheets.items() if _count_numeric_rows(rows) > 1]
     if name is None and len(with_data) == 1 < len(sheets):
         name = with_data[0]
@@ -26,7 +31,17 @@ def read_excel(raw: bytes, options: ReadOptions) -> Stored:
     width = max((row.width for row in rows), default=1)
     check_shape(len(rows), width)
     rows = [row.padded(width) for row in rows]
-    return arrange(rows, options).knowing(note, table=name)
+    return arrange(rows, options, is_typed=True).knowing(note, table=name)
+
+
+def _in_the_usual_names(raw: bytes) -> bytes:
+    with open_zip(raw) as archive:
+        if not _STRICT.search(archive.read("_rels/.rels")):
+            return raw
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as renamed:
+            for name in archive.namelist():
+                renamed.writestr(name, _STRICT.sub(_USUAL, archive.read(name)))
+    return content.getvalue()
 
 
 def _sheets(raw: bytes, options: ReadOptions) -> dict[str, list[Row]]:
@@ -35,14 +50,20 @@ def _sheets(raw: bytes, options: ReadOptions) -> dict[str, list[Row]]:
     def text(value: Any) -> str:
         if isinstance(value, datetime.date | datetime.time):
             return value.isoformat()
+        if isinstance(value, str) and ("." in value or "," in value):
+            return AS_TEXT + value.strip()
         return "" if value is None else str(value).strip()
 
-    formulas, sheets = _has_formulas(raw) and openpyxl.load_workbook(io.BytesIO(raw), True), {}
+    formulas = _holds(raw, "worksheets/", rb"[<:]f[ >]") and openpyxl.load_workbook(
+        io.BytesIO(raw), read_only=True
+    )
+    is_stale, sheets = _holds(raw, "workbook", rb'fullCalcOnLoad="(1|true)"'), {}
     book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers record a wrong size
         rows = []
-        for line, values in enumerate(_values(sheet, formulas and formulas[sheet.title]), 1):
+        sources = formulas and formulas[sheet.title]
+        for line, values in enumerate(_values(sheet, sources, is_stale), 1):
             values = _up_to_the_last(values)
             if line > options.skip_rows and any(cells := list(map(text, values))):
                 rows.append(Row.of(line, cells, isinstance(values[-1], str)))
@@ -62,22 +83,32 @@ def _count_numeric_rows(rows: list[Row]) -> int:
     return sum(any(any_number(cell) is not None for cell in row.cells) for row in rows[:100])
 
 
-def _has_formulas(raw: bytes) -> bool:
+def _holds(raw: bytes, part: str, pattern: bytes) -> bool:
     with open_zip(raw) as archive:
-        sheets = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-        return any(re.search(rb"[<:]f[ >]", sheet) for sheet in sheets)
+        members = (archive.read(name) for name in archive.namelist() if part in name)
+        return any(re.search(pattern, member) for member in members)
 
 
-def _values(sheet: Any, formulas: Any) -> Iterator[Sequence[Any]]:
-    """A formula that no spreadsheet program has computed must not pass for an empty cell."""
+def _values(sheet: Any, formulas: Any, is_stale: bool) -> Iterable[Sequence[Any]]:
+    """A formula that no spreadsheet program has computed must pass neither for a gap nor for 0.
+
+    A stale workbook asks to be computed when it is opened. Its writer may have put 0 for results.
+    """
     if not formulas:
-        yield from sheet.iter_rows(values_only=True)
-        return
+        return sheet.iter_rows(values_only=True)
     formulas.reset_dimensions()
+    rows, computed, zeros = [], set(), []
     for results, sources in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
-        yield [
-            UNCOMPUTED
-            if (source.data_type, result.data_type, result.value) == ("f", "n", None)
-            else result.value
-            for result, source in zip(results, sources, strict=True)
-        ]
+        rows.append(values := list(_up_to_the_last([result.value for result in results])))
+        for place in (k for k, source in enumerate(sources) if source.data_type == "f"):
+            if (results[place].data_type, results[place].value) == ("n", None):
+                values += [None] * (place + 1 - len(values))
+                values[place] = UNCOMPUTED
+            elif results[place].value == 0:
+                zeros.append((values, place))
+            else:
+                computed.add(place)
+    for values, place in zeros:
+        if is_stale and place not in computed:
+            values[place] = UNCOMPUTED
+    return rows

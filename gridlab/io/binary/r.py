@@ -2,7 +2,8 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -96,6 +97,13 @@ class _Object:
 
 def read_r(path: Path, options: ReadOptions) -> Stored:
     tables = r_tables(path)
+    lists = [name for name, stored in tables.items() if "table" in stored.settled]
+    if lists and options.table is None and len(tables) == len(lists) + 1:
+        # A plan names the list if it means it. Without one, the frame is meant if it is the larger.
+        (frame,) = tables.keys() - set(lists)
+        name = frame if options.plan else max(tables, key=lambda name: tables[name].table.size)
+        note = f"read {name!r}, the largest of its tables {listing(tables)} (see --table)"
+        return tables[name].knowing(note, table=name)
     counts = [name for name in tables if name.endswith("otu_table")]
     with_counts = {name.replace("otu_table", slot) for name in counts for slot in _PHYLOSEQ}
     only_one_phyloseq = len(counts) == 1 and tables.keys() <= with_counts
@@ -103,7 +111,7 @@ def read_r(path: Path, options: ReadOptions) -> Stored:
 
 
 def r_tables(path: Path) -> dict[str, Stored]:
-    """Every data frame and matrix in a file; those inside lists as "list/name"."""
+    """Every data frame, matrix and list of equal columns; those inside lists as "list/name"."""
     import rdata
 
     raw = path.read_bytes()
@@ -181,8 +189,27 @@ def _tables(name: str, value: _Object) -> Iterator[tuple[str, Stored]]:
         members = value.items()
         if "phyloseq" in value.classes:
             members = ((slot, value.attributes[slot]) for slot in _PHYLOSEQ)
+        elif columns := _equal_columns(value):
+            rows = pd.RangeIndex(len(columns[0][1].parsed.value))
+            yield name or "list", _table_of(columns, rows).knowing(table=name or "list")
         for key, inner in members:
             yield from _tables(f"{name}/{key}".lstrip("/"), inner)
+
+
+def _equal_columns(value: _Object) -> list[tuple[str, _Object]]:
+    """The vectors of a list, if most are of one length and at least two of those hold numbers."""
+    vectors = [
+        (name, inner)
+        for name, inner in value.items()
+        if inner.kind in (*_NUMBERS, "STR") and "dim" not in inner.attributes
+    ]
+    lengths = Counter(len(inner.parsed.value) for _, inner in vectors)
+    for rows, count in lengths.most_common():
+        columns = [(name, inner) for name, inner in vectors if len(inner.parsed.value) == rows]
+        numeric = sum(inner.kind != "STR" for _, inner in columns)
+        if rows > 2 and numeric > 1 and 2 * count > len(vectors) - lengths[1]:
+            return columns
+    return []
 
 
 def _labels(value: _Object, attribute: str) -> list[Any]:
@@ -213,19 +240,25 @@ def _frame(value: _Object) -> Stored:
     is_implied = len(labels) == 2 and not isinstance(labels, list) and np.isnan(labels[0])
     index = pd.RangeIndex(int(abs(labels[1]))) if is_implied else pd.Index(labels)
     index = index.astype(np.int64) if index.dtype.kind == "f" else index
-    check_shape(len(index) or 1, len(value.parsed.value) or 1)
-    named = list(_columns(value, len(index)))
+    return _table_of(list(value.items()), index)
+
+
+def _table_of(members: list[tuple[str, _Object]], index: pd.Index) -> Stored:
+    check_shape(len(index) or 1, len(members) or 1)
+    named = list(_columns(members, len(index)))
     table = pd.DataFrame(dict(enumerate(column for _, column, _ in named)), index)
     metadata = {name: described for name, _, described in named}
     return Stored(table.set_axis([name for name, *_ in named], axis=1), metadata)
 
 
-def _columns(frame: _Object, rows: int) -> Iterator[tuple[str, Any, Metadata]]:
+def _columns(
+    members: Iterable[tuple[str, _Object]], rows: int
+) -> Iterator[tuple[str, Any, Metadata]]:
     """A matrix or a frame within the frame gives a column for each of its own."""
-    for name, inner in frame.items():
+    for name, inner in members:
         shape = inner.attribute("dim", ())
         if "data.frame" in inner.classes:
-            for part, column, metadata in _columns(inner, rows):
+            for part, column, metadata in _columns(inner.items(), rows):
                 yield f"{name}.{part}", column, metadata
         elif inner.kind not in (*_NUMBERS, "STR"):
             what = "dates" if "POSIXlt" in inner.classes else "lists or other objects"

@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 _TYPED = str.maketrans("’–—−", "'---")
@@ -14,6 +14,25 @@ NO_ANSWER = re.compile(
     r"no answer|refused|(i )?(prefer|rather) not to (say|answer)|(can't|cannot) say|"
     r"refusal|no response|not (asked|answered|ascertained)|inapplicable|missing"
 )
+# A file's own labels for codes may give these reasons for a gap too.
+REASON_FOR_A_GAP = re.compile(
+    r".*\b(missing|refus\w+|skip(ped)?|not (sure|asked|applicable|stated|in universe)|"
+    r"(don't|dont|do not) know|no (answer|response|opinion)|prefer not|declined?|filter(ed)?)\b.*|"
+    r"unknown|dk|n/?a|dk/(na|ref)|iap|niu|(can't|cannot) (choose|remember|tell)|"
+    r"keine (angabe|antwort)|weiss nicht|verweigert|trifft nicht zu \(filter\)|"
+    r"ne sai[st] pas|sans réponse|no (sabe|contesta|responde)\b.*|não sabe|non so|weet niet"
+)
+# Words that grade an answer, in the languages of most surveys.
+DEGREE = re.compile(
+    r"\b(very|extremely|strongly|completely|somewhat|fairly|quite|rather|slightly|a little|a lot|"
+    r"at all|much|more|less|low|lower|medium|middle|high|higher|small|large|mild|moderate(ly)?|"
+    r"severe|often|rarely|seldom|sometimes|always|good|bad|poor|better|worse|(dis)?agree|"
+    r"sehr|eher|ziemlich|völlig|voll|gar|überhaupt|etwas|wenig|teils|oft|selten|immer|"
+    r"très|plutôt|assez|peu|tout|souvent|muy|bastante|algo|poco|nada|mucho|molto|abbastanza|"
+    r"muito|pouco|zeer|heel|helemaal|tamelijk|mycket|ganska|meget|bardzo|raczej)\b"
+)
+
+_MOST_STEPS = 11  # as from 0 to 10
 
 _NUMBERED = [
     re.compile(pattern)
@@ -55,7 +74,8 @@ def _two_sided(low: str, high: str, *middle: str) -> list[str]:
 
 
 def _one_sided(word: str) -> list[str]:
-    grades = ["slightly", "somewhat", "moderately", "fairly", "", "very", "extremely"]
+    grades = ["slightly|a (little|bit)", "somewhat", "moderately", "fairly|pretty|quite|rather"]
+    grades = [*(f"({grade})" for grade in grades), "", "very", "extremely"]
     return [f"not at all {word}|not {word} at all", f"not {word}", f"not (so|very|too) {word}"] + [
         f"{grade} {word}".strip() for grade in grades
     ]
@@ -66,7 +86,6 @@ _SCALES = [
     _two_sided("disagree", "agree"),
     _two_sided("(dis|un)satisfied", "satisfied"),
     _two_sided("unlikely", "likely"),
-    *map(_one_sided, ("satisfied", "likely", "important")),
     [
         *("never", "almost never|hardly ever|very rarely", "rarely|seldom", "once in a while"),
         *("occasionally", "sometimes", "about half (of )?the time", "fairly often"),
@@ -110,7 +129,9 @@ def plain_answer(text: str) -> str:
 
 def known_order(answers: Collection[str]) -> list[str] | None:
     """Plain answers from the lowest up, if they are different levels of one scale."""
-    for scale in _SCALES:
+    # Any one word makes a scale by its degrees, as in "not too happy" and "very happy".
+    stems = {word for word in min(answers, default="").split() if word.isalpha()}
+    for scale in (*_SCALES, *map(_one_sided, sorted(stems))):
         places = {
             next((k for k, level in enumerate(scale) if re.fullmatch(level, answer)), -1): answer
             for answer in answers
@@ -118,6 +139,18 @@ def known_order(answers: Collection[str]) -> list[str] | None:
         if -1 not in places and len(places) == len(answers) > 1:
             return [places[k] for k in sorted(places)]
     return None
+
+
+def are_graded(answers: Sequence[str]) -> bool:
+    """Whether a file's levels, in its own order, read like the steps of a scale."""
+    graded = sum(DEGREE.search(folded(answer)) is not None for answer in answers)
+    if graded >= max(2, len(answers) / 4) and len(answers) <= _MOST_STEPS:
+        return True
+    # In any language, "very good, good, …, bad, very bad" has the same word at both ends.
+    words = [set(folded(answer).split()) for answer in answers]
+    if len(words) < 4 or not (words[0] & words[1] and words[-1] & words[-2]):
+        return False
+    return bool(words[0] & words[-1] - words[1] - words[-2])
 
 
 class Numbered(NamedTuple):

@@ -1,6 +1,7 @@
 """Numbers that may not be measurements, and gaps that may not be missing values."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -16,10 +17,14 @@ SURVEY_WEIGHT = re.compile(
     r"|(p|d|an|ip)weight|pspwght|_?llcpwt|_?finalwt|fnlwgt|perwt|pwgtp|wtss(all|ps|nr)?)"
 )
 
+_MAY_WEIGH = re.compile(r"w(ei)?gh?t|wt|^w$|gewicht|pond|peso|poids", re.IGNORECASE)
+
 _SENTINELS = (-99, -999, -9999)
 _HIGH_CODE = re.compile(r"(7+|8+|9+|9+[5-8]|6{2,})")
 _MOST_LEVELS = 12
 _MOST_LOW_CODES, _LARGEST_LOW_CODE = 9, 15  # surveys count down from −1, or use −88 and the like
+_SPIKE, _FEWEST_AROUND = 3, 8  # the rows of a spike, and the values that it must stand apart from
+_LEAST_HIGH_SPIKE = 50
 _LOPSIDED = 2  # the largest value over the size of a low code; a change score reaches both ways
 
 
@@ -28,9 +33,52 @@ def likely_codes(values: Floats, zeros: int = 0) -> list[float]:
 
     `zeros` counts those that a sparse column does not store.
     """
-    if not _may_end_in_a_code(values):
+    is_usual, has_a_spike = _may_end_in_a_code(values), _may_end_in_a_spike(values)
+    if not (is_usual or has_a_spike):
         return []
     levels, counts = _tally(values, zeros)
+    codes = _usual_codes(levels, counts) if is_usual else []
+    is_left = ~np.isin(levels, codes)
+    levels, counts = levels[is_left], counts[is_left]
+    high = [-code for code in _far_spikes(-levels[::-1], counts[::-1], _is_round)]
+    low = _far_spikes(levels, counts, lambda code: code.is_integer() or _is_round(code))
+    # A spike at the bottom is a floor unless it is negative, and a small one at the top a maximum.
+    return sorted(
+        [*codes, *(c for c in low if c < 0), *(c for c in high if c >= _LEAST_HIGH_SPIKE)]
+    )
+
+
+def _is_round(code: float) -> bool:
+    """As 500, 8888 and 999.25 are."""
+    return re.fullmatch(r"\d0+|(\d)\1+\d?|.*99.*", f"{abs(code):.15g}") is not None
+
+
+def _may_end_in_a_spike(values: Floats) -> bool:
+    ends = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+    return any(end and np.count_nonzero(values == end) >= _SPIKE for end in ends)
+
+
+def _far_spikes(levels: Floats, counts: Ints, is_round: Callable[[float], bool]) -> list[float]:
+    """The lowest one or two values, if they are repeated and the others stop far short of them.
+
+    The others run up to a true floor: the gap is then small beside the width of their tail.
+    """
+    for size in (2, 1):
+        codes, rest = levels[:size], levels[size:]
+        if len(rest) < _FEWEST_AROUND or counts[:size].min() < _SPIKE:
+            continue
+        gap, (low, quartile, high) = rest[0] - codes[-1], np.quantile(rest, [0.1, 0.25, 0.9])
+        if codes[-1] < 0 <= rest[0]:  # as nothing else is negative, a short gap tells
+            is_far = gap > (quartile - rest[0]) / 4
+        else:
+            is_far = gap > max(2 * (quartile - rest[0]), high - low)
+        is_far = is_far and gap > 2 * (rest[1] - rest[0]) and all(map(is_round, codes.tolist()))
+        if is_far or gap > 4 * np.ptp(rest):
+            return list(codes.tolist())
+    return []
+
+
+def _usual_codes(levels: Floats, counts: Ints) -> list[float]:
     if len(levels) < 3:
         return [level for level in levels.tolist() if level in _SENTINELS]
     negative = levels < 0
@@ -115,6 +163,15 @@ def _high_codes(levels: Floats, counts: Ints) -> list[float]:
         if stands_apart:
             return list(codes.tolist())
     return []
+
+
+def may_be_weights(name: str, values: Floats) -> bool:
+    """Survey weights are positive, and are mostly scaled to a mean of 1."""
+    values = values[~np.isnan(values)]
+    if len(values) < 20 or values.min() < 0:
+        return False
+    tolerance = 0.2 if _MAY_WEIGH.search(name) else 1e-4  # a part of a survey is further off
+    return bool(abs(values.mean() - 1) < tolerance and np.mean(values % 1 != 0) > 0.5)
 
 
 def gaps_may_be_zeros(table: pd.DataFrame) -> bool:

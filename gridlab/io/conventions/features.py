@@ -42,6 +42,10 @@ SAMPLE_LABEL = _any_of(
     r"(s|samp(le)?|subj(ect)?|patient|donor|[sed]rr|gsm|sam[ne]a?)[ _.-]?\d.*",
     r"tcga[-.].*|.*\.(bam|sam|fastq|fq)(\.gz)?",
 )
+FILE = _any_of(  # a path, or the name of an instrument's file
+    r"^([a-z]:|\\)\\|^/.+/",
+    r"\.(raw|mz(x?ml|data)|wiff2?|d|cdf|cel|fcs|idat|[bs]am|fastq|fq)(?![a-z\d])",
+)
 LINEAGE = _any_of(
     "taxonomy|taxon|(consensus)?lineage|(super)?kingdom|domain|phylum|class|order|family|genus|"
     "species"

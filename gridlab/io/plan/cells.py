@@ -39,11 +39,14 @@ class Cells:
         return isinstance(self.stored.dtype, pd.CategoricalDtype)
 
     @property
-    def order(self) -> list[str] | None:
-        """The levels, if the file declares their order."""
-        if not getattr(self.stored.dtype, "ordered", False):
-            return None
-        return list(dict.fromkeys(map(self._text, self.stored.categories)))
+    def levels(self) -> list[str]:
+        """Of a factor, as the file lists them."""
+        categories = self.stored.categories if self.is_a_factor else ()
+        return list(dict.fromkeys(map(self._text, categories)))
+
+    @property
+    def is_ordered(self) -> bool:
+        return bool(getattr(self.stored.dtype, "ordered", False))
 
     def dense(self) -> "Cells":
         return replace(self, stored=self.stored.to_dense()) if self.is_sparse else self
@@ -72,7 +75,7 @@ class Cells:
 
     def places_of(self, words: Collection[str]) -> Bools:
         """In `numbers`."""
-        if self.is_numeric:
+        if self.is_numeric and set(words) <= {self.gap}:
             return np.isnan(self.numbers) & (self.gap in words)
         return np.array([text in words for text in self.texts])[self.which]
 

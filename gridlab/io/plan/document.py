@@ -12,6 +12,7 @@ from gridlab.io.options import FILE_SETTINGS
 from gridlab.io.orientation import Orientation
 from gridlab.io.plan.rules import (
     DESIGN,
+    FLAG,
     LABELS,
     LEFT_OUT,
     NUMBER,
@@ -22,17 +23,22 @@ from gridlab.io.plan.rules import (
     Sureness,
 )
 
-FORMAT, FORMAT_VERSION = "gridlab plan", 1
+FORMAT, FORMAT_VERSION = "gridlab plan", 2
 
-_ROLES = (VARIABLE, LABELS, *DESIGN, UNSELECTED, LEFT_OUT)
+_ROLES = (VARIABLE, LABELS, *DESIGN, FLAG, UNSELECTED, LEFT_OUT)
 _TYPES = (NUMBER, *TYPES)
-_FILE_KEYS = (*FILE_SETTINGS, "skipped", "transpose", "feature_labels", "not_samples")
+_FILE_KEYS = (*FILE_SETTINGS, "skipped", "note_rows", "transpose", "feature_labels", "not_samples")
+_TEXTS, _WORDS = ("of", "unit"), ("missing", "zero", "below", "above")  # of a column
 _GUIDE = f"""\
 # role:    {", ".join(_ROLES)}
 # type:    number, to be told by its ranks; or {", ".join(TYPES)}
 # levels:  of a binary or ordinal column, from the lowest up; ["no", "n"] is one level, spelt twice
 # missing: more words or codes that mean missing
-# zero:    words that mean 0, such as "<LOD"
+# zero:    words that mean 0, such as "none"
+# below:   words for a value below a detection limit; "<" covers "<0.5", "<LOD", "BDL" and the like
+# above:   the same for an upper limit, with ">"
+# unit:    what may stand beside each number, such as "%"
+# of:      the variable whose rows a flag marks as below or above
 """
 
 
@@ -45,9 +51,11 @@ def _lines(plan: Plan) -> Iterator[str]:
     yield from (f"# CHECK: {_comment(note)}" for note in plan.notes)
     yield "\n[file]"
     turn = plan.orientation
-    file = {**plan.file, "skipped": plan.skipped, "transpose": turn.transpose}
+    file = {**plan.file, "skipped": plan.skipped, "note_rows": plan.note_rows}
+    file["transpose"] = turn.transpose
     if turn.transpose:
-        file |= {"feature_labels": turn.feature_labels, "not_samples": turn.not_samples}
+        labels = turn.feature_labels if turn.feature_labels[1:] else "".join(turn.feature_labels)
+        file |= {"feature_labels": labels, "not_samples": turn.not_samples}
     yield from _settings(file)
     yield "\n[every_column]"
     yield from _settings({"missing": plan.missing, "zero": plan.zero})
@@ -59,8 +67,8 @@ def _lines(plan: Plan) -> Iterator[str]:
         if rule.role == VARIABLE or rule.levels:
             entry["type"] = rule.type
         levels = [level[0] if len(level) == 1 else level for level in rule.levels]
-        lists = {"levels": levels, "missing": rule.missing, "zero": rule.zero}
-        entry |= {key: values for key, values in lists.items() if values}
+        details = {"levels": levels} | {key: getattr(rule, key) for key in (*_TEXTS, *_WORDS)}
+        entry |= {key: value for key, value in details.items() if value}
         mark = "CHECK: " if rule.sureness <= Sureness.DOUBT else ""
         yield f"{_toml(name)} = {{ {', '.join(_settings(entry))} }}  # {mark}{_comment(rule.why)}"
 
@@ -92,9 +100,11 @@ def load(path: PathLike) -> Plan:
             raise InputError("it has no [columns]")
         rules = {name: _rule(name, entry) for name, entry in entries.items()}
         labels = [n for n, rule in rules.items() if rule.role == LABELS or entries[n].get("labels")]
+        if isinstance(one_column := file.get("feature_labels"), str):
+            file = {**file, "feature_labels": [one_column] if one_column else []}
         turn = Orientation(
             _typed(file, "transpose", bool) or False,
-            _typed(file, "feature_labels", str) or "",
+            _texts(file, "feature_labels"),
             _texts(file, "not_samples"),
         )
         plan = Plan(
@@ -105,12 +115,26 @@ def load(path: PathLike) -> Plan:
             skipped=_texts(file, "skipped"),
             missing=_texts(every, "missing"),
             zero=_texts(every, "zero"),
+            note_rows=_texts(file, "note_rows"),
         )
+        _check_flags(plan)
         single = {role: plan.named(role) for role in ("subjects", "weights")} | {LABELS: labels}
         for role, names in single.items():
             if len(names) > 1:
                 raise InputError(f"only one column can be the {role}, not {listing(names)}")
     return plan
+
+
+def _check_flags(plan: Plan) -> None:
+    flagged = [plan.columns[name].of for name in plan.named(FLAG)]
+    for name in plan.named(FLAG):
+        flag = plan.columns[name]
+        if flag.of not in plan.columns or plan.columns[flag.of].levels or flag.of == name:
+            raise InputError(
+                f'the flag {name!r} needs of = "NAME", which names a column of numbers'
+            )
+        if flagged.count(flag.of) > 1 or not (flag.below or flag.above):
+            raise InputError(f"{flag.of!r} takes one flag, with its words under below or above")
 
 
 def _file_settings(file: Mapping[str, Any]) -> dict[str, Any]:
@@ -119,11 +143,13 @@ def _file_settings(file: Mapping[str, Any]) -> dict[str, Any]:
     settings = {
         name: _typed(file, name, kind) for name, kind in FILE_SETTINGS.items() if name in file
     }
+    if "long" in file:
+        settings["long"] = _texts(file, "long")
     return {"decimal": "."} | settings
 
 
 def _rule(name: str, entry: Any) -> Rule:
-    keys = ("role", "labels", "type", "levels", "missing", "zero")
+    keys = ("role", "labels", "type", "levels", *_TEXTS, *_WORDS)
     entry = check_keys(f"column {name!r}", entry, keys)
     with about(f"column {name!r}"):
         _typed(entry, "labels", bool)
@@ -138,10 +164,14 @@ def _rule(name: str, entry: Any) -> Rule:
             raise InputError("its levels must each be named once")
         if levels and kind != "ordinal" and (kind, len(levels)) != ("binary", 2):
             raise InputError('levels go with type = "ordinal", or if they are two with "binary"')
-        if levels and "zero" in entry:
-            raise InputError("zero is for numbers; give its lowest level more spellings instead")
-        missing, zero = _texts(entry, "missing"), _texts(entry, "zero")
-    return Rule(role, "by the plan", Sureness.SURE, kind, levels, missing, zero)
+        for key in ("zero", "below", "above", "unit"):
+            if levels and key in entry and role != FLAG:
+                raise InputError(f"{key} is for numbers; give its levels more spellings instead")
+        if "of" in entry and role == VARIABLE:
+            raise InputError("of is for a flag; to make it a variable, drop of, below and above")
+        details: dict[str, Any] = {key: _typed(entry, key, str) or "" for key in _TEXTS}
+        details |= {key: _texts(entry, key) for key in _WORDS}
+    return Rule(role, "by the plan", Sureness.SURE, kind, levels, **details)
 
 
 def _typed(table: Mapping[str, Any], key: str, kind: type) -> Any:

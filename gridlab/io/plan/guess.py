@@ -1,9 +1,12 @@
 """From a stored table and the user's options to a plan, by the same rules for every format."""
 
 import re
+import shlex
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +15,19 @@ from gridlab.io.conventions import codes, features
 from gridlab.io.conventions.answers import folded
 from gridlab.io.conventions.features import one_rank
 from gridlab.io.labels import holds_identifiers, label_column
+from gridlab.io.long import long_table_note
 from gridlab.io.options import FILE_SETTINGS, ReadOptions, by_column, split
 from gridlab.io.orientation import Orientation
+from gridlab.io.plan.amounts import rules_for_flags
+from gridlab.io.plan.apply import is_among
 from gridlab.io.plan.cells import Cells, Samples
-from gridlab.io.plan.numbers import group_names, rule_for_groups, rule_for_numbers, rule_for_order
+from gridlab.io.plan.levels import group_names, rule_for_factor, rule_for_groups, rule_for_order
+from gridlab.io.plan.numbers import doubt_about_codes, rule_for_numbers, with_doubt
 from gridlab.io.plan.rules import (
     AS_IT_IS,
     LABELS,
     LEFT_OUT,
+    NUMBER,
     UNSELECTED,
     VARIABLE,
     Plan,
@@ -48,11 +56,16 @@ def guess(samples: Samples, orientation: Orientation, options: ReadOptions) -> P
     rules = {name: no_variables.get(name) or guesser.variable(name) for name in names}
     rules |= {name: excluded(samples[name]) for name, rule in rules.items() if rule is _UNWANTED}
     _drop_doubts_by_chance(rules, samples)
-    notes = [*samples.stored.notes, *orientation.notes, _on_weights(names, options)]
+    notes = [*samples.stored.notes, *orientation.notes]
+    if not orientation.transpose:
+        read = {name: rule for name, rule in rules.items() if name not in no_variables}
+        flags = rules_for_flags({n: read[n] for n in samples.names if n in read}, samples)
+        rules |= {name: rule for name, rule in flags if name not in (options.columns or ())}
+        notes += [_on_weights(rules, samples, options), long_table_note(samples.stored, options)]
     if options.columns is None or options.rank is not None:
         notes.append(_keep_one_rank(rules, samples, options.rank))
     asked_for = {name: getattr(options, name) for name in FILE_SETTINGS}
-    asked_for["skip_rows"] = options.skip_rows or None
+    asked_for |= {"skip_rows": options.skip_rows or None, "long": None}  # settled, if it is used
     file = asked_for | dict(samples.stored.settled) | {"decimal": samples.decimal}
     everywhere = guesser.missing.get(None, [])
     zero = codes.ZERO_WORDS - set(map(folded, everywhere)) if options.blank_as_zero else ()
@@ -64,6 +77,7 @@ def guess(samples: Samples, orientation: Orientation, options: ReadOptions) -> P
         skipped=samples.stored.skipped,
         missing=(*everywhere, *sorted(MISSING)),
         zero=tuple(sorted(zero)),
+        note_rows=samples.stored.note_rows,
         notes=tuple(filter(None, notes)),
     )
 
@@ -90,7 +104,9 @@ class _Guesser:
         is_excluded = name in self._excluded or original in self._excluded
         if name in self.options.design:
             missing = (*self.missing.get(None, ()), *self.missing.get(name, ()))
-            return Rule(AS_IT_IS, "as asked", missing=missing)
+            return Rule(
+                AS_IT_IS, "as asked", missing=missing, **self._order_of_groups(name, missing)
+            )
         if name == self.labels and (is_excluded or not is_asked_for):
             return Rule(LABELS, "names the samples")
         if name == self.samples.own_labels and not is_asked_for:
@@ -109,6 +125,22 @@ class _Guesser:
         if name != original and name not in self._selected:
             return Rule(LEFT_OUT, f"is a duplicate of the name {original!r}", Sureness.PROBLEM)
         return None
+
+    def _order_of_groups(self, name: str, missing: Sequence[str]) -> dict[str, Any]:
+        if not self.orders:
+            return {}
+        texts = self.samples[name].dense().texts
+        groups = {folded(text): text for text in texts if not is_missing(text)}
+        groups = {key: text for key, text in groups.items() if key not in map(folded, missing)}
+        for order in self.orders.get(name, self.orders.get(None, []))[::-1]:
+            levels = list(dict.fromkeys(split(order)))
+            if not (lacking := [text for text in groups.values() if not is_among(text, levels)]):
+                return {"type": "ordinal", "levels": ordinal(levels).levels}
+            if name in self.orders:
+                raise InputError(
+                    f"column {name!r} holds {listing(lacking)}, which its --order lacks"
+                )
+        return {}
 
     def _reason_to_leave_out(self, name: str) -> str:
         if reason := self.samples.metadata(name).left_out:
@@ -135,24 +167,34 @@ class _Guesser:
                 raise InputError(f"--order names a level twice: {listing(levels)}")
             unused = tuple(level for level in levels if folded(level) in absent)
             return replace(ordinal(levels, unused), why="as asked", sureness=Sureness.SURE)
-        if cells.order is not None:
-            return rule_for_order(cells.order, missing)
-        if any(not is_missing(word) and folded(word) not in absent for word in cells.words):
-            tally = {text: n for text, n in cells.tally().items() if folded(text) not in absent}
-            scales = [split(order) for order in self.orders.get(None, ())]
-            return rule_for_words(name, tally, scales, self.options.blank_as_zero)
+        if cells.is_ordered:
+            return rule_for_order(cells.levels, missing)
         values = cells.numbers
         if missing:
             values = np.where(
                 np.isin(values, numbers_among(missing, cells.decimal)), np.nan, values
             )
+        if any(not is_missing(word) and folded(word) not in absent for word in cells.words):
+            rule = Rule() if metadata.is_numeric else self._by_words(name, missing)
+            is_numeric = (rule.role, rule.type) == (VARIABLE, NUMBER)
+            return with_doubt(rule, doubt_about_codes(values)) if is_numeric else rule
         if self.options.blank_as_zero and cells.words:
             zeros = [word for word in cells.words if folded(word) in codes.ZERO_WORDS - absent]
             values = np.where(cells.places_of(zeros), 0, values)
         rule = rule_for_numbers(name, cells, values, metadata)
         if name not in self._selected and (groups := group_names(cells, metadata)):
-            return replace(rule_for_groups(self._columns_with[groups]), missing=rule.missing)
+            is_declared = metadata.is_nominal or cells.is_a_factor
+            return rule_for_groups(rule, self._columns_with[groups], is_declared)
         return rule
+
+    def _by_words(self, name: str, missing: list[str]) -> Rule:
+        cells, absent = self.samples[name], set(map(folded, missing))
+        tally = {text: n for text, n in cells.tally().items() if folded(text) not in absent}
+        scales = [split(order) for order in self.orders.get(None, ())]
+        rule = rule_for_words(name, tally, scales, self.options.blank_as_zero, cells.decimal)
+        if rule.role == VARIABLE:
+            return rule
+        return rule_for_factor(cells.levels or self.samples.metadata(name).levels, missing) or rule
 
     @cached_property
     def _columns_with(self) -> Counter[frozenset[str]]:
@@ -179,12 +221,24 @@ def _keep_one_rank(rules: dict[str, Rule], samples: Samples, rank: str | None) -
     return note
 
 
-def _on_weights(names: list[str], options: ReadOptions) -> str:
-    weights = [name for name in names if codes.SURVEY_WEIGHT.fullmatch(name)]
+def _on_weights(rules: dict[str, Rule], samples: Samples, options: ReadOptions) -> str:
+    by_values = [
+        name
+        for name, rule in rules.items()
+        if (rule.role, rule.type) == (VARIABLE, NUMBER)
+        and not samples[name].is_sparse
+        and codes.may_be_weights(name, samples[name].numbers)
+    ]
+    weights = [
+        n for n in rules if codes.SURVEY_WEIGHT.fullmatch(n) or samples.metadata(n).is_weight
+    ]
+    if 2 * len(by_values) < len(rules):  # or else each column was scaled so
+        weights = list(dict.fromkeys(weights + by_values))
     if not weights or set(weights) & {*options.design, *options.exclude}:
         return ""
     return (
-        f"{listing(weights)}: survey weights, by the name. Without them, correlations are the "
-        f"sample's and not the population's; use --weights {weights[0]}, or in Python "
-        f"design=[{weights[0]!r}] here and weights={weights[0]!r} in the estimate"
+        f"{listing(weights)}: survey weights, by the name or a mean of 1. Without them, "
+        "correlations are the sample's and not the population's; use --weights "
+        f"{shlex.quote(weights[0])}, or in Python design=[{weights[0]!r}] here and "
+        f"weights={weights[0]!r} in the estimate"
     )

@@ -1,8 +1,8 @@
 """What a plan has to say: its summary, notes and problems, and where a file departs from it."""
 
 import shlex
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,11 +15,17 @@ from gridlab.io.options import join
 from gridlab.io.plan.apply import Applied, Misfit, spelt_missing
 from gridlab.io.plan.cells import Samples
 from gridlab.io.plan.rules import LABELS, LEFT_OUT, NUMBER, VARIABLE, Plan, Rule, Sureness
-from gridlab.io.text.cells import MISSING
+from gridlab.io.text.cells import MISSING, amount_in, any_number
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.tiles import Blocks
 
-_MOST_PROBLEMS = 50  # in a message; a plan has them all
+_LONGEST_LIST, _LONGEST_FLAG = 1000, 300  # letters in a message; a plan has all the problems
+_REMEDIES = {
+    "formula": "Open the workbook and save it, so that its formulas are computed.",
+    "infinity": "If an infinity marks a missing value, use --missing Inf.",
+    "level": "Add each level to --order, or use --missing for one that is no answer.",
+    "name": "Give each variable a name of its own; or if the file was misread, see --no-header.",
+}
 _FIRST_ROWS = 1000
 _ANEW = "edit the plan, or make a new one with gridlab inspect"
 
@@ -34,7 +40,10 @@ def with_findings(plan: Plan, samples: Samples, applied: Applied) -> Plan:
     for name, misfit in applied.problems.items():
         why, sureness = _in_words(misfit, samples), Sureness.PROBLEM
         if samples[name].is_a_factor and not columns[name].levels:  # it never claimed to be numeric
-            why, sureness = f"left out, as it {why} (see --missing and --order)", Sureness.DOUBT
+            why, sureness = (
+                f"left out, as it {why} (see --order, or use a plan)",
+                Sureness.DOUBT,
+            )
         columns[name] = replace(columns[name], role=LEFT_OUT, why=why, sureness=sureness)
     variables = [name for name in plan.named(VARIABLE) if name not in applied.problems]
     gaps = {folded(word) for name in variables for word in samples[name].words}
@@ -54,29 +63,55 @@ def _in_words(misfit: Misfit, samples: Samples) -> str:
     return f"{misfit.before} {samples.place(misfit.row)} {misfit.after}".rstrip()
 
 
+def with_cost_of_limits(plan: Plan, applied: Applied) -> Plan:
+    costs = sorted(((lost, name) for name, lost in applied.lost.items() if lost), reverse=True)
+    if not costs:
+        return plan
+    most = ", ".join(f"{lost:,} in {listing([name])}" for lost, name in costs[:_SHOWN])
+    note = (
+        f"{sum(applied.lost.values()):,} measured value(s) lie beyond another row's detection "
+        f"limit, and are tied with it: {most}{', …' if costs[_SHOWN:] else ''}. If that is too "
+        "many, remove the rows with the widest limits"
+    )
+    return replace(plan, notes=(*plan.notes, note))
+
+
+def with_unlisted_notes(plan: Plan, samples: Samples) -> Plan:
+    if not (titles := [title for title in samples.stored.note_rows if title not in plan.note_rows]):
+        return plan
+    note = (
+        f"the row(s) {listing(titles)} look like notes on the columns, but were read as data; if "
+        "they are notes, list them under note_rows in the plan's [file]"
+    )
+    return replace(plan, notes=(*plan.notes, note))
+
+
 def give_notes(plan: Plan) -> None:
+    """Of a file that is about to be refused, only those on the whole file."""
     for note in plan.notes:
         warn(note)
     names = defaultdict(list)
     for name, rule in plan.columns.items():
-        if Sureness.PROBLEM < rule.sureness < Sureness.SURE:
+        if rule.sureness == Sureness.PROBLEM:
+            return
+        if rule.sureness < Sureness.SURE:
             names[rule.why].append(name)
     for why, columns in names.items():
         warn(f"{why}: {listing(columns, 20)}")
 
 
-def refuse_problems(plan: Plan, misfits: Mapping[str, Misfit]) -> None:
+def refuse_problems(plan: Plan, misfits: Mapping[str, Misfit], samples: Samples) -> None:
     """Of a guessed plan."""
     whys = {n: rule.why for n, rule in plan.columns.items() if rule.sureness == Sureness.PROBLEM}
     if not whys:
         return
     plain = all(name.isprintable() and "," not in name and '"' not in name for name in whys)
     names = shlex.quote(",".join(whys) if plain else join(whys))
-    exclude = f"--exclude {names}" if len(whys) <= _MOST_PROBLEMS else "--exclude"
+    exclude = f"--exclude {names}" if len(names) <= _LONGEST_FLAG else "--exclude"
+    remedies = [_remedy(cause, names, misfits, samples) for cause, names in _causes(whys, misfits)]
     raise InputError(
-        f"{_problems(whys, misfits)}Correct that; or use --missing for each word that marks a "
-        f"missing value; or {exclude}; or settle it all in a plan, from gridlab inspect FILE --out "
-        "plan.toml"
+        f"{_problems(whys, misfits)}{' '.join(remedies)} Or use {exclude}; or settle it all in a "
+        "plan, from gridlab inspect FILE --out plan.toml"
     )
 
 
@@ -88,16 +123,53 @@ def refuse_misfits(misfits: Mapping[str, Misfit], samples: Samples) -> None:
         raise InputError(f"it does not fit its plan: {problems}Correct the file, or {_ANEW}")
 
 
+def _causes(names: Iterable[str], misfits: Mapping[str, Misfit]) -> list[tuple[str, list[str]]]:
+    """Each with its columns, and the commonest first."""
+    by_cause = defaultdict(list)
+    for name in names:
+        by_cause[misfits[name].cause if name in misfits else "name"].append(name)
+    return sorted(by_cause.items(), key=lambda item: -len(item[1]))
+
+
+def _remedy(cause: str, names: list[str], misfits: Mapping[str, Misfit], samples: Samples) -> str:
+    if cause != "word":
+        return _REMEDIES[cause]
+    tally = Counter(word for name in names for word in misfits[name].words)
+    words = [word for word, _ in tally.most_common(_SHOWN)]
+    row, count = Counter(misfits[name].row for name in names).most_common(1)[0]
+    amounts = [amount_in(word, ".") or amount_in(word, ",") for word in words]
+    if all(any_number(word) is not None for word in words):
+        return "These are numbers with another decimal mark; see --decimal."
+    if all(amounts):
+        return "Write each column in one unit, and with one decimal mark."
+    if count > max(2, len(samples.names) / 2) and len(tally) > 1:
+        return (
+            f"Most begin in {samples.place(row)}. If that is no sample, remove it, or at an edge "
+            "of the table list its first cell under note_rows in a plan."
+        )
+    unknown = listing((word for word, amount in zip(words, amounts, strict=True) if not amount), 3)
+    return (
+        f"If a word ({unknown}) stands for a value too low to detect, list it under below in a "
+        "plan; only if nothing was measured, use --missing WORD."
+    )
+
+
 def _problems(whys: Mapping[str, str], misfits: Mapping[str, Misfit]) -> str:
-    alike = defaultdict(list)
-    for name in whys:
-        alike[misfits[name]._replace(row=0) if name in misfits else name].append(name)
-    lines = []
-    for first, *others in list(alike.values())[:_MOST_PROBLEMS]:
-        likewise = f"; likewise {listing(others, _MOST_PROBLEMS)}" if others else ""
-        lines.append(f"column {first!r} {whys[first]}{likewise}")
-    if len(alike) > _MOST_PROBLEMS:
-        lines.append(f"and {len(alike) - _MOST_PROBLEMS:,} more")
+    """A few examples of each cause."""
+    causes, lines = _causes(whys, misfits), []
+    for _, names in causes:
+        alike = defaultdict(list)
+        for name in names:
+            alike[misfits[name]._replace(row=0) if name in misfits else name].append(name)
+        room, shown = _LONGEST_LIST / len(causes), 0
+        for first, *others in sorted(alike.values(), key=len, reverse=True):
+            likewise = f"; likewise {listing(others, 3)}" if others else ""
+            line = f"column {listing([first])} {whys[first]}{likewise}"
+            if shown and len(line) > room:
+                lines.append(f"and {len(names) - shown:,} more with that cause")
+                break
+            lines.append(line if len(line) <= room else f"{line[: int(room)]}…")
+            room, shown = room - len(line), shown + 1 + len(others)
     if len(whys) == 1:
         return f"{lines[0]}. "
     return "\n  ".join([f"{len(whys):,} columns have problems:", *lines]) + "\n"

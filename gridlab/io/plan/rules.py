@@ -9,6 +9,7 @@ from gridlab.io.orientation import Orientation
 
 VARIABLE, LABELS, LEFT_OUT = "variable", "labels", "left out"
 UNSELECTED = "unselected"  # not read, but its counts are part of each row's depth
+FLAG = "flag"  # says which values of another column lie beyond a limit
 DESIGN = ("within", "subjects", "weights")
 AS_IT_IS = "design"  # kept for a use that the caller gives it
 NUMBER = "number"  # the type of numbers whose ranks are to tell the rest
@@ -36,6 +37,10 @@ class Rule:
     levels: tuple[Level, ...] = ()  # from the lowest up
     missing: tuple[str, ...] = ()
     zero: tuple[str, ...] = ()
+    unit: str = ""
+    below: tuple[str, ...] = ()  # words for a value below a limit; "<" stands for all that say so
+    above: tuple[str, ...] = ()
+    of: str = ""  # a flag's variable
 
     @property
     def is_design(self) -> bool:
@@ -51,6 +56,7 @@ class Plan:
     skipped: tuple[str, ...]  # the first cells of its rows that are no data
     missing: tuple[str, ...]  # for all columns, unless a column's own rule takes the word
     zero: tuple[str, ...] = ()
+    note_rows: tuple[str, ...] = ()  # those of the rows around its block of numbers
     notes: tuple[str, ...] = ()  # on guesses about the whole file
 
     def named(self, role: str) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from gridlab.errors import listing
 from gridlab.io.conventions.answers import (
@@ -15,6 +16,7 @@ from gridlab.io.conventions.answers import (
     plain_answer,
 )
 from gridlab.io.conventions.codes import ZERO_WORDS
+from gridlab.io.plan.amounts import rule_for_amounts
 from gridlab.io.plan.rules import LEFT_OUT, VARIABLE, Level, Rule, Sureness, left_out
 from gridlab.io.text.cells import TRUTH, UNCOMPUTED, any_number, is_date, is_missing
 from gridlab.pipeline.columns import are_groups, low_and_high
@@ -26,7 +28,11 @@ _CODE = re.compile(r"[^\W\d].*\d.*|\d+[^\W\d]")  # "A/5 21171", "V57" or "12b", 
 
 
 def rule_for_words(
-    name: str, tally: Mapping[str, int], scales: Sequence[Sequence[str]], blank_as_zero: bool
+    name: str,
+    tally: Mapping[str, int],
+    scales: Sequence[Sequence[str]],
+    blank_as_zero: bool,
+    decimal: str,
 ) -> Rule:
     """`tally` counts each text but those that the user calls missing. `scales` are the user's."""
     said = {text: count for text, count in tally.items() if not is_missing(text)}
@@ -40,22 +46,28 @@ def rule_for_words(
         return rule
     # Among words, "none" is a level, as in none / mild / severe.
     answers = {text: n for text, n in tally.items() if text in said or folded(text) == "none"}
-    if len(answers) <= _MOST_LEVELS and (rule := _ordinal(answers, scales)):
+    amounts = rule_for_amounts({t: n for t, n in said.items() if not is_no_answer(t)}, decimal)
+    # A few doses, or counts that end in ">5", are the steps of a scale.
+    is_fine = amounts and amounts.unit and len(said) * _ROWS_A_LEVEL > sum(said.values())
+    if len(answers) <= _MOST_LEVELS and (rule := _ordinal(answers, scales)) and not is_fine:
         return rule
+    if amounts:
+        return _without(amounts, list(filter(is_no_answer, words)))
     if numbers and all(map(is_no_answer, words)):
         return _without(Rule(VARIABLE, "numbers", Sureness.RECODED), words)
     if numbers and _are_codes(words):
         return left_out("codes, some with letters (--order makes them ordinal)")
-    # Even a majority of "<LOD", "<0.5" or "(1.2)" leaves a column that was meant to be numeric.
+    # Even a majority of "trace" or "(1.2)" leaves a column that was meant to be numeric.
     meant_as_numbers = len(words) <= 2 or not re.search(r"[^\W\d]", "".join(words))
     if 2 * numbers >= sum(said.values()) or (numbers and meant_as_numbers):
         return Rule()
     return _unordered(answers, rows=sum(tally.values()))
 
 
-def is_no_answer(text: str) -> bool:
+@lru_cache(1024)
+def is_no_answer(text: str, pattern: re.Pattern[str] = NO_ANSWER) -> bool:
     parsed = numbered(text)
-    return NO_ANSWER.fullmatch(plain_answer(parsed.words if parsed else text)) is not None
+    return pattern.fullmatch(plain_answer(parsed.words if parsed else text)) is not None
 
 
 def order_of(answers: Collection[str]) -> list[str] | None:

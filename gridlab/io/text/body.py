@@ -57,10 +57,14 @@ def _commonest_gap(cells: Counter[str]) -> str | None:
 
 
 def table_of(
-    rows: Sequence[Row], decimal: str | None, as_text: Collection[int]
+    rows: Sequence[Row], decimal: str | None, as_text: Collection[int], is_typed: bool
 ) -> tuple[pd.DataFrame, Spelling]:
-    """Columns are named by their places. Each NaN is the spelling's gap."""
-    spelling, is_plain = Spelling.of(rows, decimal), np.ones(rows[0].width, bool)
+    """Columns are named by their places. Each NaN is the spelling's gap.
+
+    In typed rows, as a sheet's are, a number is one whatever the decimal mark of the text cells.
+    """
+    spelling = Spelling.of(rows, "." if is_typed else decimal)
+    is_plain = np.ones(rows[0].width, bool)
     is_plain[list(as_text)] = False
     numbers = np.empty((len(is_plain), len(rows)))
     start, step = 0, max(_SAMPLE // len(is_plain), 1)  # a short first piece finds most text
@@ -86,7 +90,8 @@ def table_of(
     table = pd.DataFrame(numbers.T, columns=places, copy=False)
     del numbers
     if not is_plain.all():
-        table = pd.concat([_texts(rows, np.flatnonzero(~is_plain).tolist()), table], axis=1)
+        texts = _texts(rows, np.flatnonzero(~is_plain).tolist(), is_typed)
+        table = pd.concat([texts, table], axis=1)
     return (table if table.columns.is_monotonic_increasing else table.sort_index(axis=1)), spelling
 
 
@@ -110,8 +115,12 @@ def _is_plain(cell: str) -> bool:
     return _PLAIN.fullmatch(cell) is not None and (len(cell) < 19 or "." in cell)
 
 
-def _texts(rows: Sequence[Row], places: list[int]) -> pd.DataFrame:
+def _texts(rows: Sequence[Row], places: list[int], is_typed: bool) -> pd.DataFrame:
     starts = (row.text.split(BETWEEN, places[-1] + 1) for row in rows)
-    cells = [start[place].strip(PADDING) for start in starts for place in places]
+    cells = [
+        float(cell) if is_typed and "." in cell and _PLAIN.fullmatch(cell) else cell.strip(PADDING)
+        for start in starts
+        for cell in map(start.__getitem__, places)
+    ]
     texts = np.array(cells, object).reshape(len(rows), len(places))
     return pd.DataFrame(texts, columns=places, dtype=object)

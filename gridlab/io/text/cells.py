@@ -1,10 +1,11 @@
-"""What one cell of text says: a number, a missing value, a date or a word."""
+"""What one cell of text says: a number, an amount, a missing value, a date or a word."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from functools import lru_cache
+from typing import NamedTuple
 
 from gridlab.errors import InputError
 
@@ -30,6 +31,30 @@ def _number_pattern(decimal: str) -> str:
 _NUMBER = {mark: re.compile(_number_pattern(mark)) for mark in ".,"}
 _CLEAN = {".": str.maketrans("−", "-", _GAPS + ","), ",": str.maketrans("−,", "-.", _GAPS + ".")}
 _INFINITY = re.compile(r"[-+−]?(inf|infinity|∞)", re.IGNORECASE)
+_SIGNS = {
+    "<=": "≤|<=|=<",
+    ">=": "≥|>=|=>",
+    "<": "<|＜|less than|below|under",
+    ">": ">|＞|(?:more|greater) than|above|over",
+}
+_LIMIT = r"(the )?([lu]?lo[dqr]|[mipr]?[dqr]l|max|min|range|.*(detect|quant|limit).*)"
+_BEYOND_A_LIMIT = {  # without a number; in small letters, and without full stops
+    "<": re.compile(
+        rf"({_SIGNS['<=']}|{_SIGNS['<']}) ?{_LIMIT}( ?[(=:].*)?|(oor ?)?<|b(dl|ld|lq|ql|l?lo[dq])|"
+        r"(not|non|un)[ -]?(detect(ed|able|s)?|quantifi(ed|able))"
+    ),
+    ">": re.compile(rf"({_SIGNS['>=']}|{_SIGNS['>']}) ?{_LIMIT}( ?[(=:].*)?|(oor ?)?>|alq|tntc"),
+}
+CURRENCIES = "$€£¥₹₩₽"
+_AMOUNT = re.compile(
+    rf"(?P<sign>{'|'.join(_SIGNS.values())})?\s*(?P<minus>[-−(](?=[{CURRENCIES}]))?"
+    rf"(?P<currency>[A-Z]{{0,2}}[{CURRENCIES}])?\s*"
+    rf"(?P<digits>[-+−]?[.,]?\d(?:[\d.,{_GAPS}]*\d)?(?:e[-+−]?\d+)?)"
+    # One letter with no space before it is rather a code's, as in 12b.
+    rf"(?P<unit>\s*[%‰°{CURRENCIES}][CF]?|(?:\s+|(?=\D\D))[^\W\d_]+(?:/[\w./]+|[²³])?)?"
+    r"(?(minus)\)?)",
+    re.IGNORECASE,
+)
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{1,2}:\d\d(:\d\d.*)?|\d{4}-\d\d|"
     r"(\d{1,2}[- ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d[\d, ]*",
@@ -56,6 +81,41 @@ def any_number(cell: str) -> float | None:
     """The cell's value under whichever decimal mark fits."""
     value = number(cell, ".")
     return number(cell, ",") if value is None else value
+
+
+class Amount(NamedTuple):
+    """A number with a sign or a unit, such as "<0.5 mg/l" or "12%"."""
+
+    sign: str  # one of `_SIGNS` if the value lies beyond a limit, and else empty
+    number: float  # NaN if the limit is only named, as in "<LOD"
+    unit: str = ""
+
+
+def amount_in(cell: str, decimal: str) -> Amount | None:
+    if not (match := _AMOUNT.fullmatch(cell)):
+        words = " ".join(cell.casefold().replace(".", "").split())
+        signs = [sign for sign, pattern in _BEYOND_A_LIMIT.items() if pattern.fullmatch(words)]
+        return Amount(signs[0], math.nan) if signs else None
+    written = (match["sign"] or "").casefold()
+    sign = next((sign for sign, forms in _SIGNS.items() if re.fullmatch(forms, written)), "")
+    unit = (match["currency"] or "") + (match["unit"] or "").strip()
+    if (value := number(match["digits"], decimal)) is None or not (sign or unit):
+        return None
+    return Amount(sign, -value if match["minus"] else value, unit)
+
+
+def is_undetected_or_undone(cell: str) -> bool:
+    """ND stands for "not detected" as well as for "not determined"."""
+    return cell.casefold().replace(".", "").replace(" ", "") in ("nd", "n/d")
+
+
+@lru_cache(1024)
+def is_name(cell: str) -> bool:
+    """A word that is no measurement. A whole number with a unit, as in "10 mg", may name a dose."""
+    if not is_word(cell) or is_undetected_or_undone(cell):
+        return False
+    amount = amount_in(cell, ".") or amount_in(cell, ",")
+    return not amount or (not amount.sign and amount.unit[0].isalpha() and not amount.number % 1)
 
 
 def numbers_among(cells: Iterable[str], decimal: str) -> list[float]:
@@ -111,8 +171,11 @@ def decimal_mark(columns: Collection[Collection[str]], delimiter: str) -> str:
             f"it mixes decimal points ({proof['.']!r}) and decimal commas ({proof[',']!r}); "
             "correct it, or set --decimal to see where"
         )
-    if proof or doubtful is None:
-        return next(iter(proof), ".")
+    if proof:
+        return next(iter(proof))
+    if doubtful is None:
+        digits = [cells for cells in map(_digits_of_amounts, columns) if len(cells) > 2]
+        return decimal_mark(digits, delimiter) if digits else "."
     if "," in doubtful and delimiter == ";":
         return ","
     points_expected = delimiter in ("", ",") or (
@@ -124,6 +187,20 @@ def decimal_mark(columns: Collection[Collection[str]], delimiter: str) -> str:
         f"{doubtful!r} could have a decimal mark or a thousands separator; "
         "set --decimal to the decimal mark, . or ,"
     )
+
+
+def _digits_of_amounts(column: Collection[str]) -> list[str]:
+    """Of a column that holds nothing but amounts and numbers, and else none."""
+    digits, has_amounts = [], False
+    for cell in column:
+        if match := _AMOUNT.fullmatch(cell):
+            has_amounts |= match["digits"] != cell
+            is_money = any(sign in cell for sign in CURRENCIES)  # which has no three decimals
+            is_grouped = is_money and "," in cell and len(marks_that_fit(match["digits"])) == 2
+            digits.append(match["digits"] + (".0" if is_grouped else ""))
+        elif is_name(cell):
+            return []
+    return digits if has_amounts else []
 
 
 def _points_among_counts(column: Collection[str]) -> bool:

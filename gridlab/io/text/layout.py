@@ -12,9 +12,10 @@ from gridlab.errors import InputError, listing
 from gridlab.io.conventions.features import may_label_features
 from gridlab.io.conventions.headers import Export, recognise
 from gridlab.io.options import ReadOptions
-from gridlab.io.stored import Stored, check_shape
+from gridlab.io.stored import DESCRIPTIONS, Metadata, Stored, check_shape
 from gridlab.io.text.body import Spelling, table_of
 from gridlab.io.text.cells import TRUTH, any_number, is_missing, is_word, names_identifiers
+from gridlab.io.text.notes import Parted, apart_from_notes, title_of
 from gridlab.io.text.rows import BETWEEN, PADDING, Row
 
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
@@ -28,8 +29,13 @@ class _Parts(NamedTuple):
     remarks: list[Row]  # a ruler, footnotes and totals
 
 
-def arrange(rows: list[Row], options: ReadOptions, export: Export | None = None) -> Stored:
-    """`export` is given if the format has already told what its rows are."""
+def arrange(
+    rows: list[Row], options: ReadOptions, export: Export | None = None, is_typed: bool = False
+) -> Stored:
+    """`export` is given if the format has already told what its rows are.
+
+    Typed rows, as a sheet's are, tell their numbers from their text.
+    """
     if not rows:
         raise InputError("it is empty")
     if export is None and options.header is not False:
@@ -38,13 +44,19 @@ def arrange(rows: list[Row], options: ReadOptions, export: Export | None = None)
     one_short = bool(body) and first.width == body[0].width - 1
     if one_short and options.header is not False:
         first = first.with_cells(["", *first.cells])
+    rows = [first, *body]
+    parted = Parted(None, rows, [], 0, []) if export else apart_from_notes(rows, options)
+    first, *body = [parted.header, *parted.body] if parted.header else parted.body
     _check_widths(first, body)
     check_shape(len(body) + 1, first.width)
     notes = []
+    if around := [row for row in parted.notes if row.line != first.line]:
+        shown = listing((f"line {row.line}: {title_of(row)[:40]}" for row in around), 6)
+        notes.append(f"skipped as notes on the columns (see note_rows in a plan): {shown}")
     if aside := [*titles, *remarks]:
         shown = listing((f"line {row.line}: {row.first[:40]}" for row in aside), 4)
         notes.append(f"skipped as a title, a footnote or a total: {shown}")
-    header = True if export else options.header
+    header = True if export or parted.header else options.header
     if header is None and not (header := one_short or is_header(first, body)):
         notes.append(f"no header: line {first.line} is data (--header takes it for names)")
     body = body if header else [first, *body]
@@ -52,10 +64,12 @@ def arrange(rows: list[Row], options: ReadOptions, export: Export | None = None)
         raise InputError("it has a header but no rows of data")
 
     export = export or Export([])
-    table, spelling = _labelled(first.cells if header else None, body, options, export)
+    table, spelling = _labelled(first.cells if header else None, body, options, export, is_typed)
+    describing = table.columns[: max(parted.describing - (first.width - table.shape[1]), 0)]
+    band = [row for row in parted.notes if row.line < body[0].line]
     return Stored(
         table,
-        export.metadata,
+        dict.fromkeys(describing, Metadata(left_out=DESCRIPTIONS)) | dict(export.metadata),
         export.features_in_rows,
         export.label_column,
         {"header": header, **export.settled},
@@ -64,6 +78,8 @@ def arrange(rows: list[Row], options: ReadOptions, export: Export | None = None)
         (spelling.gap or "").strip(),
         spelling.proof,
         tuple(row.first for row in (remarks if header else aside)),  # above a header is no data
+        tuple(map(title_of, parted.by_look)),
+        [row.cells[parted.describing or 1 :] for row in band if row.line != first.line],
     )
 
 
@@ -78,7 +94,7 @@ def _check_widths(first: Row, body: list[Row]) -> None:
 
 
 def _labelled(
-    header: list[str] | None, body: list[Row], options: ReadOptions, export: Export
+    header: list[str] | None, body: list[Row], options: ReadOptions, export: Export, is_typed: bool
 ) -> tuple[pd.DataFrame, Spelling]:
     corner, *names = header or [""] * body[0].width
     corner = corner.removeprefix("# ")
@@ -93,9 +109,10 @@ def _labelled(
         for place, name in enumerate(names, has_labels)
         if name in spelt or names_identifiers(name) or may_label_features(name)
     ]
-    table, spelling = table_of(body, options.decimal, [0, *as_text] if has_labels else as_text)
+    as_text += [0] if has_labels else []
+    table, spelling = table_of(body, options.decimal, as_text, is_typed)
     if has_labels:
-        table.index = pd.Index(table.pop(0).to_numpy(), name=corner or None)
+        table.index = pd.Index(table.pop(0).map(str).to_numpy(object), name=corner or None)
     table.columns = pd.Index(names)
     return table, spelling
 
@@ -110,7 +127,9 @@ def _is_comment(row: Row) -> bool:
 
 def _parts(rows: list[Row]) -> _Parts:
     plain = [row for row in rows[-1000:] if not _is_comment(row)] or rows
-    width = Counter(row.width for row in reversed(plain)).most_common(1)[0][0]
+    widths = Counter(row.width for row in reversed(plain))
+    # By cells, as a long preamble may have more lines than the table; but one row is no table.
+    width = max(widths, key=lambda width: (widths[width] - 1) * width)
     start, filled = 0, cache(_filled)
     while start < len(rows) - 1:
         if not _is_preamble(rows[start], rows[start + 1 : start + 40], width, filled):
@@ -140,7 +159,7 @@ def _without_margins(rows: list[Row]) -> list[Row]:
 
 def _all_words(row: Row) -> bool:
     cells = (cell.strip(PADDING) for cell in row.text.split(BETWEEN))
-    return all(is_word(cell) for cell in cells if cell)
+    return all(is_word(cell) and not cell.startswith("<") for cell in cells if cell)
 
 
 def _is_preamble(row: Row, following: list[Row], width: int, filled: Callable[[Row], int]) -> bool:

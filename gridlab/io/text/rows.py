@@ -14,6 +14,7 @@ from gridlab.io.text.cells import is_word
 
 BETWEEN = "\0"  # parts the cells in place of the file's delimiter; no text holds it
 PADDING = " \t\r\n\u00a0\u200b\ufeff"
+AS_TEXT = "\u200b"  # padding that marks a sheet's text, whose decimal mark is yet to be found
 _BLANK = PADDING + BETWEEN
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
