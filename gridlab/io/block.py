@@ -56,7 +56,8 @@ class Block:
             cells = ["" if pd.isna(cell) else str(cell) for cell in column]
             self._values[place] = np.array(list(map(any_number, cells)), float)
             # A gene named 7, or a date that a spreadsheet made of one, leaves a column of names.
-            if sum(map(is_name, cells)) > 4 * np.count_nonzero(~np.isnan(self._values[place])):
+            words = list(itertools.compress(cells, np.isnan(self._values[place])))
+            if sum(map(is_name, words)) > 4 * (len(cells) - len(words)):
                 self.texts[place] = [cell for cell in cells if not is_missing(cell)]
         self._values[np.isinf(self._values)] = np.nan
         if len(self.texts) == len(self.names):  # with no number at all, the words are the data
@@ -161,49 +162,67 @@ class Block:
     def evidence(self, stored: Stored) -> Evidence:
         """Features have several names and properties, and samples have one name and some groups."""
         measured = self.measured()
-        columns = [self.names[place] for place in measured]
-        beside = [self.names[k] for k in sorted(set(range(len(self.names))) - set(measured))]
-        if (
-            len(columns) < 3
-            or share(features.FEATURE_LABEL.fullmatch, columns) > 0.5
-            or any(self._names_samples(place) for place in self.texts)
-            or any(_OF_SAMPLES.match(name) for name in beside)
-        ):
+        beside = sorted(set(range(len(self.names))) - set(measured))
+        are_files = share(features.FILE.search, (self.names[k] for k in measured)) > 0.8
+        if len(measured) < 3 or len(beside) < (1 if are_files else 2):
             return Evidence(0, 0)
-        are_files = share(features.FILE.search, columns) > 0.8
-        if len(beside) < (1 if are_files else 2):
-            return Evidence(0, 0)
-        values = self._values[measured]
-        largest = np.fmax.reduce(values, axis=None, initial=0)
-        are_alike = _are_alike(values[::2], values[1::2]) and _spread(values[:50]) < _ALIKE**2
+        of_columns = self._points_for_samples(measured, are_files, stored)
+        of_rows = self._points_for_features(beside, stored) if of_columns else 0
+        # People have a number and a name too, so by themselves two names count for little.
+        has_two_names = sum(map(self._is_a_name, beside)) > 1 and (of_rows > 0 or of_columns > 1)
+        if any(map(self._names_samples, beside)):
+            return Evidence(0, of_columns)
+        return Evidence(max(of_rows + has_two_names, are_files), of_columns)
+
+    def _points_for_samples(self, places: list[int], are_files: bool, stored: Stored) -> int:
+        names, values = [self.names[place] for place in places], self._values[places]
+        are_numbered = share(re.compile(r"\d").search, names) > 0.8
+        if are_files:
+            return 3 if share(re.compile(r"[\\/].*[\\/]").search, names) > 0.8 else 1 + are_numbered
         are_counts = _is_whole(values) and _is_zero_rich(values) and not (values < 0).any()
-        are_numbered = share(re.compile(r"\d").search, columns) > 0.8
-        are_paths = share(re.compile(r"[\\/].*[\\/]").search, columns) > 0.8
+        are_alike = _are_alike(values[::2], values[1::2]) and _spread(values) < _ALIKE**2
+        if (
+            not (are_alike or are_counts)
+            or np.fmax.reduce(values, axis=None, initial=0) <= _LARGEST_ANSWER
+            or share(features.FEATURE_LABEL.fullmatch, names) > 0.5
+        ):
+            return 0
         groups = [row for row in stored.column_notes if 1 < len(set(row)) <= len(row) / 2]
-        are_samples = share(features.SAMPLE_LABEL.fullmatch, columns) > 0.8
-        of_columns = 0
-        if are_files and (are_paths or are_numbered):
-            of_columns = 3 if are_paths else 2
-        elif largest > _LARGEST_ANSWER and (are_alike or are_counts):
-            of_columns = (2 if are_samples else are_counts or are_numbered) + bool(groups)
-        of_columns = max(of_columns, are_files)
-        names = [cells for cells in self.texts.values() if len(set(cells)) > 0.8 * len(self._cells)]
-        ranks = [name for name in beside if features.LINEAGE.fullmatch(features.plain(name))]
-        has_lineage = len(ranks) > 2 or self._count_nested() > 3
-        of_rows = (
-            (len(names) > 1)
-            + (any(map(_titles_features, beside)) or sum(map(is_annotation, beside)) > 1)
-            + any(metadata.left_out == DESCRIPTIONS for metadata in stored.metadata.values())
-            + has_lineage
-            + 2 * any(share(features.FEATURE_LABEL.fullmatch, cells) > 0.8 for cells in names)
+        if share(features.SAMPLE_LABEL.fullmatch, names) > 0.8 or (
+            stored.column_notes and any(map(_OF_SAMPLES.search, stored.note_rows))
+        ):
+            return 2 + bool(groups)
+        if any(len(set(filter(is_name, row))) > 0.8 * len(row) for row in stored.column_notes):
+            return 0  # it is the columns that have several names
+        # Abundances differ far more between features than between samples.
+        are_abundances = _spread(values.T) > max(_ALIKE, _spread(values))
+        return (are_counts or are_numbered or are_abundances) + bool(groups)
+
+    def _points_for_features(self, places: list[int], stored: Stored) -> int:
+        titles, names = [self.names[k] for k in places], list(filter(self._is_a_name, places))
+        ranks = [title for title in titles if features.LINEAGE.fullmatch(features.plain(title))]
+        is_plain = (
+            len(ranks) > 2
+            or self._count_nested() > 3
+            or any(share(features.FEATURE_LABEL.fullmatch, self.texts[k]) > 0.8 for k in names)
+            or any(features.MASS_TO_CHARGE.search(title) for title in titles)
         )
-        if not (names or has_lineage or are_files or names_identifiers(beside[0])):
-            return Evidence(0, 0)
-        return Evidence(max(int(of_rows), are_files), int(of_columns))
+        if not (is_plain or names or names_identifiers(titles[0])):
+            return 0
+        is_titled = any(_titles_features(self.names[place]) for place in names)
+        return (
+            2 * is_plain
+            + (not is_plain and (is_titled or sum(map(is_annotation, titles)) > 1))
+            + any(metadata.left_out == DESCRIPTIONS for metadata in stored.metadata.values())
+        )
+
+    def _is_a_name(self, place: int) -> bool:
+        return len(set(self.texts.get(place, ()))) > 0.8 * len(self._cells)
 
     def _names_samples(self, place: int) -> bool:
         tests = features.SAMPLE_LABEL.fullmatch, features.FILE.search
-        return any(share(test, self.texts[place]) > 0.8 for test in tests)
+        by_cells = any(share(test, self.texts.get(place, ())) > 0.8 for test in tests)
+        return by_cells or bool(_OF_SAMPLES.match(self.names[place]))
 
     def _count_nested(self) -> int:
         """How many columns of words in a row each divide the groups of the one before."""
@@ -241,7 +260,7 @@ def _is_zero_rich(values: Floats) -> bool:
 
 def _spread(block: Floats) -> float:
     """The factor between the typical values of its large columns and its small ones."""
-    low, high = np.quantile(list(filter(None, map(_typical, block))) or [1], [0.1, 0.9])
+    low, high = np.quantile(list(filter(None, map(_typical, block[:50]))) or [1], [0.1, 0.9])
     return float(high / low)
 
 

@@ -18,6 +18,7 @@ from gridlab.io.text.cells import is_word, names_identifiers
 from gridlab.pipeline.columns import is_sparse
 
 _TRANSPOSED = "features are in rows, so the table is transposed (--no-transpose keeps it)"
+_BY_NOTES = "by the notes around its numbers"
 _CLEAR = 3  # points of evidence; with one less, they are a hint
 
 
@@ -48,7 +49,7 @@ def orientation_of(stored: Stored, options: ReadOptions) -> Orientation:
     if (signs := _signs_of_features(table)) == "clear":
         return _turned(stored, options, labels, "by the names of its rows and columns", _TRANSPOSED)
     if (points := _points_for_features(stored)) >= _CLEAR:
-        return _turned(stored, options, labels, "by the notes around its numbers", _TRANSPOSED)
+        return _turned(stored, options, labels, _BY_NOTES, _TRANSPOSED)
     hint = (
         f"its rows ({listing(table.index, 2)}) may be features and its columns "
         f"({listing(table.columns, 2)}) samples; if so, use --transpose, and if not, "
@@ -60,7 +61,7 @@ def orientation_of(stored: Stored, options: ReadOptions) -> Orientation:
 
 def _points_for_features(stored: Stored) -> int:
     """None, unless both the rows' notes and the columns' speak for it."""
-    if is_sparse(table := stored.table.iloc[:SEEN]):
+    if is_sparse(table := stored.table.iloc[: SEEN // 3]):  # every table is asked, so it is brief
         return 0
     if table.index.name or not is_counting(table.index):
         table = table.reset_index(allow_duplicates=True)
@@ -101,11 +102,12 @@ def _turned(
             measured = block.measured(is_declared=bool(stored.features_in_rows))
         aside += [block.names[place] for place in unused]
         described += np.delete(np.array(block.names, object), [*measured, *unused]).tolist()
-        if labels and table.index.nunique() < 0.9 * len(table):
+        are_repeated = labels and table.index.nunique() < 0.9 * len(table)
+        if are_repeated or (why == _BY_NOTES and isinstance(table.index, pd.RangeIndex)):
             labels = _telling_labels(
                 stored.table, [*labels, *(block.names[k] for k in block.texts)]
             )
-            described += [name for name in [table.index.name] if name not in labels]
+            described += filter(None, [table.index.name])
     if described := [name for name in described if name not in labels]:
         notes += (f"left out as descriptions of the variables: {listing(described, 20)}",)
     not_samples = tuple(name for name in dict.fromkeys(aside + described) if name not in labels)
@@ -115,7 +117,7 @@ def _turned(
 def _telling_labels(table: pd.DataFrame, names: list[str]) -> tuple[str, ...]:
     """The first column that tells the features apart, unless it is a lineage's; or else all."""
     if table.columns.has_duplicates:
-        return (names[0],)
+        return tuple(names[:1])
     unique = [name for name in names if table[name].is_unique and not is_annotation(name)]
     return tuple(unique[:1] or names)
 

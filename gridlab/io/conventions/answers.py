@@ -119,7 +119,9 @@ _SCALES = [
 
 def folded(text: str) -> str:
     """Without its letter case, spacing and typography."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().translate(_TYPED).split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_TYPED)
+    return " ".join(text.casefold().split())
 
 
 def plain_answer(text: str) -> str:

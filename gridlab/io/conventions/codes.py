@@ -167,8 +167,7 @@ def _high_codes(levels: Floats, counts: Ints) -> list[float]:
 
 def may_be_weights(name: str, values: Floats) -> bool:
     """Survey weights are positive, and are mostly scaled to a mean of 1."""
-    values = values[~np.isnan(values)]
-    if len(values) < 20 or values.min() < 0:
+    if not np.fmin.reduce(values) > 0 or len(values := values[~np.isnan(values)]) < 20:
         return False
     tolerance = 0.2 if _MAY_WEIGH.search(name) else 1e-4  # a part of a survey is further off
     return bool(abs(values.mean() - 1) < tolerance and np.mean(values % 1 != 0) > 0.5)

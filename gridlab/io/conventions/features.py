@@ -46,6 +46,7 @@ FILE = _any_of(  # a path, or the name of an instrument's file
     r"^([a-z]:|\\)\\|^/.+/",
     r"\.(raw|mz(x?ml|data)|wiff2?|d|cdf|cel|fcs|idat|[bs]am|fastq|fq)(?![a-z\d])",
 )
+MASS_TO_CHARGE = re.compile(r"(?<![A-Za-z])([Mm]/[Zz]|[Mm]z)(?![a-z])")  # MZ are twins
 LINEAGE = _any_of(
     "taxonomy|taxon|(consensus)?lineage|(super)?kingdom|domain|phylum|class|order|family|genus|"
     "species"

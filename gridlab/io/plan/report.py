@@ -142,7 +142,7 @@ def _remedy(cause: str, names: list[str], misfits: Mapping[str, Misfit], samples
         return "These are numbers with another decimal mark; see --decimal."
     if all(amounts):
         return "Write each column in one unit, and with one decimal mark."
-    if count > max(2, len(samples.names) / 2) and len(tally) > 1:
+    if count > max(2, len(samples.names) / 2) and (len(tally) > 1 or row == 0):
         return (
             f"Most begin in {samples.place(row)}. If that is no sample, remove it, or at an edge "
             "of the table list its first cell under note_rows in a plan."

@@ -46,14 +46,15 @@ def rule_for_words(
         return rule
     # Among words, "none" is a level, as in none / mild / severe.
     answers = {text: n for text, n in tally.items() if text in said or folded(text) == "none"}
-    amounts = rule_for_amounts({t: n for t, n in said.items() if not is_no_answer(t)}, decimal)
+    unanswered = list(filter(is_no_answer, words))
+    amounts = rule_for_amounts({t: n for t, n in said.items() if t not in unanswered}, decimal)
     # A few doses, or counts that end in ">5", are the steps of a scale.
     is_fine = amounts and amounts.unit and len(said) * _ROWS_A_LEVEL > sum(said.values())
     if len(answers) <= _MOST_LEVELS and (rule := _ordinal(answers, scales)) and not is_fine:
         return rule
     if amounts:
-        return _without(amounts, list(filter(is_no_answer, words)))
-    if numbers and all(map(is_no_answer, words)):
+        return _without(amounts, unanswered)
+    if numbers and unanswered == words:
         return _without(Rule(VARIABLE, "numbers", Sureness.RECODED), words)
     if numbers and _are_codes(words):
         return left_out("codes, some with letters (--order makes them ordinal)")

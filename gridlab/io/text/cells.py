@@ -72,6 +72,8 @@ _IDENTIFIER = re.compile(
 def number(cell: str, decimal: str) -> float | None:
     if not cell.isascii():  # as in full-width or Arabic digits
         cell = "".join(str(unicodedata.decimal(c, c)) for c in cell).replace("．", ".")
+    elif cell.replace(decimal, "", 1).isdigit():  # as most are; the pattern takes longer
+        return float(cell.replace(",", "."))
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_CLEAN[decimal]))
     return math.inf if _INFINITY.fullmatch(cell) else None

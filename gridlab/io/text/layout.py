@@ -179,6 +179,8 @@ def _is_preamble(row: Row, following: list[Row], width: int, filled: Callable[[R
         return True
     if filled(row) <= width / 2 and any(map(is_a_header, following)):
         return True
+    if filled(row) == row.width == width - 1 > 2:  # names without one for the row labels
+        return False
     return is_a_header(following[0]) and filled(row) < filled(following[0]) and bool(row.first)
 
 

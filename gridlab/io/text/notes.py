@@ -1,6 +1,7 @@
 """Rows of notes around a block of numbers: further headers, units, classes, limits, summaries."""
 
 import itertools
+import math
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,15 +10,20 @@ import numpy as np
 
 from gridlab.io.conventions.answers import NO_ANSWER, folded
 from gridlab.io.options import ReadOptions
-from gridlab.io.text.cells import any_number, is_missing, is_name
+from gridlab.io.text.cells import amount_in, any_number, is_missing, is_name
 from gridlab.io.text.rows import Row
 
-_DEEPEST = 60  # rows of notes at one edge
+_DEEPEST, _MOST_APART = (
+    60,
+    8,
+)  # rows of notes at one edge; and those taken whole, beyond a blank line
+_FAR = 5  # a number so many times smaller or larger than any of its column is no sample's
 _ROWS_SEEN, _COLUMNS_SEEN = 24, 40
 _ABOUT_A_COLUMN = re.compile(
     r".*(%|\b([lu]?lo[dqr]|[mr]dl|limits?|detection|units?|mean|median|average|s\.?d|st\.?dev|std|"
     r"deviation|sem|cv|min(imum)?|max(imum)?|sum|total|missing)\b).*"
 )
+_UNIT = re.compile(r"[\[(].*[\])]|%|°.|pp[mb]|[µμumnpkcd]?(g|[lL]|m|mol|s)|[^\W\d]+/\w{1,3}")
 
 
 class Parted(NamedTuple):
@@ -32,87 +38,98 @@ def title_of(row: Row) -> str:
     return row.start(row.leading_blanks + 1)[-1]
 
 
-def pattern_of(label: str) -> str:
+def _pattern(label: str) -> str:
     """The same for S1 and S12."""
     return re.sub(r"\d+", "0", label)
 
 
-class _Block:
+def _value(cell: str) -> float:
+    """NaN for a word."""
+    if (number := any_number(cell)) is not None:
+        return number
+    amount = amount_in(cell, ".") or amount_in(cell, ",")
+    return amount.number if amount else np.nan
+
+
+class _Data:
     """What the rows of data look like, by some from the middle of the table."""
 
     def __init__(self, rows: Sequence[Row], options: ReadOptions) -> None:
-        lowest = min(row.leading_blanks for row in rows[-_DEEPEST:])
-        start = len(list(_stairs(rows, lowest))) + 1
-        rows = rows[start:] or rows
+        usual_blanks = min(row.leading_blanks for row in rows[-_DEEPEST:])
+        rows = rows[len(_stairs(rows, usual_blanks)) + 1 :] or rows
         edge = min(len(rows) // 4, _DEEPEST)
         middle = rows[edge : len(rows) - edge]
         self.rows = middle[:: len(middle) // _ROWS_SEEN + 1]
-        self.width = self.rows[0].width
-        self._step = self.width // _COLUMNS_SEEN + 1
-        self._missing = {folded(word.rpartition("=")[2]) for word in options.missing}
-        self.numeric, self.least, self.most, self._words = [], [], [], set()
-        for place, column in enumerate(zip(*map(self._cells, self.rows), strict=False)):
-            numbers = [value for value in map(any_number, column) if value is not None]
+        self._step = self.rows[0].width // _COLUMNS_SEEN + 1
+        self._known_words = {folded(word.rpartition("=")[2]) for word in options.missing}
+        self.numeric: list[int] = []
+        self._quantiles = []
+        cells = (row.cells[:: self._step] for row in self.rows)
+        for place, column in enumerate(zip(*cells, strict=False)):
+            values = sorted(value for value in map(_value, column) if math.isfinite(value))
             words = list(filter(is_name, column))
-            if len(numbers) > max(1, 2 * len(words)):
+            if len(values) > max(1, 2 * len(words)):
                 self.numeric.append(place)
-                self.least.append(min(numbers))
-                self.most.append(max(numbers))
-                self._words |= set(words)
+                has_fractions = 2 * sum(value % 1 > 0 for value in values) > len(values)
+                self._quantiles.append(
+                    (values[0], values[len(values) // 4], values[-1], has_fractions)
+                )
+                self._known_words |= set(map(folded, words))
         labels = [row.first for row in self.rows]
         numbered = [label for label in labels if re.search(r"\d", label)]
-        self._patterns = set(map(pattern_of, numbered))
+        self._patterns = set(map(_pattern, numbered))
         self._are_numbered = len(numbered) > 0.8 * len(labels)
         self._are_labelled = all(map(is_name, labels))
 
-    def _cells(self, row: Row) -> list[str]:
-        return row.cells[:: self._step]
-
     def _measured(self, row: Row) -> list[str]:
-        cells = self._cells(row)
+        cells = row.cells[:: self._step]
         return [cells[place] if place < len(cells) else "" for place in self.numeric]
-
-    def is_wordy(self, row: Row) -> bool:
-        """Whether it has words where the others have numbers, and no label like theirs."""
-        cells = [cell for cell in self._measured(row) if not is_missing(cell)]
-        words = [cell for cell in cells if is_name(cell) and cell not in self._words]
-        words = [
-            w for w in map(folded, words) if not (w in self._missing or NO_ANSWER.fullmatch(w))
-        ]
-        is_labelled_alike = pattern_of(row.first) in self._patterns
-        return len(words) > max(1, len(cells) / 2) and not is_labelled_alike
 
     def has_numbers(self, row: Row) -> bool:
         return any(any_number(cell) is not None for cell in self._measured(row))
 
-    def is_a_note(self, row: Row, is_apart: bool, is_beside_a_note: bool) -> bool:
-        """One sign may be a sample's too, such as a control's odd name; so it takes two."""
-        if self.is_wordy(row):
-            return True
-        label = row.first
-        if pattern_of(label) in self._patterns or not (is_name(label) or self._are_labelled):
-            return False
-        is_odd = self._are_numbered and not re.search(r"\d", label)
-        if self.is_titled(row):
-            return is_odd or is_apart or is_beside_a_note or self._lies_outside(row, 0.5)
-        if not self.has_numbers(row):
-            return is_odd and is_beside_a_note
-        is_placed = (is_apart or is_beside_a_note) and self._lies_outside(row, 1)
-        return (is_odd or is_apart) and (is_placed or (is_odd and self._lies_outside(row, 0.1)))
+    def is_labelled_alike(self, row: Row) -> bool:
+        return _pattern(row.first) in self._patterns
+
+    def is_wordy(self, row: Row) -> bool:
+        """Whether it has words where the data have numbers."""
+        cells = [cell for cell in self._measured(row) if not is_missing(cell)]
+        words = [cell for cell in cells if is_name(cell) and folded(cell) not in self._known_words]
+        words = [word for word in words if not NO_ANSWER.fullmatch(folded(word))]
+        are_units = words == cells and any(map(_UNIT.fullmatch, words))
+        return (are_units or len(words) > max(1, len(cells) / 2)) and not self.is_labelled_alike(
+            row
+        )
 
     def is_titled(self, row: Row) -> bool:
         label = folded(row.first.replace("_", " "))
-        return pattern_of(row.first) not in self._patterns and bool(
-            _ABOUT_A_COLUMN.fullmatch(label)
-        )
+        return bool(_ABOUT_A_COLUMN.fullmatch(label)) and not self.is_labelled_alike(row)
 
-    def _lies_outside(self, row: Row, share: float) -> bool:
-        """Whether most of its numbers are below that share of the least, or as far above."""
-        values = np.array(list(map(any_number, self._measured(row))), float)
-        least, most = np.array(self.least), np.array(self.most)
-        margin = (1 - share) * np.abs(least), (1 / share - 1) * np.abs(most)
-        is_outside = (values < least - margin[0]) | (values > most + margin[1])
-        return bool(is_outside.sum() >= max(2, 0.75 * np.count_nonzero(~np.isnan(values))))
+    def is_a_note(self, row: Row, is_placed: bool) -> bool:
+        """One sign may be a sample's too, such as a control's odd label; so it takes two.
+
+        `is_placed` says whether it stands beside another note, or beyond a blank line.
+        """
+        if self.is_wordy(row):
+            return True
+        if self.is_labelled_alike(row) or not (is_name(row.first) or self._are_labelled):
+            return False
+        is_odd = self._are_numbered and not re.search(r"\d", row.first)
+        is_low, is_foreign = self._unlike_the_data(row)
+        if self.is_titled(row):
+            return self._are_numbered or is_placed or is_foreign
+        if is_foreign:
+            return is_odd or is_placed
+        return is_odd and is_placed and (is_low or not self.has_numbers(row))
+
+    def _unlike_the_data(self, row: Row) -> tuple[bool, bool]:
+        """Whether its numbers are low; and whether they are far off, or whole among fractions."""
+        values = np.array(list(map(_value, self._measured(row))))
+        least, quartile, most, has_fractions = np.array(self._quantiles).T
+        enough = max(2, 0.75 * np.count_nonzero(~np.isnan(values)))
+        is_far = (values < least - (1 - 1 / _FAR) * abs(least)) | (values > most + _FAR * abs(most))
+        is_a_code = (has_fractions > 0) & np.isin(values, range(1, 100))
+        return (values < quartile).sum() >= enough, max(is_far.sum(), is_a_code.sum() - 1) >= enough
 
 
 def _stairs(rows: Sequence[Row], usual_blanks: int) -> list[Row]:
@@ -122,13 +139,12 @@ def _stairs(rows: Sequence[Row], usual_blanks: int) -> list[Row]:
 
 def apart_from_notes(rows: list[Row], options: ReadOptions) -> Parted:
     """`rows` begin with the header, if there is one. With a plan, the notes are those it lists."""
-    if len(rows) < 5 or len((block := _Block(rows, options)).numeric) < 2:
-        top = foot = stairs = 0
-    else:
-        stairs = _staircase(rows, block)
-        top = _count_notes(rows[1 + stairs : len(rows) // 2 + stairs + 1], block) + stairs
-        foot = _count_notes(rows[: top + 1 : -1], block)
-        top = 0 if options.header is False else top
+    top = foot = stairs = 0
+    if len(rows) > 4 and len((data := _Data(rows, options)).numeric) > 1:
+        if options.header is not False:
+            stairs = _staircase(rows, data)
+            top = stairs + _count_notes(rows[1 + stairs : len(rows) // 2 + stairs + 2], data)
+        foot = _count_notes(rows[: top + 1 : -1], data)
     by_look = rows[1 : top + 1] + rows[len(rows) - foot :]
     if options.plan:
         top, foot = (
@@ -143,39 +159,42 @@ def apart_from_notes(rows: list[Row], options: ReadOptions) -> Parted:
     return Parted(_header(band, describing), body, band + notes, describing, by_look)
 
 
-def _count_notes(edge: Sequence[Row], block: _Block) -> int:
+def _count_notes(edge: Sequence[Row], data: _Data) -> int:
     """`edge` runs from the edge of the table inwards."""
-    edge, count = edge[:_DEEPEST], 0
-    gaps = [k for k in range(len(edge) - 1) if abs(edge[k].line - edge[k + 1].line) > 1]
-    for place, (row, inner) in enumerate(itertools.pairwise(edge)):
-        # Blank lines all over the table set nothing apart.
-        is_apart = bool(gaps) and len(gaps) <= 2 and place <= gaps[0] < place + 10
-        is_beside_a_note = place > 0 or block.is_wordy(inner) or block.is_titled(inner)
-        if not block.is_a_note(row, is_apart, is_beside_a_note):
+    pairs = list(itertools.pairwise(edge[:_DEEPEST]))
+    blanks = [k + 1 for k, (row, inner) in enumerate(pairs) if abs(row.line - inner.line) > 1]
+    # Blank lines all over the table set nothing apart, and nor do those between samples.
+    apart = edge[: blanks[0]] if 0 < len(blanks) <= 2 and blanks[0] <= _MOST_APART else []
+    if any(map(data.is_labelled_alike, apart)):
+        apart = []
+    count = len(apart) if any(data.is_a_note(row, is_placed=True) for row in apart) else 0
+    for row, inner in pairs[count:]:
+        is_placed = count > len(apart) or data.is_wordy(inner) or data.is_titled(inner)
+        if not data.is_a_note(row, is_placed):
             break
         count += 1
     return count
 
 
-def _staircase(rows: Sequence[Row], block: _Block) -> int:
+def _staircase(rows: Sequence[Row], data: _Data) -> int:
     """How many rows describe the columns from above an empty corner, each after its own title.
 
     The row under them has the titles of the columns that describe the rows.
     """
-    stairs = _stairs(rows[:-3], min(row.leading_blanks for row in block.rows))
+    stairs = _stairs(rows[:-3], min(row.leading_blanks for row in data.rows))
     if not stairs or len({row.leading_blanks for row in stairs}) > 1:
         return 0
     step, titles = stairs[0].leading_blanks, rows[len(stairs)]
     if not all(map(is_name, titles.start(step))):
         return 0
-    if block.has_numbers(titles) and not (step > 1 and len(stairs) > 1):
+    if data.has_numbers(titles) and not (step > 1 and len(stairs) > 1):
         return 0
-    if not any(row.start(step + 1)[-1] for row in block.rows):  # the titles' column is empty
+    if not any(row.start(step + 1)[-1] for row in data.rows):  # the titles' column is empty
         return len(stairs)
     for row in stairs:
         title, *cells = row.cells[step:]
-        patterns = set(map(pattern_of, cells))
-        if not is_name(title) or pattern_of(title) in patterns or 2 * cells.count("") > len(cells):
+        patterns = set(map(_pattern, cells))
+        if not is_name(title) or _pattern(title) in patterns or 2 * cells.count("") > len(cells):
             return 0
         if len(stairs) == 1 and 2 * len(patterns) > len(cells):
             return 0
@@ -187,9 +206,9 @@ def _header(band: Sequence[Row], describing: int) -> Row:
     width = max(row.width for row in band)
     cells = [row.padded(width).cells for row in band]
 
-    def merit(row: list[str]) -> tuple[int, bool]:
+    def merit(row: list[str]) -> tuple[int, bool, bool]:
         names = set(row[describing or 1 :]) - {""}
-        return len(names), any(map(is_name, names))
+        return len(names), any(map(is_name, names)), not all(map(_UNIT.fullmatch, names))
 
     best = max(cells, key=merit)
     columns = list(zip(*cells, strict=True))

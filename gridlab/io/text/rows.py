@@ -50,7 +50,7 @@ class Row(NamedTuple):
 
     @property
     def is_blank(self) -> bool:
-        return not self.text.strip(_BLANK)
+        return not self.text.lstrip(_BLANK)
 
     @property
     def leading_blanks(self) -> int:
@@ -101,10 +101,13 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
     loose = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
     labelled = re.compile(rf'"([^"]*)"(?={re.escape(delimiter)})')  # as R begins each row
     numbered = enumerate(map(str.strip, lines) if delimiter == " " else lines, 1)
+    to_between = bytes.maketrans(delimiter.encode()[:1], BETWEEN.encode())
 
     def parted(unquoted: str) -> str:
         if delimiter == " ":
             return re.sub(" +", BETWEEN, unquoted)
+        if delimiter.isascii() and unquoted.isascii():  # twice as fast as replace, with short cells
+            return unquoted.encode().translate(to_between).decode()
         return unquoted.replace(delimiter, BETWEEN)
 
     def parsed(source: Iterable[str]) -> str:
