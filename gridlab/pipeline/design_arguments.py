@@ -391,7 +391,7 @@ def strata_of(factors: Sequence[pd.Series]) -> Ints:
 
 def _dates_as_numbers(factor: pd.Series) -> pd.Series:
     """Dates in text, if it is clear which number is the day. Other factors stay as they are."""
-    if factor.dtype.kind != "O":
+    if factor.dtype.kind != "O" or isinstance(factor.dtype, pd.CategoricalDtype):
         return factor
     which, distinct = pd.factorize(factor)
     texts = [str(label).strip() for label in distinct]

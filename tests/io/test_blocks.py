@@ -163,6 +163,40 @@ def test_people_with_names_are_not_features():
     assert "transpos" not in notes
 
 
+@pytest.mark.parametrize(
+    ("titles", "name"),
+    [(("ID", "Name", "Tissue", "Species"), "m{}"), (("Plot", "Code", "Soil", "Species"), "y20{}")],
+)
+def test_samples_with_two_names_and_a_species_stay_in_rows(titles, name):
+    described = [[f"CL{k}", f"K{k}b", "abc"[k % 3] * 4, "xy"[k % 2] * 5] for k in range(40)]
+    block = pd.DataFrame(measured(40, 9), columns=[name.format(10 + k) for k in range(9)])
+    table, _ = read(csv(pd.DataFrame(described, columns=titles).join(block)))
+    assert np.array_equal(table[block.columns], block)
+
+
+def test_a_staircase_may_have_its_samples_in_rows():
+    values = measured(25, 6)
+    band = [
+        ["", "", "Class", *["amine"] * 3, *["lipid"] * 3],
+        ["", "", "Accession", *(f"HMDB00{k}" for k in range(6))],
+        ["Barcode", "Donor", "Group", "Ala", "Gly", "Ser", "PC", "SM", "TG"],
+    ]
+    rows = [[f"B{k}", f"D{k}x", "ab"[k % 2] * 3, *row] for k, row in enumerate(values.tolist())]
+    table, _ = read(text([*band, *rows]))
+    assert np.array_equal(table.iloc[:, -6:], values)
+
+
+def test_masses_and_ranks_describe_features():
+    _, block = features_in_rows(50, [f"QC{k}" for k in range(7)])
+    peaks = pd.DataFrame({"m/z": np.linspace(80.1, 990.7, 50), "RT": np.linspace(0.4, 12.3, 50)})
+    assert np.array_equal(read(csv(peaks.join(block)))[0], block.T)
+    ranks = {"Phylum": 25, "Family": 5, "Genus": 1}
+    taxa = pd.DataFrame(
+        {r: [f"{r[0]}{k // size}ia" for k in range(50)] for r, size in ranks.items()}
+    )
+    assert np.array_equal(read(csv(block.round().join(taxa)))[0], block.round().T)
+
+
 def test_an_error_is_short_and_begins_with_the_commonest_cause():
     cells = measured(30, 900).astype(object)
     cells[np.arange(855) % 30, np.arange(855)] = [f"fault {k}" * 20 for k in range(855)]

@@ -54,6 +54,11 @@ def test_a_date_is_a_number(form):
     np.testing.assert_allclose(fit.R, gridlab.latent_correlation(X, within=days).R)
 
 
+def test_a_categorical_of_dates_stays_labels():
+    dates = pd.date_range("2021-10-01", periods=20).strftime("%Y-%m-%d").repeat(6)
+    assert gridlab.latent_correlation(X, within=pd.Categorical(dates)).design["strata"] == 20
+
+
 @pytest.mark.parametrize("last", ["30", "x30"])
 def test_21_and_21_point_0_are_one_subject(last):
     subjects = [*(f"{k // 4}{'.0' * (k % 2)}" for k in range(116)), *[last] * 4]

@@ -79,7 +79,7 @@ def test_inspect_shows_problems_first_and_sums_up_a_wide_table(cli):
     assert sex == "sex variable binary 10 (NA) binary, with 'm' high and 'f' low"
     assert genes == "g0 and 299 more variable continuous 0 numbers"
     assert len(cli("inspect", "wide.csv", "--all").out.splitlines()) > 302
-    edit(('{ role = "left out" }', '{ role = "variable", zero = ["<lod"] }'))
+    edit(('{ role = "left out" }', '{ role = "variable", zero = ["LOST"] }'))
     assert list(gridlab.read_table("wide.csv", plan="plan.toml")["bad\x1b"][:3]) == [0, 0, 1]
 
 

@@ -13,10 +13,8 @@ from gridlab.io.options import ReadOptions
 from gridlab.io.text.cells import amount_in, any_number, is_missing, is_name
 from gridlab.io.text.rows import Row
 
-_DEEPEST, _MOST_APART = (
-    60,
-    8,
-)  # rows of notes at one edge; and those taken whole, beyond a blank line
+_DEEPEST = 60  # rows of notes at one edge
+_MOST_APART = 8  # rows beyond a blank line that are taken for notes together
 _FAR = 5  # a number so many times smaller or larger than any of its column is no sample's
 _ROWS_SEEN, _COLUMNS_SEEN = 24, 40
 _ABOUT_A_COLUMN = re.compile(
@@ -97,9 +95,8 @@ class _Data:
         words = [cell for cell in cells if is_name(cell) and folded(cell) not in self._known_words]
         words = [word for word in words if not NO_ANSWER.fullmatch(folded(word))]
         are_units = words == cells and any(map(_UNIT.fullmatch, words))
-        return (are_units or len(words) > max(1, len(cells) / 2)) and not self.is_labelled_alike(
-            row
-        )
+        has_words = are_units or len(words) > max(1, len(cells) / 2)
+        return has_words and not self.is_labelled_alike(row)
 
     def is_titled(self, row: Row) -> bool:
         label = folded(row.first.replace("_", " "))
