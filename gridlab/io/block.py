@@ -85,7 +85,8 @@ class Block:
             name = self.names[place]
             for cut in re.finditer(r"[\s._:|]+", name):
                 before, after = name[: cut.start()], name[cut.end() :]
-                stems[True, before][after] = stems[False, after][before] = place
+                stems[True, before][after.casefold()] = place
+                stems[False, after][before.casefold()] = place
         by_samples: dict[frozenset[str], dict[str, list[int]]] = defaultdict(dict)
         for (_, quantity), places in stems.items():
             are_samples = len(places) > 2 and min(map(len, places)) > 1

@@ -104,9 +104,11 @@ def _turned(
         described += np.delete(np.array(block.names, object), [*measured, *unused]).tolist()
         are_repeated = labels and table.index.nunique() < 0.9 * len(table)
         if are_repeated or (why == _BY_NOTES and isinstance(table.index, pd.RangeIndex)):
-            labels = _telling_labels(
-                stored.table, [*labels, *(block.names[k] for k in block.texts)]
+            words, numbered = (
+                (block.names[k] for k in block.texts),
+                filter(names_identifiers, described),
             )
+            labels = _telling_labels(stored.table, [*dict.fromkeys([*labels, *words, *numbered])])
             described += filter(None, [table.index.name])
     if described := [name for name in described if name not in labels]:
         notes += (f"left out as descriptions of the variables: {listing(described, 20)}",)

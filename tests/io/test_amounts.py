@@ -150,3 +150,9 @@ def test_floors_and_ceilings_are_no_codes():
         columns = normal.clip(-200), normal.clip(None, 200), skewed.clip(20, 200), skewed // 50
         doubted += sum(bool(likely_codes(values.round())) for values in columns)
     assert doubted <= 6  # of 600
+
+
+def test_amounts_with_the_other_decimal_mark_are_an_error():
+    rows = "".join(f"{k},5;{k}.25%\n" for k in range(1, 20))
+    with pytest.raises(gridlab.InputError, match="with one decimal mark"):
+        read(f"height;share\n{rows}")

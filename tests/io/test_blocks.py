@@ -77,6 +77,15 @@ def test_rows_of_notes(count, above, below):
         assert "notes on the columns" in notes
 
 
+@pytest.mark.parametrize("file", ["rows_at_the_foot.csv", "peak_table.csv"])
+def test_the_labels_may_come_last(file):
+    content = (INSTRUMENTS / file).read_text()
+    mirrored = text(line.split(",")[::-1] for line in content.splitlines())
+    table, expected = read(mirrored)[0], read(content)[0]
+    assert table.shape == expected.shape
+    assert np.array_equal(table.loc[expected.index, expected.columns], expected)
+
+
 def test_units_over_rows_without_labels():
     values = measured(20, 3)
     table, _ = read(text([HEADER[1:], UNITS[1:], *values]))

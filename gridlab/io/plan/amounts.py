@@ -13,7 +13,7 @@ from gridlab.io.plan.cells import Cells, Samples
 from gridlab.io.plan.rules import FLAG, NUMBER, VARIABLE, Rule, Sureness, left_out
 from gridlab.io.text.cells import (
     CURRENCIES,
-    amount_in,
+    any_amount,
     any_number,
     is_missing,
     is_undetected_or_undone,
@@ -23,11 +23,11 @@ _MOST_FLAGS = 5  # different cells, as in blank, "=", "<", ">" and "estimated"
 _FEWEST_VALUES = 6  # different ones, of a measurement; with fewer, a flag may match by chance
 
 
-def rule_for_amounts(said: Mapping[str, int], decimal: str) -> Rule | None:
+def rule_for_amounts(said: Mapping[str, int]) -> Rule | None:
     """`said` counts each text that is not missing. None unless most are numbers or amounts."""
     numbers = {text: value for text in said if (value := any_number(text)) is not None}
     words = [text for text in said if text not in numbers]
-    amounts = {word: amount for word in words if (amount := amount_in(word, decimal))}
+    amounts = {word: amount for word in words if (amount := any_amount(word))}
     unsure = list(filter(is_undetected_or_undone, words))
     if 2 * sum(said[text] for text in (*numbers, *amounts, *unsure)) <= sum(said.values()):
         return None
@@ -118,7 +118,7 @@ def _flag_of(name: str, cells: Cells, flags: Cells, rule: Rule, is_related: bool
 
 def _is_just(sign: str, text: str) -> bool:
     """As "<" and "BDL" are, but not the age group "<25"."""
-    amount = amount_in(text, ".")
+    amount = any_amount(text)
     return bool(amount and amount.sign == sign and np.isnan(amount.number))
 
 

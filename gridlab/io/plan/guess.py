@@ -191,7 +191,7 @@ class _Guesser:
         cells, absent = self.samples[name], set(map(folded, missing))
         tally = {text: n for text, n in cells.tally().items() if folded(text) not in absent}
         scales = [split(order) for order in self.orders.get(None, ())]
-        rule = rule_for_words(name, tally, scales, self.options.blank_as_zero, cells.decimal)
+        rule = rule_for_words(name, tally, scales, self.options.blank_as_zero)
         if rule.role == VARIABLE:
             return rule
         return rule_for_factor(cells.levels or self.samples.metadata(name).levels, missing) or rule

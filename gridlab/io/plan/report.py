@@ -15,7 +15,7 @@ from gridlab.io.options import join
 from gridlab.io.plan.apply import Applied, Misfit, spelt_missing
 from gridlab.io.plan.cells import Samples
 from gridlab.io.plan.rules import LABELS, LEFT_OUT, NUMBER, VARIABLE, Plan, Rule, Sureness
-from gridlab.io.text.cells import MISSING, amount_in, any_number
+from gridlab.io.text.cells import MISSING, any_amount, any_number
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.tiles import Blocks
 
@@ -137,7 +137,7 @@ def _remedy(cause: str, names: list[str], misfits: Mapping[str, Misfit], samples
     tally = Counter(word for name in names for word in misfits[name].words)
     words = [word for word, _ in tally.most_common(_SHOWN)]
     row, count = Counter(misfits[name].row for name in names).most_common(1)[0]
-    amounts = [amount_in(word, ".") or amount_in(word, ",") for word in words]
+    amounts = list(map(any_amount, words))
     if all(any_number(word) is not None for word in words):
         return "These are numbers with another decimal mark; see --decimal."
     if all(amounts):

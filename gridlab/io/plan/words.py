@@ -32,7 +32,6 @@ def rule_for_words(
     tally: Mapping[str, int],
     scales: Sequence[Sequence[str]],
     blank_as_zero: bool,
-    decimal: str,
 ) -> Rule:
     """`tally` counts each text but those that the user calls missing. `scales` are the user's."""
     said = {text: count for text, count in tally.items() if not is_missing(text)}
@@ -47,7 +46,7 @@ def rule_for_words(
     # Among words, "none" is a level, as in none / mild / severe.
     answers = {text: n for text, n in tally.items() if text in said or folded(text) == "none"}
     unanswered = list(filter(is_no_answer, words))
-    amounts = rule_for_amounts({t: n for t, n in said.items() if t not in unanswered}, decimal)
+    amounts = rule_for_amounts({t: n for t, n in said.items() if t not in unanswered})
     # A few doses, or counts that end in ">5", are the steps of a scale.
     is_fine = amounts and amounts.unit and len(said) * _ROWS_A_LEVEL > sum(said.values())
     if len(answers) <= _MOST_LEVELS and (rule := _ordinal(answers, scales)) and not is_fine:

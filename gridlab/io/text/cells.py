@@ -106,6 +106,11 @@ def amount_in(cell: str, decimal: str) -> Amount | None:
     return Amount(sign, -value if match["minus"] else value, unit)
 
 
+def any_amount(cell: str) -> Amount | None:
+    """With either decimal mark."""
+    return amount_in(cell, ".") or amount_in(cell, ",")
+
+
 def is_undetected_or_undone(cell: str) -> bool:
     """ND stands for "not detected" as well as for "not determined"."""
     return cell.casefold().replace(".", "").replace(" ", "") in ("nd", "n/d")
@@ -116,7 +121,7 @@ def is_name(cell: str) -> bool:
     """A word that is no measurement. A whole number with a unit, as in "10 mg", may name a dose."""
     if not is_word(cell) or is_undetected_or_undone(cell):
         return False
-    amount = amount_in(cell, ".") or amount_in(cell, ",")
+    amount = any_amount(cell)
     return not amount or (not amount.sign and amount.unit[0].isalpha() and not amount.number % 1)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridlab.io.conventions.answers import NO_ANSWER, folded
 from gridlab.io.options import ReadOptions
-from gridlab.io.text.cells import amount_in, any_number, is_missing, is_name
+from gridlab.io.text.cells import any_amount, any_number, is_missing, is_name
 from gridlab.io.text.rows import Row
 
 _DEEPEST = 60  # rows of notes at one edge
@@ -45,7 +45,7 @@ def _value(cell: str) -> float:
     """NaN for a word."""
     if (number := any_number(cell)) is not None:
         return number
-    amount = amount_in(cell, ".") or amount_in(cell, ",")
+    amount = any_amount(cell)
     return amount.number if amount else np.nan
 
 
@@ -73,11 +73,16 @@ class _Data:
                     (values[0], values[len(values) // 4], values[-1], has_fractions)
                 )
                 self._known_words |= set(map(folded, words))
-        labels = [row.first for row in self.rows]
+        last_names = {row.last for row in self.rows if is_name(row.last) and not is_name(row.first)}
+        self._is_labelled_last = len(last_names) == len(self.rows)
+        labels = list(map(self._label, self.rows))
         numbered = [label for label in labels if re.search(r"\d", label)]
         self._patterns = set(map(_pattern, numbered))
         self._are_numbered = len(numbered) > 0.8 * len(labels)
         self._are_labelled = all(map(is_name, labels))
+
+    def _label(self, row: Row) -> str:
+        return row.last if self._is_labelled_last and not is_name(row.first) else row.first
 
     def _measured(self, row: Row) -> list[str]:
         cells = row.cells[:: self._step]
@@ -87,7 +92,7 @@ class _Data:
         return any(any_number(cell) is not None for cell in self._measured(row))
 
     def is_labelled_alike(self, row: Row) -> bool:
-        return _pattern(row.first) in self._patterns
+        return _pattern(self._label(row)) in self._patterns
 
     def is_wordy(self, row: Row) -> bool:
         """Whether it has words where the data have numbers."""
@@ -99,7 +104,7 @@ class _Data:
         return has_words and not self.is_labelled_alike(row)
 
     def is_titled(self, row: Row) -> bool:
-        label = folded(row.first.replace("_", " "))
+        label = folded(self._label(row).replace("_", " "))
         return bool(_ABOUT_A_COLUMN.fullmatch(label)) and not self.is_labelled_alike(row)
 
     def is_a_note(self, row: Row, is_placed: bool) -> bool:
@@ -109,9 +114,10 @@ class _Data:
         """
         if self.is_wordy(row):
             return True
-        if self.is_labelled_alike(row) or not (is_name(row.first) or self._are_labelled):
+        label = self._label(row)
+        if self.is_labelled_alike(row) or not (is_name(label) or self._are_labelled):
             return False
-        is_odd = self._are_numbered and not re.search(r"\d", row.first)
+        is_odd = self._are_numbered and not re.search(r"\d", label)
         is_low, is_foreign = self._unlike_the_data(row)
         if self.is_titled(row):
             return self._are_numbered or is_placed or is_foreign

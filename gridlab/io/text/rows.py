@@ -42,6 +42,10 @@ class Row(NamedTuple):
         return self.text.partition(BETWEEN)[0].strip(PADDING)
 
     @property
+    def last(self) -> str:
+        return self.text.rpartition(BETWEEN)[2].strip(PADDING)
+
+    @property
     def cells(self) -> list[str]:
         return self.start(self.width)
 
