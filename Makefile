@@ -1,6 +1,7 @@
 # Each target sets up what it needs in .venv, from the versions pinned in constraints.txt.
 PYTHON ?= python3
 AUDIT_PYTHON ?= $(PYTHON)
+CONDA ?= micromamba
 BIN := .venv/bin
 # The tests' install compiles no bytecode, so Python must keep that of the modules they import.
 unexport PYTHONDONTWRITEBYTECODE
@@ -31,8 +32,8 @@ pytest: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/gridlab bench --out results
 
-audit: .venv/installed .venv-audit/installed
-	$(BIN)/python experiments/latentcor/audit.py .venv-audit/bin/python results/audit
+audit: .venv/installed .venv-audit/installed .venv-audit-r/installed
+	$(BIN)/python experiments/latentcor/audit.py .venv-audit/bin/python .venv-audit-r/bin/Rscript results/audit
 
 test-installs: .venv/installed-dev
 	PYTHON=$(PYTHON) bash .ci/installs
@@ -53,4 +54,9 @@ $(BIN)/python:
 	@$(AUDIT_PYTHON) -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11) and "latentcor needs Python 3.11; set AUDIT_PYTHON=python3.11")'
 	$(AUDIT_PYTHON) -m venv .venv-audit
 	.venv-audit/bin/python -m pip install --quiet --requirement $<
+	touch $@
+
+.venv-audit-r/installed:
+	@command -v $(CONDA) >/dev/null || { echo "R's latentcor comes from conda-forge; install micromamba, or set CONDA=conda"; exit 1; }
+	$(CONDA) create --yes --quiet --prefix ./.venv-audit-r --channel conda-forge r-latentcor=2.0.2
 	touch $@

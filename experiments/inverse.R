@@ -1,5 +1,7 @@
-# An inverse for BC in base R, as an example for r_adapter.py. With r = sqrt(2) sin(a), the bridge
-# function is (2 / pi) times the integral of exp(-delta^2 / (2 cos(a)^2)): Simpson's rule, and bisection.
+# An inverse for BC in base R: gridlab check --method experiments/inverse.R:inverse --points 10000
+#
+# With r = sqrt(2) sin(a), the bridge function is (2 / pi) times the integral of
+# exp(-delta^2 / (2 cos(a)^2)). Simpson's rule gives that, and bisection inverts it.
 inverse <- function(case, tau, pi0_x, pi0_y) {
   if (case != "BC") return(NULL)
   nodes <- seq(0, 1, length.out = 65)

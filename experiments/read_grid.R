@@ -5,7 +5,7 @@
 #   gridlab tune --case TT --max-error 1e-3 --portable --out tt.h5
 #   source("experiments/read_grid.R"); inverse("tt.h5", "TT", 0.2, 0.3, 0.6)
 #
-# `inverse` gives NaN wherever MLBD would solve, so fill those in by your own exact method.
+# `inverse` gives NA wherever MLBD would solve, so fill those in by your own exact method.
 
 # Limits on -tau, and limits on tau. On each side the smallest is as far as tau can go.
 tau_ends <- function(case, x, y) {
@@ -88,5 +88,5 @@ inverse <- function(path, case, tau, pi0_x, pi0_y = NULL) {
     abd = abs(tau) <= grid$boundary * tau_abd(case, x, y),
     reach = abs(tau) <= grid$boundary * reach,
     pi0 = pmax(fullest(kinds[1], x), fullest(kinds[2], y)) <= grid$boundary)
-  ifelse(!is.na(r) & inside, r, NaN)
+  ifelse(!is.na(r) & inside, r, NA_real_)
 }

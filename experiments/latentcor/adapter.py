@@ -1,4 +1,4 @@
-"""Calls the PyPI package latentcor. This file runs in that package's environment, not in gridlab's.
+"""Calls the Python port of latentcor. This file runs in its environment, not in gridlab's.
 
 gridlab check --python .venv-audit/bin/python --method experiments/latentcor/adapter.py:latentcor
 """
@@ -45,4 +45,4 @@ def estimate(table, case, method):
 
 if __name__ == "__main__":
     case, file = sys.argv[1:]
-    print(*(estimate(np.load(file), case, method) for method in ("approx", "original")))
+    print(*(estimate(np.loadtxt(file), case, method) for method in ("approx", "original")))

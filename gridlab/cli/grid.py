@@ -15,8 +15,8 @@ from gridlab.errors import InputError, number_in, one_of
 
 log = logging.getLogger(__name__)
 
-_SHOWN = ["grid", "case", "boundary", "shape", "bytes", "max_abs_error", "p99_abs_error"]
-_SHOWN += ["median_abs_error", "solver_share", "query_us", "order"]
+_SHOWN = ["grid", "case", "boundary", "shape", "bytes", "max_abs_error", "determined_max_abs_error"]
+_SHOWN += ["p99_abs_error", "median_abs_error", "solver_share", "query_us", "order"]
 _USUAL_CONSTANT = 0.9  # the paper's
 
 
@@ -292,6 +292,7 @@ def export(file: str, language: str, out: str) -> None:
 @grid.command()
 @click.argument("grids", type=INPUT, metavar="GRID...", nargs=-1, required=True)
 @options.folder
+@options.python
 @listed(
     "--boundaries C,C,…",
     "Try these constants for mlbd [each grid's own; 0.05 to 1 for one grid, or with --max-error].",
@@ -304,27 +305,58 @@ def export(file: str, language: str, out: str) -> None:
 def compare(
     grids: tuple[str, ...], out: str, boundaries: list[float], cases: list[str], **settings: Any
 ) -> int:
-    """Measure grids on the same points, at any boundary constants.
+    """Measure grids and functions on the same points, at any boundary constants.
 
-    A GRID is a file or a preset. The exit status is 1 if no grid meets --max-error in some case.
+    A GRID is a file, a preset, FILE.py:FUNCTION or FILE.R:FUNCTION. The exit status is 1 if none
+    meets --max-error in some case.
     """
-    from gridlab.figures.trade_offs import boundary_figure, density_figure
+    from gridlab.figures.style import stating
+    from gridlab.figures.trade_offs import boundary_figure, density_figure, errors_figure
     from gridlab.lab.compare import compare_grids
+    from gridlab.lab.worst_case import DETERMINED, DETERMINED_RULE
 
-    folder = options.output_folder(out, "compare", ["compare.csv"], ["boundary", "density"])
+    pictures = ["boundary", "density", "errors"]
+    folder = options.output_folder(out, "compare", ["compare.csv"], pictures)
     settings |= {"boundaries": boundaries or None, "cases": cases or None}
-    table, max_error = compare_grids(grids, **settings), settings["max_error"]
-    figures = {"boundary": boundary_figure(table, max_error)}
+    rivals = options.with_functions(click.get_current_context(), grids)
+    for text, rival in zip(grids, rivals, strict=True):
+        if callable(rival):
+            rival.__name__ = text  # the old and the new are both called inverse
+    table, max_error = compare_grids(rivals, **settings), settings["max_error"]
+    figures = {"boundary": stating(boundary_figure(table, max_error), _setting(table))}
     if len(grids) > 1:
-        figures["density"] = density_figure(_one_constant_each(table))
+        rows = _one_constant_each(table)
+        setting = f"{_setting(table)} {_constants(rows)} Here {DETERMINED_RULE}."
+        figures["errors"] = stating(errors_figure(rows), setting)
+    if sum(not callable(rival) for rival in rivals) > 1:
+        rows = _one_constant_each(table.dropna(subset="nodes"))
+        figures["density"] = stating(density_figure(rows), f"{_setting(rows)} {_constants(rows)}")
     folder.write({"compare.csv": table}, figures, settings, table.attrs["grids"])
     is_long = max_error is not None and len(grids) > 1 and not boundaries
-    options.show((table[table["chosen"]] if is_long and table["chosen"].any() else table)[_SHOWN])
+    shown = table[table["chosen"]] if is_long and table["chosen"].any() else table
+    options.show(shown[_SHOWN].rename(columns={DETERMINED: "where_determined"}))
+    log.info("%s", DETERMINED_RULE)
     if max_error is None:
         return 0
     for (grid, case), rows in table.groupby(["grid", "case"], sort=False):
         click.echo(f"{grid}, {case}: {_choice(rows, max_error)}")
     return 0 if table.groupby("case")["meets"].any().all() else 1
+
+
+def _setting(table: Any) -> str:
+    from gridlab.figures.style import EXACT
+
+    return f"{EXACT} Shares from {table['pi0_min'].min():g} to {table['pi0_max'].max():g}."
+
+
+def _constants(table: Any) -> str:
+    sentences = []
+    for grid, rows in table.dropna(subset="boundary").groupby("grid", sort=False):
+        constants = " to ".join(
+            dict.fromkeys(f"{c:.3g}" for c in rows["boundary"].agg(["min", "max"]))
+        )
+        sentences.append(f"The grid {grid} has c = {constants}.")
+    return " ".join(sentences)
 
 
 def _one_constant_each(table: Any) -> Any:
@@ -338,6 +370,8 @@ def _one_constant_each(table: Any) -> Any:
 
 
 def _choice(rows: Any, max_error: float) -> str:
+    if rows["boundary"].isna().all():
+        return f"it {'meets' if rows['meets'].any() else 'does not meet'} {max_error:g}"
     for row in rows[rows["chosen"]].itertuples():
         return (
             f"the largest c within {max_error:g} is {row.boundary:g} (worst error "

@@ -1,6 +1,7 @@
 """Options that several commands share, and their translation into arguments."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from gridlab.io.output import OutputFolder
 
 Decorator = Callable[[Any], Any]
+
+_CODE = re.compile(r"\.(py|[Rr])(:[^/\\]*)?$")  # as in FILE.py:FUNCTION
 
 
 class _File(click.types.StringParamType):
@@ -151,6 +154,21 @@ def _types(context: Any, parameter: Any, text: str | None) -> Any:
     return dict(name.rsplit("=", 1) for name in names)
 
 
+def with_functions(context: click.Context, texts: Iterable[str | None]) -> list[Any]:
+    """Names as they are, and each FILE.py:FUNCTION or FILE.R:FUNCTION as that function."""
+    texts, python = list(texts), context.meta["python"]
+    if python and not any(".py:" in text for text in texts if text):
+        raise InputError("--python goes with FILE.py:FUNCTION; R is found as Rscript on the path")
+    return [_function(context, text) if text and _CODE.search(text) else text for text in texts]
+
+
+def _function(context: click.Context, reference: str) -> Any:
+    from gridlab.lab.audit.interpreter import function_named
+
+    INPUT.convert(reference.rpartition(":")[0] or reference, None, context)
+    return function_named(reference, context.meta["python"])
+
+
 def shrinkage(default: float) -> Decorator:
     def convert(context: Any, parameter: Any, text: str) -> float | str:
         try:
@@ -177,6 +195,14 @@ boundary = option(
     "--boundary C",
     "Set the constant beyond which mlbd solves exactly, as 0.9 or as TC=0.9,BC=0.7.",
     callback=_boundary,
+)
+python = option(
+    "--python PROGRAM",
+    "Run FILE.py:FUNCTION in this interpreter, which needs only NumPy.",
+    INPUT,
+    is_eager=True,
+    expose_value=False,
+    callback=lambda context, parameter, program: context.meta.update(python=program),
 )
 scheduler = option("--scheduler ADDRESS", "Run on this Dask cluster.")
 data = option("--data DIR", "Read the authors' data from this folder.")

@@ -20,7 +20,9 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
     --only takes parts, or a group of them. The group paper has the parts grids, sweep, bounds and
     pair-timing; and, if the authors' data are there, archive, real-data, spring and data-timing.
     The group studies has surfaces, tune, tune-samples, shipping, series, recovery, intervals,
-    shrinkage and models; and, with those data, design, groups and cca.
+    shrinkage, calibration and models; and, with those data, design, groups and cca. --only also
+    takes the paper's figures and tables by number: figure1 to figure4, figureS1 to figureS5,
+    table1 and table2.
 
     The exit status is 1 if a part failed, or with --verify if a stored table differs.
     """

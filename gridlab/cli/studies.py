@@ -10,7 +10,7 @@ import click
 from gridlab.base.files.atomic import refuse_overlap
 from gridlab.cli import options
 from gridlab.cli.options import INPUT, OUTPUT, flag, listed, option
-from gridlab.errors import InputError, byte_count
+from gridlab.errors import byte_count
 
 log = logging.getLogger(__name__)
 
@@ -19,37 +19,15 @@ _TALLY = ("case", "bound", "points", "violations", "max_ratio")
 _WORST_POINT = ("worst_tau", "worst_pi0_x", "worst_pi0_y", "worst_r")
 
 
-def _named(context: click.Context, text: str | None) -> Any:
-    """A method's name as it is, and FILE.py:FUNCTION as that function."""
-    if text is None or not (":" in text or text.endswith(".py")):
-        return text
-    from gridlab.lab.audit.foreign import load
-    from gridlab.lab.audit.interpreter import function_in
-
-    python = context.meta["python"]
-    INPUT.convert(text.rpartition(":")[0], None, context)
-    return function_in(python, text) if python else load(text)
-
-
 def _methods(context: click.Context, parameter: Any, value: Any) -> Any:
     texts = options.words(context, parameter, value) if parameter.multiple else [value]
-    methods = [_named(context, text) for text in texts]
-    if context.meta["python"] and not any(map(callable, methods)):
-        raise InputError("--python goes with --method FILE.py:FUNCTION")
+    methods = options.with_functions(context, texts)
     return methods if parameter.multiple else methods[0]
 
 
-_python = option(
-    "--python PROGRAM",
-    "Run FILE.py:FUNCTION in this interpreter, which needs only NumPy.",
-    INPUT,
-    is_eager=True,
-    expose_value=False,
-    callback=lambda context, parameter, program: context.meta.update(python=program),
-)
 _method = option(
     "--method M",
-    "Study ml, mlbd, auto, series or FILE.py:FUNCTION [the method that suits the grid].",
+    "Study ml, mlbd, auto, series, FILE.py:FUNCTION or FILE.R:FUNCTION [what suits the grid].",
     callback=_methods,
 )
 _points = option(
@@ -65,11 +43,14 @@ _points = option(
 @options.grid
 @listed(
     "--methods, --method",
-    "Compare these with org: ml, mlbd, auto, series or FILE.py:FUNCTION [ml,mlbd].",
+    "Compare with org: ml, mlbd, auto, series, FILE.py:FUNCTION or FILE.R:FUNCTION [ml,mlbd].",
     callback=_methods,
 )
-@_python
+@options.python
 @options.cases
+@option("--n", "Give each sample this many rows [100].", int)
+@listed("--r R,R,…", "Take these true correlations [0.05 to 0.91].", callback=options.numbers)
+@listed("--pi0 P,P,…", "Take these shares of zeros [0.04 to 0.96].", callback=options.numbers)
 @option("--replicates", "Draw this many samples for each case, r and pi0 [100].", int)
 @option("--seed", "Draw them with this seed [123].", int)
 @options.boundary
@@ -81,6 +62,7 @@ def sweep(
     """Run the simulation that the TOML file SPEC declares, or else the paper's."""
     from gridlab.base.cluster import connected
     from gridlab.base.files.documents import read_document
+    from gridlab.figures.style import stating
     from gridlab.figures.sweep import sweep_lines, sweep_map
     from gridlab.lab import sweep as study
 
@@ -90,9 +72,11 @@ def sweep(
     with connected(scheduler) as client:
         table = study.sweep(document, grid, client=client)
     settings = dict(table.attrs)
-    grids = settings.pop("grids")
+    grids, setting = settings.pop("grids"), settings.pop("setting")
     figures = {f"sweep_{case}": sweep_lines(table, case) for case in table["case"].unique()}
-    folder.write({"sweep.csv": table}, figures | {"sweep_map": sweep_map(table)}, settings, grids)
+    figures["sweep_map"] = sweep_map(table)
+    figures = {name: stating(figure, setting) for name, figure in figures.items()}
+    folder.write({"sweep.csv": table}, figures, settings, grids)
     summary = {"max_abs_error": "max", "mean_abs_error": "mean", "solver_share": "mean"}
     if "faults" in table:
         summary["faults"] = "sum"
@@ -104,7 +88,7 @@ def sweep(
 @listed("--case, --cases NAMES", "Draw only these cases [all of the grid's].", name="cases")
 @options.grid
 @_method
-@_python
+@options.python
 @_points
 @options.boundary
 @option(
@@ -127,9 +111,11 @@ def surface(
     """Draw a method's error over (tau, pi0) and (r, pi0), and search for its worst point."""
     import pandas as pd
 
+    from gridlab.figures.style import EXACT, stating
     from gridlab.figures.surface import surface_figure
     from gridlab.lab.method import Method
     from gridlab.lab.surface import error_surface, worst_with_slices
+    from gridlab.lab.worst_case import DETERMINED, DETERMINED_RULE
 
     files = "surface.csv", "surface_r.csv", "worst_case.csv"
     folder = options.output_folder(out, "surface", files, ["surface_[TBO]?", "surface_[TBO]?_r"])
@@ -147,12 +133,16 @@ def surface(
     if studied.function:
         settings["method"] = studied.name
     figures = {
-        f"surface_{case}{suffix}": surface_figure(table, over)
+        f"surface_{case}{suffix}": stating(
+            surface_figure(table, over), f"{EXACT} {studied.setting([case])}"
+        )
         for over, suffix in (("tau", ""), ("r", "_r"))
         for case, table in surfaces[over].groupby("case")
     }
     folder.write(tables, figures, settings, studied.inverter.grid_records())
-    options.show(worst.drop(columns="findings", errors="ignore"))
+    places = [name for name in worst if name.startswith("determined_") and name != DETERMINED]
+    options.show(worst.drop(columns=["findings", *places], errors="ignore"))
+    log.info("%s", DETERMINED_RULE)
     for row in worst.to_dict("records"):
         if row.get("findings"):
             click.echo(f"{row['case']}: {row['findings']}")
@@ -207,6 +197,7 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     is written, and the exit status is 1.
     """
     from gridlab.core.bridge.variables import chosen_cases
+    from gridlab.figures.style import stating
     from gridlab.figures.trade_offs import sizes_figure, tune_figure
     from gridlab.grids.cases import GRID_CASES
     from gridlab.lab.proof.verdict import rounded_up
@@ -220,6 +211,7 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     folder = options.output_folder(place, name, [f"{glob.escape(name)}.csv"], [glob.escape(name)])
     table = study.tune(out=out, **settings)
     figure = sizes_figure(table) if len(cases) > 1 else tune_figure(table)
+    stating(figure, _setting_of_tuning(table, settings))
     folder.write({f"{name}.csv": table}, {name: figure}, settings, table.attrs["grids"])
     log.info("the trade-off is in %s.csv and .png", place / name)
     chosen = table[table["chosen"]]
@@ -236,11 +228,26 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     return 0
 
 
+def _setting_of_tuning(table: Any, settings: dict[str, Any]) -> str:
+    from gridlab.figures.style import EXACT
+
+    low, high = settings["pi0_range"]
+    words = (
+        f"The sampling error is that of n = {settings['samples']:,}."
+        if settings["samples"]
+        else EXACT
+    )
+    ours = table[table["placement"] != "paper"]
+    shown = ours[ours["chosen"]] if ours["chosen"].any() else ours.drop_duplicates("case")
+    constants = ", ".join(f"{row.boundary:.3g} ({row.case})" for row in shown.itertuples())
+    return f"{words} Tuned grids for shares from {low:g} to {high:g}, with c = {constants}."
+
+
 @options.command()
 @options.grid
 @option("--baseline FILE", "Compare with this baseline in JSON [the shipped ones].")
 @_method
-@_python
+@options.python
 @_points
 @options.boundary
 @options.cases
@@ -283,14 +290,19 @@ def check(junit: str | None, json_file: str | None, cases: list[str], **settings
 
 
 def _note_what_was_searched(table: Any) -> None:
+    from gridlab.lab.worst_case import DETERMINED, DETERMINED_RULE
+
     for case, rows in table[table["method"] == "FUNCTION"].groupby("case", sort=False):
         measured = rows.set_index("metric")["measured"]
         if "max_abs_error" in measured:
-            note = f"{case}: worst error {measured['max_abs_error']:.2g}; a fault is likely to be "
-            note += f"found if it fills a box of side {rows['smallest_box'].max():.2g} (--points)"
-            if declined := measured.get("declined_share"):
-                note += f"; it declines {declined:.1%} of points"
-            log.info("%s", note)
+            note = f"{case}: worst error {measured['max_abs_error']:.2g}"
+            if rows[DETERMINED].notna().any():
+                note += f", and {rows[DETERMINED].max():.2g} where tau determines r"
+            if "declined_share" in measured:
+                note += f"; it declines {measured['declined_share']:.1%} of points"
+            note += "; a fault is likely to be found if it fills a box of side "
+            log.info("%s%.2g (--points)", note, rows["smallest_box"].max())
+    log.info("%s", DETERMINED_RULE)
 
 
 def _note_loose_limits(table: Any) -> None:
@@ -317,6 +329,7 @@ def bounds(out: str, grid: str | None) -> None:
     import pandas as pd
 
     from gridlab.figures.bounds import bounds_figure, convergence_figure
+    from gridlab.figures.style import EXACT, stating
     from gridlab.grids.grid import label_of, record_of, table_of
     from gridlab.grids.presets import load_grid
     from gridlab.lab.bounds.checks import bound_points, plotted, summarise, with_paper_cases
@@ -338,6 +351,10 @@ def bounds(out: str, grid: str | None) -> None:
     }
     figures = {"bounds": bounds_figure(tables["bounds_points.csv.gz"])}
     figures["convergence"] = convergence_figure(tables["convergence.csv"])
+    on_the_grid = f"{EXACT} The grid {label_of(loaded)}"
+    stating(figures["bounds"], f"{on_the_grid}, and very fine cells; c plays no part.")
+    nodes = f"{on_the_grid} at three densities" if grid else f"{EXACT} Grids of even nodes"
+    stating(figures["convergence"], f"{nodes}, with c = 0.5 of the exact reach.")
     folder.write(tables, figures, {"grid": grid or "paper"}, [record_of(loaded)])
 
     name, on_grid = label_of(loaded), points["cells"] == "grid"

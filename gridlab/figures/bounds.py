@@ -1,27 +1,25 @@
 """How close each bound comes to failing, the order of convergence, and what is proved."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.figures.style import (
     BLUE,
     COLOURS,
+    GREEN,
     MARKERS,
     PI0,
     VERMILION,
+    Figure,
     label_ticks,
     panels,
     shared_legend,
     spaced_ticks,
-    tidied,
 )
 
 _FLOOR = 1e-6
-_ACROSS = 4
 _GRIDS = {"paper": "The paper's grid", "tuned": "A grid tuned to 0.01"}
 _MARKS: dict[str, dict[str, Any]] = {
     "found_error": {"label": "error found", "marker": ".", "color": "black"},
@@ -38,54 +36,41 @@ _MARKS: dict[str, dict[str, Any]] = {
         "color": VERMILION,
     },
 }
-_TITLES = {
+_THEOREMS = {
     "theorem2": "Theorem 2",
+    "theorem4": "Theorem 4 (TC)",
     "theorem3": "Theorem 3 (BC), as printed",
     "theorem3_corrected": "Theorem 3 (BC), corrected",
-    "theorem4": "Theorem 4 (TC)",
-    "lemma_bc_tau": "Lemma for BC, in τ",
-    "lemma_bc_delta": "Lemma for BC, in Δ",
-    "lemma_tc_tau": "Lemma for TC, in τ",
-    "lemma_tc_delta": "Lemma for TC, in Δ",
-    "abd_exact": "ABD, against the range of τ",
-    "abd_sample": "ABD, against samples of 100",
 }
 
 
 def bounds_figure(points: pd.DataFrame) -> Figure:
-    """A panel for each bound: the ratio of error to bound at every point tried."""
-    on_grid = points["cells"] == "grid"
-    sections = {
-        "On the cells of the grid": points[on_grid],
-        "For any grid: on very fine cells, and at single points": points[~on_grid],
-    }
-    sections = {title: table for title, table in sections.items() if len(table)}
-    rows = [math.ceil(table["bound"].nunique() / _ACROSS) for table in sections.values()]
-    figure = Figure(figsize=(12, 2.7 * sum(rows) + 0.9), layout="constrained")
-    parts: Any = figure.subfigures(len(rows), squeeze=False, height_ratios=np.add(rows, 0.12))
-    for part, down, (title, table) in zip(parts.flat, rows, sections.items(), strict=True):
-        part.suptitle(title, fontweight="bold")
-        present = [bound for bound in _TITLES if (table["bound"] == bound).any()]
-        for place, bound in enumerate(present):
-            ax = tidied(part.add_subplot(down, _ACROSS, place + 1))
-            _ratios(ax, table[table["bound"] == bound], _TITLES[bound])
-            ax.set_ylabel("" if place % _ACROSS else "actual value / bound")
+    """A panel for each theorem: the ratio of error to bound. The lemmas are in the table alone."""
+    present = [bound for bound in _THEOREMS if (points["bound"] == bound).any()]
+    figure, axes = panels(
+        1 + (len(present) > 2), 1 + (len(present) > 1), (3.2, 2.6), sharex=True, sharey=True
+    )
+    for ax, bound in zip(axes.flat, present, strict=False):
+        _ratios(ax, points[points["bound"] == bound], _THEOREMS[bound])
+        ax.label_outer()
+    for ax in axes.flat[len(present) :]:
+        ax.remove()
     shared_legend(figure)
     return figure
 
 
 def _ratios(ax: Any, table: pd.DataFrame, title: str) -> None:
-    violated = table["violated"]
+    violated, on_grid = table["violated"], table["cells"] == "grid"
     for label, chosen, colour, marker in (
-        ("holds", ~violated, BLUE, "."),
+        ("holds on a cell of the grid", ~violated & on_grid, BLUE, "."),
+        ("holds on a very fine cell", ~violated & ~on_grid, GREEN, "."),
         ("violated", violated, VERMILION, "x"),
     ):
         where = table["pi0_x"][chosen], table["ratio"][chosen].clip(lower=_FLOOR)
         ax.plot(*where, marker, color=colour, markersize=3, label=label, rasterized=True)
     ax.axhline(1, color="black", linewidth=0.8)
-    ax.set(yscale="log", xlabel=PI0, xlim=(0, 1))
-    ax.set_ylim(top=max(3, 2 * table["ratio"].max()))
-    ax.set_title(f"{title}\n{violated.sum():,} of {len(table):,} violate", fontsize=10)
+    ax.set(yscale="log", xlabel=PI0, ylabel="error / bound", xlim=(0, 1))
+    ax.set_title(f"{title}\n{violated.sum():,} of {len(table):,} points violate it", fontsize=10)
 
 
 def convergence_figure(convergence: pd.DataFrame) -> Figure:

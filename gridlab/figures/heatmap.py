@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
-from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from gridlab.base.arrays import Bools
-from gridlab.figures.style import short_labels
+from gridlab.figures.style import Figure, short_labels
 
 _MOST_NUMBERED, _MOST_LABELS = 15, 60
 

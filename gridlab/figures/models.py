@@ -9,7 +9,6 @@ import networkx
 import numpy as np
 import pandas as pd
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 
 from gridlab.figures.style import (
     BLUE,
@@ -18,6 +17,7 @@ from gridlab.figures.style import (
     ORANGE,
     PURPLE,
     VERMILION,
+    Figure,
     panels,
     plain,
     shared_legend,

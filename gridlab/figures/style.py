@@ -1,12 +1,13 @@
 """What all figures share. They never touch pyplot, so they need no display and keep no state."""
 
+import io
+import textwrap
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-from matplotlib.figure import Figure
+import matplotlib.figure
 from matplotlib.ticker import NullFormatter
 
 from gridlab.base.files.atomic import PathLike, for_xml, replacing
@@ -21,6 +22,27 @@ SHADES = matplotlib.colormaps["viridis"].with_extremes(bad="0.85")
 
 PI0 = r"share of zeros $\pi_0$"
 TAU = r"Kendall's $\tau$"
+EXACT = "Exact τ, with no samples."  # a figure's setting, in place of n and replicates
+
+_LETTERS_AN_INCH = 14.5  # at the size of a figure's setting
+
+
+class Figure(matplotlib.figure.Figure):
+    """A notebook shows matplotlib's own only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(stream := io.BytesIO(), format="png")
+        return stream.getvalue()
+
+
+def stating(figure: Figure, setting: str) -> Figure:
+    """With its n, replicates, grid and c above it, as a figure travels without its caption."""
+    width, height = figure.get_size_inches()
+    lines = textwrap.wrap(" ".join(setting.split()), int(_LETTERS_AN_INCH * width))
+    figure.set_size_inches(width, height + 0.16 * len(lines))
+    words = for_xml("\n".join(lines))
+    figure.suptitle(words, x=0.01, ha="left", fontsize=9, color="0.3", parse_math=False)
+    return figure
 
 
 def panels(
@@ -42,12 +64,12 @@ def tidied(ax: Any) -> Any:
     return ax
 
 
-def spaced_ticks(ticks: Any) -> list[float]:
-    """Of ascending ticks, those that leave room for their labels on a logarithmic axis."""
-    kept, least = [ticks[0]], (ticks[-1] / ticks[0]) ** 0.1
-    for tick in ticks[1:]:
-        if tick > least * kept[-1]:
-            kept.append(tick)
+def spaced_ticks(ticks: Any, room: float = 0.1) -> list[float]:
+    """Of ascending ticks on a logarithmic axis, those that leave that share of it to a label."""
+    kept, least = [ticks[-1]], (ticks[-1] / ticks[0]) ** room
+    for tick in ticks[-2::-1]:
+        if tick * least < kept[0]:
+            kept.insert(0, tick)
     return kept
 
 

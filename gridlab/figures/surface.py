@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
-from matplotlib.figure import Figure
 
-from gridlab.figures.style import SHADES, TAU, VERMILION, panels, plain, shared_legend
+from gridlab.figures.style import SHADES, TAU, VERMILION, Figure, panels, plain, shared_legend
 
-_MOST_DECADES = 4.5  # of one scale: more, and errors that differ threefold look alike
-_ALIKE = 30  # methods whose largest errors are within this factor share a scale
+_DECADES = 4.5  # for one method: more, and errors that differ threefold look alike
 
 
 def surface_figure(surface: pd.DataFrame, over: str = "tau") -> Figure:
@@ -20,39 +18,24 @@ def surface_figure(surface: pd.DataFrame, over: str = "tau") -> Figure:
     slices = surface["pi0_y"].nunique(dropna=False)
     down, across = (1, len(groups)) if slices == 1 else (len(groups) // slices, slices)
     figure, axes = panels(down, across, (3.7, 3.3 if down == 1 else 2.8), sharex=True, sharey=True)
-    for methods in _alike(surface):
-        scale = _scale(surface["abs_error"][surface["method"].isin(methods)])
-        drawn = []
-        for ax, ((method, _), table) in zip(axes.flat, groups, strict=True):
-            if method in methods:
-                _panel(ax, table, over, scale)
-                drawn.append(ax)
-        label = "absolute error (grey: solved)"
-        thin = 20 * len(drawn) // slices if down > 1 else 25
-        bar = ScalarMappable(scale, SHADES)
-        figure.colorbar(bar, ax=drawn, label=label, extend="min", aspect=thin, pad=0.02)
+    scale = _scale(surface)
+    for ax, (_, table) in zip(axes.flat, groups, strict=True):
+        _panel(ax, table, over, scale)
+    bar, label = ScalarMappable(scale, SHADES), "absolute error (grey: solved)"
+    figure.colorbar(bar, ax=axes, label=label, extend="min", aspect=10 + 15 * down, pad=0.02)
     shared_legend(figure)
     return figure
 
 
-def _alike(surface: pd.DataFrame) -> list[list[str]]:
-    """Neighbouring methods, in groups that can share a scale."""
-    largest = surface.groupby("method", sort=False)["abs_error"].max().clip(lower=1e-16)
-    groups: list[list[str]] = []
-    for method, error in largest.items():
-        if groups and 1 / _ALIKE <= error / largest[groups[-1][0]] <= _ALIKE:
-            groups[-1].append(method)
-        else:
-            groups.append([method])
-    return groups
-
-
-def _scale(errors: pd.Series) -> LogNorm:
-    errors = errors[errors > 0]
+def _scale(surface: pd.DataFrame) -> LogNorm:
+    """One for all panels. It reaches two decades below the best method's largest error."""
+    errors = surface[surface["abs_error"] > 0]
     if errors.empty:
         return LogNorm(1e-16, 1e-12)
-    high = errors.max()
-    return LogNorm(np.clip(errors.quantile(0.05), high / 10**_MOST_DECADES, high / 10), high)
+    largest = errors.groupby("method")["abs_error"].max()
+    least = min(largest.max() / 10**_DECADES, largest.min() / 100)
+    low = np.clip(errors["abs_error"].quantile(0.05), least, largest.max() / 10)
+    return LogNorm(low, largest.max())
 
 
 def _panel(ax: Any, table: pd.DataFrame, over: str, scale: LogNorm) -> None:

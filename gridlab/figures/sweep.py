@@ -1,5 +1,6 @@
 """The sweep's errors: the paper's Figures 3 and S1 to S5, their companion, and a map."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,9 +9,8 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
-from matplotlib.figure import Figure
 
-from gridlab.figures.style import PI0, SHADES, panels, plain
+from gridlab.figures.style import PI0, SHADES, Figure, panels, plain
 
 _STATISTICS = {"max_abs_error": "maximum absolute error", "mean_abs_error": "mean absolute error"}
 # Viridis without its pale end, which is lost on white.
@@ -54,10 +54,11 @@ def sweep_lines(
 
 
 def sweep_map(sweep: pd.DataFrame) -> Figure:
-    """The largest error over (π₀, r)."""
+    """The largest error over (π₀, r). A cell is one setting, however they are spaced."""
     cases, methods = sweep["case"].unique(), sweep["method"].unique()
     figure, axes = panels(len(methods), len(cases), (2.3, 2.4), sharex=True, sharey=True)
     scale = LogNorm(*_decades(sweep["max_abs_error"], 10))
+    correlations, shares = np.unique(sweep["r"]), np.unique(sweep["pi0"])
     for row, method in zip(axes, methods, strict=True):
         for ax, case in zip(row, cases, strict=True):
             table = sweep[(sweep["case"] == case) & (sweep["method"] == method)]
@@ -65,11 +66,20 @@ def sweep_map(sweep: pd.DataFrame) -> Figure:
             if table.empty:  # a function declined the case
                 continue
             errors = table.pivot(index="r", columns="pi0", values="max_abs_error")
-            ax.pcolormesh(
-                errors.columns, errors.index, errors, norm=scale, cmap=SHADES, rasterized=True
-            )
+            ax.pcolormesh(errors.to_numpy(), norm=scale, cmap=SHADES, rasterized=True)
+    _label_cells(axes[0, 0].xaxis, shares, 4)
+    _label_cells(axes[0, 0].yaxis, correlations, 9)
     figure.supxlabel(PI0, fontsize=10)
     figure.supylabel("latent correlation $r$", fontsize=10)
     label = "maximum absolute error (grey: none)"
     figure.colorbar(ScalarMappable(scale, SHADES), ax=axes, label=label, aspect=35)
     return figure
+
+
+def _label_cells(axis: Any, values: Any, most: int) -> None:
+    """Every few, counted inwards from both ends, so that a symmetric axis stays so."""
+    places = np.arange(len(values))
+    step, from_an_end = math.ceil(len(values) / most), np.minimum(places, places[::-1])
+    is_crowded = (places > places[::-1]) & (places - places[::-1] < step)
+    places = places[(from_an_end % step == 0) & ~is_crowded]
+    axis.set_ticks(places + 0.5, [f"{value:.3g}".replace("-", "−") for value in values[places]])

@@ -1,11 +1,11 @@
 """A grid's error against its density, its size and the solver's share."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, PercentFormatter
 
 from gridlab.figures.style import (
     BLUE,
@@ -16,6 +16,7 @@ from gridlab.figures.style import (
     ORANGE,
     PURPLE,
     VERMILION,
+    Figure,
     label_ticks,
     panels,
     plain,
@@ -28,6 +29,13 @@ _ERRORS = {
     "p99_abs_error": ("99%", "--", "s"),
     "median_abs_error": ("median", "-", "o"),
 }
+_MEASURES = {
+    "max_abs_error": "worst error",
+    "determined_max_abs_error": "worst where\nτ determines r",
+    "p99_abs_error": "99% error",
+    "median_abs_error": "median error",
+    "solver_share": "share of queries\nleft to the solver",
+}
 _LABEL_SIZE = np.array([0.06, 0.035])  # as shares of a panel
 _POINTS = "offset points"
 
@@ -36,6 +44,32 @@ RULE_STYLES = {
     "reach": ("c · exact reach", BLUE, "o"),
     "pi0": (r"$\pi_0$ ≤ c", PURPLE, "v"),
 }
+
+
+def errors_figure(table: pd.DataFrame, by: str = "grid") -> Figure:
+    """Several methods, case by case, in each measure that the table has. Errors share a scale."""
+    measures = [measure for measure in _MEASURES if measure in table]
+    cases, rivals = table["case"].unique(), list(table.groupby(by, sort=False))
+    size = 8.6 / len(measures), 1.0 + 0.3 * len(cases)
+    figure, (axes,) = panels(1, len(measures), size, sharey=True)
+    for ax in axes[1:-1]:
+        ax.sharex(axes[0])
+    for ax, measure in zip(axes, measures, strict=True):
+        for k, (name, rows) in enumerate(rivals):
+            values = rows.set_index("case")[measure].reindex(cases)
+            places = np.arange(len(cases)) + 0.6 * ((k + 0.5) / len(rivals) - 0.5)
+            style = {"color": COLOURS[k % 6], "marker": MARKERS[k % 5], "markersize": 5, "ls": ""}
+            is_drawn = (values > 0) | (measure == "solver_share")
+            ax.plot(values.where(is_drawn), places, label=_legend_text(str(name)), **style)
+        ax.set(xlabel=_MEASURES[measure])
+    if not (table["max_abs_error"] > 0).any():  # a logarithmic axis would have no range
+        axes[0].set_xlim(1e-6, 1)
+    axes[0].set(xscale="log", ylim=(len(cases) - 0.5, -0.5))
+    axes[0].xaxis.set(major_locator=LogLocator(numticks=4), minor_locator=NullLocator())
+    axes[0].set_yticks(range(len(cases)), cases)
+    axes[-1].xaxis.set_major_formatter(PercentFormatter(1))
+    shared_legend(figure, columns=3)
+    return figure
 
 
 def density_figure(table: pd.DataFrame) -> Figure:
@@ -88,7 +122,8 @@ def boundary_figure(table: pd.DataFrame, max_error: float | None) -> Figure:
 
 def _case_panels(table: pd.DataFrame, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
     count = table["case"].nunique()
-    figure, axes = panels(1 if count <= 3 else 2, count if count <= 3 else (count + 1) // 2, size)
+    down = math.ceil(count / 3)
+    figure, axes = panels(down, math.ceil(count / down), size)
     for ax in axes.flat[count:]:
         ax.remove()
     for ax, (_, rows) in zip(axes.flat, table.groupby("case", sort=False), strict=False):

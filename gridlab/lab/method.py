@@ -13,7 +13,7 @@ from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError
 from gridlab.grids.build import WELL_DETERMINED
 from gridlab.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.grids.grid import Grid, has_errors, table_of
+from gridlab.grids.grid import Grid, has_errors, label_of, table_of
 from gridlab.grids.presets import GridLike, load_grid
 from gridlab.grids.spec import CaseSpec
 from gridlab.lab.audit import foreign
@@ -33,6 +33,7 @@ class Judged(NamedTuple):
     error: Floats  # the distance from ORG; 0 in those places
     is_solved: Bools  # or declined, by a function
     reply: Reply | None  # of a function
+    exact: Floats  # NaN where the method gave no r of its own
 
     @property
     def is_answered(self) -> Bools:
@@ -83,6 +84,23 @@ class Method:
     @property
     def grid_name(self) -> str:
         return self.grid.name if self.grid else "none"
+
+    def setting(self, cases: Iterable[str]) -> str:
+        """Its grid and c, in a sentence for a figure."""
+        if not self.grid:
+            return f"{self.name} uses {'code of its own' if self.function else 'no grid'}."
+        words = f"{self.name} uses the grid {label_of(self.grid)}"
+        if self.name != "MLBD":
+            return f"{words}."
+        constants = {case: f"{self.constant(case):.3g}" for case in cases if self.covers(case)}
+        if len(set(constants.values())) > 1:
+            constants = {case: f"{c} ({case})" for case, c in constants.items()}
+        return f"{words}, with c = {', '.join(dict.fromkeys(constants.values()))}."
+
+    def constant(self, case: str) -> float:
+        """MLBD's c; NaN for any other method."""
+        spec = self.spec(case) if self.name == "MLBD" else None
+        return self.inverter.boundary.get(case, spec.boundary) if spec else np.nan
 
     def covers(self, case: str) -> bool:
         if self.function:
@@ -136,7 +154,9 @@ class Method:
         truth = bridge.solve(pairs[used], tau[used], self.r_max) if exact is None else exact[used]
         error = np.zeros(len(tau))
         error[used] = _distance(pairs[used], r[used], truth) if reply else np.abs(r[used] - truth)
-        return Judged(r, error, is_solved, reply)
+        exact = np.full(len(tau), np.nan)
+        exact[used] = truth
+        return Judged(r, error, is_solved, reply, exact)
 
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:
         """The |τ| beyond which MLBD would solve; NaN without a grid."""

@@ -180,13 +180,13 @@ class Queries(Points):
     median on these follows the density as theory says, and so is what shows a coarser grid.
     """
 
-    determined: Bools  # elsewhere F is flat, and ORG's own answer is rounding noise
+    is_solvable: Bools  # elsewhere F is flat, and ORG's own answer is rounding noise
 
     def summary(self, judged: Judged) -> dict[str, float]:
         """The mean counts a solved query as 0. The quantiles are among the others, if any."""
-        answered = judged.error[self.determined & judged.is_answered]
+        answered = judged.error[self.is_solvable & judged.is_answered]
         median, p99 = np.quantile(answered, [0.5, 0.99]) if len(answered) else (np.nan, np.nan)
-        mean = judged.error[self.determined].mean()
+        mean = judged.error[self.is_solvable].mean()
         return {
             "p99_abs_error": float(p99),
             "median_abs_error": float(median),
@@ -209,5 +209,5 @@ def random_queries(
 @lru_cache(maxsize=16)  # a megabyte each
 def seeded_queries(space: Space, r_max: float) -> Queries:
     pairs, r, tau = random_queries(space, _COUNT, r_max, seed=0)
-    determined = bridge.derivative(pairs, r) >= WELL_DETERMINED
-    return Queries(pairs, tau, bridge.solve(pairs, tau, r_max), determined)
+    is_solvable = bridge.derivative(pairs, r) >= WELL_DETERMINED
+    return Queries(pairs, tau, bridge.solve(pairs, tau, r_max), is_solvable)

@@ -132,4 +132,4 @@ def worst_with_slices(method: Method, surface: pd.DataFrame, points: int | None)
     in_slices = replace(space, one_share_each=True)
     shares = worst[["worst_pi0_x", "pi0_y"]].to_numpy()[:, : len(in_slices.names)]
     seen = Points.of(in_slices.pairs(shares), worst["worst_tau"].to_numpy(), method.r_max)
-    return search(method, Probes.of(method, space, points).plus([seen])).row()
+    return search(method, Probes.of(method, space, points).plus([seen]), is_fair=True).row()

@@ -139,6 +139,12 @@ def sweep(
     table.attrs["grid"] = users_grid.name if users_grid else "presets"
     used = [record for method in methods.values() for record in method.inverter.grid_records()]
     table.attrs["grids"] = list({record["checksum"]: record for record in used}.values())
+    table.attrs["setting"] = " ".join(
+        [
+            f"n = {design.n:,}, with {design.replicates:,} replicates.",
+            *(method.setting(design.cases) for method in methods.values()),
+        ]
+    )
     return table
 
 

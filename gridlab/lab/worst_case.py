@@ -1,8 +1,8 @@
 """The search for a method's largest error: many probes first, then a climb from the worst."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,16 @@ _POINTS_FOR_A_FUNCTION, _POINTS = 2**19, 2**14
 _MOST_ON_CELLS = 6_000_000  # about 500 MB
 ROUNDS = 20  # of a climb
 _CELL_STARTS, _OTHER_STARTS, _PROPOSALS = 24, 8, 16
+_EDGE_STARTS = 24  # for the other aims, which peak on an edge and have many lower peaks along it
+_SLOPES_AT_ONCE = 4096  # more than a round of a climb tries
 _STEPS_WITHOUT_A_GRID = 0.4, 0.08  # the longest in Δ, and as a share of τ's range
+
+# τ determines r where a change of 0.1 in r moves it by 0.001, which a large study can resolve.
+DETERMINING_SLOPE = 0.01
+DETERMINED = "determined_max_abs_error"
+DETERMINED_RULE = f"tau determines r where dF/dr is at least {DETERMINING_SLOPE:g}"
+
+Aim: TypeAlias = Callable[[Pairs, Judged], Floats]  # what a climb makes as large as it can
 
 
 def worst_case(
@@ -45,7 +54,9 @@ def worst_case(
     The search covers every τ in reach, of both signs, and by default every π₀ on the grid. It tries
     a grid's cells, special points such as τ = 0, and `points` more that are spread evenly; these
     are likely to hit any cube of side `smallest_box`. The true worst case may be larger.
-    The row also has the typical errors that `check` measures.
+    The row also has the typical errors that `check` measures. Where the bridge function F is flat,
+    no sample can tell r, and a large error says little. So `determined_max_abs_error` is the worst
+    where τ determines r, which is where dF/dr at the exact r is at least 0.01.
 
     `method` defaults to "auto" for a grid with measured errors and to "mlbd" otherwise. "series"
     takes no grid, nor does a function `method(case, tau, pi0_x, pi0_y)`. For them π₀ runs from 0.01
@@ -54,8 +65,8 @@ def worst_case(
     largest fall of r as τ rises, and the largest change when like variables are swapped.
 
     Returns:
-        A table with a row for each case: `max_abs_error`, the point where it lies, and the typical
-        errors.
+        A table with a row for each case: `max_abs_error` and `determined_max_abs_error`, the points
+        where they lie, and the typical errors.
 
     References:
         Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
@@ -73,7 +84,7 @@ def worst_case(
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     cases = track(studied.chosen(case), "worst case")
     probes = (Probes.of(studied, studied.space(case, pi0_range), points) for case in cases)
-    table = pd.DataFrame([search(studied, of_case).row() for of_case in probes])
+    table = pd.DataFrame([search(studied, of_case, is_fair=True).row() for of_case in probes])
     table.attrs["grids"] = studied.inverter.grid_records()
     return table
 
@@ -108,15 +119,44 @@ class Probes:
         return replace(self, others=(*self.others, *seen))
 
 
-class Search:
-    """All that was seen of a method in one case. Every query goes through `judge`."""
+class Largest:
+    """The largest of the errors that it was shown, and its point."""
 
-    def __init__(self, method: Method, probes: Probes, yardstick: Yardstick | None) -> None:
-        self.method, self.probes, self.yardstick = method, probes, yardstick
+    def __init__(self, r_max: float) -> None:
+        self.error, self._r_max = -1.0, r_max
+        self.point: Points
+        self.r_method = np.nan
+
+    def add(self, pairs: Pairs, tau: Floats, errors: Floats, judged: Judged) -> None:
+        if len(tau) and errors.max() > self.error:
+            k = int(errors.argmax())
+            self.error = float(errors[k])
+            self.point = Points.of(pairs[k : k + 1], tau[k : k + 1], self._r_max)
+            self.r_method = self.point.exact[0] if judged.is_solved[k] else judged.r[k]
+
+    @property
+    def place(self) -> dict[str, float]:
+        return place_of(self.point.pairs, self.point.tau, 0)
+
+    def columns(self) -> dict[str, float]:
+        place = {"tau": np.nan, "pi0_x": np.nan, "pi0_y": np.nan} | self.place
+        return place | {"r_exact": self.point.exact[0], "r_method": self.r_method}
+
+
+class Search:
+    """All that was seen of a method in one case. Every query goes through `judge`.
+
+    A fair search also finds the worst error where τ determines r.
+    """
+
+    def __init__(
+        self, method: Method, probes: Probes, yardstick: Yardstick | None, is_fair: bool
+    ) -> None:
+        self.method, self.probes, self.yardstick, self.is_fair = method, probes, yardstick, is_fair
         self.findings, self.count = Findings(), 0
         self.typical: dict[str, float] = {}
-        self.worst: Points
-        self._largest, self._r_at_worst, self._has_answer = -1.0, np.nan, False
+        self._overall, self._determined = Largest(method.r_max), Largest(method.r_max)
+        self._has_answer = False
 
     def judge(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Judged:
         """With a yardstick, `error` is a share of the sampling error."""
@@ -126,42 +166,86 @@ class Search:
         self.count += len(tau)
         self.findings.add(pairs, tau, judged.reply)
         self._has_answer |= bool(judged.is_answered.any())
-        if len(tau) and judged.error.max() > self._largest:
-            k = int(judged.error.argmax())
-            self._largest = float(judged.error[k])
-            self.worst = Points.of(pairs[k : k + 1], tau[k : k + 1], self.method.r_max)
-            self._r_at_worst = self.worst.exact[0] if judged.is_solved[k] else judged.r[k]
+        self._overall.add(pairs, tau, judged.error, judged)
+        if self.is_fair:
+            self._determined.add(pairs, tau, _determined_error(pairs, judged), judged)
         return judged
+
+    @property
+    def aims(self) -> list[Aim]:
+        """A function's |r| may pass 1 in a thin place where its error is not the largest."""
+        aims: list[Aim] = [_error]
+        if self.is_fair:
+            aims.append(_determined_error)
+        if self.method.function:
+            aims.append(_size_of_r)
+        return aims
 
     @property
     def error(self) -> float:
         """The largest; NaN for a function that gave no r at all."""
-        return self._largest if self._has_answer or not self.method.function else np.nan
+        return self._overall.error if self._has_answer or not self.method.function else np.nan
+
+    @property
+    def determined_error(self) -> float:
+        """NaN if it gave no r where τ determines one."""
+        return self._determined.error if self._determined.error >= 0 else np.nan
+
+    @property
+    def worst(self) -> Points:
+        return self._overall.point
 
     @property
     def place(self) -> dict[str, float]:
-        return place_of(self.worst.pairs, self.worst.tau, 0)
+        return self._overall.place
 
     def row(self) -> dict[str, Any]:
         space, spread = self.probes.space, self.probes.spread
-        return {
+        row = {
             "case": space.case,
             "method": self.method.name,
             "max_abs_error": self.error,
-            **({"tau": np.nan, "pi0_x": np.nan, "pi0_y": np.nan} | self.place),
-            "r_exact": self.worst.exact[0],
-            "r_method": self._r_at_worst,
+            **self._overall.columns(),
             "points": self.count,
             "smallest_box": looking.smallest_box(space, spread) if spread else np.nan,
             **self.typical,
             **(self.findings.row() if self.method.function else {}),
         }
+        if self.is_fair:
+            row[DETERMINED] = self.determined_error
+        if self._determined.error >= 0:
+            row |= {f"determined_{name}": at for name, at in self._determined.columns().items()}
+        return row
+
+
+def _error(pairs: Pairs, judged: Judged) -> Floats:
+    return judged.error
+
+
+def _determined_error(pairs: Pairs, judged: Judged) -> Floats:
+    """Of the largest errors where τ determines r, as many as a climb can use; −1 elsewhere."""
+    errors = np.full(len(pairs), -1.0)
+    answered = np.flatnonzero(judged.is_answered)
+    waiting = answered[np.argsort(-judged.error[answered])]
+    while len(waiting) and np.count_nonzero(errors >= 0) < _EDGE_STARTS:
+        some, waiting = np.split(waiting, [max(_SLOPES_AT_ONCE, len(answered) - len(waiting))])
+        some = some[bridge.derivative(pairs[some], judged.exact[some]) >= DETERMINING_SLOPE]
+        errors[some] = judged.error[some]
+    return errors
+
+
+def _size_of_r(pairs: Pairs, judged: Judged) -> Floats:
+    return np.nan_to_num(np.abs(judged.reply.r if judged.reply else judged.r))
 
 
 def search(
-    method: Method, probes: Probes, rounds: int = ROUNDS, yardstick: Yardstick | None = None
+    method: Method,
+    probes: Probes,
+    rounds: int = ROUNDS,
+    yardstick: Yardstick | None = None,
+    is_fair: bool = False,
 ) -> Search:
-    seen = Search(method, probes, yardstick)
+    seen = Search(method, probes, yardstick, is_fair)
     if probes.cells:
         shares, points = probes.cells
         # The edge of the interpolated region is a likely place, and lies on no lattice.
@@ -170,14 +254,14 @@ def search(
             _best(seen, points.pairs, points.tau, points.exact, _CELL_STARTS),
             _best(seen, edge, signs * _extent(method, edge, signs), None, _CELL_STARTS),
         ]
-        _climb(seen, np.vstack(starts), rounds)
+        _climb_for_each_aim(seen, starts, rounds)
     starts = [_best(seen, p.pairs, p.tau, p.exact, _OTHER_STARTS) for p in probes.others]
     if queries := probes.queries:
         judged = seen.judge(queries.pairs, queries.tau, queries.exact)
         seen.typical = queries.summary(judged)
-        starts.append(_starts(seen, queries.pairs, queries.tau, judged.error, _OTHER_STARTS))
+        starts.append(_starts(seen, queries.pairs, queries.tau, judged, _OTHER_STARTS))
     if starts:
-        _climb(seen, np.vstack(starts), rounds)
+        _climb_for_each_aim(seen, starts, rounds)
     if method.function and queries:
         seen.findings.fall = largest_fall(seen.judge, probes.space, seen.worst, method.r_max)
         seen.findings.asymmetry = largest_asymmetry(seen.judge, [queries, seen.worst])
@@ -192,24 +276,40 @@ def _extent(method: Method, pairs: Pairs, sign: Floats) -> Floats:
     return np.minimum(reach, method.limit(pairs, sign))
 
 
-def _best(seen: Search, pairs: Pairs, tau: Floats, exact: Floats | None, count: int) -> Floats:
+def _best(
+    seen: Search, pairs: Pairs, tau: Floats, exact: Floats | None, count: int
+) -> dict[Aim, Floats]:
     if seen.yardstick:  # too slow to take exactly at so many points, so these only rank the starts
-        error = seen.method.judge(pairs, tau, exact).error / seen.yardstick.roughly(pairs, tau)
+        judged = seen.method.judge(pairs, tau, exact)
+        judged = judged._replace(error=judged.error / seen.yardstick.roughly(pairs, tau))
     else:
-        error = seen.judge(pairs, tau, exact).error
-    return _starts(seen, pairs, tau, error, count)
+        judged = seen.judge(pairs, tau, exact)
+    return _starts(seen, pairs, tau, judged, count)
 
 
-def _starts(seen: Search, pairs: Pairs, tau: Floats, error: Floats, count: int) -> Floats:
+def _starts(
+    seen: Search, pairs: Pairs, tau: Floats, judged: Judged, count: int
+) -> dict[Aim, Floats]:
     """The worst points, as their shares and τ / extent, so that the climb stays in a box."""
-    count = min(count, len(error))
-    best = np.argpartition(-error, count - 1)[:count] if count else np.arange(0)
-    pairs, tau = pairs[best], tau[best]
-    fraction = tau / np.maximum(_extent(seen.method, pairs, tau), 1e-300)
-    return np.column_stack([seen.probes.space.shares(pairs), np.clip(fraction, -1, 1)])
+    starts = {}
+    for aim in seen.aims:
+        heights, candidates = aim(pairs, judged), np.arange(len(tau))
+        if aim is _size_of_r:  # many functions clip r, and one start on such a plateau is enough
+            candidates = np.unique(heights.round(6), return_index=True)[1]
+        wanted = min(count if aim is _error else _EDGE_STARTS, len(candidates))
+        best = candidates[np.argpartition(-heights[candidates], wanted - 1)[:wanted]]
+        fraction = tau[best] / np.maximum(_extent(seen.method, pairs[best], tau[best]), 1e-300)
+        shares = seen.probes.space.shares(pairs[best])
+        starts[aim] = np.column_stack([shares, np.clip(fraction, -1, 1)])
+    return starts
 
 
-def _climb(seen: Search, points: Floats, rounds: int) -> None:
+def _climb_for_each_aim(seen: Search, starts: list[dict[Aim, Floats]], rounds: int) -> None:
+    for aim in seen.aims:
+        _climb(seen, np.vstack([by_aim[aim] for by_aim in starts]), rounds, aim)
+
+
+def _climb(seen: Search, points: Floats, rounds: int, aim: Aim) -> None:
     """From each point by random steps, from a whole cell down to a hundredth of one.
 
     The error has kinks and jumps, which would defeat a gradient.
@@ -225,8 +325,8 @@ def _climb(seen: Search, points: Floats, rounds: int) -> None:
         trials[:, :-1] = space.confined(scale.back(moved))
         trials[:, -1] = np.clip(trials[:, -1] + tau_step * steps[:, -1], -1, 1)
         pairs, fraction = space.pairs(trials[:, :-1]), trials[:, -1]
-        errors = seen.judge(pairs, fraction * _extent(seen.method, pairs, fraction)).error
-        points = trials[climbers * _PROPOSALS + errors.reshape(len(points), -1).argmax(axis=1)]
+        heights = aim(pairs, seen.judge(pairs, fraction * _extent(seen.method, pairs, fraction)))
+        points = trials[climbers * _PROPOSALS + heights.reshape(len(points), -1).argmax(axis=1)]
 
 
 def _longest_steps(method: Method, space: Space) -> tuple[ShareScale, Any, float]:

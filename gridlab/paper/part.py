@@ -8,14 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from gridlab.figures.style import Figure
 from gridlab.paper.claims import Claim, Stable
 
 Tables = Mapping[str, pd.DataFrame]
 
 # Every `Part` in a module of a group's package belongs to that group.
 GROUPS = {"paper": "gridlab.paper.parts", "studies": "gridlab.paper.studies"}
+
+# What many pictures state.
+ON_THE_PAPERS_GRID = "ML and MLBD use the paper's grid, MLBD with c = 0.9."
+AND_AUTO = "AUTO uses its own grid, and has no c."
+GRID_FREE = "The default method, with no grid."
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,20 @@ class Picture:
     caption: str
     draw: Callable[..., Figure]
     tables: tuple[str, ...] = ()  # the arguments of `draw`
+    _: KW_ONLY
+    setting: str  # its n, replicates, grid and c, as far as it has them
+
+    @property
+    def number(self) -> str:
+        """As in figure3, for one of the paper's; else its name."""
+        return self.name.partition("_")[0] if self.name.startswith("figure") else self.name
 
 
-def picture(name: str, caption: str, *tables: str) -> Callable[[Callable[..., Figure]], Picture]:
+def picture(
+    name: str, caption: str, *tables: str, setting: str
+) -> Callable[[Callable[..., Figure]], Picture]:
     """Declares a function that draws one."""
-    return lambda draw: Picture(name, caption, draw, tables)
+    return lambda draw: Picture(name, caption, draw, tables, setting=setting)
 
 
 @dataclass(frozen=True)

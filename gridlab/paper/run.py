@@ -19,13 +19,13 @@ from gridlab.base.files.atomic import PathLike, all_or_none, check_writable, sha
 from gridlab.base.files.documents import existing_file, read_document, versions, write_json
 from gridlab.base.threads import thread_count, track
 from gridlab.errors import InputError, one_of
-from gridlab.figures.style import save_both
+from gridlab.figures.style import save_both, stating
 from gridlab.grids.grid import record_of
 from gridlab.grids.presets import load_grid
 from gridlab.io.output import write_tables
 from gridlab.paper.claims import Stable
 from gridlab.paper.datasets import CHECKSUMS, MissingData, data_folder
-from gridlab.paper.part import GROUPS, Part, Tables, all_parts, parts_of
+from gridlab.paper.part import GROUPS, Part, Picture, Tables, all_parts, parts_of
 from gridlab.paper.report import render_report
 from gridlab.paper.timing import machine
 
@@ -51,7 +51,7 @@ def reproduce(
 
     verdicts: list[Verdict] = []
     failed = False
-    for part in [] if redraw else chosen:
+    for part, _ in [] if redraw else chosen:
         earlier = records.get(part.name, {})
         record, of_part, tables = _attempt(part, folder, earlier, results)
         failed |= record["status"] == "failed"
@@ -68,9 +68,9 @@ def reproduce(
 
     pictures = [
         picture.name
-        for part in chosen
+        for part, wanted in chosen
         if (record := records.get(part.name, {})).get("status") == "done"
-        for picture in part.pictures
+        for picture in wanted
         if set(picture.tables) <= record["files"].keys()  # an earlier release stored fewer
         if redraw or "stored" not in record or not (figures / f"{picture.name}.png").exists()
     ]
@@ -91,7 +91,7 @@ def verify(
     results, folder, chosen = Path(out) / "results", data_folder(data), _chosen(only)
     records, failed = _earlier_records(results / "manifest.json"), False
     verdicts: list[Verdict] = []
-    for part in chosen:
+    for part, _ in chosen:
         record, of_part, _ = _attempt(part, folder, records.get(part.name, {}), results)
         verdicts, failed = verdicts + of_part, failed or record["status"] == "failed"
     if not failed and all(verdict["verdict"] == _NOT_RERUN for verdict in verdicts):
@@ -99,11 +99,25 @@ def verify(
     return verdicts, not failed and all(v["verdict"] in ("holds", _NOT_RERUN) for v in verdicts)
 
 
-def _chosen(only: Collection[str]) -> list[Part]:
-    """The parts that are named, or whose group is; all, if none is."""
-    choices = [*GROUPS, *(part.name for part in all_parts())]
-    names = {one_of("part", name, choices) for name in only or GROUPS}
-    return [part for group in GROUPS for part in parts_of(group) if names & {group, part.name}]
+def _chosen(only: Collection[str]) -> list[tuple[Part, list[Picture]]]:
+    """The parts to run, each with the pictures to draw.
+
+    A name is a group's or a part's; or a number of the paper's, as in figureS2 and table1.
+    """
+    parts = [(group, part) for group in GROUPS for part in parts_of(group)]
+    pictures = [picture.number for part in parts_of("paper") for picture in part.pictures]
+    tables = {Path(table).stem: part.name for _, part in parts for table in part.latex}
+    numbers = sorted([*(name for name in pictures if name.startswith("figure")), *tables])
+    choices = [*GROUPS, *(part.name for _, part in parts), *numbers]
+    spelt = {choice.lower(): choice for choice in choices}
+    names = {one_of("part", spelt.get(name.lower(), name), choices) for name in only or GROUPS}
+    chosen = []
+    for group, part in parts:
+        is_whole = bool(names & {group, part.name})
+        wanted = [p for p in part.pictures if is_whole or p.number in names & {*numbers}]
+        if is_whole or wanted or part.name in map(tables.get, names):
+            chosen.append((part, wanted))
+    return chosen
 
 
 def _earlier_records(manifest: Path) -> dict[str, Any]:
@@ -212,9 +226,8 @@ def _draw(name: str, results: Path, figures: Path) -> str | None:
     """From the files, never from memory, so that a redraw gives the same; returns any problem."""
     picture = next(p for part in all_parts() for p in part.pictures if p.name == name)
     try:
-        save_both(
-            picture.draw(*(_read(results / table) for table in picture.tables)), figures, name
-        )
+        figure = picture.draw(*(_read(results / table) for table in picture.tables))
+        save_both(stating(figure, picture.setting), figures, name)
     except Exception as error:
         return f"{name}: FAILED: {type(error).__name__}: {error}"
     return None

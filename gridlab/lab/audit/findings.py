@@ -35,7 +35,8 @@ class Located(NamedTuple):
 @dataclass
 class Fault:
     count: int = 0
-    example: str = ""
+    example: str = ""  # the first, or the one with the largest |r|
+    largest_r: float = 0.0
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # of τ and of each share
 
     def add(self, pairs: Pairs, tau: Floats) -> None:
@@ -61,7 +62,9 @@ class Findings:
             if reply is None or not (faulty := np.flatnonzero(reply.outcome == outcome)).size:
                 continue
             fault = self.faults[name]
-            fault.example = fault.example or _example(pairs, tau, reply, outcome)
+            size = np.fmax.reduce(np.abs(reply.r[faulty]), initial=0)
+            if not fault.example or size > fault.largest_r:
+                fault.example, fault.largest_r = _example(pairs, tau, reply, outcome), size
             fault.add(pairs[faulty], tau[faulty])
 
     def row(self) -> dict[str, Any]:
@@ -88,7 +91,8 @@ def _example(pairs: Pairs, tau: Floats, reply: Reply, outcome: int) -> str:
     else:
         k = int(np.argmax(np.where(reply.outcome == outcome, np.abs(reply.r), 0)))  # NaN wins
         what = f"it returned {float(reply.r[k])!r}"
-    return f"{what} at {in_words(place_of(pairs, tau, k))}"
+    remedy = " (to decline a point, mask it, or in R give NA)" if outcome == Outcome.NAN else ""
+    return f"{what} at {in_words(place_of(pairs, tau, k))}{remedy}"
 
 
 def largest_fall(judge: Judge, space: Space, worst: Points, r_max: float) -> Located:

@@ -1,16 +1,13 @@
-"""Someone else's inverse bridge function: loading it, and calling it whatever it does."""
+"""Someone else's inverse bridge function: calling it, whatever it does."""
 
-import sys
 import time
 from collections import deque
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, Ints
-from gridlab.base.files.documents import existing_file
+from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import InputError
 from gridlab.lab.audit import worker
@@ -24,6 +21,10 @@ _SINGLES = 32  # if a tenth of a part can be answered, one of so many shows it 9
 _SECONDS_TO_SORT_OUT = 10  # a batch that raised, beyond five times what it took
 
 
+class NoNumbers(TypeError):
+    """A function returned something else, which its message describes."""
+
+
 class Outcome:
     ANSWERED, DECLINED, NAN, OUT_OF_RANGE, RAISED = range(5)
 
@@ -31,26 +32,6 @@ class Outcome:
 def name_of(function: Function) -> str:
     named = getattr(function, "func", function)  # of a functools.partial
     return str(getattr(named, "__name__", type(named).__name__))
-
-
-def split_reference(reference: str) -> tuple[Path, str]:
-    file, _, name = str(reference).rpartition(":")
-    if not file.endswith(".py"):
-        raise InputError(f"write a function as FILE.py:FUNCTION, not {reference!r}")
-    return existing_file(file), name
-
-
-def load(reference: str) -> Function:
-    """Run FILE.py, and give its FUNCTION. Only the command line may ask for this, never a file."""
-    file, name = split_reference(reference)
-    folder = str(file.resolve().parent)
-    sys.path.insert(0, folder)  # as if it were run, so that it can import its neighbours
-    try:
-        return worker.load(str(file), name)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"cannot load {file}: {worker.described(error)}") from error
-    finally:
-        sys.path.remove(folder)
 
 
 def accepts(function: Function, case: str) -> bool:
@@ -105,8 +86,13 @@ class Reply:
     def _ask(self, some: Ints) -> bool:
         """Record the reply for some points; False if it raised."""
         try:
-            shares = (side[some] for side in self._shares)
-            returned = self._function(self._pairs.case, self._tau[some], *shares)
+            reply = self._numbers(some)
+        except NoNumbers as error:
+            first = in_words(place_of(self._pairs, self._tau, int(some[0])))
+            raise InputError(
+                f"{name_of(self._function)} returned {error}, not one number for each of the "
+                f"{len(some):,} point(s), for the batch of {self._pairs.case} from {first}"
+            ) from None
         except NotImplementedError:
             self.outcome[some], self.r[some] = Outcome.DECLINED, np.nan
             return False
@@ -116,17 +102,24 @@ class Reply:
                 self._smallest_raising = len(some)
                 self.exception, self.raised_at = worker.described(error), int(some[0])
             return False
-        if returned is None or returned is NotImplemented:
+        if reply is None:
             self.outcome[some] = Outcome.DECLINED
             return True
-        r, declined = worker.as_numbers(returned)
-        if r.shape != some.shape or r.dtype.kind not in "fiu":
-            first = in_words(place_of(self._pairs, self._tau, int(some[0])))
-            raise InputError(
-                f"{name_of(self._function)} returned {r.dtype} of shape {r.shape}, not numbers of "
-                f"shape {some.shape}, for the batch of {self._pairs.case} from {first}"
-            )
+        r, declined = reply
         self.has_replied = True
         self.r[some] = np.where(declined, np.nan, r)
         self.outcome[some] = np.where(declined, Outcome.DECLINED, Outcome.ANSWERED)
         return True
+
+    def _numbers(self, some: Ints) -> tuple[Floats, Bools] | None:
+        """r, and which points are declined; None if the whole case is."""
+        shares = (side[some] for side in self._shares)
+        returned = self._function(self._pairs.case, self._tau[some], *shares)
+        if returned is None or returned is NotImplemented:
+            return None
+        r, declined = worker.as_numbers(returned)
+        if r.dtype.kind == "U":
+            raise NoNumbers(str(r))
+        if r.shape != some.shape:
+            raise NoNumbers(f"numbers of shape {r.shape}")
+        return r, declined

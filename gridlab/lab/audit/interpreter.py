@@ -1,9 +1,11 @@
-"""A function that needs another Python, kept running there between calls."""
+"""A function that needs R or another Python, kept running there between calls."""
 
 import shutil
 import subprocess
+import tempfile
 import threading
 import weakref
+from abc import ABC, abstractmethod
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,14 +16,21 @@ from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError
 from gridlab.lab.audit import worker
-from gridlab.lab.audit.foreign import Function, split_reference
+from gridlab.lab.audit.foreign import Function, NoNumbers
+from gridlab.lab.audit.loading import R_SUFFIXES, load, split_reference
+
+_GET_R = (
+    "a function in R needs R, with Rscript on the path. Get it from https://www.r-project.org, or "
+    "with apt install r-base-core, brew install r, or micromamba install -c conda-forge r-base"
+)
 
 
 def function_in(python: PathLike, reference: str) -> Function:
     """The function `reference`, "FILE.py:FUNCTION", as run by the interpreter `python`.
 
     Use it as the `method` of a study. That interpreter needs NumPy, but not gridlab. It starts
-    once, and again if the function crashes it.
+    once, and again if the function crashes it. For "FILE.R:FUNCTION" the interpreter is R's, as in
+    `function_in("Rscript", "inverse.R:inverse")`.
 
     Returns:
         A function `(case, tau, pi0_x, pi0_y) -> r`, whose r is masked where it declines.
@@ -37,33 +46,60 @@ def function_in(python: PathLike, reference: str) -> Function:
         >>> double("TC", [0.1], [0.5], [0.0]).tolist()
         [0.2]
     """
-    if not (program := shutil.which(python)):
-        raise InputError(f"{python} is not a program; name an interpreter, such as env/bin/python")
     file, name = split_reference(reference)
-    function = _Remote(str(Path(program).absolute()), str(file.resolve()), name)
+    is_in_r = file.suffix in R_SUFFIXES
+    if not (program := shutil.which(python)):
+        remedy = _GET_R if is_in_r else "name an interpreter, such as env/bin/python"
+        raise InputError(f"{python} is not a program; {remedy}")
+    kind = _InR if is_in_r else _InPython
+    function = kind(str(Path(program).absolute()), str(file.resolve()), name)
     function.start()
     return function
 
 
-class _Remote:
-    def __init__(self, python: str, file: str, name: str) -> None:
-        self.python, self.file, self.__name__ = python, file, name
+def function_named(reference: str, python: str | None) -> Function:
+    """As the command line has it: R's in Rscript, and Python's here unless `python` is given."""
+    file, name = split_reference(reference)
+    if file.suffix in R_SUFFIXES:
+        return function_in("Rscript", reference)
+    return function_in(python, reference) if python else load(file, name)
+
+
+class _Remote(ABC):
+    """A reply has `r` and `declined`, an `error`, or `other` for what is no numbers."""
+
+    needs: str
+
+    def __init__(self, program: str, file: str, name: str) -> None:
+        self.program, self.file, self.__name__ = program, file, name
         self._process: Any = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> Any:
-        return _Remote, (self.python, self.file, self.__name__)  # a Dask worker starts its own
+        return type(self), (self.program, self.file, self.__name__)  # a Dask worker starts its own
+
+    @abstractmethod
+    def _command(self) -> list[str]: ...
+
+    @abstractmethod
+    def _send(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> None: ...
+
+    @abstractmethod
+    def _receive(self) -> dict[str, Any] | None:
+        """None if the interpreter has gone."""
 
     def start(self) -> None:
-        # As source, so that the worker's neighbours cannot hide a module of the function's.
-        source = Path(worker.__file__).read_text(encoding="utf-8")
-        command = [self.python, "-c", source, self.file, self.__name__]
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        try:
+            process = subprocess.Popen(
+                self._command(), stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            )
+        except OSError as error:
+            raise InputError(f"cannot start {self.program}: {error.strerror}") from error
         self._process, self._stop = process, weakref.finalize(self, _stop, process)
-        greeting = worker.receive(process.stdout) or {"error": "it ended; does it have NumPy?"}
+        greeting = self._receive() or {"error": f"it ended; is it {self.needs}?"}
         if "error" in greeting:
             self._stop()
-            raise InputError(f"cannot load {self.file} in {self.python}: {greeting['error']}")
+            raise InputError(f"cannot load {self.file} in {self.program}: {greeting['error']}")
 
     def __call__(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> Any:
         with self._lock:
@@ -72,8 +108,8 @@ class _Remote:
             reply = None
             try:
                 with suppress(BrokenPipeError):
-                    worker.send(self._process.stdin, case=case, tau=tau, pi0_x=pi0_x, pi0_y=pi0_y)
-                    reply = worker.receive(self._process.stdout)
+                    self._send(case, tau, pi0_x, pi0_y)
+                    reply = self._receive()
             finally:
                 if reply is None:  # it crashed, or we were interrupted and are out of step
                     self._stop()
@@ -82,7 +118,62 @@ class _Remote:
         if "error" in reply:
             kind = NotImplementedError if reply["declined"] else RuntimeError
             raise kind(str(reply["error"]))
+        if "other" in reply:
+            raise NoNumbers(str(reply["other"]))
         return np.ma.masked_array(reply["r"], reply["declined"]) if "r" in reply else None
+
+
+class _InPython(_Remote):
+    needs = "a Python with NumPy"
+
+    def _command(self) -> list[str]:
+        # As source, so that the worker's neighbours cannot hide a module of the function's.
+        source = Path(worker.__file__).read_text(encoding="utf-8")
+        return [self.program, "-c", source, self.file, self.__name__]
+
+    def _send(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> None:
+        worker.send(self._process.stdin, case=case, tau=tau, pi0_x=pi0_x, pi0_y=pi0_y)
+
+    def _receive(self) -> dict[str, Any] | None:
+        return worker.receive(self._process.stdout)
+
+
+class _InR(_Remote):
+    """worker.R describes the messages."""
+
+    needs = "R's Rscript"
+
+    def __init__(self, program: str, file: str, name: str) -> None:
+        super().__init__(program, file, name)
+        self._folder = Path(tempfile.mkdtemp(prefix="gridlab-"))
+        weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+
+    def _command(self) -> list[str]:
+        script = str(Path(__file__).with_name("worker.R"))
+        return [self.program, script, self.file, self.__name__, str(self._folder), worker.MARK]
+
+    def _send(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> None:
+        tau = np.atleast_1d(np.asarray(tau, float))
+        x, y = (
+            np.broadcast_to(shares, (len(tau), 2)).T
+            if kind == "O"
+            else np.broadcast_to(shares, (1, len(tau)))
+            for kind, shares in zip(case, (pi0_x, pi0_y), strict=True)
+        )
+        np.vstack([tau, x, y]).tofile(self._folder / "query")
+        self._process.stdin.write(f"{case} {len(tau)} {len(x)} {len(y)}\n".encode())
+        self._process.stdin.flush()
+
+    def _receive(self) -> dict[str, Any] | None:
+        worker.skip_to_a_message(self._process.stdout)
+        line = self._process.stdout.readline().decode(errors="replace")
+        status, _, words = line.strip().partition(" ")
+        if status == "numbers":
+            r, declined = np.fromfile(self._folder / "reply").reshape(2, -1)
+            return {"r": r, "declined": declined > 0}
+        if status in ("error", "declined"):
+            return {"error": words, "declined": status == "declined"}
+        return {status: words} if status else None
 
 
 def _stop(process: Any) -> None:

@@ -1,6 +1,6 @@
 """The far end of `function_in`. It runs in another Python, maybe an old one, with NumPy alone.
 
-A message is its length in 8 bytes, and then an .npz file without pickles.
+A message is a line with a mark, its length in 8 bytes, and then an .npz file without pickles.
 """
 
 from __future__ import annotations
@@ -14,41 +14,60 @@ from typing import Any
 
 import numpy as np
 
+MARK = "<gridlab message>"
+
 
 def send(stream: Any, **arrays: Any) -> None:
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
-    stream.write(buffer.tell().to_bytes(8, "little") + buffer.getvalue())
+    stream.write(f"{MARK}\n".encode() + buffer.tell().to_bytes(8, "little") + buffer.getvalue())
     stream.flush()
+
+
+def skip_to_a_message(stream: Any) -> None:
+    """Or to the end. What comes first, such as a wrapper's greeting, goes to standard error."""
+    for line in stream:
+        printed, mark, _ = line.decode(errors="replace").partition(MARK)
+        sys.stderr.write(printed)
+        if mark:
+            return
 
 
 def receive(stream: Any) -> dict[str, Any] | None:
     """None if the other side has gone."""
+    skip_to_a_message(stream)
     length = int.from_bytes(stream.read(8), "little")
     content = stream.read(length)
     return dict(np.load(io.BytesIO(content))) if 0 < length == len(content) else None
 
 
 def load(file: str, name: str) -> Any:
-    """Run a file, and give its function of that name."""
-    spec: Any = importlib.util.spec_from_file_location("_audited", file)
-    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    try:
-        spec.loader.exec_module(module)
-    finally:
-        del sys.modules[spec.name]  # Dask then sends the code itself to its workers
+    """Run a file that has a function of that name, and give its module."""
+    stem = os.path.splitext(os.path.basename(file))[0]
+    spec: Any = importlib.util.spec_from_file_location(stem, os.path.abspath(file))
+    module = importlib.util.module_from_spec(spec)
+    sys.modules.setdefault(stem, module)  # numba's cache imports it again by this name
+    spec.loader.exec_module(module)
     if not callable(getattr(module, name, None)):
         raise LookupError(f"it has no function {name!r}")
-    return getattr(module, name)
+    return module
 
 
 def as_numbers(returned: Any) -> tuple[Any, Any]:
-    """What a function returned; and which points it declined, by a mask or by None."""
-    values = np.ma.asarray(returned)
-    r, declined = values.data, np.ma.getmaskarray(values)
-    if r.dtype == object:
-        declined = declined | np.reshape([value is None for value in r.flat], r.shape)
-        r = np.array(np.where(declined, 0.0, r).tolist())
+    """What a function returned; and which points it declined, by a mask or by None.
+
+    Anything that is no array of numbers becomes text that says what it is.
+    """
+    try:
+        values = np.ma.asarray(returned)
+        r, declined = values.data, np.ma.getmaskarray(values)
+        if r.dtype == object:
+            declined = declined | np.reshape([value is None for value in r.flat], r.shape)
+            r = np.array(np.where(declined, 0.0, r).tolist())
+    except (ValueError, TypeError, np.ma.MaskError):
+        return np.array("rows of different lengths"), np.array(False)
+    if r.dtype.kind not in "fiu":
+        return np.array(f"{type(returned).__name__} with values of type {r.dtype}"), np.array(False)
     return r, declined
 
 
@@ -62,7 +81,7 @@ def _reply(function: Any, query: dict[str, Any]) -> dict[str, Any]:
         if returned is None or returned is NotImplemented:
             return {"declined": True}
         r, declined = as_numbers(returned)
-        return {"r": r.astype(str) if r.dtype == object else r, "declined": declined}
+        return {"r": r, "declined": declined} if r.dtype.kind != "U" else {"other": r}
     except (Exception, SystemExit) as error:
         return {"error": described(error), "declined": isinstance(error, NotImplementedError)}
 
@@ -75,7 +94,7 @@ def _serve(file: str, name: str) -> None:
     os.dup2(2, 1)
     sys.path[0] = os.path.dirname(file)
     try:
-        function = load(file, name)
+        function = getattr(load(file, name), name)
     except (Exception, SystemExit) as error:
         return send(replies, error=described(error))
     send(replies, ready=True)

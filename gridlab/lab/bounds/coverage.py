@@ -51,7 +51,8 @@ def coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
     """The cells in each state; and of seeded queries, those that MLBD interpolates in each kind."""
     table, method = table_of(grid, case), Method.of(grid, "mlbd")
     queries = seeded_queries(method.space(case), grid.r_max)
-    _, error, is_solved, _ = method.judge(queries.pairs, queries.tau, queries.exact)
+    judged = method.judge(queries.pairs, queries.tau, queries.exact)
+    error, is_solved = judged.error, judged.is_solved
     points = {"pi0_x": queries.pairs.pi0_x, "pi0_y": queries.pairs.pi0_y}
     points["tau"] = TAU_SCALES[table.spec.tau_scale].forward(queries.pairs, queries.tau)
     cells = [np.searchsorted(nodes[1:-1], points[axis]) for axis, nodes in table.spec.nodes.items()]
@@ -62,8 +63,8 @@ def coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
         "cells": states.size,
         **dict(zip(STATES, counts, strict=True)),
         "uncovered_share": np.mean(~is_covered & ~is_solved),
-        "error_covered": error[is_covered & queries.determined].max(initial=0),
-        "error_uncovered": error[~is_covered & queries.determined].max(initial=0),
+        "error_covered": error[is_covered & queries.is_solvable].max(initial=0),
+        "error_uncovered": error[~is_covered & queries.is_solvable].max(initial=0),
     }
 
 

@@ -14,7 +14,8 @@ from gridlab.lab.space import Range
 FORMAT, FORMAT_VERSION = "gridlab baseline", 2  # version 1 has fewer metrics, and no `grids`
 SHIPPED = Path(__file__).with_name("baselines")
 FUNCTION = "FUNCTION"
-_METHODS = ("ML", "MLBD", "AUTO", "SERIES", FUNCTION)
+GRID_METHODS = ("ML", "MLBD", "AUTO")
+_METHODS = (*GRID_METHODS, "SERIES", FUNCTION)
 
 CENTRAL, CENTRAL_RANGE = "central_max_abs_error", (0.05, 0.95)
 

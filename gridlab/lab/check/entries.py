@@ -6,9 +6,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from gridlab.base.threads import track
-from gridlab.errors import InputError, listing
+from gridlab.errors import InputError, listing, warn
+from gridlab.grids.cases import PAPER_CASES
 from gridlab.lab.audit.findings import Located
-from gridlab.lab.check.baseline import CENTRAL, CENTRAL_RANGE, FUNCTION, METRICS, Baseline, Entry
+from gridlab.lab.check.baseline import (
+    CENTRAL,
+    CENTRAL_RANGE,
+    FUNCTION,
+    GRID_METHODS,
+    METRICS,
+    Baseline,
+    Entry,
+)
 from gridlab.lab.method import Method, MethodLike, label
 from gridlab.lab.space import USUAL_RANGE, Range, Space, in_words
 from gridlab.lab.worst_case import Probes, Search, search
@@ -37,6 +46,15 @@ class Scope:
     def has(self, case: str) -> bool:
         return self.cases is None or case in self.cases
 
+    def has_entry(self, entry: Entry) -> bool:
+        """Whether an update measures it anew. Only a grid is asked for ordinal cases unnamed."""
+        methods = GRID_METHODS if self.method is None else [_entry_name(self.method)]
+        if entry.method not in methods:
+            return False
+        if self.cases is None and entry.method not in GRID_METHODS:
+            return entry.case in PAPER_CASES
+        return self.has(entry.case)
+
     def select(self, baseline: Baseline) -> Baseline:
         """Its entries within this scope; an error if any of the scope would go unchecked."""
         entries, source = baseline.entries, baseline.source
@@ -45,6 +63,10 @@ class Scope:
             if not entries:
                 what = "a function" if callable(self.method) else f"method {self.method!r}"
                 raise InputError(f"{source} has no entries for {what}")
+        elif any(entry.method not in GRID_METHODS for entry in entries):
+            if not (entries := [entry for entry in entries if entry.method in GRID_METHODS]):
+                raise InputError(f"{source} describes no grid, but the series or a function")
+            warn(f"{source} also describes the series or a function; check that with --method")
         entries = [entry for entry in entries if self.has(entry.case)]
         if absent := set(self.cases or ()) - {entry.case for entry in entries}:
             raise InputError(f"{source} has no entries for {listing(sorted(absent))}")
@@ -130,5 +152,5 @@ def _nested_searches(method: Method, probes: dict[Range, Probes]) -> dict[Range,
         within = [
             seen.worst for ends, seen in searches.items() if low <= ends[0] <= ends[1] <= high
         ]
-        searches[low, high] = search(method, in_range.plus(within))
+        searches[low, high] = search(method, in_range.plus(within), is_fair=bool(method.function))
     return searches

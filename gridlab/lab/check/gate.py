@@ -18,10 +18,10 @@ from gridlab.grids.grid import Grid, label_of, record_of, table_of
 from gridlab.grids.presets import GridLike
 from gridlab.grids.spec import PRESETS
 from gridlab.lab.check import verdicts
-from gridlab.lab.check.baseline import FUNCTION, SHIPPED, Baseline, Entry
+from gridlab.lab.check.baseline import FUNCTION, GRID_METHODS, SHIPPED, Baseline
 from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
-from gridlab.lab.method import Method, MethodLike
+from gridlab.lab.method import Method, MethodLike, label
 from gridlab.lab.space import Range, check_range
 from gridlab.pipeline.inverter import Boundary
 
@@ -47,7 +47,8 @@ def check(
 
     Without a baseline, a grid is held to that of the preset for its method and cases, and a
     function `method(case, tau, pi0_x, pi0_y)` to an error of 1e-6. `update` writes the baseline
-    first, unless the solver or the grid's nodes are wrong.
+    first, unless the solver or the grid's nodes are wrong; with `cases` or `method`, it keeps the
+    baseline's other entries.
 
     `cases` and `pi0_range` narrow what is measured. Errors on different ranges cannot be compared,
     so a baseline must have been written with the same range. `points` is that of `worst_case`. A
@@ -76,8 +77,10 @@ def check(
         existing_file(baseline, remedy="update=True (--update) writes a baseline")
     named_cases = None if cases is None else chosen_cases(cases, GRID_CASES)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
-    if grid is None and baseline is not None and not update:
-        grid, method = _measured_before(Baseline.read(baseline), method)
+    # To update a part of a baseline is to measure its grid again.
+    earlier = _earlier(baseline) if update and (cases is not None or method is not None) else None
+    if grid is None and baseline is not None and (earlier or not update):
+        grid, method = _measured_before(earlier or Baseline.read(baseline), method)
     everything = grid is None and baseline is None and method is None and boundary is None
     if everything and named_cases and not set(named_cases) <= set(PAPER_CASES):
         everything, method = False, "series"  # which gridlab itself uses for ordinal cases
@@ -90,21 +93,28 @@ def check(
         if not update:
             rows += _against(_standard(studied, baseline, scope), studied, scope, boundary)
         elif baseline and (written := all(row["passed"] for row in rows)):
-            rows += _update(baseline, studied, scope, boundary)
+            rows += _update(baseline, earlier, studied, scope, boundary)
     table = pd.DataFrame(rows)
     table.attrs.update(grids=grids, written=written)
     return table
+
+
+def _earlier(path: PathLike | None) -> Baseline | None:
+    return Baseline.read(path) if path and os.path.isfile(path) and os.path.getsize(path) else None
 
 
 def _measured_before(
     baseline: Baseline, method: MethodLike | None
 ) -> tuple[str | None, MethodLike | None]:
     """The grid and the method that a baseline is about. It never names code to load."""
-    if callable(method) or baseline.entries[0].method == "SERIES":
+    if callable(method) or (method is not None and label(method) == "SERIES"):
+        return None, method
+    methods = {entry.method for entry in baseline.entries}
+    if methods.isdisjoint(GRID_METHODS):
+        if method is None and FUNCTION in methods:
+            remedy = "name it with --method FILE.py:FUNCTION or FILE.R:FUNCTION"
+            raise InputError(f"{baseline.source} describes a function; {remedy}")
         return None, method or "series"
-    if baseline.entries[0].method == FUNCTION:
-        remedy = "name it with --method FILE.py:FUNCTION"
-        raise InputError(f"{baseline.source} describes a function; {remedy}")
     if baseline.grid_file or baseline.grid_name not in PRESETS:
         grid = baseline.grid_file or baseline.grid_name
         raise InputError(
@@ -159,22 +169,27 @@ def _as_baseline(method: Method, measured: list[Measured]) -> Baseline:
     return Baseline("this measurement", entries, method.grid_name, grid)
 
 
-def _update(path: PathLike, method: Method, scope: Scope, boundary: Boundary) -> list[Row]:
+def _update(
+    path: PathLike, earlier: Baseline | None, method: Method, scope: Scope, boundary: Boundary
+) -> list[Row]:
     measured = _measured_afresh(method, scope, boundary)
     baseline = _as_baseline(method, measured)
-    kept = _of_other_cases(path, baseline) if scope.cases else []
-    replace(baseline, entries=kept + baseline.entries).write(path)
+    whole = _merged(earlier, baseline, scope) if earlier else baseline
+    whole.write(path)
     return [
         row for measurement in measured for row in verdicts.of_method(method, baseline, measurement)
     ]
 
 
-def _of_other_cases(path: PathLike, fresh: Baseline) -> list[Entry]:
-    """What an update of some cases must not lose."""
-    if not os.path.exists(path):
-        return []
-    cases, methods = {e.case for e in fresh.entries}, {e.method for e in fresh.entries}
-    return [e for e in Baseline.read(path).entries if e.case not in cases and e.method in methods]
+def _merged(earlier: Baseline, fresh: Baseline, scope: Scope) -> Baseline:
+    """An update of some cases, or of one method, keeps all else."""
+    measured = {(entry.case, entry.method) for entry in fresh.entries}
+    kept = [
+        entry
+        for entry in earlier.entries
+        if (entry.case, entry.method) not in measured and not scope.has_entry(entry)
+    ]
+    return replace(fresh if fresh.grid else earlier, entries=kept + fresh.entries)
 
 
 def _against(baseline: Baseline, method: Method, scope: Scope, boundary: Boundary) -> list[Row]:

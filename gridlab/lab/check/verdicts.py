@@ -15,6 +15,7 @@ from gridlab.lab.check.baseline import FUNCTION, METRICS, Baseline, Entry
 from gridlab.lab.check.entries import Measured
 from gridlab.lab.method import Method
 from gridlab.lab.probes import smallest_box
+from gridlab.lab.worst_case import DETERMINED
 
 Row = dict[str, Any]
 
@@ -43,6 +44,7 @@ def _row(grid: str, entry: Entry, measured: float, reason: str) -> Row:
         "pi0_max": entry.pi0_max,
         "smallest_box": math.nan,
         "reason": "" if passed else reason,
+        DETERMINED: math.nan,
     }
 
 
@@ -61,8 +63,9 @@ def of_method(method: Method, baseline: Baseline, measured: Measured) -> Iterato
     for entry in measured.entries:
         row = _of_entry(method, baseline, entry, measured.of(entry))
         if entry.metric.endswith("max_abs_error"):
-            probes = measured.searches[entry.pi0_range].probes
-            row["smallest_box"] = smallest_box(probes.space, probes.spread)
+            seen = measured.searches[entry.pi0_range]
+            row["smallest_box"] = smallest_box(seen.probes.space, seen.probes.spread)
+            row[DETERMINED] = seen.determined_error
         yield row
     if method.function:
         widest_first = list(reversed(measured.searches.values()))
@@ -102,6 +105,7 @@ def write_check_json(table: pd.DataFrame, path: PathLike) -> None:
 
 def write_junit(table: pd.DataFrame, path: PathLike) -> None:
     counts = {"tests": str(len(table)), "failures": str((~table["passed"]).sum())}
+    counts |= {"errors": "0", "skipped": "0"}  # bad input stops the run, and writes no report
     suite = ElementTree.Element("testsuite", counts, name="gridlab check")
     properties = ElementTree.SubElement(suite, "properties")
     for grid in table.attrs["grids"]:

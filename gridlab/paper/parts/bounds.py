@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from gridlab.figures.bounds import bounds_figure, convergence_figure, proofs_figure
+from gridlab.figures.style import EXACT
 from gridlab.grids.build import build_grid
 from gridlab.grids.grid import table_of
 from gridlab.grids.presets import load_grid
@@ -97,21 +98,26 @@ PART = Part(
     (
         Picture(
             "bounds",
-            "Each bound at every point tried; above the line it fails.",
+            "Each theorem at every point tried; above the line it fails.",
             bounds_figure,
             ("bounds_points.csv.gz",),
+            setting=f"{EXACT} The paper's grid, and very fine cells; c plays no part.",
         ),
         Picture(
             "convergence",
             "The multilinear error against the grid's width.",
             convergence_figure,
             ("convergence.csv",),
+            setting=f"{EXACT} Grids of even nodes, with c = 0.5 of the exact reach.",
         ),
         Picture(
             "proofs",
             "MLBD's worst error: as found, as proved, and as the paper's theorems bound it.",
             proofs_figure,
             ("proofs.csv",),
+            setting=f"{EXACT} The paper's grid has c = 0.9 of ABD, and the tuned one c = 0.64 "
+            "to 0.9 of "
+            "τ's exact reach.",
         ),
     ),
     {"grid": "paper"},

@@ -9,16 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
-from gridlab.figures.style import COLOURS, MARKERS, label_ticks, panels, shared_legend
+from gridlab.figures.style import (
+    COLOURS,
+    MARKERS,
+    Figure,
+    label_ticks,
+    panels,
+    shared_legend,
+    spaced_ticks,
+)
 from gridlab.models.spring import spring
 from gridlab.paper import timing
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.datasets import DATASETS, SETTINGS, SPRING_SETTINGS, Dataset, load_dataset
-from gridlab.paper.part import Part, Tables, picture
+from gridlab.paper.part import AND_AUTO, Part, Tables, picture
 from gridlab.paper.studies import expecting_weak_data
 from gridlab.pipeline.column_types import pairs_by_case
 from gridlab.pipeline.functions import kendall_tau
@@ -127,20 +134,24 @@ def _least(job: Callable[[], object], at_least: float) -> float:
     "Figure 4. Run time on the first p columns of AGP. ORG is Algorithm 1, "
     "extrapolated from sampled pairs; its bars are the standard error of that.",
     "figure4.csv",
+    setting="AGP; 5 runs with n = 100, and 3 with all rows. MLBD uses the paper's grid, with "
+    "c = 0.9. "
+    f"{AND_AUTO} Hollow markers are extrapolated.",
 )
 def _figure_4(times: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, times["n"].nunique(), (4.2, 4.2), sharey=True)
+    figure, axes = panels(1, times["n"].nunique(), (3.3, 3.6), sharey=True)
     for ax, (n, table) in zip(axes.flat, times.groupby("n"), strict=True):
         for k, (method, line) in enumerate(table.groupby("method", sort=False)):
             spread = [line["sd_s"].clip(upper=0.9 * line["median_s"]), line["sd_s"]]
-            is_sampled = "timed" in line and line["timed"].iloc[0] != "whole"
-            style = {"color": COLOURS[k], "marker": MARKERS[k], "ls": ":" if is_sampled else "-"}
-            label = f"{method}, from sampled pairs" if is_sampled else method
+            style, label = {"color": COLOURS[k], "marker": MARKERS[k]}, str(method)
+            if method == "ORG":
+                style |= {"ls": ":", "markerfacecolor": "white"}
+                label += ", extrapolated from sampled pairs"
             ax.errorbar(line["p"], line["median_s"], spread, label=label, markersize=4, **style)
         ax.set(xscale="log", yscale="log", xlabel="variables $p$", title=f"n = {n:,}")
-        label_ticks(ax.xaxis, times["p"].unique())
+        label_ticks(ax.xaxis, spaced_ticks(np.unique(times["p"]), 0.15))
     axes[0, 0].set_ylabel("seconds (median ± sd)")
-    shared_legend(figure, columns=6)
+    shared_legend(figure, columns=3)
     return figure
 
 

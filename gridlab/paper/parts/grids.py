@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.core import bridge
 from gridlab.core.bridge.variables import Pairs
-from gridlab.figures.style import BLUE, GREY, PI0, TAU, VERMILION
+from gridlab.figures.style import BLUE, GREY, PI0, TAU, VERMILION, Figure
 from gridlab.grids.grid import checksum, stored_size
 from gridlab.grids.presets import load_grid
 from gridlab.paper.claims import Claim, Stable, statistic
@@ -42,13 +41,16 @@ def _inverse_surface() -> pd.DataFrame:
     "figure1_inverse_bridge",
     "Figure 1. The inverse bridge function, and the latent cutoff.",
     "inverse_bridge.csv.gz",
+    setting="The exact inverse, with no grid, for each τ that can occur: |τ| ≤ 1 − π₀².",
 )
 def _figure_1(surface: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(10, 4.4))
-    left: Any = figure.add_axes((0.0, 0.04, 0.52, 0.92), projection="3d")
+    left: Any = figure.add_axes((0.0, 0.04, 0.52, 0.86), projection="3d")
     r = surface.pivot(index="pi0", columns="tau", values="r")
+    tau, pi0 = np.meshgrid(r.columns, r.index)
     left.plot_surface(
-        *np.meshgrid(r.columns, r.index), r.to_numpy(), cmap="viridis", rcount=50, ccount=81,
+        np.clip(tau, pi0**2 - 1, 1 - pi0**2), pi0, r.to_numpy(), cmap="viridis",
+        rcount=50, ccount=81,
         linewidth=0.1, edgecolor="0.25", rasterized=True,
     )  # fmt: skip
     ticks = [-1, -0.5, 0, 0.5, 1]
@@ -56,7 +58,7 @@ def _figure_1(surface: pd.DataFrame) -> Figure:
     left.set_title(r"$F^{-1}(\tau, \pi_0)$, truncated with continuous", y=1.0)
     left.view_init(24, -122)
 
-    right = figure.add_axes((0.62, 0.15, 0.35, 0.73))
+    right = figure.add_axes((0.62, 0.15, 0.35, 0.69))
     cutoffs = surface.drop_duplicates("pi0")
     right.plot(cutoffs["pi0"], cutoffs["delta"], color=BLUE, linewidth=2)
     right.set(xlabel=PI0, ylabel=r"latent cutoff $\Delta$", title=r"$\Delta = \Phi^{-1}(\pi_0)$")
@@ -65,7 +67,11 @@ def _figure_1(surface: pd.DataFrame) -> Figure:
     return figure
 
 
-@picture("figure2_interpolation", "Figure 2. Multilinear interpolation in one cell.")
+@picture(
+    "figure2_interpolation",
+    "Figure 2. Multilinear interpolation in one cell.",
+    setting="A sketch of one cell of any grid.",
+)
 def _figure_2() -> Figure:
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.figures.models import network_picture
+from gridlab.figures.style import Figure
 from gridlab.models.spring import spring
 from gridlab.paper.claims import Claim, statistic
 from gridlab.paper.datasets import SPRING_SETTINGS, Dataset, load_dataset
-from gridlab.paper.part import Part, Tables, picture
+from gridlab.paper.part import GRID_FREE, Part, Tables, picture
 
 _LAMBDA_PATHS: dict[str, Any] = {"fixed": np.geomspace(0.6, 0.006, 50), "data-driven": 50}
 
@@ -54,7 +54,12 @@ def _claims() -> Iterator[Claim]:
             yield Claim("4.1.3", text, value, "within 10%", "spring.csv", ours)
 
 
-@picture("qmp_network", "The network that SPRING selects among QMP's 91 taxa.", "qmp_edges.csv")
+@picture(
+    "qmp_network",
+    "The network that SPRING selects among QMP's 91 taxa.",
+    "qmp_edges.csv",
+    setting=f"QMP: n = 106, with 50 subsamples. {GRID_FREE}",
+)
 def _network(edges: pd.DataFrame) -> Figure:
     return network_picture(edges, variables=91)
 

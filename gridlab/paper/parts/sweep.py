@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from gridlab.figures.style import COLOURS, MARKERS, PI0, panels, shared_legend
+from gridlab.figures.style import COLOURS, MARKERS, PI0, Figure, panels, shared_legend
 from gridlab.figures.sweep import sweep_lines
 from gridlab.grids.cases import PAPER_CASES
 from gridlab.lab.sweep import SweepSpec, sweep
 from gridlab.paper.claims import Claim, Stable, statistic
 from gridlab.paper.datasets import load_archived_sweep
-from gridlab.paper.part import Part, Picture, Tables
+from gridlab.paper.part import AND_AUTO, ON_THE_PAPERS_GRID, Part, Picture, Tables
+
+SWEEP_SETTING = f"n = {SweepSpec.n}, with {SweepSpec.replicates} replicates. {ON_THE_PAPERS_GRID}"
 
 _METHODS = ("ml", "mlbd", "auto")
 _ON_THE_TEXT = "paper.md#the-text-and-the-archived-run"
@@ -38,7 +39,13 @@ def _picture(name: str, case: str, *statistics: str) -> Picture:
     kinds = " and ".join(statistic.partition("_")[0] for statistic in statistics)
     caption = f"Figure {name}. {case}: {kinds} error against ORG over 100 replicates of n = 100."
     draw = partial(sweep_lines, case=case, statistics=statistics)
-    return Picture(f"figure{name}_{case}", caption, draw, ("sweep.csv",))
+    return Picture(
+        f"figure{name}_{case}",
+        caption,
+        draw,
+        ("sweep.csv",),
+        setting=SWEEP_SETTING,
+    )
 
 
 def _side_by_side(sweep: pd.DataFrame) -> Figure:
@@ -99,6 +106,7 @@ PART = Part(
             "The same sweep with AUTO, on its grid, beside ML and MLBD, at the worst r.",
             lambda *tables: _side_by_side(pd.concat(tables)),
             ("sweep.csv", "sweep_auto.csv"),
+            setting=f"{SWEEP_SETTING} {AND_AUTO}",
         ),
     ),
     asdict(SweepSpec()),

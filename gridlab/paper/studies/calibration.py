@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy.signal import lfilter
 from scipy.special import expit, ndtri
 
@@ -16,10 +15,10 @@ from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core.bridge.variables import CASES
 from gridlab.estimator import latent_correlation
-from gridlab.figures.style import COLOURS, GREY, panels, shared_legend
+from gridlab.figures.style import COLOURS, GREY, Figure, panels, shared_legend
 from gridlab.models.groups import compare_groups
 from gridlab.models.thinning import thin_counts
-from gridlab.paper.part import Part, picture
+from gridlab.paper.part import GRID_FREE, Part, picture
 from gridlab.paper.studies import Rng, expecting_weak_data
 from gridlab.pipeline.design import effective_rows
 
@@ -218,6 +217,8 @@ def calibration() -> pd.DataFrame:
     "Level and coverage for each design under each strain. The shaded bands are beyond what is "
     "allowed, and a hollow marker means that gridlab warned of the rate in most runs.",
     "calibration.csv",
+    setting=f"n is as each design says, and a third of it under that strain; {SETTINGS['seeds']} "
+    f"replicates, and {SETTINGS['slow_seeds']} for 30 strata of 4 and 30 groups. {GRID_FREE}",
 )
 def calibration_figure(rates: pd.DataFrame) -> Figure:
     figure, ((level, coverage),) = panels(1, 2, (4.4, 8.0), sharey=True)

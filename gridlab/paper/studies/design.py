@@ -8,18 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy.special import expit
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
 from gridlab.estimator import latent_correlation
-from gridlab.figures.style import BLUE, GREY, ORANGE, panels, shared_legend
+from gridlab.figures.style import BLUE, GREY, ORANGE, Figure, panels, shared_legend
 from gridlab.models.mclr import mclr
 from gridlab.models.spring import spring
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.part import Part, Tables, picture
+from gridlab.paper.part import GRID_FREE, Part, Tables, picture
 from gridlab.paper.studies import Rng, expecting_weak_data, truth_of
 
 # Tables of counts have thousands of pairs, and so need fewer seeds.
@@ -185,6 +184,10 @@ def _tables(data: Path) -> Tables:
     "designs",
     "False discoveries and coverage, as means over 40 seeds (3 for counts).",
     "designs.csv",
+    setting="n = 6,482 for AGP, 400 for taxa, 2,000 for genes and sex, about 2,200 for the "
+    "survey, and "
+    f"otherwise as named; {SETTINGS['seeds']} replicates, and {SETTINGS['count_seeds']} for "
+    "counts. " + GRID_FREE,
 )
 def designs_figure(designs: pd.DataFrame) -> Figure:
     figure, ((false, covered),) = panels(1, 2, (3.8, 4.0), sharey=True)
@@ -207,6 +210,7 @@ def designs_figure(designs: pd.DataFrame) -> Figure:
     "agp_depth",
     "The 115,440 real correlations among AGP's taxa, with and without strata of depth.",
     "agp_depth.csv",
+    setting=f"AGP: n = 6,482, and 481 taxa. {GRID_FREE}",
 )
 def depth_figure(quantiles: pd.DataFrame) -> Figure:
     figure, axes = panels(1, 2, (3.6, 3.2), sharex=True, sharey=True)

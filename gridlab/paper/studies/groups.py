@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
-from gridlab.figures.style import COLOURS, GREY, MARKERS, panels, shared_legend
+from gridlab.figures.style import COLOURS, GREY, MARKERS, Figure, panels, shared_legend
 from gridlab.models.groups import CHANGED, compare_groups
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.part import Part, Tables, picture
+from gridlab.paper.part import GRID_FREE, Part, Tables, picture
 from gridlab.paper.studies import Rng, expecting_weak_data, truth_of
 
 SETTINGS = {"seeds": 20, "variables": 40, "agp_taxa": 60}
@@ -90,6 +89,7 @@ def _tables(data: Path) -> Tables:
     "group_differences",
     "The test of a difference, and its 95% interval; means over 20 seeds.",
     "group_differences.csv",
+    setting=f"Each group's n is on the axis; {SETTINGS['seeds']} replicates. {GRID_FREE}",
 )
 def differences_figure(means: pd.DataFrame) -> Figure:
     figure, (axes,) = panels(1, 3, (3.3, 4.0), sharex=True)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
@@ -13,12 +12,12 @@ from gridlab.core import bridge
 from gridlab.core.bridge.shared_rows import Places
 from gridlab.core.bridge.variables import CASES, KINDS, Pairs
 from gridlab.core.simulate import simulate
-from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, panels, shared_legend
+from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, Figure, panels, shared_legend
 from gridlab.grids.cases import PAPER_CASES
 from gridlab.lab.method import Method
 from gridlab.lab.samples import matched_tau
 from gridlab.lab.sampling_error import sampling_error
-from gridlab.paper.part import Part, picture
+from gridlab.paper.part import GRID_FREE, Part, picture
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.evidence import Batch, Crossing, Profile
 from gridlab.pipeline.inverter import Inverter
@@ -116,6 +115,9 @@ def errors_side_by_side() -> pd.DataFrame:
     "Coverage and width of the 95% intervals, in 1,000 samples a point in the first "
     "two panels and 250 in the others.",
     "coverage.csv",
+    setting=f"{SETTINGS['replicates']:,} replicates where n = 100 and π₀ = 0.5, and a quarter "
+    "as many "
+    f"elsewhere. {GRID_FREE}",
 )
 def coverage_figure(coverage: pd.DataFrame) -> Figure:
     """A panel for each setting, with the ten cases along it and a marker for each true r."""
@@ -141,6 +143,8 @@ def coverage_figure(coverage: pd.DataFrame) -> Figure:
     "The worst interpolation error for |r| ≤ 0.9, and the sampling error at that r. "
     "Grid density matters only where the black line nears a coloured one.",
     "sampling_error.csv",
+    setting="The sampling error is computed, not simulated. MLBD uses the paper's grid, with "
+    "c = 0.9.",
 )
 def side_by_side_figure(errors: pd.DataFrame) -> Figure:
     cases = errors.groupby("case", sort=False)

@@ -8,17 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Bools, Floats
 from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
 from gridlab.figures.models import weights_figure
-from gridlab.figures.style import COLOURS, panels, shared_legend
+from gridlab.figures.style import COLOURS, Figure, panels, shared_legend
 from gridlab.models.cca import long_weights, sparse_cca
 from gridlab.models.spring import spring
 from gridlab.paper.datasets import load_dataset
-from gridlab.paper.part import Part, Tables, picture
+from gridlab.paper.part import GRID_FREE, Part, Tables, picture
 from gridlab.paper.studies import Rng, expecting_weak_data, truth_of
 
 SETTINGS: dict[str, Any] = {
@@ -177,6 +176,8 @@ def canonical_recovery(seed: int, **settings: Any) -> dict[str, float]:
     "false_edges",
     "StARS (3 seeds) and the conditional tests at q ≤ 0.1 (50 seeds).",
     "false_edges.csv",
+    setting=f"n is as each graph says; {SETTINGS['stars_seeds']} replicates for StARS, and "
+    f"{SETTINGS['test_seeds']} for the tests. {GRID_FREE}",
 )
 def edges_figure(edges: pd.DataFrame) -> Figure:
     figure, ((true, false),) = panels(1, 2, (3.8, 7.0), sharey=True)
@@ -185,7 +186,8 @@ def edges_figure(edges: pd.DataFrame) -> Figure:
         true.barh(places, 100 * table["power"], 0.38, color=COLOURS[1 - k], label=method)
         bars = false.barh(places, 100 * table["false_share"], 0.38, color=COLOURS[1 - k])
         false.bar_label(bars, [f"{count:.1f}" for count in table["false"]], fontsize=8, padding=2)
-    true.set_yticks(range(len(table)), table["graph"])
+    sizes = {name: f", n = {graph.rows}" for name, graph in GRAPHS.items()}
+    true.set_yticks(range(len(table)), [name + sizes.get(name, "") for name in table["graph"]])
     true.set(xlabel="true edges found (%)", xlim=(0, 100))
     false.set(xlabel="edges that are false (%, and how many)", xlim=(0, 115))
     true.invert_yaxis()
@@ -217,6 +219,7 @@ def _cca(data: Path) -> Tables:
     "Genes (X) against micro-RNAs (Y), with the penalties of BIC1.",
     "cca_weights.csv",
     "cca.csv",
+    setting=f"TCGA-BRCA: n = 500, of which {_CCA['held_out']:.0%} are held out. {GRID_FREE}",
 )
 def _cca_figure(weights: pd.DataFrame, summary: pd.DataFrame) -> Figure:
     return weights_figure(weights, summary[:1])

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.core.bridge.variables import CASES, KINDS
 from gridlab.core.simulate import simulate
 from gridlab.estimator import cross_correlation
-from gridlab.figures.style import BLUE, GREEN, GREY, ORANGE, panels, shared_legend
-from gridlab.paper.part import Part, picture
+from gridlab.figures.style import BLUE, GREEN, GREY, ORANGE, Figure, panels, shared_legend
+from gridlab.paper.part import GRID_FREE, Part, picture
 
 SETTINGS = {"n": 500, "replicates": 50, "seed": 1}
 _CORRELATIONS = np.linspace(-0.9, 0.9, 7).round(1)
@@ -65,7 +64,10 @@ def _with_ties(rng: np.random.Generator) -> Iterator[tuple[str, float, str, floa
 
 
 @picture(
-    "recovery", "Every pair of kinds (O is ordinal), and five patterns of ties.", "recovery.csv"
+    "recovery",
+    "Every pair of kinds (O is ordinal), and five patterns of ties.",
+    "recovery.csv",
+    setting=f"n = {SETTINGS['n']}, with {SETTINGS['replicates']} replicates. {GRID_FREE}",
 )
 def recovery_figure(recovery: pd.DataFrame) -> Figure:
     cases = recovery.groupby("case", sort=False)

@@ -9,13 +9,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.colors import BoundaryNorm
-from matplotlib.figure import Figure
 
 from gridlab.base.arrays import Floats
 from gridlab.core import bridge
 from gridlab.core.bridge import hermite, series
 from gridlab.core.bridge.variables import Pairs, Variables
-from gridlab.figures.style import COLOURS, MARKERS, PI0, SHADES, panels, shared_legend
+from gridlab.figures.style import (
+    COLOURS,
+    EXACT,
+    MARKERS,
+    PI0,
+    SHADES,
+    Figure,
+    panels,
+    shared_legend,
+)
 from gridlab.grids.build import build_grid
 from gridlab.grids.grid import stored_size
 from gridlab.paper.claims import Stable
@@ -87,6 +95,9 @@ def certificate_map() -> pd.DataFrame:
     "TT: error and time against the series' order, beside grids of growing size. "
     "Neither has the solver behind it here, so the grids err most where F is flat.",
     "series_cost.csv",
+    setting=f"{EXACT} TT, for all pairs of {SETTINGS['variables']} variables, with |r| ≤ 0.9. "
+    "The grids "
+    "have 8 to 64 nodes for each share, and no boundary.",
 )
 def cost_figure(costs: pd.DataFrame) -> Figure:
     figure, ((by_order, by_size, by_time),) = panels(1, 3, (3.4, 3.3), sharey=True)
@@ -107,6 +118,7 @@ def cost_figure(costs: pd.DataFrame) -> Figure:
     "series_certificates",
     "The order at which the series proves r to 1e-6; both variables have the same π₀.",
     "series_orders.csv.gz",
+    setting=f"{EXACT} The series needs no grid; it proves r to 1e-6.",
 )
 def certificate_figure(orders: pd.DataFrame) -> Figure:
     cases = orders.groupby("case", sort=False)

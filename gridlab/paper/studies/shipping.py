@@ -7,14 +7,12 @@ boundary and for |r| ≤ 0.99.
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.base.threads import track
 from gridlab.core.bridge import R_MAX
-from gridlab.figures.style import BLUE, GREEN, ORANGE, panels, shared_legend
-from gridlab.figures.trade_offs import sizes_figure
+from gridlab.figures.style import EXACT, Figure
+from gridlab.figures.trade_offs import errors_figure, sizes_figure
 from gridlab.grids.cases import GRID_CASES
 from gridlab.grids.grid import Grid
 from gridlab.lab.method import Method
@@ -27,12 +25,11 @@ from gridlab.paper.part import Part, Picture, Tables, picture
 SETTINGS: dict[str, Any] = {"max_bytes": 2_950_000, "export_for": "r", "r_max": 0.99}
 
 _THEIRS, _OURS, _AT_THEIR_SHARE = "R's latentcor", "gridlab", "gridlab at latentcor's share"
-_MEASURES = {
-    "max_abs_error": "worst error",
-    "p99_abs_error": "99% error",
-    "median_abs_error": "median error",
-    "solver_share": "share of queries solved",
-}
+_MEASURES = ("max_abs_error", "p99_abs_error", "median_abs_error", "solver_share")
+_SETTING = (
+    f"{EXACT} Grids tuned to 2.95 MB for R, for shares from 0.01 to 0.99, each with its own c, as "
+    "a share of τ's exact reach."
+)
 
 
 def _shipping(data: Path) -> Tables:
@@ -63,20 +60,14 @@ def _row(by: str, grid: Grid, design: Row) -> Row:
     return {key: row[key] for key in ("case", "by", "nodes", "bytes", *_MEASURES)}
 
 
-@picture("shipping", "gridlab's nine tables for R beside latentcor's, in 2.95 MB.", "shipping.csv")
+@picture(
+    "shipping",
+    "gridlab's nine tables for R beside latentcor's, in 2.95 MB.",
+    "shipping.csv",
+    setting=f"{_SETTING} R's latentcor 2.0.2 has c = 0.9 of its own bound.",
+)
 def _comparison(table: pd.DataFrame) -> Figure:
-    figure, axes = panels(1, len(_MEASURES), (2.5, 3.4), sharey=True)
-    styles = {_THEIRS: (ORANGE, "s"), _OURS: (BLUE, "o"), _AT_THEIR_SHARE: (GREEN, "^")}
-    for ax, (measure, label) in zip(axes.flat, _MEASURES.items(), strict=True):
-        for k, (by, (colour, marker)) in enumerate(styles.items()):
-            values = table[table["by"] == by].set_index("case")[measure][list(GRID_CASES)]
-            places = np.arange(len(values)) + 0.2 * (k - 1)
-            ax.plot(values, places, marker, color=colour, markersize=5, label=by)
-        ax.set(xlabel=label, xscale="linear" if measure == "solver_share" else "log")
-    axes[0, 0].set_yticks(range(len(GRID_CASES)), GRID_CASES)
-    axes[0, 0].invert_yaxis()
-    shared_legend(figure)
-    return figure
+    return errors_figure(table, "by")
 
 
 def _headline(tables: Tables) -> str:
@@ -95,6 +86,7 @@ _SIZES = Picture(
     "Each case's worst error against the size of its table for R, with the choice marked.",
     sizes_figure,
     ("shipping_designs.csv",),
+    setting=_SETTING,
 )
 # The search takes another path on another CPU; the errors at which it ends differ little.
 _ENDS = Stable(0.3, ignore=("shape", "nodes", "bytes"), select=lambda table: table[table["chosen"]])

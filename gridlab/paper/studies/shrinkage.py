@@ -4,15 +4,14 @@ import itertools
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.core.simulate import simulate
 from gridlab.estimator import latent_correlation
-from gridlab.figures.style import COLOURS, MARKERS, label_ticks, panels, shared_legend
-from gridlab.paper.part import Part, picture
+from gridlab.figures.style import COLOURS, MARKERS, Figure, label_ticks, panels, shared_legend
+from gridlab.paper.part import GRID_FREE, Part, picture
 from gridlab.paper.studies import expecting_weak_data, truth_of
 
 SETTINGS = {"columns": 80, "tables": 2, "seed": 0}
@@ -66,6 +65,8 @@ def _rms(differences: Floats) -> float:
     "Each matrix's distance from the truth, for 80 columns of counts whose prevalence "
     "is log-uniform up to 80%.",
     "sparse_tables.csv",
+    setting=f"{SETTINGS['columns']} variables; {SETTINGS['tables']} replicates at each n. "
+    f"{GRID_FREE}",
 )
 def matrices_figure(errors: pd.DataFrame) -> Figure:
     errors = errors[errors.groupby("n")["rarest"].transform("nunique") > 1]

@@ -5,8 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from gridlab.figures.style import EXACT, Figure
 from gridlab.figures.surface import surface_figure
 from gridlab.figures.sweep import sweep_map
 from gridlab.grids.cases import PAPER_CASES
@@ -14,7 +14,8 @@ from gridlab.lab.surface import error_surface
 from gridlab.lab.sweep import PAPER_R, SweepSpec, sweep
 from gridlab.lab.worst_case import worst_case
 from gridlab.paper.claims import Stable
-from gridlab.paper.part import Part, Picture, Tables
+from gridlab.paper.part import AND_AUTO, ON_THE_PAPERS_GRID, Part, Picture, Tables
+from gridlab.paper.parts.sweep import SWEEP_SETTING
 
 _METHODS = ("ml", "mlbd", "auto")
 _SIGNED_SWEEP = {"r": [*(-r for r in reversed(PAPER_R)), *PAPER_R], "methods": _METHODS}
@@ -44,7 +45,13 @@ def _surface_picture(case: str, over: str) -> Picture:
 
     name, axis = (f"surface_{case}", "reachable τ") if over == "tau" else (f"surface_{case}_r", "r")
     caption = f"{case}: the error at every {axis}. ML and MLBD use the paper's grid."
-    return Picture(name, caption, draw, (_SURFACE_TABLES[over],))
+    return Picture(
+        name,
+        caption,
+        draw,
+        (_SURFACE_TABLES[over],),
+        setting=f"{EXACT} {ON_THE_PAPERS_GRID} {AND_AUTO}",
+    )
 
 
 PART = Part(
@@ -58,6 +65,7 @@ PART = Part(
             "The sweep's error over (π₀, r), with negative correlations.",
             sweep_map,
             ("sweep_signed.csv.gz",),
+            setting=f"{SWEEP_SETTING} {AND_AUTO}",
         ),
     ),
     asdict(SweepSpec.parse(_SIGNED_SWEEP)),

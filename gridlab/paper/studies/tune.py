@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from gridlab.base.threads import track
 from gridlab.core import bridge
-from gridlab.figures.style import GREY, panels, shared_legend
+from gridlab.figures.style import EXACT, GREY, Figure, panels, shared_legend
 from gridlab.figures.trade_offs import RULE_STYLES, tune_figure
 from gridlab.grids.boundary import RULES
 from gridlab.grids.cases import PAPER_CASES
@@ -78,6 +77,8 @@ def boundary_constants() -> pd.DataFrame:
     "boundary_constants",
     "The paper's grid and sweep, with both signs of r, under other boundaries.",
     "boundary_constants.csv",
+    setting=f"n = {SweepSpec.n}, with {SweepSpec.replicates} replicates. MLBD uses the "
+    "paper's grid.",
 )
 def _constants_figure(constants: pd.DataFrame) -> Figure:
     cases = list(constants[constants["signs"] == "both"].groupby("case", sort=False))
@@ -115,6 +116,9 @@ PART = Part(
             "Worst error for π₀ from 0.01 to 0.99, against size and the solver's share.",
             tune_figure,
             ("tune.csv",),
+            setting=f"{EXACT} Grids tuned to an error of {_TARGET:g}, each with its own c. The "
+            "paper's grid has "
+            "c = 0.9 in the upper row, and a range of c in the lower.",
         ),
         _constants_figure,
     ),

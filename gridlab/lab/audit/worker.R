@@ -1,0 +1,74 @@
+# The far end of `function_in` for R. It needs base R alone.
+#
+# R has no portable binary stream to its standard output. So a query's numbers and the reply's lie
+# in files, and a line on each standard stream says that they are there.
+local(envir = new.env(parent = baseenv()), {
+  arguments <- commandArgs(trailingOnly = TRUE)
+  file <- arguments[1]
+  name <- arguments[2]
+  folder <- arguments[3]
+  mark <- arguments[4]
+
+  say <- function(status, words = "") {
+    while (sink.number() > 0) sink()
+    cat(mark, "\n", status, " ", gsub("[[:space:]]+", " ", words), "\n", sep = "")
+    flush(stdout())
+  }
+
+  load_function <- function() {
+    # As a package finds its sysdata.rda; gridlab's exports call that file tables.rda.
+    for (data in file.path(dirname(file), c("sysdata.rda", "tables.rda"))) {
+      if (file.exists(data)) load(data, globalenv())
+    }
+    source(file, chdir = TRUE, encoding = "UTF-8")
+    if (!exists(name, globalenv(), mode = "function", inherits = FALSE)) {
+      stop("it has no function '", name, "'")
+    }
+    get(name, globalenv(), mode = "function")
+  }
+
+  # A function that warns at one point is likely to warn at thousands.
+  warned <- character()
+  warn_once <- function(condition) {
+    words <- conditionMessage(condition)
+    if (length(warned) < 5 && !words %in% warned) {
+      warned <<- c(warned, words)
+      message("Warning in ", name, ": ", words)
+    }
+    tryCatch(invokeRestart("muffleWarning"), error = function(error) NULL)
+  }
+
+  # The query's columns are tau, x's shares and y's shares. An ordinal variable has two.
+  answer <- function(inverse, case, count, x_width, y_width) {
+    numbers <- readBin(file.path(folder, "query"), "double", count * (1 + x_width + y_width))
+    query <- matrix(numbers, count, 1 + x_width + y_width)
+    shares <- function(columns) query[, columns, drop = length(columns) == 1]
+    x <- shares(1 + seq_len(x_width))
+    y <- shares(1 + x_width + seq_len(y_width))
+    r <- withCallingHandlers(inverse(case, query[, 1], x, y), warning = warn_once)
+    if (is.null(r)) return(say("nothing"))
+    if (is.list(r) && length(r) == count && all(lengths(r) == 1)) r <- unlist(r)
+    is_numbers <- is.numeric(r) || (is.logical(r) && all(is.na(r)))
+    if (!is_numbers) return(say("other", paste("a", class(r)[1], "of length", length(r))))
+    writeBin(c(as.double(r), is.na(r) & !is.nan(r)), file.path(folder, "reply"))
+    say("numbers")
+  }
+
+  serve <- function() {
+    inverse <- tryCatch(load_function(), error = identity)
+    if (!is.function(inverse)) return(say("error", conditionMessage(inverse)))
+    say("ready")
+    queries <- base::file("stdin", "r")
+    while (length(line <- readLines(queries, 1))) {
+      fields <- strsplit(line, " ")[[1]]
+      sizes <- as.numeric(fields[-1])
+      tryCatch(
+        answer(inverse, fields[1], sizes[1], sizes[2], sizes[3]),
+        notImplementedError = function(error) say("declined", conditionMessage(error)),
+        error = function(error) say("error", conditionMessage(error))
+      )
+    }
+  }
+
+  invisible(tryCatch(serve(), interrupt = function(condition) NULL))
+})
