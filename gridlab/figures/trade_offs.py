@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.ticker import LogLocator, NullFormatter, NullLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
 from gridlab.figures.style import (
     BLUE,
@@ -62,12 +62,13 @@ def errors_figure(table: pd.DataFrame, by: str = "grid") -> Figure:
             is_drawn = (values > 0) | (measure == "solver_share")
             ax.plot(values.where(is_drawn), places, label=_legend_text(str(name)), **style)
         ax.set(xlabel=_MEASURES[measure])
+    axes[0].margins(x=0.12)
     if not (table["max_abs_error"] > 0).any():  # a logarithmic axis would have no range
         axes[0].set_xlim(1e-6, 1)
     axes[0].set(xscale="log", ylim=(len(cases) - 0.5, -0.5))
     axes[0].xaxis.set(major_locator=LogLocator(numticks=4), minor_locator=NullLocator())
     axes[0].set_yticks(range(len(cases)), cases)
-    axes[-1].xaxis.set_major_formatter(PercentFormatter(1))
+    axes[-1].xaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
     shared_legend(figure, columns=3)
     return figure
 

@@ -108,7 +108,7 @@ def _chosen(only: Collection[str]) -> list[tuple[Part, list[Picture]]]:
     pictures = [picture.number for part in parts_of("paper") for picture in part.pictures]
     tables = {Path(table).stem: part.name for _, part in parts for table in part.latex}
     numbers = sorted([*(name for name in pictures if name.startswith("figure")), *tables])
-    choices = [*GROUPS, *(part.name for _, part in parts), *numbers]
+    choices = [*GROUPS, *numbers, *(part.name for _, part in parts)]
     spelt = {choice.lower(): choice for choice in choices}
     names = {one_of("part", spelt.get(name.lower(), name), choices) for name in only or GROUPS}
     chosen = []

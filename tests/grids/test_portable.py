@@ -19,7 +19,9 @@ in_python = runpy.run_path(str(ROOT / "experiments/read_grid.py"))["inverse"]
 
 R_CALL = """given <- commandArgs(TRUE); source(given[1])
 p <- matrix(readBin(given[4], "double", 1e6), ncol = 3)
-writeBin(inverse(given[2], given[3], p[, 1], p[, 2], p[, 3]), given[4])"""
+r <- inverse(given[2], given[3], p[, 1], p[, 2], p[, 3])
+stopifnot(!is.nan(r))  # NA declines a point, and NaN would be a fault
+writeBin(replace(r, is.na(r), NaN), given[4])"""
 
 IN_R_NOTATION = {
     **{"qnorm": stats.norm.ppf, "pnorm": stats.norm.cdf, "dnorm": stats.norm.pdf, "pi": np.pi},

@@ -129,3 +129,26 @@ def test_bad_baselines(gate, change, message):
 
 def test_a_missing_baseline_names_the_remedy(cli):
     assert "--update" in cli("check", "--grid", "paper", "--baseline", "b.json", status=2).err
+
+
+def test_an_update_of_a_part_keeps_the_rest(cli):
+    def entries():
+        return json.loads(Path("b.json").read_text())["entries"]
+
+    def others(case, method):
+        return [entry for entry in entries() if (entry["case"], entry["method"]) != (case, method)]
+
+    cli("grid", "build", "--cases", "TC,BC", "--pi0-nodes", 9, "--tau-nodes", 11, "--out", "g.h5")
+    update = "check", "--baseline", "b.json", "--points", 64, "--update"
+    cli(*update, "--grid", "g.h5")
+    count, before = len(entries()), others("BC", "ML")
+    cli(*update, "--grid", "g.h5", "--cases", "BC", "--method", "ml")
+    assert (len(entries()), others("BC", "ML")) == (count, before)
+    cli(*update, "--grid", "g.h5", "--method", "mlbd")
+    assert len(entries()) == count
+    assert "--grid" in cli(*update, "--cases", "BC", "--method", "ml", status=2).err
+
+    cli(*update, "--method", "series", "--cases", "TC")
+    assert len(others("TC", "SERIES")) == count
+    assert "also describes" in cli(*update[:-1], "--grid", "g.h5", "--junit", "j.xml").err
+    assert ElementTree.parse("j.xml").getroot().get("errors") == "0"

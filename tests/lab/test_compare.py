@@ -82,3 +82,18 @@ def test_grids_that_share_no_range_need_one():
     with pytest.raises(gridlab.InputError, match="share no range"):
         gridlab.compare_grids([low, high])
     assert list(gridlab.compare_grids([low, high], None, (0.1, 0.4))["solver_share"] == 1) == [0, 1]
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_a_function_beside_a_grid(cli, monkeypatch):
+    monkeypatch.setattr("gridlab.lab.worst_case._POINTS_FOR_A_FUNCTION", 4096)
+    gridlab.build_grid(SPEC | {"boundary": 0.6}).save("g.h5")
+    cli("grid", "export", "g.h5", "--for", "python", "--out", "e")
+    Path("bad.py").write_text("def f(case, tau, x, y): return 9 * tau if case == 'BC' else None")
+    rivals = "g.h5", "e/inverse.py:inverse", "bad.py:f"
+    said = cli("grid", "compare", *rivals, "--boundaries", 0.6, "--max-error", 2, "--out", "c")
+    table = pd.read_csv("c/compare.csv", index_col="grid").loc[list(rivals)]
+    measures = table.filter(regex="error|solver_share").to_numpy()
+    assert measures[1] == pytest.approx(measures[0], rel=0.03)
+    assert list(table["meets"]) == [True, True, False]
+    assert "bad.py:f, BC: it returned" in said.err

@@ -1,7 +1,6 @@
 import json
 import re
 import runpy
-import shutil
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -114,17 +113,26 @@ def test_the_log_logistic_example_holds_its_fit():
     assert example["fit"]() == pytest.approx(example["COEFFICIENTS"], abs=2e-4)
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="Rscript is not installed")
-def test_the_r_adapter():
-    inverse = runpy.run_path(str(ROOT / "experiments/r_adapter.py"))["inverse"]
-    table = gridlab.sweep({"cases": ["BC"], "r": [-0.5], "methods": [inverse]})
-    assert 0 < table["max_abs_error"].max() < 1e-6
+def test_r_beyond_1_is_found_in_a_thin_place_where_the_error_is_small():
+    def function(case, tau, x, y):
+        r = np.clip(exact(case, tau, x, y), -0.95, 0.95) + 0.3 * (abs(tau) < 0.1) * (x < 0.5)
+        return r + (r > 0.9) * 0.052 * np.exp(-np.hypot(x - 0.3, tau - 0.88) / 0.02)
+
+    (row,) = gridlab.worst_case("TC", method=function, points=FEW).to_dict("records")
+    assert row["max_abs_error"] > 0.29
+    assert re.search(r"returned 1\.00\d+ at tau = 0\.8[78]", row["findings"])
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="Rscript is not installed")
-def test_the_r_adapter_passes_ordinal_shares_and_declined_points(tmp_path):
-    inverse = runpy.run_path(str(ROOT / "experiments/r_adapter.py"))["inverse"]
-    source = inverse.__globals__["SOURCE"] = tmp_path / "mine.R"
-    source.write_text("inverse <- function(case, tau, x, y) c(x[1, 2] - y[1], NA, NaN)")
-    r = inverse("OB", np.zeros(3), np.array([[0.1, 0.75]] * 3), np.full(3, 0.25))
-    assert (r[0], list(r.mask), np.isnan(r[2])) == (0.5, [False, True, False], True)
+def test_the_worst_error_where_tau_determines_r():
+    def slope(r, x, y):
+        return (gridlab.bridge("BB", r + 1e-5, x, y) - gridlab.bridge("BB", r - 1e-5, x, y)) / 2e-5
+
+    def function(case, tau, x, y):
+        r = np.clip(exact(case, tau, x, y), -0.99, 0.99)
+        return r - np.sign(r) * 0.1 / (1 + slope(r, x, y) / 0.01)
+
+    (row,) = gridlab.worst_case("BB", method=function, points=FEW).to_dict("records")
+    assert row["max_abs_error"] == pytest.approx(0.1, rel=0.01)
+    assert row["determined_max_abs_error"] == pytest.approx(0.05, rel=0.01)
+    where = (row[f"determined_{name}"] for name in ("r_exact", "pi0_x", "pi0_y"))
+    assert 0.00999 < slope(*where) < 0.0102

@@ -66,7 +66,7 @@ def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypat
     assert "figure3_TC" in drawn
     every = {picture.name for part in all_parts() for picture in part.pictures}
     assert set(drawn) == every == {path.stem for path in (ROOT / "paper_figures").iterdir()}
-    assert all(figure.axes[0].has_data() for figure in drawn.values())
+    assert all(figure.axes[0].has_data() and figure.get_suptitle() for figure in drawn.values())
 
 
 def contents():

@@ -217,8 +217,10 @@ def calibration() -> pd.DataFrame:
     "Level and coverage for each design under each strain. The shaded bands are beyond what is "
     "allowed, and a hollow marker means that gridlab warned of the rate in most runs.",
     "calibration.csv",
-    setting=f"n is as each design says, and a third of it under that strain; {SETTINGS['seeds']} "
-    f"replicates, and {SETTINGS['slow_seeds']} for 30 strata of 4 and 30 groups. {GRID_FREE}",
+    setting="n is as named, or else 900 with gaps, about 420 after selection, and 600 in two "
+    "groups. "
+    f"{SETTINGS['seeds']} replicates, and {SETTINGS['slow_seeds']} for 30 strata of 4 and for 30 "
+    f"groups. {GRID_FREE}",
 )
 def calibration_figure(rates: pd.DataFrame) -> Figure:
     figure, ((level, coverage),) = panels(1, 2, (4.4, 8.0), sharey=True)

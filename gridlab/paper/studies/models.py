@@ -186,7 +186,7 @@ def edges_figure(edges: pd.DataFrame) -> Figure:
         true.barh(places, 100 * table["power"], 0.38, color=COLOURS[1 - k], label=method)
         bars = false.barh(places, 100 * table["false_share"], 0.38, color=COLOURS[1 - k])
         false.bar_label(bars, [f"{count:.1f}" for count in table["false"]], fontsize=8, padding=2)
-    sizes = {name: f", n = {graph.rows}" for name, graph in GRAPHS.items()}
+    sizes = {name: f", n = {graph.rows}" for name, graph in GRAPHS.items() if "rows" not in name}
     true.set_yticks(range(len(table)), [name + sizes.get(name, "") for name in table["graph"]])
     true.set(xlabel="true edges found (%)", xlim=(0, 100))
     false.set(xlabel="edges that are false (%, and how many)", xlim=(0, 115))

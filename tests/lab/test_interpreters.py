@@ -1,0 +1,159 @@
+"""Functions in R, in another Python, and in files that are loaded here."""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridlab
+from gridlab.lab.audit.interpreter import function_named
+from tests.support import ROOT
+
+needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="Rscript is not installed")
+
+IN_R = """
+cat("loading, with no end of line")
+inverse <- function(case, tau, pi0_x, pi0_y) {
+  print("chatter")
+  if (case == "TT") return(NULL)
+  if (case == "BB") return(list(1, 1:2))
+  if (case == "TB") return(tau[-1])
+  if (case == "BC") return(rep(NA, length(tau)))
+  if (any(tau == 0.25)) quit(status = 3)
+  if (any(tau == 0.5)) stop("half\\nway")
+  warning("careful")
+  c(pi0_x[1, 2] - pi0_y[1], NA, NaN, Sys.getpid())[seq_along(tau)]
+}
+"""
+
+
+@needs_r
+def test_one_rscript_answers_declines_raises_and_restarts(tmp_path, capfd):
+    (file := tmp_path / "my file.R").write_text(IN_R)
+    function = gridlab.function_in("Rscript", f"{file}:inverse")
+
+    def call(case, tau):
+        return function(case, np.full(4, tau), np.tile([0.1, 0.75], (4, 1)), np.full(4, 0.25))
+
+    r = call("OB", 0.1)
+    assert (r[0], list(r.mask), np.isnan(r[2])) == (0.5, [False, True, False, False], True)
+    with pytest.raises(RuntimeError, match="half way"):
+        call("OB", 0.5)
+    assert call("OB", 0.1)[3] == r[3]
+    with pytest.raises(RuntimeError, match="status 3"):
+        call("OB", 0.25)
+    assert call("OB", 0.1)[3] != r[3]
+    assert function("TT", [0.1], [0.5], [0.5]) is None
+    assert function("BC", [0.1], [0.5], [0]).mask.all()
+    out, err = capfd.readouterr()
+    assert (out, err.count("careful"), "chatter" in err) == ("", 2, True)
+    for case, message in {"BB": "a list of length 2", "TB": r"shape \(1,\)"}.items():
+        with pytest.raises(gridlab.InputError, match=message):
+            gridlab.worst_case(case, method=function, points=8)
+    function = pickle.loads(pickle.dumps(function))
+    assert call("OB", 0.1)[0] == 0.5
+
+
+@needs_r
+def test_the_example_in_r_and_files_that_cannot_be_loaded(cli):
+    method = f"{ROOT}/experiments/inverse.R:inverse"
+    cli("sweep", "--method", method, "--r=-0.5", "--replicates", 20, "--out", "s")
+    table = pd.read_csv("s/sweep.csv")
+    assert set(table["case"]) == {"BC"}
+    assert 0 < table["max_abs_error"].max() < 1e-6
+    Path("broken.R").write_text("inverse <- function( {")
+    assert "unexpected" in cli("check", "--method", "broken.R:inverse", status=2).err
+    Path("other.R").write_text("f <- 1")
+    assert "no function 'sum'" in cli("check", "--method", "other.R:sum", status=2).err
+
+
+def test_without_r_the_error_says_how_to_get_it(cli, monkeypatch):
+    Path("mine.R").write_text("")
+    monkeypatch.setenv("PATH", "")
+    assert "r-base" in cli("check", "--method", "mine.R:inverse", status=2).err
+
+
+@pytest.mark.parametrize("file", ["inverse.py", pytest.param("inverse.R", marks=needs_r)])
+def test_an_export_is_audited_as_it_is(cli, file):
+    spec = {"cases": ["BC"], "tau_scale": "abd", "boundary": 0.6, "tau": [-1, -0.3, 0, 0.3, 1]}
+    gridlab.build_grid(spec).save("g.h5")
+    cli("grid", "export", "g.h5", "--for", "r" if file.endswith("R") else "python", "--out", "e")
+    function = function_named(f"e/{file}:inverse", None)
+    table = gridlab.check(None, "b.json", function, update=True, points=512)
+    assert table["passed"].all()
+    worst = table[table["metric"] == "max_abs_error"].set_index("case")["measured"].to_dict()
+    of_the_grid = gridlab.worst_case("BC", "g.h5", "mlbd")["max_abs_error"][0]
+    assert worst == {"BC": pytest.approx(of_the_grid, rel=0.02)}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="the wrapper is a shell script")
+def test_a_wrapper_may_print(tmp_path):
+    wrapper, file = tmp_path / "python", tmp_path / "far.py"
+    wrapper.write_text(
+        f'#!/bin/sh\necho Hello; printf ...\n"{sys.executable}" "$@"\necho Goodbye\n'
+    )
+    wrapper.chmod(0o755)
+    file.write_text("import os\ndef f(case, tau, x, y): return tau if tau[0] else os._exit(1)")
+    function = gridlab.function_in(wrapper, f"{file}:f")
+    assert function("TC", [0.5], [0.5], [0]).tolist() == [0.5]
+    with pytest.raises(RuntimeError, match="ended"):
+        function("TC", [0.0], [0.5], [0])
+
+
+@pytest.mark.parametrize("python", [None, sys.executable])
+def test_ragged_rows_are_bad_input(tmp_path, python):
+    (file := tmp_path / "ragged.py").write_text("def f(case, tau, x, y): return [[0], [0, 1]]")
+    with pytest.raises(gridlab.InputError, match="rows of different lengths"):
+        gridlab.worst_case("TC", method=function_named(f"{file}:f", python))
+
+
+CACHED = """
+import numba, numpy as np
+
+@numba.njit(cache=True)
+def halved(tau):
+    return np.clip(tau / 2, -1, 1)
+
+def inverse(case, tau, x, y):
+    return halved(tau)
+"""
+CALL = """
+import sys, numpy as np
+from gridlab.lab.audit.interpreter import function_named
+for python in None, sys.executable:
+    print(function_named("code/cached.py:inverse", python)("TC", np.ones(1), 0, 0)[0])
+"""
+
+
+def test_a_function_with_numbas_cache_runs_twice(tmp_path):
+    (tmp_path / "code").mkdir()
+    (tmp_path / "code/cached.py").write_text(CACHED)
+    for _ in range(2):
+        printed = subprocess.check_output([sys.executable, "-c", CALL], cwd=tmp_path, text=True)
+        assert printed.split() == ["0.5", "0.5"]
+
+
+def test_files_of_one_name_keep_their_own_neighbours_and_hide_no_module(tmp_path):
+    functions = []
+    for factor in (2, 3):
+        (folder := tmp_path / str(factor)).mkdir()
+        (folder / "its_factor.py").write_text(f"FACTOR = {factor}")
+        source = "from its_factor import FACTOR\ndef f(case, tau, x, y): return FACTOR * tau"
+        (folder / "colorsys.py").write_text(source)
+        functions.append(function_named(f"{folder}/colorsys.py:f", None))
+    assert [function("TC", 1, 0, 0) for function in functions] == [2, 3]
+    assert hasattr(__import__("colorsys"), "rgb_to_hls")
+
+
+def test_a_loaded_function_travels_as_code(tmp_path):
+    (file := tmp_path / "travelling.py").write_text("def f(case, tau, x, y): return 3 * tau")
+    sent = pickle.dumps(function_named(f"{file}:f", None))
+    file.unlink()
+    call = "import pickle, sys; print(pickle.load(sys.stdin.buffer)('TC', 2, 0, 0))"
+    assert subprocess.check_output([sys.executable, "-c", call], input=sent).strip() == b"6"
