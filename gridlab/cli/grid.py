@@ -334,6 +334,7 @@ def compare(
     folder.write({"compare.csv": table}, figures, settings, table.attrs["grids"])
     is_long = max_error is not None and len(grids) > 1 and not boundaries
     shown = table[table["chosen"]] if is_long and table["chosen"].any() else table
+    shown = shown.assign(bytes=shown["bytes"].map("{:.0f}".format, na_action="ignore"))
     options.show(shown[_SHOWN].rename(columns={DETERMINED: "where_determined"}))
     log.info("%s", DETERMINED_RULE)
     if max_error is None:

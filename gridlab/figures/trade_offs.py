@@ -123,7 +123,7 @@ def boundary_figure(table: pd.DataFrame, max_error: float | None) -> Figure:
 
 def _case_panels(table: pd.DataFrame, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
     count = table["case"].nunique()
-    down = math.ceil(count / 3)
+    down, size = math.ceil(count / 3), size if count < 3 else (3.2, 2.9)
     figure, axes = panels(down, math.ceil(count / down), size)
     for ax in axes.flat[count:]:
         ax.remove()

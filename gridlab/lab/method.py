@@ -88,7 +88,7 @@ class Method:
     def setting(self, cases: Iterable[str]) -> str:
         """Its grid and c, in a sentence for a figure."""
         if not self.grid:
-            return f"{self.name} uses {'code of its own' if self.function else 'no grid'}."
+            return f"The function is {self.name}." if self.function else f"{self.name} has no grid."
         words = f"{self.name} uses the grid {label_of(self.grid)}"
         if self.name != "MLBD":
             return f"{words}."
