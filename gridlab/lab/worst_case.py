@@ -16,6 +16,7 @@ from gridlab.grids.presets import GridLike
 from gridlab.grids.scales import SHARE_SCALES, ShareScale
 from gridlab.lab import probes as looking
 from gridlab.lab.audit.findings import Findings, largest_asymmetry, largest_fall
+from gridlab.lab.audit.foreign import Reply
 from gridlab.lab.method import Judged, Method, MethodLike
 from gridlab.lab.probes import Points, Queries, seeded_queries
 from gridlab.lab.sampling_error import Yardstick
@@ -144,7 +145,7 @@ class Largest:
 
 
 class Search:
-    """All that was seen of a method in one case. Every query goes through `judge`.
+    """All that was seen of a method in one case.
 
     A fair search also finds the worst error where τ determines r.
     """
@@ -170,6 +171,14 @@ class Search:
         if self.is_fair:
             self._determined.add(pairs, tau, _determined_error(pairs, judged), judged)
         return judged
+
+    def heights(self, aim: Aim, pairs: Pairs, tau: Floats) -> Floats:
+        if aim is not _size_of_r or not self.method.function:
+            return aim(pairs, self.judge(pairs, tau))
+        reply = Reply(self.method.function, pairs, tau)  # this spares the exact inverse
+        self.count += len(tau)
+        self.findings.add(pairs, tau, reply)
+        return np.nan_to_num(np.abs(reply.r))
 
     @property
     def aims(self) -> list[Aim]:
@@ -306,6 +315,8 @@ def _starts(
 
 def _climb_for_each_aim(seen: Search, starts: list[dict[Aim, Floats]], rounds: int) -> None:
     for aim in seen.aims:
+        if aim is _determined_error and not seen.determined_error < seen.error:
+            continue  # τ determines r at the worst point itself, or nowhere
         _climb(seen, np.vstack([by_aim[aim] for by_aim in starts]), rounds, aim)
 
 
@@ -325,7 +336,7 @@ def _climb(seen: Search, points: Floats, rounds: int, aim: Aim) -> None:
         trials[:, :-1] = space.confined(scale.back(moved))
         trials[:, -1] = np.clip(trials[:, -1] + tau_step * steps[:, -1], -1, 1)
         pairs, fraction = space.pairs(trials[:, :-1]), trials[:, -1]
-        heights = aim(pairs, seen.judge(pairs, fraction * _extent(seen.method, pairs, fraction)))
+        heights = seen.heights(aim, pairs, fraction * _extent(seen.method, pairs, fraction))
         points = trials[climbers * _PROPOSALS + heights.reshape(len(points), -1).argmax(axis=1)]
 
 

@@ -139,7 +139,7 @@ def test_an_update_of_a_part_keeps_the_rest(cli):
         return [entry for entry in entries() if (entry["case"], entry["method"]) != (case, method)]
 
     cli("grid", "build", "--cases", "TC,BC", "--pi0-nodes", 9, "--tau-nodes", 11, "--out", "g.h5")
-    update = "check", "--baseline", "b.json", "--points", 64, "--update"
+    update = "check", "--baseline", "b.json", "--points", 64, "--pi0-range", 0.2, 0.8, "--update"
     cli(*update, "--grid", "g.h5")
     count, before = len(entries()), others("BC", "ML")
     cli(*update, "--grid", "g.h5", "--cases", "BC", "--method", "ml")

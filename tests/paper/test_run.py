@@ -115,11 +115,13 @@ def test_a_part_that_cannot_run_keeps_what_is_stored(cli, no_data):
 
 
 def test_the_groups_share_out_the_parts_and_the_paper_has_every_claim():
-    paper, studies = run._chosen(["paper"]), run._chosen(["studies"])
-    assert paper + studies == run._chosen([]) == all_parts()
+    paper, studies, every = (
+        [part for part, _ in run._chosen(only)] for only in (["paper"], ["studies"], [])
+    )
+    assert paper + studies == every == all_parts()
     assert all(list(part.claims()) for part in paper if part.name != "archive")
     assert not [claim for part in studies for claim in part.claims()]
-    assert run._chosen(["cca", "paper", "sweep"]) == [*paper, studies[-1]]
+    assert [part for part, _ in run._chosen(["cca", "paper", "sweep"])] == [*paper, studies[-1]]
 
 
 def test_verdicts_follow_the_numbers():

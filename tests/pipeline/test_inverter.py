@@ -79,7 +79,7 @@ def test_auto_on_random_points(case):
 
 
 def test_auto_under_the_worst_case_search():
-    worst = gridlab.worst_case(method="auto", pi0_range=(0.0001, 0.9999))
+    worst = gridlab.worst_case(method="auto", pi0_range=(0.0001, 0.9999), points=4096)
     assert list(worst["case"]) == FIVE_CASES
     assert worst["max_abs_error"].between(1e-8, 1e-6).all()
 
