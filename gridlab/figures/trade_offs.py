@@ -103,7 +103,7 @@ def boundary_figure(table: pd.DataFrame, max_error: float | None) -> Figure:
     figure, axes = _case_panels(table, (5.0, 4.0))
     numbers = {grid: k for k, grid in enumerate(table["grid"].unique())}
     for ax, (case, rows) in zip(axes, table.groupby("case", sort=False), strict=True):
-        rows = rows[rows["max_abs_error"] > 0].assign(solved=100 * rows["solver_share"])
+        rows = rows.assign(solved=100 * rows["solver_share"])[rows["max_abs_error"] > 0]
         ax.set(yscale="log", xlabel="queries solved (%)", title=case)
         for grid, line in rows.groupby("grid", sort=False):
             k = numbers[grid]

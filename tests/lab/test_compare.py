@@ -58,7 +58,8 @@ def test_one_grid_is_its_boundary_study(cli):
 
 def test_grids_that_solve_everything_can_be_drawn(cli):
     gridlab.build_grid(SPEC).save("g.h5")
-    cli("grid", "compare", "g.h5", "g.h5", "--boundaries", 0, "--out", "s")
+    solving = "--boundaries", 0, "--max-error", 1
+    cli("grid", "compare", "g.h5", "g.h5", *solving, "--out", "s", status=1)
     assert list(pd.read_csv("s/compare.csv")["solver_share"]) == [1, 1]
 
 

@@ -47,6 +47,7 @@ def load(file: str, name: str) -> Any:
     spec: Any = importlib.util.spec_from_file_location(stem, os.path.abspath(file))
     module = importlib.util.module_from_spec(spec)
     sys.modules.setdefault(stem, module)  # numba's cache imports it again by this name
+    sys.modules.setdefault("<dynamic>", module)  # or by this one, if an audit by 0.3.0 filled it
     spec.loader.exec_module(module)
     if not callable(getattr(module, name, None)):
         raise LookupError(f"it has no function {name!r}")
