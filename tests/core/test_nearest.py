@@ -197,6 +197,14 @@ def test_lanczos_finds_the_smallest_eigenvalue(wide, monkeypatch):
     assert linalg.smallest_eigenvalue(gappy) == pytest.approx(expected, abs=1e-7)
 
 
+def test_lanczos_finds_one_copied_column(monkeypatch):
+    table = np.random.default_rng(0).standard_normal((3000, 300))
+    table[:, 5] = table[:, 7]
+    monkeypatch.setattr(linalg, "_SLOW", 100)
+    monkeypatch.delattr(np.linalg, "eigvalsh")
+    assert linalg.smallest_eigenvalue(np.corrcoef(table.T)) == pytest.approx(0, abs=1e-7)
+
+
 def test_the_low_rank_repair_takes_little_memory_beside_its_result(without_newton):
     matrix = pointwise_of(workloads.zero_inflated(50, 2100))
     tracemalloc.start()

@@ -14,6 +14,9 @@ Singles: TypeAlias = NDArray[np.float32]
 _SLOW = 2000  # variables, from which one decomposition takes over a second
 _PANEL = 384  # columns: enough for BLAS to run at full speed
 _LANCZOS_VECTORS, _LANCZOS_RESTARTS = 60, 20  # one to four restarts are usual
+# ARPACK starts from the image of a vector, and so misses a null space. Copied columns give one, but
+# no such pattern gives an eigenvalue that this would cancel.
+_SHIFT = np.pi / 3
 
 
 def aside(function: Callable[..., Any], matrix: NDArray[Any], *more: Any) -> Any:
@@ -83,6 +86,7 @@ def _lowest_by_lanczos(matrix: Floats) -> Floats | None:
 
     single = matrix.astype(np.float32)
     single[np.isnan(single)] = 0
+    single[np.diag_indices_from(single)] += _SHIFT
     start = np.random.default_rng(0).standard_normal(len(matrix), np.float32)
     limits = {"ncv": _LANCZOS_VECTORS, "maxiter": _LANCZOS_RESTARTS, "tol": 1e-5}
     try:
