@@ -19,7 +19,8 @@ from gridlab.paper.parts.sweep import SWEEP_SETTING
 
 _METHODS = ("ml", "mlbd", "auto")
 _SIGNED_SWEEP = {"r": [*(-r for r in reversed(PAPER_R)), *PAPER_R], "methods": _METHODS}
-_PLACE = ("tau", "pi0_x", "pi0_y", "r_exact", "r_method", "points")
+_POINT = ("tau", "pi0_x", "pi0_y", "r_exact", "r_method")
+_PLACE = (*_POINT, *(f"determined_{name}" for name in _POINT), "points")
 
 
 _SURFACE_TABLES = {"tau": "surfaces.csv.gz", "r": "surfaces_over_r.csv.gz"}
