@@ -33,7 +33,8 @@ class Judged(NamedTuple):
     error: Floats  # the distance from ORG; 0 in those places
     is_solved: Bools  # or declined, by a function
     reply: Reply | None  # of a function
-    exact: Floats  # NaN where the method gave no r of its own
+    truth: Floats  # ORG's r, at the answered points alone
+    determined_error: Floats | None = None  # a fair search adds it
 
     @property
     def is_answered(self) -> Bools:
@@ -99,8 +100,7 @@ class Method:
 
     def constant(self, case: str) -> float:
         """MLBD's c; NaN for any other method."""
-        spec = self.spec(case) if self.name == "MLBD" else None
-        return self.inverter.boundary.get(case, spec.boundary) if spec else np.nan
+        return self.inverter.constant(case) if self.inverter.method == "mlbd" else np.nan
 
     def covers(self, case: str) -> bool:
         if self.function:
@@ -154,9 +154,7 @@ class Method:
         truth = bridge.solve(pairs[used], tau[used], self.r_max) if exact is None else exact[used]
         error = np.zeros(len(tau))
         error[used] = _distance(pairs[used], r[used], truth) if reply else np.abs(r[used] - truth)
-        exact = np.full(len(tau), np.nan)
-        exact[used] = truth
-        return Judged(r, error, is_solved, reply, exact)
+        return Judged(r, error, is_solved, reply, truth)
 
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:
         """The |τ| beyond which MLBD would solve; NaN without a grid."""

@@ -38,7 +38,7 @@ DETERMINING_SLOPE = 0.01
 DETERMINED = "determined_max_abs_error"
 DETERMINED_RULE = f"tau determines r where dF/dr is at least {DETERMINING_SLOPE:g}"
 
-Aim: TypeAlias = Callable[[Pairs, Judged], Floats]  # what a climb makes as large as it can
+Aim: TypeAlias = Callable[[Judged], Floats]  # what a climb makes as large as it can
 
 
 def worst_case(
@@ -169,16 +169,19 @@ class Search:
         self._has_answer |= bool(judged.is_answered.any())
         self._overall.add(pairs, tau, judged.error, judged)
         if self.is_fair:
-            self._determined.add(pairs, tau, _determined_error(pairs, judged), judged)
+            errors = _where_determined(pairs, judged)
+            self._determined.add(pairs, tau, errors, judged)
+            judged = judged._replace(determined_error=errors)
         return judged
 
     def heights(self, aim: Aim, pairs: Pairs, tau: Floats) -> Floats:
-        if aim is not _size_of_r or not self.method.function:
-            return aim(pairs, self.judge(pairs, tau))
+        if aim is not _size_of_r:
+            return aim(self.judge(pairs, tau))
+        assert self.method.function is not None
         reply = Reply(self.method.function, pairs, tau)  # this spares the exact inverse
         self.count += len(tau)
         self.findings.add(pairs, tau, reply)
-        return np.nan_to_num(np.abs(reply.r))
+        return reply.size_of_r
 
     @property
     def aims(self) -> list[Aim]:
@@ -227,24 +230,31 @@ class Search:
         return row
 
 
-def _error(pairs: Pairs, judged: Judged) -> Floats:
+def _error(judged: Judged) -> Floats:
     return judged.error
 
 
-def _determined_error(pairs: Pairs, judged: Judged) -> Floats:
+def _determined_error(judged: Judged) -> Floats:
+    assert judged.determined_error is not None
+    return judged.determined_error
+
+
+def _size_of_r(judged: Judged) -> Floats:
+    assert judged.reply is not None
+    return judged.reply.size_of_r
+
+
+def _where_determined(pairs: Pairs, judged: Judged) -> Floats:
     """Of the largest errors where τ determines r, as many as a climb can use; −1 elsewhere."""
     errors = np.full(len(pairs), -1.0)
     answered = np.flatnonzero(judged.is_answered)
-    waiting = answered[np.argsort(-judged.error[answered])]
+    waiting = np.argsort(-judged.error[answered])
     while len(waiting) and np.count_nonzero(errors >= 0) < _EDGE_STARTS:
         some, waiting = np.split(waiting, [max(_SLOPES_AT_ONCE, len(answered) - len(waiting))])
-        some = some[bridge.derivative(pairs[some], judged.exact[some]) >= DETERMINING_SLOPE]
-        errors[some] = judged.error[some]
+        slopes = bridge.derivative(pairs[answered[some]], judged.truth[some])
+        determined = answered[some[slopes >= DETERMINING_SLOPE]]
+        errors[determined] = judged.error[determined]
     return errors
-
-
-def _size_of_r(pairs: Pairs, judged: Judged) -> Floats:
-    return np.nan_to_num(np.abs(judged.reply.r if judged.reply else judged.r))
 
 
 def search(
@@ -302,7 +312,7 @@ def _starts(
     """The worst points, as their shares and τ / extent, so that the climb stays in a box."""
     starts = {}
     for aim in seen.aims:
-        heights, candidates = aim(pairs, judged), np.arange(len(tau))
+        heights, candidates = aim(judged), np.arange(len(tau))
         if aim is _size_of_r:  # many functions clip r, and one start on such a plateau is enough
             candidates = np.unique(heights.round(6), return_index=True)[1]
         wanted = min(count if aim is _error else _EDGE_STARTS, len(candidates))

@@ -34,8 +34,8 @@ class Picture:
 
     @property
     def number(self) -> str:
-        """As in figure3, for one of the paper's; else its name."""
-        return self.name.partition("_")[0] if self.name.startswith("figure") else self.name
+        """As in figure3; empty unless it is one of the paper's."""
+        return self.name.partition("_")[0] if self.name.startswith("figure") else ""
 
 
 def picture(

@@ -105,16 +105,15 @@ def _chosen(only: Collection[str]) -> list[tuple[Part, list[Picture]]]:
     A name is a group's or a part's; or a number of the paper's, as in figureS2 and table1.
     """
     parts = [(group, part) for group in GROUPS for part in parts_of(group)]
-    pictures = [picture.number for part in parts_of("paper") for picture in part.pictures]
+    figures = [p.number for _, part in parts for p in part.pictures if p.number]
     tables = {Path(table).stem: part.name for _, part in parts for table in part.latex}
-    numbers = sorted([*(name for name in pictures if name.startswith("figure")), *tables])
-    choices = [*GROUPS, *numbers, *(part.name for _, part in parts)]
+    choices = [*GROUPS, *sorted([*figures, *tables]), *(part.name for _, part in parts)]
     spelt = {choice.lower(): choice for choice in choices}
     names = {one_of("part", spelt.get(name.lower(), name), choices) for name in only or GROUPS}
     chosen = []
     for group, part in parts:
         is_whole = bool(names & {group, part.name})
-        wanted = [p for p in part.pictures if is_whole or p.number in names & {*numbers}]
+        wanted = [p for p in part.pictures if is_whole or p.number in names]
         if is_whole or wanted or part.name in map(tables.get, names):
             chosen.append((part, wanted))
     return chosen

@@ -150,10 +150,12 @@ class Inverter:
 
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:
         """The |τ| beyond which MLBD solves."""
-        spec = table_of(self.grid, pairs.case).spec
-        return RULES[spec.boundary_rule].limit(
-            pairs, sign, self.boundary.get(pairs.case, spec.boundary)
-        )
+        rule = table_of(self.grid, pairs.case).spec.boundary_rule
+        return RULES[rule].limit(pairs, sign, self.constant(pairs.case))
+
+    def constant(self, case: str) -> float:
+        """MLBD's c: the user's, or else the grid's own."""
+        return self.boundary.get(case, table_of(self.grid, case).spec.boundary)
 
     def _interpolate(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Ints]:
         r, error = table_of(self.grid, pairs.case).interpolate(pairs, tau)

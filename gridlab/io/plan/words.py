@@ -28,10 +28,7 @@ _CODE = re.compile(r"[^\W\d].*\d.*|\d+[^\W\d]")  # "A/5 21171", "V57" or "12b", 
 
 
 def rule_for_words(
-    name: str,
-    tally: Mapping[str, int],
-    scales: Sequence[Sequence[str]],
-    blank_as_zero: bool,
+    name: str, tally: Mapping[str, int], scales: Sequence[Sequence[str]], blank_as_zero: bool
 ) -> Rule:
     """`tally` counts each text but those that the user calls missing. `scales` are the user's."""
     said = {text: count for text, count in tally.items() if not is_missing(text)}

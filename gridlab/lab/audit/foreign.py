@@ -21,10 +21,6 @@ _SINGLES = 32  # if a tenth of a part can be answered, one of so many shows it 9
 _SECONDS_TO_SORT_OUT = 10  # a batch that raised, beyond five times what it took
 
 
-class NoNumbers(TypeError):
-    """A function returned something else, which its message describes."""
-
-
 class Outcome:
     ANSWERED, DECLINED, NAN, OUT_OF_RANGE, RAISED = range(5)
 
@@ -63,6 +59,11 @@ class Reply:
         self.outcome[is_answered & np.isnan(self.r)] = Outcome.NAN
         self.outcome[is_answered & (np.abs(self.r) > 1)] = Outcome.OUT_OF_RANGE
 
+    @property
+    def size_of_r(self) -> Floats:
+        """0 where it gave none."""
+        return np.nan_to_num(np.abs(self.r))
+
     def _sort_out(self, batch: Ints, deadline: float) -> None:
         waiting = deque([batch])
         while waiting and time.monotonic() < deadline + _SECONDS_TO_SORT_OUT:
@@ -87,7 +88,7 @@ class Reply:
         """Record the reply for some points; False if it raised."""
         try:
             reply = self._numbers(some)
-        except NoNumbers as error:
+        except worker.NoNumbers as error:
             first = in_words(place_of(self._pairs, self._tau, int(some[0])))
             raise InputError(
                 f"{name_of(self._function)} returned {error}, not one number for each of the "
@@ -118,8 +119,6 @@ class Reply:
         if returned is None or returned is NotImplemented:
             return None
         r, declined = worker.as_numbers(returned)
-        if r.dtype.kind == "U":
-            raise NoNumbers(str(r))
         if r.shape != some.shape:
-            raise NoNumbers(f"numbers of shape {r.shape}")
+            raise worker.NoNumbers(f"numbers of shape {r.shape}")
         return r, declined

@@ -16,7 +16,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError
 from gridlab.lab.audit import worker
-from gridlab.lab.audit.foreign import Function, NoNumbers
+from gridlab.lab.audit.foreign import Function
 from gridlab.lab.audit.loading import R_SUFFIXES, load, split_reference
 
 _GET_R = (
@@ -119,7 +119,7 @@ class _Remote(ABC):
             kind = NotImplementedError if reply["declined"] else RuntimeError
             raise kind(str(reply["error"]))
         if "other" in reply:
-            raise NoNumbers(str(reply["other"]))
+            raise worker.NoNumbers(str(reply["other"]))
         return np.ma.masked_array(reply["r"], reply["declined"]) if "r" in reply else None
 
 

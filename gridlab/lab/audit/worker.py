@@ -17,6 +17,10 @@ import numpy as np
 MARK = "<gridlab message>"
 
 
+class NoNumbers(TypeError):
+    """A function returned something else, which its message describes."""
+
+
 def send(stream: Any, **arrays: Any) -> None:
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
@@ -55,10 +59,7 @@ def load(file: str, name: str) -> Any:
 
 
 def as_numbers(returned: Any) -> tuple[Any, Any]:
-    """What a function returned; and which points it declined, by a mask or by None.
-
-    Anything that is no array of numbers becomes text that says what it is.
-    """
+    """What a function returned; and which points it declined, by a mask or by None."""
     try:
         values = np.ma.asarray(returned)
         r, declined = values.data, np.ma.getmaskarray(values)
@@ -66,9 +67,9 @@ def as_numbers(returned: Any) -> tuple[Any, Any]:
             declined = declined | np.reshape([value is None for value in r.flat], r.shape)
             r = np.array(np.where(declined, 0.0, r).tolist())
     except (ValueError, TypeError, np.ma.MaskError):
-        return np.array("rows of different lengths"), np.array(False)
+        raise NoNumbers("rows of different lengths") from None
     if r.dtype.kind not in "fiu":
-        return np.array(f"{type(returned).__name__} with values of type {r.dtype}"), np.array(False)
+        raise NoNumbers(f"{type(returned).__name__} with values of type {r.dtype}")
     return r, declined
 
 
@@ -82,7 +83,9 @@ def _reply(function: Any, query: dict[str, Any]) -> dict[str, Any]:
         if returned is None or returned is NotImplemented:
             return {"declined": True}
         r, declined = as_numbers(returned)
-        return {"r": r, "declined": declined} if r.dtype.kind != "U" else {"other": r}
+        return {"r": r, "declined": declined}
+    except NoNumbers as error:
+        return {"other": str(error)}
     except (Exception, SystemExit) as error:
         return {"error": described(error), "declined": isinstance(error, NotImplementedError)}
 

@@ -183,12 +183,7 @@ def _update(
 
 def _merged(earlier: Baseline, fresh: Baseline, scope: Scope) -> Baseline:
     """An update of some cases, or of one method, keeps all else."""
-    measured = {(entry.case, entry.method) for entry in fresh.entries}
-    kept = [
-        entry
-        for entry in earlier.entries
-        if (entry.case, entry.method) not in measured and not scope.has_entry(entry)
-    ]
+    kept = [entry for entry in earlier.entries if not scope.has_entry(entry)]
     return replace(fresh if fresh.grid else earlier, entries=kept + fresh.entries)
 
 
