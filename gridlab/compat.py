@@ -23,7 +23,7 @@ _OLD_MODULES = {
     "gridlab.groups.result": ["GroupComparison"],
     "gridlab.pipeline.evidence.batches": ["Evidence", "Kept", "Remade"],
 }
-_OLD_RANKS = ("n", "rows", "starts", "bounds", "level_starts", "missing", "minimum")
+_OLD_RANKS = ("rows", "starts", "bounds", "level_starts", "missing", "minimum")
 _FIRST_ROUTES = 7  # the length of a tally in 0.1.0, which had no series
 
 
@@ -51,7 +51,7 @@ def with_later_attributes(stored: State) -> State:
 
 
 def plain_fit(attributes: State) -> State:
-    """A fit of 0.2.0 or earlier, as format version 1 has it. One of 0.1.0 has no sides."""
+    """A fit of 0.2.0 or earlier, as plain data. One of 0.1.0 has no sides."""
     sides = []
     if evidence := attributes.pop("_evidence", None):
         sides = [evidence.x] if evidence.y is evidence.x else [evidence.x, evidence.y]
@@ -64,7 +64,7 @@ def _plain_side(old: Any) -> State:
 
     from gridlab.core.bridge.shared_rows import Places
     from gridlab.core.bridge.ties import Ties
-    from gridlab.core.kendall.ranks import Ranks
+    from gridlab.core.kendall.ranks import Ranks, Strata
     from gridlab.pipeline.column_types import Typed
     from gridlab.pipeline.evidence import Profile, sides_of
     from gridlab.pipeline.tiles import Blocks
@@ -77,33 +77,79 @@ def _plain_side(old: Any) -> State:
         ties = Ties(typed.ties.observed, typed.ties.column, typed.ties.below, typed.ties.size)
         places = None
         if old_ranks is not None:
-            ranks = Ranks(*(getattr(old_ranks, name) for name in _OLD_RANKS))
+            stored = vars(old_ranks)
+            ranks = Ranks(Strata.of(stored["n"]), *(stored[name] for name in _OLD_RANKS))
             places = Places.of(ranks, ties, np.ones(ranks.n, bool))
-        blocks.append(Profile(Typed(typed.types, [ties]), [places]).to_plain())
+        blocks.append(Profile(Typed(typed.types, ties), places).to_plain())
     return {"labels": old.labels, "blocks": blocks}
 
 
 def with_later_evidence(stored: State) -> State:
     """A fit of format version 1 took its shares from whole columns, and kept no sandwiches."""
+
     if "_sandwiches" in stored:
         return stored
 
     def later(block: State) -> State:
-        strata = [s | {"weighed": _with_later_sums(s)} for s in block["strata"]]
-        return block | {"strata": strata, "starts_at_zero": None}
+        if "strata" in block:
+            block = block | _joined_strata(block["strata"])
+        return block | {"weighed": _with_later_sums(block), "starts_at_zero": None}
 
     sides = [side | {"blocks": list(map(later, side["blocks"]))} for side in stored["_sides"]]
     return stored | {"_sides": sides, "_sandwiches": []}
 
 
-def _with_later_sums(stratum: State) -> State | None:
+def _joined_strata(strata: list[State]) -> State:
+    """It had a record for each stratum, where there is now one for the pieces of all."""
+    import numpy as np
+
+    from gridlab.base.arrays import starts_of
+
+    count, p = len(strata), len(strata[0]["ties"]["observed"])
+
+    def joined(records: list[State], owners: list[Any], of_entries: list[str]) -> State:
+        """An array has a value for each column, or else for each entry that those columns own."""
+        order = np.argsort(np.concatenate(owners), kind="stable")
+        return {
+            name: np.concatenate([record[name] for record in records])[order]
+            if name in of_entries
+            else np.column_stack([record[name] for record in records]).ravel()
+            for name in records[0]
+        }
+
+    ties = [s["ties"] | {"column": s["ties"]["column"] * count + k} for k, s in enumerate(strata)]
+    owners = [record["column"] for record in ties]
+    block: State = {"weighed": None, "places": None}
+    block["ties"] = joined(ties, owners, ["column", "below", "size"]) | {"strata": count}
+    if strata[0]["weighed"]:
+        block["weighed"] = joined([s["weighed"] for s in strata], owners, ["below", "size"])
+    if gappy := [s["places"] for s in strata if s["places"]]:
+        nothing = {"rows": np.empty(0, int), "below": np.empty(0, int), "incomplete": 0}
+        complete = nothing | {"starts": np.zeros(p + 1, int), "empty": np.zeros(p, bool)}
+        places: list[State] = [s["places"] or complete for s in strata]
+        incomplete = np.array([old["incomplete"] for old in places])
+        records: list[State] = [
+            {"rows": old["rows"] + first, "below": old["below"], "empty": old["empty"]}
+            | {"lengths": np.diff(old["starts"])}
+            for old, first in zip(places, starts_of(incomplete), strict=False)
+        ]
+        owners = [np.arange(p).repeat(record["lengths"]) for record in records]
+        new = joined(records, owners, ["rows", "below"])
+        if gappy[0].get("weights") is not None:
+            new["weights"] = np.concatenate([old["weights"] for old in gappy])
+        starts = starts_of(new.pop("lengths"))
+        block["places"] = new | {"incomplete": incomplete, "starts": starts}
+    return block
+
+
+def _with_later_sums(block: State) -> State | None:
     """It had only Σ w and Σ w², and a leverage that went with the ties' weights, not their counts.
 
     The higher powers are taken to be those of Kish's effective rows, as they then were.
     """
     import numpy as np
 
-    ties, old = stratum["ties"], stratum["weighed"]
+    ties, old = block["ties"], block["weighed"]
     if old is None:
         return None
 

@@ -1,4 +1,4 @@
-"""Names for the array types used throughout, and a step that every correlation matrix takes."""
+"""Names for the array types used throughout, and a few steps that many arrays take."""
 
 from typing import Any, TypeAlias
 
@@ -12,3 +12,16 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 def set_unit_diagonal(matrix: Floats) -> None:
     matrix.flat[:: len(matrix) + 1] = 1.0
+
+
+def starts_of(lengths: Ints) -> Ints:
+    """Where lists of those lengths begin, one after another, and where the last one ends."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.add.accumulate(lengths, out=starts[1:])
+    return starts
+
+
+def spans(firsts: Ints, lengths: Ints) -> Ints:
+    """The numbers from each first, so many of them, all in one array."""
+    starts = starts_of(lengths)
+    return np.arange(starts[-1]) + (firsts - starts[:-1]).repeat(lengths)

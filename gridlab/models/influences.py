@@ -10,6 +10,7 @@ from gridlab.base.limits import require_memory
 from gridlab.base.threads import chunks, track
 from gridlab.core.inference.clustering import as_normal
 from gridlab.core.inference.influence import Sample, influences
+from gridlab.core.kendall.ranks import Strata
 from gridlab.pipeline.design import effective_rows
 from gridlab.pipeline.tiles import Blocks
 
@@ -19,7 +20,7 @@ _GROUPS = 256  # of units, whose influences are added up; more would hardly stea
 _ROWS, _UNCOMMON_ROWS = 1000, 50
 _ROWS_A_STRATUM = 200  # in a stratum that is cut smaller, second-order noise passes for influence
 _STRATA = 20  # if they are drawn whole, as they may differ
-_PAIRS_AT_ONCE = 8192
+_PAIRS_AT_ONCE, _VALUES_AT_ONCE = 8192, 4_000_000  # each takes 16 MB
 
 
 class Influences:
@@ -61,7 +62,7 @@ def _drawn_rows(blocks: Blocks, columns: Ints, units: Ints) -> Bools:
     observed = n - blocks.missing[columns]
     uncommon = observed - blocks.commonest[columns]
     share = max(_ROWS / max(observed.min(), 1), _UNCOMMON_ROWS / max(uncommon.min(), 1)) / worth
-    strata, rng = len(design.by_stratum), np.random.default_rng(0)
+    strata, rng = design.stratum_count, np.random.default_rng(0)
     of_units = max(share, _GROUPS / (units.max() + 1), _ROWS_A_STRATUM * strata / (worth * n))
     of_strata = max(share, _STRATA / strata)
     if design.strata is not None and design.subjects is None and of_strata < of_units:
@@ -73,14 +74,16 @@ def _sample(blocks: Blocks, columns: Ints) -> tuple[Sample, float]:
     """Of those columns; and the share of the rows that it has."""
     design, n = blocks.design, blocks.columns.n
     units = np.arange(n) if design.subjects is None else design.subjects
-    is_kept = _drawn_rows(blocks, columns, units)
+    rows = np.flatnonzero(_drawn_rows(blocks, columns, units))
     by_block = []
     for index, span in enumerate(blocks.spans):
         inside = columns[(columns >= span.start) & (columns < span.stop)] - span.start
-        strata = zip(blocks.block(index).strata, design.by_stratum, strict=True)
-        by_block.append([ranks.levels_by_row(inside)[:, is_kept[rows]] for ranks, rows in strata])
-    levels = [np.vstack(of_stratum) for of_stratum in zip(*by_block, strict=True)]
-    rows = np.hstack([np.arange(n)[rows][is_kept[rows]] for rows in design.by_stratum])
+        ranks = blocks.block(index).ranks
+        by_block += [
+            ranks.levels_by_row(inside[part])[:, rows]
+            for part in chunks(len(inside), _VALUES_AT_ONCE // n)
+        ]
+    strata = Strata.of(len(rows), design.rows(rows).strata)
     weights = np.ones(n) if design.weights is None else design.weights / design.weights.mean()
     groups = np.unique(units[rows], return_inverse=True)[1] % _GROUPS
-    return Sample.of(levels, weights[rows], groups), len(rows) / n
+    return Sample.of(np.vstack(by_block), strata, weights[rows], groups), len(rows) / n

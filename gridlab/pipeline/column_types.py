@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -58,26 +58,26 @@ class _Column(NamedTuple):
 
     @classmethod
     def all_of(
-        cls, declared: Sequence[str | None], columns: Columns, strata: Sequence[Ranks]
+        cls, declared: Sequence[str | None], columns: Columns, ranks: Ranks
     ) -> Iterator[Self]:
-        # These five are [stratum, column].
-        observed = np.array([ranks.n - ranks.missing for ranks in strata])
-        distinct = np.array([ranks.levels - (ranks.missing > 0) for ranks in strata])
+        # These five are [column, stratum].
+        observed = ranks.by_stratum(ranks.lengths - ranks.missing)
+        distinct = ranks.by_stratum(ranks.levels - (ranks.missing > 0))
         repeats = observed - distinct
-        minimum = np.array([ranks.minimum for ranks in strata])
-        at_minimum = np.minimum([ranks.n - 1 - ranks.listed for ranks in strata], observed)
+        minimum = ranks.by_stratum(ranks.minimum)
+        at_minimum = np.minimum(ranks.by_stratum(ranks.lengths - 1 - ranks.listed), observed)
         labels = columns.labels.tolist()
         return map(
             cls,
             labels,
             declared,
             [label in columns.ordered for label in labels],
-            observed.sum(axis=0).tolist(),
-            distinct.max(axis=0).tolist(),
-            repeats.sum(axis=0).tolist(),
-            minimum.min(axis=0).tolist(),
-            at_minimum.sum(axis=0).tolist(),
-            [len(strata) > 1] * len(labels),
+            observed.sum(axis=1).tolist(),
+            distinct.max(axis=1).tolist(),
+            repeats.sum(axis=1).tolist(),
+            minimum.min(axis=1).tolist(),
+            at_minimum.sum(axis=1).tolist(),
+            [ranks.stratum_count > 1] * len(labels),
         )
 
     @property
@@ -120,35 +120,40 @@ class Typed:
     """What some columns are taken to be."""
 
     types: list[str]
-    ties: list[Ties]  # of each stratum
-    starts_at_zero: Bools | None = None  # [stratum, column]; unknown in a fit of 0.3.0 or earlier
+    ties: Ties
+    starts_at_zero: Bools | None = None  # [column, stratum]; unknown in a fit of 0.3.0 or earlier
 
     @classmethod
-    def of(cls, declared: Sequence[str | None], columns: Columns, strata: Sequence[Ranks]) -> Self:
+    def of(cls, declared: Sequence[str | None], columns: Columns, ranks: Ranks) -> Self:
         """Infer what was not declared, from the ranks alone, and check what was."""
-        described = list(_Column.all_of(declared, columns, strata))
+        described = list(_Column.all_of(declared, columns, ranks))
         is_ordinal = np.array([column.is_ordinal for column in described])
-        weighted = zip(strata, columns.design.weights_by_stratum, strict=True)
-        ties = [Ties.of(ranks, is_ordinal, weights) for ranks, weights in weighted]
-        by_column = zip(described, ColumnTies.over(ties).by_column(), strict=True)
+        ties = Ties.of(ranks, is_ordinal.repeat(ranks.stratum_count), columns.design.weights)
+        by_column = zip(described, ties.over_strata().by_column(), strict=True)
         types = [
             column.checked(column.declared or column.inferred(its_ties))
             for column, its_ties in by_column
         ]
-        return cls(types, ties, np.array([ranks.minimum == 0 for ranks in strata]))
+        return cls(types, ties, ranks.by_stratum(ranks.minimum == 0))
 
     @cached_property
     def scales(self) -> Floats:
         """[column, stratum]: the factor on its bridge functions there; 0 where it is constant."""
-        scales = np.empty((len(self.types), len(self.ties)))
-        rows = np.array([ties.effective_rows for ties in self.ties]).T
+        rows = self.ties.by_stratum(self.ties.effective_rows)
+        scales = np.empty(rows.shape)
         for which, variables in self.groups:
             scales[which] = 1 + small_sample_bias(variables) / rows[which]
-        return scales * ~np.array([ties.constant for ties in self.ties]).T
+        return scales * ~self.ties.by_stratum(self.ties.constant)
+
+    @cached_property
+    def stratum_weights(self) -> Floats:
+        """[column, stratum]: each stratum's share of the column's rows, or of their weight."""
+        sizes = self.ties.by_stratum((self.ties.weighed or self.ties).observed)
+        return sizes / sizes.sum(axis=1, keepdims=True)
 
     @cached_property
     def constant(self) -> Bools:
-        return reduce(np.logical_and, (ties.constant for ties in self.ties))
+        return np.logical_and.reduce(self.ties.by_stratum(self.ties.constant), axis=1)
 
     @cached_property
     def groups(self) -> list[tuple[Ints, Variables]]:
@@ -160,20 +165,19 @@ class Typed:
         for kind, columns in members.items():
             if not columns:
                 continue
-            which = np.array(columns, np.int64)
+            which, strata = np.array(columns, np.int64), self.ties.strata
+            pieces = (which[:, None] * strata + np.arange(strata)).ravel()
             if kind == "O":
                 is_ordinal = np.array(self.types) == "ordinal"
-                by_stratum = [ties.variables(which, is_ordinal) for ties in self.ties]
+                variables = self.ties.variables(pieces, is_ordinal.repeat(strata))
             else:
-                by_stratum = [
-                    Variables.of(kind, ties.share_at_minimum[which]) for ties in self.ties
-                ]
-            groups.append((which, Variables.in_strata(by_stratum)))
+                variables = Variables.of(kind, self.ties.share_at_minimum[pieces])
+            groups.append((which, variables.in_strata(strata)))
         return groups
 
     def ignored_bias(self) -> Floats:
         """Of the ties that each column's type does not model."""
-        ties, types = ColumnTies.over(self.ties), np.array(self.types)
+        ties, types = self.ties.over_strata(), np.array(self.types)
         ignored = np.where(types == "truncated", ties.bias - ties.floor_bias, ties.bias)
         is_modelled = (types != "continuous") & (types != "truncated")
         return np.where(is_modelled | self.constant, 0.0, ignored)

@@ -1,6 +1,6 @@
 """The user's table, whatever holds it, as numeric columns that are fetched a few at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api import types as dtypes
 
 from gridlab.base.arrays import Floats, Ints
+from gridlab.core.kendall.ranks import Ranks
 from gridlab.errors import InputError, listing, warn
 from gridlab.pipeline.design import Design, Planned
 
@@ -93,13 +94,8 @@ class Columns:
             return self
         return self._with_rows(self.values, which, self.design.rows(which))
 
-    def by_stratum(self) -> Iterator["Columns"]:
-        if self.design.strata is None:
-            yield self
-            return
-        values = self.values if isinstance(self.values, np.ndarray) else self.values.tocsr()
-        for rows in self.design.by_stratum:
-            yield self._with_rows(values, rows, Design())
+    def ranks(self) -> Ranks:
+        return Ranks.of(self.fetch, len(self), self.n, self.design.strata)
 
     def _with_rows(self, values: Any, which: Ints, design: Design) -> "Columns":
         some = values[which] if isinstance(values, np.ndarray) else values[which].tocsc()

@@ -41,13 +41,8 @@ class Design:
         return rows if self.strata is None else rows[are_repeated(self.strata[rows])]
 
     @cached_property
-    def by_stratum(self) -> list[Any]:
-        """The rows of each."""
-        return [slice(None)] if self.strata is None else rows_by_code(self.strata)
-
-    @cached_property
-    def weights_by_stratum(self) -> list[Ints | None]:
-        return [None if self.weights is None else self.weights[rows] for rows in self.by_stratum]
+    def stratum_count(self) -> int:
+        return 1 if self.strata is None else int(np.count_nonzero(np.bincount(self.strata)))
 
     def checksum(self) -> str:
         """Empty for the plain design."""
@@ -63,9 +58,8 @@ class Design:
 
 def centred_ranks(columns: Floats, design: Design) -> Floats:
     """[row, column] of `columns`, which holds one column in each of its rows."""
-    strata = [np.ascontiguousarray(columns[:, rows]) for rows in design.by_stratum]
-    ranks = [Ranks.of(stratum.__getitem__, *stratum.shape) for stratum in strata]
-    return CentredRanks(ranks, design.by_stratum, design.weights).of(slice(None))
+    ranks = Ranks.of(columns.__getitem__, len(columns), columns.shape[1], design.strata)
+    return CentredRanks(ranks, design.weights).of(slice(None))
 
 
 def whole_weights(weights: Floats) -> Ints:

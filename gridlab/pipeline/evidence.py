@@ -28,37 +28,30 @@ _PAIRS_A_BATCH = 8192  # adaptive shrinkage holds 81 likelihoods a pair, which a
 
 Plain = dict[str, Any]  # for a pickle; its keys belong to the format
 
-_TIES = ("observed", "column", "below", "size")
+_TIES = ("observed", "column", "below", "size", "strata")
 
 
 class Profile(NamedTuple):
     """Of one block."""
 
     typed: Typed
-    places: list[Places | None]  # of each stratum, if a value is missing in it, in either table
+    places: Places | None  # if a value is missing, in either table
     clustering: Clustering | None = None  # if subjects have several rows
 
-    def margins(self) -> list[Margins]:
-        least_size = 1 if self.has_shares_by_pair else 2
-        strata = zip(self.typed.ties, self.places, strict=True)
-        return [Margins.of(ties, places, least_size) for ties, places in strata]
-
-    @property
-    def has_shares_by_pair(self) -> bool:
-        """A fit of 0.3.0 or earlier took them from whole columns, and its intervals follow it."""
-        return self.typed.starts_at_zero is not None
+    def margins(self) -> Margins:
+        """A fit of 0.3.0 or earlier gave no single value a segment, and keeps to that."""
+        least_size = 2 if self.typed.starts_at_zero is None else 1
+        return Margins.of(self.typed.ties, self.places, least_size)
 
     def to_plain(self) -> Plain:
-        strata = [
-            {
-                "ties": {name: getattr(ties, name) for name in _TIES},
-                "weighed": _fields(ties.weighed),
-                "places": _fields(places),
-            }
-            for ties, places in zip(self.typed.ties, self.places, strict=True)
-        ]
-        plain: Plain = {"types": self.typed.types, "strata": strata, "repeats": None}
-        plain["starts_at_zero"] = self.typed.starts_at_zero
+        plain: Plain = {
+            "types": self.typed.types,
+            "ties": {name: getattr(self.typed.ties, name) for name in _TIES},
+            "weighed": _fields(self.typed.ties.weighed),
+            "places": _fields(self.places),
+            "starts_at_zero": self.typed.starts_at_zero,
+            "repeats": None,
+        }
         if self.clustering:
             icc, cluster_size = self.clustering
             plain["repeats"] = {"likeness": icc, "companions": cluster_size - 1}
@@ -66,12 +59,11 @@ class Profile(NamedTuple):
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "Profile":
-        strata, clustering = plain["strata"], None
-        ties = [Ties(**s["ties"], weighed=_made(Weighed, s["weighed"])) for s in strata]
+        ties, clustering = Ties(**plain["ties"], weighed=_made(Weighed, plain["weighed"])), None
         if repeats := plain["repeats"]:
             clustering = Clustering(repeats["likeness"], 1 + repeats["companions"])
-        places = [_made(Places, stratum["places"]) for stratum in strata]
-        return cls(Typed(plain["types"], ties, plain["starts_at_zero"]), places, clustering)
+        typed = Typed(plain["types"], ties, plain["starts_at_zero"])
+        return cls(typed, _made(Places, plain["places"]), clustering)
 
 
 @dataclass(frozen=True)
@@ -103,12 +95,9 @@ def sides_of(x: Blocks, y: Blocks) -> tuple[Side, Side]:
 
 def _side(blocks: Blocks, incomplete: Bools) -> Side:
     def profile(index: int) -> Profile:
-        typed, design = blocks.typed(index), blocks.design
-        places: list[Places | None] = [None] * len(typed.ties)
-        for s, rows in enumerate(design.by_stratum):
-            if np.count_nonzero(incomplete[rows]):
-                ranks, weights = blocks.block(index).strata[s], design.weights_by_stratum[s]
-                places[s] = Places.of(ranks, typed.ties[s], incomplete[rows], weights)
+        typed, design, places = blocks.typed(index), blocks.design, None
+        if np.count_nonzero(incomplete):
+            places = Places.of(blocks.block(index).ranks, typed.ties, incomplete, design.weights)
         if design.subjects is None:
             return Profile(typed, places)
         return Profile(typed, places, Clustering.of(_centred(blocks, index), design.subjects))
@@ -121,7 +110,7 @@ def _side(blocks: Blocks, incomplete: Bools) -> Side:
 
 
 def _centred(blocks: Blocks, index: int) -> CentredRanks:
-    return CentredRanks(blocks.block(index).strata, blocks.design.by_stratum, blocks.design.weights)
+    return CentredRanks(blocks.block(index).ranks, blocks.design.weights)
 
 
 class Crossing:
@@ -133,8 +122,7 @@ class Crossing:
         self.x, self.y, self.origin, self.sandwich = x, y, origin, sandwich
         x_margins = x.margins()
         self.margins = x_margins, x_margins if y is x else y.margins()
-        takes_margins = x.has_shares_by_pair and any(x.places)
-        self.shares = Shares(x.typed, y.typed, *(self.margins if takes_margins else ()))
+        self.shares = Shares(x.typed, y.typed, *(self.margins if x.places else ()))
 
     def design_effect(self, i: Ints, j: Ints) -> DesignEffect | None:
         if not (self.x.clustering and self.y.clustering):
@@ -191,10 +179,9 @@ class Batch:
         if self._counted is None:
             crossing = self.crossing
             i, j = self.i - crossing.origin[0], self.j - crossing.origin[1]
-            ranges, stratum_weights = tau_range(*crossing.margins, i, j)
+            ranges = tau_range(*crossing.margins, i, j)
             trials = Trials(ranges, self.tau, crossing.design_effect(i, j))
-            weights = stratum_weights if self.variables.x.strata > 1 else None
-            pairs = crossing.shares.bridged(Lot(self.variables, i, j), weights)
+            pairs = crossing.shares.bridged(Lot(self.variables, i, j))
             self._counted = _Counted(trials, pairs)
         return self._counted
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats
-from gridlab.core.kendall.missing import sums_where_missing
+from gridlab.core.kendall.missing import few_at_a_time, sums_where_missing
 from gridlab.errors import listing
 from gridlab.pipeline.evidence import Side
 from gridlab.pipeline.fit import Fit
@@ -65,16 +65,19 @@ def _directions(fit: Fit) -> list[tuple[Blocks, Blocks, Side]]:
 
 def _surprise(other: Block, gappy: Block) -> Floats:
     """[other, gappy]: −log of the bound on one tail; 0 if the dependence is too weak to matter."""
-    total = variance = rows = np.zeros(())
-    for x, y in zip(other.strata, gappy.strata, strict=True):
-        sums, both_missing = sums_where_missing(x, y)
-        n = np.maximum(x.n - x.missing, 1.0)[:, None]
-        gaps = (y.missing - both_missing) * (y.missing < y.n)
-        cubes = np.add.reduceat(x.observed_sizes() ** 3.0, x.level_starts[:-1])[:, None]
-        rank_variance = (1 - cubes / n**3) / 3  # of ranks from −1 to 1
+    x, y = other.ranks, gappy.ranks
+    observed = np.maximum(x.lengths - x.missing, 1.0)
+    cubes = np.add.reduceat(x.observed_sizes() ** 3.0, x.level_starts[:-1])
+    rank_variance = x.by_stratum((1 - cubes / observed**3) / 3)  # of ranks from −1 to 1
+    total, variance = np.empty((2, len(x), len(y)))
+    for part in few_at_a_time(x, y):  # the arrays here are [other, gappy, stratum]
+        sums, both_missing = sums_where_missing(x, y, part)
+        n = x.by_stratum(observed)[part, None]
+        gaps = (y.by_stratum(y.missing) - both_missing) * y.by_stratum(y.missing < y.lengths)
         # Drawn with replacement, which is cautious. The gaps and the rest have opposite sums.
-        variance = variance + np.minimum(gaps, n - gaps) * rank_variance
-        total, rows = total + sums / n, rows + n
+        variance[part] = np.sum(np.minimum(gaps, n - gaps) * rank_variance[part, None], axis=2)
+        total[part] = np.sum(sums / n, axis=2)
+    rows = x.by_stratum(observed).sum(axis=1, keepdims=True)
     matters = total**2 * 2 > _LEAST_CORRELATION**2 * rows * variance
     return matters * total**2 / np.maximum(2 * (variance + np.abs(total) / 3), 1e-300)
 
@@ -90,10 +93,8 @@ def _weighted_for(table: Blocks) -> Bools:
     """Whether each column's gaps go with the weights, which are then taken to be the remedy."""
     if (weights := table.design.weights) is None:
         return np.zeros(len(table.missing), bool)
-    observed = [
-        sum(ties.weighed.observed for ties in table.typed(index).ties if ties.weighed)
-        for index in range(len(table.spans))
-    ]
+    blocks = (table.typed(index).ties for index in range(len(table.spans)))
+    observed = [ties.by_stratum((ties.weighed or ties).observed).sum(axis=1) for ties in blocks]
     n, gaps = len(weights), table.missing
     excess = np.hstack(observed) - (n - gaps) * weights.mean()
     return np.abs(excess) > _ERRORS * weights.std() * np.sqrt(gaps * (n - gaps) / (n - 1))

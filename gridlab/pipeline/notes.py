@@ -157,7 +157,7 @@ def _weak_in_tile(fit: Fit, place: Place, x_shares: Floats, y_shares: Floats) ->
         return None
     n: Any = x.columns.n
     if most_missing:
-        n = sum(map(rows_in_common, x.block(a).strata, y.block(b).strata))
+        n = rows_in_common(x.block(a).ranks, y.block(b).ranks)
     size = np.abs(fit.evidence.pointwise[rows, columns])
     meetings = n * (np.outer(u, v) + np.abs(fit.evidence.tau[rows, columns]) / 2)
     is_weak = (size > _LARGE) & (meetings < _FEW_ROWS)

@@ -4,7 +4,7 @@ A column without gaps has the same shares beside every such column. Where either
 the pair gets the shares that its complete rows alone would give it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from gridlab.pipeline.column_types import Typed, pairs_by_case
 
 # Of pairs with shares of their own, and of those times their strata: a few megabytes of edges.
 _PAIRS_AT_ONCE, _VARIABLES_AT_ONCE = 1 << 13, 1 << 17
+_WEIGHTS_AT_ONCE = 1 << 18  # of other pairs in their strata: 2 MB
 
 
 class Lot(NamedTuple):
@@ -30,6 +31,12 @@ class Lot(NamedTuple):
     i: Ints
     j: Ints
 
+    def some(self, which: Ints | slice) -> "Lot":
+        return Lot(self.pairs[which], self.i[which], self.j[which])
+
+    def cut(self, most_pairs: int) -> list["Lot"]:
+        return [self.some(part) for part in chunks(len(self.i), most_pairs)]
+
 
 @dataclass(frozen=True)
 class Shares:
@@ -37,41 +44,42 @@ class Shares:
 
     x: Typed
     y: Typed
-    x_margins: Sequence[Margins] = ()  # of each stratum; none if no value is missing
-    y_margins: Sequence[Margins] = ()
+    x_margins: Margins | None = None  # if some value is missing
+    y_margins: Margins | None = None
 
     def by_case(self) -> Iterator[list[Lot]]:
-        """`pairs_by_case` as one lot; or apart from that, its pairs with gaps as small lots."""
-        at_once = min(_PAIRS_AT_ONCE, _VARIABLES_AT_ONCE // len(self.x.ties))
+        """`pairs_by_case` in lots that fit in memory. Those with gaps come apart from the rest."""
+        strata = self.x.ties.strata
         for pairs, i, j in pairs_by_case(self.x, self.y):
+            whole = Lot(pairs.sharing_expansions(), i, j)
+            at_once = len(i) if strata == 1 else _WEIGHTS_AT_ONCE // strata
             if not self.x_margins:
-                yield [Lot(pairs, i, j)]
+                yield whole.cut(at_once)
                 continue
             has_gaps = self._have_gaps(i, j)
-            if (complete := np.flatnonzero(~has_gaps)).size:
-                yield [Lot(pairs[complete], i[complete], j[complete])]
-            gappy = np.flatnonzero(has_gaps)
-            lots = (gappy[part] for part in chunks(len(gappy), at_once))
-            yield [Lot(pairs[lot], i[lot], j[lot]) for lot in lots]
+            yield whole.some(np.flatnonzero(~has_gaps)).cut(at_once)
+            at_once = min(_PAIRS_AT_ONCE, _VARIABLES_AT_ONCE // strata)
+            yield whole.some(np.flatnonzero(has_gaps)).cut(at_once)
 
-    def bridged(self, lot: Lot, stratum_weights: Floats | None) -> Pairs:
-        """The pairs, with the shares and the weights of their bridge functions.
-
-        `stratum_weights` are those in τ, as [pair, stratum], if there are several strata.
-        """
+    def bridged(self, lot: Lot) -> Pairs:
+        """The pairs, with the shares and the stratum weights of their bridge functions."""
         pairs, i, j = lot
-        if self.x_margins and self._have_gaps(i, j).any():
+        if self.x_margins and self.y_margins and self._have_gaps(i, j).any():
             x_side, y_side = (self.x_margins, i), (self.y_margins, j)
-            x, x_numbers, x_scales = _on_shared_rows(pairs.x.kind, self.x, *x_side, *y_side)
-            y, y_numbers, y_scales = _on_shared_rows(pairs.y.kind, self.y, *y_side, *x_side)
-            pairs = Pairs(x, y, x_numbers, y_numbers)
-            stratum_weights = np.ones((len(i), 1)) if stratum_weights is None else stratum_weights
-        elif stratum_weights is None:
+            if self.x.starts_at_zero is not None:
+                x = _on_shared_rows(pairs.x.kind, self.x, *x_side, *y_side)
+                y = _on_shared_rows(pairs.y.kind, self.y, *y_side, *x_side)
+                scaled = x.stratum_weights * x.scales * y.scales
+                return Pairs(x.variables, y.variables, x.numbers, y.numbers, scaled)
+            # A fit of 0.3.0 or earlier took the shares of whole columns, and keeps to them.
+            if pairs.x.strata == 1:
+                return pairs
+            weights = _stratum_weights(describe(*x_side, *y_side)[0])
+        elif pairs.x.strata == 1:
             return pairs
         else:
-            x_scales, y_scales = self.x.scales[i], self.y.scales[j]
-        scaled = np.ascontiguousarray(stratum_weights * x_scales * y_scales)
-        return replace(pairs, stratum_weights=scaled)
+            weights = self.x.stratum_weights[i]
+        return replace(pairs, stratum_weights=weights * self.x.scales[i] * self.y.scales[j])
 
     def _have_gaps(self, i: Ints, j: Ints) -> Bools:
         x_gaps, y_gaps = self._columns_with_gaps
@@ -79,34 +87,49 @@ class Shares:
 
     @cached_property
     def _columns_with_gaps(self) -> list[Bools]:
-        return [
-            np.any([np.diff(stratum.gap_starts) for stratum in margins], axis=0)
-            for margins in (self.x_margins, self.y_margins)
-        ]
+        sides = filter(None, (self.x_margins, self.y_margins))
+        return [np.diff(margins.gap_starts[:: margins.strata]) > 0 for margins in sides]
+
+
+class _ByPair(NamedTuple):
+    """One side of some pairs, on the rows that each pair shares."""
+
+    variables: Variables
+    numbers: Ints  # of each pair's variable
+    stratum_weights: Floats  # these two are as in `Typed`, but by pair
+    scales: Floats
 
 
 def _on_shared_rows(
-    kind: str, typed: Typed, margins: Sequence[Margins], i: Ints, others: Sequence[Margins], j: Ints
-) -> tuple[Variables, Ints, Floats]:
-    """Variables, each pair's number among them, and each pair's `Typed.scales`."""
-    strata = list(zip(margins, others, strict=True))
+    kind: str, typed: Typed, margins: Margins, i: Ints, others: Margins, j: Ints
+) -> _ByPair:
     is_ordinal = np.array(typed.types) == "ordinal" if kind == "O" else None
-    described, by_stratum = zip(*(describe(x, i, y, j, is_ordinal) for x, y in strata), strict=True)
-    shared = SharedRows(*np.stack(described, axis=1))  # now [stratum, pair]
+    shared, variables = describe(margins, i, others, j, is_ordinal)
     is_compared, numbers = shared.rows >= 2, np.arange(len(i), dtype=np.int64)
     if kind != "O":
         pi0 = shared.share_at_minimum * (kind != "C")
         if kind == "T":  # with no zero and no tie at its minimum, it is continuous
             assert typed.starts_at_zero is not None
-            has_a_zero = typed.starts_at_zero[:, i] & (shared.keeps_minimum > 0)
-            pi0 = pi0 * np.any(is_compared & (has_a_zero | (shared.at_minimum > 1)), axis=0)
-        if len(strata) == 1:  # few rows allow few shares, so that many pairs have the same
-            numbers, values = pd.factorize(pi0[0])
-            numbers, pi0 = numbers.astype(np.int64), values[None]
-        by_stratum = tuple(Variables.of(kind, of_stratum) for of_stratum in pi0)
-    variables, scales = Variables.in_strata(by_stratum), shared.varies.T
-    if len(strata) > 1:
-        is_stratified = np.count_nonzero(is_compared, axis=0) > 1
-        bias = small_sample_bias(variables) / np.maximum(shared.effective_rows.T, 1)
+            has_a_zero = typed.starts_at_zero[i] & (shared.keeps_minimum > 0)
+            is_cut = is_compared & (has_a_zero | (shared.at_minimum > 1))
+            pi0 = pi0 * is_cut.any(axis=1, keepdims=True)
+        # Few rows allow few shares, so that many pairs have the same.
+        lists, values = pd.factorize(pi0.ravel())
+        variables = Variables.of(kind, values)
+        if margins.strata == 1:
+            numbers = lists.astype(np.int64)
+        else:
+            variables = replace(variables, by_stratum=lists.astype(np.int64).reshape(pi0.shape))
+    else:
+        variables = variables.in_strata(margins.strata)
+    scales = shared.varies
+    if margins.strata > 1:
+        is_stratified = np.count_nonzero(is_compared, axis=1) > 1
+        bias = small_sample_bias(variables) / np.maximum(shared.effective_rows, 1)
         scales = scales * (1 + bias * is_stratified[:, None])
-    return replace(variables, are_by_pair=True), numbers, scales
+    return _ByPair(replace(variables, are_by_pair=True), numbers, _stratum_weights(shared), scales)
+
+
+def _stratum_weights(shared: SharedRows) -> Floats:
+    weights = shared.weight * (shared.rows >= 2)
+    return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)

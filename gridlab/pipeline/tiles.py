@@ -17,7 +17,7 @@ from gridlab.base.threads import parallel_map, track
 from gridlab.core.bridge.shared_rows import Margins, Places
 from gridlab.core.bridge.ties import Ties
 from gridlab.core.kendall.ranks import Ranks
-from gridlab.core.kendall.tau import Taus, tau_block
+from gridlab.core.kendall.strata import tau_within
 from gridlab.pipeline.column_types import Typed, Types, declared_types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.counts import tally
@@ -33,7 +33,7 @@ _LARGEST_TILE = 150 * 2**20  # bytes, for a million pairs: work to share out, an
 _NARROWEST = 16  # a narrower block would leave lanes of the Kendall kernels empty
 _BYTES_A_PAIR = 150  # its indices, τ, r and route, and their copies on the way through the inverter
 _BYTES_A_TAU = 64  # if there is no r: the counts, and their corrections for missing values
-_BYTES_A_STRATUM = 24  # for each further stratum of a pair: its size, its weight and a copy
+_BYTES_A_STRATUM = 24  # for each further stratum of a pair: its part of its columns' expansions
 _BYTES_A_RANK = 8  # a row's number and a level's bound
 _BLOCKS_AT_ONCE = 3  # the two of a tile, and the next while it is made
 
@@ -42,7 +42,7 @@ _BLOCKS_AT_ONCE = 3  # the two of a tile, and the next while it is made
 class Ranked:
     """Neighbouring columns."""
 
-    strata: list[Ranks]
+    ranks: Ranks
     design: Design
 
 
@@ -52,26 +52,21 @@ class Block(Ranked):
 
     @classmethod
     def of(cls, columns: Columns, declared: Sequence[str | None]) -> Self:
-        strata = _ranks_by_stratum(columns)
-        return cls(strata, columns.design, Typed.of(declared, columns, strata))
+        ranks = columns.ranks()
+        return cls(ranks, columns.design, Typed.of(declared, columns, ranks))
 
-    def margins(self, incomplete: Sequence[Bools]) -> list[Margins]:
-        """Of each stratum, given its incomplete rows; fine enough to give any pair its shares."""
-        types, margins = np.array(self.typed.types), []
-        has_a_cut = (types == "truncated") | (types == "binary")
-        strata = self.strata, self.typed.ties, incomplete, self.design.weights_by_stratum
-        for ranks, ties, rows, weights in zip(*strata, strict=True):
-            # A single value may be the lowest that a pair shares. Then it matters whether that is
-            # the column's own minimum, and what weight it has.
-            needs_values = has_a_cut & ((weights is not None) | (ties.totals.floor == 0))
-            if needs_values.any():
-                ties = Ties.of(ranks, needs_values | (types == "ordinal"), weights)
-            margins.append(Margins.of(ties, Places.of(ranks, ties, rows, weights)))
-        return margins
-
-
-def _ranks_by_stratum(columns: Columns) -> list[Ranks]:
-    return [Ranks.of(stratum.fetch, len(stratum), stratum.n) for stratum in columns.by_stratum()]
+    def margins(self, incomplete: Bools) -> Margins:
+        """Given the incomplete rows; fine enough to give any pair its shares."""
+        ties, weights = self.typed.ties, self.design.weights
+        types = np.array(self.typed.types)
+        has_a_cut = ((types == "truncated") | (types == "binary")).repeat(ties.strata)
+        # A single value may be the lowest that a pair shares. Then it matters whether that is the
+        # column's own minimum, and what weight it has.
+        needs_values = has_a_cut & ((weights is not None) | (ties.totals.floor == 0))
+        if needs_values.any():
+            every_level = needs_values | (types == "ordinal").repeat(ties.strata)
+            ties = Ties.of(self.ranks, every_level, weights)
+        return Margins.of(ties, Places.of(self.ranks, ties, incomplete, weights))
 
 
 class Split:
@@ -82,7 +77,7 @@ class Split:
     ) -> None:
         self.columns, self.design, p = columns, columns.design, len(columns)
         self.column_bytes = _BYTES_A_RANK * (columns.most_above_minimum() + 1)
-        strata = len(self.design.by_stratum)
+        strata = self.design.stratum_count
         self.width = width or _even_width(p, self.column_bytes, pair_bytes, strata, memory)
         self.spans = [slice(k, min(k + self.width, p)) for k in range(0, p, self.width)]
 
@@ -103,7 +98,7 @@ class Blocks(Split):
     ) -> None:
         super().__init__(Columns.of(table), memory, _BYTES_A_PAIR, width)
         self.declared = declared_types(types, self.columns)
-        p, by_stratum = len(self.columns), self.design.by_stratum
+        p = len(self.columns)
         self.keeps_ties = keep_ties
         self._most_cached = len(self.spans) if p * self.column_bytes <= memory / 2 else 2
         self._cached: dict[int, Block] = {}
@@ -117,11 +112,10 @@ class Blocks(Split):
             block = self.block(index)
             self.types += block.typed.types
             self.constant[span] = block.typed.constant
-            for rows, ranks, ties in zip(by_stratum, block.strata, block.typed.ties, strict=True):
-                self.commonest[span] += ties.largest
-                self.missing[span] += ranks.missing
-                if ranks.has_missing:
-                    self.incomplete_rows[rows] |= ranks.incomplete_rows()
+            self.commonest[span] = block.ranks.by_stratum(block.typed.ties.largest).sum(axis=1)
+            if block.ranks.has_missing:
+                self.missing[span] = block.ranks.by_stratum(block.ranks.missing).sum(axis=1)
+                self.incomplete_rows |= block.ranks.incomplete_rows()
             if any(self.declared[span]):  # an inferred type models all ties that matter
                 self.ignored_bias[span] = block.typed.ignored_bias()
             if keep_ties:
@@ -162,46 +156,28 @@ def compute_tile(x: Block, y: Block | None, inverter: Inverter) -> Tile:
 
 
 def shares_of(x: Block, y: Block) -> Shares:
-    if not any(ranks.has_missing for ranks in (*x.strata, *y.strata)):
+    if not (x.ranks.has_missing or y.ranks.has_missing):
         return Shares(x.typed, y.typed)
-    strata = zip(x.strata, y.strata, strict=True)
-    incomplete = [of_x.incomplete_rows() | of_y.incomplete_rows() for of_x, of_y in strata]
+    incomplete = x.ranks.incomplete_rows() | y.ranks.incomplete_rows()
     x_margins = x.margins(incomplete)
     return Shares(x.typed, y.typed, x_margins, x_margins if y is x else y.margins(incomplete))
 
 
-def tau_of(x: Ranked, y: Ranked) -> Taus:
-    """τ = Σ wₛ τₛ; and over several strata, [row, column, stratum] the weights wₛ."""
-    strata = zip(x.strata, y.strata, x.design.weights_by_stratum, strict=True)
-    by_stratum = (tau_block(*stratum) for stratum in strata)
-    taus = next(by_stratum) if len(x.strata) == 1 else _mean_over_strata(by_stratum)
+def tau_of(x: Ranked, y: Ranked) -> Floats:
+    tau = tau_within(x.ranks, y.ranks, x.design.weights)
     if y is x:
-        set_unit_diagonal(taus.tau)
-    return taus
+        set_unit_diagonal(tau)
+    return tau
 
 
-def _mean_over_strata(by_stratum: Iterator[Taus]) -> Taus:
-    total, weights = np.zeros(()), []
-    for tau, weight in by_stratum:
-        total = total + np.where(weight > 0, tau, 0.0) * weight
-        weights.append(np.atleast_2d(weight))
-    stacked = np.stack(np.broadcast_arrays(*weights), axis=2)
-    whole = stacked.sum(axis=2, keepdims=True)
-    mean = np.divide(
-        total, whole[..., 0], out=np.full(total.shape, np.nan), where=whole[..., 0] > 0
-    )
-    stratum_weights = stacked / np.maximum(whole, 1)
-    return Taus(mean, np.broadcast_to(stratum_weights, (*mean.shape, len(weights))))
-
-
-def invert_tile(shares: Shares, taus: Taus, inverter: Inverter) -> Tile:
+def invert_tile(shares: Shares, tau: Floats, inverter: Inverter) -> Tile:
     x, y = shares.x, shares.y
-    r, width = taus.tau.copy(), taus.tau.shape[1]
+    r, width = tau.copy(), tau.shape[1]
     r[x.constant] = r[:, y.constant] = np.nan
 
     def invert(lot: Lot) -> Ints:
         _, i, j = lot
-        pairs = shares.bridged(lot, taus.weight[i, j] if len(x.ties) > 1 else None)
+        pairs = shares.bridged(lot)
         entries = i * width + j
         roots, route = inverter(pairs, r.take(entries), shared=True)
         r.put(entries, roots)
@@ -215,7 +191,7 @@ def invert_tile(shares: Shares, taus: Taus, inverter: Inverter) -> Tile:
         routes = sum(parallel_map(invert, lots), routes)
     if y is x:
         set_unit_diagonal(r)
-    return Tile(taus.tau, r, routes)
+    return Tile(tau, r, routes)
 
 
 def tile_places(x: Any, y: Any) -> list[Place]:
@@ -259,8 +235,8 @@ def tau_matrix(x: Columns, y: Columns, memory: float = WORKING_MEMORY) -> Floats
 
     @lru_cache(_BLOCKS_AT_ONCE - 1)
     def ranked(table: Split, index: int) -> Ranked:
-        return Ranked(_ranks_by_stratum(table.columns[table.spans[index]]), table.columns.design)
+        return Ranked(table.columns[table.spans[index]].ranks(), table.columns.design)
 
     for a, b in track(tile_places(left, right), "tiles"):
-        write_tile(tau, left, right, (a, b), tau_of(ranked(left, a), ranked(right, b)).tau)
+        write_tile(tau, left, right, (a, b), tau_of(ranked(left, a), ranked(right, b)))
     return tau

@@ -23,7 +23,7 @@ _QUERIES_LIKE_A_PAIR = 16  # further τ of one pair reuse its panels, and cost t
 
 # A continuous variable is a truncated one with π₀ = 0.
 _ONE_VARIABLE = {kind: (np.array([False, kind != "B", False]), np.array([0, 3])) for kind in "CTB"}
-_FIRST = np.zeros(1, np.int64)
+_ONE_LIST, _FIRST = np.zeros((1, 1), np.int64), np.zeros(1, np.int64)
 
 
 def forward(pairs: Pairs, r: Floats) -> Floats:
@@ -62,7 +62,7 @@ def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -
     """`solve` for one pair that is not ordinal, without the fixed cost of its arrays."""
     shares = np.array([0.0, pi0_x, 1.0, 0.0, pi0_y, 1.0])
     (x_smooth, x_starts), (y_smooth, y_starts) = _ONE_VARIABLE[case[0]], _ONE_VARIABLE[case[1]]
-    x, y = (x_smooth, x_starts, _FIRST), (y_smooth, y_starts, _FIRST)
+    x, y = (x_smooth, x_starts, _ONE_LIST, _FIRST), (y_smooth, y_starts, _ONE_LIST, _FIRST)
     edges, r = ndtri(shares), np.empty((1, 1))
     panel, scratch = np.zeros((2, 3, ORDER + 1))
     in_edges = (edges[:3], *x), (edges[3:], *y)

@@ -15,11 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.jit.simd import aligned_zeros, load, multiply_add, store
 from gridlab.base.threads import chunks, parallel_map
-from gridlab.core.bridge.sides import Side, Variable, jump_span, stretch_change, variable_of
+from gridlab.core.bridge.sides import Variable, jump_span, stretch_change
 from gridlab.core.bridge.variables import Variables
 
 BLOCK = 8  # orders to a vector
@@ -31,8 +31,8 @@ _FAR = 40.0  # stands in for an infinite edge: φ is 0 there in double precision
 class Expansions(NamedTuple):
     """Block g of a variable has 4(g + 1) vectors: √2 α[k − b, b] for k = 8g + 1, …, 8g + 8."""
 
-    terms: Floats  # [variable, term], with a row for each of a variable's strata
-    tails: Floats  # [variable, block]: the root of Σ α² beyond that block
+    terms: Floats  # [list of edges, term]
+    tails: Floats  # [list of edges, block]: the root of Σ α² beyond that block
 
 
 def term_count(order: int) -> int:
@@ -46,17 +46,16 @@ def block_start(block: int) -> int:
 
 
 def expand(variables: Variables, which: Ints, order: int) -> Expansions:
-    """Expand some of the variables, up to a + b = `order`, a multiple of 8."""
-    which = (which[:, None] * variables.strata + np.arange(variables.strata)).ravel()
+    """Expand some of the variables' lists of edges, up to a + b = `order`, a multiple of 8."""
     terms = aligned_zeros(len(which) * term_count(order), float).reshape(-1, term_count(order))
     tails = np.empty((len(which), order // BLOCK))
 
     def run(part: slice) -> None:
         rows = np.zeros((3, order + 2 * BLOCK))
         jumps, integrals = np.empty((2, order // 2, order + 2 * BLOCK))
-        side = variables.edges, variables.smooth, variables.starts, which[part]
+        lists = variables.edges, variables.shares, variables.smooth, variables.starts, which[part]
         scratch = rows, jumps, integrals
-        _expand(side, variables.shares, _roots(order), *scratch, terms[part], tails[part])
+        _expand(*lists, _roots(order), *scratch, terms[part], tails[part])
 
     steps = term_count(order) * (variables.most_cuts + 8)  # the recurrence costs about 8 edges
     parallel_map(run, chunks(len(which), _STEPS_A_TASK // steps))
@@ -72,8 +71,11 @@ def _roots(order: int) -> Floats:
 
 @kernel
 def _expand(
-    side: Side,
+    all_edges: Floats,
     shares: Floats,
+    all_smooth: Bools,
+    starts: Ints,
+    which: Ints,
     roots: Floats,
     rows: Floats,
     jumps: Floats,
@@ -82,12 +84,12 @@ def _expand(
     tails: Floats,
 ) -> None:
     order, root, inverse_root = BLOCK * tails.shape[1], roots[0], roots[1]
-    _, _, starts, index = side
     for v in range(len(terms)):
-        edges, smooth = variable_of(side, v, 0)
+        first, stop = starts[which[v]], starts[which[v] + 1]
+        edges, smooth = all_edges[first:stop], all_smooth[first:stop]
         _sum_over_edges((edges, smooth), roots, rows, jumps, integrals)
         # Parseval: Σ α² is the chance that two rows differ.
-        tail, first = 1.0, starts[index[v]]
+        tail = 1.0
         for k in range(len(edges) - 1):
             tail -= 0.0 if smooth[k] else (shares[first + k + 1] - shares[first + k]) ** 2
         for k in range(1, order + 1):

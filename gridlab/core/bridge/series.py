@@ -7,8 +7,9 @@ strata the coefficients add, and so do the bounds.
 """
 
 import math
+import threading
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from gridlab.base.jit.compiled import compile_aside, helper, inlined, kernel
 from gridlab.base.jit.simd import load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.exact import AT_REACH
-from gridlab.core.bridge.hermite import BLOCK, Expansions, block_start, expand, term_count
+from gridlab.core.bridge.hermite import BLOCK, block_start, expand, term_count
 from gridlab.core.bridge.sides import Side, in_shares, reach_of, stratum_weights_of
-from gridlab.core.bridge.variables import Pairs
+from gridlab.core.bridge.variables import Pairs, Variables
 
 ORDERS = (32, 128, 512)  # each stage expands only the variables of the pairs still open
 _ORDERS_BY_PAIR = (8, 16, 32, 64, 128, 512)  # where expanding is most of the work
@@ -27,11 +28,26 @@ OPEN, OUT_OF_REACH = 0, -1  # in place of an order
 
 _SUM_ROUNDING = 1e-14  # some 45 roundings of a sum whose terms add up to at most 1
 _TERMS_AT_ONCE = 2_000_000  # 16 MB of expansions on each side
+_TERMS_KEPT = 12_000_000  # 96 MB, for all lots of a tile to share
 _FEWEST_AT_ONCE = 2  # variables; if many strata leave room for fewer, the solver takes over
 _PAIRS_A_TASK = 20_000  # a few milliseconds at the first order; the work grows as its square
 _MANY_CORNERS = 64  # with fewer, the solver is quicker than the last stage
 _FURTHEST_START = 0.9  # of Newton's method, where few terms still give a rising series
 _NEWTON_STEPS, _LAST_STEP = 12, 1e-6  # a step that small leaves an error of about its square
+
+# Of one pair: the rows of x's expansions in each stratum, those of y's, and the stratum weights.
+_Strata = tuple[Ints, Ints, Floats]
+
+_keeping = threading.Lock()
+
+
+class _Expanded(NamedTuple):
+    """One side of some pairs."""
+
+    terms: Floats
+    tails: Floats
+    rows: Ints  # of those two, as [variable, stratum]
+    variable: Ints  # of each pair
 
 
 def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
@@ -44,9 +60,7 @@ def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
         if _variables_at_once(pairs, highest) < _FEWEST_AT_ONCE:
             break
         if highest == orders[-1]:
-            x_edges, y_edges = (
-                np.diff(v.starts[:: v.strata]) / v.strata for v in (pairs.x, pairs.y)
-            )
+            x_edges, y_edges = (np.diff(v.starts)[v.lists].mean(axis=1) for v in (pairs.x, pairs.y))
             left = left[x_edges[pairs.i[left]] * y_edges[pairs.j[left]] >= _MANY_CORNERS]
         r[left], order[left] = invert_to_order(pairs[left], tau[left], tol, highest)
     return r, order
@@ -70,15 +84,30 @@ def coefficients_of(pairs: Pairs, order: int) -> Floats:
     coefficients = np.empty((len(pairs), order))
     for batch in _batches(pairs, order):
         some = pairs[batch]
-        x, y, i, j = _expanded(some, order)
+        x, y = _expanded(some, order)
         of_batch = np.empty((len(some), order))
-        _multiply(x.terms, y.terms, i, j, stratum_weights_of(some, slice(None)), of_batch)
+        weights = stratum_weights_of(some, slice(None))
+        _multiply(x.terms, x.rows, x.variable, y.terms, y.rows, y.variable, weights, of_batch)
         coefficients[batch] = of_batch
     return coefficients
 
 
 def _variables_at_once(pairs: Pairs, order: int) -> int:
+    """How many of each side fit in memory."""
+    if all(
+        _are_kept(side, order) or _fit(side, order, _TERMS_AT_ONCE) for side in (pairs.x, pairs.y)
+    ):
+        return max(len(pairs.x), len(pairs.y), _FEWEST_AT_ONCE)
     return max(_TERMS_AT_ONCE // (term_count(order) * pairs.x.strata), 1)
+
+
+def _fit(variables: Variables, order: int, most_terms: int) -> bool:
+    return (len(variables.starts) - 1) * term_count(order) <= most_terms
+
+
+def _are_kept(variables: Variables, order: int) -> bool:
+    """Nearly all variables need the first stage, and few any other."""
+    return variables.kept is not None and order == ORDERS[0] and _fit(variables, order, _TERMS_KEPT)
 
 
 def _batches(pairs: Pairs, order: int) -> Sequence[Ints | slice]:
@@ -93,8 +122,30 @@ def _batches(pairs: Pairs, order: int) -> Sequence[Ints | slice]:
     return np.split(by_group, np.flatnonzero(np.diff(groups[by_group])) + 1)
 
 
+def _expanded(pairs: Pairs, order: int) -> list[_Expanded]:
+    if pairs.x is pairs.y:
+        return _expanded_side(pairs.x, [pairs.i, pairs.j], order)
+    return _expanded_side(pairs.x, [pairs.i], order) + _expanded_side(pairs.y, [pairs.j], order)
+
+
+def _expanded_side(variables: Variables, indices: list[Ints], order: int) -> list[_Expanded]:
+    """For each of the indices. A list of edges is expanded once, however many share it."""
+    count = len(variables.starts) - 1
+    if _are_kept(variables, order):
+        assert variables.kept is not None
+        with _keeping:
+            if not variables.kept:
+                variables.kept[order] = expand(variables, np.arange(count, dtype=np.int64), order)
+        terms, tails = variables.kept[order]
+        return [_Expanded(terms, tails, variables.lists, index) for index in indices]
+    used, indices = _used(len(variables), *indices)
+    lists, (rows,) = _used(count, variables.lists[used])
+    expansions = expand(variables, lists, order)
+    return [_Expanded(*expansions, rows, index) for index in indices]
+
+
 def _used(count: int, *indices: Ints) -> tuple[Ints, list[Ints]]:
-    """The variables that occur in any of the indices, and the indices renumbered among those."""
+    """The numbers that occur in any of the indices, and the indices renumbered among those."""
     occurs = np.zeros(count, bool)
     for index in indices:
         occurs[index] = True
@@ -106,26 +157,24 @@ def _used(count: int, *indices: Ints) -> tuple[Ints, list[Ints]]:
     return used, [numbers[index] for index in indices]
 
 
-def _expanded(pairs: Pairs, order: int) -> tuple[Expansions, Expansions, Ints, Ints]:
-    """Of the variables that occur in x and in y; and each pair's place in the two."""
-    if pairs.x is pairs.y:
-        used, (i, j) = _used(len(pairs.x), pairs.i, pairs.j)
-        both = expand(pairs.x, used, order)
-        return both, both, i, j
-    xs, (i,) = _used(len(pairs.x), pairs.i)
-    ys, (j,) = _used(len(pairs.y), pairs.j)
-    return expand(pairs.x, xs, order), expand(pairs.y, ys, order), i, j
-
-
 def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[Floats, Ints]:
-    x, y, i, j = _expanded(pairs, highest)
+    x, y = _expanded(pairs, highest)
     tau = np.array(tau, float)  # numba would compile again for a strided or read-only array
     r, order = np.empty(len(tau)), np.empty(len(tau), np.int16)
 
     def run(part: slice) -> None:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
-        expansions = x.terms, x.tails, y.terms, y.tails
-        queries = i[part], j[part], sides[0], sides[1], stratum_weights_of(pairs, part), tau[part]
+        expansions = (
+            x.terms,
+            x.tails,
+            x.rows,
+            x.variable[part],
+            y.terms,
+            y.tails,
+            y.rows,
+            y.variable[part],
+        )
+        queries = *sides, stratum_weights_of(pairs, part), tau[part]
         arguments: Any = *expansions, *queries, tol, np.empty(highest), r[part], order[part]
         _invert(*arguments)
 
@@ -136,11 +185,13 @@ def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[
 
 @kernel
 def _invert(
-    all_x_terms: Floats,
-    all_x_tails: Floats,
-    all_y_terms: Floats,
-    all_y_tails: Floats,
+    x_terms: Floats,
+    x_tails: Floats,
+    x_rows: Ints,
     i: Ints,
+    y_terms: Floats,
+    y_tails: Floats,
+    y_rows: Ints,
     j: Ints,
     x_shares: Side,
     y_shares: Side,
@@ -153,11 +204,9 @@ def _invert(
 ) -> None:
     for pair in range(len(tau)):
         weights = all_weights[pair]
-        x, y = _rows_of(i[pair], len(weights)), _rows_of(j[pair], len(weights))
-        x_terms, x_tails = all_x_terms[x], all_x_tails[x]
-        y_terms, y_tails = all_y_terms[y], all_y_tails[y]
+        strata = x_rows[i[pair]], y_rows[j[pair]], weights
         target, sign = tau[pair], math.copysign(1.0, tau[pair])
-        slope, order = _over_strata(x_terms, y_terms, weights, 0), OPEN
+        slope, order = _over_strata(x_terms, y_terms, strata, 0), OPEN
         r = min(max(target / slope, -_FURTHEST_START), _FURTHEST_START)
         if abs(target) >= reach_of(x_shares, y_shares, pair, weights, sign) - AT_REACH:
             order = OUT_OF_REACH
@@ -167,8 +216,8 @@ def _invert(
             r_to_the_8th, most = (r * r) ** 4, min(2 * blocks + 2, all_blocks)
             power = abs(r) * r_to_the_8th**blocks
             while True:
-                _multiply_block(x_terms, y_terms, weights, blocks, coefficients)
-                tail = _over_strata(x_tails, y_tails, weights, blocks)
+                _multiply_block(x_terms, y_terms, strata, blocks, coefficients)
+                tail = _over_strata(x_tails, y_tails, strata, blocks)
                 power, blocks = power * r_to_the_8th, blocks + 1
                 if blocks == most or power * tail < 0.5 * tol * slope:
                     break
@@ -180,42 +229,43 @@ def _invert(
 
 @kernel
 def _multiply(
-    x_terms: Floats, y_terms: Floats, i: Ints, j: Ints, all_weights: Floats, coefficients: Floats
+    x_terms: Floats,
+    x_rows: Ints,
+    i: Ints,
+    y_terms: Floats,
+    y_rows: Ints,
+    j: Ints,
+    weights: Floats,
+    coefficients: Floats,
 ) -> None:
     for pair in range(len(coefficients)):
-        weights = all_weights[pair]
-        x, y = _rows_of(i[pair], len(weights)), _rows_of(j[pair], len(weights))
+        strata = x_rows[i[pair]], y_rows[j[pair]], weights[pair]
         for block in range(coefficients.shape[1] // BLOCK):
-            _multiply_block(x_terms[x], y_terms[y], weights, block, coefficients[pair])
+            _multiply_block(x_terms, y_terms, strata, block, coefficients[pair])
 
 
 @helper
 def _multiply_block(
-    x_terms: Floats, y_terms: Floats, weights: Floats, block: int, coefficients: Floats
+    x_terms: Floats, y_terms: Floats, strata: _Strata, block: int, coefficients: Floats
 ) -> None:
     """Eight coefficients of F, summed in the same order whatever the tile or the thread."""
-    total = splat(0.0)
-    for stratum in range(len(weights)):
-        if weights[stratum]:
-            x, y = x_terms[stratum], y_terms[stratum]
+    (x_rows, y_rows, weights), total = strata, splat(0.0)
+    for s in range(len(weights)):
+        if weights[s]:
+            x, y = x_terms[np.uint64(x_rows[s])], y_terms[np.uint64(y_rows[s])]
             even = odd = splat(0.0)
             for k in range(block_start(block), block_start(block + 1), 2 * BLOCK):
                 even = multiply_add(load(x, k), load(y, k), even)
                 odd = multiply_add(load(x, k + BLOCK), load(y, k + BLOCK), odd)
-            total = multiply_add(even + odd, weights[stratum], total)
+            total = multiply_add(even + odd, weights[s], total)
     store(coefficients, BLOCK * block, total)
 
 
 @inlined
-def _rows_of(variable: int, strata: int) -> slice:
-    return slice(variable * strata, (variable + 1) * strata)
-
-
-@inlined
-def _over_strata(x: Floats, y: Floats, weights: Floats, place: int) -> float:
-    result = 0.0
-    for stratum in range(len(weights)):
-        result += weights[stratum] * x[stratum, place] * y[stratum, place]
+def _over_strata(x: Floats, y: Floats, strata: _Strata, place: int) -> float:
+    (x_rows, y_rows, weights), result = strata, 0.0
+    for s in range(len(weights)):
+        result += weights[s] * x[np.uint64(x_rows[s]), place] * y[np.uint64(y_rows[s]), place]
     return result
 
 

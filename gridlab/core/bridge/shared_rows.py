@@ -14,60 +14,66 @@ from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.core.bridge.normal import quantile
 from gridlab.core.bridge.ties import LEAST_SLOPE, MATTERS, NEGLIGIBLE, Ties
 from gridlab.core.bridge.variables import Variables
-from gridlab.core.kendall.ranks import Ranks
+from gridlab.core.kendall.ranks import Layout, Ranks, column_of
 
 # A column's cumulative counts and weights at its edges, and where runs of distinct values begin.
 Column = tuple[Ints, Ints, Bools]
 Space = tuple[Ints, Bools]  # room for one
 
-# The columns of `Margins.totals`: the number of values, the sums of three powers of their weights,
-# and the two leverages of `Weighed`.
+# The last axis of `Margins.totals`: the number of values, the sums of three powers of their
+# weights, and the two leverages of `Weighed`.
 ROWS, SQUARES, CUBES, FOURTHS, PAIR_LEVERAGE, LEVERAGE = _TOTALS = range(6)
 
 
 class Places(NamedTuple):
-    """Where values lie in their column's order, on the incomplete rows alone.
+    """Where values lie in their piece's order, on the incomplete rows alone.
 
     A pair drops the rows that either column lacks, and so must know which ties those belonged to.
-    Rows at a column's minimum are implied, and so are all present rows of a column without ties.
+    Rows at a piece's minimum are implied, and so are all present rows of a piece without ties.
     """
 
-    incomplete: int  # how many such rows there are
-    rows: Ints  # numbered among them; column c lists rows[starts[c]:starts[c + 1]]
-    below: Ints  # how many values of the column are smaller; all of them, if this one is missing
+    incomplete: Ints  # how many such rows each stratum has
+    rows: (
+        Ints  # numbered among them, stratum by stratum; piece k lists rows[starts[k]:starts[k + 1]]
+    )
+    below: Ints  # how many values of the piece are smaller; all of them, if this one is missing
     starts: Ints
-    empty: Bools  # of each column
+    empty: Bools  # of each piece
     weights: Ints | None = None  # of those rows
 
     @classmethod
     def of(cls, ranks: Ranks, ties: Ties, incomplete: Bools, weights: Ints | None = None) -> Self:
+        in_order = ranks.strata.rows[incomplete[ranks.strata.rows]]
+        numbers = np.full(ranks.n, -1, np.int32)
+        numbers[in_order] = np.arange(len(in_order))
+        has_groups = np.bincount(ties.column, minlength=len(ranks.missing)) > 0
+        least_below = np.where(has_groups, 0, ties.observed).astype(np.int64)
+        rows, below = np.empty((2, len(ranks.rows)), np.int32)
+        starts = np.zeros(len(has_groups) + 1, np.int64)
+        _list_places(ranks.layout, ranks.lengths, numbers, least_below, rows, below, starts)
         compact = np.min_scalar_type(ranks.n)
-        numbers: Ints = (np.cumsum(incomplete) - incomplete).astype(compact)
-        has_groups = np.bincount(ties.column, minlength=len(ranks)) > 0
-        rows, below = [], []
-        for column in range(len(ranks)):
-            listed, smaller = ranks.listed_rows(column)
-            kept = incomplete[listed] if has_groups[column] else smaller == ties.observed[column]
-            rows.append(numbers[listed[kept]])
-            below.append(smaller[kept].astype(compact))
-        starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
-        count, empty = int(incomplete.sum()), ranks.missing == ranks.n
-        weights = None if weights is None else weights[incomplete]
-        return cls(count, np.concatenate(rows), np.concatenate(below), starts, empty, weights)
+        return cls(
+            np.bincount(ranks.strata.of_row[in_order], minlength=ranks.stratum_count),
+            rows[: starts[-1]].astype(compact),
+            below[: starts[-1]].astype(compact),
+            starts,
+            ranks.missing == ranks.lengths,
+            None if weights is None else weights[in_order],
+        )
 
 
 class Margins(NamedTuple):
-    """Each column as *segments* of its order: a group of ties, or a run of distinct values."""
+    """Each piece as *segments* of its order: a group of ties, or a run of distinct values."""
 
-    counts: Ints  # up to each edge; column c has counts[starts[c]:starts[c + 1]]
+    counts: Ints  # up to each edge; piece k has counts[starts[k]:starts[k + 1]]
     edges: Ints  # the weight up to each edge, or the count again
     starts: Ints
     distinct: Bools  # for each edge, whether a run of distinct values begins there
     segment: Ints  # [column, incomplete row]; −1 if missing
-    gaps: Ints  # column c lacks the incomplete rows gaps[gap_starts[c]:gap_starts[c + 1]]
+    gaps: Ints  # piece k lacks the incomplete rows gaps[gap_starts[k]:gap_starts[k + 1]]
     gap_starts: Ints
     weights: Ints  # of the incomplete rows; empty if the rows have none
-    totals: Floats  # [column, total]
+    totals: Floats  # [column, stratum, total]
 
     @classmethod
     def of(cls, ties: Ties, places: Places | None, least_size: int = 1) -> Self:
@@ -75,12 +81,13 @@ class Margins(NamedTuple):
 
         Each group of at least that size gets a segment of its own.
         """
-        p = len(ties.observed)
-        counts, edges, starts, distinct = ties.edges(np.arange(p), ties.size >= least_size)
+        pieces, p = len(ties.observed), len(ties.observed) // ties.strata
+        counts, edges, starts, distinct = ties.edges(np.arange(pieces), ties.size >= least_size)
         distinct[:-1] |= np.diff(counts) == 1
-        segment = np.zeros((p, places.incomplete if places else 0), np.int32)
+        strata = np.arange(ties.strata).repeat(places.incomplete if places else 0)
+        segment = np.zeros((p, len(strata)), np.int32)
         weights: Ints = np.empty(0, np.int64)
-        totals = np.ones((p, len(_TOTALS)))
+        totals = np.ones((pieces, len(_TOTALS)))
         totals[:, [ROWS, SQUARES, CUBES, FOURTHS]] = ties.observed[:, None]
         if weighed := ties.weighed:
             totals[:, SQUARES], totals[:, CUBES] = weighed.squares, weighed.cubes
@@ -88,19 +95,19 @@ class Margins(NamedTuple):
             totals[:, PAIR_LEVERAGE] = weighed.pair_leverage
         if places:
             weights = weights if places.weights is None else places.weights
-            for column, column_counts in enumerate(np.split(counts, starts[1:-1])):
-                part = slice(places.starts[column], places.starts[column + 1])
-                segments = np.searchsorted(column_counts, places.below[part], "right") - 1
-                segment[column, places.rows[part]] = np.where(
-                    segments == len(column_counts) - 1, -1, segments
-                )
-            segment[places.empty] = -1
+            listed = places.rows.astype(np.int32), places.below.astype(np.int32), places.starts
+            _find_segments(*listed, counts, starts, segment)
+            segment[ties.by_stratum(places.empty)[:, strata]] = -1
             counts[np.repeat(places.empty, np.diff(starts))] = 0  # `Ties` credits it with a value
             totals[places.empty] = 0
         columns, gaps = np.nonzero(segment < 0)
-        gap_starts = np.searchsorted(columns, np.arange(p + 1))
-        gaps = np.ascontiguousarray(gaps)
-        return cls(counts, edges, starts, distinct, segment, gaps, gap_starts, weights, totals)
+        gap_starts = np.searchsorted(columns * ties.strata + strata[gaps], np.arange(pieces + 1))
+        gaps, by_stratum = np.ascontiguousarray(gaps), totals.reshape(p, ties.strata, -1)
+        return cls(counts, edges, starts, distinct, segment, gaps, gap_starts, weights, by_stratum)
+
+    @property
+    def strata(self) -> int:
+        return self.totals.shape[1]
 
     def space(self) -> Space:
         most_edges = (self.starts[1:] - self.starts[:-1]).max()
@@ -108,14 +115,15 @@ class Margins(NamedTuple):
 
 
 class SharedRows(NamedTuple):
-    """One side of some pairs, on the rows that each pair shares in one stratum."""
+    """One side of some pairs, on the rows that each pair shares; all as [pair, stratum]."""
 
     rows: Floats
+    weight: Floats  # of those rows, or their number again
     effective_rows: Floats  # Kish's
     varies: Floats  # 1 if it has two values there, or else 0
     at_minimum: Floats  # how many rows have its lowest value
     share_at_minimum: Floats
-    keeps_minimum: Floats  # 1 if that is the whole column's lowest value, or else 0
+    keeps_minimum: Floats  # 1 if that is the whole piece's lowest value, or else 0
 
 
 def describe(
@@ -124,27 +132,71 @@ def describe(
     """The columns i of x, each on the rows that it shares with its partner among the j of y.
 
     For ordinal and tied columns, say which are which. Then the variables are what `Ties.variables`
-    would make of those rows; otherwise there are none.
+    would make of those rows, one for each pair and stratum; otherwise there are none.
     """
-    described, space = np.zeros((len(SharedRows._fields), len(i))), x.space()
+    described, space = np.zeros((len(SharedRows._fields), len(i) * x.strata)), x.space()
     wanted = np.empty(0, bool) if is_ordinal is None else is_ordinal[i]
-    most_edges = int(np.diff(x.starts)[i[: len(wanted)]].sum())
+    most_edges = int(np.diff(x.starts[:: x.strata])[i[: len(wanted)]].sum())
     shares, smooth = np.empty(most_edges), np.empty(most_edges, bool)
-    starts = np.zeros(len(wanted) + 1, np.int64)
+    starts = np.zeros(len(wanted) * x.strata + 1, np.int64)
     scratch = space, np.empty(len(space[1])), np.empty(len(space[1]), bool)
     arguments: Any = tuple(x), tuple(y), i, j, wanted, *scratch, described, shares, smooth, starts
     _describe(*arguments)
     variables = Variables("O", shares[: starts[-1]].copy(), starts, smooth[: starts[-1]].copy())
-    return SharedRows(*described), variables
+    return SharedRows(*described.reshape(len(described), len(i), x.strata)), variables
+
+
+@kernel
+def _list_places(
+    layout: Layout,
+    lengths: Ints,
+    numbers: Ints,
+    least_below: Ints,
+    rows: Ints,
+    below: Ints,
+    starts: Ints,
+) -> None:
+    count = 0
+    for piece in range(len(lengths)):
+        listed, bounds = column_of(layout, piece)
+        for level in range(1, len(bounds)):
+            smaller = lengths[piece] - len(listed) + bounds[level - 1]
+            for row in listed[bounds[level - 1] : bounds[level]]:
+                if numbers[row] >= 0 and smaller >= least_below[piece]:
+                    rows[count], below[count], count = numbers[row], smaller, count + 1
+        starts[piece + 1] = count
+
+
+@kernel
+def _find_segments(
+    rows: Ints, below: Ints, row_starts: Ints, counts: Ints, starts: Ints, segment: Ints
+) -> None:
+    strata = (len(starts) - 1) // len(segment)
+    for piece in range(len(starts) - 1):
+        edge, last = starts[piece], starts[piece + 1] - 1
+        for place in range(row_starts[piece], row_starts[piece + 1]):  # in ascending order
+            while edge < last and counts[edge + 1] <= below[place]:
+                edge += 1
+            segment[piece // strata, rows[place]] = -1 if edge == last else edge - starts[piece]
 
 
 @inlined
-def on_shared_rows(x: Margins, column: int, y: Margins, partner: int, space: Space) -> Column:
-    """A column's segments, less the rows that its partner lacks."""
-    counts, edges, starts, distinct, segment, _, _, weights, _ = x
-    _, _, _, _, _, all_gaps, gap_starts, _, _ = y
-    start, stop = starts[column], starts[column + 1]
-    gaps = all_gaps[gap_starts[partner] : gap_starts[partner + 1]]
+def _gaps_of(x: Margins, column: int, stratum: int) -> slice:
+    _, _, _, _, _, _, gap_starts, _, totals = x
+    piece = np.uint64(column * totals.shape[1] + stratum)
+    return slice(gap_starts[piece], gap_starts[piece + np.uint64(1)])
+
+
+@inlined
+def on_shared_rows(
+    x: Margins, column: int, y: Margins, partner: int, stratum: int, space: Space
+) -> Column:
+    """A column's segments in a stratum, less the rows that its partner lacks."""
+    counts, edges, starts, distinct, segment, _, _, weights, totals = x
+    _, _, _, _, _, all_gaps, _, _, _ = y
+    piece = np.uint64(column * totals.shape[1] + stratum)
+    start, stop = starts[piece], starts[piece + np.uint64(1)]
+    gaps = all_gaps[_gaps_of(y, partner, stratum)]
     if not len(gaps):
         return counts[start:stop], edges[start:stop], distinct[start:stop]
     lost, is_distinct = space
@@ -178,20 +230,17 @@ def _take_from(cumulative: Ints, lost: Ints) -> None:
 
 @inlined
 def shared_powers(
-    x: Margins, column: int, y: Margins, partner: int, rows: int
+    x: Margins, column: int, y: Margins, partner: int, stratum: int, rows: int
 ) -> tuple[float, float, float]:
     """Σ w², Σ w³ and Σ w⁴ over the rows that two columns share, of which there are so many."""
-    _, _, _, _, segment, _, _, weights, totals = x
-    _, _, _, _, _, all_gaps, gap_starts, _, _ = y
-    squares, cubes, fourths = (
-        totals[column, SQUARES],
-        totals[column, CUBES],
-        totals[column, FOURTHS],
-    )
+    _, _, _, _, segment, _, _, weights, all_totals = x
+    _, _, _, _, _, all_gaps, _, _, _ = y
+    totals = all_totals[column, stratum]
+    squares, cubes, fourths = totals[SQUARES], totals[CUBES], totals[FOURTHS]
     if not len(weights):
-        lost = totals[column, ROWS] - rows
+        lost = totals[ROWS] - rows
         return squares - lost, cubes - lost, fourths - lost
-    for row in all_gaps[gap_starts[partner] : gap_starts[partner + 1]]:
+    for row in all_gaps[_gaps_of(y, partner, stratum)]:
         lost = float(weights[row]) * (segment[column, row] >= 0)
         squares, cubes, fourths = squares - lost**2, cubes - lost**3, fourths - lost**4
     return squares, cubes, fourths
@@ -212,27 +261,28 @@ def _describe(
     smooth: Bools,
     starts: Ints,
 ) -> None:
-    rows, effective_rows, varies = described[0], described[1], described[2]
-    at_minimum, share_at_minimum, keeps_minimum = described[3], described[4], described[5]
-    for pair in range(len(i)):
-        column = on_shared_rows(x, i[pair], y, j[pair], space)
+    rows, weight, effective_rows, varies = described[0], described[1], described[2], described[3]
+    at_minimum, share_at_minimum, keeps_minimum = described[4], described[5], described[6]
+    for k in range(len(rows)):
+        pair, stratum = divmod(k, x[-1].shape[1])
+        column = on_shared_rows(x, i[pair], y, j[pair], stratum, space)
         counts, edges, distinct = column
-        rows[pair] = counts[-1]
         if len(is_ordinal):
             if counts[-1] > 0 and not is_ordinal[pair]:
                 _choose_levels(column, losses, is_level)
-            written = shares[starts[pair] :], smooth[starts[pair] :]
-            starts[pair + 1] = starts[pair] + _write(column, is_ordinal[pair], is_level, *written)
+            written = shares[starts[k] :], smooth[starts[k] :]
+            starts[k + 1] = starts[k] + _write(column, is_ordinal[pair], is_level, *written)
         if counts[-1] == 0:
             continue
-        squares, _, _ = shared_powers(x, i[pair], y, j[pair], counts[-1])
-        effective_rows[pair] = float(edges[-1]) ** 2 / max(squares, 1.0)
+        squares, _, _ = shared_powers(x, i[pair], y, j[pair], stratum, counts[-1])
+        rows[k], weight[k] = counts[-1], edges[-1]
+        effective_rows[k] = weight[k] ** 2 / max(squares, 1.0)
         above = 1  # the edge above the lowest value
         while counts[above] == 0:
             above += 1
-        at_minimum[pair] = 1 if distinct[above - 1] else counts[above]
-        share_at_minimum[pair] = edges[above] / edges[-1] * (at_minimum[pair] / counts[above])
-        varies[pair], keeps_minimum[pair] = at_minimum[pair] < counts[-1], above == 1
+        at_minimum[k] = 1 if distinct[above - 1] else counts[above]
+        share_at_minimum[k] = edges[above] / edges[-1] * (at_minimum[k] / counts[above])
+        varies[k], keeps_minimum[k] = at_minimum[k] < counts[-1], above == 1
 
 
 @inlined

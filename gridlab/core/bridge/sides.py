@@ -6,18 +6,18 @@ from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined
 from gridlab.core.bridge.variables import Pairs, Variables
 
-# Edges (latent, or as shares), where stretches begin, `Variables.starts`, and where in those each
-# pair's variable has its first stratum.
-Side = tuple[Floats, Bools, Ints, Ints]
+# Edges (latent, or as shares), where stretches begin, `Variables.starts`, `Variables.lists`, and
+# each pair's variable.
+Side = tuple[Floats, Bools, Ints, Ints, Ints]
 Variable = tuple[Floats, Bools]
 
 
 def in_shares(variables: Variables, index: Ints) -> Side:
-    return variables.shares, variables.smooth, variables.starts, index * variables.strata
+    return variables.shares, variables.smooth, variables.starts, variables.lists, index
 
 
 def in_latent_edges(variables: Variables, index: Ints) -> Side:
-    return variables.edges, variables.smooth, variables.starts, index * variables.strata
+    return variables.edges, variables.smooth, variables.starts, variables.lists, index
 
 
 def stratum_weights_of(pairs: Pairs, part: slice) -> Floats:
@@ -30,8 +30,9 @@ def stratum_weights_of(pairs: Pairs, part: slice) -> Floats:
 
 @inlined
 def variable_of(side: Side, pair: int, stratum: int) -> Variable:
-    edges, smooth, starts, index = side
-    start, stop = starts[index[pair] + stratum], starts[index[pair] + stratum + 1]
+    edges, smooth, starts, lists, index = side
+    number = np.uint64(lists[np.uint64(index[pair]), stratum])
+    start, stop = starts[number], starts[number + np.uint64(1)]
     return edges[start:stop], smooth[start:stop]
 
 

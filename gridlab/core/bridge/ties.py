@@ -5,7 +5,6 @@ A group of ties takes a *loss* from a. Ignoring it scales r down by about loss /
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -39,15 +38,6 @@ class ColumnTies(NamedTuple):
         """Whether the only ties that matter are those at the fuller end."""
         by_floor = (self.floor > self.ceiling) & (self.bias - self.floor_bias <= MATTERS)
         return by_floor | (self.ceiling > self.floor) & (self.bias - self.ceiling_bias <= MATTERS)
-
-    @classmethod
-    def over(cls, strata: Sequence["Ties"]) -> "ColumnTies":
-        """The mean over the strata in which each column varies, by their size."""
-        if len(strata) == 1:
-            return strata[0].totals
-        sizes = np.array([ties.observed * ~ties.constant for ties in strata])
-        sums = np.einsum("sc,stc->tc", sizes, np.array([ties.totals for ties in strata]))
-        return cls(*sums / np.maximum(sizes.sum(axis=0), 1))
 
     def by_column(self) -> list["ColumnTies"]:
         return list(map(ColumnTies, *(values.tolist() for values in self)))
@@ -84,7 +74,7 @@ class Weighed(NamedTuple):
         twos, threes = overlaps(1.0 * observed, squares, cubes, fourths)
         differing = squares**2 - np.add.reduceat(by_level[0] ** 2, firsts)
         agreeing = np.add.reduceat(by_level[0] * (1.0 * (below - above)) ** 2, firsts) - differing
-        counts, n = 1.0 * ranks.observed_sizes(), 1.0 * (ranks.n - ranks.missing)
+        counts, n = 1.0 * ranks.observed_sizes(), 1.0 * (ranks.lengths - ranks.missing)
         tied_pairs = np.add.reduceat(counts * (counts - 1), firsts)
         tied_triples = np.add.reduceat(counts * (counts - 1) * (counts - 2), firsts)
         plain_differing = 1 - mean(tied_pairs, n * (n - 1))
@@ -130,25 +120,43 @@ class Edges(NamedTuple):
 
 @dataclass(frozen=True)
 class Ties:
-    """The groups of equal values in some columns. All is symmetric under reversing a column."""
+    """The groups of equal values in some columns. All is symmetric under reversing a column.
+
+    Within strata, each piece of a column counts as a column here, as it is numbered in `Ranks`.
+    """
 
     observed: Ints  # values in each column; 1 in an empty one
     column: Ints  # of each group
     below: Ints  # how many values of its column are smaller
     size: Ints
     weighed: Weighed | None = None  # if the rows have weights
+    strata: int = 1
 
     @classmethod
     def of(cls, ranks: Ranks, every_level: Bools, weights: Ints | None = None) -> Self:
         """`every_level` marks the columns in which a single value is a group too."""
-        sizes, observed = ranks.observed_sizes(), ranks.n - ranks.missing
-        least = np.where(every_level, 1, 2).repeat(ranks.levels) if any(every_level) else 2
+        sizes, observed = ranks.observed_sizes(), ranks.lengths - ranks.missing
+        least = np.where(every_level, 1, 2).repeat(ranks.levels) if every_level.any() else 2
         levels = (sizes >= least).nonzero()[0]
         column = ranks.level_starts.searchsorted(levels, "right") - 1
-        up_to_and_in = ranks.bounds[levels] + (ranks.n - ranks.listed)[column]
+        up_to_and_in = ranks.bounds[levels] + (ranks.lengths - ranks.listed)[column]
         weighed = None if weights is None else Weighed.of(ranks, levels, weights)
         below = up_to_and_in - sizes[levels]
-        return cls(np.maximum(observed, 1), column, below, sizes[levels], weighed)
+        return cls(
+            np.maximum(observed, 1), column, below, sizes[levels], weighed, ranks.stratum_count
+        )
+
+    def by_stratum(self, of_pieces: Any) -> Any:
+        """As [column, stratum]."""
+        return of_pieces.reshape(-1, self.strata)
+
+    def over_strata(self) -> ColumnTies:
+        """The mean `totals` over the strata in which each whole column varies, by their size."""
+        if self.strata == 1:
+            return self.totals
+        sizes = self.by_stratum(self.observed * ~self.constant)
+        sums = ((sizes * self.by_stratum(total)).sum(axis=1) for total in self.totals)
+        return ColumnTies(*(total / np.maximum(sizes.sum(axis=1), 1) for total in sums))
 
     @cached_property
     def above(self) -> Ints:
@@ -261,4 +269,4 @@ def small_sample_bias(variables: Variables) -> Floats:
     lost = variance * (high - low) / (2 * density) + delta * (with_span - change * variance)
     slope, lost = np.add.reduceat([slope, is_jump * lost], variables.starts[:-1], axis=1)
     relative = np.divide(lost, slope, out=np.zeros(len(slope)), where=slope > 0)
-    return relative.reshape(-1, variables.strata)
+    return relative[variables.lists]

@@ -16,13 +16,13 @@ bridge function is the sum Σ wₛ Fₛ(r) over the *stratum weights* wₛ.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints, spans, starts_of
 from gridlab.errors import InputError, one_of
 
 KINDS = {"continuous": "C", "truncated": "T", "binary": "B", "ordinal": "O"}
@@ -83,15 +83,17 @@ def _threshold_and_density(share: Floats) -> tuple[Floats, Floats]:
 class Variables:
     """Variables of one kind.
 
-    In stratum s, variable v has the edges `shares[starts[k]:starts[k + 1]]`, for k = v·strata + s.
+    List k of edges is `shares[starts[k]:starts[k + 1]]`. Each is one variable, unless `by_stratum`
+    says which list each variable has in each stratum.
     """
 
     kind: str
     shares: Floats
     starts: Ints
     smooth: Bools  # for each edge, whether a stretch begins there
-    strata: int = 1
+    by_stratum: Ints | None = None  # [variable, stratum]
     are_by_pair: bool = False  # and not by column, so that few pairs share an expansion
+    kept: dict[int, Any] | None = None  # if this is a dict, the series keeps its expansions here
 
     @classmethod
     def of(cls, kind: str, pi0: ArrayLike) -> Self:
@@ -107,21 +109,44 @@ class Variables:
         starts = np.arange(0, edges.size + 1, edges.shape[1], dtype=np.int64)
         return cls(kind, edges.ravel(), starts, smooth.ravel())
 
-    @classmethod
-    def in_strata(cls, strata: Sequence[Self]) -> Self:
-        """The same variables as each stratum sees them."""
-        if len(strata) == 1:
-            return strata[0]
-        lengths = np.array([np.diff(stratum.starts) for stratum in strata])
-        owners = np.tile(np.arange(len(strata[0])), len(strata)).repeat(lengths.ravel())
-        by_owner = np.argsort(owners, kind="stable")
-        shares = np.concatenate([stratum.shares for stratum in strata])[by_owner]
-        smooth = np.concatenate([stratum.smooth for stratum in strata])[by_owner]
-        starts = np.append(0, np.cumsum(lengths.T, dtype=np.int64))
-        return cls(strata[0].kind, shares, starts, smooth, len(strata))
+    def in_strata(self, strata: int) -> Self:
+        """Take each run of so many for one variable, as its strata see it.
+
+        Equal lists become one. Few rows allow few shares, so that most lists are then spared.
+        """
+        if strata == 1:
+            return self
+        kept, numbers = np.unique(self._first_equal(), return_inverse=True)
+        lengths = np.diff(self.starts)[kept]
+        edges, by_stratum = spans(self.starts[kept], lengths), numbers.reshape(-1, strata)
+        lists = self.shares[edges], starts_of(lengths), self.smooth[edges]
+        return type(self)(self.kind, *lists, by_stratum.astype(np.int64))
+
+    def _first_equal(self) -> Ints:
+        """For each list, an equal one: the first with its checksum, or else itself."""
+        firsts, lengths = self.starts[:-1], np.diff(self.starts)
+        signed = np.where(self.smooth, -1 - self.shares, self.shares)
+        checksums = np.add.reduceat(np.sqrt(np.pi + signed), firsts)
+        _, first, numbers = np.unique(checksums, return_index=True, return_inverse=True)
+        match = first[numbers]
+        theirs = np.minimum(spans(firsts[match], lengths), len(signed) - 1)
+        agrees = (self.shares == self.shares[theirs]) & (self.smooth == self.smooth[theirs])
+        is_equal = np.logical_and.reduceat(agrees, firsts) & (lengths == lengths[match])
+        return np.where(is_equal, match, np.arange(len(match)))
 
     def __len__(self) -> int:
-        return (len(self.starts) - 1) // self.strata
+        return len(self.lists)
+
+    @cached_property
+    def lists(self) -> Ints:
+        """[variable, stratum]: the number of its list of edges."""
+        if self.by_stratum is None:
+            return np.arange(len(self.starts) - 1, dtype=np.int64).reshape(-1, 1)
+        return self.by_stratum
+
+    @property
+    def strata(self) -> int:
+        return self.lists.shape[1]
 
     @cached_property
     def edges(self) -> Floats:
@@ -148,7 +173,7 @@ class Variables:
         """Whether one level holds the whole variable, in every stratum."""
         level_shares = (self.shares[1:] - self.shares[:-1]) * ~self.smooth[:-1]
         largest = np.maximum.reduceat(level_shares, self.starts[:-1])
-        return np.logical_and.reduce(largest.reshape(-1, self.strata) == 1, axis=1)
+        return np.logical_and.reduce((largest == 1)[self.lists], axis=1)
 
     @cached_property
     def hermite(self) -> tuple[Floats, Floats]:
@@ -208,6 +233,11 @@ class Pairs:
     def __getitem__(self, which: slice | Ints | Bools) -> "Pairs":
         stratum_weights = None if self.stratum_weights is None else self.stratum_weights[which]
         return Pairs(self.x, self.y, self.i[which], self.j[which], stratum_weights)
+
+    def sharing_expansions(self) -> "Pairs":
+        """The same pairs. For as long as any part of them lives, no variable is expanded twice."""
+        x = replace(self.x, kept={})
+        return replace(self, x=x, y=x if self.y is self.x else replace(self.y, kept={}))
 
     def repeated(self, times: int) -> "Pairs":
         return self[np.arange(len(self)).repeat(times)]

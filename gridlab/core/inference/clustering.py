@@ -9,7 +9,6 @@ follows from that sum in two ways, and the larger counts.
   estimate from few subjects, and so a statistic that is divided by it follows Student's t.
 """
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -96,29 +95,23 @@ class Clustering(NamedTuple):
 class CentredRanks:
     """For each value, the share of its stratum's weight below it, less the share above."""
 
-    def __init__(self, ranks: Sequence[Ranks], strata: Sequence[Any], weights: Ints | None) -> None:
-        self.ranks, self.strata, self.weights = ranks, strata, weights
-        self._by_level = []
-        for stratum, rows in zip(ranks, strata, strict=True):
-            sizes = (
-                stratum.observed_sizes()
-                if weights is None
-                else stratum.observed_sums(weights[rows])
-            )
-            below, above = stratum.below_and_above(sizes)
-            self._by_level.append((below - above) / np.maximum(below + sizes + above, 1))
+    def __init__(self, ranks: Ranks, weights: Ints | None) -> None:
+        self.ranks, self.weights = ranks, weights
+        sizes = ranks.observed_sizes() if weights is None else ranks.observed_sums(weights)
+        below, above = ranks.below_and_above(sizes)
+        self._by_level = (below - above) / np.maximum(below + sizes + above, 1)
 
     def __len__(self) -> int:
-        return len(self.ranks[0])
+        return len(self.ranks)
 
     def of(self, part: slice) -> Floats:
         """[row, column], with NaN for a missing value."""
-        columns = np.arange(len(self), dtype=np.int64)[part]
-        centred = np.empty((sum(stratum.n for stratum in self.ranks), len(columns)))
-        for stratum, rows, by_level in zip(self.ranks, self.strata, self._by_level, strict=True):
-            levels = stratum.levels_by_row(columns).T
-            values = by_level.take(levels + stratum.level_starts[columns])
-            centred[rows] = np.where(levels < 0, np.nan, values) if stratum.has_missing else values
+        ranks = self.ranks
+        levels = ranks.levels_by_row(np.arange(len(self), dtype=np.int64)[part]).T
+        lowest = ranks.by_stratum(ranks.level_starts[:-1])[part].T[ranks.strata.of_row]
+        centred = np.ascontiguousarray(self._by_level.take(lowest + levels))
+        if ranks.has_missing:
+            centred[levels < 0] = np.nan
         return centred
 
 
@@ -126,11 +119,9 @@ def sandwich(x: CentredRanks, y: CentredRanks, subjects: Ints) -> Floats:
     """[x, y] twice: the sandwich's design effect, and its degrees of freedom."""
     n, order = len(subjects), np.argsort(subjects, kind="stable")
     weights = np.ones(n) if x.weights is None else x.weights / x.weights.mean()
-    strata = np.empty(n, np.int64)
-    for number, rows in enumerate(x.strata):
-        strata[rows] = number
+    strata, count = x.ranks.strata.of_row, x.ranks.stratum_count
     ends = np.append(np.flatnonzero(np.diff(subjects[order])) + 1, n)
-    has_gaps = any(ranks.has_missing for ranks in (*x.ranks, *y.ranks))
+    has_gaps = x.ranks.has_missing or y.ranks.has_missing
     design = weights[order], strata[order], ends, has_gaps
     result: Any = np.zeros((2, len(x), len(y)), np.float32)
 
@@ -140,7 +131,7 @@ def sandwich(x: CentredRanks, y: CentredRanks, subjects: Ints) -> Floats:
         width, y_ranks = part.stop - part.start, np.full((n, _LANES), np.nan)
         y_ranks[:, :width] = y.of(part)[order]
         y_side = np.nan_to_num(y_ranks), 1.0 - np.isnan(y_ranks)
-        sums, means = np.zeros((len(x_ranks), 8, _LANES)), np.zeros((3, len(x.strata), _LANES))
+        sums, means = np.zeros((len(x_ranks), 8, _LANES)), np.zeros((3, count, _LANES))
         arguments: Any = x_ranks, *y_side, *design, means, sums
         _add_up(*arguments)
         by_sum = sums[:, :, :width].swapaxes(0, 1)

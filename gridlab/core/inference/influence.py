@@ -12,7 +12,6 @@ Sums of these over rows give the variance of any weighted sum of correlations, u
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +20,7 @@ from scipy.special import ndtr, ndtri
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
+from gridlab.core.kendall.ranks import Strata
 
 _ROWS_A_TASK = 1_000_000  # some tens of milliseconds
 
@@ -45,17 +45,19 @@ class Sample(NamedTuple):
     groups: Ints  # of the rows; their influences are added up in these
 
     @classmethod
-    def of(cls, strata: Sequence[Ints], weights: Floats, groups: Ints) -> Self:
-        """From each stratum's levels, which are numbered again, as rows may have been left out."""
-        strata = [levels for levels in strata if levels.size]
-        starts = np.cumsum([0, *(levels.shape[1] for levels in strata)], dtype=np.int64)
-        numbers, order = np.empty((2, len(strata[0]), starts[-1]), np.int32)
-        for levels, start, stop in zip(strata, starts[:-1], starts[1:], strict=True):
-            by_level = np.argsort(levels, axis=1, kind="stable")
-            rises = np.diff(np.take_along_axis(levels, by_level, axis=1), prepend=-1) > 0
-            np.put_along_axis(numbers[:, start:stop], by_level, rises.cumsum(axis=1) - 1, axis=1)
-            order[:, start:stop] = start + by_level
-        return cls(numbers, order, starts, weights, groups)
+    def of(cls, levels: Ints, strata: Strata, weights: Floats, groups: Ints) -> Self:
+        """The levels are numbered again, as rows may have been left out."""
+        levels, of_row = levels[:, strata.rows], strata.of_row[strata.rows].astype(np.int64)
+        order = np.argsort(of_row * (levels.max() + 2) + levels, axis=1, kind="stable")
+        ascending = np.take_along_axis(levels, order, axis=1)
+        before = np.roll(ascending, 1, axis=1)
+        before[:, strata.starts[:-1]] = -1
+        rises = np.cumsum(ascending > before, axis=1)
+        earlier: Ints = (rises - (ascending > before))[:, strata.starts[:-1]]
+        numbers = np.empty(levels.shape, np.int32)
+        np.put_along_axis(numbers, order, rises - earlier[:, of_row] - 1, axis=1)
+        by_row = weights[strata.rows], groups[strata.rows]
+        return cls(numbers, order.astype(np.int32), strata.starts, *by_row)
 
 
 def influences(sample: Sample, i: Ints, j: Ints, r: Floats) -> Floats:

@@ -1,13 +1,11 @@
 """What the ties of two columns, on the rows that they share, allow τ to do."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.jit.compiled import inlined, kernel
-from gridlab.base.threads import chunks, parallel_map
 from gridlab.core import bridge
 from gridlab.core.bridge import ties
 from gridlab.core.bridge.shared_rows import (
@@ -22,7 +20,6 @@ from gridlab.core.bridge.shared_rows import (
 )
 from gridlab.core.bridge.variables import Pairs, Variables
 
-_PAIRS_A_TASK = 20_000  # a few milliseconds
 _HALF_TRUSTED = 10  # effective rows; with fewer, a leverage is mostly one row's, which may be lost
 
 _overlaps = inlined(ties.overlaps)
@@ -50,24 +47,15 @@ class TauRange(NamedTuple):
 
 
 # The columns of the sums over strata. The last is Σ wₛ² / nₛ, up to a factor.
-_ROWS, _BELOW, _ABOVE, _VARIANCE, _UNTIED, _CELLS, _INVERSE_ROWS = _SUMS = range(7)
+_ROWS, _WEIGHT, _BELOW, _ABOVE, _VARIANCE, _UNTIED, _CELLS, _INVERSE_ROWS = _SUMS = range(8)
 
 
-def tau_range(
-    x: Sequence[Margins], y: Sequence[Margins], i: Ints, j: Ints
-) -> tuple[TauRange, Floats]:
-    """From each stratum's margins: the range of τ = Σ wₛ τₛ, and [pair, stratum] the weights wₛ."""
-    sums, weights = np.zeros((len(i), len(_SUMS))), np.zeros((len(x), len(i)))
-
-    def run(part: slice) -> None:
-        for *margins, of_stratum in zip(x, y, weights, strict=True):
-            spaces = (side.space() for side in margins)
-            sides = map(tuple, margins)
-            arguments: Any = *sides, i[part], j[part], *spaces, sums[part], of_stratum[part]
-            _add_stratum(*arguments)
-
-    parallel_map(run, chunks(len(i), _PAIRS_A_TASK // len(x)))
-    total = np.maximum(weights.sum(axis=0), 1)
+def tau_range(x: Margins, y: Margins, i: Ints, j: Ints) -> TauRange:
+    """Of τ = Σ wₛ τₛ, for the columns i of x and j of y."""
+    sums = np.zeros((len(i), len(_SUMS)))
+    arguments: Any = tuple(x), tuple(y), i, j, x.space(), y.space(), sums
+    _add_strata(*arguments)
+    total = np.maximum(sums[:, _WEIGHT], 1)
     scale = (1 - 1 / np.maximum(sums[:, _ROWS], 1)) / total
     return TauRange(
         n=sums[:, _ROWS],
@@ -77,7 +65,7 @@ def tau_range(
         untied=sums[:, _UNTIED] / total,
         cells=sums[:, _CELLS] / total,
         effective_rows=total**2 / np.maximum(sums[:, _INVERSE_ROWS], 1),
-    ), (weights / total).T
+    )
 
 
 def expected_range(pairs: Pairs, n: int) -> TauRange:
@@ -99,30 +87,25 @@ def expected_range(pairs: Pairs, n: int) -> TauRange:
 
 
 @kernel
-def _add_stratum(
-    x: Margins,
-    y: Margins,
-    i: Ints,
-    j: Ints,
-    x_space: Space,
-    y_space: Space,
-    sums: Floats,
-    weights: Floats,
+def _add_strata(
+    x: Margins, y: Margins, i: Ints, j: Ints, x_space: Space, y_space: Space, sums: Floats
 ) -> None:
-    """Add one stratum, by its weight.
+    """Add up each pair's strata, by their weights.
 
     For the range, weighted rows count as (Σ w)² / Σ w² equal ones (Kish). The variance is exact.
     """
     x_totals, y_totals = x[-1], y[-1]
-    for pair in range(len(i)):
-        x_shared = on_shared_rows(x, i[pair], y, j[pair], x_space)
-        y_shared = on_shared_rows(y, j[pair], x, i[pair], y_space)
+    for k in range(len(i) * x_totals.shape[1]):
+        pair, s = divmod(k, x_totals.shape[1])
+        x_shared = on_shared_rows(x, i[pair], y, j[pair], s, x_space)
+        y_shared = on_shared_rows(y, j[pair], x, i[pair], s, y_space)
         rows = max(min(x_shared[0][-1], y_shared[0][-1]), 0)
         sums[pair, _ROWS] += rows
         if rows < 2:
             continue
-        squares, cubes, fourths = shared_powers(x, i[pair], y, j[pair], rows)
-        weight = weights[pair] = float(x_shared[1][-1])
+        squares, cubes, fourths = shared_powers(x, i[pair], y, j[pair], s, rows)
+        weight = float(x_shared[1][-1])
+        sums[pair, _WEIGHT] += weight
         in_rows = weight / squares
         n = weight * in_rows
         x_levels, x_pairs, x_differing, x_agreeing = _untied(x_shared, in_rows)
@@ -136,8 +119,8 @@ def _add_stratum(
         # Two terms wᵢwⱼ sᵢⱼ tᵢⱼ of the score covary if they have a row in common. With equal
         # weights, this is Kendall's variance under independence, with ties in both columns.
         twos, threes = _overlaps(weight, squares, cubes, fourths)
-        x_pair_leverage, x_leverage = _leverages(x_totals[i[pair]], rows, n)
-        y_pair_leverage, y_leverage = _leverages(y_totals[j[pair]], rows, n)
+        x_pair_leverage, x_leverage = _leverages(x_totals[i[pair], s], rows, n)
+        y_pair_leverage, y_leverage = _leverages(y_totals[j[pair], s], rows, n)
         leverage = x_leverage * y_leverage
         of_score = 2 * twos * x_pair_leverage * y_pair_leverage * x_differing * y_differing
         of_score += 4 * threes * leverage * x_agreeing * y_agreeing

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints, spans, starts_of
 from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall import radix
@@ -18,61 +18,131 @@ Layout = tuple[Ints, Ints, Ints, Ints]
 _VALUES_A_BATCH = 50_000  # with their sorting arrays, about 1.5 MB: a core's own cache
 
 
+class Strata(NamedTuple):
+    """The groups of rows within which values are compared. A plain sample is one stratum."""
+
+    of_row: Ints  # numbered from 0
+    rows: Ints  # stratum s has rows[starts[s]:starts[s + 1]], in ascending order
+    starts: Ints
+
+    @classmethod
+    def of(cls, n: int, labels: Ints | None = None) -> Self:
+        if labels is None:
+            return cls(np.zeros(n, np.int32), np.arange(n, dtype=np.int32), np.array([0, n]))
+        _, of_row, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+        rows = np.argsort(of_row, kind="stable")
+        return cls(of_row.astype(np.int32), rows.astype(np.int32), starts_of(sizes))
+
+    @property
+    def sizes(self) -> Ints:
+        return self.starts[1:] - self.starts[:-1]
+
+    def rows_of(self, stratum: int) -> Ints:
+        return self.rows[self.starts[stratum] : self.starts[stratum + 1]]
+
+
 @dataclass(frozen=True)
 class Ranks:
     """Each column as its rows in ascending order, cut into levels of equal value.
 
     Level 0, the minimum, is implied: a sparse column costs only its non-zeros. Missing values
     form one extra level on top, which `missing` later takes out again.
+
+    A column is ranked apart in each stratum. Its *piece* in stratum s has the number
+    column · strata + s, so that in a plain sample the pieces are the columns.
     """
 
-    n: int
-    rows: Ints  # column c lists rows[starts[c]:starts[c + 1]]
+    strata: Strata
+    rows: Ints  # piece k lists rows[starts[k]:starts[k + 1]]
     starts: Ints
-    bounds: Ints  # level k ≥ 1 of a column is its list[bounds[k − 1]:bounds[k]]
-    level_starts: Ints  # column c has bounds[level_starts[c]:level_starts[c + 1]]
-    missing: Ints
+    bounds: Ints  # level k ≥ 1 of a piece is its list[bounds[k − 1]:bounds[k]]
+    level_starts: Ints  # piece k has bounds[level_starts[k]:level_starts[k + 1]]
+    missing: Ints  # of each piece
     minimum: Floats
 
     @classmethod
-    def of(cls, fetch: Callable[[slice], Floats], p: int, n: int) -> Self:
-        """Rank p columns of finite numbers and NaN, fetched a few at a time as rows of an array."""
-        batches = parallel_map(lambda part: _rank(fetch(part)), chunks(p, _VALUES_A_BATCH // n))
-        return cls(n, *_joined(batches))
+    def of(
+        cls, fetch: Callable[[slice], Floats], p: int, n: int, labels: Ints | None = None
+    ) -> Self:
+        """Rank p columns of finite numbers and NaN, fetched a few at a time as rows of an array.
+
+        `labels` name each row's stratum.
+        """
+        strata = Strata.of(n, labels)
+        parts = chunks(p, _VALUES_A_BATCH // n)
+        return cls(strata, *_joined(parallel_map(lambda part: _rank(fetch(part), strata), parts)))
 
     def __len__(self) -> int:
-        return len(self.missing)
+        """The number of columns."""
+        return len(self.missing) // self.stratum_count
+
+    @property
+    def n(self) -> int:
+        return len(self.strata.rows)
+
+    @property
+    def stratum_count(self) -> int:
+        return len(self.strata.starts) - 1
 
     @property
     def layout(self) -> Layout:
         return self.rows, self.starts, self.bounds, self.level_starts
+
+    def by_stratum(self, of_pieces: Any) -> Any:
+        """As [column, stratum]."""
+        return of_pieces.reshape(-1, self.stratum_count)
+
+    def stratum(self, number: int) -> "Ranks":
+        """As a plain sample."""
+        pieces, members = slice(number, None, self.stratum_count), self.strata.rows_of(number)
+        listed, levels = self.listed[pieces], self.levels[pieces]
+        return Ranks(
+            Strata.of(len(members)),
+            self._places_in_strata[self.rows[spans(self.starts[:-1][pieces], listed)]],
+            starts_of(listed),
+            self.bounds[spans(self.level_starts[:-1][pieces], levels)],
+            starts_of(levels),
+            self.missing[pieces].copy(),
+            self.minimum[pieces],
+        )
+
+    @cached_property
+    def _places_in_strata(self) -> Ints:
+        places = np.empty(self.n, np.int32)
+        places[self.strata.rows] = spans(0 * self.strata.sizes, self.strata.sizes)
+        return places
 
     @cached_property
     def has_missing(self) -> bool:
         return bool(np.count_nonzero(self.missing))
 
     @cached_property
+    def lengths(self) -> Ints:
+        """How many rows each piece has."""
+        return self.strata.sizes[None].repeat(len(self), axis=0).ravel()
+
+    @cached_property
     def listed(self) -> Ints:
-        """How many rows of each column lie above its minimum or are missing."""
+        """How many rows of each piece lie above its minimum or are missing."""
         return self.starts[1:] - self.starts[:-1]
 
     @cached_property
     def levels(self) -> Ints:
-        """Distinct values in each column, counting "missing" as one."""
+        """Distinct values in each piece, counting "missing" as one."""
         return self.level_starts[1:] - self.level_starts[:-1]
 
     @cached_property
     def tied_pairs(self) -> Ints:
-        """Of rows, in each column, counting "missing" as a value."""
+        """Of rows, in each piece, counting "missing" as a value."""
         sizes = self.observed_sizes()
         tied = np.add.reduceat(sizes * (sizes - 1), self.level_starts[:-1])
         return (tied + self.missing * (self.missing - 1)) // 2
 
     def observed_sizes(self) -> Ints:
-        """How many values each level has, column after column; 0 for a level of missing ones."""
+        """How many values each level has, piece after piece; 0 for a level of missing ones."""
         sizes = np.empty(len(self.bounds), np.int64)
         np.subtract(self.bounds[1:], self.bounds[:-1], out=sizes[1:])
-        sizes[self.level_starts[:-1]] = self.n - self.listed
+        sizes[self.level_starts[:-1]] = self.lengths - self.listed
         if self.has_missing:
             sizes[self.level_starts[1:][self.missing > 0] - 1] = 0
         return sizes
@@ -80,36 +150,32 @@ class Ranks:
     def observed_sums(self, values: Any) -> Any:
         """`observed_sizes`, with each row counted as its value. Sums of integers are exact."""
         sums = np.zeros(len(self.bounds), values.dtype)
-        _sum_by_level(self.layout, values, sums)
+        totals = np.add.reduceat(values[self.strata.rows], self.strata.starts[:-1])
+        _sum_by_level(self.layout, values, totals, sums)
         sums[self.level_starts[1:][self.missing > 0] - 1] = 0
         return sums
 
     def below_and_above(self, sizes: Ints) -> tuple[Ints, Ints]:
-        """For each level, the sums of `sizes` over its column's lower levels, and higher ones."""
+        """For each level, the sums of `sizes` over its piece's lower levels, and higher ones."""
         running = np.cumsum(sizes)  # if this wraps, its differences are still right
         before, lasts = running - sizes, self.level_starts[1:] - 1
         below = before - before[self.level_starts[:-1]].repeat(self.levels)
         return below, running[lasts].repeat(self.levels) - running
 
     def levels_by_row(self, columns: Ints) -> Ints:
-        """[column, row]: each value's level in its column, or −1 if it is missing."""
+        """[column, row]: each value's level in its piece, or −1 if it is missing."""
         levels = np.zeros((len(columns), self.n), np.int32)
-        _write_levels(self.layout, self.missing, columns, levels)
+        _write_levels(
+            self.layout, self.missing, self.strata.rows, self.strata.starts, columns, levels
+        )
         return levels
-
-    def listed_rows(self, column: int) -> tuple[Ints, Ints]:
-        """The rows that a column lists, and for each how many rows have a smaller value."""
-        rows = self.rows[self.starts[column] : self.starts[column + 1]]
-        bounds = self.bounds[self.level_starts[column] : self.level_starts[column + 1]]
-        at_minimum = self.n - len(rows)
-        return rows, np.repeat(at_minimum + bounds[:-1], np.diff(bounds))
 
     def incomplete_rows(self) -> Bools:
         """Whether some column lacks each row."""
-        incomplete = np.full(self.n, (self.missing == self.n).any())  # an empty one lists no rows
-        for stop, missing in zip(self.starts[1:], self.missing, strict=True):
-            if missing < self.n:
-                incomplete[self.rows[stop - missing : stop]] = True
+        is_empty = self.missing == self.lengths  # such a piece lists no rows
+        incomplete = self.by_stratum(is_empty).any(axis=0)[self.strata.of_row]
+        gaps = self.missing * ~is_empty
+        incomplete[self.rows[spans(self.starts[1:] - gaps, gaps)]] = True
         return incomplete
 
 
@@ -124,15 +190,17 @@ class _Batch(NamedTuple):
     minimum: Floats
 
 
-def _rank(columns: Floats) -> _Batch:
+def _rank(columns: Floats, strata: Strata) -> _Batch:
     columns = np.array(columns, float, order="C")  # numba would compile again for other layouts
-    p, n = columns.shape
-    ordered, bounds = np.empty(p * n, np.int32), np.empty(p * (n + 1), np.int32)
-    listed, levels, missing = np.empty((3, p), np.int64)
-    batch = _Batch(ordered, listed, bounds, levels, missing, np.empty(p))
+    (p, n), pieces = columns.shape, len(columns) * (len(strata.starts) - 1)
+    ordered, bounds = np.empty(p * n, np.int32), np.empty(p * n + pieces, np.int32)
+    listed, levels, missing = np.empty((3, pieces), np.int64)
+    batch = _Batch(ordered, listed, bounds, levels, missing, np.empty(pieces))
     keys, rows = np.empty((2, n), np.int64), np.empty((2, n), np.int32)
     counters = np.empty(radix.DIGITS, np.uint32)
-    stop, count = _fill(columns, columns.view(np.int64), keys, rows, counters, *batch)
+    values = columns, columns.view(np.int64), strata.rows, strata.starts
+    arguments: Any = *values, keys, rows, counters, *batch
+    stop, count = _fill(*arguments)
     return batch._replace(rows=ordered[:stop].copy(), bounds=bounds[:count].copy())
 
 
@@ -141,9 +209,7 @@ def _joined(batches: list[_Batch]) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats
     whole = batches[0]
     if len(batches) > 1:
         whole = _Batch(*map(np.concatenate, zip(*batches, strict=True)))
-    starts, level_starts = np.zeros((2, len(whole.listed) + 1), np.int64)
-    np.add.accumulate(whole.listed, out=starts[1:])
-    np.add.accumulate(whole.levels, out=level_starts[1:])
+    starts, level_starts = starts_of(whole.listed), starts_of(whole.levels)
     return whole.rows, starts, whole.bounds, level_starts, whole.missing, whole.minimum
 
 
@@ -151,6 +217,8 @@ def _joined(batches: list[_Batch]) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats
 def _fill(
     columns: Floats,
     bits: Ints,
+    by_stratum: Ints,
+    stratum_starts: Ints,
     keys: Ints,
     rows: Ints,
     counters: Ints,
@@ -163,36 +231,39 @@ def _fill(
 ) -> tuple[int, int]:
     """The arrays of a `_Batch`; returns how many rows and bounds there are."""
     start = level = 0
-    for c in range(len(columns)):
-        values, lowest, absent, count, first_level = columns[c], np.inf, 0, 0, level
-        for value in values:
+    for piece in range(len(listed)):
+        c, s = divmod(piece, len(stratum_starts) - 1)
+        values, members = columns[c], by_stratum[stratum_starts[s] : stratum_starts[s + 1]]
+        lowest, absent, count, first_level = np.inf, 0, 0, level
+        for row in members:
+            value = values[np.uint32(row)]
             lowest = value if value < lowest else lowest
             absent += np.isnan(value)
-        for row in range(len(values)):
-            rows[0, count], keys[0, count] = row, radix.key_of(bits[c, row])
-            count += values[row] > lowest  # or else the next row overwrites it; there is no branch
+        for row in members:
+            rows[0, count], keys[0, count] = row, radix.key_of(bits[c, np.uint32(row)])
+            count += values[np.uint32(row)] > lowest  # or else the next row overwrites it
         side = radix.sort(count, keys, rows, counters)
         for k in range(count):
             ordered[start + k], bounds[level] = rows[side, k], k
             level += (k == 0) | (keys[side, k] != keys[side, k - 1])
-        if 0 < absent < len(values):
+        if 0 < absent < len(members):
             bounds[level], level = count, level + 1
-            for row in range(len(values)):
+            for row in members:
                 if np.isnan(values[row]):
                     ordered[start + count], count = row, count + 1
         bounds[level] = count
         start, level = start + count, level + 1
-        listed[c], levels[c], missing[c], minimum[c] = count, level - first_level, absent, lowest
+        listed[piece], levels[piece] = count, level - first_level
+        missing[piece], minimum[piece] = absent, lowest
     return start, level
 
 
 @kernel
-def _sum_by_level(layout: Layout, values: Any, sums: Any) -> None:
+def _sum_by_level(layout: Layout, values: Any, by_stratum: Any, sums: Any) -> None:
     _, _, _, level_starts = layout
-    everything = values.sum()
-    for column in range(len(level_starts) - 1):
-        (rows, bounds), by_level = column_of(layout, column), sums[level_starts[column] :]
-        by_level[0] = everything
+    for piece in range(len(level_starts) - 1):
+        (rows, bounds), by_level = column_of(layout, piece), sums[level_starts[piece] :]
+        by_level[0] = by_stratum[piece % len(by_stratum)]
         for level in range(1, len(bounds)):
             for row in rows[bounds[level - 1] : bounds[level]]:
                 by_level[level] += values[row]
@@ -200,20 +271,31 @@ def _sum_by_level(layout: Layout, values: Any, sums: Any) -> None:
 
 
 @kernel
-def _write_levels(layout: Layout, missing: Ints, columns: Ints, levels: Ints) -> None:
+def _write_levels(
+    layout: Layout,
+    missing: Ints,
+    by_stratum: Ints,
+    stratum_starts: Ints,
+    columns: Ints,
+    levels: Ints,
+) -> None:
+    strata = len(stratum_starts) - 1
     for k in range(len(columns)):
-        rows, bounds = column_of(layout, columns[k])
-        gaps = len(bounds) - 1 if missing[columns[k]] else -1  # the level of the missing values
-        if gaps == 0:
-            levels[k] = -1
-        for level in range(1, len(bounds)):
-            for row in rows[bounds[level - 1] : bounds[level]]:
-                levels[k, row] = -1 if level == gaps else level
+        for s in range(strata):
+            piece = columns[k] * strata + s
+            rows, bounds = column_of(layout, piece)
+            gaps = len(bounds) - 1 if missing[piece] else -1  # the level of the missing values
+            if gaps == 0:
+                for row in by_stratum[stratum_starts[s] : stratum_starts[s + 1]]:
+                    levels[k, row] = -1
+            for level in range(1, len(bounds)):
+                for row in rows[bounds[level - 1] : bounds[level]]:
+                    levels[k, row] = -1 if level == gaps else level
 
 
 @inlined
 def column_of(layout: Layout, column: int) -> tuple[Ints, Ints]:
-    """A column's listed rows and level bounds."""
+    """The listed rows and level bounds of a column, or within strata of a piece."""
     rows, starts, bounds, level_starts = layout
     return (
         rows[starts[column] : starts[column + 1]],

@@ -81,7 +81,7 @@ class Taus(NamedTuple):
 
 
 def tau_block(x: Ranks, y: Ranks, weights: Ints | None = None) -> Taus:
-    """τ-a of each column of x with each of y.
+    """τ-a of each column of x with each of y, in a plain sample.
 
     Pass the same object twice for a symmetric block, which takes half the work.
     """

@@ -79,7 +79,7 @@ def matched_intervals(case: str, x: Floats, y: Floats) -> Floats:
     )
     tau, limits = matched_tau(x.T, y.T), []
     x_profile, y_profile = (
-        Profile(side.typed, [Places.of(side.strata[0], side.typed.ties[0], np.ones(len(x), bool))])
+        Profile(side.typed, Places.of(side.ranks, side.typed.ties, np.ones(len(x), bool)))
         for side in (a, b)
     )
     crossing = Crossing(x_profile, y_profile)
