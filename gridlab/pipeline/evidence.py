@@ -16,7 +16,7 @@ from gridlab.core.bridge.shared_rows import Margins, Places
 from gridlab.core.bridge.ties import Ties, Weighed
 from gridlab.core.bridge.variables import Pairs
 from gridlab.core.inference.clustering import CentredRanks, Clustering, DesignEffect, sandwich
-from gridlab.core.inference.ranges import tau_range
+from gridlab.core.inference.ranges import Summarised, tau_range
 from gridlab.core.inference.trials import Trials
 from gridlab.pipeline.column_types import Typed
 from gridlab.pipeline.shares import Lot, Shares
@@ -120,9 +120,10 @@ class Crossing:
         self, x: Profile, y: Profile, origin: Place = (0, 0), sandwich: Floats | None = None
     ) -> None:
         self.x, self.y, self.origin, self.sandwich = x, y, origin, sandwich
-        x_margins = x.margins()
-        self.margins = x_margins, x_margins if y is x else y.margins()
-        self.shares = Shares(x.typed, y.typed, *(self.margins if x.places else ()))
+        of_x = Summarised.of(x.margins())
+        self.sides = of_x, of_x if y is x else Summarised.of(y.margins())
+        margins = [side.margins for side in self.sides] if x.places else []
+        self.shares = Shares(x.typed, y.typed, *margins)
 
     def design_effect(self, i: Ints, j: Ints) -> DesignEffect | None:
         if not (self.x.clustering and self.y.clustering):
@@ -179,7 +180,7 @@ class Batch:
         if self._counted is None:
             crossing = self.crossing
             i, j = self.i - crossing.origin[0], self.j - crossing.origin[1]
-            ranges = tau_range(*crossing.margins, i, j)
+            ranges = tau_range(*crossing.sides, i, j)
             trials = Trials(ranges, self.tau, crossing.design_effect(i, j))
             pairs = crossing.shares.bridged(Lot(self.variables, i, j))
             self._counted = _Counted(trials, pairs)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from gridlab.base.arrays import Bools, Floats, set_unit_diagonal
+from gridlab.base.arrays import Bools, Floats, Singles, set_unit_diagonal
 from gridlab.base.threads import blas_threads, chunks
 from gridlab.core.completion import completed
 from gridlab.core.inference.shrinkage import Likelihoods, learn_prior, posterior_means
@@ -101,7 +101,7 @@ def adaptive_matrix(evidence: Evidence) -> Floats:
     means, p = np.array(evidence.pointwise), len(evidence.pointwise)
     share = _PAIRS_THAT_TEACH / max(p * (p - 1) / 2, 1)
 
-    def teaching(batch: Batch) -> Floats:
+    def teaching(batch: Batch) -> Singles:
         rng = np.random.default_rng([batch.i[0], batch.j[0]])
         batch = batch[~np.isnan(batch.r) & (rng.random(len(batch.r)) < share)]
         return Likelihoods.of(batch.pairs, batch.trials).values

@@ -10,8 +10,8 @@ parts gives the stable recurrence 2√(m + 1) I[m + 1, n] = √n I[m, n − 1] �
 """
 
 import math
+import threading
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,11 +28,29 @@ _STEPS_A_TASK = 4_000_000  # a few milliseconds
 _FAR = 40.0  # stands in for an infinite edge: φ is 0 there in double precision
 
 
-class Expansions(NamedTuple):
-    """Block g of a variable has 4(g + 1) vectors: √2 α[k − b, b] for k = 8g + 1, …, 8g + 8."""
+class Expansions:
+    """Of some of the variables' lists of edges, up to a + b = `order`, a multiple of 8.
 
-    terms: Floats  # [list of edges, term]
-    tails: Floats  # [list of edges, block]: the root of Σ α² beyond that block
+    Block g of a row has 4(g + 1) vectors: √2 α[k − b, b] for k = 8g + 1, …, 8g + 8.
+    """
+
+    def __init__(self, variables: Variables, order: int, room: int) -> None:
+        """With room for so many lists."""
+        self.terms = aligned_zeros(room * term_count(order), float).reshape(room, term_count(order))
+        self.tails = np.empty((room, order // BLOCK))  # the root of Σ α² beyond each block
+        self._rows = np.full(len(variables.starts) - 1, -1, np.int64)
+        self._filled, self._lock = 0, threading.Lock()
+
+    def rows_of(self, variables: Variables, lists: Ints) -> Ints:
+        """Where those lists are in `terms` and `tails`. Each is expanded on first use."""
+        is_wanted = np.zeros(len(self._rows), bool)
+        is_wanted[lists] = True
+        with self._lock:
+            if (new := (is_wanted & (self._rows < 0)).nonzero()[0]).size:
+                free = slice(self._filled, self._filled + len(new))
+                _expand_into(variables, new, self.terms[free], self.tails[free])
+                self._rows[new], self._filled = np.arange(free.start, free.stop), free.stop
+        return self._rows[lists]
 
 
 def term_count(order: int) -> int:
@@ -45,10 +63,8 @@ def block_start(block: int) -> int:
     return 2 * BLOCK * block * (block + 1)
 
 
-def expand(variables: Variables, which: Ints, order: int) -> Expansions:
-    """Expand some of the variables' lists of edges, up to a + b = `order`, a multiple of 8."""
-    terms = aligned_zeros(len(which) * term_count(order), float).reshape(-1, term_count(order))
-    tails = np.empty((len(which), order // BLOCK))
+def _expand_into(variables: Variables, which: Ints, terms: Floats, tails: Floats) -> None:
+    order = BLOCK * tails.shape[1]
 
     def run(part: slice) -> None:
         rows = np.zeros((3, order + 2 * BLOCK))
@@ -59,7 +75,6 @@ def expand(variables: Variables, which: Ints, order: int) -> Expansions:
 
     steps = term_count(order) * (variables.most_cuts + 8)  # the recurrence costs about 8 edges
     parallel_map(run, chunks(len(which), _STEPS_A_TASK // steps))
-    return Expansions(terms, tails)
 
 
 @cache

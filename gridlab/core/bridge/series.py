@@ -7,7 +7,6 @@ strata the coefficients add, and so do the bounds.
 """
 
 import math
-import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from gridlab.base.jit.compiled import compile_aside, helper, inlined, kernel
 from gridlab.base.jit.simd import load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.exact import AT_REACH
-from gridlab.core.bridge.hermite import BLOCK, block_start, expand, term_count
+from gridlab.core.bridge.hermite import BLOCK, Expansions, block_start, term_count
 from gridlab.core.bridge.sides import Side, in_shares, reach_of, stratum_weights_of
 from gridlab.core.bridge.variables import Pairs, Variables
 
@@ -37,8 +36,6 @@ _NEWTON_STEPS, _LAST_STEP = 12, 1e-6  # a step that small leaves an error of abo
 
 # Of one pair: the rows of x's expansions in each stratum, those of y's, and the stratum weights.
 _Strata = tuple[Ints, Ints, Floats]
-
-_keeping = threading.Lock()
 
 
 class _Expanded(NamedTuple):
@@ -106,8 +103,9 @@ def _fit(variables: Variables, order: int, most_terms: int) -> bool:
 
 
 def _are_kept(variables: Variables, order: int) -> bool:
-    """Nearly all variables need the first stage, and few any other."""
-    return variables.kept is not None and order == ORDERS[0] and _fit(variables, order, _TERMS_KEPT)
+    """Every variable needs the first stage, and few any other."""
+    most_terms = _TERMS_KEPT if order == ORDERS[0] else _TERMS_AT_ONCE
+    return variables.kept is not None and _fit(variables, order, most_terms)
 
 
 def _batches(pairs: Pairs, order: int) -> Sequence[Ints | slice]:
@@ -130,28 +128,24 @@ def _expanded(pairs: Pairs, order: int) -> list[_Expanded]:
 
 def _expanded_side(variables: Variables, indices: list[Ints], order: int) -> list[_Expanded]:
     """For each of the indices. A list of edges is expanded once, however many share it."""
-    count = len(variables.starts) - 1
-    if _are_kept(variables, order):
-        assert variables.kept is not None
-        with _keeping:
-            if not variables.kept:
-                variables.kept[order] = expand(variables, np.arange(count, dtype=np.int64), order)
-        terms, tails = variables.kept[order]
-        return [_Expanded(terms, tails, variables.lists, index) for index in indices]
-    used, indices = _used(len(variables), *indices)
-    lists, (rows,) = _used(count, variables.lists[used])
-    expansions = expand(variables, lists, order)
-    return [_Expanded(*expansions, rows, index) for index in indices]
+    used, indices = _used(len(variables), indices)
+    lists, count = variables.lists[used], len(variables.starts) - 1
+    kept, room = variables.kept, count
+    if kept is None or not _are_kept(variables, order):
+        kept, room = {}, min(lists.size, count)
+    expansions = kept.get(order) or kept.setdefault(order, Expansions(variables, order, room))
+    rows = expansions.rows_of(variables, lists)
+    return [_Expanded(expansions.terms, expansions.tails, rows, index) for index in indices]
 
 
-def _used(count: int, *indices: Ints) -> tuple[Ints, list[Ints]]:
-    """The numbers that occur in any of the indices, and the indices renumbered among those."""
+def _used(count: int, indices: list[Ints]) -> tuple[Ints, list[Ints]]:
+    """The variables that occur in any of the indices, and the indices renumbered among those."""
     occurs = np.zeros(count, bool)
     for index in indices:
         occurs[index] = True
     used = occurs.nonzero()[0]
     if len(used) == count:
-        return used, list(indices)
+        return used, indices
     numbers = np.empty(count, np.int64)
     numbers[used] = np.arange(len(used))
     return used, [numbers[index] for index in indices]
@@ -208,13 +202,11 @@ def _invert(
         target, sign = tau[pair], math.copysign(1.0, tau[pair])
         slope, order = _over_strata(x_terms, y_terms, strata, 0), OPEN
         r = min(max(target / slope, -_FURTHEST_START), _FURTHEST_START)
-        if abs(target) >= reach_of(x_shares, y_shares, pair, weights, sign) - AT_REACH:
-            order = OUT_OF_REACH
         blocks, all_blocks = 0, x_tails.shape[1]
         while order == OPEN and blocks < all_blocks:
             # Add as many blocks as the present estimate seems to need, but at most double them.
             r_to_the_8th, most = (r * r) ** 4, min(2 * blocks + 2, all_blocks)
-            power = abs(r) * r_to_the_8th**blocks
+            power, is_first = abs(r) * r_to_the_8th**blocks, blocks == 0
             while True:
                 _multiply_block(x_terms, y_terms, strata, blocks, coefficients)
                 tail = _over_strata(x_tails, y_tails, strata, blocks)
@@ -224,6 +216,9 @@ def _invert(
             r, slope = _root(coefficients[: BLOCK * blocks], target, r)
             if _is_certified(coefficients[: BLOCK * blocks], tail, target, r, tol):
                 order = BLOCK * blocks
+            elif is_first:  # a certified τ is within reach, so most pairs need not ask
+                reach = reach_of(x_shares, y_shares, pair, weights, sign)
+                order = OUT_OF_REACH if abs(target) >= reach - AT_REACH else OPEN
         roots[pair], orders[pair] = sign if order == OUT_OF_REACH else r, order
 
 
@@ -238,9 +233,9 @@ def _multiply(
     weights: Floats,
     coefficients: Floats,
 ) -> None:
-    for pair in range(len(coefficients)):
-        strata = x_rows[i[pair]], y_rows[j[pair]], weights[pair]
-        for block in range(coefficients.shape[1] // BLOCK):
+    for block in range(coefficients.shape[1] // BLOCK):  # one block of all lists stays in the cache
+        for pair in range(len(coefficients)):
+            strata = x_rows[i[pair]], y_rows[j[pair]], weights[pair]
             _multiply_block(x_terms, y_terms, strata, block, coefficients[pair])
 
 

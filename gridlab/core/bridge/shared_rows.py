@@ -188,6 +188,12 @@ def _gaps_of(x: Margins, column: int, stratum: int) -> slice:
 
 
 @inlined
+def has_gaps(x: Margins, column: int, stratum: int) -> bool:
+    gaps = _gaps_of(x, column, stratum)
+    return bool(gaps.start < gaps.stop)
+
+
+@inlined
 def on_shared_rows(
     x: Margins, column: int, y: Margins, partner: int, stratum: int, space: Space
 ) -> Column:
@@ -196,10 +202,9 @@ def on_shared_rows(
     _, _, _, _, _, all_gaps, _, _, _ = y
     piece = np.uint64(column * totals.shape[1] + stratum)
     start, stop = starts[piece], starts[piece + np.uint64(1)]
-    gaps = all_gaps[_gaps_of(y, partner, stratum)]
-    if not len(gaps):
+    if not has_gaps(y, partner, stratum):
         return counts[start:stop], edges[start:stop], distinct[start:stop]
-    lost, is_distinct = space
+    gaps, (lost, is_distinct) = all_gaps[_gaps_of(y, partner, stratum)], space
     shared_counts, shared_edges = lost[0, : stop - start], lost[1, : stop - start]
     for k in range(stop - start):
         shared_counts[k] = 0

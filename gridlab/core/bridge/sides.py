@@ -61,20 +61,18 @@ def reach_of(x: Side, y: Side, pair: int, weights: Floats, sign: float) -> float
 def _reach(x: Variable, y: Variable, sign: float) -> float:
     """At r = ±1 any two rows agree in order unless tied: 1 − P(tied in x or in y). In shares."""
     (x_shares, x_smooth), (y_shares, y_smooth) = x, y
-    result, last = 1.0, len(y_shares) - 2
-    for k in range(last + 1):
-        result -= 0.0 if y_smooth[k] else (y_shares[k + 1] - y_shares[k]) ** 2
-    for j in range(len(x_shares) - 1):
-        result -= 0.0 if x_smooth[j] else (x_shares[j + 1] - x_shares[j]) ** 2
-    j = step = 0
-    while j < len(x_shares) - 1 and step <= last:  # through both lists, as in a merge
-        k = step if sign >= 0 else last - step
-        low, high = y_shares[k], y_shares[k + 1]
+    result, last, one = 1.0, len(y_shares) - 2, np.uint64(1)
+    for shares, smooth in (y, x):
+        for edge in range(len(shares) - 1):
+            result -= (1 - smooth[edge]) * (shares[edge + 1] - shares[edge]) ** 2
+    # Through both lists, as in a merge. Unsigned indices spare numba its check for negative ones.
+    x_step = y_step = 0
+    while x_step < len(x_shares) - 1 and y_step <= last:
+        j, k = np.uint64(x_step), np.uint64(y_step if sign >= 0 else last - y_step)
+        low, high = y_shares[k], y_shares[k + one]
         low, high = (low, high) if sign >= 0 else (1 - high, 1 - low)
-        if not (x_smooth[j] or y_smooth[k]):
-            result += max(min(x_shares[j + 1], high) - max(x_shares[j], low), 0.0) ** 2
-        if x_shares[j + 1] < high:
-            j += 1
-        else:
-            step += 1
+        overlap = max(min(x_shares[j + one], high) - max(x_shares[j], low), 0.0)
+        result += (1 - (x_smooth[j] | y_smooth[k])) * overlap**2
+        x_ends_first = x_shares[j + one] < high
+        x_step, y_step = x_step + x_ends_first, y_step + 1 - x_ends_first
     return max(result, 0.0)

@@ -13,8 +13,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.jit.compiled import kernel
 from gridlab.core.bridge.variables import Variables
-from gridlab.core.kendall.ranks import Ranks
+from gridlab.core.kendall.ranks import Layout, Ranks, column_of
 
 MATTERS = 1e-3  # a bias to model unasked: it is the sampling error of r with a million rows
 NEGLIGIBLE = 1e-7  # a tenth of the default `tol`; a group with less bias is left in its stretch
@@ -22,6 +23,10 @@ NEGLIGIBLE = 1e-7  # a tenth of the default `tol`; a group with less bias is lef
 # pairs had p < 0.001 under skewed weights; more only cost power.
 _IMAGINED_ROWS = 0.25
 LEAST_SLOPE = 1e-12  # what the ties leave of a, where the column is constant
+
+# Sums over a column's levels: of w², w³ and w⁴; of the square of a level's Σ w², and of that Σ w²
+# times the squared weight below it less that above; and of its ordered pairs and triples of rows.
+_SQUARES, _CUBES, _FOURTHS, _TIED_SQUARES, _BALANCES, _TIED_PAIRS, _TIED_TRIPLES = _SUMS = range(7)
 
 
 class ColumnTies(NamedTuple):
@@ -63,20 +68,21 @@ class Weighed(NamedTuple):
     def of(cls, ranks: Ranks, groups: Ints, weights: Ints) -> Self:
         """`groups` are the levels that count as ties."""
         sizes, firsts = ranks.observed_sums(weights), ranks.level_starts[:-1]
-        below, above = ranks.below_and_above(sizes)
         observed = np.maximum(np.add.reduceat(sizes, firsts), 1)
-        by_level = [ranks.observed_sums(weights.astype(float) ** power) for power in (2, 3, 4)]
-        squares, cubes, fourths = np.add.reduceat(np.maximum(by_level, 0), firsts, 1)
+        powers = np.power.outer(weights.astype(float), (2, 3, 4))
+        of_strata = np.add.reduceat(powers[ranks.strata.rows], ranks.strata.starts[:-1])
+        below, sums = np.empty_like(sizes), np.zeros((len(firsts), len(_SUMS)))
+        _sum_over_levels(
+            ranks.layout, ranks.lengths, sizes, observed, powers, of_strata, below, sums
+        )
+        squares, cubes, fourths, tied_squares, balances, tied_pairs, tied_triples = sums.T.copy()
 
         def mean(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
             return np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom > 0)
 
         twos, threes = overlaps(1.0 * observed, squares, cubes, fourths)
-        differing = squares**2 - np.add.reduceat(by_level[0] ** 2, firsts)
-        agreeing = np.add.reduceat(by_level[0] * (1.0 * (below - above)) ** 2, firsts) - differing
-        counts, n = 1.0 * ranks.observed_sizes(), 1.0 * (ranks.lengths - ranks.missing)
-        tied_pairs = np.add.reduceat(counts * (counts - 1), firsts)
-        tied_triples = np.add.reduceat(counts * (counts - 1) * (counts - 2), firsts)
+        differing = squares**2 - tied_squares
+        agreeing, n = balances - differing, 1.0 * (ranks.lengths - ranks.missing)
         plain_differing = 1 - mean(tied_pairs, n * (n - 1))
         plain_agreeing = (1 - mean(tied_triples, n * (n - 1) * (n - 2))) / 3
 
@@ -98,6 +104,44 @@ class Weighed(NamedTuple):
             pair_leverage=leverage(differing, twos * plain_differing),
             leverage=leverage(agreeing, threes * plain_agreeing),
         )
+
+
+@kernel
+def _sum_over_levels(
+    layout: Layout,
+    lengths: Ints,
+    sizes: Ints,
+    observed: Ints,
+    powers: Floats,
+    of_strata: Floats,
+    below: Ints,
+    sums: Floats,
+) -> None:
+    """`powers` has w², w³ and w⁴ for each row. Also write the weight `below` each level."""
+    _, _, _, level_starts = layout
+    for piece in range(len(sums)):
+        (rows, bounds), total, above = column_of(layout, piece), sums[piece], 0
+        whole = of_strata[piece % len(of_strata)]
+        left = whole[0], whole[1], whole[2]  # in the end, to the level that lists no rows
+        for level in range(len(bounds) - 1, -1, -1):
+            count, (squares, cubes, fourths) = lengths[piece] - len(rows), left
+            if level:
+                count, squares, cubes, fourths = bounds[level] - bounds[level - 1], 0.0, 0.0, 0.0
+                for row in rows[bounds[level - 1] : bounds[level]]:
+                    squares, cubes = squares + powers[row, 0], cubes + powers[row, 1]
+                    fourths += powers[row, 2]
+                left = max(left[0] - squares, 0), max(left[1] - cubes, 0), max(left[2] - fourths, 0)
+            place = level_starts[piece] + level
+            below[place] = observed[piece] - above - sizes[place]
+            if sizes[place]:  # or else these are the missing values
+                total[_SQUARES] += squares
+                total[_CUBES] += cubes
+                total[_FOURTHS] += fourths
+                total[_TIED_SQUARES] += squares**2
+                total[_BALANCES] += squares * float(below[place] - above) ** 2
+                total[_TIED_PAIRS] += count * (count - 1.0)
+                total[_TIED_TRIPLES] += count * (count - 1.0) * (count - 2)
+            above += sizes[place]
 
 
 def overlaps(total: Any, squares: Any, cubes: Any, fourths: Any) -> tuple[Any, Any]:

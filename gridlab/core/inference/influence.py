@@ -20,9 +20,11 @@ from scipy.special import ndtr, ndtri
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
+from gridlab.core.kendall import tree
 from gridlab.core.kendall.ranks import Strata
+from gridlab.core.kendall.tree import Tree
 
-_ROWS_A_TASK = 1_000_000  # some tens of milliseconds
+_ROWS_A_TASK = 1_000_000  # some ten milliseconds
 
 # Φ and its inverse, by linear interpolation: a variance needs two digits.
 _STEPS, _FURTHEST = 4096, 6.0
@@ -30,9 +32,16 @@ _CDF = ndtr(np.linspace(-_FURTHEST, _FURTHEST, _STEPS + 1))
 _QUANTILES = ndtri(np.clip(np.linspace(0, 1, _STEPS + 1), 0.1 / _STEPS, 1 - 0.1 / _STEPS))
 _BEYOND = 1e3  # the latent value of a column's ends
 
-# The rows of a column's work array, by level: its rows and their weight; the weight below it, and
-# the latent value there; and F's slope in the share at that edge, which becomes the level's δF.
-_COUNT, _WEIGHT, _BELOW, _EDGE, _SHIFT = _BY_LEVEL = range(5)
+# A column's table has a row for each level of each stratum, and one more. It holds where the
+# level's rows begin in the column's order; how many of them the pair shares; the weight of shared
+# rows below it; and the latent value there.
+_FIRST, _COUNT, _BELOW, _EDGE = _BY_LEVEL = range(4)
+# Of a column in a stratum: its levels; whether it has gaps; and on the shared rows, the weight of
+# their ordered pairs, and the chance that two differ.
+_LEVELS, _HAS_GAPS, _ROW_PAIRS, _DIFFERING = _TOTALS = range(4)
+
+# A column in a stratum: each row's level, the rows by their level, and its table.
+_Piece = tuple[Ints, Ints, Floats]
 
 
 class Sample(NamedTuple):
@@ -62,199 +71,201 @@ class Sample(NamedTuple):
 
 def influences(sample: Sample, i: Ints, j: Ints, r: Floats) -> Floats:
     """[pair, group]: δτ − δF, for the columns i and j and their r."""
-    result, n = np.zeros((len(i), sample.groups.max() + 1)), len(sample.groups)
+    result, n = np.empty((len(i), sample.groups.max() + 1)), len(sample.groups)
+    strata, most_levels = len(sample.starts) - 1, int(np.diff(sample.starts).max()) + 1
 
-    def run(part: slice) -> None:
-        most_levels = np.diff(sample.starts).max() + 2
-        x_work, y_work = np.empty((2, len(_BY_LEVEL), most_levels))
-        work = x_work, y_work, np.empty((2, most_levels)), np.empty(n)
-        by_stratum = np.empty((2, len(sample.starts)))
-        pairs = i[part], j[part], r[part]
-        arguments: Any = tuple(sample), *pairs, *work, by_stratum, result[part]
+    def run(pairs: Ints) -> None:
+        columns, numbers = np.unique([i[pairs], j[pairs]], return_inverse=True)
+        some = sample._replace(levels=sample.levels[columns], order=sample.order[columns])
+        # The last two are for a pair with gaps, on the rows that it shares.
+        tables = np.empty((len(columns) + 2, n + strata, len(_BY_LEVEL)))
+        totals = np.empty((len(columns) + 2, strata, len(_TOTALS)))
+        trees = tree.nodes(most_levels), tree.SIGNS
+        scratch = np.empty((2, most_levels)), np.empty((2, n)), np.empty((2, strata))
+        of_pairs = np.zeros((len(pairs), result.shape[1]))
+        queries = numbers.reshape(2, -1), r[pairs]
+        arguments: Any = tuple(some), *queries, tables, totals, *trees, *scratch, of_pairs
         _influences(*arguments)
+        result[pairs] = of_pairs
 
-    parallel_map(run, chunks(len(i), _ROWS_A_TASK // n))
+    by_partner = np.argsort(j, kind="stable")  # so that a task has few columns to tabulate
+    parallel_map(run, [by_partner[part] for part in chunks(len(i), _ROWS_A_TASK // n)])
     return result
 
 
 @kernel
 def _influences(
     sample: Sample,
-    i: Ints,
-    j: Ints,
+    pairs: Ints,
     r: Floats,
-    x_work: Floats,
-    y_work: Floats,
-    tree: Floats,
-    by_row: Floats,
+    tables: Floats,
+    totals: Floats,
+    nodes: Floats,
+    signs: Floats,
+    shifts: Floats,
+    by_rows: Floats,
     by_stratum: Floats,
     result: Floats,
 ) -> None:
-    levels, order, starts, weights, groups = sample
-    taus, untied = by_stratum[0], by_stratum[1]
-    for pair in range(len(i)):
-        x, y = levels[i[pair]], levels[j[pair]]
+    levels, order, starts, all_weights, groups = sample
+    taus, untied, by_row, weights = by_stratum[0], by_stratum[1], by_rows[0], by_rows[1]
+    for column in range(len(levels)):
+        for s in range(len(taus)):
+            rows = slice(starts[s], starts[s + 1])
+            piece = levels[column], order[column, rows], tables[column, starts[s] + s :]
+            _tabulate(piece, all_weights, totals[column, s])
+
+    for pair in range(len(r)):
+        i, j = pairs[0, pair], pairs[1, pair]
         all_weight = all_tau = all_untied = 0.0
-        for s in range(len(starts) - 1):
-            start, stop = starts[s], starts[s + 1]
-            x_levels, y_levels = x[order[i[pair], stop - 1]] + 1, y[order[j[pair], stop - 1]] + 1
-            rows = x[start:stop], y[start:stop], weights[start:stop]
-            weight, row_pairs = _add_up_levels(*rows, x_work, x_levels, y_work, y_levels)
+        for s in range(len(taus)):
+            start, stop = np.uint64(starts[s]), np.uint64(starts[s + 1])
+            has_gaps = totals[i, s, _HAS_GAPS] or totals[j, s, _HAS_GAPS]
+            a, b = (len(levels), len(levels) + 1) if has_gaps else (i, j)
+            x = levels[i], order[i, start:stop], tables[a, starts[s] + s :]
+            y = levels[j], order[j, start:stop], tables[b, starts[s] + s :]
+            for row in range(start, stop):
+                weights[row] = all_weights[row] if min(x[0][row], y[0][row]) >= 0 else 0.0
+            if has_gaps:
+                _tabulate(x, weights, totals[a, s])
+                _tabulate(y, weights, totals[b, s])
+            x_levels, y_levels = int(totals[a, s, _LEVELS]), int(totals[b, s, _LEVELS])
+            weight, row_pairs = x[2][x_levels, _BELOW], totals[a, s, _ROW_PAIRS]
             taus[s] = np.nan
             if not row_pairs > 1e-9 * weight * weight:
                 continue
-            by_x = order[i[pair], start:stop]
-            taus[s] = _concordances(x, y, weights, by_x, y_work, y_levels, tree, by_row) / row_pairs
-            x_differing = _place_edges(x_work, x_levels, weight)
-            y_differing = _place_edges(y_work, y_levels, weight)
-            _shifts(rows[0], rows[1], rows[2], x_work, x_levels, y_work, r[pair], weight)
-            _shifts(rows[1], rows[0], rows[2], y_work, y_levels, x_work, r[pair], weight)
+            empty = nodes, tree.clear(nodes, y_levels), signs
+            tau = _concordances(x, x_levels, y, weight, weights, empty, by_row) / row_pairs
+            mean_shift = _shifts(x, x_levels, y, weights, r[pair], shifts[0])
+            mean_shift += _shifts(y, y_levels, x, weights, r[pair], shifts[1])
+            scale = 2 * weight / row_pairs
             for row in range(start, stop):
-                if x[row] >= 0 and y[row] >= 0:
-                    excess = by_row[row] - taus[s] * (weight - weights[row])
-                    of_shares = x_work[_SHIFT, x[row]] + y_work[_SHIFT, y[row]]
-                    by_row[row] = 2 * excess * (weight / row_pairs) - of_shares
-            untied[s] = math.sqrt(x_differing * y_differing)
-            all_weight, all_tau = all_weight + weight, all_tau + weight * taus[s]
+                of_shares = shifts[0, _level(x, row)] + shifts[1, _level(y, row)] - mean_shift
+                by_row[row] = scale * (by_row[row] - tau * (weight - weights[row])) - of_shares
+            taus[s] = tau
+            untied[s] = math.sqrt(totals[a, s, _DIFFERING] * totals[b, s, _DIFFERING])
+            all_weight, all_tau = all_weight + weight, all_tau + weight * tau
             all_untied += weight * untied[s]
 
         # So far each stratum's rows add up to 0. They share how far its τ lies from what the
         # common r would give it, which is taken to be in proportion to its untied pairs.
-        for s in range(len(starts) - 1):
+        for s in range(len(taus)):
             if all_untied > 0 and not np.isnan(taus[s]):
-                apart = taus[s] - all_tau * untied[s] / all_untied
-                for row in range(starts[s], starts[s + 1]):
-                    if x[row] >= 0 and y[row] >= 0:
-                        result[pair, groups[row]] += (
-                            weights[row] / all_weight * (by_row[row] + apart)
-                        )
+                apart, scale = taus[s] - all_tau * untied[s] / all_untied, 1 / all_weight
+                for row in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
+                    influence = scale * weights[row] * (by_row[row] + apart)
+                    result[pair, np.uint64(groups[row])] += influence
+
+
+@inlined
+def _level(x: _Piece, row: Any) -> Any:
+    """A missing value passes for the lowest, as it has no weight."""
+    return np.uint32(max(x[0][np.uint32(row)], 0))
+
+
+@inlined
+def _rows_at(x: _Piece, level: int) -> tuple[Any, Any]:
+    """Their span in the column's order."""
+    return np.uint32(x[2][level, _FIRST]), np.uint32(x[2][level + 1, _FIRST])
 
 
 @helper
-def _add_up_levels(
-    x: Ints, y: Ints, weights: Floats, x_work: Floats, x_levels: int, y_work: Floats, y_levels: int
-) -> tuple[float, float]:
-    """On the shared rows. Returns their weight, and that of their ordered pairs."""
-    for work, levels in ((x_work, x_levels), (y_work, y_levels)):
-        for level in range(levels + 1):
-            work[_COUNT, level] = work[_WEIGHT, level] = work[_SHIFT, level] = 0.0
-    weight = squares = 0.0
-    for row in range(len(x)):
-        if x[row] >= 0 and y[row] >= 0:
-            w, x_level, y_level = weights[row], np.uint32(x[row]), np.uint32(y[row])
-            weight, squares = weight + w, squares + w * w
-            x_work[_COUNT, x_level] += 1
-            x_work[_WEIGHT, x_level] += w
-            y_work[_COUNT, y_level] += 1
-            y_work[_WEIGHT, y_level] += w
-    for work, levels in ((x_work, x_levels), (y_work, y_levels)):
-        work[_BELOW, 0] = 0.0
-        for level in range(levels):
-            work[_BELOW, level + 1] = work[_BELOW, level] + work[_WEIGHT, level]
-    return weight, weight * weight - squares
+def _tabulate(x: _Piece, weights: Floats, totals: Floats) -> None:
+    """Fill its table and its totals, from the rows that have a value and a weight."""
+    levels, order, table = x
+    top, weight, squares, tied = -1, 0.0, 0.0, 0.0
+    for place, row in enumerate(order):
+        if levels[row] > top:
+            top += 1
+            table[top, _FIRST], table[top, _COUNT], table[top, _BELOW] = place, 0, weight
+        if top >= 0:
+            table[top, _COUNT] += weights[row] > 0
+            weight, squares = weight + weights[row], squares + weights[row] ** 2
+    table[top + 1, _FIRST], table[top + 1, _BELOW] = len(order), weight
+    per_weight = 1 / max(weight, 1e-300)
+    for level in range(top + 2):
+        share = table[level, _BELOW] * per_weight
+        is_inside = 1e-12 < share < 1 - 1e-12
+        table[level, _EDGE] = (
+            _look_up(_QUANTILES, share) if is_inside else _BEYOND * (2 * share - 1)
+        )
+        if level <= top and table[level, _COUNT] > 1:
+            tied += (table[level + 1, _BELOW] * per_weight - share) ** 2
+    totals[_LEVELS], totals[_HAS_GAPS] = top + 1, levels[order[0]] < 0
+    totals[_ROW_PAIRS], totals[_DIFFERING] = weight * weight - squares, max(1 - tied, 0.0)
 
 
 @helper
 def _concordances(
-    x: Ints,
-    y: Ints,
+    x: _Piece,
+    x_levels: int,
+    y: _Piece,
+    weight: float,
     weights: Floats,
-    by_x: Ints,
-    y_work: Floats,
-    y_levels: int,
-    tree: Floats,
+    higher: Tree,
     by_row: Floats,
 ) -> float:
     """Write each row's Σ w · sign(x − x′) · sign(y − y′), and return their weighted sum.
 
-    The levels of x enter Fenwick's tree over y, from the lowest up. A row's *balance* is the weight
-    below its y less the weight above. Its sum is that before its level enters, plus that
-    afterwards, less that among all rows.
+    The levels of x enter a tree over y, from the highest down. A row's sum is its balance in y
+    among all rows, less that in the tree before its level enters, and less that afterwards.
     """
-    for level in range(y_levels + 1):
-        tree[0, level] = tree[1, level] = 0.0
-    weight, entered, score, first = y_work[_BELOW, y_levels], 0.0, 0.0, 0
-    while first < len(by_x):
-        level, last = x[by_x[first]], first + 1
-        while last < len(by_x) and x[by_x[last]] == level:
-            last += 1
-        rows, first = by_x[first : last if level >= 0 else first], last
-        for row in rows:
-            if y[row] >= 0:
-                by_row[row] = _balance(tree, y[row], entered) if entered else 0.0
-        for row in rows:
-            if y[row] >= 0:
-                _enter(tree, y[row], y_levels, weights[row])
-                entered += weights[row]
-        for row in rows:
-            if y[row] >= 0:
-                after = by_row[row] if len(rows) == 1 else _balance(tree, y[row], entered)
-                among_all = y_work[_BELOW, y[row]] + y_work[_BELOW, y[row] + 1] - weight
-                by_row[row] += after - among_all
-                score += weights[row] * by_row[row]
+    by_x, score = x[1], 0.0
+    for place in range(np.uint32(x[2][0, _FIRST])):
+        by_row[by_x[place]] = 0.0  # x is missing
+    for level in range(x_levels - 1, 0, -1):
+        first, stop = _rows_at(x, level)
+        if stop - first > 1:
+            for place in range(first, stop):
+                by_row[np.uint32(by_x[place])] = tree.balance(higher, _level(y, by_x[place]))
+        for place in range(first, stop):
+            row = np.uint32(by_x[place])
+            balance = tree.add(higher, _level(y, row), weights[row])
+        for place in range(first, stop):
+            row = np.uint32(by_x[place])
+            in_y = _level(y, row)
+            both = 2 * balance if stop - first == 1 else by_row[row] + tree.balance(higher, in_y)
+            by_row[row] = y[2][in_y, _BELOW] + y[2][in_y + np.uint32(1), _BELOW] - weight - both
+            score += weights[row] * by_row[row]
+    first, stop = _rows_at(x, 0)  # often most rows. They need not enter, as all would then be in.
+    for place in range(first, stop):
+        row = np.uint32(by_x[place])
+        by_row[row] = -tree.balance(higher, _level(y, row))
+        score += weights[row] * by_row[row]
     return score
-
-
-@inlined
-def _enter(tree: Floats, level: int, levels: int, weight: float) -> None:
-    """Row 0 has each level's weight. Row 1 is the tree, without level 0, which is often large."""
-    tree[0, np.uint32(level)] += weight
-    while 0 < level < levels:
-        tree[1, np.uint32(level)] += weight
-        level += level & -level
-
-
-@inlined
-def _balance(tree: Floats, level: int, entered: float) -> float:
-    below, node = tree[0, 0] if level else 0.0, level - 1
-    while node > 0:
-        below += tree[1, np.uint32(node)]
-        node &= node - 1
-    return 2 * below + tree[0, np.uint32(level)] - entered
-
-
-@helper
-def _place_edges(work: Floats, levels: int, weight: float) -> float:
-    """Write the latent edges, and return the chance that two rows differ."""
-    tied = 0.0
-    for level in range(levels + 1):
-        share = work[_BELOW, level] / weight
-        is_inside = 1e-12 < share < 1 - 1e-12
-        work[_EDGE, level] = _look_up(_QUANTILES, share) if is_inside else _BEYOND * (2 * share - 1)
-        tied += (work[_COUNT, level] > 1) * work[_WEIGHT, level] ** 2
-    return max(1 - tied / weight**2, 0.0)
 
 
 @helper
 def _shifts(
-    x: Ints,
-    y: Ints,
-    weights: Floats,
-    x_work: Floats,
-    x_levels: int,
-    y_work: Floats,
-    r: float,
-    weight: float,
-) -> None:
-    """Write the δF of each level of x. Between single values, an edge changes nothing."""
-    scale = 1 / (2 * _FURTHEST * math.sqrt(max(1 - r * r, 1e-6)))
-    slopes, edges = x_work[_SHIFT], x_work[_EDGE]
-    for row in range(len(x)):
-        if x[row] >= 0 and y[row] >= 0 and x_work[_COUNT, x[row]] > 1:
-            low, high = y_work[_EDGE, y[row]], y_work[_EDGE, y[row] + 1]
-            for edge in range(x[row], x[row] + 2):
-                if abs(edges[edge]) < _FURTHEST:
-                    y_is_lower = _look_up(_CDF, 0.5 + (low - r * edges[edge]) * scale)
-                    y_is_higher = 1 - _look_up(_CDF, 0.5 + (high - r * edges[edge]) * scale)
-                    slopes[edge] -= 2 * weights[row] / weight * (y_is_higher - y_is_lower)
-    # A row raises the shares at all edges above it.
-    above, mean = 0.0, 0.0
+    x: _Piece, x_levels: int, y: _Piece, weights: Floats, r: float, shifts: Floats
+) -> float:
+    """Write the δF of each level of x, up to a constant; and return their mean.
+
+    A row raises the shares at all edges above it. Between single values, an edge changes nothing.
+    """
+    (_, by_x, table), y_table = x, y[2]
+    scale, weight = 1 / (2 * _FURTHEST * math.sqrt(max(1 - r * r, 1e-6))), table[x_levels, _BELOW]
+    above = mean = 0.0
     for level in range(x_levels - 1, -1, -1):
-        slope, slopes[level] = slopes[level], above
-        mean += above * x_work[_WEIGHT, level] / weight
-        above += slope
-    for level in range(x_levels):
-        slopes[level] -= mean
+        shifts[level] = above
+        if table[level, _COUNT] < 2:
+            continue
+        first, stop = _rows_at(x, level)
+        for edge in (level + 1, level):
+            if abs(table[edge, _EDGE]) < _FURTHEST:
+                centre, higher_less_lower = 0.5 - r * table[edge, _EDGE] * scale, 0.0
+                for place in range(first, stop):
+                    row = np.uint32(by_x[place])
+                    in_y = _level(y, row)
+                    low, high = y_table[in_y, _EDGE], y_table[in_y + np.uint32(1), _EDGE]
+                    y_is_lower = _look_up(_CDF, centre + low * scale)
+                    y_is_higher = 1 - _look_up(_CDF, centre + high * scale)
+                    higher_less_lower += weights[row] * (y_is_higher - y_is_lower)
+                slope = -2 * higher_less_lower / weight  # of F, in the share at that edge
+                above, mean = above + slope, mean + slope * table[edge, _BELOW] / weight
+            if edge > level:
+                shifts[level] = above
+    return mean
 
 
 @inlined

@@ -1,11 +1,11 @@
 """What the ties of two columns, on the rows that they share, allow τ to do."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.base.jit.compiled import inlined, kernel
+from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.core import bridge
 from gridlab.core.bridge import ties
 from gridlab.core.bridge.shared_rows import (
@@ -15,6 +15,7 @@ from gridlab.core.bridge.shared_rows import (
     Column,
     Margins,
     Space,
+    has_gaps,
     on_shared_rows,
     shared_powers,
 )
@@ -49,11 +50,42 @@ class TauRange(NamedTuple):
 # The columns of the sums over strata. The last is Σ wₛ² / nₛ, up to a factor.
 _ROWS, _WEIGHT, _BELOW, _ABOVE, _VARIANCE, _UNTIED, _CELLS, _INVERSE_ROWS = _SUMS = range(8)
 
+# The last axis of a summary: what some rows of a stratum give the sums, and one column on them.
+(
+    _TOTAL_WEIGHT,
+    _IN_ROWS,  # effective rows to a unit of weight
+    _ROW_PAIRS,  # ordered, of effective rows
+    _OF_TWOS,  # the variance's factors on pairs of rows that overlap in both rows, and in one
+    _OF_THREES,
+    _LEVELS,
+    _UNTIED_PAIRS,
+    _UNTIED_SHARE,
+    _DIFFERING,  # these two are times their leverages
+    _AGREEING,
+    _LEVERAGE,
+) = _SUMMARY = range(11)
 
-def tau_range(x: Margins, y: Margins, i: Ints, j: Ints) -> TauRange:
+
+class Summarised(NamedTuple):
+    """Some columns. Where neither of a pair has a gap in a stratum, their summaries serve it."""
+
+    margins: Margins
+    summaries: Floats  # [column, stratum, field]
+
+    @classmethod
+    def of(cls, margins: Margins) -> Self:
+        summaries = np.zeros((*margins.totals.shape[:2], len(_SUMMARY)))
+        arguments: Any = tuple(margins), margins.space(), summaries
+        _summarise_all(*arguments)
+        return cls(margins, summaries)
+
+
+def tau_range(x: Summarised, y: Summarised, i: Ints, j: Ints) -> TauRange:
     """Of τ = Σ wₛ τₛ, for the columns i of x and j of y."""
     sums = np.zeros((len(i), len(_SUMS)))
-    arguments: Any = tuple(x), tuple(y), i, j, x.space(), y.space(), sums
+    scratch = x.margins.space(), y.margins.space(), np.empty((2, len(_SUMMARY)))
+    sides = tuple(x.margins), x.summaries, tuple(y.margins), y.summaries
+    arguments: Any = *sides, i, j, *scratch, sums
     _add_strata(*arguments)
     total = np.maximum(sums[:, _WEIGHT], 1)
     scale = (1 - 1 / np.maximum(sums[:, _ROWS], 1)) / total
@@ -88,50 +120,82 @@ def expected_range(pairs: Pairs, n: int) -> TauRange:
 
 @kernel
 def _add_strata(
-    x: Margins, y: Margins, i: Ints, j: Ints, x_space: Space, y_space: Space, sums: Floats
+    x: Margins,
+    x_summaries: Floats,
+    y: Margins,
+    y_summaries: Floats,
+    i: Ints,
+    j: Ints,
+    x_space: Space,
+    y_space: Space,
+    on_shared: Floats,
+    sums: Floats,
 ) -> None:
-    """Add up each pair's strata, by their weights.
+    """Add up each pair's strata, by their weights."""
+    for pair in range(len(i)):
+        a, b, total = i[pair], j[pair], sums[pair]
+        for s in range(x_summaries.shape[1]):
+            x_shared = on_shared_rows(x, a, y, b, s, x_space)
+            y_shared = on_shared_rows(y, b, x, a, s, y_space)
+            of_x, of_y = x_summaries[np.uint64(a), s], y_summaries[np.uint64(b), s]
+            rows = max(min(x_shared[0][-1], y_shared[0][-1]), 0)
+            total[_ROWS] += rows
+            if rows < 2:
+                continue
+            if has_gaps(x, a, s) or has_gaps(y, b, s):
+                of_x, of_y, powers = on_shared[0], on_shared[1], shared_powers(x, a, y, b, s, rows)
+                _summarise(x_shared, powers, x[-1][a, s], of_x)
+                _summarise(y_shared, powers, y[-1][b, s], of_y)
 
-    For the range, weighted rows count as (Σ w)² / Σ w² equal ones (Kish). The variance is exact.
+            # Pairs of rows that differ in both, by inclusion and exclusion; sorting ties the most.
+            weight, in_rows, row_pairs = of_x[_TOTAL_WEIGHT], of_x[_IN_ROWS], of_x[_ROW_PAIRS]
+            untied = of_x[_UNTIED_PAIRS] + of_y[_UNTIED_PAIRS] - row_pairs
+            below = (untied + _tied_in_both(x_shared, y_shared, True, in_rows)) / row_pairs
+            above = (untied + _tied_in_both(x_shared, y_shared, False, in_rows)) / row_pairs
+            # Two terms wᵢwⱼ sᵢⱼ tᵢⱼ of the score covary if they have a row in common. With equal
+            # weights, this is Kendall's variance under independence, with ties in both columns.
+            variance = of_x[_OF_TWOS] * of_x[_DIFFERING] * of_y[_DIFFERING]
+            variance += of_x[_OF_THREES] * of_x[_AGREEING] * of_y[_AGREEING]
+
+            total[_WEIGHT] += weight
+            total[_BELOW] += weight * below
+            total[_ABOVE] += weight * above
+            total[_VARIANCE] += weight * (weight * min(max(variance, 0.0), 1.0))
+            total[_UNTIED] += weight * (of_x[_UNTIED_SHARE] * of_y[_UNTIED_SHARE])
+            total[_CELLS] += weight * (of_x[_LEVELS] * of_y[_LEVELS])
+            total[_INVERSE_ROWS] += weight / in_rows * (of_x[_LEVERAGE] * of_y[_LEVERAGE])
+
+
+@kernel
+def _summarise_all(x: Margins, space: Space, summaries: Floats) -> None:
+    for column in range(len(summaries)):
+        for s in range(summaries.shape[1]):
+            whole = on_shared_rows(x, column, x, column, s, space)
+            powers = shared_powers(x, column, x, column, s, whole[0][-1])
+            _summarise(whole, powers, x[-1][column, s], summaries[column, s])
+
+
+@helper
+def _summarise(
+    column: Column, powers: tuple[float, float, float], totals: Floats, summary: Floats
+) -> None:
+    """For the range, weighted rows count as (Σ w)² / Σ w² equal ones (Kish).
+
+    The variance is exact.
     """
-    x_totals, y_totals = x[-1], y[-1]
-    for k in range(len(i) * x_totals.shape[1]):
-        pair, s = divmod(k, x_totals.shape[1])
-        x_shared = on_shared_rows(x, i[pair], y, j[pair], s, x_space)
-        y_shared = on_shared_rows(y, j[pair], x, i[pair], s, y_space)
-        rows = max(min(x_shared[0][-1], y_shared[0][-1]), 0)
-        sums[pair, _ROWS] += rows
-        if rows < 2:
-            continue
-        squares, cubes, fourths = shared_powers(x, i[pair], y, j[pair], s, rows)
-        weight = float(x_shared[1][-1])
-        sums[pair, _WEIGHT] += weight
-        in_rows = weight / squares
-        n = weight * in_rows
-        x_levels, x_pairs, x_differing, x_agreeing = _untied(x_shared, in_rows)
-        y_levels, y_pairs, y_differing, y_agreeing = _untied(y_shared, in_rows)
-        # Pairs of rows that differ in both, by inclusion and exclusion; sorting ties the most.
-        row_pairs = n * (n - 1)
-        untied = x_pairs + y_pairs - row_pairs
-        below = (untied + _tied_in_both(x_shared, y_shared, True, in_rows)) / row_pairs
-        above = (untied + _tied_in_both(x_shared, y_shared, False, in_rows)) / row_pairs
+    rows, weight, (squares, cubes, fourths) = column[0][-1], float(column[1][-1]), powers
+    in_rows = weight / squares
+    n = weight * in_rows
+    summary[_TOTAL_WEIGHT], summary[_IN_ROWS], summary[_ROW_PAIRS] = weight, in_rows, n * (n - 1)
+    twos, threes = _overlaps(weight, squares, cubes, fourths)
+    of_score = 1 / (weight * weight - squares) ** 2
+    summary[_OF_TWOS], summary[_OF_THREES] = 2 * twos * of_score, 4 * threes * of_score
 
-        # Two terms wᵢwⱼ sᵢⱼ tᵢⱼ of the score covary if they have a row in common. With equal
-        # weights, this is Kendall's variance under independence, with ties in both columns.
-        twos, threes = _overlaps(weight, squares, cubes, fourths)
-        x_pair_leverage, x_leverage = _leverages(x_totals[i[pair], s], rows, n)
-        y_pair_leverage, y_leverage = _leverages(y_totals[j[pair], s], rows, n)
-        leverage = x_leverage * y_leverage
-        of_score = 2 * twos * x_pair_leverage * y_pair_leverage * x_differing * y_differing
-        of_score += 4 * threes * leverage * x_agreeing * y_agreeing
-        variance = min(max(of_score / (weight * weight - squares) ** 2, 0.0), 1.0)
-
-        sums[pair, _BELOW] += weight * below
-        sums[pair, _ABOVE] += weight * above
-        sums[pair, _VARIANCE] += weight * (weight * variance)
-        sums[pair, _UNTIED] += weight * (x_pairs * y_pairs / n**4)
-        sums[pair, _CELLS] += weight * (x_levels * y_levels)
-        sums[pair, _INVERSE_ROWS] += weight * (weight * leverage / n)
+    levels, untied_pairs, differing, agreeing = _untied(column, in_rows)
+    pair_leverage, leverage = _leverages(totals, rows, n)
+    summary[_LEVELS], summary[_LEVERAGE] = levels, leverage
+    summary[_UNTIED_PAIRS], summary[_UNTIED_SHARE] = untied_pairs, untied_pairs / (n * n)
+    summary[_DIFFERING], summary[_AGREEING] = pair_leverage * differing, leverage * agreeing
 
 
 @inlined

@@ -8,9 +8,9 @@ shrinkage fades as the data grow.
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, Ints, Singles
+from gridlab.base.jit.compiled import helper, kernel
 from gridlab.core import bridge
 from gridlab.core.bridge import series
 from gridlab.core.bridge.variables import Pairs
@@ -23,12 +23,15 @@ _WIDTH = 0.06
 _STEPS = 150  # of EM; fixed, so that the result does not hang on a rounding
 _ORDER = 32  # of the series: its first stage
 _SHARPEST = 1.5  # the second difference of a log-likelihood that the lattice still resolves
+_LEAST_RATE = 1e-12  # it has a logarithm
+_LEAST_LOG = np.float32(-60)  # lower, single precision turns subnormal and slow
 
 _Z = 0.8 * np.sinh(np.linspace(-2.25, 2.25, 81))  # steps of 0.045 near 0; the ends are r = ±0.999
 _R = np.tanh(_Z)
-_POWERS = _R ** np.arange(1, _ORDER + 1)[:, None]
 # The series is cut short. What it lacks at r = ±1 is known, and dies away about this fast.
 _REMAINDER = np.abs(_R) ** (3 * _ORDER)
+_EXPONENTS = np.arange(1, _ORDER + 1)
+_POWERS = _R[:, None] ** _EXPONENTS - _REMAINDER[:, None] * np.sign(_R)[:, None] ** _EXPONENTS
 
 
 def _bumps() -> tuple[Floats, Floats]:
@@ -44,50 +47,84 @@ _BUMPS, _BROAD = _bumps()
 
 
 class Likelihoods(NamedTuple):
-    values: Floats  # [pair, lattice], with a maximum of 1
-    tempering: Floats  # the power, at most 1, that made each broad enough for the lattice
+    values: Singles  # [pair, lattice], with a maximum of 1
+    tempering: Singles  # the power, at most 1, that made each broad enough for the lattice
 
     @classmethod
     def of(cls, pairs: Pairs, trials: Trials) -> Self:
         rates = _rates(pairs, trials.null_rate)
-        success, failure = np.log(np.maximum(rates, 1e-12, out=rates), out=rates)
         outcomes = trials.count * np.array([trials.rate, 1 - trials.rate])
-        successes, failures = outcomes.astype(np.float32)
-        log = success * successes[:, None] + failure * failures[:, None]
-
-        rows, best = np.arange(len(log)), log.argmax(axis=1)
-        before, top, after = (log[rows, np.clip(best + k, 0, len(_R) - 1)] for k in (-1, 0, 1))
-        tempering = _SHARPEST / np.maximum(2 * top - before - after, _SHARPEST)
-        log = (log - top[:, None]) * tempering[:, None]
-        np.maximum(log, -60, out=log)  # lower, single precision turns subnormal and slow
-        return cls(np.exp(log, out=log), tempering)
+        log, tempering = np.log(rates, out=rates), np.empty(len(pairs), np.float32)
+        best = np.zeros(len(pairs), np.int32)
+        _temper(
+            log[0], log[1], outcomes.astype(np.float32), np.empty_like(tempering), best, tempering
+        )
+        return cls(np.exp(log[0], out=log[0]).T, tempering)
 
 
-def _rates(pairs: Pairs, null_rate: Floats) -> NDArray[np.float32]:
-    """The chance of a success, and of a failure, for each pair at each r of the lattice."""
-    coefficients, middle = series.coefficients_of(pairs, _ORDER), len(_R) // 2
-
-    def left_to_the_end(sign: float, side: slice) -> Floats:
-        """1 − F(r) / F(sign), for the r on that side."""
-        shares = coefficients / (sign * np.maximum(bridge.reach(pairs, sign), 1e-300))[:, None]
-        at_end = sign ** np.arange(1, _ORDER + 1)
-        powers = _POWERS[:, side] - np.outer(at_end, _REMAINDER[side])
-        return 1 - _REMAINDER[side] - shares @ powers
-
-    rates = np.empty((2, len(pairs), len(_R)), np.float32)
-    success, failure = rates
-    low, high = slice(middle), slice(middle, None)
-    dwindling = null_rate[:, None] * left_to_the_end(-1.0, low)
-    success[:, low], failure[:, low] = dwindling, 1 - dwindling
-    dwindling = (1 - null_rate[:, None]) * left_to_the_end(1.0, high)
-    failure[:, high], success[:, high] = dwindling, 1 - dwindling
-    # Rounding must not let the rate that dwindles towards an end grow again.
-    success[:] = np.minimum.accumulate(success[:, ::-1], axis=1)[:, ::-1]
-    failure[:] = np.minimum.accumulate(failure, axis=1)
+def _rates(pairs: Pairs, null_rate: Floats) -> Singles:
+    """[lattice, pair] twice: the chance of a success, and of a failure."""
+    tau = _POWERS @ series.coefficients_of(pairs, _ORDER).T
+    ends = np.array([sign * np.maximum(bridge.reach(pairs, sign), 1e-300) for sign in (-1, 1)])
+    at_zero, rates = np.array([null_rate, 1 - null_rate]), np.empty((2, *tau.shape), np.float32)
+    _fill_rates(tau, 1 / ends, _REMAINDER, at_zero, rates)
     return rates
 
 
-def learn_prior(likelihoods: Floats) -> Floats:
+@kernel
+def _fill_rates(
+    tau: Floats, inverse_ends: Floats, remainder: Floats, at_zero: Floats, rates: Singles
+) -> None:
+    """Successes dwindle as τ nears its lower end, and failures as it nears its upper one."""
+    points = len(tau)
+    for k in range(points):
+        side = int(k >= points // 2)
+        dwindling, growing = rates[side, k], rates[1 - side, k]
+        for pair in range(len(dwindling)):
+            left_to_the_end = 1 - remainder[k] - tau[k, pair] * inverse_ends[side, pair]
+            rate = at_zero[side, pair] * left_to_the_end
+            dwindling[pair], growing[pair] = max(rate, _LEAST_RATE), max(1 - rate, _LEAST_RATE)
+    # Rounding must not let the rate that dwindles towards an end grow again.
+    for k in range(1, points):
+        _at_most(rates[0, points - 1 - k], rates[0, points - k])
+        _at_most(rates[1, k], rates[1, k - 1])
+
+
+@helper
+def _at_most(values: Singles, limits: Singles) -> None:
+    for k in range(len(values)):
+        values[k] = min(values[k], limits[k])
+
+
+@kernel
+def _temper(
+    log: Singles,
+    of_failure: Singles,
+    outcomes: Singles,
+    top: Singles,
+    best: Ints,
+    tempering: Singles,
+) -> None:
+    """`log` turns from that of a success's chance into the log-likelihood, with a maximum of 0."""
+    points, pairs = log.shape
+    for k in range(points):
+        for pair in range(pairs):
+            value = log[k, pair] * outcomes[0, pair] + of_failure[k, pair] * outcomes[1, pair]
+            is_best = (k == 0) | (value > top[pair])
+            log[k, pair] = value
+            top[pair], best[pair] = value if is_best else top[pair], k if is_best else best[pair]
+    for pair in range(pairs):
+        before, after = (
+            log[max(best[pair] - 1, 0), pair],
+            log[min(best[pair] + 1, points - 1), pair],
+        )
+        tempering[pair] = _SHARPEST / max(2 * top[pair] - before - after, _SHARPEST)
+    for k in range(points):
+        for pair in range(pairs):
+            log[k, pair] = max((log[k, pair] - top[pair]) * tempering[pair], _LEAST_LOG)
+
+
+def learn_prior(likelihoods: Singles) -> Floats:
     """The prior's mass on the lattice, by EM.
 
     A few imagined pairs join the real ones. Three have a uniform r, which keeps the prior of a

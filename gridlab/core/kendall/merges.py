@@ -60,7 +60,7 @@ def write_concordance(x: Ranks, xs: Ints, cuts: Ints, y: Ranks, ys: Ints, counts
     width, is_short = lanes(x.n), x.n <= _MOST_SHORT_ROWS
     key: Any = np.uint16 if is_short else np.uint32
     twice_as_wide: Any = np.uint32 if is_short else np.uint64
-    longest = max(1 << max(x.listed.tolist()).bit_length(), 8)  # padded to a power of two
+    longest = max(1 << int(x.listed.max()).bit_length(), 8)  # padded to a power of two
     space = aligned_zeros((16 + x.n + longest) * width, key).reshape(-1, width)
     narrow, wide = space[:8], space[8:16].view(twice_as_wide).reshape(4, width)
     keys, work = space[16 : 16 + x.n], space[16 + x.n :]

@@ -147,11 +147,11 @@ class Ranks:
             sizes[self.level_starts[1:][self.missing > 0] - 1] = 0
         return sizes
 
-    def observed_sums(self, values: Any) -> Any:
-        """`observed_sizes`, with each row counted as its value. Sums of integers are exact."""
-        sums = np.zeros(len(self.bounds), values.dtype)
-        totals = np.add.reduceat(values[self.strata.rows], self.strata.starts[:-1])
-        _sum_by_level(self.layout, values, totals, sums)
+    def observed_sums(self, weights: Ints) -> Ints:
+        """`observed_sizes`, with each row counted as its weight."""
+        sums = np.zeros(len(self.bounds), np.int64)
+        totals = np.add.reduceat(weights[self.strata.rows], self.strata.starts[:-1])
+        _sum_by_level(self.layout, weights, totals, sums)
         sums[self.level_starts[1:][self.missing > 0] - 1] = 0
         return sums
 
@@ -259,14 +259,14 @@ def _fill(
 
 
 @kernel
-def _sum_by_level(layout: Layout, values: Any, by_stratum: Any, sums: Any) -> None:
+def _sum_by_level(layout: Layout, weights: Ints, by_stratum: Ints, sums: Ints) -> None:
     _, _, _, level_starts = layout
     for piece in range(len(level_starts) - 1):
         (rows, bounds), by_level = column_of(layout, piece), sums[level_starts[piece] :]
         by_level[0] = by_stratum[piece % len(by_stratum)]
         for level in range(1, len(bounds)):
             for row in rows[bounds[level - 1] : bounds[level]]:
-                by_level[level] += values[row]
+                by_level[level] += weights[row]
             by_level[0] -= by_level[level]
 
 

@@ -11,13 +11,15 @@ import numpy as np
 from gridlab.base.arrays import Bools, Floats, Ints, starts_of
 from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.jit.simd import Vector, load, maximum, multiply_add, splat, store
-from gridlab.base.threads import chunks, parallel_map
+from gridlab.base.threads import chunks, parallel_map, thread_count
 from gridlab.core.kendall.ranks import Ranks
-from gridlab.core.kendall.tau import tau_block
+from gridlab.core.kendall.tau import Taus, tau_block
 
 _FEW_ROWS = 32  # up to here, comparing every two costs a pair less than its bridge function does
 _LANES = 8  # columns of y to a vector
 _VALUES_AT_ONCE = 4_000_000  # of x: 16 MB of levels
+_TAUS_AT_ONCE = 2_000_000  # of strata, before they are added up: 32 MB with their weights
+_MANY = 4  # strata to a thread, which then share the work evenly enough
 
 
 def tau_within(x: Ranks, y: Ranks, weights: Ints | None = None) -> Floats:
@@ -29,11 +31,18 @@ def tau_within(x: Ranks, y: Ranks, weights: Ints | None = None) -> Floats:
         return tau_block(x, y, weights).tau
     is_small = x.strata.sizes <= _FEW_ROWS
     total, whole = _over_small_strata(x, y, weights, is_small)
-    for s in np.flatnonzero(~is_small).tolist():
+
+    def of_stratum(s: int) -> Taus:
         of_x, its_weights = x.stratum(s), None if weights is None else weights[x.strata.rows_of(s)]
-        tau, weight = tau_block(of_x, of_x if y is x else y.stratum(s), its_weights)
-        total += np.where(weight > 0, tau, 0.0) * weight
-        whole += weight
+        return tau_block(of_x, of_x if y is x else y.stratum(s), its_weights)
+
+    large = np.flatnonzero(~is_small).tolist()
+    for part in chunks(len(large), _TAUS_AT_ONCE // total.size):
+        # Each of a few strata has work for all threads; many are quicker side by side.
+        over = parallel_map if len(large) >= _MANY * thread_count() else map
+        for tau, weight in over(of_stratum, large[part]):
+            total += np.where(weight > 0, tau, 0.0) * weight
+            whole += weight
     return np.divide(total, whole, out=np.full(total.shape, np.nan), where=whole > 0)
 
 

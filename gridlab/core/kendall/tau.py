@@ -40,24 +40,25 @@ def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
     if kernel is None:
         x_planes, y_planes = planes.suited(x, y)
     x_order, y_order = _order(x, x_planes), _order(y, y_planes)
-    tasks = []
+    tasks, rows_to_visit = [], 1 + x.listed.mean()
+    most = max(int(_ROWS_A_TASK / rows_to_visit), _LEAST_VECTORS * width)
     for stop in range(len(y), 0, -width):
         xs = x_order[:stop] if y is x else x_order
         ys = y_order[max(stop - width, 0) : stop]
-        if y_planes[ys].all():
+        if y_planes[ys[0]]:  # then all are, as those come last
             xs = xs[~x_planes[xs]]
-        if len(xs):
-            most = max(int(_ROWS_A_TASK / (1 + x.listed[xs].mean())), _LEAST_VECTORS * width)
-            tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
+        tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
     choose = None if kernel else Cuts(x)
+    if choose and not choose.may_pay(np.sort(y.levels)[:width]):
+        choose = None
+    tops = x.levels - 1
 
     def run(task: tuple[Ints, Ints]) -> None:
         xs, ys = task
-        tops = x.levels[xs] - 1
-        cuts = choose.quickest(xs, y.levels[ys]) if choose else tops * (kernel == "tables")
-        if (some := cuts < tops).any():
+        cuts = choose.quickest(xs, y.levels[ys]) if choose else tops[xs] * (kernel == "tables")
+        if (some := (cuts < tops[xs]).nonzero()[0]).size:
             merges.write_concordance(x, xs[some], cuts[some], y, ys, counts)
-        if (some := cuts > 0).any():
+        if (some := cuts.nonzero()[0]).size:
             tables.add_concordance(x, xs[some], cuts[some], y, ys, counts)
 
     parallel_map(run, tasks)
@@ -113,6 +114,10 @@ class Cuts:
         choices = [0, *(cut for cut in _BETWEEN if cut * _ROWS_A_CUT <= x.n), x.n]
         self._x, self._choices = x, np.minimum.outer(choices, x.levels - 1)
         self._merge_times = merges.nanoseconds(x, np.arange(len(x)), self._choices)
+
+    def may_pay(self, fewest_levels: Ints) -> bool:
+        """Whether any cut is made against the columns of y that have the smallest tables."""
+        return bool(self.quickest(np.arange(len(self._x)), fewest_levels).any())
 
     def quickest(self, xs: Ints, y_levels: Ints) -> Ints:
         """For each of `xs`, against one vector of y columns."""

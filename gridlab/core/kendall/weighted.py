@@ -1,8 +1,8 @@
 """Kendall's τ-a where rows have weights: Σ wᵢwⱼ sign(xᵢ − xⱼ) sign(yᵢ − yⱼ) over Σ wᵢwⱼ, for i ≠ j.
 
-The levels of x leave from the top down, and each row that has left is scored against those that
-remain: by their weight below its y, less their weight above. A tree over y's levels holds that
-balance, with eight branches to a node, so that one vector operation updates a node.
+A row's *balance* among some rows is their weight below it, less their weight above. Only the rows
+that lie above the minimum in both columns are compared with each other, by a `tree`. Against a row
+that is at the minimum of y alone, such a row scores its balance in x, and so on.
 """
 
 from typing import Any, NamedTuple
@@ -10,18 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.base.jit.compiled import inlined, kernel
-from gridlab.base.jit.simd import aligned_zeros, load, multiply_add, store
+from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
+from gridlab.core.kendall import tree
 from gridlab.core.kendall.ranks import Layout, Ranks, column_of
+from gridlab.core.kendall.tree import Tree
 
-_BRANCHES, _BITS = 8, 3  # of a node: a vector of floats
-_LANES = 8  # columns of y that take turns, so that no update waits for the one before it
-_ROWS_A_TASK = 1e6  # of x, each against all lanes: tens of milliseconds
-_LEAST_COLUMNS = 32  # of x to a task, so that building y's trees is a small part of it
+_TOGETHER = 16  # columns of y, which share the work of setting up each x
+_ROWS_A_TASK = 5e5  # of x, each against those columns: tens of milliseconds
+_LEAST_COLUMNS = 32  # of x to a task, so that setting up y is a small part of it
 
-# Row b: what a unit of weight in branch b adds to the balance of each branch of its node.
-_SIGNS = np.sign(np.arange(_BRANCHES) - np.arange(_BRANCHES)[:, None]).astype(float)
+# Of a column of y: the weight of its values, that of those above its minimum, and Σ w².
+_WEIGHT, _ABOVE, _SQUARES = _TOTALS = range(3)
+
+# Each row's level in y; and some rows of x in ascending order, their weights and their balances.
+_Run = tuple[Ints, Ints, Floats, Floats]
 
 
 class Sums(NamedTuple):
@@ -33,30 +36,30 @@ class Sums(NamedTuple):
 
 
 def weighted_sums(x: Ranks, y: Ranks, weights: Ints) -> Sums:
-    """Whole weights with a total below 2⁵³ keep the trees exact. Pass x twice for half the work."""
+    """Whole weights that total 2⁵² keep each balance exact. Pass x twice for half the work."""
     if y is not x and y.listed.mean() < x.listed.mean():
         return Sums(*(values.T for values in weighted_sums(y, x, weights)))
     all_sums = np.zeros((len(Sums._fields), len(x), len(y)))
     # In a symmetric block, each pair falls to the column that has fewer rows to visit.
-    x_order, y_order = (np.lexsort((r.listed, _depths(r.levels))) for r in (x, y))
-    tasks = []
-    for stop in range(len(y), 0, -_LANES):
-        xs = x_order[:stop] if y is x else x_order
-        most = max(int(_ROWS_A_TASK / (1 + x.listed[xs].mean())), _LEAST_COLUMNS)
-        tasks += [
-            (xs[part], y_order[max(stop - _LANES, 0) : stop]) for part in chunks(len(xs), most)
-        ]
+    x_order, y_order = (np.argsort(ranks.listed, kind="stable") for ranks in (x, y))
+    tasks, most = [], max(int(_ROWS_A_TASK / (1 + x.listed.mean())), _LEAST_COLUMNS)
+    for stop in range(len(y), 0, -_TOGETHER):
+        xs, ys = x_order[:stop] if y is x else x_order, y_order[max(stop - _TOGETHER, 0) : stop]
+        tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
+    as_floats, longest = weights.astype(float), int(x.listed.max()) + 1
 
     def run(task: tuple[Ints, Ints]) -> None:
         xs, ys = task
-        levels = np.ascontiguousarray(y.levels_by_row(np.resize(ys, _LANES)).T)
-        present = np.where(levels < 0, 0.0, weights[:, None])
-        tiers = _tier_starts(int(y.levels[ys].max()))
-        everyone, remaining = aligned_zeros(2 * _LANES * tiers[-1], float).reshape(2, _LANES, -1)
-        sums = np.zeros((len(Sums._fields), len(xs), _LANES))
-        trees = np.maximum(levels, 0), present, tiers, _SIGNS
-        _score(x.layout, x.missing, xs, trees, everyone, remaining, sums)
-        all_sums[:, xs[:, None], ys] = sums[:, :, : len(ys)]
+        most_levels = int(y.levels[ys].max())
+        of_y = y.levels_by_row(ys), y.levels[ys], y.missing[ys]
+        by_level, totals = np.zeros((len(ys), most_levels)), np.zeros((len(ys), len(_TOTALS)))
+        _set_up(of_y[0], as_floats, by_level, totals)
+        scratch = np.empty((3, longest)), np.empty((4, longest), np.uint32), np.empty(most_levels)
+        sums = np.zeros((len(Sums._fields), len(xs), len(ys)))
+        of_x, trees = (x.layout, x.missing, xs), (tree.nodes(most_levels), tree.SIGNS)
+        arguments: Any = *of_x, *of_y, by_level, totals, as_floats, *trees, *scratch, sums
+        _score(*arguments)
+        all_sums[:, xs[:, None], ys] = sums
 
     parallel_map(run, tasks)
     if y is x:
@@ -65,21 +68,21 @@ def weighted_sums(x: Ranks, y: Ranks, weights: Ints) -> Sums:
     return Sums(*all_sums)
 
 
-def _depths(levels: Ints) -> Floats:
-    return np.ceil(np.log2(levels) / _BITS)
-
-
-def _tier_starts(levels: int) -> Ints:
-    """Where each tier of a tree begins, from the leaves up, and where the last one ends."""
-    starts = [0]
-    while levels > 1 or len(starts) == 1:
-        levels = -(-levels // _BRANCHES)
-        starts.append(starts[-1] + _BRANCHES * levels)
-    return np.array(starts, np.int64)
-
-
-# Each row's level and weight in each lane, a missing value having no weight; the tiers; the signs.
-Trees = tuple[Ints, Floats, Ints, Floats]
+@kernel
+def _set_up(levels: Ints, weights: Floats, balances: Floats, totals: Floats) -> None:
+    """Each level's balance among the rows above the minimum."""
+    for k in range(len(levels)):
+        for row in range(len(weights)):
+            if levels[k, row] >= 0:
+                balances[k, levels[k, row]] += weights[row]
+                totals[k, _WEIGHT] += weights[row]
+                totals[k, _SQUARES] += weights[row] ** 2
+        above = totals[k, _ABOVE] = totals[k, _WEIGHT] - balances[k, 0]
+        below = 0.0
+        for level in range(1, balances.shape[1]):
+            weight = balances[k, level]
+            above -= weight
+            balances[k, level], below = below - above, below + weight
 
 
 @kernel
@@ -87,50 +90,134 @@ def _score(
     layout: Layout,
     missing: Ints,
     xs: Ints,
-    trees: Trees,
-    everyone: Floats,
-    remaining: Floats,
+    y_levels: Ints,
+    level_counts: Ints,
+    y_missing: Ints,
+    y_balances: Floats,
+    y_totals: Floats,
+    weights: Floats,
+    nodes: Floats,
+    signs: Floats,
+    by_place: Floats,
+    lists: Ints,
+    cells: Floats,
     sums: Floats,
 ) -> None:
-    levels, weights, tiers, _ = trees
-    scores, totals, squares = sums[0], sums[1], sums[2]
-    all_weight = all_squares = load(weights, 0) * 0.0
-    for row in range(len(weights)):
-        _add_row(trees, row, 1.0, everyone)
-        row_weight = load(weights, _LANES * row)
-        all_weight, all_squares = all_weight + row_weight, all_squares + row_weight * row_weight
+    x_weights, level_ends, run_starts = by_place[0], lists[0], lists[1]
     for k in range(len(xs)):
-        rows, bounds = column_of(layout, xs[k])
-        for place in range(0, everyone.size, _BRANCHES):
-            store(remaining, place, load(everyone, place))
-        weight, square = all_weight, all_squares
-        for level in range(len(bounds) - 1, 0, -1):
-            leaving = rows[bounds[level - 1] : bounds[level]]
-            for row in leaving:
-                _add_row(trees, row, -1.0, remaining)
-            if missing[xs[k]] and level == len(bounds) - 1:
-                for row in leaving:
-                    row_weight = load(weights, _LANES * row)
-                    weight, square = weight - row_weight, square - row_weight * row_weight
-                continue
-            for tier in range(len(tiers) - 1):
-                start, shift = np.uint64(tiers[tier]), np.uint64(_BITS * tier)
-                for row in leaving:
-                    for lane in range(_LANES):
-                        branch = np.uint64(levels[np.uint32(row), lane]) >> shift
-                        balance = remaining[lane, start + branch]
-                        scores[k, lane] += weights[np.uint32(row), lane] * balance
-        store(totals, _LANES * k, weight)
-        store(squares, _LANES * k, square)
+        listed, bounds = column_of(layout, xs[k])
+        count = max(len(listed) - missing[xs[k]], 0)
+        rows, gaps, runs, was_single = listed[:count], listed[count:], 0, False
+        # A run is a level of several rows, or else neighbouring levels of one row each.
+        for level in range(1, len(bounds) - (len(gaps) > 0)):
+            for place in range(bounds[level - 1], bounds[level]):
+                x_weights[place], level_ends[place] = weights[rows[place]], bounds[level]
+            is_single = bounds[level] - bounds[level - 1] == 1
+            run_starts[runs] = bounds[level - 1]
+            runs, was_single = runs + 1 - (is_single and was_single), is_single
+        run_starts[runs] = count
+        all_above = _balances(x_weights[:count], level_ends, by_place[1])
+        for lane in range(len(y_levels)):
+            y, totals = y_levels[lane], y_totals[lane]
+            x_above, x_balances = all_above, by_place[1]
+            if y_missing[lane]:
+                x_balances = by_place[2]
+                for place in range(count):
+                    x_balances[place] = x_weights[place] * (y[np.uint32(rows[place])] >= 0)
+                x_above = _balances(x_balances[:count], level_ends, x_balances)
+
+            # The tree gives a row's balance in y among those that are not higher in x, or missing.
+            remaining = nodes, tree.clear(nodes, level_counts[lane]), signs
+            for level in range(level_counts[lane]):
+                nodes[0, level] = y_balances[lane, level]
+            weight, y_above, squares = totals[_WEIGHT], totals[_ABOVE], totals[_SQUARES]
+            for row in gaps:
+                if y[row] >= 0:
+                    weight, squares = weight - weights[row], squares - weights[row] ** 2
+                if y[row] > 0:
+                    y_above -= weights[row]
+                    tree.add(remaining, y[row], -weights[row])
+            score = both_above = 0.0
+            for run in range(runs - 1, -1, -1):
+                first, stop = run_starts[run], run_starts[run + 1]
+                of_run = y, rows[first:stop], x_weights[first:stop], x_balances[first:stop]
+                if level_ends[first] < stop:
+                    more = _score_one_by_one(of_run, remaining, lists[2], lists[3])
+                elif stop - first < level_counts[lane]:
+                    more = _score_together(of_run, remaining, lists[2], lists[3])
+                else:
+                    more = _score_by_level(of_run, remaining, cells[: level_counts[lane]])
+                score, both_above = score + more[0], both_above + more[1]
+            only_x, only_y = x_above - both_above, y_above - both_above
+            score += both_above * (weight - x_above - only_y) - only_x * only_y
+            sums[0, k, lane], sums[1, k, lane], sums[2, k, lane] = score, weight, squares
+
+
+@helper
+def _score_one_by_one(
+    run: _Run, remaining: Tree, places: Ints, levels: Ints
+) -> tuple[float, float]:
+    """Let rows that differ in x leave. Returns the score and the weight of those above in y."""
+    (_, _, weights, in_x), count, score, above = run, _list_above(run, places, levels), 0.0, 0.0
+    while count:
+        count -= np.uint64(1)
+        weight = weights[places[count]]
+        in_y = tree.add(remaining, levels[count], -weight)
+        score, above = score + weight * (in_y + in_x[places[count]]), above + weight
+    return score, above
 
 
 @inlined
-def _add_row(trees: Trees, row: int, sign: float, nodes: Floats) -> None:
-    levels, weights, tiers, signs = trees
-    for tier in range(len(tiers) - 1):
-        for lane in range(_LANES):
-            branch = np.int64(levels[np.uint32(row), lane]) >> (_BITS * tier)
-            node = lane * nodes.shape[1] + tiers[tier] + (branch & -_BRANCHES)
-            change = load(signs, _BRANCHES * (branch & (_BRANCHES - 1)))
-            weight = sign * weights[np.uint32(row), lane]
-            store(nodes, node, multiply_add(change, weight, load(nodes, node)))
+def _score_together(tie: _Run, remaining: Tree, places: Ints, levels: Ints) -> tuple[float, float]:
+    """The same for rows that are tied in x. Their balances among each other cancel."""
+    (_, _, weights, in_x), count, score, above = tie, _list_above(tie, places, levels), 0.0, 0.0
+    for k in range(count):
+        weight, in_y = weights[places[k]], tree.balance(remaining, levels[k])
+        score, above = score + weight * (in_y + in_x[0]), above + weight
+    for k in range(count):
+        tree.add(remaining, levels[k], -weights[places[k]])
+    return score, above
+
+
+@inlined
+def _list_above(run: _Run, places: Ints, levels: Ints) -> Any:
+    """The rows that are above the minimum in y; returns how many they are."""
+    (y, rows, _, _), count = run, np.uint64(0)
+    for place in range(len(rows)):
+        level = y[np.uint32(rows[place])]
+        places[count], levels[count] = place, level
+        count += np.uint64(level > 0)  # or else the next row overwrites it
+    return count
+
+
+@helper
+def _score_by_level(tie: _Run, remaining: Tree, cells: Floats) -> tuple[float, float]:
+    """The same for a tie with more rows than y has levels, each of which then counts as one row."""
+    (y, rows, weights, in_x), score, above = tie, 0.0, 0.0
+    for level in range(len(cells)):
+        cells[level] = 0.0
+    for place in range(len(rows)):
+        cells[np.uint32(max(y[np.uint32(rows[place])], 0))] += weights[place]
+    for level in range(1, len(cells)):
+        score += cells[level] * (tree.balance(remaining, level) + in_x[0])
+        above += cells[level]
+    for level in range(1, len(cells)):
+        tree.add(remaining, level, -cells[level])
+    return score, above
+
+
+@helper
+def _balances(weights: Floats, level_ends: Ints, balances: Floats) -> float:
+    """Of rows in ascending order, among themselves; returns their weight. It may work in place."""
+    total = below = 0.0
+    for weight in weights:
+        total += weight
+    first = 0
+    while first < len(weights):
+        last, tied = int(level_ends[first]), 0.0
+        for place in range(first, last):
+            tied += weights[place]
+        for place in range(first, last):
+            balances[place] = below - (total - below - tied)
+        first, below = last, below + tied
+    return total

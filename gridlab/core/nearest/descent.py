@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridlab.base.arrays import Floats
-from gridlab.core.nearest.linalg import Singles, aside, row_dots
+from gridlab.base.arrays import Floats, Singles
+from gridlab.core.nearest.linalg import aside, row_dots
 
 _MEMORY = 5  # steps; twelve were no better
 _HALVINGS = 8  # of a step that overshoots

@@ -1,15 +1,13 @@
 """Linear algebra on matrices so large that time, memory and Ctrl-C matter."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, Singles
 from gridlab.base.threads import chunks, interruptibly, track
-
-Singles: TypeAlias = NDArray[np.float32]
 
 _SLOW = 2000  # variables, from which one decomposition takes over a second
 _PANEL = 384  # columns: enough for BLAS to run at full speed

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, Singles
 from gridlab.base.threads import track
 from gridlab.core.nearest.descent import Descent, Point
-from gridlab.core.nearest.linalg import Singles, aside, is_definite, is_definite_in_place
+from gridlab.core.nearest.linalg import aside, is_definite, is_definite_in_place
 
 _NARROWEST = 64  # columns of the first subspace; a product with fewer is hardly quicker
 _VARIABLES_A_COLUMN = 6  # of B. With fewer, Newton's method is quicker.

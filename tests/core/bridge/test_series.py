@@ -22,6 +22,12 @@ def variables(draw):
     return Variables("O", edges, np.array([0, len(edges)]), np.array([*smooth, False]))
 
 
+def expanded(variable, order):
+    expansions = hermite.Expansions(variable, order, 1)
+    expansions.rows_of(variable, ONE)
+    return expansions.terms, expansions.tails
+
+
 def test_the_coefficients_by_quadrature():
     """A level, a stretch and a level, against the definition on a fine lattice."""
     from scipy.special import eval_hermitenorm, factorial, ndtr
@@ -31,14 +37,14 @@ def test_the_coefficients_by_quadrature():
     h = [eval_hermitenorm(a, z) * weights / np.sqrt(factorial(a)) for a in range(9)]
     alpha = np.array(h) @ np.sign(values[:, None] - values) @ np.array(h).T
     shares, smooth = np.array([0, *ndtr([-0.4, 1.0]), 1]), np.array([False, True, False, False])
-    terms = hermite.expand(Variables("O", shares, np.array([0, 4]), smooth), ONE, 8).terms
+    terms = expanded(Variables("O", shares, np.array([0, 4]), smooth), 8)[0]
     expected = [[alpha[k - b, b] * (k > 2 * b) for k in range(1, 9)] for b in range(4)]
     assert np.abs(terms.reshape(4, 8) / np.sqrt(2) - expected).max() < 1e-5
 
 
 @given(variables(), variables(), st.floats(-0.999, 0.999), st.sampled_from([8, 32, 128, 512]))
 def test_no_error_above_the_bound(x, y, r, order):
-    (x_terms, x_tails), (y_terms, y_tails) = (hermite.expand(v, ONE, order) for v in (x, y))
+    (x_terms, x_tails), (y_terms, y_tails) = (expanded(v, order) for v in (x, y))
     powers = [np.tile(np.arange(1, 9) + 8 * g, 4 * (g + 1)) for g in range(order // 8)]
     truncated = np.sum(x_terms * y_terms * r ** np.concatenate(powers))
     bound = abs(r) ** (order + 1) * x_tails[0, -1] * y_tails[0, -1]
