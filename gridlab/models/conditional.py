@@ -89,11 +89,12 @@ class Residuals(NamedTuple):
 
     def p_values(self, influences: Influences) -> Floats:
         """Of the covariances, by their own variance."""
-        products = (self.a.T[:, :, None] * self.b.T[:, None]).reshape(len(self.ys), -1)
+        a, b = self.a.T.astype(np.float32), self.b.T.astype(np.float32)  # as the influences are
+        products = (a[:, :, None] * b[:, None]).reshape(len(self.ys), -1)
         among = influences.on(self.members[:, None], self.members).reshape(products.shape[1], -1)
         across = influences.on(self.members[:, None], self.ys)
-        by_group = products @ among + np.einsum("my,myg->yg", self.a, across)
-        return influences.p_values(self.covariances(), by_group)
+        by_group = products @ among + np.einsum("ym,myg->yg", a, across)
+        return influences.p_values(self.covariances(), by_group.astype(float))
 
     def _blocks(self) -> tuple[Floats, Floats]:
         return self.r[self.members[:, None], self.members], self.r[self.members[:, None], self.ys]

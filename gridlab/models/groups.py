@@ -19,9 +19,9 @@ from gridlab.errors import InputError, about, listing, number_in, recording, war
 from gridlab.estimator import fit_table
 from gridlab.pipeline.column_types import Types, declared_types
 from gridlab.pipeline.depth import unequal_depth_note
-from gridlab.pipeline.design import in_words
+from gridlab.pipeline.design import in_words, rows_by_code
 from gridlab.pipeline.design_arguments import DesignArguments, design_of, on_rows
-from gridlab.pipeline.evidence import Batch, Evidence
+from gridlab.pipeline.evidence import Batch, Evidence, joined
 from gridlab.pipeline.fit import Storage
 from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.pairs import check_levels, r_at
@@ -258,9 +258,9 @@ def _members(labels: pd.Series) -> dict[Hashable, Ints]:
         )
     if not is_large.all():
         warn(f"left out as too small, with fewer than {FEWEST_ROWS} rows: the group(s) {small}")
-    return {
-        name: np.flatnonzero(codes == k) for k, name in enumerate(names.tolist()) if is_large[k]
-    }
+    members = (rows for rows in rows_by_code(codes) if codes[rows[0]] >= 0)
+    named = zip(names.tolist(), members, strict=True)
+    return {name: rows for name, rows in named if len(rows) >= FEWEST_ROWS}
 
 
 def _check_size(rows: int) -> None:
@@ -291,14 +291,18 @@ def _p_matrix(groups: Sequence[Evidence]) -> Floats:
     for a, b in track(tile_places(side, side), "differences"):
         tile = p[side.spans[a], side.spans[b]]
         batches = [batch for group in groups for batch in group.batches(a, b)]
+        batches = joined(parallel_map(_defined, batches))
         samples = parallel_map(partial(_sample, width=tile.shape[1]), batches)
         tile[:] = p_of_one_r(samples, tile.size).reshape(tile.shape)
     return p
 
 
-def _sample(batch: Batch, width: int) -> Sample:
+def _defined(batch: Batch) -> Batch:
     batch = batch[~np.isnan(batch.r)]
-    batch = batch[batch.trials.count > 0]
+    return batch[batch.trials.count > 0]
+
+
+def _sample(batch: Batch, width: int) -> Sample:
     # Which of a pair's columns comes first depends on their types, which groups need not share.
     (top, left), ones = batch.crossing.origin, np.ones(len(batch.r))
     row, column = np.minimum(batch.i, batch.j) - top, np.maximum(batch.i, batch.j) - left

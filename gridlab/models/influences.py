@@ -1,15 +1,13 @@
 """How the independent units of a table move its pointwise matrix, for the variance of any sum."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import chdtrc
 
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints, Singles
 from gridlab.base.limits import require_memory
-from gridlab.base.threads import chunks, track
+from gridlab.base.threads import chunks
 from gridlab.core.inference.clustering import as_normal
-from gridlab.core.inference.influence import Sample, influences
+from gridlab.core.inference.influence import Sample, write_influences
 from gridlab.core.kendall.ranks import Strata
 from gridlab.pipeline.design import effective_rows
 from gridlab.pipeline.tiles import Blocks
@@ -20,7 +18,7 @@ _GROUPS = 256  # of units, whose influences are added up; more would hardly stea
 _ROWS, _UNCOMMON_ROWS = 1000, 50
 _ROWS_A_STRATUM = 200  # in a stratum that is cut smaller, second-order noise passes for influence
 _STRATA = 20  # if they are drawn whole, as they may differ
-_PAIRS_AT_ONCE, _VALUES_AT_ONCE = 8192, 4_000_000  # each takes 16 MB
+_VALUES_AT_ONCE = 4_000_000  # 16 MB of levels
 
 
 class Influences:
@@ -34,17 +32,15 @@ class Influences:
         groups = int(sample.groups.max()) + 1
         require_memory(f"testing {len(i):,} pairs", 4 * groups * len(i), "select fewer variables")
         # The last row stays 0, for the diagonal.
-        self._by_pair: Any = np.zeros((len(i) + 1, groups), np.float32)
+        self._by_pair = np.zeros((len(i) + 1, groups), np.float32)
         self._places = np.full(r.shape, -1, np.int32)
         self._places[i, j] = self._places[j, i] = np.arange(len(i))
         scales = np.sqrt(share) / slopes[i, j]
-        for part in track(chunks(len(i), _PAIRS_AT_ONCE), "variances"):
-            pairs = np.searchsorted(columns, i[part]), np.searchsorted(columns, j[part])
-            on_tau = influences(sample, *pairs, r[i[part], j[part]])
-            self._by_pair[part] = on_tau * scales[part, None]
+        pairs = np.searchsorted(columns, i), np.searchsorted(columns, j)
+        write_influences(sample, *pairs, r[i, j], scales, self._by_pair)
         self._groups = max(effective_rows(np.bincount(sample.groups, sample.weights)), 2)
 
-    def on(self, i: Ints, j: Ints) -> Floats:
+    def on(self, i: Ints, j: Ints) -> Singles:
         """On the entries r[i, j], with a last axis for the groups of units."""
         return self._by_pair[self._places[i, j]]
 

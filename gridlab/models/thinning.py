@@ -97,7 +97,10 @@ def _shares_to_keep(depths: Floats, groups: pd.Series) -> Floats:
     quantile = np.zeros(len(depths))
     for rows in by_depth:
         quantile[rows] = (np.arange(len(rows)) + 0.5) / len(rows)
-    least = np.full(len(depths), np.inf)
+    # Groups of one size have the same quantiles, which spares many small groups much work.
+    places, place_of_row = np.unique(quantile, return_inverse=True)
+    least = np.full(len(places), np.inf)
     for rows in by_depth:
-        least = np.minimum(least, np.interp(quantile, quantile[rows], depths[rows]))
+        least = np.minimum(least, np.interp(places, quantile[rows], depths[rows]))
+    least = least[place_of_row]
     return np.divide(least, depths, out=shares, where=(quantile > 0) & (depths > least))

@@ -279,7 +279,7 @@ def design_of(factors: Mapping[str, list[pd.Series]], rows: Ints) -> tuple[Desig
         subjects = pd.factorize(factor.iloc[rows])[0]
         record.update(subjects=_name(factor), subject_count=_count_subjects(subjects))
     for factor in factors.get("weights", ()):
-        weights = _weighed(factor.to_numpy()[rows], strata)
+        weights = _weighed(factor.iloc[rows].to_numpy(), strata)
         record.update(weights=_name(factor), effective_rows=round(effective_rows(weights), 1))
     if record:
         record["left_out"] = offered - len(rows)
@@ -300,7 +300,7 @@ def _name(factor: pd.Series) -> str:
 def _complete(factors: Mapping[str, list[pd.Series]], rows: Ints) -> Bools:
     is_complete, causes = np.ones(len(rows), bool), []
     for what, columns in factors.items():
-        gaps = np.any([column.isna().to_numpy()[rows] for column in columns], axis=0)
+        gaps = np.any([column.iloc[rows].isna().to_numpy() for column in columns], axis=0)
         is_complete &= ~gaps
         if count := np.count_nonzero(gaps):
             causes.append(

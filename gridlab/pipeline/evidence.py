@@ -1,7 +1,8 @@
 """What the data say of each pair, for intervals and tests. That is far less than the table."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
@@ -185,6 +186,28 @@ class Batch:
             pairs = crossing.shares.bridged(Lot(self.variables, i, j))
             self._counted = _Counted(trials, pairs)
         return self._counted
+
+
+def joined(batches: Iterable[Batch]) -> list[Batch]:
+    """Batches of the same tile in several fits, with small ones that are alike made into one."""
+    alike: dict[object, list[list[Batch]]] = defaultdict(lambda: [[]])
+    sizes: Counter[object] = Counter()
+    for batch in batches:
+        pairs = batch.pairs
+        kind = pairs.case, pairs.x.strata, pairs.x.are_by_pair, batch.trials.effect is None
+        size = len(pairs) * pairs.x.strata
+        if sizes[kind] and sizes[kind] + size > _PAIRS_A_BATCH:
+            alike[kind].append([])
+            sizes[kind] = 0
+        alike[kind][-1].append(batch)
+        sizes[kind] += size
+    return [_as_one(parts) for runs in alike.values() for parts in runs]
+
+
+def _as_one(parts: list[Batch]) -> Batch:
+    pairs, trials = Pairs.joined([b.pairs for b in parts]), Trials.joined([b.trials for b in parts])
+    i, j, r = (np.hstack([getattr(b, name) for b in parts]) for name in ("i", "j", "r"))
+    return Batch(parts[0].crossing, pairs, i, j, trials.tau, r, _Counted(trials, pairs))
 
 
 @dataclass(frozen=True)

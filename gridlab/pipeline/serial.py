@@ -59,7 +59,8 @@ def _autocorrelations(columns: Columns) -> Floats:
     near, neighbours, _ = squared_differences(1)
     far, _, changes = squared_differences(min(max(n // _LAGS, _SHORTEST_LAG), _LONGEST_LAG))
     rho = 1 - near / np.maximum(far, 1e-300)
-    is_clear = rho * np.sqrt(neighbours) > _ERRORS
+    if not (is_clear := rho * np.sqrt(neighbours) > _ERRORS).any():
+        return np.empty(0)
     return (rho * is_clear)[~_sort_keys(values) & (changes >= _FEWEST_CHANGES)]
 
 

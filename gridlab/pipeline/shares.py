@@ -35,6 +35,8 @@ class Lot(NamedTuple):
         return Lot(self.pairs[which], self.i[which], self.j[which])
 
     def cut(self, most_pairs: int) -> list["Lot"]:
+        if 0 < len(self.i) <= most_pairs:
+            return [self]
         return [self.some(part) for part in chunks(len(self.i), most_pairs)]
 
 
@@ -51,7 +53,8 @@ class Shares:
         """`pairs_by_case` in lots that fit in memory. Those with gaps come apart from the rest."""
         strata = self.x.ties.strata
         for pairs, i, j in pairs_by_case(self.x, self.y):
-            whole = Lot(pairs.sharing_expansions(), i, j)
+            is_large = len(i) * strata > _PAIRS_AT_ONCE  # or else nothing will cut it
+            whole = Lot(pairs.sharing_expansions() if is_large else pairs, i, j)
             at_once = len(i) if strata == 1 else _WEIGHTS_AT_ONCE // strata
             if not self.x_margins:
                 yield whole.cut(at_once)

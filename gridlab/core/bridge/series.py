@@ -14,7 +14,7 @@ import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.jit.compiled import compile_aside, helper, inlined, kernel
-from gridlab.base.jit.simd import load, multiply_add, splat, store
+from gridlab.base.jit.simd import Vector, load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.exact import AT_REACH
 from gridlab.core.bridge.hermite import BLOCK, Expansions, block_start, term_count
@@ -82,7 +82,7 @@ def coefficients_of(pairs: Pairs, order: int) -> Floats:
     for batch in _batches(pairs, order):
         some = pairs[batch]
         x, y = _expanded(some, order)
-        of_batch = np.empty((len(some), order))
+        of_batch = np.zeros((len(some), order))
         weights = stratum_weights_of(some, slice(None))
         _multiply(x.terms, x.rows, x.variable, y.terms, y.rows, y.variable, weights, of_batch)
         coefficients[batch] = of_batch
@@ -199,10 +199,11 @@ def _invert(
     for pair in range(len(tau)):
         weights = all_weights[pair]
         strata = x_rows[i[pair]], y_rows[j[pair]], weights
+        # A plain 0 would be a type of its own to numba, which would compile the helpers twice.
+        blocks, all_blocks = np.int64(0), x_tails.shape[1]
         target, sign = tau[pair], math.copysign(1.0, tau[pair])
-        slope, order = _over_strata(x_terms, y_terms, strata, 0), OPEN
+        slope, order = _over_strata(x_terms, y_terms, strata, blocks), OPEN
         r = min(max(target / slope, -_FURTHEST_START), _FURTHEST_START)
-        blocks, all_blocks = 0, x_tails.shape[1]
         while order == OPEN and blocks < all_blocks:
             # Add as many blocks as the present estimate seems to need, but at most double them.
             r_to_the_8th, most = (r * r) ** 4, min(2 * blocks + 2, all_blocks)
@@ -233,27 +234,36 @@ def _multiply(
     weights: Floats,
     coefficients: Floats,
 ) -> None:
-    for block in range(coefficients.shape[1] // BLOCK):  # one block of all lists stays in the cache
+    for s in range(weights.shape[1]):  # outermost, so that one stratum's terms stay in the cache
         for pair in range(len(coefficients)):
-            strata = x_rows[i[pair]], y_rows[j[pair]], weights[pair]
-            _multiply_block(x_terms, y_terms, strata, block, coefficients[pair])
+            if weights[pair, s]:
+                x, y = x_terms[x_rows[i[pair], s]], y_terms[y_rows[j[pair], s]]
+                for block in range(coefficients.shape[1] // BLOCK):
+                    so_far = load(coefficients[pair], BLOCK * block)
+                    total = multiply_add(_product(x, y, block), weights[pair, s], so_far)
+                    store(coefficients[pair], BLOCK * block, total)
 
 
 @helper
 def _multiply_block(
     x_terms: Floats, y_terms: Floats, strata: _Strata, block: int, coefficients: Floats
 ) -> None:
-    """Eight coefficients of F, summed in the same order whatever the tile or the thread."""
     (x_rows, y_rows, weights), total = strata, splat(0.0)
     for s in range(len(weights)):
         if weights[s]:
             x, y = x_terms[np.uint64(x_rows[s])], y_terms[np.uint64(y_rows[s])]
-            even = odd = splat(0.0)
-            for k in range(block_start(block), block_start(block + 1), 2 * BLOCK):
-                even = multiply_add(load(x, k), load(y, k), even)
-                odd = multiply_add(load(x, k + BLOCK), load(y, k + BLOCK), odd)
-            total = multiply_add(even + odd, weights[s], total)
+            total = multiply_add(_product(x, y, block), weights[s], total)
     store(coefficients, BLOCK * block, total)
+
+
+@inlined
+def _product(x: Floats, y: Floats, block: int) -> Vector:
+    """Eight coefficients of F, summed in the same order whatever the tile or the thread."""
+    even = odd = splat(0.0)
+    for k in range(block_start(block), block_start(block + 1), 2 * BLOCK):
+        even = multiply_add(load(x, k), load(y, k), even)
+        odd = multiply_add(load(x, k + BLOCK), load(y, k + BLOCK), odd)
+    return even + odd
 
 
 @inlined

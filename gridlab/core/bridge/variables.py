@@ -109,6 +109,21 @@ class Variables:
         starts = np.arange(0, edges.size + 1, edges.shape[1], dtype=np.int64)
         return cls(kind, edges.ravel(), starts, smooth.ravel())
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Of one kind, and in equally many strata."""
+        lengths = [np.diff(part.starts) for part in parts]
+        firsts = starts_of(np.array([len(of_part) for of_part in lengths]))
+        lists = np.vstack([part.lists + first for part, first in zip(parts, firsts, strict=False)])
+        return cls(
+            parts[0].kind,
+            np.concatenate([part.shares for part in parts]),
+            starts_of(np.concatenate(lengths)),
+            np.concatenate([part.smooth for part in parts]),
+            lists if parts[0].strata > 1 else None,
+            parts[0].are_by_pair,
+        )
+
     def in_strata(self, strata: int) -> Self:
         """Take each run of so many for one variable, as its strata see it.
 
@@ -226,6 +241,20 @@ class Pairs:
         above_diagonal = (numbers[:, None] < numbers).ravel().nonzero()[0]
         i = above_diagonal // len(x)
         return cls(x, x, i, above_diagonal - i * len(x))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Of one case, and in equally many strata."""
+
+        def side(variables: list[Variables], indices: list[Ints]) -> tuple[Variables, Ints]:
+            firsts = starts_of(np.array([len(of_part) for of_part in variables]))[:-1]
+            moved = np.concatenate(indices) + firsts.repeat([len(index) for index in indices])
+            return Variables.joined(variables), moved
+
+        x, i = side([part.x for part in parts], [part.i for part in parts])
+        y, j = side([part.y for part in parts], [part.j for part in parts])
+        weights = [part.stratum_weights for part in parts if part.stratum_weights is not None]
+        return cls(x, y, i, j, np.vstack(weights) if weights else None)
 
     def __len__(self) -> int:
         return len(self.i)

@@ -60,7 +60,7 @@ class Curves:
 
 
 class Sample(NamedTuple):
-    """What one group knows of some pairs."""
+    """What some groups know of some pairs, with an entry for each group and pair."""
 
     numbers: Ints  # of the pairs; the same in every group
     trials: Trials
@@ -87,7 +87,7 @@ def p_of_one_r(samples: Sequence[Sample], size: int) -> Floats:
     """For the pairs that are numbered below `size`; NaN for any that fewer than two groups know."""
     groups, low, high = np.zeros(size), np.ones(size), -np.ones(size)
     for sample in samples:
-        groups[sample.numbers] += 1
+        np.add.at(groups, sample.numbers, 1)
         np.minimum.at(low, sample.numbers, sample.peak)
         np.maximum.at(high, sample.numbers, sample.peak)
 
@@ -95,7 +95,7 @@ def p_of_one_r(samples: Sequence[Sample], size: int) -> Floats:
         r, result = np.clip(np.sin(theta), low, high), np.zeros(size)
         parts = parallel_map(lambda sample: of_group(sample, r[sample.numbers]), samples)
         for sample, part in zip(samples, parts, strict=True):
-            result[sample.numbers] += part
+            np.add.at(result, sample.numbers, part)
         return result
 
     common, deviance = _least(partial(total, Sample.deviance), np.arcsin(low), np.arcsin(high))

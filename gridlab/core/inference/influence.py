@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Floats, Ints, Singles
 from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall import tree
@@ -69,9 +69,11 @@ class Sample(NamedTuple):
         return cls(numbers, order.astype(np.int32), strata.starts, *by_row)
 
 
-def influences(sample: Sample, i: Ints, j: Ints, r: Floats) -> Floats:
-    """[pair, group]: δτ − δF, for the columns i and j and their r."""
-    result, n = np.empty((len(i), sample.groups.max() + 1)), len(sample.groups)
+def write_influences(
+    sample: Sample, i: Ints, j: Ints, r: Floats, scales: Floats, result: Singles
+) -> None:
+    """[pair, group]: δτ − δF times the pair's scale, for the columns i and j and their r."""
+    n = len(sample.groups)
     strata, most_levels = len(sample.starts) - 1, int(np.diff(sample.starts).max()) + 1
 
     def run(pairs: Ints) -> None:
@@ -86,11 +88,11 @@ def influences(sample: Sample, i: Ints, j: Ints, r: Floats) -> Floats:
         queries = numbers.reshape(2, -1), r[pairs]
         arguments: Any = tuple(some), *queries, tables, totals, *trees, *scratch, of_pairs
         _influences(*arguments)
-        result[pairs] = of_pairs
+        result[pairs] = of_pairs * scales[pairs, None]
 
-    by_partner = np.argsort(j, kind="stable")  # so that a task has few columns to tabulate
-    parallel_map(run, [by_partner[part] for part in chunks(len(i), _ROWS_A_TASK // n)])
-    return result
+    # A task is about a square of pairs, so that it has few columns to tabulate.
+    in_order = np.lexsort((j, i // (1 + math.isqrt(_ROWS_A_TASK // n))))
+    parallel_map(run, [in_order[part] for part in chunks(len(i), _ROWS_A_TASK // n)], "variances")
 
 
 @kernel

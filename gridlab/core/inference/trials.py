@@ -5,9 +5,10 @@ variance under independence. For two rare binary variables, the successes are th
 occur. A *position* is τ over the end of its range on that side, so it runs from −1 to 1.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import betainc, betaincinv, comb, ndtri, rel_entr
@@ -32,6 +33,16 @@ class Trials:
     independent: TauRange  # as if the rows were
     tau: Floats
     effect: DesignEffect | None = None  # if subjects have several rows
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Either all have a design effect, or none has."""
+        effects = [part.effect for part in parts if part.effect]
+        return cls(
+            TauRange(*np.hstack([part.independent for part in parts])),
+            np.hstack([part.tau for part in parts]),
+            DesignEffect(*np.hstack(effects)) if effects else None,
+        )
 
     def __getitem__(self, part: Any) -> "Trials":
         effect = self.effect and DesignEffect(*(values[part] for values in self.effect))

@@ -242,7 +242,8 @@ def _fill(
         for row in members:
             rows[0, count], keys[0, count] = row, radix.key_of(bits[c, np.uint32(row)])
             count += values[np.uint32(row)] > lowest  # or else the next row overwrites it
-        side = radix.sort(count, keys, rows, counters)
+        # numba takes the first count, 0, for a type of its own, and would compile the sort twice.
+        side = radix.sort(np.int64(count), keys, rows, counters)
         for k in range(count):
             ordered[start + k], bounds[level] = rows[side, k], k
             level += (k == 0) | (keys[side, k] != keys[side, k - 1])
