@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.base.threads import chunks, parallel_map, track
+from gridlab.base.threads import parallel_map, track
 from gridlab.core import bridge
 from gridlab.core.bridge.shared_rows import Margins, Places
 from gridlab.core.bridge.ties import Ties, Weighed
@@ -135,9 +135,8 @@ class Crossing:
         return DesignEffect(exchangeable, *self.sandwich[:, i, j].astype(float))
 
     def batches(self, tau: Floats, r: Floats) -> Iterator["Batch"]:
-        for pairs, i, j in itertools.chain.from_iterable(self.shares.by_case()):
-            whole = Batch(self, pairs, i + self.origin[0], j + self.origin[1], tau[i, j], r[i, j])
-            yield from (whole[part] for part in chunks(len(pairs), _PAIRS_A_BATCH))
+        for pairs, i, j in itertools.chain.from_iterable(self.shares.by_case(_PAIRS_A_BATCH)):
+            yield Batch(self, pairs, i + self.origin[0], j + self.origin[1], tau[i, j], r[i, j])
 
 
 class _Counted(NamedTuple):

@@ -49,19 +49,18 @@ class Shares:
     x_margins: Margins | None = None  # if some value is missing
     y_margins: Margins | None = None
 
-    def by_case(self) -> Iterator[list[Lot]]:
+    def by_case(self, most_pairs: int) -> Iterator[list[Lot]]:
         """`pairs_by_case` in lots that fit in memory. Those with gaps come apart from the rest."""
         strata = self.x.ties.strata
         for pairs, i, j in pairs_by_case(self.x, self.y):
-            is_large = len(i) * strata > _PAIRS_AT_ONCE  # or else nothing will cut it
-            whole = Lot(pairs.sharing_expansions() if is_large else pairs, i, j)
-            at_once = len(i) if strata == 1 else _WEIGHTS_AT_ONCE // strata
+            at_once = min(most_pairs, _WEIGHTS_AT_ONCE // strata)
+            whole = Lot(pairs.sharing_expansions() if len(i) > at_once else pairs, i, j)
             if not self.x_margins:
                 yield whole.cut(at_once)
                 continue
             has_gaps = self._have_gaps(i, j)
             yield whole.some(np.flatnonzero(~has_gaps)).cut(at_once)
-            at_once = min(_PAIRS_AT_ONCE, _VARIABLES_AT_ONCE // strata)
+            at_once = min(at_once, _PAIRS_AT_ONCE, _VARIABLES_AT_ONCE // strata)
             yield whole.some(np.flatnonzero(has_gaps)).cut(at_once)
 
     def bridged(self, lot: Lot) -> Pairs:

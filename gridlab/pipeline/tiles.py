@@ -35,6 +35,7 @@ _BYTES_A_PAIR = 150  # its indices, τ, r and route, and their copies on the way
 _BYTES_A_TAU = 64  # if there is no r: the counts, and their corrections for missing values
 _BYTES_A_STRATUM = 24  # for each further stratum of a pair: its part of its columns' expansions
 _BYTES_A_RANK = 8  # a row's number and a level's bound
+_PAIRS_A_LOT = 1 << 15  # some ten milliseconds, and their arrays stay in the cache
 _BLOCKS_AT_ONCE = 3  # the two of a tile, and the next while it is made
 
 
@@ -187,7 +188,7 @@ def invert_tile(shares: Shares, tau: Floats, inverter: Inverter) -> Tile:
         return tally(route, int(clipped))
 
     routes = tally()
-    for lots in shares.by_case():
+    for lots in shares.by_case(_PAIRS_A_LOT):
         routes = sum(parallel_map(invert, lots), routes)
     if y is x:
         set_unit_diagonal(r)

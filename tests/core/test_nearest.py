@@ -85,9 +85,9 @@ def test_a_variable_without_correlations_does_not_stall_the_search(weight, monke
     matrix[:2] *= weight
     matrix[:, :2] *= weight
     np.fill_diagonal(matrix, 1)
-    decompositions, eigh = [], newton._DualPoint.at
+    decompositions, eigh = [], newton.DualPoint.at
     monkeypatch.setattr(
-        newton._DualPoint, "at", lambda *call: decompositions.append(1) or eigh(*call)
+        newton.DualPoint, "at", lambda *call: decompositions.append(1) or eigh(*call)
     )
     result = gridlab.nearest_correlation(matrix)
     assert len(decompositions) < 20

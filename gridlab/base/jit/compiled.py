@@ -14,6 +14,7 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 from gridlab.base.threads import thread_count
@@ -68,6 +69,10 @@ def helper(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A `helper` that is always inlined, so that vectors stay in registers."""
     return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+
+
+# To start a counter with. A plain 0 has a type of its own, for which a helper would compile again.
+ZERO: Any = np.int64(0)
 
 
 def keep_on_disk(dispatcher: Any) -> None:

@@ -39,17 +39,25 @@ class Expansions:
         self.terms = aligned_zeros(room * term_count(order), float).reshape(room, term_count(order))
         self.tails = np.empty((room, order // BLOCK))  # the root of Σ α² beyond each block
         self._rows = np.full(len(variables.starts) - 1, -1, np.int64)
-        self._filled, self._lock = 0, threading.Lock()
+        self._filled, self._lock, self._last_claim = 0, threading.Lock(), threading.Lock()
 
     def rows_of(self, variables: Variables, lists: Ints) -> Ints:
         """Where those lists are in `terms` and `tails`. Each is expanded on first use."""
         is_wanted = np.zeros(len(self._rows), bool)
         is_wanted[lists] = True
         with self._lock:
-            if (new := (is_wanted & (self._rows < 0)).nonzero()[0]).size:
-                free = slice(self._filled, self._filled + len(new))
-                _expand_into(variables, new, self.terms[free], self.tails[free])
-                self._rows[new], self._filled = np.arange(free.start, free.stop), free.stop
+            new = (is_wanted & (self._rows < 0)).nonzero()[0]
+            free = slice(self._filled, self._filled + len(new))
+            self._rows[new], self._filled = np.arange(free.start, free.stop), free.stop
+            earlier, done = self._last_claim, threading.Lock()
+            self._last_claim = done
+            done.acquire()
+        try:
+            _expand_into(variables, new, self.terms[free], self.tails[free])
+            with earlier:  # another thread may still be at work on some of them
+                pass
+        finally:
+            done.release()
         return self._rows[lists]
 
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.base.jit.compiled import compile_aside, helper, inlined, kernel
+from gridlab.base.jit.compiled import ZERO, compile_aside, helper, inlined, kernel
 from gridlab.base.jit.simd import Vector, load, multiply_add, splat, store
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.bridge.exact import AT_REACH
@@ -27,7 +27,7 @@ OPEN, OUT_OF_REACH = 0, -1  # in place of an order
 
 _SUM_ROUNDING = 1e-14  # some 45 roundings of a sum whose terms add up to at most 1
 _TERMS_AT_ONCE = 2_000_000  # 16 MB of expansions on each side
-_TERMS_KEPT = 12_000_000  # 96 MB, for all lots of a tile to share
+_TERMS_KEPT = 12_000_000  # at most 96 MB, for all lots of a tile to share
 _FEWEST_AT_ONCE = 2  # variables; if many strata leave room for fewer, the solver takes over
 _PAIRS_A_TASK = 20_000  # a few milliseconds at the first order; the work grows as its square
 _MANY_CORNERS = 64  # with fewer, the solver is quicker than the last stage
@@ -103,9 +103,7 @@ def _fit(variables: Variables, order: int, most_terms: int) -> bool:
 
 
 def _are_kept(variables: Variables, order: int) -> bool:
-    """Every variable needs the first stage, and few any other."""
-    most_terms = _TERMS_KEPT if order == ORDERS[0] else _TERMS_AT_ONCE
-    return variables.kept is not None and _fit(variables, order, most_terms)
+    return variables.kept is not None and _fit(variables, order, _TERMS_KEPT)
 
 
 def _batches(pairs: Pairs, order: int) -> Sequence[Ints | slice]:
@@ -199,8 +197,7 @@ def _invert(
     for pair in range(len(tau)):
         weights = all_weights[pair]
         strata = x_rows[i[pair]], y_rows[j[pair]], weights
-        # A plain 0 would be a type of its own to numba, which would compile the helpers twice.
-        blocks, all_blocks = np.int64(0), x_tails.shape[1]
+        blocks, all_blocks = ZERO, x_tails.shape[1]
         target, sign = tau[pair], math.copysign(1.0, tau[pair])
         slope, order = _over_strata(x_terms, y_terms, strata, blocks), OPEN
         r = min(max(target / slope, -_FURTHEST_START), _FURTHEST_START)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints, spans, starts_of
-from gridlab.base.jit.compiled import inlined, kernel
+from gridlab.base.jit.compiled import ZERO, inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall import radix
 
@@ -234,7 +234,7 @@ def _fill(
     for piece in range(len(listed)):
         c, s = divmod(piece, len(stratum_starts) - 1)
         values, members = columns[c], by_stratum[stratum_starts[s] : stratum_starts[s + 1]]
-        lowest, absent, count, first_level = np.inf, 0, 0, level
+        lowest, absent, count, first_level = np.inf, 0, ZERO, level
         for row in members:
             value = values[np.uint32(row)]
             lowest = value if value < lowest else lowest
@@ -242,8 +242,7 @@ def _fill(
         for row in members:
             rows[0, count], keys[0, count] = row, radix.key_of(bits[c, np.uint32(row)])
             count += values[np.uint32(row)] > lowest  # or else the next row overwrites it
-        # numba takes the first count, 0, for a type of its own, and would compile the sort twice.
-        side = radix.sort(np.int64(count), keys, rows, counters)
+        side = radix.sort(count, keys, rows, counters)
         for k in range(count):
             ordered[start + k], bounds[level] = rows[side, k], k
             level += (k == 0) | (keys[side, k] != keys[side, k - 1])

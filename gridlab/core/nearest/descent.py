@@ -15,10 +15,11 @@ from gridlab.base.arrays import Floats, Singles
 from gridlab.core.nearest.linalg import aside, row_dots
 
 _MEMORY = 5  # steps; twelve were no better
+_EARLY, _RENEWAL = 10, 3  # steps; after the first, a preconditioner serves so many equally well
 _HALVINGS = 8  # of a step that overshoots
 _TRUSTED_FALL = 1e-5  # of the gradient, after which A B is taken afresh in double precision
 # Shares of the mean of −y. They bound the preconditioner where the curvature is near 0.
-_LEAST_PULL, _LEAST_CURVATURE = 0.1, 0.003
+_LEAST_PULL, _LEAST_CURVATURE = 0.1, 0.0005
 
 
 class _Spectrum(NamedTuple):
@@ -55,7 +56,7 @@ class Point:
 class _Change(NamedTuple):
     moved: Singles  # B
     turned: Singles  # the gradient
-    curvature: np.floating
+    curvature: np.float32
 
 
 class Descent:
@@ -80,6 +81,7 @@ class Descent:
         self.point = Point.at(factor, self._times(factor.astype(np.float32)).astype(float))
         self._is_exact, self._trusted = False, _TRUSTED_FALL * self.point.error
         self._history: deque[_Change] = deque(maxlen=_MEMORY)
+        self._steps = 0
 
     def _times(self, columns: Singles) -> Singles:
         return aside(np.matmul, self._single, columns)
@@ -110,22 +112,26 @@ class Descent:
             direction /= 2
         if after > before:
             self._history.append(_Change(moved, there.gradient - here.gradient, after - before))
-        self.point, self._is_exact = there, False
+        self.point, self._is_exact, self._steps = there, False, self._steps + 1
 
     def _direction(self) -> Singles:
         """Nocedal's two loops."""
-        precondition = _Preconditioner(self.point, self._outlier)
+        if self._steps < _EARLY or self._steps % _RENEWAL == 0:
+            self._renew_preconditioner()
         direction, shares = self.point.gradient.copy(), []
         for moved, turned, curvature in reversed(self._history):
             shares.append(np.vdot(moved, direction) / curvature)
             direction -= shares[-1] * turned
-        direction = precondition(direction)
-        if self._history:
-            _, turned, curvature = self._history[-1]
-            direction *= curvature / np.vdot(turned, precondition(turned))
+        direction = self._scale * self._precondition(direction)
         for (moved, turned, curvature), share in zip(self._history, shares[::-1], strict=True):
             direction += (share - np.vdot(turned, direction) / curvature) * moved
         return direction
+
+    def _renew_preconditioner(self) -> None:
+        self._precondition, self._scale = _Preconditioner(self.point, self._outlier), np.float32(1)
+        if self._history:
+            _, turned, curvature = self._history[-1]
+            self._scale = curvature / np.vdot(turned, self._precondition(turned))
 
 
 class _Preconditioner:
@@ -153,7 +159,7 @@ class _Preconditioner:
         self.span = self.factor / np.sqrt(values)
         slack = np.abs(row_dots((point.gradient @ self.turn).T, self.factor.T)) / values
         curvature = values + (values + slack)[:, None] + _LEAST_CURVATURE * pull
-        self.span_weights = np.maximum(1 / curvature - 1 / (values + pull), 0)
+        self.span_weights = np.maximum(1 / curvature - np.square(self.span).T @ self.weights, 0)
 
     def __call__(self, gradient: Singles) -> Singles:
         """A direction that keeps the length of each row, to first order."""

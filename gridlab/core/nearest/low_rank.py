@@ -14,7 +14,7 @@ import numpy as np
 from gridlab.base.arrays import Floats, Singles
 from gridlab.base.threads import track
 from gridlab.core.nearest.descent import Descent, Point
-from gridlab.core.nearest.linalg import aside, is_definite, is_definite_in_place
+from gridlab.core.nearest.linalg import aside, is_definite, is_definite_in_place, row_dots
 
 _NARROWEST = 64  # columns of the first subspace; a product with fewer is hardly quicker
 _VARIABLES_A_COLUMN = 6  # of B. With fewer, Newton's method is quicker.
@@ -47,10 +47,11 @@ class _Subspace(NamedTuple):
     def width(self) -> int:
         """For B. The less even the rows are under a constant y, the higher the rank will be.
 
-        The factor of 4 covers simulated sparse counts, where it is two or three times `rank`.
+        On simulated sparse counts it is twice `rank`, and half as many spare columns again save
+        half the steps. The factor of 6 gives them that.
         """
         lengths = self.vectors[:, : self.rank] ** 2 @ (self.values[: self.rank] + self.shift)
-        return int(self.rank * (1 + 4 * lengths.var())) + 4 * _SPARE
+        return int(self.rank * (1 + 6 * lengths.var())) + 4 * _SPARE
 
 
 def solve(matrix: Floats) -> Attempt | None:
@@ -99,12 +100,20 @@ def _leading_subspace(single: Singles, widest: int) -> _Subspace | None:
         fresh = rng.standard_normal((p, max(width - images.shape[1], 0)), np.float32)
         return np.hstack([images, aside(np.matmul, single, fresh)])
 
-    images = np.empty((p, 0), np.float32)
+    images, squares = np.empty((p, 0), np.float32), row_dots(single, single).sum(dtype=float)
     for halvings in reversed(range(int(math.log2(widest / _NARROWEST)) + 1)):
         width = widest >> halvings
         subspace = _refined(single, with_fresh(images, width))
-        if subspace.shift < _CLEAR_SHIFT and subspace.rank <= width - _SPARE:
-            return _refined(single, with_fresh(subspace.images, min(subspace.width, widest)))
+        # If the eigenvalues that it lacks are typically above the shift, many would survive it.
+        lacking = math.sqrt(max(squares - subspace.values @ subspace.values, 0) / p)
+        if subspace.shift < min(_CLEAR_SHIFT, -lacking) and subspace.rank <= width - _SPARE:
+            for _ in range(2):  # the first refinement often shows that the rank is higher
+                subspace = _refined(
+                    single, with_fresh(subspace.images, min(subspace.width, widest))
+                )
+                if subspace.width <= len(subspace.values):
+                    break
+            return subspace
         images = subspace.images
     return None
 
