@@ -124,8 +124,8 @@ def _joined_strata(strata: list[State]) -> State:
     if strata[0]["weighed"]:
         block["weighed"] = joined([s["weighed"] for s in strata], owners, ["below", "size"])
     if gappy := [s["places"] for s in strata if s["places"]]:
-        nothing = {"rows": np.empty(0, int), "below": np.empty(0, int), "incomplete": 0}
-        complete = nothing | {"starts": np.zeros(p + 1, int), "empty": np.zeros(p, bool)}
+        nothing = {"rows": np.empty(0, np.int64), "below": np.empty(0, np.int64), "incomplete": 0}
+        complete = nothing | {"starts": np.zeros(p + 1, np.int64), "empty": np.zeros(p, bool)}
         places: list[State] = [s["places"] or complete for s in strata]
         incomplete = np.array([old["incomplete"] for old in places])
         records: list[State] = [

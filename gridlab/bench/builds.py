@@ -21,7 +21,7 @@ from llvmlite import binding
 
 from gridlab.base.threads import thread_count
 from gridlab.bench import workloads
-from gridlab.bench.measure import Row, row
+from gridlab.bench.measure import Row, peak_since_reset, reset_peak, row
 from gridlab.bench.workloads import Job
 from gridlab.paper.timing import seconds
 
@@ -59,12 +59,16 @@ def side_by_side(
                 for name in workers
                 if (job.with_avx2 or "AVX2" not in name) and (job.with_release or "gridlab" in name)
             }
+            peaks = {}
             for path in [corner, whole] if job.is_long else [whole] * (repeats + 1):
                 for name, measured in times.items():
                     if len(measured) < 2 or sum(measured[1:]) < _STEADY:
-                        measured.append(workers[name]([job.stage, path, job.types, job.calls]))
+                        took, peaks[name] = workers[name]([job.stage, path, job.types, job.calls])
+                        measured.append(took)
             rows += [
-                row(job.workload, job.stage, name, thread_count(), measured[1:])
+                row(
+                    job.workload, job.stage, name, thread_count(), measured[1:], peak_mb=peaks[name]
+                )
                 for name, measured in times.items()
             ]
         return rows
@@ -98,10 +102,12 @@ def _worker(code: Path, settings: Mapping[str, str]) -> Iterator[Any]:
     process: Any = subprocess.Popen(command, env=_environment(code, settings), **pipes)
     with process:
 
-        def ask(request: list[Any]) -> float:
+        def ask(request: list[Any]) -> tuple[float, float]:
+            """Its seconds, and the worker's peak megabytes."""
             time.sleep(0.15)  # until the last worker's BLAS threads have stopped spinning
+            reset_peak(process.pid)
             print(json.dumps(request), file=process.stdin, flush=True)
-            return float(process.stdout.readline())
+            return float(process.stdout.readline()), peak_since_reset(process.pid) / 1e6
 
         yield ask
 

@@ -26,6 +26,7 @@ from gridlab.io.write import write_table
 from gridlab.lab.probes import random_queries
 from gridlab.lab.space import USUAL_RANGE, Space
 from gridlab.models.cca_weights import components
+from gridlab.models.groups import compare_groups
 from gridlab.paper.timing import literal_inverse, seconds
 from gridlab.pipeline.functions import bridge_inverse, kendall_tau, nearest_correlation
 from gridlab.pipeline.inverter import Inverter
@@ -164,6 +165,26 @@ def growth(repeats: int, quick: bool) -> list[Row]:
             job, note = partial(_pointwise, make(*shape)), "n = {:,}, p = {:,}".format(*shape)
             times = 1 if size == "10 × columns" else repeats
             rows.append(ours(f"growth, {name}", size, job, thread_count(), times, note=note))
+    return rows + _many_parts(quick)
+
+
+def _many_parts(quick: bool) -> list[Row]:
+    """Matched sets of 4 rows, and groups of 30."""
+
+    def in_strata(table: Any, labels: Any) -> object:
+        return latent_correlation(table, within=pd.Categorical(labels)).pairs()
+
+    rows = []
+    kinds = ("strata", in_strata, 10_000, 4, 20), ("groups", compare_groups, 100, 30, 8)
+    for name, analysis, base, size, p in kinds:
+        analysis(workloads.mixed(20 * size, p), np.arange(20 * size) // size)  # loads the kernels
+        for stage, factor in (("base", 1), ("10 × rows", 10)):
+            count = base * factor // (10 if quick else 1)
+            job = partial(
+                analysis, workloads.mixed(count * size, p), np.arange(count * size) // size
+            )
+            note = f"{count:,} {name} of {size} rows, p = {p}"
+            rows.append(ours(f"growth, {name}", stage, job, thread_count(), 1, note=note))
     return rows
 
 

@@ -1,5 +1,6 @@
 """Timing a job in a process of its own, so that its peak memory is its own."""
 
+import math
 import multiprocessing
 import os
 import re
@@ -38,7 +39,7 @@ def ours(
 ) -> Row:
     """Time gridlab. Stages that run once are long enough to need no warm-up."""
     with using_threads(threads):
-        _reset_peak()
+        reset_peak()
         times = seconds(work, repeats, warm_up=repeats > 1)
     return row(workload, stage, "gridlab", threads, times, peak_mb=_peak_bytes() / 1e6, **more)
 
@@ -55,17 +56,24 @@ def _with_threads(threads: int, job: Callable[..., list[Row]], *arguments: Any) 
         return job(*arguments)
 
 
-def _reset_peak() -> None:
+def reset_peak(process: int | str = "self") -> None:
     try:
-        Path("/proc/self/clear_refs").write_text("5")
+        Path(f"/proc/{process}/clear_refs").write_text("5")
     except OSError:
         return  # elsewhere than on Linux, the peak is that of the job so far
 
 
-def _peak_bytes() -> float:
-    status = Path("/proc/self/status")
+def peak_since_reset(process: int | str = "self") -> float:
+    """In bytes; NaN elsewhere than on Linux."""
+    status = Path(f"/proc/{process}/status")
     if status.exists() and (peak := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
         return 1024.0 * int(peak[1])
+    return math.nan
+
+
+def _peak_bytes() -> float:
+    if not math.isnan(peak := peak_since_reset()):
+        return peak
     if hasattr(memory := psutil.Process().memory_info(), "peak_wset"):
         return float(memory.peak_wset)
     import resource

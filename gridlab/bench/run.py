@@ -21,6 +21,7 @@ _WITHIN_GRIDLAB = (
     ("pointwise", "Kendall matrix"),
     ("pairs()", "whole call"),
     ("adaptive matrix", "whole call"),
+    ("within depth, adaptive, pairs()", "whole call"),
     ("with subjects", "plain design"),
     ("with 10 strata", "plain design"),
     ("with weights", "plain design"),
@@ -51,6 +52,7 @@ def bench(
         "files": [partial(in_new_process, jobs.files, folder, repeats)],
         "builds": in_turns(workloads.stages),
         "commands": [partial(builds.commands, folder, repeats, quick)],
+        "recommended": in_turns(workloads.recommended),
         "networks": in_turns(workloads.networks),
         "wide": in_turns(workloads.wide_tables),
         "kernels": [

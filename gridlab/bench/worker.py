@@ -22,12 +22,23 @@ def _kendalltau(table: Any, types: Any) -> object:
     return kendalltau(table[:, 0], table[:, 1])
 
 
+def _with_design(argument: str, table: Any, types: Any) -> object:
+    """The table's last column is that argument."""
+    design: dict[str, Any] = {argument: table[:, -1]}
+    return gridlab.latent_correlation(table[:, :-1], types, shrinkage="adaptive", **design).pairs()
+
+
 STAGES: dict[str, Callable[[Any, Any], object]] = {
     "Kendall matrix": lambda table, types: gridlab.kendall_tau(table),
     "pointwise": lambda table, types: gridlab.latent_correlation(table, types, nearest_pd=False),
     "whole call": lambda table, types: gridlab.latent_correlation(table, types).R,
     "adaptive matrix": lambda table, types: (
         gridlab.latent_correlation(table, types, shrinkage="adaptive").R
+    ),
+    "within depth, adaptive, pairs()": partial(_with_design, "within"),
+    "with weights, adaptive, pairs()": partial(_with_design, "weights"),
+    "spring by tests, within depth": lambda table, types: gridlab.spring(
+        table, types, mclr=True, fdr=0.1, within=table.sum(axis=1)
     ),
     "spring by StARS": lambda table, types: gridlab.spring(table, types, mclr=True),
     "spring by tests": lambda table, types: gridlab.spring(table, types, mclr=True, fdr=0.1),

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
 from gridlab.estimator import latent_correlation
+from gridlab.models.mclr import mclr
 from gridlab.paper.datasets import Dataset, MissingData, load_dataset
 from gridlab.paper.studies import expecting_weak_data
 
@@ -63,6 +64,14 @@ def ratings(n: int, p: int) -> Floats:
     return np.clip(np.round(1.3 * values + 3), 0, 4 + np.arange(p) % 3)
 
 
+def mixed(n: int, p: int) -> Floats:
+    """Truncated, binary, ordinal and continuous columns in turn."""
+    values = latent(n, p)
+    values[:, ::4], values[:, 1::4] = np.maximum(values[:, ::4], 0), values[:, 1::4] > 0.3
+    values[:, 2::4] = np.clip(np.round(values[:, 2::4]), -1, 2)
+    return values
+
+
 def mostly_zeros(n: int, p: int) -> Any:
     """95% zeros, made one column at a time."""
     rng = np.random.default_rng(0)
@@ -110,10 +119,24 @@ def stages(folder: Path, shrink: int) -> Iterator[Job]:
     yield Job("scalars", "bridge_inverse", pair, calls=200)
 
 
-def networks(folder: Path, shrink: int) -> Iterator[Job]:
+def recommended(folder: Path, shrink: int) -> Iterator[Job]:
+    """What the manual advises for sequencing counts, beside the default call."""
+    label, table = _gut_microbes(folder, shrink)
+    yield Job(label := f"{label}, recommended", "whole call", table)
+    logs, weights = mclr(table), np.random.default_rng(0).lognormal(0, 0.6, len(table))
+    yield Job(label, "within depth, adaptive, pairs()", np.column_stack([logs, table.sum(axis=1)]))
+    yield Job(label, "with weights, adaptive, pairs()", np.column_stack([logs, weights]))
+    yield Job(label, "spring by tests, within depth", table)
+
+
+def _gut_microbes(folder: Path, shrink: int) -> tuple[str, Floats]:
     label, data = paper_data("AGP", folder)
     table = data.table.to_numpy(float)[:, ::shrink]
-    label += "" if shrink == 1 else f", {table.shape[1]} columns"
+    return label + ("" if shrink == 1 else f", {table.shape[1]} columns"), table
+
+
+def networks(folder: Path, shrink: int) -> Iterator[Job]:
+    label, table = _gut_microbes(folder, shrink)
     yield Job(label, "spring by StARS", table, is_long=True)
     yield Job(label, "spring by tests", table)
 

@@ -5,7 +5,8 @@ import pytest
 
 import gridlab
 from gridlab.bench import workloads
-from gridlab.core.nearest import descent, linalg, low_rank, nearest, newton
+from gridlab.core import completion
+from gridlab.core.nearest import descent, dual, linalg, low_rank, nearest, newton, refinement
 from gridlab.paper.studies import expecting_weak_data
 
 
@@ -149,6 +150,52 @@ def test_low_rank_answers_are_optimal(kind, without_newton):
     constant = np.isnan(matrix).sum(axis=0) == len(matrix) - 1
     matrix = np.nan_to_num(matrix)  # a column can be constant on a pair's shared rows too
     assert_optimal(nearest(matrix, constant).matrix, matrix)
+
+
+@pytest.fixture(scope="module")
+def narrow():
+    """Its answer has a low rank, but it is too small for the low-rank method."""
+    return pointwise_of(workloads.zero_inflated(40, 300))
+
+
+def test_a_narrow_answer_needs_no_decomposition_in_double_precision(narrow, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(newton, "_NARROW", 0)
+        expected = nearest(narrow).matrix
+    monkeypatch.setattr(newton, "_minimise", lambda *_: pytest.fail("it was decomposed"))
+    result = nearest(narrow).matrix
+    assert_optimal(result, narrow)
+    assert np.abs(result - expected).max() < 3e-8
+
+
+def test_a_refinement_that_lacks_a_direction_is_refused(narrow):
+    answer = nearest(narrow).matrix
+    y = np.sum((answer - narrow) * answer, axis=1)
+    point = dual.DualPoint.at(narrow, y, dual.single_eigh)
+    arguments = dual.hessian_at(point), np.zeros(len(y)), 3e-8
+    assert refinement.refined(narrow, point, *arguments) is not None
+    # The answer stays a stationary point if S falls below 0 along one of its eigenvectors.
+    k = np.searchsorted(point.values, 0) - 1
+    vector = np.linalg.eigh(narrow + np.diag(y))[1][:, k]
+    raised = narrow + (1e-3 - point.values[k]) * np.outer(vector, vector)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(refinement, "_DOUBTFUL", 0)
+        blind = refinement.refined(raised, point, *arguments)
+    factor = refinement.refined(raised, point, *arguments)
+    assert np.abs(blind @ blind.T - answer).max() < 1e-7
+    assert factor is None or factor.shape[1] == blind.shape[1] + 1
+
+
+@pytest.mark.parametrize("n", [40, 2000])
+def test_the_completion_is_a_fixed_point_of_the_repair_within_few_steps(n, monkeypatch):
+    table = workloads.latent(n, 60)
+    table[: n // 2, :20] = table[n // 2 :, 40:] = np.nan
+    matrix, steps, aside = pointwise_of(table), [], completion.aside
+    monkeypatch.setattr(completion, "aside", lambda *call: steps.append(1) or aside(*call))
+    filled, is_unknown = completion.completed(matrix), np.isnan(matrix)
+    assert np.array_equal(filled[~is_unknown], matrix[~is_unknown])
+    assert np.abs(nearest(filled).matrix - filled)[is_unknown].max() < 1e-4
+    assert len(steps) < 120
 
 
 def test_a_factor_that_is_too_narrow_is_widened(wide, without_newton, monkeypatch):

@@ -156,10 +156,10 @@ class _Preconditioner:
         self.outlier, self.pushes = outlier, self.weights * outlier[:, None]
         self.pushes /= 1 + outlier @ self.pushes
 
-        self.span = self.factor / np.sqrt(values)
         slack = np.abs(row_dots((point.gradient @ self.turn).T, self.factor.T)) / values
         curvature = values + (values + slack)[:, None] + _LEAST_CURVATURE * pull
-        self.span_weights = np.maximum(1 / curvature - np.square(self.span).T @ self.weights, 0)
+        by_weights = np.square(self.factor).T @ self.weights / values[:, None]
+        self.span_weights = np.maximum(1 / curvature - by_weights, 0) / values[:, None]
 
     def __call__(self, gradient: Singles) -> Singles:
         """A direction that keeps the length of each row, to first order."""
@@ -167,7 +167,7 @@ class _Preconditioner:
         gradient -= row_dots(gradient, self.normals)[:, None] * self.factor
         direction = self.weights * gradient
         direction -= self.pushes * (self.outlier @ direction)
-        direction += self.span @ (self.span_weights * (self.span.T @ gradient))
+        direction += self.factor @ (self.span_weights * (self.factor.T @ gradient))
         direction -= row_dots(direction, self.factor)[:, None] * self.normals
         return direction @ self.turn.T
 

@@ -82,8 +82,9 @@ def solve(matrix: Floats) -> Attempt | None:
             break
         if is_narrow:
             descent.widen(width // 2)
-    is_optimal = descent.is_within(_TOLERANCE) and _has_no_better_direction(single, descent.point)
-    return Attempt(descent.point.factor, descent.point.y, is_optimal)
+    is_still, point = descent.is_within(_TOLERANCE), descent.point
+    del descent  # the check needs the memory of its history
+    return Attempt(point.factor, point.y, is_still and _has_no_better_direction(single, point))
 
 
 def _steps_to_go(first_error: float, error: float, steps: int) -> float:
