@@ -129,7 +129,9 @@ def test_the_worst_error_where_tau_determines_r():
 
     def function(case, tau, x, y):
         r = np.clip(exact(case, tau, x, y), -0.99, 0.99)
-        return r - np.sign(r) * 0.1 / (1 + slope(r, x, y) / 0.01)
+        rise = slope(r, x, y)
+        # Where F is flat to a rounding, the exact r itself hangs on the order of x and y.
+        return np.ma.masked_where(rise < 1e-6, r - np.sign(r) * 0.1 / (1 + rise / 0.01))
 
     (row,) = gridlab.worst_case("BB", method=function, points=FEW).to_dict("records")
     assert row["max_abs_error"] == pytest.approx(0.1, rel=0.01)
