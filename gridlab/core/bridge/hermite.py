@@ -45,19 +45,15 @@ class Expansions:
         """Where those lists are in `terms` and `tails`. Each is expanded on first use."""
         is_wanted = np.zeros(len(self._rows), bool)
         is_wanted[lists] = True
-        with self._lock:
-            new = (is_wanted & (self._rows < 0)).nonzero()[0]
-            free = slice(self._filled, self._filled + len(new))
-            self._rows[new], self._filled = np.arange(free.start, free.stop), free.stop
-            earlier, done = self._last_claim, threading.Lock()
-            self._last_claim = done
-            done.acquire()
-        try:
+        with (claim := threading.Lock()):
+            with self._lock:
+                new = (is_wanted & (self._rows < 0)).nonzero()[0]
+                free = slice(self._filled, self._filled + len(new))
+                self._rows[new], self._filled = np.arange(free.start, free.stop), free.stop
+                earlier, self._last_claim = self._last_claim, claim
             _expand_into(variables, new, self.terms[free], self.tails[free])
             with earlier:  # another thread may still be at work on some of them
                 pass
-        finally:
-            done.release()
         return self._rows[lists]
 
 

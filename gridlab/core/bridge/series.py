@@ -90,24 +90,22 @@ def coefficients_of(pairs: Pairs, order: int) -> Floats:
 
 
 def _variables_at_once(pairs: Pairs, order: int) -> int:
-    """How many of each side fit in memory."""
-    if all(
-        _are_kept(side, order) or _fit(side, order, _TERMS_AT_ONCE) for side in (pairs.x, pairs.y)
-    ):
-        return max(len(pairs.x), len(pairs.y), _FEWEST_AT_ONCE)
+    """How many of each side fit in memory, if no two share a list of edges."""
     return max(_TERMS_AT_ONCE // (term_count(order) * pairs.x.strata), 1)
 
 
-def _fit(variables: Variables, order: int, most_terms: int) -> bool:
+def _all_fit(variables: Variables, order: int, most_terms: int) -> bool:
     return (len(variables.starts) - 1) * term_count(order) <= most_terms
 
 
 def _are_kept(variables: Variables, order: int) -> bool:
-    return variables.kept is not None and _fit(variables, order, _TERMS_KEPT)
+    return variables.kept is not None and _all_fit(variables, order, _TERMS_KEPT)
 
 
 def _batches(pairs: Pairs, order: int) -> Sequence[Ints | slice]:
     """Groups of pairs whose expansions fit in memory together."""
+    if all(_are_kept(v, order) or _all_fit(v, order, _TERMS_AT_ONCE) for v in (pairs.x, pairs.y)):
+        return [slice(None)]
     most_variables = _variables_at_once(pairs, order)
     if min(len(pairs), max(len(pairs.x), len(pairs.y))) <= most_variables:
         return [slice(None)]
@@ -156,18 +154,9 @@ def _invert_batch(pairs: Pairs, tau: Floats, tol: float, highest: int) -> tuple[
 
     def run(part: slice) -> None:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
-        expansions = (
-            x.terms,
-            x.tails,
-            x.rows,
-            x.variable[part],
-            y.terms,
-            y.tails,
-            y.rows,
-            y.variable[part],
-        )
+        of_x, of_y = ((side.terms, side.tails, side.rows, side.variable[part]) for side in (x, y))
         queries = *sides, stratum_weights_of(pairs, part), tau[part]
-        arguments: Any = *expansions, *queries, tol, np.empty(highest), r[part], order[part]
+        arguments: Any = *of_x, *of_y, *queries, tol, np.empty(highest), r[part], order[part]
         _invert(*arguments)
 
     work = pairs.x.strata * max(highest // ORDERS[0], 1) ** 2

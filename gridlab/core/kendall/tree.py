@@ -54,10 +54,8 @@ def add(tree: Tree, level: int, weight: float) -> float:
 def _add_to_tier(tree: Tree, tier: int, level: int, weight: float) -> float:
     (nodes, _, signs), branch = tree, np.int64(level) >> (_BITS * tier)
     node = tier * nodes.shape[1] + (branch & -_BRANCHES)
-    change, before = (
-        load(signs, _BRANCHES * (branch & (_BRANCHES - 1))),
-        nodes[tier, np.uint64(branch)],
-    )
+    before = nodes[tier, np.uint64(branch)]
+    change = load(signs, _BRANCHES * (branch & (_BRANCHES - 1)))
     store(nodes, node, multiply_add(change, weight, load(nodes, node)))
     return before
 
