@@ -87,16 +87,17 @@ def _plain_side(old: Any) -> State:
 def with_later_evidence(stored: State) -> State:
     """A fit of format version 1 took its shares from whole columns, and kept no sandwiches."""
 
-    if "_sandwiches" in stored:
-        return stored
-
     def later(block: State) -> State:
         if "strata" in block:
             block = block | _joined_strata(block["strata"])
+            if block.get("starts_at_zero") is not None:
+                block["starts_at_zero"] = block["starts_at_zero"].T
+        if "_sandwiches" in stored:
+            return block
         return block | {"weighed": _with_later_sums(block), "starts_at_zero": None}
 
     sides = [side | {"blocks": list(map(later, side["blocks"]))} for side in stored["_sides"]]
-    return stored | {"_sides": sides, "_sandwiches": []}
+    return {"_sandwiches": []} | stored | {"_sides": sides}
 
 
 def _joined_strata(strata: list[State]) -> State:

@@ -56,17 +56,17 @@ class Sample(NamedTuple):
     @classmethod
     def of(cls, levels: Ints, strata: Strata, weights: Floats, groups: Ints) -> Self:
         """The levels are numbered again, as rows may have been left out."""
-        levels, of_row = levels[:, strata.rows], strata.of_row[strata.rows].astype(np.int64)
-        order = np.argsort(of_row * (levels.max() + 2) + levels, axis=1, kind="stable")
-        ascending = np.take_along_axis(levels, order, axis=1)
-        before = np.roll(ascending, 1, axis=1)
-        before[:, strata.starts[:-1]] = -1
-        rises = np.cumsum(ascending > before, axis=1)
-        earlier: Ints = (rises - (ascending > before))[:, strata.starts[:-1]]
-        numbers = np.empty(levels.shape, np.int32)
-        np.put_along_axis(numbers, order, rises - earlier[:, of_row] - 1, axis=1)
-        by_row = weights[strata.rows], groups[strata.rows]
-        return cls(numbers, order.astype(np.int32), strata.starts, *by_row)
+        of_row, firsts = strata.of_row[strata.rows].astype(np.int64), strata.starts[:-1]
+        numbers, order = np.empty((2, *levels.shape), np.int32)
+        for column, in_strata in enumerate(levels[:, strata.rows]):
+            order[column] = np.lexsort((in_strata, of_row))
+            ascending = in_strata[order[column]]
+            before = np.roll(ascending, 1)
+            before[firsts] = -1
+            is_new = ascending > before
+            so_far = np.cumsum(is_new)
+            numbers[column, order[column]] = so_far - (so_far - is_new)[firsts][of_row] - 1
+        return cls(numbers, order, strata.starts, weights[strata.rows], groups[strata.rows])
 
 
 def write_influences(

@@ -54,12 +54,11 @@ class Likelihoods(NamedTuple):
     def of(cls, pairs: Pairs, trials: Trials) -> Self:
         rates = _rates(pairs, trials.null_rate)
         outcomes = trials.count * np.array([trials.rate, 1 - trials.rate])
-        log, tempering = np.log(rates, out=rates), np.empty(len(pairs), np.float32)
-        best = np.zeros(len(pairs), np.int32)
-        _temper(
-            log[0], log[1], outcomes.astype(np.float32), np.empty_like(tempering), best, tempering
-        )
-        return cls(np.exp(log[0], out=log[0]).T, tempering)
+        log, of_failure = np.log(rates, out=rates)
+        top, tempering = np.empty((2, len(pairs)), np.float32)
+        best = np.empty(len(pairs), np.int32)
+        _temper(log, of_failure, outcomes.astype(np.float32), top, best, tempering)
+        return cls(np.exp(log, out=log).T, tempering)
 
 
 def _rates(pairs: Pairs, null_rate: Floats) -> Singles:
@@ -114,10 +113,8 @@ def _temper(
             log[k, pair] = value
             top[pair], best[pair] = value if is_best else top[pair], k if is_best else best[pair]
     for pair in range(pairs):
-        before, after = (
-            log[max(best[pair] - 1, 0), pair],
-            log[min(best[pair] + 1, points - 1), pair],
-        )
+        before = log[max(best[pair] - 1, 0), pair]
+        after = log[min(best[pair] + 1, points - 1), pair]
         tempering[pair] = _SHARPEST / max(2 * top[pair] - before - after, _SHARPEST)
     for k in range(points):
         for pair in range(pairs):

@@ -15,7 +15,8 @@ from gridlab.base.arrays import Floats, Singles
 from gridlab.core.nearest.linalg import aside, row_dots
 
 _MEMORY = 5  # steps; twelve were no better
-_EARLY, _RENEWAL = 10, 3  # steps; after the first, a preconditioner serves so many equally well
+_EARLY = 10  # steps, in which B changes so much that each needs a new preconditioner
+_RENEWAL = 3  # later steps share one, which adds none to their number
 _HALVINGS = 8  # of a step that overshoots
 _TRUSTED_FALL = 1e-5  # of the gradient, after which A B is taken afresh in double precision
 # Shares of the mean of −y. They bound the preconditioner where the curvature is near 0.

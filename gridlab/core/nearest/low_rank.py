@@ -47,8 +47,8 @@ class _Subspace(NamedTuple):
     def width(self) -> int:
         """For B. The less even the rows are under a constant y, the higher the rank will be.
 
-        On simulated sparse counts it is twice `rank`, and half as many spare columns again save
-        half the steps. The factor of 6 gives them that.
+        On simulated sparse counts it is twice `rank`. The factor of 6 leaves them half as many
+        columns again to spare, which saves more in steps than it costs.
         """
         lengths = self.vectors[:, : self.rank] ** 2 @ (self.values[: self.rank] + self.shift)
         return int(self.rank * (1 + 6 * lengths.var())) + 4 * _SPARE
@@ -109,9 +109,8 @@ def _leading_subspace(single: Singles, widest: int) -> _Subspace | None:
         lacking = math.sqrt(max(squares - subspace.values @ subspace.values, 0) / p)
         if subspace.shift < min(_CLEAR_SHIFT, -lacking) and subspace.rank <= width - _SPARE:
             for _ in range(2):  # the first refinement often shows that the rank is higher
-                subspace = _refined(
-                    single, with_fresh(subspace.images, min(subspace.width, widest))
-                )
+                columns = with_fresh(subspace.images, min(subspace.width, widest))
+                subspace = _refined(single, columns)
                 if subspace.width <= len(subspace.values):
                     break
             return subspace
