@@ -54,6 +54,14 @@ def test_small_and_large_strata_together(spread, gaps):
     np.testing.assert_allclose(tau_within(x, y, whole), expected[:2, 2:], atol=1e-12)
 
 
+def test_weighted_matched_pairs_have_the_same_intervals_in_any_order():
+    X, rng = workloads.mixed(40, 8), np.random.default_rng(2)
+    labels, weights = pd.Categorical(np.arange(40) // 2), rng.lognormal(0, 0.5, 40)
+    first = gridlab.latent_correlation(X, within=labels, weights=weights).pairs()
+    second = gridlab.latent_correlation(X[::-1], within=labels, weights=3 * weights[::-1]).pairs()
+    pd.testing.assert_frame_equal(first, second, atol=2e-5, rtol=0)
+
+
 def test_whole_weights_are_copies_in_a_tree_of_many_tiers():
     X, copies = workloads.latent(34_000, 2), 1 + np.arange(34_000) % 3
     weighted, copied = ranks_of(X), ranks_of(X.repeat(copies, axis=0))

@@ -84,7 +84,8 @@ class Weighed(NamedTuple):
         differing = squares**2 - tied_squares
         agreeing, n = balances - differing, 1.0 * (ranks.lengths - ranks.missing)
         plain_differing = 1 - mean(tied_pairs, n * (n - 1))
-        plain_agreeing = (1 - mean(tied_triples, n * (n - 1) * (n - 2))) / 3
+        # Two rows have no triples, and so no leverage: it would be a ratio of roundings.
+        plain_agreeing = (1 - mean(tied_triples, n * (n - 1) * (n - 2), 1.0)) / 3
 
         def leverage(by_weight: Floats, plain: Floats) -> Floats:
             """Rare values often miss all heavy rows by chance. So a low one is drawn to 1."""
