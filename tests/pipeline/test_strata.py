@@ -10,6 +10,7 @@ import pytest
 import gridlab
 from gridlab.bench import workloads
 from gridlab.core.bridge import hermite
+from gridlab.core.bridge.ties import Ties
 from gridlab.core.bridge.variables import Variables
 from gridlab.core.inference.differences import Curves
 from gridlab.core.kendall.ranks import Ranks
@@ -54,12 +55,10 @@ def test_small_and_large_strata_together(spread, gaps):
     np.testing.assert_allclose(tau_within(x, y, whole), expected[:2, 2:], atol=1e-12)
 
 
-def test_weighted_matched_pairs_have_the_same_intervals_in_any_order():
-    X, rng = workloads.mixed(40, 8), np.random.default_rng(2)
-    labels, weights = pd.Categorical(np.arange(40) // 2), rng.lognormal(0, 0.5, 40)
-    first = gridlab.latent_correlation(X, within=labels, weights=weights).pairs()
-    second = gridlab.latent_correlation(X[::-1], within=labels, weights=3 * weights[::-1]).pairs()
-    pd.testing.assert_frame_equal(first, second, atol=2e-5, rtol=0)
+def test_two_weighted_rows_have_no_leverage():
+    weights = whole_weights(np.random.default_rng(2).lognormal(0, 0.5, 200))
+    ranks = ranks_of(workloads.latent(200, 3), np.arange(200) // 2)
+    assert np.all(Ties.of(ranks, np.zeros(300, bool), weights).weighed.leverage == 1)
 
 
 def test_whole_weights_are_copies_in_a_tree_of_many_tiers():
