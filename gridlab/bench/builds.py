@@ -27,7 +27,7 @@ from gridlab.paper.timing import seconds
 
 log = logging.getLogger(__name__)
 
-RELEASE, _COMMIT = "0.3.0", "6234b7b"
+RELEASE, _COMMIT = "0.4.0", "c5473c7"
 _ROOT = Path(__file__).parents[2]
 _AVX2 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt"}
 _STEADY = 10  # seconds of a job, after which it needs no further turn

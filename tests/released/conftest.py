@@ -2,8 +2,10 @@ from pathlib import Path
 
 import pytest
 
+from tests.released.releases import RELEASES
 
-@pytest.fixture(params=["0.1.0", "0.2.0", "0.3.0"])
+
+@pytest.fixture(params=RELEASES)
 def release(request):
     """The folder of what one release wrote."""
     return Path(__file__).with_name(request.param)

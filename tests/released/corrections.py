@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 TWICE_TOL = 2e-6
+BEFORE_THE_CORRECTIONS = ("0.1.0", "0.2.0", "0.3.0")
 
 
 class Correction(NamedTuple):
@@ -37,6 +38,10 @@ CORRECTIONS = {
     ),
     "three groups": Correction({"p": 0.01, "q": 0.01}),  # Bartlett's correction
 }
+
+
+def since_then(release, correction):
+    return correction if release.name in BEFORE_THE_CORRECTIONS else NONE
 
 
 def assert_as_corrected(released, found, correction):

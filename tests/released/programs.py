@@ -69,6 +69,37 @@ def designed_results(cohort):
     }
 
 
+def results_with_gaps_and_subjects(cohort):
+    """What 0.4.0 changed: shares from each pair's own rows, and a sandwich for the subjects."""
+    table = with_a_study(cohort).drop(columns=["site", "weight", "arm"])
+    table.iloc[::6, 3] = table.iloc[::5, 6] = np.nan
+    x, y = table.iloc[:, :4], table.iloc[:, 4:]
+    visit = np.arange(len(table)) % 2
+    return {
+        "gaps and subjects": gridlab.latent_correlation(table, subjects="person"),
+        "gaps and subjects, crossed": gridlab.cross_correlation(x, y, subjects="person"),
+        "gaps and subjects, in strata": gridlab.latent_correlation(
+            table, shrinkage="adaptive", subjects="person", within=visit
+        ),
+    }
+
+
+def thinned(cohort):
+    counts = cohort.iloc[:12, 5:].mul(10).round()
+    return gridlab.thin_counts(counts, np.arange(12) % 2, seed=1)
+
+
+def on_an_ordinal_grid(grid):
+    """r in each of the four ordinal cases, by ML and by MLBD."""
+    tau, x = [-0.1, 0.02, 0.15], [0.3, 0.7]
+    shares_of_y = {"OC": None, "OT": 0.4, "OB": 0.55, "OO": [0.45, 0.75]}
+    return {
+        f"{case} {method}": gridlab.bridge_inverse(case, tau, x, y, method, grid).tolist()
+        for case, y in shares_of_y.items()
+        for method in ("ml", "mlbd")
+    }
+
+
 def table_of(result):
     """The table that says most about a result."""
     if hasattr(result, "pairs"):

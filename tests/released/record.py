@@ -1,7 +1,9 @@
 """Wrote each release's folder. It runs only with that release, whose internals it uses:
 
-git worktree add ../released 6234b7b  # or 5638378 for 0.2.0, and 60a936c for 0.1.0
-PYTHONPATH=../released python tests/released/record.py tests/released/0.3.0
+git worktree add ../released c5473c7
+PYTHONPATH=../released python tests/released/record.py tests/released/0.4.0
+
+Release 0.3.0 is 6234b7b, 0.2.0 is 5638378, and 0.1.0 is 60a936c.
 """
 
 import contextlib
@@ -15,7 +17,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from programs import analyses, designed_results, gappy_fits, rounded, table_of, with_a_study
+from programs import (
+    analyses,
+    designed_results,
+    gappy_fits,
+    on_an_ordinal_grid,
+    results_with_gaps_and_subjects,
+    rounded,
+    table_of,
+    thinned,
+    with_a_study,
+)
 from surface import facts, state_of
 
 import gridlab
@@ -80,6 +92,40 @@ def files_of_a_study(cohort):
     return {"portable": r.tolist()}
 
 
+def files_to_ship():
+    """An ordinal grid, a proved one of rounded values, and exports for both languages."""
+    small = "--pi0-nodes 4 --tau-nodes 9 --pi0-range 0.2 0.8"
+    command(f"grid build --cases OC,OT,OB,OO {small} --out ordinal.h5")
+    command("check --grid ordinal.h5 --cases OC,OB --baseline ordinal.json --update --method mlbd")
+    gridlab.tune("BC", 0.01, out="proved.h5", export_for="r", prove=True)
+    command("grid export proved.h5 --for r --out for_r")
+    command("grid export ordinal.h5 --for python --out for_python")
+    return {"ordinal": on_an_ordinal_grid("ordinal.h5")}
+
+
+def files_of_a_laboratory(cohort):
+    """Plans with what version 2 added: limits, units, flags, and a table in long form."""
+    values = cohort.iloc[:40, :3].round(1).set_axis(["lead", "zinc", "share"], axis=1)
+    is_low = values["zinc"] < values["zinc"].median()
+    wide = pd.DataFrame(
+        {
+            "lead": values["lead"].astype(str).mask(values["lead"] < 45, "<45"),
+            "zinc": values["zinc"].mask(is_low, values["zinc"].median()),
+            "zinc_flag": np.where(is_low, "U", ""),
+            "share": cohort["age"].iloc[40:80].map("{:.1f}%".format).to_numpy(),
+        }
+    )
+    wide.to_csv("limits.csv", index=False)
+    long = values.rename_axis(index="sample", columns="analyte").stack().rename("value")
+    long.rename("s{}".format, level="sample").to_csv("long.csv")
+    command("inspect limits.csv --out limits.toml")
+    command("inspect long.csv --long sample,analyte,value --out long.toml")
+    return {
+        name: gridlab.read_table(f"{name}.csv", plan=f"{name}.toml").to_dict("list")
+        for name in ("limits", "long")
+    }
+
+
 def half_finished():
     """Two of three tiles. The types are inferred, and some columns are counts with many ties."""
     tiled = sys.modules[gridlab.latent_correlation_to_file.__module__]
@@ -140,6 +186,11 @@ if __name__ == "__main__":
         objects["cca"] = gridlab.sparse_cca(cohort.iloc[:, :4], cohort.iloc[:, 4:], held_out=0.3)
     if RELEASE >= (0, 3):
         objects |= (results := designed_results(cohort))
+    if RELEASE >= (0, 4):
+        results |= results_with_gaps_and_subjects(cohort)
+        found |= files_to_ship() | files_of_a_laboratory(cohort)
+        found["thinned"] = thinned(cohort).to_dict("list")
+        objects |= results | {"ordinal grid": gridlab.load_grid("ordinal.h5")}
     write_json("objects.json", {name: state_of(value) for name, value in objects.items()})
     if RELEASE >= (0, 2):
         found |= {name: table.round(10).to_dict("list") for name, table in analyses(cohort)}

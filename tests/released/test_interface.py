@@ -11,13 +11,24 @@ from sklearn.base import clone
 import gridlab
 from gridlab.cli.main import gridlab as command_line
 from tests.released.corrections import (
+    BEFORE_THE_CORRECTIONS,
     CORRECTIONS,
     NONE,
     OF_STORED_WEIGHTS,
     TWICE_TOL,
     assert_as_corrected,
+    since_then,
 )
-from tests.released.programs import analyses, designed_results, gappy_fits, table_of
+from tests.released.programs import (
+    analyses,
+    designed_results,
+    gappy_fits,
+    on_an_ordinal_grid,
+    results_with_gaps_and_subjects,
+    table_of,
+    thinned,
+)
+from tests.released.releases import since
 from tests.released.surface import facts, restored
 from tests.support import ROOT
 
@@ -26,8 +37,6 @@ TABLES = {
     "taxa": ("otu_table.tsv", "truncated"),
 }
 
-since_second_release = pytest.mark.parametrize("release", ["0.2.0", "0.3.0"], indirect=True)
-since_third_release = pytest.mark.parametrize("release", ["0.3.0"], indirect=True)
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 
 
@@ -98,10 +107,11 @@ def assert_released(release, name, table):
 
 
 def assert_corrected(release, name, table):
-    assert_as_corrected(*released_and_found(release, name, table), CORRECTIONS[name])
+    correction = since_then(release, CORRECTIONS[name])
+    assert_as_corrected(*released_and_found(release, name, table), correction)
 
 
-@since_second_release
+@since("0.2.0")
 def test_intervals_tests_and_models_give_the_released_numbers(release):
     found = dict(analyses(example("cohort")[0]))
     edges = found.pop("tested edges")
@@ -112,6 +122,8 @@ def test_intervals_tests_and_models_give_the_released_numbers(release):
 
 def assert_edges_were_released(release, name, edges):
     """The tests are corrected. That may move the weakest edge in or out, but no other."""
+    if release.name not in BEFORE_THE_CORRECTIONS:
+        return assert_released(release, name, edges)
     released = pd.DataFrame(read_json(release / "numbers.json")[name])
     assert list(edges) == list(released)
     old, new = (table.set_index(["source", "target"])["weight"] for table in (released, edges))
@@ -124,7 +136,7 @@ def unpickled(release, *names):
     return [restored(states[name]) for name in names]
 
 
-@since_second_release
+@since("0.2.0")
 @pytest.mark.parametrize("name", ["gaps", "gaps in one table", "adaptive", "one pair"])
 def test_pickled_fits_still_know_their_pairs(release, name):
     (fit,) = unpickled(release, name)
@@ -134,11 +146,12 @@ def test_pickled_fits_still_know_their_pairs(release, name):
         assert copy.heatmap(max_q=0.05).axes[0].has_data()
         assert repr(copy).splitlines()[:2] == repr(fresh).splitlines()[:2]
         matrix = "R" if hasattr(fresh, "R") else "pointwise"
-        moved = 0.04 if f"pairs: {name}" in CORRECTIONS else TWICE_TOL
+        correction = since_then(release, CORRECTIONS.get(f"pairs: {name}", NONE))
+        moved = correction.most.get("r", TWICE_TOL)
         assert np.allclose(getattr(copy, matrix), getattr(fresh, matrix), 0, moved, True)
 
 
-@since_second_release
+@since("0.2.0")
 def test_pickled_models_still_work(release):
     cca, network = unpickled(release, "cca", "tested network")
     assert_released(release, "cca", cca.summary)
@@ -148,7 +161,7 @@ def test_pickled_models_still_work(release):
     assert "q <= 0.1" in repr(network)
 
 
-@since_third_release
+@since("0.3.0")
 def test_designs_and_groups_give_the_released_numbers_fresh_and_pickled(release):
     for name, fresh in designed_results(example("cohort")[0]).items():
         (stored,) = unpickled(release, name)
@@ -159,9 +172,34 @@ def test_designs_and_groups_give_the_released_numbers_fresh_and_pickled(release)
         for result in (stored, pickle.loads(pickle.dumps(stored))):
             tables = released_and_found(release, name, table_of(result))
             is_weighted = name.startswith("designed") and hasattr(result, "pairs")
-            assert_as_corrected(*tables, OF_STORED_WEIGHTS if is_weighted else NONE)
+            correction = since_then(release, OF_STORED_WEIGHTS) if is_weighted else NONE
+            assert_as_corrected(*tables, correction)
         assert getattr(stored, "design", None) == getattr(fresh, "design", None)
         assert repr(stored).splitlines()[:2] == repr(fresh).splitlines()[:2]
+
+
+@since("0.4.0")
+def test_fits_with_gaps_and_subjects_give_the_released_numbers_fresh_and_pickled(release):
+    for name, fresh in results_with_gaps_and_subjects(example("cohort")[0]).items():
+        (stored,) = unpickled(release, name)
+        for result in (fresh, stored, pickle.loads(pickle.dumps(stored))):
+            assert_released(release, name, table_of(result))
+        assert stored.design == fresh.design
+        matrix = "R" if hasattr(fresh, "R") else "pointwise"
+        assert np.abs(getattr(stored, matrix) - getattr(fresh, matrix)).max(axis=None) <= TWICE_TOL
+
+
+@since("0.4.0")
+def test_a_seed_thins_as_it_did(release):
+    assert_released(release, "thinned", thinned(example("cohort")[0]))
+
+
+@since("0.4.0")
+def test_a_pickled_ordinal_grid_gives_the_released_numbers(release):
+    (grid,) = unpickled(release, "ordinal grid")
+    released = read_json(release / "numbers.json")["ordinal"]
+    for query, r in on_an_ordinal_grid(grid).items():
+        assert r == pytest.approx(released[query], abs=1e-10)
 
 
 def test_pickled_objects_still_work(release):
