@@ -15,9 +15,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from gridlab.base.jit.unrolled import REGISTER_BYTES
-from gridlab.bench import workloads
 from gridlab.core.kendall import merges, tables
 from gridlab.core.kendall.ranks import Ranks
+from gridlab.studies.bench import workloads
 
 COLUMNS = 128  # of x: as many as the smallest task has
 MOST_LEVELS = 500  # beyond which the tables are never in question

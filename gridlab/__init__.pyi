@@ -1,16 +1,16 @@
 # The public interface. Type checkers read it here, and so does __init__.py.
+from gridlab import reference as reference
 from gridlab.base.version import __version__ as __version__
 from gridlab.core.simulate import simulate as simulate
 from gridlab.errors import GridlabWarning as GridlabWarning
 from gridlab.errors import InputError as InputError
 from gridlab.estimator import cross_correlation as cross_correlation
 from gridlab.estimator import latent_correlation as latent_correlation
-from gridlab.grids.build import build_grid as build_grid
-from gridlab.grids.grid import Grid as Grid
-from gridlab.grids.presets import load_grid as load_grid
-from gridlab.io.read import read_table as read_table
-from gridlab.io.tiled import latent_correlation_to_file as latent_correlation_to_file
-from gridlab.io.tiled import pairs_from_file as pairs_from_file
+from gridlab.inverse.grids.build import build_grid as build_grid
+from gridlab.inverse.grids.grid import Grid as Grid
+from gridlab.inverse.grids.presets import load_grid as load_grid
+from gridlab.inverse.queries import bridge as bridge
+from gridlab.inverse.queries import bridge_inverse as bridge_inverse
 from gridlab.lab.audit.interpreter import function_in as function_in
 from gridlab.lab.bounds.checks import bounds as bounds
 from gridlab.lab.check.gate import check as check
@@ -28,11 +28,12 @@ from gridlab.models.mclr import mclr as mclr
 from gridlab.models.network import Network as Network
 from gridlab.models.spring import spring as spring
 from gridlab.models.thinning import thin_counts as thin_counts
+from gridlab.output.tiled import latent_correlation_to_file as latent_correlation_to_file
+from gridlab.output.tiled import pairs_from_file as pairs_from_file
 from gridlab.pipeline.counts import PairCounts as PairCounts
-from gridlab.pipeline.functions import bridge as bridge
-from gridlab.pipeline.functions import bridge_inverse as bridge_inverse
 from gridlab.pipeline.functions import kendall_tau as kendall_tau
 from gridlab.pipeline.functions import nearest_correlation as nearest_correlation
+from gridlab.reader.read import read_table as read_table
 from gridlab.result import CrossCorrelation as CrossCorrelation
 from gridlab.result import LatentCorrelation as LatentCorrelation
 from gridlab.scikit import LatentCorrelationEstimator as LatentCorrelationEstimator

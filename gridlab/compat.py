@@ -15,12 +15,20 @@ State = dict[str, Any]
 # Modules that are gone, and the classes in them that pickles name. Up to release 0.2.0 a pickle
 # also named inner classes. Those that are not listed here are still in their place.
 _OLD_MODULES = {
-    "gridlab.network": [],
-    "gridlab.network.result": ["Network"],
     "gridlab.cca": [],
     "gridlab.cca.result": ["SparseCCA"],
+    "gridlab.core.bridge": [],
+    "gridlab.core.bridge.ties": ["Ties"],
+    "gridlab.core.bridge.variables": ["Variables"],
+    "gridlab.grids": [],
+    "gridlab.grids.grid": ["Grid"],
+    "gridlab.grids.interpolate": ["Axis"],
+    "gridlab.grids.spec": ["CaseSpec"],
+    "gridlab.grids.table": ["Table"],
     "gridlab.groups": [],
     "gridlab.groups.result": ["GroupComparison"],
+    "gridlab.network": [],
+    "gridlab.network.result": ["Network"],
     "gridlab.pipeline.evidence.batches": ["Evidence", "Kept", "Remade"],
 }
 _OLD_RANKS = ("rows", "starts", "bounds", "level_starts", "missing", "minimum")
@@ -62,9 +70,9 @@ def _plain_side(old: Any) -> State:
     """A side of 0.2.0 held each block's ties and ranks; or, for one pair, the table itself."""
     import numpy as np
 
-    from gridlab.core.bridge.shared_rows import Places
-    from gridlab.core.bridge.ties import Ties
     from gridlab.core.kendall.ranks import Ranks, Strata
+    from gridlab.core.ties.shared_rows import Places
+    from gridlab.core.ties.whole_columns import Ties
     from gridlab.pipeline.column_types import Typed
     from gridlab.pipeline.evidence import Profile, sides_of
     from gridlab.pipeline.tiles import Blocks
@@ -198,7 +206,7 @@ def types_to_resume(file: Any, declared: list[str | None]) -> list[str | None]:
 
 def tally_for(file: Any, routes: Any) -> Any:
     """An unfinished file of 0.1.0 counts the pairs that the series certified as solved."""
-    from gridlab.pipeline.counts import Route
+    from gridlab.inverse.routes import Route
 
     if file["tiles/counts"].shape[-1] != _FIRST_ROUTES:
         return routes

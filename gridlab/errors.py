@@ -60,6 +60,14 @@ def recording() -> Iterator[list[str]]:
 
 
 @contextmanager
+def expecting_weak_data() -> Iterator[None]:
+    """For studies, whose samples are often weak on purpose."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GridlabWarning)
+        yield
+
+
+@contextmanager
 def about(topic: str) -> Iterator[None]:
     """Begin each warning and error with the part of the data that it concerns."""
     token = _TOPIC.set(f"{topic}: ")

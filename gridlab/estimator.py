@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from gridlab.base.threads import showing_progress, using_threads
-from gridlab.core.bridge import R_MAX
 from gridlab.errors import warned
-from gridlab.grids.presets import GridLike
+from gridlab.inverse.bridge import R_MAX
+from gridlab.inverse.grids.presets import GridLike
+from gridlab.inverse.methods import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design_arguments import with_design
 from gridlab.pipeline.fit import Fit, Storage, check_fits, fit_pairs
-from gridlab.pipeline.inverter import TOLERANCE, Boundary, Inverter
 from gridlab.pipeline.notes import notes_on
 from gridlab.pipeline.repair import RepairRule
 from gridlab.result import CrossCorrelation, LatentCorrelation
@@ -33,7 +33,8 @@ def fit_table(
     """
     storage = storage or Storage()
     will_repair, is_adaptive = (rule.to_nearest, rule.adaptive) if rule else (False, False)
-    inverter.check_suits(tables[0].design)
+    if "within" in tables[0].design.record:
+        inverter.check_suits_strata()
     if storage.is_memory:
         check_fits(tables[0], tables[-1], will_repair, is_adaptive)
     blocks = list(map(storage.blocks, tables, types))

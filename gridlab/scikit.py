@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from gridlab.core.bridge import R_MAX
 from gridlab.errors import import_extra
 from gridlab.estimator import latent_correlation
-from gridlab.grids.presets import GridLike
+from gridlab.inverse.bridge import R_MAX
+from gridlab.inverse.grids.presets import GridLike
+from gridlab.inverse.methods import TOLERANCE, Boundary
 from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.columns import as_pandas
-from gridlab.pipeline.inverter import TOLERANCE, Boundary
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator

@@ -45,7 +45,10 @@ def cli(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def unrendered(monkeypatch):
     """Figures are made but not rendered, which is most of a small study's time."""
-    for home in ("gridlab.paper.run", "gridlab.figures.style"):  # the first imports the second
+    for home in (
+        "gridlab.reproduction.run",
+        "gridlab.figures.style",
+    ):  # the first imports the second
         monkeypatch.setattr(f"{home}.save_both", lambda figure, folder, name: None)
 
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import gridlab
-from gridlab.paper.datasets import load_dataset
+from gridlab.reproduction.datasets import load_dataset
 from tests.support import REFERENCE, ROOT, brute_force_tau
 
 

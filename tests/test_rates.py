@@ -13,7 +13,7 @@ from scipy.stats import binom, rankdata, t
 
 import gridlab
 from gridlab.core.inference.trials import _mean_deviance
-from gridlab.paper.studies import calibration
+from gridlab.studies import calibration
 from tests.support import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")

@@ -18,8 +18,8 @@ import pandas as pd
 import gridlab
 from gridlab.figures.style import BLUE, EXACT, GREY, panels, save, stating
 from gridlab.figures.trade_offs import errors_figure
-from gridlab.io.output import OutputFolder
 from gridlab.lab.worst_case import DETERMINED_RULE
+from gridlab.output.folder import OutputFolder
 
 HERE = Path(__file__).parent
 CASES = ("TC", "BC", "OC", "TT", "BB", "TB", "OB", "OT", "OO")

@@ -80,12 +80,12 @@ def estimate(
     """
     from gridlab.base.cluster import connected
     from gridlab.cli.inputs import Inputs, announce, types_of_each
-    from gridlab.core.bridge import series
     from gridlab.estimator import cross_correlation, latent_correlation
-    from gridlab.io.estimates import write_fit
-    from gridlab.io.write import write_table
+    from gridlab.inverse import series
+    from gridlab.inverse.methods import Inverter
+    from gridlab.output.estimates import write_fit
+    from gridlab.output.write import write_table
     from gridlab.pipeline.fit import check_fits
-    from gridlab.pipeline.inverter import Inverter
     from gridlab.pipeline.pairs import check_levels
 
     inputs = Inputs.take(file, settings)
@@ -156,8 +156,8 @@ def _in_tiles(
     table: Any, out: str, types: Any, memory: str | None, levels: Any, settings: dict[str, Any]
 ) -> None:
     """`levels` holds the largest q and the confidence, if pairs are wanted."""
-    from gridlab.io.tiled import latent_correlation_to_file, pairs_from_file
-    from gridlab.io.write import write_table
+    from gridlab.output.tiled import latent_correlation_to_file, pairs_from_file
+    from gridlab.output.write import write_table
 
     budget: dict[str, Any] = {"memory": memory} if memory else {}
     log.info("pairs: %s", latent_correlation_to_file(table, out, types, **budget, **settings))
@@ -184,7 +184,7 @@ def _form(out: str | None, form: str | None) -> str:
 
 
 def _write_text(fit: Any, repaired: bool, out: str | None, form: str, symmetric: bool) -> None:
-    from gridlab.io.write import pair_table, write_matrix, write_table
+    from gridlab.output.write import pair_table, write_matrix, write_table
 
     matrix = fit.R if repaired else fit.pointwise
     if form == "long":
@@ -202,9 +202,9 @@ def _write_text(fit: Any, repaired: bool, out: str | None, form: str, symmetric:
 def inspect(file: str, out: str | None, in_full: bool, **settings: Any) -> None:
     """Show how FILE is read: each column's role, type, levels and missing values, and why."""
     from gridlab.cli.inputs import Inputs
-    from gridlab.io.plan.document import save
-    from gridlab.io.plan.report import summary
-    from gridlab.io.read import examine
+    from gridlab.reader.plan.document import save
+    from gridlab.reader.plan.report import summary
+    from gridlab.reader.read import examine
 
     inputs = Inputs.take(file, settings)
     if len(inputs.plans) > 1:

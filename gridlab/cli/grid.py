@@ -70,9 +70,9 @@ def build(
     """Build a grid from a TOML file, another grid file or a preset; flags override each."""
     import h5py
 
-    from gridlab.grids.build import build_grid
-    from gridlab.grids.presets import load_grid
-    from gridlab.grids.spec import PRESETS, read_spec
+    from gridlab.inverse.grids.build import build_grid
+    from gridlab.inverse.grids.presets import load_grid
+    from gridlab.inverse.grids.spec import PRESETS, read_spec
 
     if spec and preset:
         raise InputError("give either a specification file or --preset, not both")
@@ -100,9 +100,9 @@ def build(
 
 def _with_ordinal_cases(paper: dict[str, Any], named: list[str]) -> dict[str, Any]:
     """The paper has no ordinal cases, so those that are named come from their own preset."""
-    from gridlab.core.bridge.variables import chosen_cases
-    from gridlab.grids.cases import GRID_CASES, ORDINAL_CASES
-    from gridlab.grids.spec import case_tables, read_spec
+    from gridlab.inverse.bridge.variables import chosen_cases
+    from gridlab.inverse.grids.cases import GRID_CASES, ORDINAL_CASES
+    from gridlab.inverse.grids.spec import case_tables, read_spec
 
     ordinal = read_spec("ordinal")
     if set(chosen_cases(named, GRID_CASES)) <= set(ORDINAL_CASES):
@@ -111,9 +111,9 @@ def _with_ordinal_cases(paper: dict[str, Any], named: list[str]) -> dict[str, An
 
 
 def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    from gridlab.core.bridge.variables import case_name, chosen_cases
-    from gridlab.grids.cases import GRID_CASES, case_of
-    from gridlab.grids.spec import SETTINGS, case_tables, count_nodes, tau_limit
+    from gridlab.inverse.bridge.variables import case_name, chosen_cases
+    from gridlab.inverse.grids.cases import GRID_CASES, case_of
+    from gridlab.inverse.grids.spec import SETTINGS, case_tables, count_nodes, tau_limit
 
     tables = case_tables(document)
     name = ", ".join([str(document.get("name", "custom")), *map(_as_typed, sorted(flags.items()))])
@@ -146,7 +146,7 @@ def _as_typed(setting: tuple[str, Any]) -> str:
 
 
 def _share_nodes(axis: str, nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
-    from gridlab.grids.spec import make_nodes
+    from gridlab.inverse.grids.spec import make_nodes
 
     changes: dict[str, Any] = {"count": flags.get("pi0_nodes"), "spacing": flags.get("spacing")}
     changes.update(zip(("min", "max"), flags.get("pi0_range", ()), strict=False))
@@ -172,9 +172,9 @@ def info(file: str) -> None:
     """Describe a grid file or a preset."""
     import pandas as pd
 
-    from gridlab.grids.grid import checksum, provenance_of, table_of
-    from gridlab.grids.presets import load_grid
-    from gridlab.grids.spec import SETTINGS
+    from gridlab.inverse.grids.grid import checksum, provenance_of, table_of
+    from gridlab.inverse.grids.presets import load_grid
+    from gridlab.inverse.grids.spec import SETTINGS
 
     loaded = load_grid(file)
     facts = {
@@ -198,9 +198,9 @@ def info(file: str) -> None:
 @options.threads
 def verify(file: str) -> None:
     """Check a grid's checksum, and solve every node again."""
-    from gridlab.grids.build import NODE_TOLERANCE, node_error
-    from gridlab.grids.grid import table_of
-    from gridlab.grids.presets import load_grid
+    from gridlab.inverse.grids.build import NODE_TOLERANCE, node_error
+    from gridlab.inverse.grids.grid import table_of
+    from gridlab.inverse.grids.presets import load_grid
 
     loaded = load_grid(file)
     errors = {case: node_error(table_of(loaded, case), loaded.r_max) for case in loaded.cases}
@@ -263,8 +263,8 @@ def export(file: str, language: str, out: str) -> None:
     again with its rounded values, and the header states that bound too.
     """
     from gridlab.base.files.atomic import replacing, write_text
-    from gridlab.grids.grid import record_of
-    from gridlab.grids.presets import load_grid
+    from gridlab.inverse.grids.grid import record_of
+    from gridlab.inverse.grids.presets import load_grid
     from gridlab.lab.export.evaluator import source_of, summary_of
     from gridlab.lab.export.tables import LANGUAGES, as_exported
 

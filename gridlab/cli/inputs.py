@@ -12,9 +12,6 @@ import pandas as pd
 
 from gridlab.base.arrays import Floats
 from gridlab.errors import InputError, listing, one_of, recording, warn, whole_number
-from gridlab.io.labels import on_same_samples
-from gridlab.io.options import ReadOptions
-from gridlab.io.read import UNSELECTED_COUNTS, read_with
 from gridlab.models.mclr import mclr
 from gridlab.models.thinning import thinned
 from gridlab.pipeline.columns import Columns
@@ -22,6 +19,9 @@ from gridlab.pipeline.depth import depths_of
 from gridlab.pipeline.design import Planned, in_words
 from gridlab.pipeline.design_arguments import the_same_column, with_design
 from gridlab.pipeline.tiles import Blocks
+from gridlab.reader.labels import on_same_samples
+from gridlab.reader.options import ReadOptions
+from gridlab.reader.read import UNSELECTED_COUNTS, read_with
 from gridlab.result import count_types
 
 log = logging.getLogger(__name__)

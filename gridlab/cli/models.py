@@ -48,8 +48,8 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
     import numpy as np
 
     from gridlab.cli.inputs import Inputs, announce
-    from gridlab.io.write import write_graphml
     from gridlab.models.spring import spring
+    from gridlab.output.write import write_graphml
 
     inputs = Inputs.take(file, settings)
     files = "edges.csv", "instability.csv", "network.graphml"
@@ -108,7 +108,7 @@ def cca(x_file: str, y_file: str, out: str, types: Any, **settings: Any) -> None
 
 
 def _grids(settings: dict[str, Any]) -> list[dict[str, Any]]:
-    from gridlab.pipeline.inverter import Inverter
+    from gridlab.inverse.methods import Inverter
 
     return Inverter.of(settings["method"], settings["grid"], for_a_table=True).grid_records()
 
@@ -148,8 +148,8 @@ def compare(
     depths.
     """
     from gridlab.cli.inputs import Inputs, announce
-    from gridlab.io.write import write_graphml, write_matrix
     from gridlab.models.groups import compare_groups
+    from gridlab.output.write import write_graphml, write_matrix
     from gridlab.pipeline.design_arguments import as_columns, warn_of_repeated_labels
     from gridlab.pipeline.pairs import check_levels
 

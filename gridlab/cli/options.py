@@ -13,10 +13,10 @@ import click
 from gridlab.base.files.atomic import PathLike, check_writable, refuse_overlap
 from gridlab.base.threads import using_threads
 from gridlab.errors import InputError
-from gridlab.io.options import split
+from gridlab.reader.options import split
 
 if TYPE_CHECKING:
-    from gridlab.io.output import OutputFolder
+    from gridlab.output.folder import OutputFolder
 
 Decorator = Callable[[Any], Any]
 
@@ -43,7 +43,7 @@ def input_files() -> list[str]:
     """All that the running command reads."""
     files = list(click.get_current_context().meta.get(INPUT.role, []))
     for matrix in [file for file in files if ".mtx" in file.lower() and os.path.isfile(file)]:
-        from gridlab.io.binary.counts import name_files
+        from gridlab.reader.binary.counts import name_files
 
         files += map(str, filter(None, name_files(Path(matrix))))
     return ["/dev/stdin" if file == "-" else file for file in files]
@@ -58,7 +58,7 @@ def check_outputs(outputs: Sequence[str]) -> None:
 def output_folder(
     path: PathLike, study: str, files: Sequence[str], figures: Sequence[str] = ()
 ) -> "OutputFolder":
-    from gridlab.io.output import OutputFolder
+    from gridlab.output.folder import OutputFolder
 
     return OutputFolder(path, study, files, figures, input_files())
 

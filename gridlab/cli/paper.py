@@ -26,7 +26,7 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 
     The exit status is 1 if a part failed, or with --verify if a stored table differs.
     """
-    from gridlab.paper import run
+    from gridlab.reproduction import run
 
     if verify and redraw:
         raise InputError("--verify computes and --redraw does not; give one of them")
@@ -52,9 +52,9 @@ def bench(out: str | None, data: str | None, only: list[str], repeats: int, quic
     solver, large, growth and startup. Together they take about an hour on two cores, much of it in
     wide; with --quick they take minutes. The exit status is 1 if a part failed.
     """
-    from gridlab.bench import run
-    from gridlab.paper.datasets import data_folder
-    from gridlab.paper.timing import machine
+    from gridlab.base.clock import machine
+    from gridlab.reproduction.datasets import data_folder
+    from gridlab.studies.bench import run
 
     folder = options.output_folder(out, "bench", ["bench.csv", "bench_ratios.csv"]) if out else None
     times, complete = run.bench(data_folder(data), only, repeats, quick)
@@ -79,6 +79,6 @@ def data() -> None:
 @option("--mirror URL", "Download from this server, which has the paths of GitHub's raw files.")
 def fetch(out: str | None, mirror: str | None) -> None:
     """Download the authors' files (6 MB) from their pinned commits, and verify them."""
-    from gridlab.paper import datasets
+    from gridlab.reproduction import datasets
 
     click.echo(datasets.fetch(out, mirror or datasets.HOST))

@@ -196,10 +196,10 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     Every run writes that trade-off as a table and a plot. If no grid keeps within the limits, none
     is written, and the exit status is 1.
     """
-    from gridlab.core.bridge.variables import chosen_cases
     from gridlab.figures.style import stating
     from gridlab.figures.trade_offs import sizes_figure, tune_figure
-    from gridlab.grids.cases import GRID_CASES
+    from gridlab.inverse.bridge.variables import chosen_cases
+    from gridlab.inverse.grids.cases import GRID_CASES
     from gridlab.lab.proof.verdict import rounded_up
     from gridlab.lab.tune import search as study
 
@@ -330,8 +330,8 @@ def bounds(out: str, grid: str | None) -> None:
 
     from gridlab.figures.bounds import bounds_figure, convergence_figure
     from gridlab.figures.style import EXACT, stating
-    from gridlab.grids.grid import label_of, record_of, table_of
-    from gridlab.grids.presets import load_grid
+    from gridlab.inverse.grids.grid import label_of, record_of, table_of
+    from gridlab.inverse.grids.presets import load_grid
     from gridlab.lab.bounds.checks import bound_points, plotted, summarise, with_paper_cases
     from gridlab.lab.bounds.convergence import convergence, convergence_of
     from gridlab.lab.bounds.coverage import cell_states, coverage, uncovered_cells

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
-from gridlab.core.bridge.variables import check_shares, type_name
 from gridlab.errors import InputError, number_in, one_of, whole_number
+from gridlab.inverse.bridge.variables import check_shares, type_name
 
 Transform: TypeAlias = str | Callable[[Floats], Floats] | None
 

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.threads import track, using_threads
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import chosen_cases
 from gridlab.errors import InputError, number_in, warn
-from gridlab.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.grids.grid import Grid, label_of, only_cases, record_of, stored_size, table_of
-from gridlab.grids.presets import GridLike, load_grid
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import chosen_cases
+from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
+from gridlab.inverse.grids.grid import Grid, label_of, only_cases, record_of, stored_size, table_of
+from gridlab.inverse.grids.presets import GridLike, load_grid
 from gridlab.lab.audit.foreign import Function, name_of
 from gridlab.lab.method import Method
 from gridlab.lab.probes import Queries, seeded_queries

@@ -8,19 +8,19 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError
-from gridlab.grids.build import WELL_DETERMINED
-from gridlab.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.grids.grid import Grid, has_errors, label_of, table_of
-from gridlab.grids.presets import GridLike, load_grid
-from gridlab.grids.spec import CaseSpec
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs, chosen_cases
+from gridlab.inverse.grids.build import WELL_DETERMINED
+from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
+from gridlab.inverse.grids.grid import Grid, has_errors, label_of, table_of
+from gridlab.inverse.grids.presets import GridLike, load_grid
+from gridlab.inverse.grids.spec import CaseSpec
+from gridlab.inverse.methods import Boundary, Inverter, method_name
+from gridlab.inverse.routes import Route
 from gridlab.lab.audit import foreign
 from gridlab.lab.audit.foreign import Outcome, Reply
 from gridlab.lab.space import USUAL_RANGE, Range, Space
-from gridlab.pipeline.counts import Route
-from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
 MethodLike: TypeAlias = str | foreign.Function
 

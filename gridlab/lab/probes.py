@@ -11,12 +11,12 @@ import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.limits import require_memory
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.build import WELL_DETERMINED, lattice, midpoints
-from gridlab.grids.cases import ORDINAL_CASES
-from gridlab.grids.scales import TAU_SCALES
-from gridlab.grids.spec import CaseSpec
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.build import WELL_DETERMINED, lattice, midpoints
+from gridlab.inverse.grids.cases import ORDINAL_CASES
+from gridlab.inverse.grids.scales import TAU_SCALES
+from gridlab.inverse.grids.spec import CaseSpec
 from gridlab.lab.method import Judged
 from gridlab.lab.space import Space
 

@@ -5,9 +5,9 @@ from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import chunks
-from gridlab.core.bridge.variables import Pairs
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.tau import tau_block
+from gridlab.inverse.bridge.variables import Pairs
 
 _TIMED_CALLS = 30  # the authors' timer shuffled this many items after each replicate
 

@@ -6,13 +6,13 @@ from typing import Self
 import numpy as np
 
 from gridlab.base.arrays import Floats
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
 from gridlab.core.inference.ranges import TauRange, expected_range
 from gridlab.core.inference.trials import Trials
-from gridlab.grids.build import lattice
-from gridlab.grids.spec import CaseSpec
-from gridlab.grids.table import Table
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.build import lattice
+from gridlab.inverse.grids.spec import CaseSpec
+from gridlab.inverse.grids.table import Table
 
 _ONE_SD, _R_MAX = 0.6827, 1 - 1e-6
 

@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.core.bridge.variables import Pairs, Variables, check_shares
 from gridlab.errors import InputError
+from gridlab.inverse.bridge.variables import Pairs, Variables, check_shares
 
 Range = tuple[float, float]
 

@@ -9,15 +9,15 @@ import pandas as pd
 
 from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import check_shares
 from gridlab.errors import one_of, whole_number
-from gridlab.grids.presets import GridLike
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import check_shares
+from gridlab.inverse.grids.presets import GridLike
+from gridlab.inverse.methods import Boundary
 from gridlab.lab.method import Method, MethodLike
 from gridlab.lab.probes import Points, across_the_reach
 from gridlab.lab.space import Space
 from gridlab.lab.worst_case import Probes, search
-from gridlab.pipeline.inverter import Boundary
 
 _FINER = 3  # points along each side of a patch
 _POINTS_A_SLICE = 4096  # for its search, which starts from the worst patch too

@@ -14,16 +14,16 @@ from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.base.threads import track
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError, check_version, number_in, one_of, whole_number
-from gridlab.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.grids.grid import Grid, has_errors, table_of
-from gridlab.grids.presets import GridLike, load_grid
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs, chosen_cases
+from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
+from gridlab.inverse.grids.grid import Grid, has_errors, table_of
+from gridlab.inverse.grids.presets import GridLike, load_grid
+from gridlab.inverse.methods import Boundary, Inverter, method_name
 from gridlab.lab.method import Method, MethodLike, label
 from gridlab.lab.samples import correlate, observe, r_normals, sample_statistics
 from gridlab.lab.space import shares_of, with_even_upper_levels
-from gridlab.pipeline.inverter import Boundary, Inverter, method_name
 
 FORMAT_VERSION = 1
 

@@ -9,11 +9,12 @@ import pandas as pd
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import whole_number
-from gridlab.grids.presets import GridLike
-from gridlab.grids.scales import SHARE_SCALES, ShareScale
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.presets import GridLike
+from gridlab.inverse.grids.scales import SHARE_SCALES, ShareScale
+from gridlab.inverse.methods import Boundary
 from gridlab.lab import probes as looking
 from gridlab.lab.audit.findings import Findings, largest_asymmetry, largest_fall
 from gridlab.lab.audit.foreign import Reply
@@ -21,7 +22,6 @@ from gridlab.lab.method import Judged, Method, MethodLike
 from gridlab.lab.probes import Points, Queries, seeded_queries
 from gridlab.lab.sampling_error import Yardstick
 from gridlab.lab.space import Range, Space, check_range, place_of
-from gridlab.pipeline.inverter import Boundary
 
 # A function may hide a fault anywhere. At this many points, a box of side 0.005 in (τ, π₀), or of
 # 0.03 with two shares, holds about seven. A grid is searched cell by cell too.

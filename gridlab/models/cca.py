@@ -13,17 +13,17 @@ from gridlab.base.arrays import Floats
 from gridlab.base.pickles import PlainPickle, State
 from gridlab.base.threads import blas_threads, showing_progress, using_threads
 from gridlab.compat import with_later_attributes
-from gridlab.core.bridge import R_MAX
 from gridlab.errors import InputError, number_in, one_of, warned, whole_number
 from gridlab.estimator import fit_table
-from gridlab.grids.presets import GridLike
+from gridlab.inverse.bridge import R_MAX
+from gridlab.inverse.grids.presets import GridLike
+from gridlab.inverse.methods import Inverter
 from gridlab.models import cca_weights
 from gridlab.pipeline.column_types import Types, declared_types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design import Record, Units, centred_ranks, design_line
 from gridlab.pipeline.design_arguments import with_design
 from gridlab.pipeline.fit import Fit, fit_pairs
-from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.notes import copy_notes
 from gridlab.pipeline.pairs import pair_table
 from gridlab.pipeline.repair import RepairRule, definite_matrix

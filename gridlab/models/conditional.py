@@ -25,11 +25,11 @@ from gridlab.core.inference.differences import Curves
 from gridlab.core.inference.trials import q_values
 from gridlab.core.lasso import lasso_path
 from gridlab.errors import listing
+from gridlab.inverse.methods import Inverter
 from gridlab.models.influences import Influences
 from gridlab.models.network import Selection
 from gridlab.pipeline.evidence import Batch, Evidence
 from gridlab.pipeline.fit import Fit
-from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.pairs import p_values
 from gridlab.pipeline.repair import RepairRule, definite_matrix
 

@@ -12,18 +12,18 @@ from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.limits import require_memory
 from gridlab.base.pickles import PlainPickle
 from gridlab.base.threads import parallel_map, showing_progress, track, using_threads
-from gridlab.core.bridge import R_MAX
 from gridlab.core.inference.differences import Curves, Sample, difference_limits, p_of_one_r
 from gridlab.core.inference.trials import q_values
 from gridlab.errors import InputError, about, listing, number_in, recording, warn
 from gridlab.estimator import fit_table
+from gridlab.inverse.bridge import R_MAX
+from gridlab.inverse.methods import Inverter
 from gridlab.pipeline.column_types import Types, declared_types
 from gridlab.pipeline.depth import unequal_depth_note
 from gridlab.pipeline.design import in_words, rows_by_code
 from gridlab.pipeline.design_arguments import DesignArguments, design_of, on_rows
 from gridlab.pipeline.evidence import Batch, Evidence, joined
 from gridlab.pipeline.fit import Storage
-from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.pairs import check_levels, r_at
 from gridlab.pipeline.repair import RepairRule
 from gridlab.pipeline.tiles import tile_places

@@ -13,10 +13,11 @@ import pandas as pd
 from gridlab.base.arrays import Bools, Floats
 from gridlab.base.limits import require_memory
 from gridlab.base.threads import blas_threads, showing_progress, using_threads
-from gridlab.core.bridge import R_MAX
 from gridlab.errors import InputError, listing, number_in, recording, warned
 from gridlab.estimator import fit_table
-from gridlab.grids.presets import GridLike
+from gridlab.inverse.bridge import R_MAX
+from gridlab.inverse.grids.presets import GridLike
+from gridlab.inverse.methods import Inverter
 from gridlab.models import stars
 from gridlab.models.conditional import by_tests
 from gridlab.models.mclr import transformed
@@ -25,7 +26,6 @@ from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.design import Units
 from gridlab.pipeline.design_arguments import with_design
 from gridlab.pipeline.fit import Fit
-from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.notes import copy_notes
 from gridlab.pipeline.repair import RepairRule, definite_matrix
 

@@ -13,10 +13,10 @@ from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks, parallel_map, thread_count, track
 from gridlab.core.lasso import lasso_path
 from gridlab.errors import InputError, listing, number_in, whole_number
+from gridlab.inverse.methods import Inverter
 from gridlab.models.network import Selection
 from gridlab.pipeline.design import Units
 from gridlab.pipeline.fit import Fit, fit_pairs
-from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.pairs import q_matrix
 from gridlab.pipeline.repair import RepairRule, definite_matrix
 from gridlab.pipeline.tiles import WORKING_MEMORY, Blocks

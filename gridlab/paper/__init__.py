@@ -1,1 +1,1 @@
-"""`gridlab reproduce`: the paper's data, studies and claims, and one report."""
+"""The paper's own figures, tables and claims, with a module for each part of them."""

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.core.bridge.ties import MATTERS, NEGLIGIBLE, ColumnTies, Ties, small_sample_bias
-from gridlab.core.bridge.variables import KINDS, Pairs, Variables, type_name
 from gridlab.core.kendall.ranks import Ranks
+from gridlab.core.ties.whole_columns import MATTERS, NEGLIGIBLE, ColumnTies, Ties, small_sample_bias
 from gridlab.errors import InputError, listing
+from gridlab.inverse.bridge.variables import KINDS, Pairs, Variables, type_name
 from gridlab.pipeline.columns import Columns
 
 Types: TypeAlias = "str | Sequence[str | None] | Mapping[Any, str] | pd.Series | None"

@@ -12,13 +12,13 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import parallel_map, track
-from gridlab.core import bridge
-from gridlab.core.bridge.shared_rows import Margins, Places
-from gridlab.core.bridge.ties import Ties, Weighed
-from gridlab.core.bridge.variables import Pairs
 from gridlab.core.inference.clustering import CentredRanks, Clustering, DesignEffect, sandwich
 from gridlab.core.inference.ranges import Summarised, tau_range
 from gridlab.core.inference.trials import Trials
+from gridlab.core.ties.shared_rows import Margins, Places
+from gridlab.core.ties.whole_columns import Ties, Weighed
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
 from gridlab.pipeline.column_types import Typed
 from gridlab.pipeline.shares import Lot, Shares
 from gridlab.pipeline.tiles import Blocks, Place, tile_places

@@ -9,12 +9,12 @@ import numpy as np
 
 from gridlab.base.arrays import Ints
 from gridlab.base.limits import require_memory
+from gridlab.inverse.methods import Inverter
+from gridlab.inverse.routes import Route, tally
 from gridlab.pipeline.column_types import Types
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.counts import Route, tally
 from gridlab.pipeline.design import effective_rows
 from gridlab.pipeline.evidence import Evidence
-from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.tiles import Blocks, Place, Tile, compute_tiles, tile_places, write_tile
 
 # Bytes a pair: τ and r; with R and the work of a low-rank repair; and with that of Newton's.

@@ -9,7 +9,7 @@ import numpy as np
 from gridlab.base.arrays import Floats, Ints
 from gridlab.core.kendall.missing import rows_in_common
 from gridlab.errors import listing
-from gridlab.pipeline.counts import Route, route_notes
+from gridlab.inverse.routes import Route, route_notes
 from gridlab.pipeline.depth import depth_note
 from gridlab.pipeline.design import effective_rows_by_stratum
 from gridlab.pipeline.design_arguments import ENOUGH_ROWS

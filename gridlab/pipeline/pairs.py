@@ -10,8 +10,8 @@ from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
 from gridlab.core.inference.trials import q_values
 from gridlab.errors import InputError, number_in
+from gridlab.inverse.methods import Inverter
 from gridlab.pipeline.evidence import Batch, Evidence
-from gridlab.pipeline.inverter import Inverter
 
 _FOR_LIMITS = Inverter.of("series", tol=1e-5, r_max=1.0)  # far finer than any interval is wide
 _BYTES_A_ROW = 250  # nine numbers, three times over: in batches, stacked and sorted

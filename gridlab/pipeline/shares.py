@@ -14,9 +14,9 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks
-from gridlab.core.bridge.shared_rows import Margins, SharedRows, describe
-from gridlab.core.bridge.ties import small_sample_bias
-from gridlab.core.bridge.variables import Pairs, Variables
+from gridlab.core.ties.shared_rows import Margins, SharedRows, describe
+from gridlab.core.ties.whole_columns import small_sample_bias
+from gridlab.inverse.bridge.variables import Pairs, Variables
 from gridlab.pipeline.column_types import Typed, pairs_by_case
 
 # Of pairs with shares of their own, and of those times their strata: a few megabytes of edges.

@@ -14,15 +14,15 @@ import numpy as np
 from gridlab.base import cluster
 from gridlab.base.arrays import Bools, Floats, Ints, set_unit_diagonal
 from gridlab.base.threads import parallel_map, track
-from gridlab.core.bridge.shared_rows import Margins, Places
-from gridlab.core.bridge.ties import Ties
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.strata import tau_within
+from gridlab.core.ties.shared_rows import Margins, Places
+from gridlab.core.ties.whole_columns import Ties
+from gridlab.inverse.methods import Inverter
+from gridlab.inverse.routes import tally
 from gridlab.pipeline.column_types import Typed, Types, declared_types
 from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.counts import tally
 from gridlab.pipeline.design import Design
-from gridlab.pipeline.inverter import Inverter
 from gridlab.pipeline.shares import Lot, Shares
 
 Place: TypeAlias = tuple[int, int]  # of a tile: its block of x, and its block of y

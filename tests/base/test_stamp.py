@@ -4,7 +4,7 @@ import shutil
 from gridlab.base.jit.store import source_stamp
 from tests.support import ROOT
 
-KERNELS = "gridlab.core.bridge.exact"
+KERNELS = "gridlab.inverse.bridge.exact"
 
 
 def stamp_of_a_copy(folder, changed=None):
@@ -20,4 +20,4 @@ def stamp_of_a_copy(folder, changed=None):
 def test_the_stamp_follows_the_content_of_what_a_kernel_imports(tmp_path):
     assert stamp_of_a_copy(tmp_path / "a") == source_stamp(KERNELS)
     assert stamp_of_a_copy(tmp_path / "b", "cli/main.py") == source_stamp(KERNELS)
-    assert stamp_of_a_copy(tmp_path / "c", "core/bridge/normal.py") != source_stamp(KERNELS)
+    assert stamp_of_a_copy(tmp_path / "c", "inverse/bridge/normal.py") != source_stamp(KERNELS)

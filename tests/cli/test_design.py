@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.paper.studies.design import taxa
+from gridlab.studies.design import taxa
 
 
 @pytest.fixture

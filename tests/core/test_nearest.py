@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import gridlab
-from gridlab.bench import workloads
 from gridlab.core import completion
 from gridlab.core.nearest import descent, dual, linalg, low_rank, nearest, newton, refinement
-from gridlab.paper.studies import expecting_weak_data
+from gridlab.errors import expecting_weak_data
+from gridlab.studies.bench import workloads
 
 
 def alternating_projections(matrix, steps=3000):

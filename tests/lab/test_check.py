@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 import gridlab
-from gridlab.core import bridge
-from gridlab.grids.grid import table_of
+from gridlab.inverse import bridge
+from gridlab.inverse.grids.grid import table_of
 from tests.support import FIVE_CASES
 
 

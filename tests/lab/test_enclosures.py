@@ -9,12 +9,12 @@ from scipy.special import ndtr, ndtri, owens_t
 from scipy.stats import norm
 
 import gridlab
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.boundary import RULES
-from gridlab.grids.grid import table_of
-from gridlab.grids.scales import TAU_SCALES
-from gridlab.grids.spec import tau_limit
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.boundary import RULES
+from gridlab.inverse.grids.grid import table_of
+from gridlab.inverse.grids.scales import TAU_SCALES
+from gridlab.inverse.grids.spec import tau_limit
 from gridlab.lab.method import Method
 from gridlab.lab.proof import enclosure
 from gridlab.lab.proof.bridge import BRIDGE_ERROR, UNKNOWN, enclose_bridge

@@ -8,15 +8,15 @@ import gridlab
 from gridlab.figures.bounds import bounds_figure
 from gridlab.figures.style import stating
 from gridlab.figures.surface import surface_figure
-from gridlab.paper import run
-from gridlab.paper.part import all_parts
+from gridlab.reproduction import run
+from gridlab.reproduction.part import all_parts
 from tests.support import ROOT
 
 
 @pytest.fixture
 def drawn(monkeypatch):
     figures = {}
-    for home in ("gridlab.paper.run", "gridlab.figures.style"):
+    for home in ("gridlab.reproduction.run", "gridlab.figures.style"):
         monkeypatch.setattr(f"{home}.save_both", lambda f, folder, name: figures.update({name: f}))
     return figures
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import gridlab
-from gridlab.core.bridge.variables import Pairs
+from gridlab.inverse.bridge.variables import Pairs
 from gridlab.lab.bounds import theorems
 from gridlab.lab.bounds.boxes import Chart
 from gridlab.lab.bounds.checks import theorem_bound

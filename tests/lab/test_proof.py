@@ -7,7 +7,7 @@ import pytest
 
 import gridlab
 from gridlab.base.threads import using_threads
-from gridlab.grids.grid import table_of
+from gridlab.inverse.grids.grid import table_of
 from gridlab.lab.probes import spread
 from gridlab.lab.proof import branching, verdict
 from gridlab.lab.worst_case import Probes, search

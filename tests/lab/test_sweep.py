@@ -4,12 +4,12 @@ import pytest
 
 import gridlab
 from gridlab.base.files.documents import read_document
-from gridlab.core.bridge.variables import CASES
+from gridlab.inverse.bridge.variables import CASES
 from gridlab.lab.samples import correlate, r_normals
 from gridlab.lab.sweep import SweepSpec
-from gridlab.paper.datasets import load_archived_sweep, load_dataset
-from gridlab.paper.parts import real_data, spring, sweep
-from gridlab.paper.studies.recovery import recovery
+from gridlab.paper import real_data, spring, sweep
+from gridlab.reproduction.datasets import load_archived_sweep, load_dataset
+from gridlab.studies.recovery import recovery
 from tests.support import REFERENCE, ROOT
 
 

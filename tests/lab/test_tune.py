@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.grid import table_of
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.grid import table_of
 from gridlab.lab.sampling_error import sampling_error
 from gridlab.lab.tune.budget import share_out
 from gridlab.lab.tune.designs import Design, Tuner

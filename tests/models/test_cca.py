@@ -4,8 +4,8 @@ import pytest
 
 import gridlab
 from gridlab.models import cca_weights
-from gridlab.paper.datasets import load_dataset
-from gridlab.paper.studies.models import canonical_recovery
+from gridlab.reproduction.datasets import load_dataset
+from gridlab.studies.models import canonical_recovery
 
 
 @pytest.fixture(scope="module")

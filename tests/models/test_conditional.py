@@ -5,10 +5,10 @@ import pytest
 
 import gridlab
 from gridlab.estimator import fit_table
+from gridlab.inverse.methods import Inverter
 from gridlab.models import influences
 from gridlab.models.conditional import Residuals, _pair_by_pair
 from gridlab.pipeline.design_arguments import with_design
-from gridlab.pipeline.inverter import Inverter
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 

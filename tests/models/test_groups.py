@@ -11,9 +11,9 @@ from scipy.stats import chi2, norm
 
 import gridlab
 from gridlab.models import groups as groups_module
-from gridlab.paper.datasets import load_dataset
-from gridlab.paper.studies import design as designs
-from gridlab.paper.studies import groups as study
+from gridlab.reproduction.datasets import load_dataset
+from gridlab.studies import design as designs
+from gridlab.studies import groups as study
 
 weak = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 

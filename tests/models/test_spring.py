@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.paper.studies import models
+from gridlab.studies import models
 from tests.support import ROOT
 
 QUICK = {"subsamples": 10, "lambdas": 15}

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import gridlab
-from gridlab.bench import workloads
-from gridlab.paper.studies import design as study
 from gridlab.pipeline.design import Design, Units
+from gridlab.studies import design as study
+from gridlab.studies.bench import workloads
 
 weak = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 few = settings(max_examples=15)

@@ -8,11 +8,11 @@ from scipy import special, stats
 
 import gridlab
 from gridlab.core.inference.trials import _beta_quantile
-from gridlab.paper.datasets import load_dataset
-from gridlab.paper.studies import truth_of
-from gridlab.paper.studies.intervals import coverage_in_cell
-from gridlab.paper.studies.shrinkage import DESIGNS, sparse_table
 from gridlab.pipeline import evidence, tiles
+from gridlab.reproduction.datasets import load_dataset
+from gridlab.studies import truth_of
+from gridlab.studies.intervals import coverage_in_cell
+from gridlab.studies.shrinkage import DESIGNS, sparse_table
 from tests.support import ROOT, brute_force_tau
 
 weak = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")

@@ -10,8 +10,8 @@ from scipy.special import ndtri
 
 import gridlab
 from gridlab.base.jit.compiled import kernel
-from gridlab.core.bridge.normal import quantile
-from gridlab.paper.datasets import load_dataset
+from gridlab.inverse.bridge.normal import quantile
+from gridlab.reproduction.datasets import load_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 

@@ -8,16 +8,16 @@ import pandas as pd
 import pytest
 
 import gridlab
-from gridlab.bench import workloads
-from gridlab.core.bridge import hermite
-from gridlab.core.bridge.ties import Ties
-from gridlab.core.bridge.variables import Variables
 from gridlab.core.inference.differences import Curves
 from gridlab.core.kendall.ranks import Ranks
 from gridlab.core.kendall.strata import tau_within
 from gridlab.core.kendall.tau import tau_block
+from gridlab.core.ties.whole_columns import Ties
+from gridlab.inverse import hermite
+from gridlab.inverse.bridge.variables import Variables
 from gridlab.pipeline import evidence
 from gridlab.pipeline.design import whole_weights
+from gridlab.studies.bench import workloads
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 

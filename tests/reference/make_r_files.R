@@ -1,4 +1,4 @@
-# Writes the R files that tests/io/read/ opens. It needs the packages haven, bit64 and phyloseq.
+# Writes the R files that tests/reader/ opens. It needs the packages haven, bit64 and phyloseq.
 frame <- data.frame(
   dose = c(0.5, 1.5, NA, 4), count = c(3L, NA, 0L, 7L), flag = c(TRUE, FALSE, NA, TRUE),
   grade = ordered(c("low", "high", "mid", "mid"), c("low", "mid", "high")),

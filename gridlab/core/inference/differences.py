@@ -13,9 +13,10 @@ from scipy.special import chdtrc
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.threads import parallel_map
-from gridlab.core.bridge import R_MAX, exact, series
-from gridlab.core.bridge.variables import Pairs
 from gridlab.core.inference.trials import Trials
+from gridlab.inverse import series
+from gridlab.inverse.bridge import R_MAX, exact
+from gridlab.inverse.bridge.variables import Pairs
 
 # A series serves while |r| to its order is below this: up to 0.8 at first, and then to 0.95.
 _NEGLIGIBLE = 1e-3

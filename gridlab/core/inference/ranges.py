@@ -6,9 +6,8 @@ import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined, kernel
-from gridlab.core import bridge
-from gridlab.core.bridge import ties
-from gridlab.core.bridge.shared_rows import (
+from gridlab.core.ties import whole_columns as ties
+from gridlab.core.ties.shared_rows import (
     LEVERAGE,
     PAIR_LEVERAGE,
     ROWS,
@@ -19,7 +18,8 @@ from gridlab.core.bridge.shared_rows import (
     on_shared_rows,
     shared_powers,
 )
-from gridlab.core.bridge.variables import Pairs, Variables
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs, Variables
 
 _HALF_TRUSTED = 10  # effective rows; with fewer, a leverage is mostly one row's, which may be lost
 

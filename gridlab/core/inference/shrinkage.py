@@ -11,10 +11,9 @@ import numpy as np
 
 from gridlab.base.arrays import Floats, Ints, Singles
 from gridlab.base.jit.compiled import helper, kernel
-from gridlab.core import bridge
-from gridlab.core.bridge import series
-from gridlab.core.bridge.variables import Pairs
 from gridlab.core.inference.trials import Trials
+from gridlab.inverse import bridge, series
+from gridlab.inverse.bridge.variables import Pairs
 
 # The width and the imagined pairs of `learn_prior` are empirical: with them the result
 # beats Spearman's on sparse tables and nears `pointwise` at large n. `reproduce --only shrinkage`

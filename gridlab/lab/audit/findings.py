@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from gridlab.base.arrays import Floats
-from gridlab.core.bridge.variables import Pairs
+from gridlab.inverse.bridge.variables import Pairs
 from gridlab.lab.audit.foreign import Outcome, Reply
 from gridlab.lab.method import Judged
 from gridlab.lab.probes import Points, across_the_reach, spread

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import InputError
+from gridlab.inverse.bridge.variables import Pairs
 from gridlab.lab.audit import worker
 from gridlab.lab.space import Space, in_words, place_of, shares_of
 

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.build import WELL_DETERMINED
-from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.build import WELL_DETERMINED
+from gridlab.inverse.grids.scales import SHARE_SCALES, TAU_SCALES
 
 _STEP = 1e-3  # of finite differences, as a share of the distance to a singularity
 

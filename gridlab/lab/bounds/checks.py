@@ -10,12 +10,12 @@ from scipy.special import ndtri
 
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
 from gridlab.errors import InputError, warn
-from gridlab.grids.cases import PAPER_CASES, abd, case_of
-from gridlab.grids.grid import Grid, only_cases, record_of, table_of
-from gridlab.grids.presets import GridLike, load_grid
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.cases import PAPER_CASES, abd, case_of
+from gridlab.inverse.grids.grid import Grid, only_cases, record_of, table_of
+from gridlab.inverse.grids.presets import GridLike, load_grid
 from gridlab.lab.bounds import theorems
 from gridlab.lab.bounds.boxes import Boxes, Chart
 from gridlab.lab.samples import correlate, observe, sample_statistics

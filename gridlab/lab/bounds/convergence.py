@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.threads import track
-from gridlab.core.bridge import R_MAX
-from gridlab.grids.build import assemble, build_table
-from gridlab.grids.cases import PAPER_CASES
-from gridlab.grids.grid import Grid, table_of
-from gridlab.grids.spec import CaseSpec, tau_limit
+from gridlab.inverse.bridge import R_MAX
+from gridlab.inverse.grids.build import assemble, build_table
+from gridlab.inverse.grids.cases import PAPER_CASES
+from gridlab.inverse.grids.grid import Grid, table_of
+from gridlab.inverse.grids.spec import CaseSpec, tau_limit
 from gridlab.lab.method import Method
 from gridlab.lab.worst_case import Probes, search
 

@@ -7,11 +7,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gridlab.base.arrays import Bools, Ints
-from gridlab.core import bridge
-from gridlab.grids.build import WELL_DETERMINED, lattice
-from gridlab.grids.grid import Grid, table_of
-from gridlab.grids.scales import TAU_SCALES
-from gridlab.grids.table import Table
+from gridlab.inverse import bridge
+from gridlab.inverse.grids.build import WELL_DETERMINED, lattice
+from gridlab.inverse.grids.grid import Grid, table_of
+from gridlab.inverse.grids.scales import TAU_SCALES
+from gridlab.inverse.grids.table import Table
 from gridlab.lab.method import Method
 from gridlab.lab.probes import seeded_queries
 

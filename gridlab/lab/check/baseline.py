@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import check_keys, read_document, versions, write_json
 from gridlab.errors import InputError, number_in, one_of
-from gridlab.grids.cases import GRID_CASES
+from gridlab.inverse.grids.cases import GRID_CASES
 from gridlab.lab.space import Range
 
 FORMAT, FORMAT_VERSION = "gridlab baseline", 2  # version 1 has fewer metrics, and no `grids`

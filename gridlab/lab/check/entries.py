@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 from gridlab.base.threads import track
 from gridlab.errors import InputError, listing, warn
-from gridlab.grids.cases import PAPER_CASES
+from gridlab.inverse.grids.cases import PAPER_CASES
+from gridlab.inverse.methods import TOLERANCE, Boundary
 from gridlab.lab.audit.findings import Located
 from gridlab.lab.check.baseline import (
     CENTRAL,
@@ -21,7 +22,6 @@ from gridlab.lab.check.baseline import (
 from gridlab.lab.method import Method, MethodLike, label
 from gridlab.lab.space import USUAL_RANGE, Range, Space, in_words
 from gridlab.lab.worst_case import Probes, Search, search
-from gridlab.pipeline.inverter import TOLERANCE, Boundary
 
 _OF_FUNCTIONS = ("declined_share", "max_fall", "max_asymmetry")
 # Without a baseline. Two answers within `tol` differ by at most twice that.

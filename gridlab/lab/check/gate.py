@@ -9,21 +9,21 @@ import pandas as pd
 
 from gridlab.base.files.atomic import PathLike, refuse_overlap
 from gridlab.base.files.documents import existing_file
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs, chosen_cases
 from gridlab.errors import InputError
-from gridlab.grids.build import NODE_TOLERANCE, WELL_DETERMINED, node_error
-from gridlab.grids.cases import GRID_CASES, ORDINAL_CASES, PAPER_CASES
-from gridlab.grids.grid import Grid, label_of, record_of, table_of
-from gridlab.grids.presets import GridLike
-from gridlab.grids.spec import PRESETS
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs, chosen_cases
+from gridlab.inverse.grids.build import NODE_TOLERANCE, WELL_DETERMINED, node_error
+from gridlab.inverse.grids.cases import GRID_CASES, ORDINAL_CASES, PAPER_CASES
+from gridlab.inverse.grids.grid import Grid, label_of, record_of, table_of
+from gridlab.inverse.grids.presets import GridLike
+from gridlab.inverse.grids.spec import PRESETS
+from gridlab.inverse.methods import Boundary
 from gridlab.lab.check import verdicts
 from gridlab.lab.check.baseline import FUNCTION, GRID_METHODS, SHIPPED, Baseline
 from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
 from gridlab.lab.method import Method, MethodLike, label
 from gridlab.lab.space import Range, check_range
-from gridlab.pipeline.inverter import Boundary
 
 _SHIPPED: list[tuple[GridLike | None, MethodLike | None]] = [
     ("paper", None),

@@ -10,12 +10,12 @@ import jinja2
 import pandas as pd
 
 from gridlab.base.version import __version__
-from gridlab.grids.boundary import RULES
-from gridlab.grids.build import STEPS
-from gridlab.grids.cases import case_of
-from gridlab.grids.grid import Grid, table_of
-from gridlab.grids.scales import TAU_SCALES
-from gridlab.grids.spec import CaseSpec
+from gridlab.inverse.grids.boundary import RULES
+from gridlab.inverse.grids.build import STEPS
+from gridlab.inverse.grids.cases import case_of
+from gridlab.inverse.grids.grid import Grid, table_of
+from gridlab.inverse.grids.scales import TAU_SCALES
+from gridlab.inverse.grids.spec import CaseSpec
 from gridlab.lab.export.tables import FORMAT_VERSION, LANGUAGES, grid_id
 from gridlab.lab.proof.verdict import proved_again, rounded_up
 from gridlab.lab.worst_case import worst_case

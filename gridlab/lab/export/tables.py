@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlab.errors import InputError
-from gridlab.grids.build import in_steps, rounded
-from gridlab.grids.grid import Grid, checksum, label_of, provenance_of, table_of
-from gridlab.grids.table import Table
+from gridlab.inverse.grids.build import in_steps, rounded
+from gridlab.inverse.grids.grid import Grid, checksum, label_of, provenance_of, table_of
+from gridlab.inverse.grids.table import Table
 
 FORMAT_VERSION = 1
 

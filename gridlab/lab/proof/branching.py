@@ -13,9 +13,9 @@ import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.threads import chunks, parallel_map
-from gridlab.core import bridge
-from gridlab.grids.grid import table_of
-from gridlab.grids.scales import TAU_SCALES
+from gridlab.inverse import bridge
+from gridlab.inverse.grids.grid import table_of
+from gridlab.inverse.grids.scales import TAU_SCALES
 from gridlab.lab.proof.bridge import UNKNOWN
 from gridlab.lab.proof.enclosure import Enclosure
 from gridlab.lab.proof.error import bound_error

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
 from gridlab.lab.proof.enclosure import FIRST, SECOND, VARIABLES, Enclosure, Polynomial
 from gridlab.lab.proof.stacks import R, Stacks, X, Y
 

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats
-from gridlab.core.bridge.variables import FURTHEST_DELTA
-from gridlab.grids.boundary import RULES
-from gridlab.grids.cases import Case, case_of, compiled
-from gridlab.grids.scales import (
+from gridlab.inverse.bridge.variables import FURTHEST_DELTA
+from gridlab.inverse.grids.boundary import RULES
+from gridlab.inverse.grids.cases import Case, case_of, compiled
+from gridlab.inverse.grids.scales import (
     SHARE_SCALES,
     TAU_SCALES,
     level_edges,
@@ -23,7 +23,7 @@ from gridlab.grids.scales import (
     smooth_minimum,
     untied_chance,
 )
-from gridlab.grids.table import Table
+from gridlab.inverse.grids.table import Table
 from gridlab.lab.proof import enclosure
 from gridlab.lab.proof.bridge import enclose_bridge
 from gridlab.lab.proof.enclosure import Enclosure

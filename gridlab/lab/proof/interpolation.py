@@ -10,7 +10,7 @@ import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import inlined, kernel
-from gridlab.grids.table import Table
+from gridlab.inverse.grids.table import Table
 from gridlab.lab.proof.enclosure import ROUNDING, Enclosure
 from gridlab.lab.proof.stacks import MARGIN
 

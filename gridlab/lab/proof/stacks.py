@@ -14,9 +14,9 @@ from typing import Self
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
-from gridlab.grids.interpolate import OVERHANG
-from gridlab.grids.scales import SHARE_SCALES
-from gridlab.grids.table import Table
+from gridlab.inverse.grids.interpolate import OVERHANG
+from gridlab.inverse.grids.scales import SHARE_SCALES
+from gridlab.inverse.grids.table import Table
 from gridlab.lab.proof.enclosure import ROUNDING
 
 R, X, Y = AXES = range(3)

@@ -12,9 +12,9 @@ import pandas as pd
 
 from gridlab.base.threads import track
 from gridlab.errors import InputError, number_in, whole_number
-from gridlab.grids.cases import ORDINAL_CASES, PAPER_CASES
-from gridlab.grids.grid import Grid, label_of, provenance_of, record_of, table_of
-from gridlab.grids.presets import GridLike, load_grid
+from gridlab.inverse.grids.cases import ORDINAL_CASES, PAPER_CASES
+from gridlab.inverse.grids.grid import Grid, label_of, provenance_of, record_of, table_of
+from gridlab.inverse.grids.presets import GridLike, load_grid
 from gridlab.lab.method import Method
 from gridlab.lab.proof.branching import Proof
 from gridlab.lab.proof.stacks import HEIGHT, R, Stacks, X, Y

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.boundary import RULES
-from gridlab.grids.build import STEPS, assemble, build_table
-from gridlab.grids.cases import PAPER_CASES
-from gridlab.grids.grid import Grid, only_cases, stored_size, table_of
-from gridlab.grids.presets import load_grid
-from gridlab.grids.spec import GridSpec
-from gridlab.grids.table import Table
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.boundary import RULES
+from gridlab.inverse.grids.build import STEPS, assemble, build_table
+from gridlab.inverse.grids.cases import PAPER_CASES
+from gridlab.inverse.grids.grid import Grid, only_cases, stored_size, table_of
+from gridlab.inverse.grids.presets import load_grid
+from gridlab.inverse.grids.spec import GridSpec
+from gridlab.inverse.grids.table import Table
 from gridlab.lab.export.tables import LANGUAGES, as_exported
 from gridlab.lab.method import Method
 from gridlab.lab.probes import random_queries, seeded_queries

@@ -19,11 +19,11 @@ import numpy as np
 from scipy.optimize import brentq
 
 from gridlab.base.arrays import Floats, Ints
-from gridlab.core import bridge
-from gridlab.core.bridge.variables import Pairs
-from gridlab.grids.axes import variables_at
-from gridlab.grids.scales import SHARE_SCALES, TAU_SCALES
-from gridlab.grids.spec import CaseSpec
+from gridlab.inverse import bridge
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.axes import variables_at
+from gridlab.inverse.grids.scales import SHARE_SCALES, TAU_SCALES
+from gridlab.inverse.grids.spec import CaseSpec
 from gridlab.lab.sampling_error import sampling_error
 
 _PAIRS, _MORE_PAIRS_AN_AXIS = 1500, 2.5  # about ten seconds for two ordinal variables

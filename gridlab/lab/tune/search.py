@@ -10,11 +10,11 @@ import pandas as pd
 
 from gridlab.base.files.atomic import PathLike, check_writable
 from gridlab.base.threads import track
-from gridlab.core.bridge.variables import chosen_cases
 from gridlab.errors import InputError, number_in, one_of, warn, whole_number
-from gridlab.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.grids.grid import Grid, record_of
-from gridlab.grids.presets import load_grid
+from gridlab.inverse.bridge.variables import chosen_cases
+from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
+from gridlab.inverse.grids.grid import Grid, record_of
+from gridlab.inverse.grids.presets import load_grid
 from gridlab.lab.export.tables import LANGUAGES
 from gridlab.lab.proof.verdict import prove_case, refuse_ordinal, with_note_of_proof
 from gridlab.lab.space import Range, check_range

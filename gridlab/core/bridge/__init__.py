@@ -1,5 +1,0 @@
-"""Bridge functions τ = F(r), for every pair of kinds of variable."""
-
-from gridlab.core.bridge.exact import R_MAX, derivative, forward, reach, solve, solve_one
-
-__all__ = ["R_MAX", "derivative", "forward", "reach", "solve", "solve_one"]

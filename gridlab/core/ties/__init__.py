@@ -1,0 +1,1 @@
+"""A column's ties, and the variable that models them."""

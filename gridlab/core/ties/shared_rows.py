@@ -1,0 +1,374 @@
+"""A column's ties on the rows that it shares with another.
+
+τ comes from the rows that are complete for a pair, and so must the shares of its levels. With the
+shares of a whole column, τ can lie beyond all that the bridge function allows.
+"""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.jit.compiled import helper, inlined, kernel
+from gridlab.core.kendall.ranks import Layout, Ranks, column_of
+from gridlab.core.ties.whole_columns import LEAST_SLOPE, MATTERS, NEGLIGIBLE, Ties
+from gridlab.inverse.bridge.normal import quantile
+from gridlab.inverse.bridge.variables import Variables
+
+# A column's cumulative counts and weights at its edges, and where runs of distinct values begin.
+Column = tuple[Ints, Ints, Bools]
+Space = tuple[Ints, Bools]  # room for one
+
+# The last axis of `Margins.totals`: the number of values, the sums of three powers of their
+# weights, and the two leverages of `Weighed`.
+ROWS, SQUARES, CUBES, FOURTHS, PAIR_LEVERAGE, LEVERAGE = _TOTALS = range(6)
+
+
+class Places(NamedTuple):
+    """Where values lie in their piece's order, on the incomplete rows alone.
+
+    A pair drops the rows that either column lacks, and so must know which ties those belonged to.
+    Rows at a piece's minimum are implied, and so are all present rows of a piece without ties.
+    """
+
+    incomplete: Ints  # how many such rows each stratum has
+    rows: (
+        Ints  # numbered among them, stratum by stratum; piece k lists rows[starts[k]:starts[k + 1]]
+    )
+    below: Ints  # how many values of the piece are smaller; all of them, if this one is missing
+    starts: Ints
+    empty: Bools  # of each piece
+    weights: Ints | None = None  # of those rows
+
+    @classmethod
+    def of(cls, ranks: Ranks, ties: Ties, incomplete: Bools, weights: Ints | None = None) -> Self:
+        in_order = ranks.strata.rows[incomplete[ranks.strata.rows]]
+        numbers = np.full(ranks.n, -1, np.int32)
+        numbers[in_order] = np.arange(len(in_order))
+        has_groups = np.bincount(ties.column, minlength=len(ranks.missing)) > 0
+        least_below = np.where(has_groups, 0, ties.observed).astype(np.int64)
+        rows, below = np.empty((2, len(ranks.rows)), np.int32)
+        starts = np.zeros(len(has_groups) + 1, np.int64)
+        _list_places(ranks.layout, ranks.lengths, numbers, least_below, rows, below, starts)
+        compact = np.min_scalar_type(ranks.n)
+        return cls(
+            np.bincount(ranks.strata.of_row[in_order], minlength=ranks.stratum_count),
+            rows[: starts[-1]].astype(compact),
+            below[: starts[-1]].astype(compact),
+            starts,
+            ranks.missing == ranks.lengths,
+            None if weights is None else weights[in_order],
+        )
+
+
+class Margins(NamedTuple):
+    """Each piece as *segments* of its order: a group of ties, or a run of distinct values."""
+
+    counts: Ints  # up to each edge; piece k has counts[starts[k]:starts[k + 1]]
+    edges: Ints  # the weight up to each edge, or the count again
+    starts: Ints
+    distinct: Bools  # for each edge, whether a run of distinct values begins there
+    segment: Ints  # [column, incomplete row]; −1 if missing
+    gaps: Ints  # piece k lacks the incomplete rows gaps[gap_starts[k]:gap_starts[k + 1]]
+    gap_starts: Ints
+    weights: Ints  # of the incomplete rows; empty if the rows have none
+    totals: Floats  # [column, stratum, total]
+
+    @classmethod
+    def of(cls, ties: Ties, places: Places | None, least_size: int = 1) -> Self:
+        """`places` is needed only if these columns, or those they meet, have missing values.
+
+        Each group of at least that size gets a segment of its own.
+        """
+        pieces, p = len(ties.observed), len(ties.observed) // ties.strata
+        counts, edges, starts, distinct = ties.edges(np.arange(pieces), ties.size >= least_size)
+        distinct[:-1] |= np.diff(counts) == 1
+        strata = np.arange(ties.strata).repeat(places.incomplete if places else 0)
+        segment = np.zeros((p, len(strata)), np.int32)
+        weights: Ints = np.empty(0, np.int64)
+        totals = np.ones((pieces, len(_TOTALS)))
+        totals[:, [ROWS, SQUARES, CUBES, FOURTHS]] = ties.observed[:, None]
+        if weighed := ties.weighed:
+            totals[:, SQUARES], totals[:, CUBES] = weighed.squares, weighed.cubes
+            totals[:, FOURTHS], totals[:, LEVERAGE] = weighed.fourths, weighed.leverage
+            totals[:, PAIR_LEVERAGE] = weighed.pair_leverage
+        if places:
+            weights = weights if places.weights is None else places.weights
+            listed = places.rows.astype(np.int32), places.below.astype(np.int32), places.starts
+            _find_segments(*listed, counts, starts, segment)
+            segment[ties.by_stratum(places.empty)[:, strata]] = -1
+            counts[np.repeat(places.empty, np.diff(starts))] = 0  # `Ties` credits it with a value
+            totals[places.empty] = 0
+        columns, gaps = np.nonzero(segment < 0)
+        gap_starts = np.searchsorted(columns * ties.strata + strata[gaps], np.arange(pieces + 1))
+        gaps, by_stratum = np.ascontiguousarray(gaps), totals.reshape(p, ties.strata, -1)
+        return cls(counts, edges, starts, distinct, segment, gaps, gap_starts, weights, by_stratum)
+
+    @property
+    def strata(self) -> int:
+        return self.totals.shape[1]
+
+    def space(self) -> Space:
+        most_edges = (self.starts[1:] - self.starts[:-1]).max()
+        return np.empty((2, most_edges), np.int64), np.empty(most_edges, bool)
+
+
+class SharedRows(NamedTuple):
+    """One side of some pairs, on the rows that each pair shares; all as [pair, stratum]."""
+
+    rows: Floats
+    weight: Floats  # of those rows, or their number again
+    effective_rows: Floats  # Kish's
+    varies: Floats  # 1 if it has two values there, or else 0
+    at_minimum: Floats  # how many rows have its lowest value
+    share_at_minimum: Floats
+    keeps_minimum: Floats  # 1 if that is the whole piece's lowest value, or else 0
+
+
+def describe(
+    x: Margins, i: Ints, y: Margins, j: Ints, is_ordinal: Bools | None = None
+) -> tuple[SharedRows, Variables]:
+    """The columns i of x, each on the rows that it shares with its partner among the j of y.
+
+    For ordinal and tied columns, say which are which. Then the variables are what `Ties.variables`
+    would make of those rows, one for each pair and stratum; otherwise there are none.
+    """
+    described, space = np.zeros((len(SharedRows._fields), len(i) * x.strata)), x.space()
+    wanted = np.empty(0, bool) if is_ordinal is None else is_ordinal[i]
+    most_edges = int(np.diff(x.starts[:: x.strata])[i[: len(wanted)]].sum())
+    shares, smooth = np.empty(most_edges), np.empty(most_edges, bool)
+    starts = np.zeros(len(wanted) * x.strata + 1, np.int64)
+    scratch = space, np.empty(len(space[1])), np.empty(len(space[1]), bool)
+    arguments: Any = tuple(x), tuple(y), i, j, wanted, *scratch, described, shares, smooth, starts
+    _describe(*arguments)
+    variables = Variables("O", shares[: starts[-1]].copy(), starts, smooth[: starts[-1]].copy())
+    return SharedRows(*described.reshape(len(described), len(i), x.strata)), variables
+
+
+@kernel
+def _list_places(
+    layout: Layout,
+    lengths: Ints,
+    numbers: Ints,
+    least_below: Ints,
+    rows: Ints,
+    below: Ints,
+    starts: Ints,
+) -> None:
+    count = 0
+    for piece in range(len(lengths)):
+        listed, bounds = column_of(layout, piece)
+        for level in range(1, len(bounds)):
+            smaller = lengths[piece] - len(listed) + bounds[level - 1]
+            for row in listed[bounds[level - 1] : bounds[level]]:
+                if numbers[row] >= 0 and smaller >= least_below[piece]:
+                    rows[count], below[count], count = numbers[row], smaller, count + 1
+        starts[piece + 1] = count
+
+
+@kernel
+def _find_segments(
+    rows: Ints, below: Ints, row_starts: Ints, counts: Ints, starts: Ints, segment: Ints
+) -> None:
+    strata = (len(starts) - 1) // len(segment)
+    for piece in range(len(starts) - 1):
+        edge, last = starts[piece], starts[piece + 1] - 1
+        for place in range(row_starts[piece], row_starts[piece + 1]):  # in ascending order
+            while edge < last and counts[edge + 1] <= below[place]:
+                edge += 1
+            segment[piece // strata, rows[place]] = -1 if edge == last else edge - starts[piece]
+
+
+@inlined
+def _gaps_of(x: Margins, column: int, stratum: int) -> slice:
+    _, _, _, _, _, _, gap_starts, _, totals = x
+    piece = np.uint64(column * totals.shape[1] + stratum)
+    return slice(gap_starts[piece], gap_starts[piece + np.uint64(1)])
+
+
+@inlined
+def has_gaps(x: Margins, column: int, stratum: int) -> bool:
+    gaps = _gaps_of(x, column, stratum)
+    return bool(gaps.start < gaps.stop)
+
+
+@inlined
+def on_shared_rows(
+    x: Margins, column: int, y: Margins, partner: int, stratum: int, space: Space
+) -> Column:
+    """A column's segments in a stratum, less the rows that its partner lacks."""
+    counts, edges, starts, distinct, segment, _, _, weights, totals = x
+    _, _, _, _, _, all_gaps, _, _, _ = y
+    piece = np.uint64(column * totals.shape[1] + stratum)
+    start, stop = starts[piece], starts[piece + np.uint64(1)]
+    if not has_gaps(y, partner, stratum):
+        return counts[start:stop], edges[start:stop], distinct[start:stop]
+    gaps, (lost, is_distinct) = all_gaps[_gaps_of(y, partner, stratum)], space
+    shared_counts, shared_edges = lost[0, : stop - start], lost[1, : stop - start]
+    for k in range(stop - start):
+        shared_counts[k] = 0
+    for row in gaps:  # a row that both lack goes to place 0
+        shared_counts[np.uint32(segment[column, np.uint64(row)] + 1)] += 1
+    _take_from(counts[start:stop], shared_counts)
+    if not len(weights):
+        return shared_counts, shared_counts, distinct[start:stop]
+
+    for k in range(stop - start):
+        shared_edges[k] = 0
+    for row in gaps:
+        shared_edges[segment[column, row] + 1] += weights[row]
+    _take_from(edges[start:stop], shared_edges)
+    for k in range(stop - start - 1):
+        is_distinct[k] = distinct[start + k] or shared_counts[k + 1] - shared_counts[k] < 2
+    return shared_counts, shared_edges, is_distinct[: stop - start]
+
+
+@inlined
+def _take_from(cumulative: Ints, lost: Ints) -> None:
+    """What each segment lost, one place on, becomes what is left up to each edge."""
+    lost[0] = so_far = 0
+    for k in range(1, len(lost)):
+        so_far += lost[k]
+        lost[k] = cumulative[k] - so_far
+
+
+@inlined
+def shared_powers(
+    x: Margins, column: int, y: Margins, partner: int, stratum: int, rows: int
+) -> tuple[float, float, float]:
+    """Σ w², Σ w³ and Σ w⁴ over the rows that two columns share, of which there are so many."""
+    _, _, _, _, segment, _, _, weights, all_totals = x
+    _, _, _, _, _, all_gaps, _, _, _ = y
+    totals = all_totals[column, stratum]
+    squares, cubes, fourths = totals[SQUARES], totals[CUBES], totals[FOURTHS]
+    if not len(weights):
+        lost = totals[ROWS] - rows
+        return squares - lost, cubes - lost, fourths - lost
+    for row in all_gaps[_gaps_of(y, partner, stratum)]:
+        lost = float(weights[row]) * (segment[column, row] >= 0)
+        squares, cubes, fourths = squares - lost**2, cubes - lost**3, fourths - lost**4
+    return squares, cubes, fourths
+
+
+@kernel
+def _describe(
+    x: Margins,
+    y: Margins,
+    i: Ints,
+    j: Ints,
+    is_ordinal: Bools,
+    space: Space,
+    losses: Floats,
+    is_level: Bools,
+    described: Floats,
+    shares: Floats,
+    smooth: Bools,
+    starts: Ints,
+) -> None:
+    rows, weight, effective_rows, varies = described[0], described[1], described[2], described[3]
+    at_minimum, share_at_minimum, keeps_minimum = described[4], described[5], described[6]
+    for k in range(len(rows)):
+        pair, stratum = divmod(k, x[-1].shape[1])
+        column = on_shared_rows(x, i[pair], y, j[pair], stratum, space)
+        counts, edges, distinct = column
+        if len(is_ordinal):
+            if counts[-1] > 0 and not is_ordinal[pair]:
+                _choose_levels(column, losses, is_level)
+            written = shares[starts[k] :], smooth[starts[k] :]
+            starts[k + 1] = starts[k] + _write(column, is_ordinal[pair], is_level, *written)
+        if counts[-1] == 0:
+            continue
+        squares, _, _ = shared_powers(x, i[pair], y, j[pair], stratum, counts[-1])
+        rows[k], weight[k] = counts[-1], edges[-1]
+        effective_rows[k] = weight[k] ** 2 / max(squares, 1.0)
+        above = 1  # the edge above the lowest value
+        while counts[above] == 0:
+            above += 1
+        at_minimum[k] = 1 if distinct[above - 1] else counts[above]
+        share_at_minimum[k] = edges[above] / edges[-1] * (at_minimum[k] / counts[above])
+        varies[k], keeps_minimum[k] = at_minimum[k] < counts[-1], above == 1
+
+
+@inlined
+def _write(column: Column, is_ordinal: bool, is_level: Bools, shares: Floats, smooth: Bools) -> int:
+    """Write a variable's edges, and return how many they are. With no rows it is one level."""
+    counts, edges, _ = column
+    shares[0], smooth[0] = 0.0, False
+    place, in_a_stretch = 0 if counts[-1] else 1, False
+    for k in range(len(counts) - 1):
+        is_smooth = not (is_ordinal or is_level[k])
+        if counts[k + 1] > counts[k] and not (is_smooth and in_a_stretch):
+            shares[place], smooth[place] = edges[k] / edges[-1], is_smooth
+            place, in_a_stretch = place + 1, is_smooth
+    shares[place], smooth[place] = 1.0, False
+    return place + 1
+
+
+@helper
+def _choose_levels(column: Column, losses: Floats, is_level: Bools) -> None:
+    """By the rule of `Ties.variables`.
+
+    Most groups are too small to be levels. Their losses are worked out only if the rule hangs on
+    their sum.
+    """
+    counts, _, distinct = column
+    floor = ceiling = fuller_end = 0
+    for k in range(len(counts) - 1):
+        size = counts[k + 1] - counts[k]
+        if size > 1 and not distinct[k]:
+            if counts[k] == 0:
+                floor, fuller_end = size, k
+            if counts[k + 1] == counts[-1]:
+                ceiling, fuller_end = size, k if size > floor else fuller_end
+
+    loss, left_out = _losses(column, NEGLIGIBLE / 2, losses)  # ties seldom take half the slope
+    slope = max(1 - loss, LEAST_SLOPE)
+    spare = MATTERS * slope - (loss - losses[fuller_end])
+    is_in_doubt = 0 <= spare <= 2 * left_out
+    if left_out and (is_in_doubt or slope < 0.5):
+        least = 0.0 if is_in_doubt else NEGLIGIBLE * slope / 2
+        loss, left_out = _losses(column, least, losses)
+        slope = max(1 - loss, LEAST_SLOPE)
+        spare = MATTERS * slope - (loss - losses[fuller_end])
+    one_end_is_enough = floor != ceiling and spare >= 0
+    for k in range(len(counts) - 1):
+        is_level[k] = k == fuller_end if one_end_is_enough else losses[k] > NEGLIGIBLE * slope
+
+
+@helper
+def _losses(column: Column, least: float, losses: Floats) -> tuple[float, float]:
+    """Write each group's loss, as in `Ties.bias`, or 0 if it is surely below `least`.
+
+    Returns their sum, and a bound on the sum of those that were left out. A loss is the error of
+    the trapezoid rule for ψ(c) = φ(Φ⁻¹(c)), where ψ″ = −1 / ψ and ψ(c) ≥ 4c(1 − c) φ(0).
+    """
+    counts, _, distinct = column
+    a_row, total, left_out = 1 / counts[-1], 0.0, 0.0
+    known_count, area, density = 0, 0.0, 0.0
+    for k in range(len(counts) - 1):
+        losses[k] = 0.0
+        if distinct[k] or counts[k + 1] - counts[k] < 2:
+            continue
+        low, high = counts[k] * a_row, counts[k + 1] * a_row
+        least_psi = 4 * min(low * (1 - low), high * (1 - high)) / math.sqrt(2 * math.pi)
+        bound_times_psi = math.sqrt(math.pi) / 6 * (high - low) ** 3
+        if bound_times_psi < least * least_psi:
+            left_out += bound_times_psi / least_psi
+            continue
+        if known_count != counts[k]:
+            area, density = _area_and_density(counts[k], counts[-1])
+        next_area, next_density = _area_and_density(counts[k + 1], counts[-1])
+        losses[k] = next_area - area - (high - low) * (density + next_density)
+        known_count, area, density = counts[k + 1], next_area, next_density
+        total += losses[k]
+    return total, left_out
+
+
+@inlined
+def _area_and_density(count: int, rows: int) -> tuple[float, float]:
+    """Φ(√2 z) and √π φ(z), at the edge that has so many of the rows below it."""
+    if count == rows:
+        return 1.0, 0.0
+    z = quantile(count / rows)
+    return math.erfc(-z) / 2, math.exp(-z * z / 2) / math.sqrt(2)

@@ -1,0 +1,189 @@
+"""Bridge functions τ = F(r), their slopes, their reach, and their exact inverses (ORG)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from gridlab.base.arrays import Floats
+from gridlab.base.jit.compiled import kernel
+from gridlab.base.threads import chunks, parallel_map
+from gridlab.inverse.bridge.panels import LAST_THETA, ORDER, fit_panel, rise, solve_panel
+from gridlab.inverse.bridge.sides import (
+    Side,
+    in_latent_edges,
+    in_shares,
+    reach_of,
+    stratum_weights_of,
+)
+from gridlab.inverse.bridge.slope import slope
+from gridlab.inverse.bridge.variables import Pairs
+
+R_MAX = 0.999  # as near to 1 as three digits show; the paper stops at 0.99
+
+AT_REACH = 1e-15  # a τ within a few roundings of the end of its range is at the end
+_PAIRS_A_TASK = 2048  # of one cut each, at about 20 µs a pair
+_REACHES_A_TASK = 1 << 16  # each is a few nanoseconds
+_QUERIES_LIKE_A_PAIR = 16  # further τ of one pair reuse its panels, and cost this much less
+
+# A continuous variable is a truncated one with π₀ = 0.
+_ONE_VARIABLE = {kind: (np.array([False, kind != "B", False]), np.array([0, 3])) for kind in "CTB"}
+_ONE_LIST, _FIRST = np.zeros((1, 1), np.int64), np.zeros(1, np.int64)
+
+
+def forward(pairs: Pairs, r: Floats) -> Floats:
+    """F(r), to about 1e-14. `r` holds one value a pair, or one row a pair.
+
+    A row that leads away from 0 costs little more than its last value.
+    """
+    rows = r[:, None] if r.ndim == 1 else r
+    return _over_pairs(_forward, pairs, rows).reshape(r.shape)
+
+
+def derivative(pairs: Pairs, r: Floats) -> Floats:
+    """dF/dr for each pair, at |r| < 1."""
+    return _over_pairs(_derivative, pairs, r)
+
+
+def reach(pairs: Pairs, sign: Floats | float) -> Floats:
+    """|F(±1)|: how far τ can go on the side of `sign`."""
+    signs, result = np.full(len(pairs), sign, float), np.empty(len(pairs))
+
+    def run(part: slice) -> None:
+        sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
+        _reaches(*sides, stratum_weights_of(pairs, part), signs[part], result[part])
+
+    parallel_map(run, chunks(len(pairs), _REACHES_A_TASK))
+    return result
+
+
+def solve(pairs: Pairs, tau: Floats, r_max: float) -> Floats:
+    """F⁻¹(τ), confined to ±r_max. `tau` holds one value a pair, or one ascending row a pair."""
+    rows = tau[:, None] if tau.ndim == 1 else tau
+    return _over_pairs(_solve, pairs, rows, r_max).reshape(tau.shape)
+
+
+def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -> float:
+    """`solve` for one pair that is not ordinal, without the fixed cost of its arrays."""
+    shares = np.array([0.0, pi0_x, 1.0, 0.0, pi0_y, 1.0])
+    (x_smooth, x_starts), (y_smooth, y_starts) = _ONE_VARIABLE[case[0]], _ONE_VARIABLE[case[1]]
+    x, y = (x_smooth, x_starts, _ONE_LIST, _FIRST), (y_smooth, y_starts, _ONE_LIST, _FIRST)
+    edges, r = ndtri(shares), np.empty((1, 1))
+    panel, scratch = np.zeros((2, 3, ORDER + 1))
+    in_edges = (edges[:3], *x), (edges[3:], *y)
+    by_share = (shares[:3], *x), (shares[3:], *y)
+    _solve(*in_edges, np.ones((1, 1)), np.array([[tau]]), r, panel, scratch, *by_share, r_max)
+    return float(r[0, 0])
+
+
+def _over_pairs(
+    compute: Callable[..., None], pairs: Pairs, values: Floats, r_max: float | None = None
+) -> Floats:
+    values = np.array(values, dtype=float, order="C")
+    result = np.empty_like(values)
+    x, y = pairs.x, pairs.y
+
+    def run(part: slice) -> None:
+        i, j = pairs.i[part], pairs.j[part]
+        scratch = np.empty((x.most_cuts + 2, y.most_cuts + 2))
+        panel = np.zeros((3, ORDER + 1))
+        more = () if r_max is None else (in_shares(x, i), in_shares(y, j), r_max)
+        sides = in_latent_edges(x, i), in_latent_edges(y, j)
+        weights = stratum_weights_of(pairs, part)
+        compute(*sides, weights, values[part], result[part], panel, scratch, *more)
+
+    corners = max(x.most_cuts, 1) * max(y.most_cuts, 1) * x.strata
+    work = corners + math.prod(values.shape[1:]) // _QUERIES_LIKE_A_PAIR
+    parallel_map(run, chunks(len(pairs), _PAIRS_A_TASK // work))
+    return result
+
+
+@kernel
+def _reaches(first: Side, second: Side, stratum_weights: Floats, sign: Floats, out: Floats) -> None:
+    for pair in range(len(sign)):
+        out[pair] = reach_of(first, second, pair, stratum_weights[pair], sign[pair])
+
+
+@kernel
+def _derivative(
+    first: Side,
+    second: Side,
+    stratum_weights: Floats,
+    r: Floats,
+    out: Floats,
+    panel: Floats,
+    scratch: Floats,
+) -> None:
+    for pair in range(len(r)):
+        both = first, second, pair, stratum_weights[pair]
+        out[pair] = slope(both, r[pair], math.sqrt((1 - r[pair]) * (1 + r[pair])), scratch)
+
+
+@kernel
+def _forward(
+    first: Side,
+    second: Side,
+    stratum_weights: Floats,
+    r: Floats,
+    out: Floats,
+    panel: Floats,
+    scratch: Floats,
+) -> None:
+    for pair in range(len(r)):
+        both = first, second, pair, stratum_weights[pair]
+        side = start = width = height = 0.0
+        for k in range(r.shape[1]):
+            if r[pair, k] == 0 or math.isnan(r[pair, k]):
+                out[pair, k] = r[pair, k]
+                continue
+            sign = math.copysign(1.0, r[pair, k])
+            theta = min(math.asin(abs(r[pair, k])), LAST_THETA)
+            if sign != side or theta <= start:  # the panel in hand does not lead there
+                side, start, height = sign, 0.0, 0.0
+                width = fit_panel(both, sign, start, height, panel, scratch)
+            while start + width < theta:
+                start, height = start + width, height + max(rise(panel, 1.0)[0], 0.0)
+                width = fit_panel(both, sign, start, height, panel, scratch)
+            risen, _ = rise(panel, min(2 * (theta - start) / width - 1, 1.0))
+            out[pair, k] = sign * (height + max(risen, 0.0))
+
+
+@kernel
+def _solve(
+    first: Side,
+    second: Side,
+    stratum_weights: Floats,
+    tau: Floats,
+    out: Floats,
+    panel: Floats,
+    scratch: Floats,
+    x_shares: Side,
+    y_shares: Side,
+    r_max: float,
+) -> None:
+    theta_max = min(math.asin(r_max), LAST_THETA)
+    count = tau.shape[1]
+    for pair in range(len(tau)):
+        weights = stratum_weights[pair]
+        both = first, second, pair, weights
+        for k in range(count):
+            out[pair, k] = tau[pair, k]  # right for 0 and NaN; all else is overwritten
+        for sign in (1.0, -1.0):
+            end = reach_of(x_shares, y_shares, pair, weights, sign)
+            limit = end - AT_REACH
+            start = width = height = whole_rise = 0.0
+            for step in range(count):  # away from 0, so that each panel is fitted once
+                k = step if sign > 0 else count - 1 - step
+                target = sign * tau[pair, k]
+                if not target > 0:
+                    continue
+                while height + whole_rise < target < limit and start + width < theta_max:
+                    start, height = start + width, height + whole_rise
+                    width = fit_panel(both, sign, start, height, panel, scratch)
+                    whole_rise = max(rise(panel, 1.0)[0], 0.0)
+                if target >= limit or target > height + whole_rise:
+                    out[pair, k] = sign * r_max
+                else:
+                    u = max(solve_panel(panel, target - height, whole_rise), -1.0)
+                    out[pair, k] = sign * min(math.sin(start + width * (u + 1) / 2), r_max)

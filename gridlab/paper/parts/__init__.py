@@ -1,1 +1,0 @@
-"""The parts that reproduce the paper's own figures, tables and claims."""

@@ -1,0 +1,265 @@
+"""What a plan has to say: its summary, notes and problems, and where a file departs from it."""
+
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import pandas as pd
+
+from gridlab.errors import InputError, listing, warn
+from gridlab.pipeline.columns import Columns
+from gridlab.pipeline.tiles import Blocks
+from gridlab.reader.conventions import codes
+from gridlab.reader.conventions.answers import folded
+from gridlab.reader.options import join
+from gridlab.reader.plan.apply import Applied, Misfit, spelt_missing
+from gridlab.reader.plan.cells import Samples
+from gridlab.reader.plan.rules import LABELS, LEFT_OUT, NUMBER, VARIABLE, Plan, Rule, Sureness
+from gridlab.reader.text.cells import MISSING, any_amount, any_number
+
+_LONGEST_LIST, _LONGEST_FLAG = 1000, 300  # letters in a message; a plan has all the problems
+_REMEDIES = {
+    "formula": "Open the workbook and save it, so that its formulas are computed.",
+    "infinity": "If an infinity marks a missing value, use --missing Inf.",
+    "level": "Add each level to --order, or use --missing for one that is no answer.",
+    "name": "Give each variable a name of its own; or if the file was misread, see --no-header.",
+}
+_FIRST_ROWS = 1000
+_ANEW = "edit the plan, or make a new one with gridlab inspect"
+
+_WIDE = 60  # columns; beyond it, those that are read alike share a line
+_LONGEST_NAME, _SHOWN = 40, 12  # letters, and levels
+_MARKS = {Sureness.PROBLEM: "!", Sureness.DOUBT: "?"}
+
+
+def with_findings(plan: Plan, samples: Samples, applied: Applied) -> Plan:
+    """A guessed plan, with what only applying it has shown."""
+    columns, notes = dict(plan.columns), plan.notes
+    for name, misfit in applied.problems.items():
+        why, sureness = _in_words(misfit, samples), Sureness.PROBLEM
+        if samples[name].is_a_factor and not columns[name].levels:  # it never claimed to be numeric
+            why, sureness = (
+                f"left out, as it {why} (see --order, or use a plan)",
+                Sureness.DOUBT,
+            )
+        columns[name] = replace(columns[name], role=LEFT_OUT, why=why, sureness=sureness)
+    variables = [name for name in plan.named(VARIABLE) if name not in applied.problems]
+    gaps = {folded(word) for name in variables for word in samples[name].words}
+    are_settled = plan.zero or set(plan.missing) > MISSING
+    has_blanks = gaps & codes.ZERO_WORDS and not are_settled
+    # Most tables are cleared by their first rows, which saves copying them.
+    parts = (applied.table.iloc[:rows][variables] for rows in (_FIRST_ROWS, None))
+    if has_blanks and all(map(codes.gaps_may_be_zeros, parts)):
+        notes += (
+            "it looks like counts, with many blanks and no zero; they were read as missing, and "
+            "if they mean zero, use --blank-as-zero",
+        )
+    return replace(plan, columns=columns, notes=notes)
+
+
+def _in_words(misfit: Misfit, samples: Samples) -> str:
+    return f"{misfit.before} {samples.place(misfit.row)} {misfit.after}".rstrip()
+
+
+def with_cost_of_limits(plan: Plan, applied: Applied) -> Plan:
+    costs = sorted(((lost, name) for name, lost in applied.lost.items() if lost), reverse=True)
+    if not costs:
+        return plan
+    most = ", ".join(f"{lost:,} in {listing([name])}" for lost, name in costs[:_SHOWN])
+    note = (
+        f"{sum(applied.lost.values()):,} measured value(s) lie beyond another row's detection "
+        f"limit, and are tied with it: {most}{', …' if costs[_SHOWN:] else ''}. If that is too "
+        "many, remove the rows with the widest limits"
+    )
+    return replace(plan, notes=(*plan.notes, note))
+
+
+def with_unlisted_notes(plan: Plan, samples: Samples) -> Plan:
+    if not (titles := [title for title in samples.stored.note_rows if title not in plan.note_rows]):
+        return plan
+    note = (
+        f"the row(s) {listing(titles)} look like notes on the columns, but were read as data; if "
+        "they are notes, list them under note_rows in the plan's [file]"
+    )
+    return replace(plan, notes=(*plan.notes, note))
+
+
+def give_notes(plan: Plan) -> None:
+    """Of a file that is about to be refused, only those on the whole file."""
+    for note in plan.notes:
+        warn(note)
+    names = defaultdict(list)
+    for name, rule in plan.columns.items():
+        if rule.sureness == Sureness.PROBLEM:
+            return
+        if rule.sureness < Sureness.SURE:
+            names[rule.why].append(name)
+    for why, columns in names.items():
+        warn(f"{why}: {listing(columns, 20)}")
+
+
+def refuse_problems(plan: Plan, misfits: Mapping[str, Misfit], samples: Samples) -> None:
+    """Of a guessed plan."""
+    whys = {n: rule.why for n, rule in plan.columns.items() if rule.sureness == Sureness.PROBLEM}
+    if not whys:
+        return
+    plain = all(name.isprintable() and "," not in name and '"' not in name for name in whys)
+    names = shlex.quote(",".join(whys) if plain else join(whys))
+    exclude = f"--exclude {names}" if len(names) <= _LONGEST_FLAG else "--exclude"
+    remedies = [_remedy(cause, names, misfits, samples) for cause, names in _causes(whys, misfits)]
+    raise InputError(
+        f"{_problems(whys, misfits)}{' '.join(remedies)} Or use {exclude}; or settle it all in a "
+        "plan, from gridlab inspect FILE --out plan.toml"
+    )
+
+
+def refuse_misfits(misfits: Mapping[str, Misfit], samples: Samples) -> None:
+    """Of a given plan."""
+    if misfits:
+        whys = {name: _in_words(misfit, samples) for name, misfit in misfits.items()}
+        problems = _problems(whys, misfits).replace("its --order lacks", "its levels lack")
+        raise InputError(f"it does not fit its plan: {problems}Correct the file, or {_ANEW}")
+
+
+def _causes(names: Iterable[str], misfits: Mapping[str, Misfit]) -> list[tuple[str, list[str]]]:
+    """Each with its columns, and the commonest first."""
+    by_cause = defaultdict(list)
+    for name in names:
+        by_cause[misfits[name].cause if name in misfits else "name"].append(name)
+    return sorted(by_cause.items(), key=lambda item: -len(item[1]))
+
+
+def _remedy(cause: str, names: list[str], misfits: Mapping[str, Misfit], samples: Samples) -> str:
+    if cause != "word":
+        return _REMEDIES[cause]
+    tally = Counter(word for name in names for word in misfits[name].words)
+    words = [word for word, _ in tally.most_common(_SHOWN)]
+    row, count = Counter(misfits[name].row for name in names).most_common(1)[0]
+    amounts = list(map(any_amount, words))
+    if all(any_number(word) is not None for word in words):
+        return "These are numbers with another decimal mark; see --decimal."
+    if all(amounts):
+        return "Write each column in one unit, and with one decimal mark."
+    if count > max(2, len(samples.names) / 2) and (len(tally) > 1 or row == 0):
+        return (
+            f"Most begin in {samples.place(row)}. If that is no sample, remove it, or at an edge "
+            "of the table list its first cell under note_rows in a plan."
+        )
+    unknown = listing((word for word, amount in zip(words, amounts, strict=True) if not amount), 3)
+    return (
+        f"If a word ({unknown}) stands for a value too low to detect, list it under below in a "
+        "plan; only if nothing was measured, use --missing WORD."
+    )
+
+
+def _problems(whys: Mapping[str, str], misfits: Mapping[str, Misfit]) -> str:
+    """A few examples of each cause."""
+    causes, lines = _causes(whys, misfits), []
+    for _, names in causes:
+        alike = defaultdict(list)
+        for name in names:
+            alike[misfits[name]._replace(row=0) if name in misfits else name].append(name)
+        room, shown = _LONGEST_LIST / len(causes), 0
+        for first, *others in sorted(alike.values(), key=len, reverse=True):
+            likewise = f"; likewise {listing(others, 3)}" if others else ""
+            line = f"column {listing([first])} {whys[first]}{likewise}"
+            if shown and len(line) > room:
+                lines.append(f"and {len(names) - shown:,} more with that cause")
+                break
+            lines.append(line if len(line) <= room else f"{line[: int(room)]}…")
+            room, shown = room - len(line), shown + 1 + len(others)
+    if len(whys) == 1:
+        return f"{lines[0]}. "
+    return "\n  ".join([f"{len(whys):,} columns have problems:", *lines]) + "\n"
+
+
+def check_fit(plan: Plan, samples: Samples) -> None:
+    differences = {
+        "it lacks the column(s)": [name for name in plan.columns if name not in samples],
+        "the plan lacks its column(s)": [n for n in samples.names if n not in plan.columns],
+        "the plan does not skip its row(s)": [
+            first for first in samples.stored.skipped if first not in plan.skipped
+        ],
+        "no variable can be made of": [
+            name
+            for name in plan.named(VARIABLE)
+            if name in samples and not samples.metadata(name).is_readable
+        ],
+    }
+    if misfits := [f"{what} {listing(names, 20)}" for what, names in differences.items() if names]:
+        raise InputError(f"it does not fit its plan: {'; '.join(misfits)}; {_ANEW}")
+
+
+class _Entry(NamedTuple):
+    mark: str
+    role: str
+    type: str
+    levels: str
+    why: str
+
+
+def summary(name: str, plan: Plan, samples: Samples, table: pd.DataFrame, in_full: bool) -> str:
+    variables = table[plan.named(VARIABLE)]
+    turn = plan.orientation
+    where = f"samples in {'columns' if turn.transpose else 'rows'}, {turn.why or 'by the plan'}"
+    lines = [f"{name}: {len(samples):,} samples of {variables.shape[1]:,} variables; {where}"]
+    settings = [f"{key} {value!r}" for key, value in plan.file.items()]
+    lines += [f"read with {', '.join(settings)}", *(f"? {note}" for note in plan.notes), ""]
+    rows: list[tuple[str, ...]] = [("", "column", "role", "type", "missing", "why")]
+    rows += _rows(plan, samples, variables, in_full or len(plan.columns) <= _WIDE)
+    rows = [tuple(map(_printable, row)) for row in rows]
+    widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]) - 1)]
+    lines += ["  ".join([*map(str.ljust, row, widths), row[-1]]).rstrip() for row in rows]
+    if any(row[0] == "!" for row in rows):
+        lines.append("\n! marks a problem: without a plan, the file is refused for it")
+    return "\n".join(lines)
+
+
+def _printable(text: str) -> str:
+    return text if text.isprintable() else repr(text)[1:-1]
+
+
+def _rows(
+    plan: Plan, samples: Samples, variables: pd.DataFrame, one_by_one: bool
+) -> Iterator[tuple[str, ...]]:
+    types, gaps = {}, {}
+    if variables.shape[1]:
+        blocks = Blocks(Columns.of(variables), None, keep_ties=False)
+        types = dict(zip(variables, blocks.types, strict=True))
+        gaps = dict(zip(variables, blocks.missing.tolist(), strict=True))
+    alike = defaultdict(list)
+    for name, rule in sorted(plan.columns.items(), key=lambda item: item[1].sureness):
+        role = f"{rule.role}, labels" if name == plan.labels and rule.role != LABELS else rule.role
+        kind = "" if name not in types else types[name] if rule.type == NUMBER else rule.type
+        entry = _Entry(_MARKS.get(rule.sureness, ""), role, kind, _levels_in_words(rule), rule.why)
+        alike[entry, name if one_by_one else ""].append(name)
+    for (entry, _), names in alike.items():
+        first = names[0] if len(names[0]) <= _LONGEST_NAME else f"…{names[0][1 - _LONGEST_NAME :]}"
+        column = f"{first} and {len(names) - 1:,} more" if len(names) > 1 else first
+        missing = _missing(plan, samples, {name: gaps[name] for name in names if name in gaps})
+        why = f"{entry.why}: {entry.levels}" if entry.levels else entry.why
+        yield entry.mark, column, entry.role, entry.type, missing, why
+
+
+def _levels_in_words(rule: Rule) -> str:
+    """Unless the reason already lists them."""
+    names = [level[0] for level in rule.levels]
+    if not names or " < ".join(names) in rule.why or rule.why.startswith("binary, with '"):
+        return ""
+    more = ["…"] if len(names) > _SHOWN else []
+    between = " < " if rule.role == VARIABLE else ", "
+    return between.join([name or "blank" for name in names[:_SHOWN]] + more)
+
+
+def _missing(plan: Plan, samples: Samples, gaps: dict[str, int]) -> str:
+    """How many values are, and how they are spelt."""
+    if not (count := sum(gaps.values())):
+        return "0" if gaps else ""
+    spellings = dict.fromkeys(
+        text or "blank"
+        for name in [name for name, gap_count in gaps.items() if gap_count][:_WIDE]
+        for text in spelt_missing(samples[name], plan.columns[name], plan)
+    )
+    return f"{count:,} ({', '.join(list(spellings)[:4])})"

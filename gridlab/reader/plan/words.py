@@ -1,0 +1,190 @@
+"""The rule for a column that holds words."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+from gridlab.errors import listing
+from gridlab.pipeline.columns import are_groups, low_and_high
+from gridlab.reader.conventions.answers import (
+    NO_ANSWER,
+    by_bands,
+    by_own_numbers,
+    folded,
+    known_order,
+    numbered,
+    plain_answer,
+)
+from gridlab.reader.conventions.codes import ZERO_WORDS
+from gridlab.reader.plan.amounts import rule_for_amounts
+from gridlab.reader.plan.rules import LEFT_OUT, VARIABLE, Level, Rule, Sureness, left_out
+from gridlab.reader.text.cells import TRUTH, UNCOMPUTED, any_number, is_date, is_missing
+
+_MOST_LEVELS = 40
+_ROWS_A_LEVEL = 3  # with fewer, numbers and a "<5" are measurements, and no scale
+_TICKS = {"y", "yes", "true", "x", "+", "✓", "✔", "checked", "selected", "present", "positive"}
+_CODE = re.compile(r"[^\W\d].*\d.*|\d+[^\W\d]")  # "A/5 21171", "V57" or "12b", but not "5 mg"
+
+
+def rule_for_words(
+    name: str, tally: Mapping[str, int], scales: Sequence[Sequence[str]], blank_as_zero: bool
+) -> Rule:
+    """`tally` counts each text but those that the user calls missing. `scales` are the user's."""
+    said = {text: count for text, count in tally.items() if not is_missing(text)}
+    words = [text for text in said if any_number(text) is None]
+    numbers = sum(said.values()) - sum(said[word] for word in words)
+    if UNCOMPUTED in said:
+        return Rule()
+    if 2 * numbers < sum(said.values()) and any(map(is_date, words)):
+        return left_out("dates")
+    if not numbers and (rule := _flag(name, tally, blank_as_zero) or _truth(tally)):
+        return rule
+    # Among words, "none" is a level, as in none / mild / severe.
+    answers = {text: n for text, n in tally.items() if text in said or folded(text) == "none"}
+    unanswered = list(filter(is_no_answer, words))
+    amounts = rule_for_amounts({t: n for t, n in said.items() if t not in unanswered})
+    # A few doses, or counts that end in ">5", are the steps of a scale.
+    is_fine = amounts and amounts.unit and len(said) * _ROWS_A_LEVEL > sum(said.values())
+    if len(answers) <= _MOST_LEVELS and (rule := _ordinal(answers, scales)) and not is_fine:
+        return rule
+    if amounts:
+        return _without(amounts, unanswered)
+    if numbers and unanswered == words:
+        return _without(Rule(VARIABLE, "numbers", Sureness.RECODED), words)
+    if numbers and _are_codes(words):
+        return left_out("codes, some with letters (--order makes them ordinal)")
+    # Even a majority of "trace" or "(1.2)" leaves a column that was meant to be numeric.
+    meant_as_numbers = len(words) <= 2 or not re.search(r"[^\W\d]", "".join(words))
+    if 2 * numbers >= sum(said.values()) or (numbers and meant_as_numbers):
+        return Rule()
+    return _unordered(answers, rows=sum(tally.values()))
+
+
+@lru_cache(1024)
+def is_no_answer(text: str, pattern: re.Pattern[str] = NO_ANSWER) -> bool:
+    parsed = numbered(text)
+    return pattern.fullmatch(plain_answer(parsed.words if parsed else text)) is not None
+
+
+def order_of(answers: Collection[str]) -> list[str] | None:
+    """By a common scale, or by the numbers in them."""
+    return known_order(set(map(plain_answer, answers))) or _by_numbers(answers)
+
+
+def ordinal(levels: Iterable[str], unanswered: Sequence[str] = ()) -> Rule:
+    names = list(levels)
+    why = f"ordinal, as {' < '.join(names)}"
+    return _without(Rule(VARIABLE, why, Sureness.RECODED, "ordinal", _levels(names)), unanswered)
+
+
+def _without(rule: Rule, unanswered: Sequence[str]) -> Rule:
+    if not unanswered:
+        return rule
+    why = f"{rule.why}, with {listing(unanswered)} missing"
+    return replace(rule, why=why, missing=tuple(unanswered))
+
+
+def _levels(names: Iterable[str]) -> tuple[Level, ...]:
+    return tuple((name,) for name in names)
+
+
+def binary(low: str, high: str, *, sureness: Sureness = Sureness.RECODED) -> Rule:
+    why = f"binary, with {high!r} high and {repr(low) if low else 'blanks'} low"
+    return Rule(VARIABLE, why, sureness, "binary", _levels([low, high]))
+
+
+def _spellings(texts: Iterable[str]) -> list[str]:
+    """The first of each that differ by more than letter case."""
+    first: dict[str, str] = {}
+    for text in texts:
+        first.setdefault(folded(text), text)
+    return list(first.values())
+
+
+def _flag(name: str, tally: Mapping[str, int], blank_as_zero: bool) -> Rule | None:
+    """One word, beside what would otherwise be missing: "none", a dash or a blank."""
+    words = _spellings(text for text in tally if not is_missing(text))
+    if len(words) != 1 or folded(word := words[0]) in ("no", "n", "false"):
+        return None
+    gaps = {folded(text): text for text in tally}
+    if nothing := gaps.get("none", gaps.get("nil")):
+        return binary(nothing, word)
+    # A form's export repeats the text of a ticked box.
+    is_a_tick = blank_as_zero or folded(word) in _TICKS or folded(name).endswith(folded(word))
+    if is_a_tick and (dashes := sorted(gaps.keys() & ZERO_WORDS - {"", "."})):
+        return binary(gaps[dashes[0]], word, sureness=Sureness.DOUBT)
+    if "" not in gaps:
+        return None
+    if is_a_tick:
+        return binary("", word, sureness=Sureness.DOUBT)
+    rule = left_out("one word among blanks (--blank-as-zero makes it binary)")
+    return replace(rule, type="binary", levels=_levels(["", word]))
+
+
+def _truth(tally: Mapping[str, int]) -> Rule | None:
+    words = {folded(text) for text in tally if not is_missing(text)}
+    if not words <= TRUTH.keys():
+        return None
+    pairs = [pair for pair in (("no", "yes"), ("false", "true")) if words & set(pair)]
+    why = "binary, with yes or true high"
+    if any(folded(text) == "none" for text in tally):
+        why += ", and 'none' missing"
+    return Rule(VARIABLE, why, Sureness.RECODED, "binary", tuple(zip(*pairs, strict=True)))
+
+
+def _ordinal(answers: Mapping[str, int], scales: Sequence[Sequence[str]]) -> Rule | None:
+    unanswered = sorted(_spellings(filter(is_no_answer, answers)))
+    real_answers = _spellings(text for text in answers if not is_no_answer(text))
+    for scale in (list(map(plain_answer, scale)) for scale in scales):
+        if set(map(plain_answer, real_answers)) <= set(scale):
+            return ordinal(scale, [word for word in unanswered if plain_answer(word) not in scale])
+    if order := known_order(set(map(plain_answer, real_answers))):
+        return ordinal(order, unanswered)
+    numbers = [number for text in real_answers if (number := any_number(text)) is not None]
+    are_measured = numbers and (
+        sum(answers.values()) < _ROWS_A_LEVEL * len(real_answers) or any(n % 1 for n in numbers)
+    )
+    if (
+        are_measured
+        or len(numbers) == len(real_answers)
+        or not (order := _by_numbers(real_answers))
+    ):
+        return None
+    if len(order) > 2:
+        return ordinal(order, unanswered)
+    return _without(binary(*order), unanswered)
+
+
+def _by_numbers(answers: Collection[str]) -> list[str] | None:
+    # "Yes (1)" stays above "No (2)", as it is without the numbers.
+    if len(answers) < 2 or {re.sub(r"[\W\d]", "", folded(a)) for a in answers} == {"yes", "no"}:
+        return None
+    return by_bands(answers) or by_own_numbers(answers)
+
+
+def _are_codes(words: Collection[str]) -> bool:
+    """One such word is more likely a slip of the finger."""
+    codes = [word for word in words if _CODE.fullmatch(word)]
+    return len(codes) >= max(2, 0.8 * len(words))
+
+
+def _unordered(answers: Mapping[str, int], rows: int) -> Rule:
+    if len(answers) == rows:
+        return left_out("identifiers")
+    words = _spellings(answers)
+    if len(words) == 2:
+        return binary(*low_and_high(words))
+    unanswered = list(filter(is_no_answer, words)) if len(words) <= _MOST_LEVELS else []
+    if len(real_answers := [word for word in words if word not in unanswered]) == 2:
+        return _without(binary(*low_and_high(real_answers)), unanswered)
+    why = "with no known order (--order gives one), so left out as text"
+    if are_groups(len(words), sum(answers.values())):
+        why = (
+            "a few groups (--within compares rows only within them) or answers of no known order "
+            "(--order gives one), so left out as text"
+        )
+    if not 2 < len(words) <= _MOST_LEVELS:
+        return Rule(LEFT_OUT, why, Sureness.DOUBT)
+    # The levels are there for the user to put in order.
+    return Rule(LEFT_OUT, why, Sureness.DOUBT, "ordinal", _levels(sorted(words, key=folded)))

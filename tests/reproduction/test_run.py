@@ -1,0 +1,161 @@
+import hashlib
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from gridlab.paper import data_timing
+from gridlab.reproduction import run
+from gridlab.reproduction.claims import judge
+from gridlab.reproduction.part import all_parts
+from gridlab.reproduction.report import render_report
+from gridlab.studies import recovery
+from tests.support import ROOT
+
+RELEASED = ROOT / "tests/released/0.3.0"
+
+
+def manifest(folder="."):
+    return json.loads(Path(folder, "results/manifest.json").read_text(encoding="utf-8"))["parts"]
+
+
+@pytest.fixture
+def no_data(monkeypatch):
+    monkeypatch.delenv("GRIDLAB_DATA", raising=False)
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_tables_do_not_depend_on_threads(cli, data, unrendered, monkeypatch):
+    monkeypatch.setitem(recovery.SETTINGS, "replicates", 3)
+    for threads in (1, 3):
+        settings = "--threads", threads, "--out", threads, "--data", data
+        cli("reproduce", "--only", "recovery,archive", *settings)
+    one, three = (
+        {name: part["files"] for name, part in manifest(folder).items()} for folder in "13"
+    )
+    assert one == three
+    assert len(one) == 2
+
+
+def test_missing_data_and_a_failure_lose_nothing_else(cli, no_data, monkeypatch):
+    monkeypatch.setattr(recovery, "recovery", lambda: 1 / 0)
+    notes = cli("reproduce", "--only", "grids,recovery,real-data", status=1).err
+    assert "real-data: left out" in notes
+    assert "gridlab data fetch" in notes
+    statuses = {name: part["status"] for name, part in manifest().items()}
+    assert statuses == {"grids": "done", "recovery": "failed", "real-data": "left out"}
+    report = Path("results/report.html").read_text(encoding="utf-8")
+    assert report.count("data:image/webp") == 2
+    assert "not run" in report
+    assert "division by zero" in report
+
+
+def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypatch):
+    shutil.copytree(ROOT / "results", "results")
+    records = manifest()
+    for part in all_parts():
+        for name, checksum in records[part.name]["files"].items():
+            assert hashlib.sha256(Path("results", name).read_bytes()).hexdigest() == checksum
+    drawn = {}
+    # Rendering all of them would take a minute; the test above renders two.
+    monkeypatch.setattr(run, "save_both", lambda figure, folder, name: drawn.update({name: figure}))
+    cli("reproduce", "--redraw", "--threads", 1)
+    assert "figure3_TC" in drawn
+    every = {picture.name for part in all_parts() for picture in part.pictures}
+    assert set(drawn) == every == {path.stem for path in (ROOT / "paper_figures").iterdir()}
+    assert all(figure.axes[0].has_data() and figure.get_suptitle() for figure in drawn.values())
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def test_verify_changes_nothing_and_names_a_difference(cli, no_data):
+    shutil.copytree(ROOT / "results", "results")
+    table = pd.read_csv("results/sweep.csv")
+    table.loc[17, "max_abs_error"] *= 1.05
+    table.to_csv("results/sweep.csv", index=False)
+    before = contents()
+    lines = cli("reproduce", "--verify", "--only", "sweep,spring", status=1).out.splitlines()
+    assert re.search(r"DIFFERS +row 18 \(case TC, method MLBD.*column max_abs_error", lines[0])
+    assert [line.split()[1] for line in lines[1:]] == ["holds", "holds", "stored,", "stored,"]
+    assert contents() == before
+
+
+@pytest.mark.usefixtures("unrendered")
+def test_tables_that_hold_stay_until_one_is_deleted_or_edited(cli, no_data, monkeypatch):
+    shutil.copytree(RELEASED / "results", "results")
+    before, record = Path("results/recovery.csv").read_bytes(), manifest()["recovery"]
+    assert "holds" in cli("reproduce", "--only", "recovery").out
+    assert manifest()["recovery"] == record
+    table = pd.read_csv("results/recovery.csv")
+    monkeypatch.setattr(recovery, "recovery", lambda: table)  # once is enough
+    for spoil in (lambda path: path.write_bytes(before + b"\n"), Path.unlink):
+        spoil(path := Path("results/recovery.csv"))
+        cli("reproduce", "--only", "recovery")
+        renewed = manifest()["recovery"]
+        assert renewed["versions"] != record["versions"]
+        assert renewed["files"] == {path.name: hashlib.sha256(path.read_bytes()).hexdigest()}
+
+
+def test_a_part_that_cannot_run_keeps_what_is_stored(cli, no_data):
+    for folder in ("results", "paper_figures"):
+        shutil.copytree(ROOT / folder, folder)
+    before = contents()
+    assert "stored, not rerun" in cli("reproduce", "--only", "real-data,spring").out
+    changed = {path.name for path, content in contents().items() if content != before[path]}
+    assert changed <= {"manifest.json", "report.html"}
+    report = Path("results/report.html").read_text("utf-8")
+    assert "<b>Stored, not rerun" in report
+    assert 'class="verdict not-run"' not in report
+    assert "The cause is not known" not in report
+
+
+def test_the_groups_share_out_the_parts_and_the_paper_has_every_claim():
+    paper, studies, every = (
+        [part for part, _ in run._chosen(only)] for only in (["paper"], ["studies"], [])
+    )
+    assert paper + studies == every == all_parts()
+    assert all(list(part.claims()) for part in paper if part.name != "archive")
+    assert not [claim for part in studies for claim in part.claims()]
+    assert [part for part, _ in run._chosen(["cca", "paper", "sweep"])] == [*paper, studies[-1]]
+
+
+def test_verdicts_follow_the_numbers():
+    table = pd.read_csv(ROOT / "results/real_data.csv")
+
+    def verdict(tables):
+        claims = [claim for part in all_parts() for claim in part.claims()]
+        return judge(claims, tables).set_index("claim")["verdict"]["σ_max with ORG"]
+
+    assert verdict({"real_data.csv": table}) == "reproduced"
+    assert verdict({"real_data.csv": table.assign(sigma_max=0.82)}) == "differs"
+    assert verdict({}) == "not run"
+
+
+def test_arithmetic_is_not_counted_as_reproduced(tmp_path):
+    judged = judge([claim for part in all_parts() for claim in part.claims()], {})
+    assert list(judged[judged["verdict"] != "not run"]["section"]) == ["3.2", "S4"]
+    report = render_report({}, {}, tmp_path)
+    assert "Arithmetic: 2 right" in report
+    assert f"{len(judged) - 2} claims about its methods</a>: {len(judged) - 2} not run" in report
+
+
+def test_latex_has_ours_beside_the_published():
+    as_latex = data_timing.PART.latex["table2.csv"]
+    text = as_latex(pd.read_csv(ROOT / "results/table2.csv").assign(time_s=0.5))
+    assert r"ORG (sampled pairs) & 0.500 & 0.500 & 0.500 & 0.500 \\" in text
+    assert r"ORG & 59.6 & 3,459 & 2,040 & 1,810 \\" in text
+
+
+def test_bench_without_data_or_r(cli, no_data, monkeypatch):
+    monkeypatch.setattr(shutil, "which", lambda name: None)
+    done = cli("bench", "--quick", "--only", "agp", "--repeats", 1, "--out", ".")
+    assert "skipped pcaPP::cor.fk" in done.err
+    times = pd.read_csv("bench.csv")
+    assert set(times["workload"]) == {"simulated, AGP's shape"}
+    assert list(times["by"][times["extrapolated"]]) == ["scipy.stats.kendalltau"]
+    assert {"ranks", "tau", "inversion", "repair", "whole call"} <= set(times["stage"])
