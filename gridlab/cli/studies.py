@@ -113,13 +113,13 @@ def surface(
 
     from gridlab.figures.style import EXACT, stating
     from gridlab.figures.surface import surface_figure
-    from gridlab.lab.method import Method
+    from gridlab.lab.naming import method_of
     from gridlab.lab.surface import error_surface, worst_with_slices
     from gridlab.lab.worst_case import DETERMINED, DETERMINED_RULE
 
     files = "surface.csv", "surface_r.csv", "worst_case.csv"
     folder = options.output_folder(out, "surface", files, ["surface_[TBO]?", "surface_[TBO]?_r"])
-    studied = Method.of(**method)
+    studied = method_of(**method)
     cases = studied.chosen(cases or None)
     settings: dict[str, Any] = method | {"pi0_y": pi0_y, "resolution": resolution}
     surfaces = {
@@ -130,7 +130,7 @@ def surface(
     worst = pd.DataFrame([worst_with_slices(studied, table, points) for _, table in by_case])
     tables = dict(zip(files, [surfaces["tau"], surfaces["r"], worst], strict=True))
     settings["points"] = points
-    if studied.function:
+    if callable(method["method"]):  # which no record can hold
         settings["method"] = studied.name
     figures = {
         f"surface_{case}{suffix}": stating(
@@ -139,7 +139,7 @@ def surface(
         for over, suffix in (("tau", ""), ("r", "_r"))
         for case, table in surfaces[over].groupby("case")
     }
-    folder.write(tables, figures, settings, studied.inverter.grid_records())
+    folder.write(tables, figures, settings, studied.grid_records())
     places = [name for name in worst if name.startswith("determined_") and name != DETERMINED]
     options.show(worst.drop(columns=["findings", *places], errors="ignore"))
     log.info("%s", DETERMINED_RULE)
@@ -206,7 +206,8 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     settings["max_bytes"] = max_size and byte_count("--max-size", max_size)
     cases = chosen_cases(settings["case"], GRID_CASES)
     settings["case"] = cases if len(cases) > 1 else cases[0]
-    place = Path(report) if report else Path(out).parent if out else Path()
+    beside_the_grid = Path(out).parent if out else Path()
+    place = Path(report) if report else beside_the_grid
     name = f"{Path(out).stem}_tune" if out else f"tune_{'_'.join(cases)}"
     folder = options.output_folder(place, name, [f"{glob.escape(name)}.csv"], [glob.escape(name)])
     table = study.tune(out=out, **settings)
@@ -326,38 +327,35 @@ def bounds(out: str, grid: str | None) -> None:
     It also checks their lemmas, the order of convergence, and ABD, the paper's approximate bound
     on tau.
     """
-    import pandas as pd
-
-    from gridlab.figures.bounds import bounds_figure, convergence_figure
-    from gridlab.figures.style import EXACT, stating
+    from gridlab.figures.bounds import (
+        bounds_figure,
+        bounds_setting,
+        convergence_figure,
+        convergence_setting,
+    )
+    from gridlab.figures.style import stating
     from gridlab.inverse.grids.grid import label_of, record_of, table_of
     from gridlab.inverse.grids.presets import load_grid
-    from gridlab.lab.bounds.checks import bound_points, plotted, summarise, with_paper_cases
-    from gridlab.lab.bounds.convergence import convergence, convergence_of
-    from gridlab.lab.bounds.coverage import cell_states, coverage, uncovered_cells
+    from gridlab.lab.bounds.checks import summarise, with_paper_cases
+    from gridlab.lab.bounds.coverage import coverage_tables
+    from gridlab.lab.bounds.study import bounds_study
 
     files = ["bounds.csv", "coverage.csv", "uncovered_cells.csv", "convergence.csv"]
     files += ["bounds_points.csv.gz"]
     folder = options.output_folder(out, "bounds", files, ["bounds", "convergence"])
     loaded = with_paper_cases(load_grid(grid or "paper"))
-    points = bound_points(loaded)
-    states = {case: cell_states(table_of(loaded, case), loaded.r_max) for case in loaded.cases}
-    tables = {
-        "bounds.csv": summarise(points),
-        "coverage.csv": pd.DataFrame([coverage(loaded, *item) for item in states.items()]),
-        "uncovered_cells.csv": pd.concat(uncovered_cells(loaded, *item) for item in states.items()),
-        "convergence.csv": convergence_of(loaded) if grid else convergence(),
-        "bounds_points.csv.gz": plotted(points),
+    name = label_of(loaded)
+    points, tables = bounds_study(loaded, converging_on_its_nodes=grid is not None)
+    tables |= coverage_tables(loaded)
+    figures = {
+        "bounds": bounds_figure(tables["bounds_points.csv.gz"]),
+        "convergence": convergence_figure(tables["convergence.csv"]),
     }
-    figures = {"bounds": bounds_figure(tables["bounds_points.csv.gz"])}
-    figures["convergence"] = convergence_figure(tables["convergence.csv"])
-    on_the_grid = f"{EXACT} The grid {label_of(loaded)}"
-    stating(figures["bounds"], f"{on_the_grid}, and very fine cells; c plays no part.")
-    nodes = f"{on_the_grid} at three densities" if grid else f"{EXACT} Grids of even nodes"
-    stating(figures["convergence"], f"{nodes}, with c = 0.5 of the exact reach.")
+    stating(figures["bounds"], bounds_setting(f"The grid {name}"))
+    stating(figures["convergence"], convergence_setting(f"The grid {name}" if grid else None))
     folder.write(tables, figures, {"grid": grid or "paper"}, [record_of(loaded)])
 
-    name, on_grid = label_of(loaded), points["cells"] == "grid"
+    on_grid = points["cells"] == "grid"
     _section(
         f"The theorems on the cells of {name}, and where each is nearest to failing",
         summarise(points[on_grid])[[*_TALLY, *_WORST_POINT]],

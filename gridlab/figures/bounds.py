@@ -8,6 +8,7 @@ import pandas as pd
 from gridlab.figures.style import (
     BLUE,
     COLOURS,
+    EXACT,
     GREEN,
     MARKERS,
     PI0,
@@ -42,6 +43,15 @@ _THEOREMS = {
     "theorem3": "Theorem 3 (BC), as printed",
     "theorem3_corrected": "Theorem 3 (BC), corrected",
 }
+
+
+def bounds_setting(grid: str) -> str:
+    return f"{EXACT} {grid}, and very fine cells; c plays no part."
+
+
+def convergence_setting(grid: str | None = None) -> str:
+    nodes = f"{grid} at three densities" if grid else "Grids of even nodes"
+    return f"{EXACT} {nodes}, with c = 0.5 of the exact reach."
 
 
 def bounds_figure(points: pd.DataFrame) -> Figure:

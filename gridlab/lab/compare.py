@@ -16,12 +16,13 @@ from gridlab.errors import InputError, number_in, warn
 from gridlab.inverse import bridge
 from gridlab.inverse.bridge.variables import chosen_cases
 from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.inverse.grids.grid import Grid, label_of, only_cases, record_of, stored_size, table_of
+from gridlab.inverse.grids.grid import label_of, only_cases, record_of, stored_size, table_of
 from gridlab.inverse.grids.presets import GridLike, load_grid
-from gridlab.lab.audit.foreign import Function, name_of
-from gridlab.lab.method import Method
+from gridlab.lab.audit.foreign import Function
+from gridlab.lab.method import Method, OwnMethod
+from gridlab.lab.naming import method_of
 from gridlab.lab.probes import Queries, seeded_queries
-from gridlab.lab.space import USUAL_RANGE, Range, Space, check_range
+from gridlab.lab.space import Range, Space, check_range
 from gridlab.lab.worst_case import DETERMINED, Probes, search
 
 _CONSTANTS = tuple(np.arange(1, 21) / 20)
@@ -72,33 +73,24 @@ def compare_grids(
         0       0.5           0.4
         1       0.9           0.0
     """
-    loaded, functions = _labelled(grids)
+    rivals = _labelled(grids)
+    loaded = {label: rival.grid for label, rival in rivals.items() if rival.grid}
     if max_error is not None:
         max_error = number_in("max_error", max_error, 0, 2, above=True)
     if boundaries is not None and not loaded:
         raise InputError("boundaries apply to grids only, as a function keeps its own")
-    is_alone = len(loaded) + len(functions) == 1
-    constants = _constants(boundaries, by_default=is_alone or max_error is not None)
+    constants = _constants(boundaries, by_default=len(rivals) == 1 or max_error is not None)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     rows: list[Row] = []
-    for case in _cases(loaded.values(), functions.values(), cases):
-        tables = {label: grid for label, grid in loaded.items() if case in grid.cases}
-        asked = {
-            label: function
-            for label, function in functions.items()
-            if (cases is not None or case in PAPER_CASES) and function.covers(case)
-        }
-        ranges = [table_of(grid, case).spec.pi0_range for grid in tables.values()]
-        shares = pi0_range or _shared_range(case, ranges + [USUAL_RANGE] * len(asked))
-        r_max = min(
-            [grid.r_max for grid in tables.values()] + [method.r_max for method in asked.values()]
-        )
-        space = Space.of(case, shares)
-        rows += [_of_function(label, method, space, r_max) for label, method in asked.items()]
-        for label, grid in track(tables.items(), f"compare {case}"):
-            rows += _of_grid(label, only_cases(grid, [case]), constants, space, r_max)
+    for case, asked in _rivals_by_case(rivals, cases).items():
+        ranges = [rival.pi0_range(case) for rival in asked.values()]
+        space = Space.of(case, pi0_range or _shared_range(case, ranges))
+        r_max = min(rival.r_max for rival in asked.values())
+        for label, rival in track(asked.items(), f"compare {case}"):
+            rows += _rows(label, rival, constants, space, r_max)
     table = _with_orders(pd.DataFrame(rows))
-    if functions and cases is None and not set(table["case"]) <= set(PAPER_CASES):
+    has_ordinal_cases = not set(table["case"]) <= set(PAPER_CASES)
+    if len(loaded) < len(rivals) and cases is None and has_ordinal_cases:
         warn("the functions were not asked for the ordinal cases; name those, as in --cases all")
     if max_error is not None:
         table = _with_choice(table, max_error)
@@ -106,8 +98,8 @@ def compare_grids(
     return table
 
 
-def _labelled(rivals: Any) -> tuple[dict[str, Grid], dict[str, Method]]:
-    """The grids, and the functions."""
+def _labelled(rivals: Any) -> dict[str, Method]:
+    """The functions, and then each grid with the method that suits it."""
     if isinstance(rivals, Mapping):
         named = [(str(label), rival) for label, rival in rivals.items()]
     else:
@@ -115,18 +107,14 @@ def _labelled(rivals: Any) -> tuple[dict[str, Grid], dict[str, Method]]:
         named = [("", rival) for rival in ([rivals] if is_one else rivals)]
     if not named:
         raise InputError("give at least one grid to compare")
-    grids: dict[str, Grid] = {}
-    functions: dict[str, Method] = {}
+    methods: dict[str, Method] = {}
     for number, (label, rival) in enumerate(named, 1):
-        grid = None if callable(rival) else load_grid(rival)
-        label = label or (label_of(grid) if grid else name_of(rival))
-        if label in grids or label in functions:
+        method = method_of(None, rival) if callable(rival) else method_of(load_grid(rival), None)
+        label = label or (label_of(method.grid) if method.grid else method.name)
+        if label in methods:
             label += f" ({number})"
-        if grid:
-            grids[label] = grid
-        else:
-            functions[label] = Method.of(None, rival)
-    return grids, functions
+        methods[label] = method
+    return dict(sorted(methods.items(), key=lambda item: item[1].grid is not None))
 
 
 def _constants(boundaries: Any, by_default: bool) -> list[float] | None:
@@ -138,15 +126,19 @@ def _constants(boundaries: Any, by_default: bool) -> list[float] | None:
     return sorted(constants)
 
 
-def _cases(
-    grids: Iterable[Grid], functions: Iterable[Method], wanted: str | Iterable[str] | None
-) -> list[str]:
-    held = {case for grid in grids for case in grid.cases}
-    for function in functions:
-        asked = function.cases if wanted is None else chosen_cases(wanted, GRID_CASES)
-        held |= set(filter(function.covers, asked))
-    present = [case for case in GRID_CASES if case in held]
-    return present if wanted is None else chosen_cases(wanted, present)
+def _rivals_by_case(
+    rivals: dict[str, Method], wanted: str | Iterable[str] | None
+) -> dict[str, dict[str, Method]]:
+    named = None if wanted is None else chosen_cases(wanted, GRID_CASES)
+    covered = {
+        label: rival.cases if named is None else list(filter(rival.covers, named))
+        for label, rival in rivals.items()
+    }
+    present = [case for case in GRID_CASES if any(case in cases for cases in covered.values())]
+    return {
+        case: {label: rival for label, rival in rivals.items() if case in covered[label]}
+        for case in (present if wanted is None else chosen_cases(wanted, present))
+    }
 
 
 def _shared_range(case: str, ranges: Iterable[Range]) -> Range:
@@ -164,67 +156,61 @@ def _probes(method: Method, space: Space, r_max: float) -> tuple[Probes, Queries
     return replace(Probes.of(method, space), queries=queries), queries
 
 
-def _of_function(label: str, method: Method, space: Space, r_max: float) -> Row:
-    seen = search(method, _probes(method, space, r_max)[0], is_fair=True)
-    if faults := [fault for fault in seen.findings.faults.values() if fault.count]:
-        warn(f"{label}, {space.case}: {faults[0]}")
-    typical = dict(seen.typical)
-    return {
-        "grid": label,
-        "case": space.case,
-        "method": method.name,
-        "rule": "",
-        "boundary": np.nan,
-        **{"kind": "function", "shape": "", "nodes": np.nan, "bytes": np.nan},
-        "pi0_min": space.x_range[0],
-        "pi0_max": space.x_range[1],
-        "max_abs_error": seen.error,
-        "solver_share": typical.pop("declined_share"),
-        **typical,
-        "query_us": np.nan,  # it does not solve what it declines, and so does less work
-        "cells_a_side": np.nan,
-        DETERMINED: seen.determined_error,
-        "faults": sum(fault.count for fault in faults),
-    }
-
-
-def _of_grid(
-    label: str, grid: Grid, constants: list[float] | None, space: Space, r_max: float
+def _rows(
+    label: str, rival: Method, constants: list[float] | None, space: Space, r_max: float
 ) -> Iterator[Row]:
-    """Of a grid with one case. Without constants, it is used by its own method."""
-    case = space.case
-    spec, usual = table_of(grid, case).spec, Method.of(grid, None)
-    methods = [Method.of(grid, "mlbd", c) for c in constants] if constants else [usual]
-    probes, queries = _probes(usual, space, r_max)
-    worst, determined = 0.0, np.nan
-    about = {
-        "kind": f"degree {spec.degree} in {spec.axis} and {spec.tau_scale} tau",
-        "shape": "x".join(map(str, spec.shape)),
-        "nodes": math.prod(spec.shape),
-        "bytes": stored_size(grid),
-        "pi0_min": space.x_range[0],
-        "pi0_max": space.x_range[1],
-    }
+    """A row for each constant; or just one, if there are none or the rival has no grid."""
+    case, spec = space.case, rival.spec(space.case)
+    methods = [rival]
+    if constants and rival.grid:
+        methods = [method_of(rival.grid, "mlbd", constant) for constant in constants]
+    probes, queries = _probes(rival, space, r_max)
+    about = _about_its_table(rival, case)
+    worst = determined = np.nan
     for method in methods:
-        seen, is_mlbd = search(method, probes, is_fair=True), method.name == "MLBD"
+        seen = search(method, probes, also_where_determined=True)
         # A larger constant interpolates all that a smaller one does, and so makes its errors too.
-        worst, determined = max(worst, seen.error), np.fmax(determined, seen.determined_error)
+        worst = np.fmax(worst, seen.error)
+        determined = np.fmax(determined, seen.determined_error)
+        typical = dict(seen.typical)
+        typical["solver_share"] = typical.pop(method.unanswered)
+        faults = [fault for fault in seen.findings.faults.values() if fault.count]
+        if faults:
+            warn(f"{label}, {case}: {faults[0]}")
         yield {
             "grid": label,
             "case": case,
             "method": method.name,
-            "rule": spec.boundary_rule if is_mlbd else "",
+            "rule": spec.boundary_rule if spec and method.role == "MLBD" else "",
             "boundary": method.constant(case),
             **about,
+            "pi0_min": space.x_range[0],
+            "pi0_max": space.x_range[1],
             "max_abs_error": worst,
-            **seen.typical,
+            **typical,
             "query_us": _microseconds(method, queries),
-            "cells_a_side": _cells_a_side(spec.shape),
+            "cells_a_side": _cells_a_side(spec.shape) if spec else np.nan,
             DETERMINED: determined,
+            **({"faults": sum(fault.count for fault in faults)} if method.faults else {}),
         }
 
 
+def _about_its_table(rival: Method, case: str) -> Row:
+    if not rival.grid:
+        return {"kind": "function", "shape": "", "nodes": np.nan, "bytes": np.nan}
+    spec = table_of(rival.grid, case).spec
+    return {
+        "kind": f"degree {spec.degree} in {spec.axis} and {spec.tau_scale} tau",
+        "shape": "x".join(map(str, spec.shape)),
+        "nodes": math.prod(spec.shape),
+        "bytes": stored_size(only_cases(rival.grid, [case])),
+    }
+
+
 def _microseconds(method: Method, queries: Queries) -> float:
+    """NaN for a function, which does not solve what it declines and so does less work."""
+    if not isinstance(method, OwnMethod):
+        return np.nan
     work = partial(method.inverter, queries.pairs[:_TIMED], queries.tau[:_TIMED])
     with using_threads(1):
         return 1e6 * min(timeit.repeat(work, number=1, repeat=3)) / _TIMED

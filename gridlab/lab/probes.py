@@ -12,12 +12,13 @@ import numpy as np
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.limits import require_memory
 from gridlab.inverse import bridge
+from gridlab.inverse.bridge import FLAT_SLOPE
 from gridlab.inverse.bridge.variables import Pairs
-from gridlab.inverse.grids.build import WELL_DETERMINED, lattice, midpoints
+from gridlab.inverse.grids.build import lattice, midpoints
 from gridlab.inverse.grids.cases import ORDINAL_CASES
 from gridlab.inverse.grids.scales import TAU_SCALES
 from gridlab.inverse.grids.spec import CaseSpec
-from gridlab.lab.method import Judged
+from gridlab.lab.method import Judged, Method
 from gridlab.lab.space import Space
 
 _TAUS_A_ROW = 8  # of shares. They share the solver's panels, and so cost about as much as one.
@@ -182,16 +183,16 @@ class Queries(Points):
 
     is_solvable: Bools  # elsewhere F is flat, and ORG's own answer is rounding noise
 
-    def summary(self, judged: Judged) -> dict[str, float]:
+    def summary(self, method: Method, judged: Judged) -> dict[str, float]:
         """The mean counts a solved query as 0. The quantiles are among the others, if any."""
         answered = judged.error[self.is_solvable & judged.is_answered]
         median, p99 = np.quantile(answered, [0.5, 0.99]) if len(answered) else (np.nan, np.nan)
-        mean = judged.error[self.is_solvable].mean()
+        mean = judged.error[self.is_solvable].mean() if len(answered) else method.error_of_no_answer
         return {
             "p99_abs_error": float(p99),
             "median_abs_error": float(median),
-            "mean_abs_error": np.nan if judged.reply and not len(answered) else float(mean),
-            "declined_share" if judged.reply else "solver_share": float(judged.is_solved.mean()),
+            "mean_abs_error": float(mean),
+            method.unanswered: float(judged.is_solved.mean()),
         }
 
 
@@ -209,5 +210,5 @@ def random_queries(
 @lru_cache(maxsize=16)  # a megabyte each
 def seeded_queries(space: Space, r_max: float) -> Queries:
     pairs, r, tau = random_queries(space, _COUNT, r_max, seed=0)
-    is_solvable = bridge.derivative(pairs, r) >= WELL_DETERMINED
+    is_solvable = bridge.derivative(pairs, r) >= FLAT_SLOPE
     return Queries(pairs, tau, bridge.solve(pairs, tau, r_max), is_solvable)

@@ -14,7 +14,8 @@ from gridlab.inverse import bridge
 from gridlab.inverse.bridge.variables import check_shares
 from gridlab.inverse.grids.presets import GridLike
 from gridlab.inverse.methods import Boundary
-from gridlab.lab.method import Method, MethodLike
+from gridlab.lab.method import Method
+from gridlab.lab.naming import MethodLike, method_of
 from gridlab.lab.probes import Points, across_the_reach
 from gridlab.lab.space import Space
 from gridlab.lab.worst_case import Probes, search
@@ -59,14 +60,14 @@ def error_surface(
         >>> len(surface), surface["pi0_x"].nunique()
         (48, 6)
     """
-    studied = Method.of(grid, method, boundary)
+    studied = method_of(grid, method, boundary)
     (case,), over = studied.chosen(str(case)), one_of("over", over, ("tau", "r"))
     resolution = whole_number("resolution", resolution, 2)
     require_memory("the surface", 3000 * resolution**2, "lower the resolution")
     slices = [np.nan] if case[1] == "C" else np.atleast_1d(check_shares("pi0_y", pi0_y))
     parts = [_slice(studied, case, y, resolution, over) for y in slices]
     table = pd.concat(parts, ignore_index=True)
-    table.attrs["grids"] = studied.inverter.grid_records()
+    table.attrs["grids"] = studied.grid_records()
     return table
 
 
@@ -106,7 +107,7 @@ def _slice(method: Method, case: str, pi0_y: float, resolution: int, over: str) 
 
     middle, probes = slice(_FINER // 2, None, _FINER), Probes.of(method, space, _POINTS_A_SLICE)
     worst = search(method, probes.plus([points[np.array([error.argmax()])]])).row()
-    faults = {"faults": by_patch(judged.is_faulty).sum(axis=1)} if method.function else {}
+    faults = {"faults": by_patch(judged.is_faulty).sum(axis=1)} if method.faults else {}
     return pd.DataFrame(
         {
             "case": case,
@@ -132,4 +133,5 @@ def worst_with_slices(method: Method, surface: pd.DataFrame, points: int | None)
     in_slices = replace(space, one_share_each=True)
     shares = worst[["worst_pi0_x", "pi0_y"]].to_numpy()[:, : len(in_slices.names)]
     seen = Points.of(in_slices.pairs(shares), worst["worst_tau"].to_numpy(), method.r_max)
-    return search(method, Probes.of(method, space, points).plus([seen]), is_fair=True).row()
+    probes = Probes.of(method, space, points).plus([seen])
+    return search(method, probes, also_where_determined=True).row()

@@ -21,7 +21,9 @@ from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
 from gridlab.inverse.grids.grid import Grid, has_errors, table_of
 from gridlab.inverse.grids.presets import GridLike, load_grid
 from gridlab.inverse.methods import Boundary, Inverter, method_name
-from gridlab.lab.method import Method, MethodLike, label
+from gridlab.lab.audit.audited import Audited
+from gridlab.lab.method import Method, OwnMethod
+from gridlab.lab.naming import MethodLike, label
 from gridlab.lab.samples import correlate, observe, r_normals, sample_statistics
 from gridlab.lab.space import shares_of, with_even_upper_levels
 
@@ -67,6 +69,7 @@ class SweepSpec:
         settings["r"] = checked_list("r", lambda r: number_in("r", r, -1, 1))
         settings["pi0"] = checked_list("pi0", _inner_share)
         settings["pi0_y"] = None if settings["pi0_y"] is None else _inner_share(settings["pi0_y"])
+        number_in("r_max", settings["r_max"], 0, 1, above=True)
         one_of("draws", settings["draws"], ("paper", "numpy"))
         for key, least in {"n": 2, "replicates": 1, "seed": 0}.items():
             settings[key] = whole_number(key, settings[key], least)
@@ -134,10 +137,12 @@ def sweep(
     tasks = [(*cell, *shared) for cell in itertools.product(design.cases, design.r)]
     rows = dict(track(cluster.run(_cells, tasks, client), "sweep", len(tasks)))
     table = pd.DataFrame([row for task in sorted(rows) for row in rows[task]])
+    if not any(method.faults for method in methods.values()):
+        table = table.drop(columns="faults")
     names = [label(method) if callable(method) else method for method in design.methods]
     table.attrs = asdict(replace(design, methods=tuple(names)))
     table.attrs["grid"] = users_grid.name if users_grid else "presets"
-    used = [record for method in methods.values() for record in method.inverter.grid_records()]
+    used = [record for method in methods.values() for record in method.grid_records()]
     table.attrs["grids"] = list({record["checksum"]: record for record in used}.values())
     table.attrs["setting"] = " ".join(
         [
@@ -151,18 +156,21 @@ def sweep(
 def _methods_by_label(design: SweepSpec, grid: Grid | None) -> dict[str, Method]:
     methods: dict[str, Method] = {}
     for method in design.methods:
-        inverter = Inverter.of(
-            "org" if callable(method) else method,
-            # AUTO falls back to its own preset when it stands beside a plain grid.
-            None if method == "auto" and grid and not has_errors(grid) else grid,
-            design.boundary if method == "mlbd" else None,
-            r_max=design.r_max,
-        )
         name = label(method)
         if name in methods:  # two functions may have one name
             name += f" {len(methods) + 1}"
-        methods[name] = Method(inverter, method if callable(method) else None)
+        methods[name] = _method(method, design, grid)
     return methods
+
+
+def _method(method: MethodLike, design: SweepSpec, grid: Grid | None) -> Method:
+    """At the sweep's own r_max, and with its grid and its boundary where they apply."""
+    if callable(method):
+        return Audited(method, design.r_max)
+    if method == "auto" and grid and not has_errors(grid):
+        grid = None  # beside a plain grid, AUTO falls back to its own preset
+    boundary = design.boundary if method == "mlbd" else None
+    return OwnMethod(Inverter.of(method, grid, boundary, r_max=design.r_max))
 
 
 def _cells(
@@ -176,7 +184,6 @@ def _cells(
     pairs, tau = Pairs.of(case, x_shares, y_shares), np.concatenate([tau for _, tau in statistics])
     exact = bridge.solve(pairs, tau, design.r_max)
     judged_by = {name: method.judge(pairs, tau, exact) for name, method in covering[case].items()}
-    has_function = any(map(callable, design.methods))
     rows = []
     for k, pi0 in enumerate(design.pi0):
         cell = slice(k * design.replicates, (k + 1) * design.replicates)
@@ -188,7 +195,7 @@ def _cells(
                     "max_abs_error": errors.max() if len(errors) else np.nan,
                     "mean_abs_error": errors.mean() if len(errors) else np.nan,
                     "solver_share": judged.is_solved[cell].mean(),
-                    **({"faults": judged.is_faulty[cell].sum()} if has_function else {}),
+                    "faults": judged.is_faulty[cell].sum(),
                 }
             )
     return rows

@@ -11,30 +11,28 @@ from gridlab.base.arrays import Floats
 from gridlab.base.threads import track
 from gridlab.errors import whole_number
 from gridlab.inverse import bridge
+from gridlab.inverse.bridge import DETERMINING_SLOPE
 from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.presets import GridLike
 from gridlab.inverse.grids.scales import SHARE_SCALES, ShareScale
 from gridlab.inverse.methods import Boundary
 from gridlab.lab import probes as looking
-from gridlab.lab.audit.findings import Findings, largest_asymmetry, largest_fall
-from gridlab.lab.audit.foreign import Reply
-from gridlab.lab.method import Judged, Method, MethodLike
+from gridlab.lab.audit.findings import Findings
+from gridlab.lab.method import Judged, Method
+from gridlab.lab.naming import MethodLike, method_of
 from gridlab.lab.probes import Points, Queries, seeded_queries
 from gridlab.lab.sampling_error import Yardstick
 from gridlab.lab.space import Range, Space, check_range, place_of
 
-# A function may hide a fault anywhere. At this many points, a box of side 0.005 in (τ, π₀), or of
-# 0.03 with two shares, holds about seven. A grid is searched cell by cell too.
-_POINTS_FOR_A_FUNCTION, _POINTS = 2**19, 2**14
 _MOST_ON_CELLS = 6_000_000  # about 500 MB
 ROUNDS = 20  # of a climb
-_CELL_STARTS, _OTHER_STARTS, _PROPOSALS = 24, 8, 16
+_CELL_STARTS = 24  # of climbs from a grid's cells, many of which are about as bad as the worst
+_OTHER_STARTS = 8  # from each other kind of point
+_PROPOSALS = 16  # steps that each climber tries in a round
 _EDGE_STARTS = 24  # for the other aims, which peak on an edge and have many lower peaks along it
 _SLOPES_AT_ONCE = 4096  # more than a round of a climb tries
 _STEPS_WITHOUT_A_GRID = 0.4, 0.08  # the longest in Δ, and as a share of τ's range
 
-# τ determines r where a change of 0.1 in r moves it by 0.001, which a large study can resolve.
-DETERMINING_SLOPE = 0.01
 DETERMINED = "determined_max_abs_error"
 DETERMINED_RULE = f"tau determines r where dF/dr is at least {DETERMINING_SLOPE:g}"
 
@@ -81,12 +79,13 @@ def worst_case(
           case  max_abs_error
         0   TC           0.18
     """
-    studied = Method.of(grid, method, boundary)
+    studied = method_of(grid, method, boundary)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     cases = track(studied.chosen(case), "worst case")
     probes = (Probes.of(studied, studied.space(case, pi0_range), points) for case in cases)
-    table = pd.DataFrame([search(studied, of_case, is_fair=True).row() for of_case in probes])
-    table.attrs["grids"] = studied.inverter.grid_records()
+    searches = (search(studied, of_case, also_where_determined=True) for of_case in probes)
+    table = pd.DataFrame([seen.row() for seen in searches])
+    table.attrs["grids"] = studied.grid_records()
     return table
 
 
@@ -110,8 +109,7 @@ class Probes:
     @classmethod
     def of(cls, method: Method, space: Space, points: int | None = None) -> Self:
         """With the queries behind the typical errors, so that no worst error is below those."""
-        usual = _POINTS_FOR_A_FUNCTION if method.function else _POINTS
-        count = usual if points is None else whole_number("points", points, 1)
+        count = method.search_points if points is None else whole_number("points", points, 1)
         others = tuple(looking.anywhere(space, method.r_max, count))
         queries = None if space.one_share_each else seeded_queries(space, method.r_max)
         return replace(cls.on_cells(method, space), others=others, spread=count, queries=queries)
@@ -147,14 +145,22 @@ class Largest:
 class Search:
     """All that was seen of a method in one case.
 
-    A fair search also finds the worst error where τ determines r.
+    `also_where_determined` adds the worst error among the points where τ determines r.
     """
 
     def __init__(
-        self, method: Method, probes: Probes, yardstick: Yardstick | None, is_fair: bool
+        self,
+        method: Method,
+        probes: Probes,
+        yardstick: Yardstick | None,
+        also_where_determined: bool,
     ) -> None:
-        self.method, self.probes, self.yardstick, self.is_fair = method, probes, yardstick, is_fair
-        self.findings, self.count = Findings(), 0
+        self.method = method
+        self.probes = probes
+        self.yardstick = yardstick
+        self.also_where_determined = also_where_determined
+        self.findings = Findings(method)
+        self.count = 0
         self.typical: dict[str, float] = {}
         self._overall, self._determined = Largest(method.r_max), Largest(method.r_max)
         self._has_answer = False
@@ -165,10 +171,10 @@ class Search:
         if self.yardstick:
             judged = judged._replace(error=judged.error / self.yardstick.exactly(pairs, tau))
         self.count += len(tau)
-        self.findings.add(pairs, tau, judged.reply)
+        self.findings.add(pairs, tau, judged.answers)
         self._has_answer |= bool(judged.is_answered.any())
         self._overall.add(pairs, tau, judged.error, judged)
-        if self.is_fair:
+        if self.also_where_determined:
             errors = _where_determined(pairs, judged)
             self._determined.add(pairs, tau, errors, judged)
             judged = judged._replace(determined_error=errors)
@@ -177,26 +183,25 @@ class Search:
     def heights(self, aim: Aim, pairs: Pairs, tau: Floats) -> Floats:
         if aim is not _size_of_r:
             return aim(self.judge(pairs, tau))
-        assert self.method.function is not None
-        reply = Reply(self.method.function, pairs, tau)  # this spares the exact inverse
+        answers = self.method.answer(pairs, tau)  # this spares the exact inverse
         self.count += len(tau)
-        self.findings.add(pairs, tau, reply)
-        return reply.size_of_r
+        self.findings.add(pairs, tau, answers)
+        return answers.size_of_r
 
     @property
     def aims(self) -> list[Aim]:
         """A function's |r| may pass 1 in a thin place where its error is not the largest."""
         aims: list[Aim] = [_error]
-        if self.is_fair:
+        if self.also_where_determined:
             aims.append(_determined_error)
-        if self.method.function:
+        if "out_of_range" in self.method.faults:
             aims.append(_size_of_r)
         return aims
 
     @property
     def error(self) -> float:
-        """The largest; NaN for a function that gave no r at all."""
-        return self._overall.error if self._has_answer or not self.method.function else np.nan
+        """The largest."""
+        return self._overall.error if self._has_answer else self.method.error_of_no_answer
 
     @property
     def determined_error(self) -> float:
@@ -221,9 +226,9 @@ class Search:
             "points": self.count,
             "smallest_box": looking.smallest_box(space, spread) if spread else np.nan,
             **self.typical,
-            **(self.findings.row() if self.method.function else {}),
+            **self.findings.row(),
         }
-        if self.is_fair:
+        if self.also_where_determined:
             row[DETERMINED] = self.determined_error
         if self._determined.error >= 0:
             row |= {f"determined_{name}": at for name, at in self._determined.columns().items()}
@@ -240,8 +245,7 @@ def _determined_error(judged: Judged) -> Floats:
 
 
 def _size_of_r(judged: Judged) -> Floats:
-    assert judged.reply is not None
-    return judged.reply.size_of_r
+    return judged.answers.size_of_r
 
 
 def _where_determined(pairs: Pairs, judged: Judged) -> Floats:
@@ -262,37 +266,28 @@ def search(
     probes: Probes,
     rounds: int = ROUNDS,
     yardstick: Yardstick | None = None,
-    is_fair: bool = False,
+    also_where_determined: bool = False,
 ) -> Search:
-    seen = Search(method, probes, yardstick, is_fair)
+    seen = Search(method, probes, yardstick, also_where_determined)
     if probes.cells:
         shares, points = probes.cells
         # The edge of the interpolated region is a likely place, and lies on no lattice.
         edge, signs = shares.repeated(2), np.resize([-1.0, 1.0], 2 * len(shares))
         starts = [
             _best(seen, points.pairs, points.tau, points.exact, _CELL_STARTS),
-            _best(seen, edge, signs * _extent(method, edge, signs), None, _CELL_STARTS),
+            _best(seen, edge, signs * method.extent(edge, signs), None, _CELL_STARTS),
         ]
         _climb_for_each_aim(seen, starts, rounds)
     starts = [_best(seen, p.pairs, p.tau, p.exact, _OTHER_STARTS) for p in probes.others]
     if queries := probes.queries:
         judged = seen.judge(queries.pairs, queries.tau, queries.exact)
-        seen.typical = queries.summary(judged)
+        seen.typical = queries.summary(method, judged)
         starts.append(_starts(seen, queries.pairs, queries.tau, judged, _OTHER_STARTS))
     if starts:
         _climb_for_each_aim(seen, starts, rounds)
-    if method.function and queries:
-        seen.findings.fall = largest_fall(seen.judge, probes.space, seen.worst, method.r_max)
-        seen.findings.asymmetry = largest_asymmetry(seen.judge, [queries, seen.worst])
+    if queries:
+        seen.findings.seek_breaches(seen.judge, probes.space, queries, lambda: seen.worst)
     return seen
-
-
-def _extent(method: Method, pairs: Pairs, sign: Floats) -> Floats:
-    """How far from 0 a τ can be and still be interpolated."""
-    reach = bridge.reach(pairs, sign)
-    if method.inverter.method != "mlbd":
-        return reach
-    return np.minimum(reach, method.limit(pairs, sign))
 
 
 def _best(
@@ -317,7 +312,7 @@ def _starts(
             candidates = np.unique(heights.round(6), return_index=True)[1]
         wanted = min(count if aim is _error else _EDGE_STARTS, len(candidates))
         best = candidates[np.argpartition(-heights[candidates], wanted - 1)[:wanted]]
-        fraction = tau[best] / np.maximum(_extent(seen.method, pairs[best], tau[best]), 1e-300)
+        fraction = tau[best] / np.maximum(seen.method.extent(pairs[best], tau[best]), 1e-300)
         shares = seen.probes.space.shares(pairs[best])
         starts[aim] = np.column_stack([shares, np.clip(fraction, -1, 1)])
     return starts
@@ -346,7 +341,7 @@ def _climb(seen: Search, points: Floats, rounds: int, aim: Aim) -> None:
         trials[:, :-1] = space.confined(scale.back(moved))
         trials[:, -1] = np.clip(trials[:, -1] + tau_step * steps[:, -1], -1, 1)
         pairs, fraction = space.pairs(trials[:, :-1]), trials[:, -1]
-        heights = seen.heights(aim, pairs, fraction * _extent(seen.method, pairs, fraction))
+        heights = seen.heights(aim, pairs, fraction * seen.method.extent(pairs, fraction))
         points = trials[climbers * _PROPOSALS + heights.reshape(len(points), -1).argmax(axis=1)]
 
 

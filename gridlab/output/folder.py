@@ -10,21 +10,15 @@ import pandas as pd
 from gridlab import compat
 from gridlab.base.files import atomic
 from gridlab.base.files.atomic import PathLike, sha256_of
-from gridlab.base.files.documents import read_document, versions, write_json
 from gridlab.errors import InputError, listing, warn
-from gridlab.output.write import write_table
-
-FORMAT, FORMAT_VERSION = "gridlab results", 1
-
-_DIGITS = 8
-_PLOT_DIGITS = 4  # for the large, gzipped tables that only feed a figure
-
-
-def write_tables(folder: Path, tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
-    """Write each table under its file name, and return the files' checksums."""
-    for name, table in tables.items():
-        write_table(table, folder / name, digits=_PLOT_DIGITS if name.endswith(".gz") else _DIGITS)
-    return {name: sha256_of(folder / name) for name in tables}
+from gridlab.output.record import (
+    RESULTS,
+    is_as_recorded,
+    new_record,
+    read_records,
+    write_records,
+    write_tables,
+)
 
 
 class OutputFolder:
@@ -78,9 +72,8 @@ class OutputFolder:
             for name, figure in figures.items():
                 save_both(figure, self.path, name)
             others = {file.name: sha256_of(file) for file in written if file.name not in files}
-            header = {"format": FORMAT, "format_version": FORMAT_VERSION, "study": self._study}
-            origin = {"settings": settings, "grids": list(grids), "versions": versions()}
-            write_json(self._record, header | origin | {"files": files, "other_files": others})
+            record = new_record(settings, grids, files) | {"other_files": others}
+            write_records(self._record, RESULTS, {"study": self._study} | record)
         for file in earlier - written.keys():
             with suppress(OSError):  # then it is named below
                 file.unlink()
@@ -98,15 +91,14 @@ class OutputFolder:
     def _of_the_earlier_run(self) -> set[Path]:
         """The files that its record names, and that nobody has changed since."""
         try:
-            record = read_document(self._record, "JSON", FORMAT_VERSION)
-            checksums = record["files"] | record.get("other_files", {})
+            record = read_records(self._record, RESULTS, "files")
             unchecked = compat.unchecked_files(record)
+            unchanged = {file for file in self._present() if is_as_recorded(file, record)}
         except (InputError, KeyError, TypeError, AttributeError):  # there is none, or none of ours
             return set()
-
-        def is_unchanged(file: Path) -> bool:
-            if file.name in unchecked:
-                return file.stat().st_mtime <= self._record.stat().st_mtime
-            return file.name in checksums and checksums[file.name] == sha256_of(file)
-
-        return {file for file in self._present() if file.is_file() and is_unchanged(file)}
+        recorded_at = self._record.stat().st_mtime
+        return unchanged | {
+            file
+            for file in self._present()
+            if file.name in unchecked and file.is_file() and file.stat().st_mtime <= recorded_at
+        }

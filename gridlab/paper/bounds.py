@@ -7,13 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from gridlab.figures.bounds import bounds_figure, convergence_figure, proofs_figure
+from gridlab.figures.bounds import (
+    bounds_figure,
+    bounds_setting,
+    convergence_figure,
+    convergence_setting,
+    proofs_figure,
+)
 from gridlab.figures.style import EXACT
 from gridlab.inverse.grids.build import build_grid
 from gridlab.inverse.grids.grid import table_of
 from gridlab.inverse.grids.presets import load_grid
-from gridlab.lab.bounds.checks import bound_points, plotted, summarise, theorem_bound
-from gridlab.lab.bounds.convergence import convergence
+from gridlab.lab.bounds.checks import theorem_bound
+from gridlab.lab.bounds.study import bounds_study
 from gridlab.lab.proof.verdict import prove, rounded_up
 from gridlab.reproduction.claims import Claim, Stable, statistic
 from gridlab.reproduction.part import Part, Picture, Tables
@@ -28,13 +34,8 @@ _WORST = ("worst_cells", *_PLACE, *(f"grid_{name}" for name in _PLACE))
 
 
 def _bounds(data: Path) -> Tables:
-    points = bound_points(load_grid("paper"))
-    return {
-        "bounds.csv": summarise(points),
-        "convergence.csv": convergence(),
-        "bounds_points.csv.gz": plotted(points),
-        "proofs.csv": _proofs(),
-    }
+    study = bounds_study(load_grid("paper"), converging_on_its_nodes=False)
+    return study.tables | {"proofs.csv": _proofs()}
 
 
 def _proofs() -> pd.DataFrame:
@@ -101,14 +102,14 @@ PART = Part(
             "Each theorem at every point tried; above the line it fails.",
             bounds_figure,
             ("bounds_points.csv.gz",),
-            setting=f"{EXACT} The paper's grid, and very fine cells; c plays no part.",
+            setting=bounds_setting("The paper's grid"),
         ),
         Picture(
             "convergence",
             "The multilinear error against the grid's width.",
             convergence_figure,
             ("convergence.csv",),
-            setting=f"{EXACT} Grids of even nodes, with c = 0.5 of the exact reach.",
+            setting=convergence_setting(),
         ),
         Picture(
             "proofs",
@@ -116,8 +117,7 @@ PART = Part(
             proofs_figure,
             ("proofs.csv",),
             setting=f"{EXACT} The paper's grid has c = 0.9 of ABD, and the tuned one c = 0.64 "
-            "to 0.9 of "
-            "τ's exact reach.",
+            "to 0.9 of τ's exact reach.",
         ),
     ),
     {"grid": "paper"},

@@ -1,8 +1,9 @@
-"""One self-contained page with every claim, figure and table."""
+"""One self-contained page with every claim, figure and table; and an index of the figures."""
 
 import base64
 import io
 import math
+import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 from PIL import Image
 
 from gridlab.reproduction.claims import judge
-from gridlab.reproduction.part import all_parts
+from gridlab.reproduction.part import GROUPS, Part, all_parts, parts_of
 
 
 def render_report(
@@ -26,16 +27,40 @@ def render_report(
     return environment.from_string(template).render(
         claims=claims[claims["table"].notna()].assign(stored=claims["table"].isin(stored)),
         arithmetic=claims[claims["table"].isna()],
-        headlines=list(_headlines(tables)),
-        parts=all_parts(),
+        groups={group: parts_of(group) for group in GROUPS},
+        headlines=lambda parts: list(_headlines(parts, tables)),
         records=records,
         tables=tables,
         embedded=lambda name: _embedded(figures / f"{name}.png"),
     )
 
 
-def _headlines(tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
-    for part in all_parts():
+def render_index(figures: Path) -> str:
+    """A page that tells the paper's figures from gridlab's own, of those that are in the folder."""
+    pictures = [picture for part in all_parts() for picture in part.pictures]
+    drawn = [picture for picture in pictures if (figures / f"{picture.name}.png").exists()]
+    # By their numbers, which puts the supplement's after the others.
+    the_papers = sorted((picture for picture in drawn if picture.number), key=lambda p: p.number)
+    others = [picture for picture in drawn if not picture.number]
+    lines = [
+        "# The figures",
+        "",
+        f"`gridlab reproduce` drew these {len(drawn)} figures, each as PNG and as PDF, and wrote",
+        f"this page. The first {len(the_papers)} are those of Yoon, Müller and Gaynanova (2021).",
+        "[The report](../results/report.html) shows them all with their tables.",
+        "",
+        "| the paper's | shows |",
+        "| --- | --- |",
+        *(f"| [{p.name}]({p.name}.png) | {p.caption} |" for p in the_papers),
+    ]
+    if others:
+        links = ", ".join(f"[{picture.name}]({picture.name}.png)" for picture in others)
+        lines += ["", *textwrap.wrap(f"The other {len(others)} are gridlab's own: {links}.", 100)]
+    return "\n".join(lines) + "\n"
+
+
+def _headlines(parts: list[Part], tables: Mapping[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
+    for part in parts:
         if part.headline:
             try:
                 yield part.name, part.headline(tables)

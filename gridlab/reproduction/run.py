@@ -11,25 +11,30 @@ from collections.abc import Collection, Iterable
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from gridlab.base.clock import machine
-from gridlab.base.files.atomic import PathLike, all_or_none, check_writable, sha256_of, write_text
-from gridlab.base.files.documents import existing_file, read_document, versions, write_json
+from gridlab.base.files.atomic import PathLike, all_or_none, check_writable, write_text
+from gridlab.base.files.documents import existing_file
 from gridlab.base.threads import thread_count, track
 from gridlab.errors import InputError, one_of
 from gridlab.figures.style import save_both, stating
 from gridlab.inverse.grids.grid import record_of
 from gridlab.inverse.grids.presets import load_grid
-from gridlab.output.folder import write_tables
+from gridlab.output.record import (
+    MANIFEST,
+    Record,
+    is_as_recorded,
+    new_record,
+    read_records,
+    write_records,
+    write_tables,
+)
 from gridlab.reproduction.claims import Stable
 from gridlab.reproduction.datasets import CHECKSUMS, MissingData, data_folder
 from gridlab.reproduction.part import GROUPS, Part, Picture, Tables, all_parts, parts_of
-from gridlab.reproduction.report import render_report
-
-FORMAT, FORMAT_VERSION = "gridlab manifest", 1
+from gridlab.reproduction.report import render_index, render_report
 
 log = logging.getLogger(__name__)
 
@@ -44,14 +49,17 @@ def reproduce(
 
     Returns each table's verdict against its stored copy, and whether nothing failed.
     """
-    results, figures, chosen = Path(out) / "results", Path(out) / "paper_figures", _chosen(only)
-    manifest, folder = results / "manifest.json", data_folder(data)
+    results, figures = Path(out) / "results", Path(out) / "paper_figures"
+    manifest = results / "manifest.json"
+    chosen = _chosen(only)
+    folder = data_folder(data)
     records = _earlier_records(manifest) if redraw or manifest.exists() else {}
     check_writable(manifest)
 
     verdicts: list[Verdict] = []
     failed = False
-    for part, _ in [] if redraw else chosen:
+    to_compute = [] if redraw else [part for part, _ in chosen]
+    for part in to_compute:
         earlier = records.get(part.name, {})
         record, of_part, tables = _attempt(part, folder, earlier, results)
         failed |= record["status"] == "failed"
@@ -62,19 +70,19 @@ def reproduce(
             _store(part, tables, results)
         elif earlier.get("status") == "done":
             record = earlier | {"stored": record["reason"]}
-        records[part.name], verdicts = record, verdicts + of_part
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "data_sha256": CHECKSUMS}
-        write_json(manifest, header | {"parts": records})
+        records[part.name] = record
+        verdicts += of_part
+        write_records(manifest, MANIFEST, {"data_sha256": CHECKSUMS, "parts": records})
 
     pictures = [
         picture.name
         for part, wanted in chosen
-        if (record := records.get(part.name, {})).get("status") == "done"
         for picture in wanted
-        if set(picture.tables) <= record["files"].keys()  # an earlier release stored fewer
-        if redraw or "stored" not in record or not (figures / f"{picture.name}.png").exists()
+        if _is_due(picture, records.get(part.name, {}), figures, redraw)
     ]
     failed |= not _draw_all(pictures, results, figures)
+    if pictures:
+        write_text(figures / "README.md", render_index(figures))
 
     done = [record for record in records.values() if record["status"] == "done"]
     files = [results / name for record in done for name in record["files"]]
@@ -82,6 +90,15 @@ def reproduce(
     write_text(results / "report.html", render_report(records, tables, figures))
     log.info("the report is %s", results / "report.html")
     return verdicts, not failed
+
+
+def _is_due(picture: Picture, record: Record, figures: Path, redraw: bool) -> bool:
+    if record.get("status") != "done":
+        return False
+    if not set(picture.tables) <= record["files"].keys():  # an earlier release stored fewer
+        return False
+    was_rerun = "stored" not in record
+    return redraw or was_rerun or not (figures / f"{picture.name}.png").exists()
 
 
 def verify(
@@ -119,41 +136,32 @@ def _chosen(only: Collection[str]) -> list[tuple[Part, list[Picture]]]:
     return chosen
 
 
-def _earlier_records(manifest: Path) -> dict[str, Any]:
-    document = read_document(manifest, "JSON", FORMAT_VERSION)
-    if document.get("format") != FORMAT or not isinstance(document.get("parts"), dict):
-        raise InputError(f"{manifest} is not a {FORMAT}; move it, or choose another --out")
-    return dict(document["parts"])
+def _earlier_records(manifest: Path) -> dict[str, Record]:
+    return dict(read_records(manifest, MANIFEST, "parts")["parts"])
 
 
 def _attempt(
-    part: Part, data: Path, earlier: dict[str, Any], stored: Path
-) -> tuple[dict[str, Any], list[Verdict], Tables]:
+    part: Part, data: Path, earlier: Record, stored: Path
+) -> tuple[Record, list[Verdict], Tables]:
     """Run a part. Returns its record, the verdicts against the tables in `stored`, and its own."""
     start = time.perf_counter()
     try:
         tables = part.compute(data)
     except Exception as error:
-        if left_out := isinstance(error, MissingData):
+        left_out = isinstance(error, MissingData)
+        if left_out:
             log.info("%s: left out, because %s", part.name, error)
         else:
             log.error("%s: FAILED: %s: %s", part.name, type(error).__name__, error)
-        kept = [
-            _unchanged(stored / name, digest) for name, digest in earlier.get("files", {}).items()
-        ]
+        kept = [_unchanged(stored / name, earlier) for name in earlier.get("files", {})]
         return {"status": "left out" if left_out else "failed", "reason": str(error)}, kept, {}
 
-    record = {
-        "status": "done",
-        "date": datetime.now(UTC).date().isoformat(),
-        "settings": dict(part.settings),
-        "grids": [record_of(load_grid(name)) for name in part.grids],
-        "versions": versions(),
-        "machine": machine(),
-    }
     with tempfile.TemporaryDirectory() as scratch:  # both sides are then rounded alike
-        record["files"] = write_tables(Path(scratch), tables)
+        checksums = write_tables(Path(scratch), tables)
         fresh = {name: _read(Path(scratch, name)) for name in tables}
+    grids = [record_of(load_grid(name)) for name in part.grids]
+    record: Record = {"status": "done", "date": datetime.now(UTC).date().isoformat()}
+    record |= new_record(part.settings, grids, checksums) | {"machine": machine()}
     log.info("%s: done in %.0f s", part.name, time.perf_counter() - start)
     verdicts = [
         _verdict(name, part.stable.get(name, Stable()), _read_if_possible(stored / name), table)
@@ -163,14 +171,13 @@ def _attempt(
 
 
 def _confirms(
-    part: Part, tables: Tables, verdicts: list[Verdict], earlier: dict[str, Any], stored: Path
+    part: Part, tables: Tables, verdicts: list[Verdict], earlier: Record, stored: Path
 ) -> bool:
     """Whether there is nothing new to store. Another CPU's last digits are not worth a change."""
     if part.is_timed or any(verdict["verdict"] != "holds" for verdict in verdicts):
         return False
     return earlier.get("settings") == json.loads(json.dumps(part.settings)) and all(
-        earlier["files"].get(name) == sha256_of(stored / name)
-        and list(_read(stored / name)) == list(table)
+        is_as_recorded(stored / name, earlier) and list(_read(stored / name)) == list(table)
         for name, table in tables.items()
     )
 
@@ -191,8 +198,8 @@ def _verdict(name: str, rule: Stable, stored: pd.DataFrame | None, fresh: pd.Dat
     return {"table": name, "verdict": "holds", "detail": f"within {rule}"}
 
 
-def _unchanged(path: Path, digest: str) -> Verdict:
-    if path.exists() and sha256_of(path) == digest:
+def _unchanged(path: Path, record: Record) -> Verdict:
+    if is_as_recorded(path, record):
         return {"table": path.name, "verdict": _NOT_RERUN, "detail": "its checksum matches"}
     return {"table": path.name, "verdict": "DIFFERS", "detail": "from the manifest's checksum"}
 

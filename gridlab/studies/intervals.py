@@ -15,7 +15,7 @@ from gridlab.inverse import bridge
 from gridlab.inverse.bridge.variables import CASES, KINDS, Pairs
 from gridlab.inverse.grids.cases import PAPER_CASES
 from gridlab.inverse.methods import Inverter
-from gridlab.lab.method import Method
+from gridlab.lab.naming import method_of
 from gridlab.lab.samples import matched_tau
 from gridlab.lab.sampling_error import sampling_error
 from gridlab.pipeline.columns import Columns
@@ -96,7 +96,7 @@ def errors_side_by_side() -> pd.DataFrame:
 
     Both variables have the same π₀. `share` is the largest ratio of the two over r.
     """
-    r, mlbd, rows = np.linspace(-0.9, 0.9, 181), Method.of("paper", "mlbd"), []
+    r, mlbd, rows = np.linspace(-0.9, 0.9, 181), method_of("paper", "mlbd"), []
     for case, pi0 in itertools.product(PAPER_CASES, np.arange(3, 100, 4) / 100):
         pairs = Pairs.of(case, pi0, pi0).repeated(len(r))
         tau = bridge.forward(pairs, r)

@@ -15,7 +15,7 @@ from gridlab.figures.trade_offs import errors_figure, sizes_figure
 from gridlab.inverse.bridge import R_MAX
 from gridlab.inverse.grids.cases import GRID_CASES
 from gridlab.inverse.grids.grid import Grid
-from gridlab.lab.method import Method
+from gridlab.lab.naming import method_of
 from gridlab.lab.probes import seeded_queries
 from gridlab.lab.tune.designs import Row, Tuner, grid_of
 from gridlab.lab.tune.search import choose
@@ -54,9 +54,9 @@ def _shipping(data: Path) -> Tables:
 
 def _row(by: str, grid: Grid, design: Row) -> Row:
     """The typical errors are on the queries of latentcor's audit; the worst is that at any r."""
-    method = Method.of(grid, "mlbd")
+    method = method_of(grid, "mlbd")
     queries = seeded_queries(method.space(design["case"]), SETTINGS["r_max"])
-    row = design | queries.summary(method.judge(queries.pairs, queries.tau)) | {"by": by}
+    row = design | queries.summary(method, method.judge(queries.pairs, queries.tau)) | {"by": by}
     return {key: row[key] for key in ("case", "by", "nodes", "bytes", *_MEASURES)}
 
 

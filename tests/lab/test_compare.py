@@ -87,7 +87,7 @@ def test_grids_that_share_no_range_need_one():
 
 @pytest.mark.usefixtures("unrendered")
 def test_a_function_beside_a_grid(cli, monkeypatch):
-    monkeypatch.setattr("gridlab.lab.worst_case._POINTS_FOR_A_FUNCTION", 4096)
+    monkeypatch.setattr("gridlab.lab.audit.audited.Audited.search_points", 4096)
     gridlab.build_grid(SPEC | {"boundary": 0.6}).save("g.h5")
     cli("grid", "export", "g.h5", "--for", "python", "--out", "e")
     Path("bad.py").write_text("def f(case, tau, x, y): return 9 * tau if case == 'BC' else None")

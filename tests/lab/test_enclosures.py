@@ -15,7 +15,7 @@ from gridlab.inverse.grids.boundary import RULES
 from gridlab.inverse.grids.grid import table_of
 from gridlab.inverse.grids.scales import TAU_SCALES
 from gridlab.inverse.grids.spec import tau_limit
-from gridlab.lab.method import Method
+from gridlab.lab.naming import method_of
 from gridlab.lab.proof import enclosure
 from gridlab.lab.proof.bridge import BRIDGE_ERROR, UNKNOWN, enclose_bridge
 from gridlab.lab.proof.enclosure import FIRST, SECOND, Enclosure
@@ -212,7 +212,7 @@ def assert_bounded(grid, stacks, faces, rng, bridge_function, tolerance=0.0):
     r = sign * np.minimum(position, r_max)
     tau = bridge_function(case, r, x, y) + sign * position - r
     pairs = Pairs.of(case, x.ravel(), y.ravel())
-    judged = Method.of(grid, "mlbd").judge(pairs, tau.ravel(), r.ravel())
+    judged = method_of(grid, "mlbd").judge(pairs, tau.ravel(), r.ravel())
     is_used = ~judged.is_solved.reshape(r.shape) & (np.abs(tau) <= 1)
     error = judged.r.reshape(r.shape) - r
     assert np.all(np.abs(error[is_used]) <= bound[is_used] + tolerance)

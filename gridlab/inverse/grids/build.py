@@ -15,6 +15,7 @@ from gridlab.base.files.documents import versions
 from gridlab.base.threads import track
 from gridlab.errors import number_in
 from gridlab.inverse import bridge
+from gridlab.inverse.bridge import FLAT_SLOPE
 from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.axes import variables_at
 from gridlab.inverse.grids.grid import Grid
@@ -22,8 +23,6 @@ from gridlab.inverse.grids.interpolate import Axis
 from gridlab.inverse.grids.scales import SHARE_SCALES, TAU_SCALES
 from gridlab.inverse.grids.spec import CaseSpec, GridSpec, read_spec
 from gridlab.inverse.grids.table import Table
-
-WELL_DETERMINED = 1e-5  # where the slope is below this, τ does not fix r in double precision
 
 NODE_TOLERANCE = 1e-8
 STEPS = 2**15 - 1  # on each side of 0, in 16 bits
@@ -109,7 +108,7 @@ def node_error(table: Table, r_max: float) -> float:
     moved = np.flatnonzero(~(np.abs(fresh - stored) <= rounding))
     pairs, fresh, stored = pairs.repeated(tau.shape[1])[moved], fresh[moved], stored[moved]
     slopes = [bridge.derivative(pairs, np.clip(r, -0.999, 0.999)) for r in (fresh, stored)]
-    weight = np.minimum(np.maximum(*slopes) / WELL_DETERMINED, 1)
+    weight = np.minimum(np.maximum(*slopes) / FLAT_SLOPE, 1)
     return float(np.max((np.abs(fresh - stored) - rounding) * weight, initial=0))
 
 

@@ -12,13 +12,16 @@ import numpy as np
 
 from gridlab.base.arrays import Floats
 from gridlab.inverse.bridge.variables import Pairs
-from gridlab.lab.audit.foreign import Outcome, Reply
-from gridlab.lab.method import Judged
+from gridlab.lab.method import Answers, Judged, Method, Outcome
 from gridlab.lab.probes import Points, across_the_reach, spread
 from gridlab.lab.space import Space, in_words, named_shares, place_of
 
 # By their names in tables. Any one of these fails the gate.
 FAULTS = {"nan": Outcome.NAN, "out_of_range": Outcome.OUT_OF_RANGE, "exceptions": Outcome.RAISED}
+BREACHES = {
+    "max_fall": "r falls by {:.3g} as tau rises",
+    "max_asymmetry": "swapping the variables changes r by {:.3g}",
+}
 
 Judge: TypeAlias = Callable[[Pairs, Floats, Floats], Judged]
 
@@ -53,49 +56,60 @@ class Fault:
 
 
 class Findings:
-    def __init__(self) -> None:
-        self.faults = {name: Fault() for name in FAULTS}
-        self.fall = self.asymmetry = Located(np.nan)
+    """Of what a method is watched for; gridlab's own are watched for nothing."""
 
-    def add(self, pairs: Pairs, tau: Floats, reply: Reply | None) -> None:
-        for name, outcome in FAULTS.items():
-            if reply is None or not (faulty := np.flatnonzero(reply.outcome == outcome)).size:
+    def __init__(self, method: Method) -> None:
+        self.faults = {name: Fault() for name in method.faults}
+        self.breaches = dict.fromkeys(method.breaches, Located(np.nan))
+        self._r_max = method.r_max
+
+    def add(self, pairs: Pairs, tau: Floats, answers: Answers) -> None:
+        for name, fault in self.faults.items():
+            faulty = np.flatnonzero(answers.outcome == FAULTS[name])
+            if not faulty.size:
                 continue
-            fault = self.faults[name]
-            size = np.fmax.reduce(np.abs(reply.r[faulty]), initial=0)
+            size = np.fmax.reduce(np.abs(answers.r[faulty]), initial=0)
             if not fault.example or size > fault.largest_r:
-                fault.example, fault.largest_r = _example(pairs, tau, reply, outcome), size
+                fault.example = _example(pairs, tau, answers, FAULTS[name])
+                fault.largest_r = size
             fault.add(pairs[faulty], tau[faulty])
 
+    def seek_breaches(
+        self, judge: Judge, space: Space, queries: Points, worst: Callable[[], Points]
+    ) -> None:
+        """`worst` gives the worst point so far, which each of these searches may move."""
+        if "max_fall" in self.breaches:
+            self.breaches["max_fall"] = _largest_fall(judge, space, worst(), self._r_max)
+        if "max_asymmetry" in self.breaches:
+            self.breaches["max_asymmetry"] = _largest_asymmetry(judge, [queries, worst()])
+
     def row(self) -> dict[str, Any]:
-        return {
-            **{name: fault.count for name, fault in self.faults.items()},
-            "max_fall": self.fall.value,
-            "max_asymmetry": self.asymmetry.value,
-            "findings": ". ".join(self._sentences()),
-        }
+        row: dict[str, Any] = {name: fault.count for name, fault in self.faults.items()}
+        row |= {name: breach.value for name, breach in self.breaches.items()}
+        if row:
+            row["findings"] = ". ".join(self._sentences())
+        return row
 
     def _sentences(self) -> list[str]:
         sentences = [str(fault) for fault in self.faults.values() if fault.count]
-        if self.fall.where:
-            sentences.append(f"r falls by {self.fall.value:.3g} as tau rises at {self.fall.where}")
-        if self.asymmetry.where:
-            change, where = self.asymmetry
-            sentences.append(f"swapping the variables changes r by {change:.3g} at {where}")
+        for name, (size, where) in self.breaches.items():
+            if where:
+                sentences.append(f"{BREACHES[name].format(size)} at {where}")
         return sentences
 
 
-def _example(pairs: Pairs, tau: Floats, reply: Reply, outcome: int) -> str:
+def _example(pairs: Pairs, tau: Floats, answers: Answers, outcome: int) -> str:
     if outcome == Outcome.RAISED:
-        k, what = reply.raised_at, f"it raised {reply.exception}"
+        k = answers.raised_at
+        what = f"it raised {answers.exception}"
     else:
-        k = int(np.argmax(np.where(reply.outcome == outcome, np.abs(reply.r), 0)))  # NaN wins
-        what = f"it returned {float(reply.r[k])!r}"
+        k = int(np.argmax(np.where(answers.outcome == outcome, np.abs(answers.r), 0)))  # NaN wins
+        what = f"it returned {float(answers.r[k])!r}"
     remedy = " (to decline a point, mask it, or in R give NA)" if outcome == Outcome.NAN else ""
     return f"{what} at {in_words(place_of(pairs, tau, k))}{remedy}"
 
 
-def largest_fall(judge: Judge, space: Space, worst: Points, r_max: float) -> Located:
+def _largest_fall(judge: Judge, space: Space, worst: Points, r_max: float) -> Located:
     """Along evenly spread rows of τ, and along one through the worst point."""
     row = across_the_reach(worst.pairs, np.linspace(0, 1, _TAUS))[0]
     near = np.clip(worst.tau + np.concatenate([-_NEAR, [0], _NEAR]), row[0], row[-1])
@@ -107,7 +121,7 @@ def largest_fall(judge: Judge, space: Space, worst: Points, r_max: float) -> Loc
     return max(falls)
 
 
-def largest_asymmetry(judge: Judge, groups: Iterable[Points]) -> Located:
+def _largest_asymmetry(judge: Judge, groups: Iterable[Points]) -> Located:
     """NaN if the variables are of two kinds."""
     changes = []
     for points in groups:

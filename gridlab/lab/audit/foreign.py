@@ -11,6 +11,7 @@ from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.errors import InputError
 from gridlab.inverse.bridge.variables import Pairs
 from gridlab.lab.audit import worker
+from gridlab.lab.method import Outcome
 from gridlab.lab.space import Space, in_words, place_of, shares_of
 
 # function(case, tau, pi0_x, pi0_y) -> r, on arrays. π₀ is 0 for a continuous variable.
@@ -19,10 +20,6 @@ Function: TypeAlias = Callable[[str, Floats, Floats, Floats], Any]
 _PARTS = 8  # into which a batch that raised is cut
 _SINGLES = 32  # if a tenth of a part can be answered, one of so many shows it 97% of the time
 _SECONDS_TO_SORT_OUT = 10  # a batch that raised, beyond five times what it took
-
-
-class Outcome:
-    ANSWERED, DECLINED, NAN, OUT_OF_RANGE, RAISED = range(5)
 
 
 def name_of(function: Function) -> str:
@@ -58,11 +55,6 @@ class Reply:
         is_answered = self.outcome == Outcome.ANSWERED
         self.outcome[is_answered & np.isnan(self.r)] = Outcome.NAN
         self.outcome[is_answered & (np.abs(self.r) > 1)] = Outcome.OUT_OF_RANGE
-
-    @property
-    def size_of_r(self) -> Floats:
-        """0 where it gave none."""
-        return np.nan_to_num(np.abs(self.r))
 
     def _sort_out(self, batch: Ints, deadline: float) -> None:
         waiting = deque([batch])

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridlab.base.arrays import Bools, Floats
 from gridlab.inverse import bridge
+from gridlab.inverse.bridge import FLAT_SLOPE
 from gridlab.inverse.bridge.variables import Pairs
-from gridlab.inverse.grids.build import WELL_DETERMINED
 from gridlab.inverse.grids.scales import SHARE_SCALES, TAU_SCALES
 
 _STEP = 1e-3  # of finite differences, as a share of the distance to a singularity
@@ -100,14 +100,14 @@ class Boxes:
     def smooth(self) -> Bools:
         """Whether the theorems apply: no corner is clipped, or flat beyond double precision."""
         unclipped = np.abs(self.corner_r).max(axis=0) < self.chart.r_max
-        return unclipped & (self.least_slope >= WELL_DETERMINED)
+        return unclipped & (self.least_slope >= FLAT_SLOPE)
 
     @cached_property
     def error(self) -> Floats:
         """Of multilinear interpolation, less what the solver's rounding could explain."""
         weights = [np.where(f, self.at, 1 - self.at).prod(axis=1) for f in self._fractions(0, 1)]
         error = np.abs(np.sum(np.array(weights) * self.corner_r, axis=0) - self.r)
-        return np.maximum(error - 1e-15 / np.clip(self.least_slope, WELL_DETERMINED, 1), 0)
+        return np.maximum(error - 1e-15 / np.clip(self.least_slope, FLAT_SLOPE, 1), 0)
 
     def largest_curvature(self) -> Floats:
         """The supremum in Theorem 2, sampled at corners, edges, faces and centre."""

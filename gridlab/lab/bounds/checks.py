@@ -67,10 +67,6 @@ def with_paper_cases(grid: Grid) -> Grid:
     return only_cases(grid, cases)
 
 
-def plotted(points: pd.DataFrame) -> pd.DataFrame:
-    return points.dropna(subset="ratio")[["case", "bound", "cells", "pi0_x", "ratio", "violated"]]
-
-
 def bound_points(grid: Grid) -> pd.DataFrame:
     """Every point tried, with its ratio of error to bound; NaN outside a bound's assumptions."""
     parts: list[pd.DataFrame] = []

@@ -13,7 +13,7 @@ from gridlab.inverse.grids.build import assemble, build_table
 from gridlab.inverse.grids.cases import PAPER_CASES
 from gridlab.inverse.grids.grid import Grid, table_of
 from gridlab.inverse.grids.spec import CaseSpec, tau_limit
-from gridlab.lab.method import Method
+from gridlab.lab.naming import method_of
 from gridlab.lab.worst_case import Probes, search
 
 # The region keeps clear of clipped nodes: these π₀, and τ within half its reach.
@@ -49,7 +49,7 @@ def convergence_of(grid: Grid) -> pd.DataFrame:
 def _with_orders(specs: Iterable[CaseSpec]) -> pd.DataFrame:
     rows = []
     for spec in track(specs, "convergence"):
-        method = Method.of(assemble("trial", R_MAX, [build_table(spec, R_MAX)]), "mlbd")
+        method = method_of(assemble("trial", R_MAX, [build_table(spec, R_MAX)]), "mlbd")
         low, high = max(spec.pi0_range[0], _PI0_RANGE[0]), min(spec.pi0_range[1], _PI0_RANGE[1])
         space = method.space(spec.case, (low, high) if low < high else None)
         rows.append(

@@ -8,11 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gridlab.base.arrays import Bools, Ints
 from gridlab.inverse import bridge
-from gridlab.inverse.grids.build import WELL_DETERMINED, lattice
+from gridlab.inverse.bridge import FLAT_SLOPE
+from gridlab.inverse.grids.build import lattice
 from gridlab.inverse.grids.grid import Grid, table_of
 from gridlab.inverse.grids.scales import TAU_SCALES
 from gridlab.inverse.grids.table import Table
-from gridlab.lab.method import Method
+from gridlab.lab.naming import method_of
 from gridlab.lab.probes import seeded_queries
 
 # The theorems need a smooth inverse. A cell has the first of these that applies.
@@ -26,6 +27,16 @@ STATES = (
 COVERED = STATES.index("covered")
 
 
+def coverage_tables(grid: Grid) -> dict[str, pd.DataFrame]:
+    """By file name: how many cells the theorems cover, and which they do not."""
+    counts, uncovered = [], []
+    for case in grid.cases:
+        states = cell_states(table_of(grid, case), grid.r_max)
+        counts.append(_coverage(grid, case, states))
+        uncovered.append(_uncovered_cells(grid, case, states))
+    return {"coverage.csv": pd.DataFrame(counts), "uncovered_cells.csv": pd.concat(uncovered)}
+
+
 def cell_states(table: Table, r_max: float) -> Ints:
     """For each cell, its place in STATES."""
     spec, values = table.spec, table.values
@@ -37,7 +48,7 @@ def cell_states(table: Table, r_max: float) -> Ints:
     for dimension, axis in enumerate(spec.share_axes):
         np.moveaxis(from_zero, dimension, 0)[0] |= spec.nodes[axis][0] == 0
     out_of_reach = ~_at_any_corner(values < r_max) | ~_at_any_corner(values > -r_max)
-    others = np.abs(values) >= r_max, slope.reshape(values.shape) < WELL_DETERMINED, from_zero
+    others = np.abs(values) >= r_max, slope.reshape(values.shape) < FLAT_SLOPE, from_zero
     return np.select([out_of_reach, *map(_at_any_corner, others)], list(range(COVERED)), COVERED)
 
 
@@ -47,9 +58,9 @@ def _at_any_corner(holds: Bools) -> Bools:
     return holds
 
 
-def coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
+def _coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
     """The cells in each state; and of seeded queries, those that MLBD interpolates in each kind."""
-    table, method = table_of(grid, case), Method.of(grid, "mlbd")
+    table, method = table_of(grid, case), method_of(grid, "mlbd")
     queries = seeded_queries(method.space(case), grid.r_max)
     judged = method.judge(queries.pairs, queries.tau, queries.exact)
     error, is_solved = judged.error, judged.is_solved
@@ -68,7 +79,7 @@ def coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
     }
 
 
-def uncovered_cells(grid: Grid, case: str, states: Ints) -> pd.DataFrame:
+def _uncovered_cells(grid: Grid, case: str, states: Ints) -> pd.DataFrame:
     """The ends of each cell that is not covered, but for those out of reach."""
     listed = np.nonzero((states != COVERED) & (states != STATES.index("out_of_reach")))
     table = pd.DataFrame({"case": case, "reason": np.array(STATES)[states[listed]]})

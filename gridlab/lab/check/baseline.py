@@ -9,11 +9,11 @@ from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import check_keys, read_document, versions, write_json
 from gridlab.errors import InputError, number_in, one_of
 from gridlab.inverse.grids.cases import GRID_CASES
+from gridlab.lab.audit.audited import FUNCTION
 from gridlab.lab.space import Range
 
 FORMAT, FORMAT_VERSION = "gridlab baseline", 2  # version 1 has fewer metrics, and no `grids`
 SHIPPED = Path(__file__).with_name("baselines")
-FUNCTION = "FUNCTION"
 GRID_METHODS = ("ML", "MLBD", "AUTO")
 _METHODS = (*GRID_METHODS, "SERIES", FUNCTION)
 

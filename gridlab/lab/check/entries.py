@@ -9,21 +9,21 @@ from gridlab.base.threads import track
 from gridlab.errors import InputError, listing, warn
 from gridlab.inverse.grids.cases import PAPER_CASES
 from gridlab.inverse.methods import TOLERANCE, Boundary
+from gridlab.lab.audit.audited import FUNCTION
 from gridlab.lab.audit.findings import Located
 from gridlab.lab.check.baseline import (
     CENTRAL,
     CENTRAL_RANGE,
-    FUNCTION,
     GRID_METHODS,
     METRICS,
     Baseline,
     Entry,
 )
-from gridlab.lab.method import Method, MethodLike, label
-from gridlab.lab.space import USUAL_RANGE, Range, Space, in_words
+from gridlab.lab.method import Method
+from gridlab.lab.naming import MethodLike, method_of, role_of
+from gridlab.lab.space import Range, Space, in_words
 from gridlab.lab.worst_case import Probes, Search, search
 
-_OF_FUNCTIONS = ("declined_share", "max_fall", "max_asymmetry")
 # Without a baseline. Two answers within `tol` differ by at most twice that.
 _STRICT_LIMITS = {
     "max_abs_error": TOLERANCE,
@@ -48,7 +48,7 @@ class Scope:
 
     def has_entry(self, entry: Entry) -> bool:
         """Whether an update measures it anew. Only a grid is asked for ordinal cases unnamed."""
-        methods = GRID_METHODS if self.method is None else [_entry_name(self.method)]
+        methods = GRID_METHODS if self.method is None else [role_of(self.method)]
         if entry.method not in methods:
             return False
         if self.cases is None and entry.method not in GRID_METHODS:
@@ -59,7 +59,7 @@ class Scope:
         """Its entries within this scope; an error if any of the scope would go unchecked."""
         entries, source = baseline.entries, baseline.source
         if self.method is not None:
-            entries = [entry for entry in entries if entry.method == _entry_name(self.method)]
+            entries = [entry for entry in entries if entry.method == role_of(self.method)]
             if not entries:
                 what = "a function" if callable(self.method) else f"method {self.method!r}"
                 raise InputError(f"{source} has no entries for {what}")
@@ -83,33 +83,28 @@ class Scope:
         return replace(baseline, entries=entries)
 
 
-def _entry_name(method: MethodLike) -> str:
-    return FUNCTION if callable(method) else label(method)
-
-
 def blank_entries(studied: Method, scope: Scope, strict: bool) -> list[Entry]:
     """Entries of value 0, with the usual tolerances; or if `strict`, with fixed limits."""
-    methods = [scope.method or "auto"] if scope.method or studied.name == "AUTO" else ["ml", "mlbd"]
+    methods = [scope.method or "auto"] if scope.method or studied.role == "AUTO" else ["ml", "mlbd"]
     entries = []
     for case, method, metric in itertools.product(studied.chosen(scope.cases), methods, METRICS):
         if not _applies(metric, studied, case) or (strict and metric not in _STRICT_LIMITS):
             continue
-        spec = studied.spec(case)
-        low, high = whole = scope.pi0_range or (spec.pi0_range if spec else USUAL_RANGE)
+        low, high = whole = scope.pi0_range or studied.pi0_range(case)
         if metric == CENTRAL:
             low, high = max(low, CENTRAL_RANGE[0]), min(high, CENTRAL_RANGE[1])
             if low >= high or (low, high) == whole:
                 continue
         rtol, atol = METRICS[metric].rtol, METRICS[metric].atol
         slack = (0.0, _STRICT_LIMITS[metric]) if strict else (rtol, atol)
-        entries.append(Entry(case, _entry_name(method), metric, 0.0, *slack, low, high))
+        entries.append(Entry(case, role_of(method), metric, 0.0, *slack, low, high))
     return entries
 
 
 def _applies(metric: str, method: Method, case: str) -> bool:
     if metric == "max_asymmetry" and case[0] != case[1]:
         return False
-    return metric != "solver_share" if method.function else metric not in _OF_FUNCTIONS
+    return metric.endswith("abs_error") or metric in (method.unanswered, *method.breaches)
 
 
 @dataclass(frozen=True)
@@ -122,8 +117,7 @@ class Measured:
     def of(self, entry: Entry) -> Located:
         seen = self.searches[entry.pi0_range]
         worst = Located(seen.error, in_words(seen.place))
-        located = {"max_fall": seen.findings.fall, "max_asymmetry": seen.findings.asymmetry}
-        located |= {"max_abs_error": worst, CENTRAL: worst}
+        located = seen.findings.breaches | {"max_abs_error": worst, CENTRAL: worst}
         return located.get(entry.metric) or Located(seen.typical.get(entry.metric, math.nan))
 
 
@@ -139,7 +133,7 @@ def measure(
         for method in dict.fromkeys(entry.method for entry in of_case):
             variant = studied
             if studied.grid:
-                variant = Method.of(studied.grid, method, boundary if method == "MLBD" else None)
+                variant = method_of(studied.grid, method, boundary if method == "MLBD" else None)
             yield Measured(
                 [e for e in of_case if e.method == method], _nested_searches(variant, probes)
             )
@@ -152,5 +146,9 @@ def _nested_searches(method: Method, probes: dict[Range, Probes]) -> dict[Range,
         within = [
             seen.worst for ends, seen in searches.items() if low <= ends[0] <= ends[1] <= high
         ]
-        searches[low, high] = search(method, in_range.plus(within), is_fair=bool(method.function))
+        # No baseline holds that error, but an audit reports it.
+        is_an_audit = method.role == FUNCTION
+        searches[low, high] = search(
+            method, in_range.plus(within), also_where_determined=is_an_audit
+        )
     return searches

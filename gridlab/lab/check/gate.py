@@ -11,25 +11,26 @@ from gridlab.base.files.atomic import PathLike, refuse_overlap
 from gridlab.base.files.documents import existing_file
 from gridlab.errors import InputError
 from gridlab.inverse import bridge
+from gridlab.inverse.bridge import FLAT_SLOPE
 from gridlab.inverse.bridge.variables import Pairs, chosen_cases
-from gridlab.inverse.grids.build import NODE_TOLERANCE, WELL_DETERMINED, node_error
+from gridlab.inverse.grids.build import NODE_TOLERANCE, node_error
 from gridlab.inverse.grids.cases import GRID_CASES, ORDINAL_CASES, PAPER_CASES
 from gridlab.inverse.grids.grid import Grid, label_of, record_of, table_of
 from gridlab.inverse.grids.presets import GridLike
 from gridlab.inverse.grids.spec import PRESETS
 from gridlab.inverse.methods import Boundary
+from gridlab.lab.audit.audited import FUNCTION
 from gridlab.lab.check import verdicts
-from gridlab.lab.check.baseline import FUNCTION, GRID_METHODS, SHIPPED, Baseline
+from gridlab.lab.check.baseline import GRID_METHODS, SHIPPED, Baseline
 from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
-from gridlab.lab.method import Method, MethodLike, label
+from gridlab.lab.method import Method
+from gridlab.lab.naming import MethodLike, method_of, role_of
 from gridlab.lab.space import Range, check_range
 
-_SHIPPED: list[tuple[GridLike | None, MethodLike | None]] = [
-    ("paper", None),
-    ("auto", None),
-    (None, "series"),
-]
+_Subject = tuple[GridLike | None, MethodLike | None]
+_SERIES: _Subject = (None, "series")
+_SHIPPED: list[_Subject] = [("paper", None), ("auto", None), _SERIES]
 
 
 def check(
@@ -78,22 +79,31 @@ def check(
     named_cases = None if cases is None else chosen_cases(cases, GRID_CASES)
     pi0_range = None if pi0_range is None else check_range(pi0_range)
     # To update a part of a baseline is to measure its grid again.
-    earlier = _earlier(baseline) if update and (cases is not None or method is not None) else None
-    if grid is None and baseline is not None and (earlier or not update):
+    updates_a_part = update and (cases is not None or method is not None)
+    earlier = _earlier(baseline) if updates_a_part else None
+    reads_the_baseline = earlier is not None or not update
+    if grid is None and baseline is not None and reads_the_baseline:
         grid, method = _measured_before(earlier or Baseline.read(baseline), method)
-    everything = grid is None and baseline is None and method is None and boundary is None
-    if everything and named_cases and not set(named_cases) <= set(PAPER_CASES):
-        everything, method = False, "series"  # which gridlab itself uses for ordinal cases
+    subjects = [(grid, method)]
+    if all(setting is None for setting in (grid, baseline, method, boundary)):
+        has_ordinal_cases = not set(named_cases or ()) <= set(PAPER_CASES)
+        subjects = [_SERIES] if has_ordinal_cases else _SHIPPED  # no shipped grid holds those
 
-    rows, grids, written = list(_anchors()), [], False
-    for source, named in _SHIPPED if everything else [(grid, method)]:
-        studied, scope = Method.of(source, named), Scope(named, named_cases, pi0_range, points)
-        grids += studied.inverter.grid_records()
-        rows += _node_rows(studied.grid, scope) if studied.grid else []
-        if not update:
+    rows = list(_anchors())
+    grids = []
+    written = False
+    for source, named in subjects:
+        studied = method_of(source, named)
+        scope = Scope(named, named_cases, pi0_range, points)
+        grids += studied.grid_records()
+        if studied.grid:
+            rows += _node_rows(studied.grid, scope)
+        if update and baseline is not None:
+            written = all(row["passed"] for row in rows)
+            if written:
+                rows += _update(baseline, earlier, studied, scope, boundary)
+        else:
             rows += _against(_standard(studied, baseline, scope), studied, scope, boundary)
-        elif baseline and (written := all(row["passed"] for row in rows)):
-            rows += _update(baseline, earlier, studied, scope, boundary)
     table = pd.DataFrame(rows)
     table.attrs.update(grids=grids, written=written)
     return table
@@ -107,7 +117,7 @@ def _measured_before(
     baseline: Baseline, method: MethodLike | None
 ) -> tuple[str | None, MethodLike | None]:
     """The grid and the method that a baseline is about. It never names code to load."""
-    if callable(method) or (method is not None and label(method) == "SERIES"):
+    if method is not None and role_of(method) in (FUNCTION, "SERIES"):
         return None, method
     methods = {entry.method for entry in baseline.entries}
     if methods.isdisjoint(GRID_METHODS):
@@ -129,8 +139,9 @@ def _standard(method: Method, path: PathLike | None, scope: Scope) -> Baseline:
         return scope.select(Baseline.read(path))
     cases = scope.cases or list(method.cases)
     ordinal = [case for case in cases if case in ORDINAL_CASES]
-    promises_tol = method.name in ("AUTO", "SERIES")
-    if method.function or (promises_tol and (ordinal or scope.pi0_range)):
+    promises_tol = method.role in ("AUTO", "SERIES")
+    is_beyond_its_baseline = promises_tol and bool(ordinal or scope.pi0_range)
+    if method.role == FUNCTION or is_beyond_its_baseline:
         return Baseline("the default tolerance", blank_entries(method, scope, strict=True))
     by_preset = {
         method.name.lower() if promises_tol else "paper": [c for c in cases if c not in ordinal],
@@ -146,8 +157,8 @@ def _standard(method: Method, path: PathLike | None, scope: Scope) -> Baseline:
 
 def _of_preset(name: str, method: Method, scope: Scope) -> Baseline:
     if scope.pi0_range and method.grid:
-        preset = Method.of(name, scope.method)
-        if preset.inverter.grid_records() != [record_of(method.grid)]:  # or it could not fail
+        preset = method_of(name, scope.method)
+        if preset.grid_records() != method.grid_records():  # or it could not fail
             return _as_baseline(preset, _measured_afresh(preset, scope, None))
     return scope.select(Baseline.read(SHIPPED / f"{name}.json"))
 
@@ -206,7 +217,7 @@ def _anchors() -> Iterator[Row]:
         pairs = Pairs.of(case, known["pi0_x"], known["pi0_y"])
         r, tau, slope = (known[name].to_numpy() for name in ("r", "tau", "slope"))
         forward = np.abs(bridge.forward(pairs, r) - tau).max()
-        inverse = np.abs(bridge.solve(pairs, tau, bridge.R_MAX) - r)[slope >= WELL_DETERMINED].max()
+        inverse = np.abs(bridge.solve(pairs, tau, bridge.R_MAX) - r)[slope >= FLAT_SLOPE].max()
         yield verdicts.of_fixed_limit("reference", case, "bridge_error", forward, 1e-12)
         yield verdicts.of_fixed_limit("reference", case, "inverse_error", inverse, 1e-8)
 

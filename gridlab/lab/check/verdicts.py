@@ -10,8 +10,8 @@ import pandas as pd
 
 from gridlab.base.files.atomic import PathLike, for_xml, write_text
 from gridlab.base.files.documents import write_json
-from gridlab.lab.audit.findings import FAULTS, Located
-from gridlab.lab.check.baseline import FUNCTION, METRICS, Baseline, Entry
+from gridlab.lab.audit.findings import Located
+from gridlab.lab.check.baseline import METRICS, Baseline, Entry
 from gridlab.lab.check.entries import Measured
 from gridlab.lab.method import Method
 from gridlab.lab.probes import smallest_box
@@ -54,7 +54,8 @@ def of_fixed_limit(grid: str, case: str, metric: str, measured: float, limit: fl
 
 
 def of_lacking_case(method: Method, case: str) -> Row:
-    entry = Entry(case, FUNCTION if method.function else method.name, "case", *[math.nan] * 5)
+    unknown = dict.fromkeys(["value", "rtol", "atol", "pi0_min", "pi0_max"], math.nan)
+    entry = Entry(case, method.role, "case", **unknown)
     return _row(method.grid_name, entry, math.nan, method.lack_of(case))
 
 
@@ -67,15 +68,14 @@ def of_method(method: Method, baseline: Baseline, measured: Measured) -> Iterato
             row["smallest_box"] = smallest_box(seen.probes.space, seen.probes.spread)
             row[DETERMINED] = seen.determined_error
         yield row
-    if method.function:
-        widest_first = list(reversed(measured.searches.values()))
-        space = widest_first[0].probes.space
-        for name in FAULTS:
-            # The widest range holds the others, whose points are counted only if it has no fault.
-            faults = [seen.findings.faults[name] for seen in widest_first]
-            fault = next((fault for fault in faults if fault.count), faults[0])
-            entry = Entry(space.case, FUNCTION, name, 0.0, 0.0, 0.0, *space.x_range)
-            yield _row(method.grid_name, entry, fault.count, str(fault))
+    widest_first = list(reversed(measured.searches.values()))
+    space = widest_first[0].probes.space
+    for name in method.faults:
+        # The widest range holds the others, whose points are counted only if it has no fault.
+        faults = [seen.findings.faults[name] for seen in widest_first]
+        fault = next((fault for fault in faults if fault.count), faults[0])
+        entry = Entry(space.case, method.role, name, 0.0, 0.0, 0.0, *space.x_range)
+        yield _row(method.grid_name, entry, fault.count, str(fault))
 
 
 def _of_entry(method: Method, baseline: Baseline, entry: Entry, measured: Located) -> Row:

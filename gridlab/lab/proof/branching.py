@@ -66,7 +66,8 @@ class Proof:
         """`goal` gives the bound to reach, from the largest error found."""
         self.search, self._goal, self.boxes = search, goal, 0
         self._r_max = search.method.r_max
-        self._table = table_of(search.method.inverter.grid, search.probes.space.case)
+        assert search.method.grid is not None
+        self._table = table_of(search.method.grid, search.probes.space.case)
         self._unseen = Stacks.covering(self._table, self._r_max)
         none = np.empty(0)
         self._open = Open(self._unseen[:0], none, none, np.empty((0, 2)), none, none, none)

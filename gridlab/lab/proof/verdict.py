@@ -15,7 +15,7 @@ from gridlab.errors import InputError, number_in, whole_number
 from gridlab.inverse.grids.cases import ORDINAL_CASES, PAPER_CASES
 from gridlab.inverse.grids.grid import Grid, label_of, provenance_of, record_of, table_of
 from gridlab.inverse.grids.presets import GridLike, load_grid
-from gridlab.lab.method import Method
+from gridlab.lab.naming import method_of
 from gridlab.lab.proof.branching import Proof
 from gridlab.lab.proof.stacks import HEIGHT, R, Stacks, X, Y
 from gridlab.lab.worst_case import Probes, search
@@ -73,7 +73,7 @@ def prove(
     target = (
         None if max_error is None else number_in("max_error", max_error, 0, math.inf, above=True)
     )
-    chosen = Method.of(loaded, "mlbd").chosen(cases)
+    chosen = method_of(loaded, "mlbd").chosen(cases)
     check_provable(loaded, chosen)
     rows = [prove_case(loaded, case, target, most_boxes) for case in track(chosen, "prove")]
     table = pd.DataFrame(rows)
@@ -108,7 +108,7 @@ def prove_case(grid: Grid, case: str, target: float | None, most_boxes: int = MO
     def goal(found_error: float) -> float:
         return max(_GAP * found_error, _NEGLIGIBLE) if target is None else target
 
-    method = Method.of(grid, "mlbd")
+    method = method_of(grid, "mlbd")
     space = method.space(case)
     seen = search(method, Probes.of(method, space))
     proof = Proof(seen, goal)

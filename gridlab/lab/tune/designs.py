@@ -19,7 +19,7 @@ from gridlab.inverse.grids.presets import load_grid
 from gridlab.inverse.grids.spec import GridSpec
 from gridlab.inverse.grids.table import Table
 from gridlab.lab.export.tables import LANGUAGES, as_exported
-from gridlab.lab.method import Method
+from gridlab.lab.naming import method_of
 from gridlab.lab.probes import random_queries, seeded_queries
 from gridlab.lab.sampling_error import Yardstick
 from gridlab.lab.space import USUAL_RANGE, Range, Space
@@ -172,7 +172,7 @@ class Tuner:
 
     def confirm(self, grid: Grid) -> float:
         """The largest error on points that the search never saw."""
-        method = Method.of(grid, "mlbd")
+        method = method_of(grid, "mlbd")
         count = _FRESH_POINTS // 5 if self.samples else _FRESH_POINTS  # the yardstick is slow
         pairs, r, tau = random_queries(self.space, count, bridge.R_MAX, seed=2)
         even_in_tau = r * method.limit(pairs, r)
@@ -186,7 +186,7 @@ class Tuner:
         self, name: str, grid: Grid, boundaries: list[tuple[str, float]], is_quick: bool = True
     ) -> list[Row]:
         """A search that is not quick is that of `worst_case`, over all that the grid answers."""
-        table, method = table_of(grid, self.case), Method.of(grid, "mlbd")
+        table, method = table_of(grid, self.case), method_of(grid, "mlbd")
         size, queries = size_of(grid, self.export_for), seeded_queries(self.space, grid.r_max)
         if is_quick:
             probes, effort = Probes.on_cells(method, self.space, _QUICK_PROBES), _QUICK_ROUNDS
@@ -198,11 +198,13 @@ class Tuner:
         for rule, constant in boundaries:
             spec = replace(table.spec, boundary_rule=rule, boundary=constant)
             variant = Grid(name, grid.r_max, {self.case: Table(spec, table.values)}, {})
-            method = Method.of(variant, "mlbd")
+            method = method_of(variant, "mlbd")
             row = about | {"bytes": size, "rule": rule, "boundary": constant}
             for metric, yardstick in {"max_abs_error": None, self.metric: self.yardstick}.items():
                 row[metric] = search(method, probes, effort, yardstick).error
-            typical = queries.summary(method.judge(queries.pairs, queries.tau, queries.exact))
+            typical = queries.summary(
+                method, method.judge(queries.pairs, queries.tau, queries.exact)
+            )
             del typical["mean_abs_error"]
             rows.append(row | typical | {"chosen": False, "meets": None, "confirmed_error": np.nan})
         return rows
