@@ -14,7 +14,7 @@ from gridlab.core.nearest.linalg import smallest_eigenvalue
 from gridlab.errors import InputError, number_in
 from gridlab.pipeline.counts import PairCounts, pair_counts
 from gridlab.pipeline.design import design_line
-from gridlab.pipeline.evidence import Evidence, Side
+from gridlab.pipeline.evidence import Evidence, MatrixSide
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.pairs import pair_table, q_matrix
 from gridlab.pipeline.repair import RepairRule, repaired, shrunk
@@ -76,7 +76,7 @@ class _Result(PlainPickle):
         attributes = compat.with_later_attributes(compat.with_shrinkage_applied(stored))
         attributes = compat.with_later_evidence(attributes) | {"_evidence": None}
         sandwiches = {(a, b): tile for a, b, tile in attributes.pop("_sandwiches")}
-        if sides := list(map(Side.from_plain, attributes.pop("_sides"))):
+        if sides := list(map(MatrixSide.from_plain, attributes.pop("_sides"))):
             matrices = np.asarray(stored["tau"]), np.asarray(stored["pointwise"])
             attributes["_evidence"] = Evidence(sides[0], sides[-1], *matrices).detached(sandwiches)
         return attributes

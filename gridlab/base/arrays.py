@@ -11,6 +11,13 @@ Floats: TypeAlias = NDArray[np.float64]
 Singles: TypeAlias = NDArray[np.float32]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+# An array whose entries have named fields. Compiled code reads them as `entry.name`.
+Records: TypeAlias = Any
+
+
+def fields(*names: str) -> np.dtype[np.void]:
+    """The type of `Records` with a number for each name."""
+    return np.dtype([(name, np.float64) for name in names], align=True)
 
 
 def as_floats(name: str, values: ArrayLike) -> Floats:

@@ -100,9 +100,12 @@ def estimate(
         raise InputError(
             "--shrinkage adaptive is for R, which --pointwise, --against and --tiled skip"
         )
-    if not intervals and (confidence is not None or (max_q is not None and not heatmap)):
+    has_idle_confidence = confidence is not None and not intervals
+    has_idle_max_q = max_q is not None and not (intervals or heatmap)
+    if has_idle_confidence or has_idle_max_q:
         raise InputError("--confidence goes with --intervals, and --max-q with that or --heatmap")
-    check_levels(confidence := 0.95 if confidence is None else confidence, max_q)
+    confidence = 0.95 if confidence is None else confidence
+    check_levels(confidence, max_q)
     source = click.get_current_context().get_parameter_source("shrinkage")
     is_shrunk = source is not click.core.ParameterSource.DEFAULT
     if is_shrunk and not repaired:

@@ -51,7 +51,7 @@ class Gathered(NamedTuple):
         return replace(columns, design=replace(columns.design, depths=self.depths[rows]))
 
 
-class _File(NamedTuple):
+class _Input(NamedTuple):
     """An input, with what its role makes of it."""
 
     name: str
@@ -244,7 +244,7 @@ class Inputs:
         )
         return table, lost
 
-    def _transformed(self, tables: list[pd.DataFrame], files: list[_File]) -> list[pd.DataFrame]:
+    def _transformed(self, tables: list[pd.DataFrame], files: list[_Input]) -> list[pd.DataFrame]:
         if not any(table.shape[1] for table in tables):
             raise InputError("no variable is left beside the columns of the design")
         tables = [
@@ -257,7 +257,7 @@ class Inputs:
             raise InputError(f"no column has a prevalence of {self.min_prevalence:g}; lower it")
         return tables
 
-    def _with_roles(self, against: str | None) -> list[_File]:
+    def _with_roles(self, against: str | None) -> list[_Input]:
         """Further counts are read much as FILE is; other joined files share only its words."""
         main = replace(self.reading, unselected_counts=self.within_depth)
         counts = replace(main, skip_rows=0, table=None)
@@ -265,12 +265,12 @@ class Inputs:
         other = ReadOptions(
             missing=main.missing, order=main.order, long=main.long, row_labels=row_labels
         )
-        files = [_File(self.file, main, self.mclr)]
-        files += [_File(name, counts, takes_mclr=True) for name in self.with_counts]
-        files += [_File(name, other, takes_mclr=False) for name in self.others]
-        return [*files, _File(against, main, takes_mclr=False)] if against else files
+        files = [_Input(self.file, main, self.mclr)]
+        files += [_Input(name, counts, takes_mclr=True) for name in self.with_counts]
+        files += [_Input(name, other, takes_mclr=False) for name in self.others]
+        return [*files, _Input(against, main, takes_mclr=False)] if against else files
 
-    def _read(self, files: list[_File]) -> list[pd.DataFrame]:
+    def _read(self, files: list[_Input]) -> list[pd.DataFrame]:
         """A name in --columns or --exclude belongs to the first table that has it."""
         if len(self.plans) > len(files):
             raise InputError(f"--plan is given {len(self.plans)} times, for {len(files)} file(s)")

@@ -19,6 +19,8 @@ from gridlab.base.version import __version__
 from gridlab.cli import estimate, grid, models, paper, studies
 from gridlab.errors import GridlabWarning, InputError
 
+_INTERRUPTED = 130  # the exit status after Ctrl-C
+
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, prog_name="gridlab")
@@ -56,7 +58,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return 2
     except click.Abort:
         click.echo("interrupted", err=True)
-        return 130
+        return _INTERRUPTED
     except (InputError, OSError) as error:
         click.echo(f"error: {error}", err=True)
         return 2
@@ -72,7 +74,8 @@ def main() -> None:
     if quota := cpu_quota():  # OpenBLAS would start a thread for each of the host's cores
         os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", str(quota)))
     gc.set_threshold(100_000)  # collections during the imports take a tenth of a short run
-    if (status := run()) == 130:
+    status = run()
+    if status == _INTERRUPTED:
         os._exit(status)  # without waiting for a LAPACK call that is still running
     gc.freeze()  # and so does the one at exit
     sys.exit(status)

@@ -23,7 +23,7 @@ Decorator = Callable[[Any], Any]
 _CODE = re.compile(r"\.(py|[Rr])(:[^/\\]*)?$")  # as in FILE.py:FUNCTION
 
 
-class _File(click.types.StringParamType):
+class _FileName(click.types.StringParamType):
     """A file's name, which the run remembers among its "inputs" or its "outputs"."""
 
     def __init__(self, role: str) -> None:
@@ -36,7 +36,7 @@ class _File(click.types.StringParamType):
         return value
 
 
-INPUT, OUTPUT = _File("inputs"), _File("outputs")
+INPUT, OUTPUT = _FileName("inputs"), _FileName("outputs")
 
 
 def input_files() -> list[str]:

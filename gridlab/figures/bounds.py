@@ -58,7 +58,11 @@ def bounds_figure(points: pd.DataFrame) -> Figure:
     """A panel for each theorem: the ratio of error to bound. The lemmas are in the table alone."""
     present = [bound for bound in _THEOREMS if (points["bound"] == bound).any()]
     figure, axes = panels(
-        1 + (len(present) > 2), 1 + (len(present) > 1), (3.2, 2.6), sharex=True, sharey=True
+        2 if len(present) > 2 else 1,
+        2 if len(present) > 1 else 1,
+        (3.2, 2.6),
+        sharex=True,
+        sharey=True,
     )
     for ax, bound in zip(axes.flat, present, strict=False):
         _ratios(ax, points[points["bound"] == bound], _THEOREMS[bound])

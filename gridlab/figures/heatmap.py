@@ -49,7 +49,8 @@ def heatmap(
         )
     if max(values.shape) <= _MOST_NUMBERED:
         for (row, column), r in np.ndenumerate(values):
-            colour = "0.55" if muted[row, column] else "white" if abs(r) > 0.6 else "black"
+            legible = "white" if abs(r) > 0.6 else "black"  # the patch darkens with |r|
+            colour = "0.55" if muted[row, column] else legible
             ax.text(column, row, f"{r:.2f}", ha="center", va="center", fontsize=8, color=colour)
     return figure
 

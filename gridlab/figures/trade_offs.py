@@ -174,7 +174,8 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             by_size.plot(line["bytes"] / 1e3, line["max_abs_error"], label=label, **style)
             others = ours[ours["placement"] == placement]
             by_share.plot(100 * others["solver_share"], others["max_abs_error"], ls="", **style)
-        for rule, (name, colour, marker) in RULE_STYLES.items() if len(ours) < len(table) else ():
+        papers_rules = RULE_STYLES if len(ours) < len(table) else {}
+        for rule, (name, colour, marker) in papers_rules.items():
             line = table[(table["placement"] == "paper") & (table["rule"] == rule)]
             line = line[line["max_abs_error"] > 1e-12]  # else it interpolates nothing
             style = {"color": colour, "marker": marker, "markersize": 6 if rule == "abd" else 3.5}

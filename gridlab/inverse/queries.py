@@ -100,7 +100,8 @@ def _one_query(
         return None
     if case[1] == "C" and pi0_y is not None:
         return None
-    for share in (pi0_x,) if case[1] == "C" else (pi0_x, pi0_y):
+    shares = (pi0_x,) if case[1] == "C" else (pi0_x, pi0_y)
+    for share in shares:
         if not (isinstance(share, float) and 0 < share < 1):
             return None
     return case, tau, pi0_x, pi0_y or 0.0

@@ -123,7 +123,7 @@ def _expanded(pairs: Pairs, order: int) -> list[_Expanded]:
 
 
 def _expanded_side(variables: Variables, indices: list[Ints], order: int) -> list[_Expanded]:
-    """For each of the indices. A list of edges is expanded once, however many share it."""
+    """For each of the indices. Variables with the same shares have one expansion between them."""
     used, indices = _used(len(variables), indices)
     lists, count = variables.lists[used], len(variables.starts) - 1
     kept, room = variables.kept, count

@@ -40,7 +40,7 @@ class Component:
 
 
 @dataclass(frozen=True)
-class _Side:
+class _View:
     R: Floats
     n: int
     criterion: Callable[[int, float, int], float]
@@ -85,14 +85,14 @@ def components(
     """One after another, each from what those before it left of the block between the tables."""
     blocks = R[:x_count, :x_count].copy(), R[x_count:, x_count:].copy()
     across = R[:x_count, x_count:]
-    (x, y) = (_Side(block, n, CRITERIA[criterion]) for block in blocks)
+    (x, y) = (_View(block, n, CRITERIA[criterion]) for block in blocks)
     while True:
         yield (component := _alternate(x, y, across, penalties))
         loadings = x.R @ component.weights[0], y.R @ component.weights[1]
         across = across - component.correlation * np.outer(*loadings)
 
 
-def _ridge_start(x: _Side, y: _Side, across: Floats) -> tuple[Floats, Floats]:
+def _ridge_start(x: _View, y: _View, across: Floats) -> tuple[Floats, Floats]:
     left, right = (cholesky(side.R + _RIDGE * np.eye(len(side.R)), lower=True) for side in (x, y))
     whitened = solve_triangular(right, solve_triangular(left, across, lower=True).T, lower=True)
     top = eigh(whitened @ whitened.T, subset_by_index=[len(right) - 1] * 2)[1][:, 0]
@@ -102,7 +102,7 @@ def _ridge_start(x: _Side, y: _Side, across: Floats) -> tuple[Floats, Floats]:
 
 
 def _alternate(
-    x: _Side, y: _Side, across: Floats, penalties: tuple[float, float] | None
+    x: _View, y: _View, across: Floats, penalties: tuple[float, float] | None
 ) -> Component:
     u, v = _ridge_start(x, y, across)
     largest = np.abs(across @ v).max(), np.abs(u @ across).max()

@@ -118,9 +118,8 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
     controls = neighbours.sum(axis=1, keepdims=True) - neighbours
     applies = correlated & (controls < np.maximum(_FAR_LARGER * controls.T, 1))
     partial = _over_pairs(Residuals.correlations, r, applies, neighbours)
-    chi_squared = (
-        (partial * partial.T >= 0) * partial**2 / np.where(applies, alone.null_variance, 1)
-    )
+    signs_agree = partial * partial.T >= 0
+    chi_squared = np.where(signs_agree, partial**2, 0.0) / np.where(applies, alone.null_variance, 1)
     p = np.maximum(alone.p, applies * chdtrc(1, chi_squared))
 
     is_candidate = _q_matrix(p) <= fdr

@@ -12,7 +12,7 @@ from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.limits import require_memory
 from gridlab.base.pickles import PlainPickle
 from gridlab.base.threads import parallel_map, showing_progress, track, using_threads
-from gridlab.core.inference.differences import Curves, Sample, difference_limits, p_of_one_r
+from gridlab.core.inference.differences import Curves, GroupEvidence, difference_limits, p_of_one_r
 from gridlab.core.inference.trials import q_values
 from gridlab.errors import InputError, about, listing, number_in, recording, warn
 from gridlab.estimator import fit_table
@@ -302,10 +302,12 @@ def _defined(batch: Batch) -> Batch:
     return batch[batch.trials.count > 0]
 
 
-def _sample(batch: Batch, width: int) -> Sample:
+def _sample(batch: Batch, width: int) -> GroupEvidence:
     # Which of a pair's columns comes first depends on their types, which groups need not share.
     (top, left), ones = batch.crossing.origin, np.ones(len(batch.r))
     row, column = np.minimum(batch.i, batch.j) - top, np.maximum(batch.i, batch.j) - left
     below, above = -batch.tau_at(-ones), batch.tau_at(ones)
     (peak,) = r_at(batch, batch.trials.position)
-    return Sample(row * width + column, batch.trials, Curves(batch.pairs), below, above, peak)
+    return GroupEvidence(
+        row * width + column, batch.trials, Curves(batch.pairs), below, above, peak
+    )

@@ -14,6 +14,15 @@ from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.depth import depths_of, matters
 from gridlab.pipeline.design import Planned
 
+# What sets a column such as age or sex apart from counts and proportions.
+_EVEN_TOTALS = 0.01  # row totals that differ by less than this share are a whole composition's
+_ROUNDED_TOTALS = 1e-3  # the same without one column; stricter, as any column may be tried
+_STEADY_LOGS = 0.5  # a standard deviation of logs; abundances vary by more
+_STEADIER = 0.6  # and it must be below this share of the typical column's
+_NEARLY_ALWAYS = 0.9  # present, as a measurement is
+_COMMON_ONES = 0.25  # a taxon that never passes one read is rarer than this
+_DEEP_COUNTS = 10  # the typical column's maximum, beside which 0 and 1 are no counts
+
 
 def mclr(X: Any, covariates: Sequence[Any] = ()) -> Any:
     """Centre the non-zero logs of each row of counts, then shift them all above zero.
@@ -100,17 +109,25 @@ def _warn_of_few_parts(parts: int, rows: int) -> None:
 def unlike_parts(counts: Floats, logs: Floats) -> Bools:
     """Columns such as age, weight or sex, among counts or proportions."""
     counts = np.nan_to_num(counts)
-    totals, present = counts.sum(axis=1, keepdims=True), counts > 0
-    if np.ptp(totals) <= 0.01 * totals.max():
+    totals = counts.sum(axis=1, keepdims=True)
+    if np.ptp(totals) <= _EVEN_TOTALS * totals.max():
         return np.zeros(counts.shape[1], bool)
-    spoils_the_total = np.ptp(totals - counts, axis=0) <= 1e-3 * (totals - counts).max(axis=0)
-    fractional, largest = (counts % 1 > 0).any(axis=0), counts.max(axis=0)
+    of_the_others = totals - counts
+    spoils_the_total = np.ptp(of_the_others, axis=0) <= _ROUNDED_TOTALS * of_the_others.max(axis=0)
+
+    is_fractional = (counts % 1 > 0).any(axis=0)
+    is_fractional_among_counts = is_fractional & (is_fractional.mean() < 0.5)
+
+    present = counts > 0
+    prevalence = present.mean(axis=0)
     times = np.maximum(present.sum(axis=0), 1)
     spread = np.sqrt(np.maximum((logs**2).sum(axis=0) / times - (logs.sum(axis=0) / times) ** 2, 0))
-    is_steady = spread < min(0.5, 0.6 * np.median(spread[times >= np.median(times)]))
-    return (
-        spoils_the_total
-        | (fractional & (fractional.mean() < 0.5))
-        | (is_steady & (present.mean(axis=0) > 0.9))
-        | ((largest == 1) & (present.mean(axis=0) > 0.25) & (np.median(largest) > 10))
+    typical_spread = np.median(spread[times >= np.median(times)])
+    is_steady = spread < min(_STEADY_LOGS, _STEADIER * typical_spread)
+    is_a_measurement = is_steady & (prevalence > _NEARLY_ALWAYS)
+
+    largest = counts.max(axis=0)
+    is_an_indicator = (
+        (largest == 1) & (prevalence > _COMMON_ONES) & (np.median(largest) > _DEEP_COUNTS)
     )
+    return spoils_the_total | is_fractional_among_counts | is_a_measurement | is_an_indicator

@@ -105,7 +105,9 @@ def spring(
     threshold = number_in("threshold", threshold, 0, 1, above=True)
     fdr = None if fdr is None else number_in("fdr", fdr, 0, 1, above=True)
     draws = stars.subsample_rows(Units(columns.design, n), subsamples, subsample_ratio, seed)
-    count = 10 if fdr else lambdas if isinstance(lambdas, int) else np.size(lambdas)
+    count = lambdas if isinstance(lambdas, int) else np.size(lambdas)
+    if fdr:
+        count = 10  # the tests take about the memory of so many penalties
     require_memory(f"a network of {p:,} variables", (7 * count + 120) * p * p, "select fewer")
 
     # One BLAS thread makes the result the same for every thread count.
@@ -182,6 +184,5 @@ def _is_grouping(column: int, r: Floats, weights: Floats, least: float, is_binar
     if np.count_nonzero(falls_short & is_opposed) >= max(_FEWEST_EDGES, len(shifted) / 2):
         return True
     explained = with_it @ np.linalg.lstsq(among, with_it, rcond=0.02)[0]
-    return bool(
-        explained > _NEARLY_ALL and falls_short.sum() > len(shifted) * (len(shifted) - 1) / 4
-    )
+    most_pairs_fall_short = falls_short.sum() > math.comb(len(shifted), 2) / 2
+    return bool(explained > _NEARLY_ALL and most_pairs_fall_short)

@@ -30,8 +30,9 @@ _USE_TESTS = "fdr=0.1 (--fdr 0.1) chooses edges by tests instead"
 def subsample_rows(units: Units, count: int, ratio: float | None, seed: int) -> list[Ints]:
     n = len(units)
     if ratio is None:
-        ratio = 0.8 if n <= 144 else 10 / math.sqrt(n)
-    if not 3 <= (size := int(number_in("subsample_ratio", ratio, 0, 1) * n)) < n:
+        ratio = 0.8 if n <= 144 else 10 / math.sqrt(n)  # 10 √n rows, unless that is nearly all
+    size = int(number_in("subsample_ratio", ratio, 0, 1) * n)
+    if not 3 <= size < n:
         raise InputError(
             f"subsample_ratio {ratio} gives {size} of {n} {units.noun}; need 3 to {n - 1}"
         )

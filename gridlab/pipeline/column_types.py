@@ -10,7 +10,8 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.core.kendall.ranks import Ranks
-from gridlab.core.ties.whole_columns import MATTERS, NEGLIGIBLE, ColumnTies, Ties, small_sample_bias
+from gridlab.core.ties.levels import MATTERS, NEGLIGIBLE
+from gridlab.core.ties.whole_columns import ColumnTies, Ties, small_sample_bias
 from gridlab.errors import InputError, listing
 from gridlab.inverse.bridge.variables import KINDS, Pairs, Variables, type_name
 from gridlab.pipeline.columns import Columns

@@ -62,7 +62,7 @@ class Columns:
 
     def is_symmetric(self) -> bool:
         """As a matrix of correlations is, or one triangle of it; by a corner of the table."""
-        if not _SMALLEST_MATRIX <= self.n == len(self):
+        if self.n != len(self) or self.n < _SMALLEST_MATRIX:
             return False
         corner = self.fetch(slice(_CORNER))[:, :_CORNER]
         differences = np.abs(corner - corner.T)[np.triu_indices(len(corner), 1)]

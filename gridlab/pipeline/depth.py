@@ -32,6 +32,8 @@ _ERRORS = 0.75  # of a pair's sampling error; such a bias takes 95% intervals do
 _LEAST_BIAS = 0.01  # it shows in the two digits to which correlations are reported
 # Groups differ in depth by that factor, which changes r by under 5% of itself, and beyond chance.
 _DEEPER, _BY_CHANCE = 1.2, 0.01
+# So many values, or one in so many rows, may equal a count's maximum by chance; more are a ceiling.
+_TIES_BY_CHANCE, _ROWS_A_TIE = 3, 200
 
 
 def depths_of(columns: Columns) -> Floats | None:
@@ -63,7 +65,7 @@ def like_counts(columns: Floats) -> Bools:
     """For each row of the array: whole numbers from 0 up, with a long tail and no ceiling."""
     least, mean, most = columns.min(axis=1), columns.mean(axis=1), columns.max(axis=1)
     at_most = np.count_nonzero(columns == most[:, None], axis=1)
-    has_no_ceiling = at_most <= max(3, columns.shape[1] / 200)
+    has_no_ceiling = at_most <= max(_TIES_BY_CHANCE, columns.shape[1] / _ROWS_A_TIE)
     are_whole = (least >= 0) & (columns == np.floor(columns)).all(axis=1)
     return are_whole & has_no_ceiling & (most - mean > _LOPSIDED * (mean - least))
 

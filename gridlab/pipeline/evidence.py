@@ -23,7 +23,7 @@ from gridlab.pipeline.column_types import Typed
 from gridlab.pipeline.shares import Lot, Shares
 from gridlab.pipeline.tiles import Blocks, Place, tile_places
 
-Outcome = TypeVar("Outcome")
+Result = TypeVar("Result")
 
 _PAIRS_A_BATCH = 8192  # adaptive shrinkage holds 81 likelihoods a pair, which are then 3 MB
 
@@ -68,7 +68,7 @@ class Profile(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Side:
+class MatrixSide:
     """The rows of a matrix of pairs, or its columns."""
 
     labels: pd.Index
@@ -80,21 +80,21 @@ class Side:
         return {"labels": self.labels, "blocks": blocks}
 
     @classmethod
-    def from_plain(cls, plain: Plain) -> "Side":
+    def from_plain(cls, plain: Plain) -> "MatrixSide":
         profiles = list(map(Profile.from_plain, plain["blocks"]))
         ends = itertools.accumulate((len(profile.typed.types) for profile in profiles), initial=0)
         spans = list(itertools.starmap(slice, itertools.pairwise(ends)))
         return cls(plain["labels"], spans, profiles.__getitem__)
 
 
-def sides_of(x: Blocks, y: Blocks) -> tuple[Side, Side]:
+def sides_of(x: Blocks, y: Blocks) -> tuple[MatrixSide, MatrixSide]:
     """The same side twice, if y is x."""
     incomplete = x.incomplete_rows | y.incomplete_rows
     x_side = _side(x, incomplete)
     return x_side, x_side if y is x else _side(y, incomplete)
 
 
-def _side(blocks: Blocks, incomplete: Bools) -> Side:
+def _side(blocks: Blocks, incomplete: Bools) -> MatrixSide:
     def profile(index: int) -> Profile:
         typed, design, places = blocks.typed(index), blocks.design, None
         if np.count_nonzero(incomplete):
@@ -104,10 +104,10 @@ def _side(blocks: Blocks, incomplete: Bools) -> Side:
         return Profile(typed, places, Clustering.of(_centred(blocks, index), design.subjects))
 
     if not blocks.keeps_ties:
-        return Side(blocks.columns.labels, blocks.spans, profile)
+        return MatrixSide(blocks.columns.labels, blocks.spans, profile)
     # Made now, so that the fit does not hold on to the table.
     profiles = [profile(index) for index in range(len(blocks.spans))]
-    return Side(blocks.columns.labels, blocks.spans, profiles.__getitem__)
+    return MatrixSide(blocks.columns.labels, blocks.spans, profiles.__getitem__)
 
 
 def _centred(blocks: Blocks, index: int) -> CentredRanks:
@@ -213,8 +213,8 @@ def _as_one(parts: list[Batch]) -> Batch:
 class Evidence:
     """All that the data say of each pair of a column of x and a column of y."""
 
-    x: Side
-    y: Side  # x itself, for one table
+    x: MatrixSide
+    y: MatrixSide  # x itself, for one table
     tau: Any  # arrays, or datasets on disk
     pointwise: Any
     sandwich: Callable[[Place], Floats] | None = None  # of a tile, if subjects have several rows
@@ -245,7 +245,7 @@ class Evidence:
     def symmetric(self) -> bool:
         return self.y is self.x
 
-    def map(self, function: Callable[[Batch], Outcome]) -> Iterator[Outcome]:
+    def map(self, function: Callable[[Batch], Result]) -> Iterator[Result]:
         """Apply a function to every batch. Only one tile is in memory at a time."""
         for a, b in track(tile_places(self.x, self.y), "pairs"):
             # Each works on a copy, so that what it counts is freed as soon as it is done.

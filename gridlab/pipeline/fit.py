@@ -93,8 +93,12 @@ class Storage:
 
 def check_fits(x: Columns, y: Columns, repair: bool = False, adaptive: bool = False) -> None:
     """In memory. If the rank turns out high after all, the repair checks its own needs again."""
-    is_low_rank = len(x) >= _WIDE * x.n and not adaptive
-    bytes_a_pair = (_LOW_RANK if is_low_rank else _ANY_RANK) if repair else _POINTWISE
+    if not repair:
+        bytes_a_pair = _POINTWISE
+    elif len(x) >= _WIDE * x.n and not adaptive:
+        bytes_a_pair = _LOW_RANK
+    else:
+        bytes_a_pair = _ANY_RANK
     if x.design.subjects is not None:
         bytes_a_pair += _SANDWICH
     require_memory(f"ranking {x.n:,} rows", _BYTES_A_ROW * x.n, "use a sample of the rows")

@@ -12,7 +12,7 @@ import numpy as np
 from gridlab.base.arrays import Bools, Floats
 from gridlab.core.kendall.missing import few_at_a_time, sums_where_missing
 from gridlab.errors import listing
-from gridlab.pipeline.evidence import Side
+from gridlab.pipeline.evidence import MatrixSide
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.tiles import Block, Blocks, tile_places
 
@@ -57,7 +57,7 @@ def gap_notes(fit: Fit) -> Iterator[str]:
         )
 
 
-def _directions(fit: Fit) -> list[tuple[Blocks, Blocks, Side]]:
+def _directions(fit: Fit) -> list[tuple[Blocks, Blocks, MatrixSide]]:
     """The table with the gaps; and the one whose columns they may depend on, with its side."""
     forth = fit.x, fit.y, fit.evidence.y
     return [forth] if fit.y is fit.x else [forth, (fit.y, fit.x, fit.evidence.x)]
@@ -82,7 +82,7 @@ def _surprise(other: Block, gappy: Block) -> Floats:
     return matters * total**2 / np.maximum(2 * (variance + np.abs(total) / 3), 1e-300)
 
 
-def _design_effect(side: Side, block: int) -> Floats:
+def _design_effect(side: MatrixSide, block: int) -> Floats:
     """At its largest, where a subject has either all its values or none."""
     clustering = side.profile(block).clustering
     assert clustering

@@ -109,7 +109,7 @@ def _on_shared_rows(
     shared, variables = describe(margins, i, others, j, is_ordinal)
     is_compared, numbers = shared.rows >= 2, np.arange(len(i), dtype=np.int64)
     if kind != "O":
-        pi0 = shared.share_at_minimum * (kind != "C")
+        pi0 = np.zeros_like(shared.share_at_minimum) if kind == "C" else shared.share_at_minimum
         if kind == "T":  # with no zero and no tie at its minimum, it is continuous
             assert typed.starts_at_zero is not None
             has_a_zero = typed.starts_at_zero[i] & (shared.keeps_minimum > 0)
@@ -133,5 +133,5 @@ def _on_shared_rows(
 
 
 def _stratum_weights(shared: SharedRows) -> Floats:
-    weights = shared.weight * (shared.rows >= 2)
+    weights = np.where(shared.rows >= 2, shared.weight, 0.0)
     return weights / np.maximum(weights.sum(axis=1, keepdims=True), 1)

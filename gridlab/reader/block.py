@@ -16,9 +16,17 @@ from gridlab.reader.stored import DESCRIPTIONS, Stored
 from gridlab.reader.text.cells import any_number, is_missing, is_name, names_identifiers
 
 SEEN = 300  # rows, or names
+MOST = 0.8  # of the names or cells that bear a sign; the rest may be blanks, controls and slips
+_DISTINCT = 0.8  # of a column's cells, if it names its rows; a few names repeat or are missing
+_NESTED = 0.8  # of a narrower rank's groups lie in one wider group; "unclassified" lies in many
+_WORDS_A_NUMBER = 4  # in a column of names
+_REPEATS = 0.9  # a correlation of logs, from which one quantity only repeats another
+_ZERO_RICH = 0.1  # a share of zeros and gaps that counts reach, and properties seldom do
+_SAMPLES_AGREE = 0.6  # a rank correlation; if samples agree less, an odd column cannot be told
 _ALIKE = 10  # a sample's typical value is within this factor of some other sample's
 _LARGEST_ANSWER = 12  # columns with nothing larger are a questionnaire's
 _WORD = re.compile(r"[^\W\d_]+")
+_PATH = re.compile(r"[\\/].*[\\/]")
 _OF_SAMPLES = re.compile("sample|subject|patient|participant|respondent|specimen", re.IGNORECASE)
 
 
@@ -27,18 +35,26 @@ def share(test: Callable[[str], Any], names: Iterable[Any]) -> float:
     return sum(passes) / max(len(passes), 1)
 
 
+def most(test: Callable[[str], Any], names: Iterable[Any]) -> bool:
+    return share(test, names) > MOST
+
+
+def are_numbered(names: Iterable[Any]) -> bool:
+    return most(re.compile(r"\d").search, names)
+
+
 def is_annotation(name: str) -> bool:
     return bool(features.ANNOTATION.fullmatch(features.plain(name)))
 
 
-class Evidence(NamedTuple):
+class Signs(NamedTuple):
     """Points for features in rows. One sign gives 1, and one that seldom misleads more."""
 
     rows: int
     columns: int
 
 
-class Block:
+class NumberBlock:
     """Of a dense table, by its first rows. Columns are known by their places."""
 
     def __init__(self, table: pd.DataFrame, declared: Iterable[str] = ()) -> None:
@@ -57,7 +73,7 @@ class Block:
             self._values[place] = np.array(list(map(any_number, cells)), float)
             # A gene named 7, or a date that a spreadsheet made of one, leaves a column of names.
             words = list(itertools.compress(cells, np.isnan(self._values[place])))
-            if sum(map(is_name, words)) > 4 * (len(cells) - len(words)):
+            if sum(map(is_name, words)) > _WORDS_A_NUMBER * (len(cells) - len(words)):
                 self.texts[place] = [cell for cell in cells if not is_missing(cell)]
         self._values[np.isinf(self._values)] = np.nan
         if len(self.texts) == len(self.names):  # with no number at all, the words are the data
@@ -96,7 +112,7 @@ class Block:
             if len(blocks) < 2 or 2 * len(blocks) * len(samples) < len(self._numeric):
                 continue
             best, *others = sorted(blocks, key=lambda name: self._merit(blocks[name]), reverse=True)
-            are_files = share(features.FILE.search, samples) > 0.8
+            are_files = most(features.FILE.search, samples)
             if are_files or all(self._differ_in_kind(blocks[best], blocks[q]) for q in others):
                 return {name: sorted(blocks[name]) for name in (best, *others)}
         return {}
@@ -116,7 +132,7 @@ class Block:
         logs = [pd.DataFrame(np.log(np.where(are_there, v, np.nan))) for v in (first, second)]
         logs = [log - log.mean() for log in logs]
         x, y = (np.nan_to_num(log.sub(log.mean(axis=1), axis=0)).ravel() for log in logs)
-        return bool(x @ y > 0.9 * np.sqrt((x @ x) * (y @ y)))
+        return bool(x @ y > _REPEATS * np.sqrt((x @ x) * (y @ y)))
 
     def measured(self, is_declared: bool = False) -> list[int]:
         """The columns of the block. A format that declares its layout has no strays."""
@@ -160,69 +176,74 @@ class Block:
             return []
         return [place for place, name in zip(places, words, strict=True) if name[end] == word]
 
-    def evidence(self, stored: Stored) -> Evidence:
+    def signs(self, stored: Stored) -> Signs:
         """Features have several names and properties, and samples have one name and some groups."""
         measured = self.measured()
         beside = sorted(set(range(len(self.names))) - set(measured))
-        are_files = share(features.FILE.search, (self.names[k] for k in measured)) > 0.8
+        are_files = most(features.FILE.search, (self.names[k] for k in measured))
         if len(measured) < 3 or len(beside) < (1 if are_files else 2):
-            return Evidence(0, 0)
+            return Signs(0, 0)
         of_columns = self._points_for_samples(measured, are_files, stored)
         of_rows = self._points_for_features(beside, stored) if of_columns else 0
-        # People have a number and a name too, so by themselves two names count for little.
-        has_two_names = sum(map(self._is_a_name, beside)) > 1 and (of_rows > 0 or of_columns > 1)
         if any(map(self._names_samples, beside)):
-            return Evidence(0, of_columns)
-        return Evidence(max(of_rows + has_two_names, are_files), of_columns)
+            return Signs(0, of_columns)
+        # People have a number and a name too, so two names count only beside another sign.
+        has_two_names = sum(map(self._is_a_name, beside)) > 1
+        if has_two_names and (of_rows > 0 or of_columns > 1):
+            of_rows += 1
+        return Signs(max(of_rows, 1) if are_files else of_rows, of_columns)
 
     def _points_for_samples(self, places: list[int], are_files: bool, stored: Stored) -> int:
         names, values = [self.names[place] for place in places], self._values[places]
-        are_numbered = share(re.compile(r"\d").search, names) > 0.8
         if are_files:
-            return 3 if share(re.compile(r"[\\/].*[\\/]").search, names) > 0.8 else 1 + are_numbered
+            if most(_PATH.search, names):
+                return 3
+            return 2 if are_numbered(names) else 1
         are_counts = _is_whole(values) and _is_zero_rich(values) and not (values < 0).any()
         are_alike = _are_alike(values[::2], values[1::2]) and _spread(values) < _ALIKE**2
-        if (
-            not (are_alike or are_counts)
-            or np.fmax.reduce(values, axis=None, initial=0) <= _LARGEST_ANSWER
-            or share(features.FEATURE_LABEL.fullmatch, names) > 0.5
-        ):
+        are_answers = np.fmax.reduce(values, axis=None, initial=0) <= _LARGEST_ANSWER
+        are_features = share(features.FEATURE_LABEL.fullmatch, names) > 0.5
+        if are_answers or are_features or not (are_alike or are_counts):
             return 0
-        groups = [row for row in stored.column_notes if 1 < len(set(row)) <= len(row) / 2]
-        if share(features.SAMPLE_LABEL.fullmatch, names) > 0.8 or (
-            stored.column_notes and any(map(_OF_SAMPLES.search, stored.note_rows))
-        ):
-            return 2 + bool(groups)
-        if any(len(set(filter(is_name, row))) > 0.8 * len(row) for row in stored.column_notes):
-            return 0  # it is the columns that have several names
+        has_groups = any(1 < len(set(row)) <= len(row) / 2 for row in stored.column_notes)
+        for_groups = 1 if has_groups else 0
+        notes_say_so = stored.column_notes and any(map(_OF_SAMPLES.search, stored.note_rows))
+        if notes_say_so or most(features.SAMPLE_LABEL.fullmatch, names):
+            return 2 + for_groups
+        for row in stored.column_notes:
+            if len(set(filter(is_name, row))) > _DISTINCT * len(row):
+                return 0  # it is the columns that have several names
         # Abundances differ far more between features than between samples.
         are_abundances = _spread(values.T) > max(_ALIKE, _spread(values))
-        return (are_counts or are_numbered or are_abundances) + bool(groups)
+        if are_counts or are_abundances or are_numbered(names):
+            return 1 + for_groups
+        return for_groups
 
     def _points_for_features(self, places: list[int], stored: Stored) -> int:
-        titles, names = [self.names[k] for k in places], list(filter(self._is_a_name, places))
+        titles = [self.names[k] for k in places]
+        names = list(filter(self._is_a_name, places))
         ranks = [title for title in titles if features.LINEAGE.fullmatch(features.plain(title))]
-        is_plain = (
-            len(ranks) > 2
-            or self._count_nested() > 3
-            or any(share(features.FEATURE_LABEL.fullmatch, self.texts[k]) > 0.8 for k in names)
-            or any(features.MASS_TO_CHARGE.search(title) for title in titles)
-        )
-        if not (is_plain or names or names_identifiers(titles[0])):
+        has_a_lineage = len(ranks) > 2 or self._count_nested() > 3
+        has_features = any(most(features.FEATURE_LABEL.fullmatch, self.texts[k]) for k in names)
+        has_masses = any(features.MASS_TO_CHARGE.search(title) for title in titles)
+        if has_a_lineage or has_features or has_masses:
+            points = 2
+        elif names or names_identifiers(titles[0]):
+            is_titled = any(_titles_features(self.names[place]) for place in names)
+            is_annotated = sum(map(is_annotation, titles)) > 1
+            points = 1 if is_titled or is_annotated else 0
+        else:
             return 0
-        is_titled = any(_titles_features(self.names[place]) for place in names)
-        return (
-            2 * is_plain
-            + (not is_plain and (is_titled or sum(map(is_annotation, titles)) > 1))
-            + any(metadata.left_out == DESCRIPTIONS for metadata in stored.metadata.values())
-        )
+        if any(metadata.left_out == DESCRIPTIONS for metadata in stored.metadata.values()):
+            points += 1
+        return points
 
     def _is_a_name(self, place: int) -> bool:
-        return len(set(self.texts.get(place, ()))) > 0.8 * len(self._cells)
+        return len(set(self.texts.get(place, ()))) > _DISTINCT * len(self._cells)
 
     def _names_samples(self, place: int) -> bool:
         tests = features.SAMPLE_LABEL.fullmatch, features.FILE.search
-        by_cells = any(share(test, self.texts.get(place, ())) > 0.8 for test in tests)
+        by_cells = any(most(test, self.texts.get(place, ())) for test in tests)
         return by_cells or bool(_OF_SAMPLES.match(self.names[place]))
 
     def _count_nested(self) -> int:
@@ -231,7 +252,8 @@ class Block:
         for wide, narrow in itertools.pairwise(self.texts):
             pairs = self._cells.iloc[:, [wide, narrow]].astype(str).drop_duplicates()
             classes, subclasses = pairs.nunique()
-            count += classes < subclasses >= 0.8 * len(pairs)
+            if classes < subclasses and subclasses >= _NESTED * len(pairs):
+                count += 1
         return count
 
 
@@ -256,7 +278,7 @@ def _is_whole(values: Floats) -> bool:
 
 
 def _is_zero_rich(values: Floats) -> bool:
-    return bool(np.mean(np.nan_to_num(values) == 0) > 0.1)
+    return bool(np.mean(np.nan_to_num(values) == 0) > _ZERO_RICH)
 
 
 def _spread(block: Floats) -> float:
@@ -275,4 +297,7 @@ def _go_together(column: Floats, block: Floats) -> bool:
     """As samples do, if their features differ much in abundance; if not, there is no telling."""
     ranks = pd.DataFrame(np.nan_to_num(np.vstack([column, block[:20]])).T).rank()
     with_the_block = ranks.corr().iloc[:, 1:].replace(1, np.nan).median(axis=1)
-    return not with_the_block[0] < (usual := with_the_block[1:].median()) / 2 or usual < 0.6
+    among_samples = with_the_block[1:].median()
+    is_no_telling = among_samples < _SAMPLES_AGREE
+    stands_apart = with_the_block[0] < among_samples / 2
+    return is_no_telling or not stands_apart

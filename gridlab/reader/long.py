@@ -133,10 +133,14 @@ def long_table_note(stored: Stored, options: ReadOptions) -> str:
         free.sort(key=lambda name: -codes[name].max())
         # With a unit and a code for each variable, the others are the value's error and the like.
         are_described = sum(codes[name].any() for name in of_variables) > 2
-        if (len(free) == 1 or (are_described and 1 < len(free) <= 3)) and codes[sample].max() >= 3:
+        has_one_value = len(free) == 1 or (are_described and 1 < len(free) <= 3)
+        if has_one_value and codes[sample].max() >= 3:
             rank = names_identifiers(variable), not names_identifiers(sample), -codes[sample].max()
             readings.append((rank, [sample, variable, free[0]]))
-    if not readings or set((long := min(readings)[1])[:2]) & set(options.design):
+    if not readings:
+        return ""
+    _, long = min(readings)
+    if set(long[:2]) & set(options.design):
         return ""
     flag = shlex.quote(join(long) if "," in "".join(long) else ",".join(long))
     return (
@@ -157,4 +161,6 @@ def _are_crossed(first: Ints, second: Ints) -> bool:
     rows, cells = len(first), (first.max() + 1) * (second.max() + 1)
     repeats = rows - len(pd.unique(first * (second.max() + 1) + second))
     by_chance = rows + cells * np.expm1(-rows / cells)
-    return bool(by_chance >= 4 and repeats <= min(by_chance / 4, rows / 10))
+    chance_would_show = by_chance >= 4
+    are_few = repeats <= rows / 10
+    return bool(chance_would_show and are_few and repeats <= by_chance / 4)

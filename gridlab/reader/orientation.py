@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridlab.errors import InputError, listing
 from gridlab.pipeline.columns import is_sparse
-from gridlab.reader.block import SEEN, Block, is_annotation, share
+from gridlab.reader.block import SEEN, NumberBlock, are_numbered, is_annotation, most, share
 from gridlab.reader.conventions import features
 from gridlab.reader.labels import as_labels, is_counting
 from gridlab.reader.options import ReadOptions
@@ -20,6 +20,9 @@ from gridlab.reader.text.cells import is_word, names_identifiers
 _TRANSPOSED = "features are in rows, so the table is transposed (--no-transpose keeps it)"
 _BY_NOTES = "by the notes around its numbers"
 _CLEAR = 3  # points of evidence; with one less, they are a hint
+_UNIQUE = 0.9  # of the features' labels; a few genes and lineages repeat
+_SPECIES = 0.6  # of the names in a list of species; many others end in "sp." or are a genus alone
+_TALL = 20  # rows to a column, as features have to their samples
 
 
 class Orientation(NamedTuple):
@@ -61,12 +64,13 @@ def orientation_of(stored: Stored, options: ReadOptions) -> Orientation:
 
 def _points_for_features(stored: Stored) -> int:
     """None, unless both the rows' notes and the columns' speak for it."""
-    if is_sparse(table := stored.table.iloc[: SEEN // 3]):  # every table is asked, so it is brief
+    table = stored.table.iloc[: SEEN // 3]  # every table is asked, so it is brief
+    if is_sparse(table):
         return 0
     if table.index.name or not is_counting(table.index):
         table = table.reset_index(allow_duplicates=True)
-    evidence = Block(table, _declared(stored)).evidence(stored)
-    return sum(evidence) if all(evidence) else 0
+    signs = NumberBlock(table, _declared(stored)).signs(stored)
+    return signs.rows + signs.columns if signs.rows and signs.columns else 0
 
 
 def _declared(stored: Stored) -> list[str]:
@@ -85,7 +89,7 @@ def _turned(
     if is_sparse(table):
         described += [name for name in table.columns if is_annotation(name) and name not in aside]
     else:
-        block = Block(table.iloc[:SEEN].drop(columns=aside))
+        block = NumberBlock(table.iloc[:SEEN].drop(columns=aside))
         unused: list[int] = []
         if not stored.features_in_rows and block.quantities:
             quantity = None if "table" in stored.settled else options.table
@@ -102,7 +106,7 @@ def _turned(
             measured = block.measured(is_declared=bool(stored.features_in_rows))
         aside += [block.names[place] for place in unused]
         described += np.delete(np.array(block.names, object), [*measured, *unused]).tolist()
-        are_repeated = labels and table.index.nunique() < 0.9 * len(table)
+        are_repeated = labels and table.index.nunique() < _UNIQUE * len(table)
         if are_repeated or (why == _BY_NOTES and isinstance(table.index, pd.RangeIndex)):
             words, numbered = (
                 (block.names[k] for k in block.texts),
@@ -168,9 +172,7 @@ def _labels_of_features(table: pd.DataFrame, is_declared: bool) -> str:
         ):
             return column.name
         is_geneid = column.name == "Geneid"
-        if (
-            is_geneid or share(features.FEATURE_LABEL.fullmatch, column) > 0.8
-        ) and column.is_unique:
+        if (is_geneid or most(features.FEATURE_LABEL.fullmatch, column)) and column.is_unique:
             is_named = _has_words(columns[0]) and columns[0].is_unique
             return table.columns[0 if is_named and not is_annotation(table.columns[0]) else k]
     return table.columns[0] if names_identifiers(table.columns[0]) or _has_words(columns[0]) else ""
@@ -202,23 +204,23 @@ def _signs_of_features(table: pd.DataFrame) -> Literal["clear", "some", "none"]:
         name.lower() for name in map(features.plain, table) if features.LINEAGE.fullmatch(name)
     ]
     has_lineage = len(ranks) > 2 or "taxonomy" in ranks
-    is_headed = rows.nunique() > 0.9 * len(rows) and features.FEATURE_CORNER.fullmatch(
-        features.plain(corner)
-    )
-    named_features = share(features.FEATURE_LABEL.fullmatch, rows) > 0.8
-    named_samples = share(features.SAMPLE_LABEL.fullmatch, columns) > 0.8
-    numbered = share(re.compile(r"\d").search, columns) > 0.8
-    if (named_features and numbered) or (named_samples and (is_headed or has_lineage)):
+    are_unique = rows.nunique() > _UNIQUE * len(rows)
+    is_headed = are_unique and features.FEATURE_CORNER.fullmatch(features.plain(corner))
+    named_features = most(features.FEATURE_LABEL.fullmatch, rows)
+    named_samples = most(features.SAMPLE_LABEL.fullmatch, columns)
+    numbered = are_numbered(columns)
+    are_described = is_headed or has_lineage
+    if (named_features and numbered) or (named_samples and are_described):
         return "clear"
     # Samples are mostly numbered alike, as P001 and P002 are; genes are not.
     are_unalike = len({re.sub(r"\d+", "", str(label)) for label in rows[:SEEN]}) > 2
-    is_tall = len(rows) > 20 * len(columns) and not names_identifiers(corner)
+    is_tall = len(rows) > _TALL * len(columns) and not names_identifiers(corner)
     rows_are_species, columns_are_species = (
-        share(features.SPECIES.fullmatch, names) > 0.6 for names in (rows, columns)
+        share(features.SPECIES.fullmatch, names) > _SPECIES for names in (rows, columns)
     )
     has_a_sign = (
         named_features
-        or ((is_headed or has_lineage) and numbered)
+        or (are_described and numbered)
         or (is_headed and is_tall)
         or (named_samples and (are_unalike or is_tall))
         or (rows_are_species and not columns_are_species and rows.is_unique)

@@ -244,7 +244,8 @@ def _own_names(
         return replace(options, columns=columns or None, exclude=exclude, design=design)
 
     met = {*options.met, *samples.names, *_spelt_settings(options, samples)}
-    met |= {join(long)} if (long := samples.stored.settled.get("long")) else set()
+    if long := samples.stored.settled.get("long"):
+        met.add(join(long))
     present, rest = those(True), replace(those(False), met=frozenset(met))
     named = [*options.design]
     named += [n for text in (*options.missing, *options.order) for n in names_before(text, met)]

@@ -12,7 +12,7 @@ from gridlab.base.arrays import Floats, Ints
 from gridlab.base.limits import require_memory
 from gridlab.errors import InputError, listing
 
-Choice = TypeVar("Choice")
+Option = TypeVar("Option")
 
 TOO_LARGE = "save a part of it"
 DESCRIPTIONS = "descriptions of the rows"
@@ -108,7 +108,7 @@ def sparse_column(values: Floats, rows: Ints, length: int) -> Any:
     return pd.arrays.SparseArray(values, type(_ZERO.sp_index)(length, rows), dtype=_ZERO.dtype)
 
 
-def choose(what: str, choices: Mapping[str, Choice], wanted: str | None) -> Choice:
+def choose(what: str, choices: Mapping[str, Option], wanted: str | None) -> Option:
     if wanted is None and len(choices) == 1:
         return next(iter(choices.values()))
     if wanted is None or wanted not in choices:

@@ -60,7 +60,7 @@ class Curves:
         return self._coefficients[order][which]
 
 
-class Sample(NamedTuple):
+class GroupEvidence(NamedTuple):
     """What some groups know of some pairs, with an entry for each group and pair."""
 
     numbers: Ints  # of the pairs; the same in every group
@@ -77,14 +77,14 @@ class Sample(NamedTuple):
         return np.where(is_elsewhere, np.clip(tau / end, -1, 1), self.trials.position)
 
     def deviance(self, r: Floats) -> Floats:
-        return (r != self.peak) * self.trials.deviance(self.position(r))
+        return np.where(r == self.peak, 0.0, self.trials.deviance(self.position(r)))
 
     def mean_deviance(self, r: Floats) -> Floats:
         """Below 1 it is no guide: the deviance of a rare event is mostly small, and then huge."""
         return np.maximum(self.trials.mean_deviance(self.position(r)), 1)
 
 
-def p_of_one_r(samples: Sequence[Sample], size: int) -> Floats:
+def p_of_one_r(samples: Sequence[GroupEvidence], size: int) -> Floats:
     """For the pairs that are numbered below `size`; NaN for any that fewer than two groups know."""
     groups, low, high = np.zeros(size), np.ones(size), -np.ones(size)
     for sample in samples:
@@ -92,16 +92,18 @@ def p_of_one_r(samples: Sequence[Sample], size: int) -> Floats:
         np.minimum.at(low, sample.numbers, sample.peak)
         np.maximum.at(high, sample.numbers, sample.peak)
 
-    def total(of_group: Callable[[Sample, Floats], Floats], theta: Floats) -> Floats:
+    def total(of_group: Callable[[GroupEvidence, Floats], Floats], theta: Floats) -> Floats:
         r, result = np.clip(np.sin(theta), low, high), np.zeros(size)
         parts = parallel_map(lambda sample: of_group(sample, r[sample.numbers]), samples)
         for sample, part in zip(samples, parts, strict=True):
             np.add.at(result, sample.numbers, part)
         return result
 
-    common, deviance = _least(partial(total, Sample.deviance), np.arcsin(low), np.arcsin(high))
+    common, deviance = _least(
+        partial(total, GroupEvidence.deviance), np.arcsin(low), np.arcsin(high)
+    )
     # Bartlett's correction. Each small group adds a little too much, and over many that adds up.
-    bartlett = np.maximum(total(Sample.mean_deviance, common), 1) / np.maximum(groups, 1)
+    bartlett = np.maximum(total(GroupEvidence.mean_deviance, common), 1) / np.maximum(groups, 1)
     return np.where(groups > 1, chdtrc(groups - 1, deviance / bartlett), np.nan)
 
 

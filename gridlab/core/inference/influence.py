@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gridlab.base.arrays import Floats, Ints, Singles
+from gridlab.base.arrays import Floats, Ints, Records, Singles, fields
 from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall import tree
@@ -32,16 +32,31 @@ _CDF = ndtr(np.linspace(-_FURTHEST, _FURTHEST, _STEPS + 1))
 _QUANTILES = ndtri(np.clip(np.linspace(0, 1, _STEPS + 1), 0.1 / _STEPS, 1 - 0.1 / _STEPS))
 _BEYOND = 1e3  # the latent value of a column's ends
 
-# A column's table has a row for each level of each stratum, and one more. It holds where the
-# level's rows begin in the column's order; how many of them the pair shares; the weight of shared
-# rows below it; and the latent value there.
-_FIRST, _COUNT, _BELOW, _EDGE = _BY_LEVEL = range(4)
-# Of a column in a stratum: its levels; whether it has gaps; and on the shared rows, the weight of
-# their ordered pairs, and the chance that two differ.
-_LEVELS, _HAS_GAPS, _ROW_PAIRS, _DIFFERING = _TOTALS = range(4)
+_ROUNDING = 1e-12  # of a share
+_NO_PAIRS = 1e-9  # of the squared weight; what rounding leaves of the pairs of a single row
 
-# A column in a stratum: each row's level, the rows by their level, and its table.
-_Piece = tuple[Ints, Ints, Floats]
+# A column's table has an entry for each level of each stratum, and one more.
+_BY_LEVEL = fields(
+    "first",  # where the level's rows begin in the column's order
+    "shared",  # how many of them the pair shares
+    "below",  # the weight of the shared rows below it
+    "edge",  # the latent value there
+)
+# Of a column in a stratum.
+_TOTALS = fields(
+    "levels",
+    "has_gaps",
+    "row_pairs",  # the weight of the ordered pairs of shared rows
+    "differing",  # the chance that two of those rows differ
+)
+
+
+class _Piece(NamedTuple):
+    """A column in a stratum."""
+
+    levels: Ints  # of each row
+    order: Ints  # the rows by their level
+    table: Records
 
 
 class Sample(NamedTuple):
@@ -80,13 +95,13 @@ def write_influences(
         columns, numbers = np.unique([i[pairs], j[pairs]], return_inverse=True)
         some = sample._replace(levels=sample.levels[columns], order=sample.order[columns])
         # The last two are for a pair with gaps, on the rows that it shares.
-        tables = np.empty((len(columns) + 2, n + strata, len(_BY_LEVEL)))
-        totals = np.empty((len(columns) + 2, strata, len(_TOTALS)))
+        tables = np.empty((len(columns) + 2, n + strata), _BY_LEVEL)
+        totals = np.empty((len(columns) + 2, strata), _TOTALS)
         trees = tree.nodes(most_levels), tree.SIGNS
         scratch = np.empty((2, most_levels)), np.empty((2, n)), np.empty((2, strata))
         of_pairs = np.zeros((len(pairs), result.shape[1]))
         queries = numbers.reshape(2, -1), r[pairs]
-        arguments: Any = tuple(some), *queries, tables, totals, *trees, *scratch, of_pairs
+        arguments: Any = some, *queries, tables, totals, *trees, *scratch, of_pairs
         _influences(*arguments)
         result[pairs] = of_pairs * scales[pairs, None]
 
@@ -100,8 +115,8 @@ def _influences(
     sample: Sample,
     pairs: Ints,
     r: Floats,
-    tables: Floats,
-    totals: Floats,
+    tables: Records,
+    totals: Records,
     nodes: Floats,
     signs: Floats,
     shifts: Floats,
@@ -114,7 +129,7 @@ def _influences(
     for column in range(len(levels)):
         for s in range(len(taus)):
             rows = slice(starts[s], starts[s + 1])
-            piece = levels[column], order[column, rows], tables[column, starts[s] + s :]
+            piece = _Piece(levels[column], order[column, rows], tables[column, starts[s] + s :])
             _tabulate(piece, all_weights, totals[column, s])
 
     for pair in range(len(r)):
@@ -122,19 +137,19 @@ def _influences(
         all_weight = all_tau = all_untied = 0.0
         for s in range(len(taus)):
             start, stop = np.uint64(starts[s]), np.uint64(starts[s + 1])
-            has_gaps = totals[i, s, _HAS_GAPS] or totals[j, s, _HAS_GAPS]
+            has_gaps = totals[i, s].has_gaps or totals[j, s].has_gaps
             a, b = (len(levels), len(levels) + 1) if has_gaps else (i, j)
-            x = levels[i], order[i, start:stop], tables[a, starts[s] + s :]
-            y = levels[j], order[j, start:stop], tables[b, starts[s] + s :]
+            x = _Piece(levels[i], order[i, start:stop], tables[a, starts[s] + s :])
+            y = _Piece(levels[j], order[j, start:stop], tables[b, starts[s] + s :])
             for row in range(start, stop):
-                weights[row] = all_weights[row] if min(x[0][row], y[0][row]) >= 0 else 0.0
+                weights[row] = all_weights[row] if min(x.levels[row], y.levels[row]) >= 0 else 0.0
             if has_gaps:
                 _tabulate(x, weights, totals[a, s])
                 _tabulate(y, weights, totals[b, s])
-            x_levels, y_levels = int(totals[a, s, _LEVELS]), int(totals[b, s, _LEVELS])
-            weight, row_pairs = x[2][x_levels, _BELOW], totals[a, s, _ROW_PAIRS]
+            x_levels, y_levels = int(totals[a, s].levels), int(totals[b, s].levels)
+            weight, row_pairs = x.table[x_levels].below, totals[a, s].row_pairs
             taus[s] = np.nan
-            if not row_pairs > 1e-9 * weight * weight:
+            if not row_pairs > _NO_PAIRS * weight * weight:
                 continue
             empty = nodes, tree.clear(nodes, y_levels), signs
             tau = _concordances(x, x_levels, y, weight, weights, empty, by_row) / row_pairs
@@ -145,7 +160,7 @@ def _influences(
                 of_shares = shifts[0, _level(x, row)] + shifts[1, _level(y, row)] - mean_shift
                 by_row[row] = scale * (by_row[row] - tau * (weight - weights[row])) - of_shares
             taus[s] = tau
-            untied[s] = math.sqrt(totals[a, s, _DIFFERING] * totals[b, s, _DIFFERING])
+            untied[s] = math.sqrt(totals[a, s].differing * totals[b, s].differing)
             all_weight, all_tau = all_weight + weight, all_tau + weight * tau
             all_untied += weight * untied[s]
 
@@ -162,39 +177,37 @@ def _influences(
 @inlined
 def _level(x: _Piece, row: Any) -> Any:
     """A missing value passes for the lowest, as it has no weight."""
-    return np.uint32(max(x[0][np.uint32(row)], 0))
+    return np.uint32(max(x.levels[np.uint32(row)], 0))
 
 
 @inlined
 def _rows_at(x: _Piece, level: int) -> tuple[Any, Any]:
     """Their span in the column's order."""
-    return np.uint32(x[2][level, _FIRST]), np.uint32(x[2][level + 1, _FIRST])
+    return np.uint32(x.table[level].first), np.uint32(x.table[level + 1].first)
 
 
 @helper
-def _tabulate(x: _Piece, weights: Floats, totals: Floats) -> None:
+def _tabulate(x: _Piece, weights: Floats, totals: Records) -> None:
     """Fill its table and its totals, from the rows that have a value and a weight."""
     levels, order, table = x
     top, weight, squares, tied = -1, 0.0, 0.0, 0.0
     for place, row in enumerate(order):
         if levels[row] > top:
             top += 1
-            table[top, _FIRST], table[top, _COUNT], table[top, _BELOW] = place, 0, weight
+            table[top].first, table[top].shared, table[top].below = place, 0, weight
         if top >= 0:
-            table[top, _COUNT] += weights[row] > 0
+            table[top].shared += 1 if weights[row] > 0 else 0
             weight, squares = weight + weights[row], squares + weights[row] ** 2
-    table[top + 1, _FIRST], table[top + 1, _BELOW] = len(order), weight
+    table[top + 1].first, table[top + 1].below = len(order), weight
     per_weight = 1 / max(weight, 1e-300)
     for level in range(top + 2):
-        share = table[level, _BELOW] * per_weight
-        is_inside = 1e-12 < share < 1 - 1e-12
-        table[level, _EDGE] = (
-            _look_up(_QUANTILES, share) if is_inside else _BEYOND * (2 * share - 1)
-        )
-        if level <= top and table[level, _COUNT] > 1:
-            tied += (table[level + 1, _BELOW] * per_weight - share) ** 2
-    totals[_LEVELS], totals[_HAS_GAPS] = top + 1, levels[order[0]] < 0
-    totals[_ROW_PAIRS], totals[_DIFFERING] = weight * weight - squares, max(1 - tied, 0.0)
+        share = table[level].below * per_weight
+        is_inside = _ROUNDING < share < 1 - _ROUNDING
+        table[level].edge = _look_up(_QUANTILES, share) if is_inside else _BEYOND * (2 * share - 1)
+        if level <= top and table[level].shared > 1:
+            tied += (table[level + 1].below * per_weight - share) ** 2
+    totals.levels, totals.has_gaps = top + 1, levels[order[0]] < 0
+    totals.row_pairs, totals.differing = weight * weight - squares, max(1 - tied, 0.0)
 
 
 @helper
@@ -212,8 +225,8 @@ def _concordances(
     The levels of x enter a tree over y, from the highest down. A row's sum is its balance in y
     among all rows, less that in the tree before its level enters, and less that afterwards.
     """
-    by_x, score = x[1], 0.0
-    for place in range(np.uint32(x[2][0, _FIRST])):
+    by_x, score = x.order, 0.0
+    for place in range(np.uint32(x.table[0].first)):
         by_row[by_x[place]] = 0.0  # x is missing
     for level in range(x_levels - 1, 0, -1):
         first, stop = _rows_at(x, level)
@@ -227,7 +240,7 @@ def _concordances(
             row = np.uint32(by_x[place])
             in_y = _level(y, row)
             both = 2 * balance if stop - first == 1 else by_row[row] + tree.balance(higher, in_y)
-            by_row[row] = y[2][in_y, _BELOW] + y[2][in_y + np.uint32(1), _BELOW] - weight - both
+            by_row[row] = y.table[in_y].below + y.table[in_y + np.uint32(1)].below - weight - both
             score += weights[row] * by_row[row]
     first, stop = _rows_at(x, 0)  # often most rows. They need not enter, as all would then be in.
     for place in range(first, stop):
@@ -245,26 +258,26 @@ def _shifts(
 
     A row raises the shares at all edges above it. Between single values, an edge changes nothing.
     """
-    (_, by_x, table), y_table = x, y[2]
-    scale, weight = 1 / (2 * _FURTHEST * math.sqrt(max(1 - r * r, 1e-6))), table[x_levels, _BELOW]
+    by_x, table = x.order, x.table
+    scale, weight = 1 / (2 * _FURTHEST * math.sqrt(max(1 - r * r, 1e-6))), table[x_levels].below
     above = mean = 0.0
     for level in range(x_levels - 1, -1, -1):
         shifts[level] = above
-        if table[level, _COUNT] < 2:
+        if table[level].shared < 2:
             continue
         first, stop = _rows_at(x, level)
         for edge in (level + 1, level):
-            if abs(table[edge, _EDGE]) < _FURTHEST:
-                centre, higher_less_lower = 0.5 - r * table[edge, _EDGE] * scale, 0.0
+            if abs(table[edge].edge) < _FURTHEST:
+                centre, higher_less_lower = 0.5 - r * table[edge].edge * scale, 0.0
                 for place in range(first, stop):
                     row = np.uint32(by_x[place])
                     in_y = _level(y, row)
-                    low, high = y_table[in_y, _EDGE], y_table[in_y + np.uint32(1), _EDGE]
+                    low, high = y.table[in_y].edge, y.table[in_y + np.uint32(1)].edge
                     y_is_lower = _look_up(_CDF, centre + low * scale)
                     y_is_higher = 1 - _look_up(_CDF, centre + high * scale)
                     higher_less_lower += weights[row] * (y_is_higher - y_is_lower)
                 slope = -2 * higher_less_lower / weight  # of F, in the share at that edge
-                above, mean = above + slope, mean + slope * table[edge, _BELOW] / weight
+                above, mean = above + slope, mean + slope * table[edge].below / weight
             if edge > level:
                 shifts[level] = above
     return mean
@@ -273,6 +286,6 @@ def _shifts(
 @inlined
 def _look_up(table: Floats, place: float) -> float:
     """At a place from 0 to 1."""
-    steps = min(max(place, 0.0), 1 - 1e-12) * _STEPS
+    steps = min(max(place, 0.0), 1 - _ROUNDING) * _STEPS
     k = np.uint32(steps)
     return table[k] + (steps - k) * (table[k + np.uint32(1)] - table[k])

@@ -1,19 +1,16 @@
 """What the ties of two columns, on the rows that they share, allow τ to do."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Floats, Ints, Records, fields
 from gridlab.base.jit.compiled import helper, inlined, kernel
-from gridlab.core.ties import whole_columns as ties
+from gridlab.core.ties import whole_columns
 from gridlab.core.ties.shared_rows import (
-    LEVERAGE,
-    PAIR_LEVERAGE,
-    ROWS,
     Column,
     Margins,
-    Space,
+    Powers,
     has_gaps,
     on_shared_rows,
     shared_powers,
@@ -23,7 +20,7 @@ from gridlab.inverse.bridge.variables import Pairs, Variables
 
 _HALF_TRUSTED = 10  # effective rows; with fewer, a leverage is mostly one row's, which may be lost
 
-_overlaps = inlined(ties.overlaps)
+_overlaps = inlined(whole_columns.overlaps)
 
 
 class TauRange(NamedTuple):
@@ -47,56 +44,61 @@ class TauRange(NamedTuple):
         )
 
 
-# The columns of the sums over strata. The last is Σ wₛ² / nₛ, up to a factor.
-_ROWS, _WEIGHT, _BELOW, _ABOVE, _VARIANCE, _UNTIED, _CELLS, _INVERSE_ROWS = _SUMS = range(8)
-
-# The last axis of a summary: what some rows of a stratum give the sums, and one column on them.
-(
-    _TOTAL_WEIGHT,
-    _IN_ROWS,  # effective rows to a unit of weight
-    _ROW_PAIRS,  # ordered, of effective rows
-    _OF_TWOS,  # the variance's factors on pairs of rows that overlap in both rows, and in one
-    _OF_THREES,
-    _LEVELS,
-    _UNTIED_PAIRS,
-    _UNTIED_SHARE,
-    _DIFFERING,  # these two are times their leverages
-    _AGREEING,
-    _LEVERAGE,
-) = _SUMMARY = range(11)
+# Of a pair, over its strata. All but the rows are weighted by the stratum's weight.
+_SUMS = fields(
+    "rows",
+    "weight",
+    "below",
+    "above",
+    "variance",
+    "untied",
+    "cells",
+    "inverse_rows",  # Σ wₛ² / nₛ, up to a factor
+)
+# What some rows of a stratum give those sums, and one column on these rows.
+_SUMMARY = fields(
+    "weight",
+    "in_rows",  # effective rows to a unit of weight
+    "row_pairs",  # ordered, of effective rows
+    "of_twos",  # the variance's factor on two pairs of rows that overlap in both rows
+    "of_threes",  # and in one
+    "levels",
+    "untied_pairs",
+    "untied_share",
+    "differing",  # the mean of s₁₂², times its leverage
+    "agreeing",  # the mean of s₁₂ s₁₃, times its leverage
+    "leverage",
+)
 
 
 class Summarised(NamedTuple):
     """Some columns. Where neither of a pair has a gap in a stratum, their summaries serve it."""
 
     margins: Margins
-    summaries: Floats  # [column, stratum, field]
+    summaries: Records  # [column, stratum]
 
     @classmethod
     def of(cls, margins: Margins) -> Self:
-        summaries = np.zeros((*margins.totals.shape[:2], len(_SUMMARY)))
-        arguments: Any = tuple(margins), margins.space(), summaries
-        _summarise_all(*arguments)
+        summaries = np.zeros(margins.totals.shape, _SUMMARY)
+        _summarise_all(margins, margins.scratch(), summaries)
         return cls(margins, summaries)
 
 
 def tau_range(x: Summarised, y: Summarised, i: Ints, j: Ints) -> TauRange:
     """Of τ = Σ wₛ τₛ, for the columns i of x and j of y."""
-    sums = np.zeros((len(i), len(_SUMS)))
-    scratch = x.margins.space(), y.margins.space(), np.empty((2, len(_SUMMARY)))
-    sides = tuple(x.margins), x.summaries, tuple(y.margins), y.summaries
-    arguments: Any = *sides, i, j, *scratch, sums
-    _add_strata(*arguments)
-    total = np.maximum(sums[:, _WEIGHT], 1)
-    scale = (1 - 1 / np.maximum(sums[:, _ROWS], 1)) / total
+    sums = np.zeros(len(i), _SUMS)
+    scratch = x.margins.scratch(), y.margins.scratch(), np.empty(2, _SUMMARY)
+    _add_strata(x.margins, x.summaries, y.margins, y.summaries, i, j, *scratch, sums)
+    total = np.maximum(sums["weight"], 1)
+    scale = (1 - 1 / np.maximum(sums["rows"], 1)) / total
     return TauRange(
-        n=sums[:, _ROWS],
-        below=sums[:, _BELOW] * scale,
-        above=sums[:, _ABOVE] * scale,
-        null_variance=sums[:, _VARIANCE] * scale**2,
-        untied=sums[:, _UNTIED] / total,
-        cells=sums[:, _CELLS] / total,
-        effective_rows=total**2 / np.maximum(sums[:, _INVERSE_ROWS], 1),
+        n=sums["rows"],
+        below=sums["below"] * scale,
+        above=sums["above"] * scale,
+        null_variance=sums["variance"] * scale**2,
+        untied=sums["untied"] / total,
+        cells=sums["cells"] / total,
+        effective_rows=total**2 / np.maximum(sums["inverse_rows"], 1),
     )
 
 
@@ -121,88 +123,88 @@ def expected_range(pairs: Pairs, n: int) -> TauRange:
 @kernel
 def _add_strata(
     x: Margins,
-    x_summaries: Floats,
+    x_summaries: Records,
     y: Margins,
-    y_summaries: Floats,
+    y_summaries: Records,
     i: Ints,
     j: Ints,
-    x_space: Space,
-    y_space: Space,
-    on_shared: Floats,
-    sums: Floats,
+    x_scratch: Column,
+    y_scratch: Column,
+    on_shared: Records,
+    sums: Records,
 ) -> None:
     """Add up each pair's strata, by their weights."""
     for pair in range(len(i)):
         a, b, total = i[pair], j[pair], sums[pair]
         for s in range(x_summaries.shape[1]):
-            x_shared = on_shared_rows(x, a, y, b, s, x_space)
-            y_shared = on_shared_rows(y, b, x, a, s, y_space)
+            x_shared = on_shared_rows(x, a, y, b, s, x_scratch)
+            y_shared = on_shared_rows(y, b, x, a, s, y_scratch)
             of_x, of_y = x_summaries[np.uint64(a), s], y_summaries[np.uint64(b), s]
-            rows = max(min(x_shared[0][-1], y_shared[0][-1]), 0)
-            total[_ROWS] += rows
+            rows = max(min(x_shared.counts[-1], y_shared.counts[-1]), 0)
+            total.rows += rows
             if rows < 2:
                 continue
             if has_gaps(x, a, s) or has_gaps(y, b, s):
                 of_x, of_y, powers = on_shared[0], on_shared[1], shared_powers(x, a, y, b, s, rows)
-                _summarise(x_shared, powers, x[-1][a, s], of_x)
-                _summarise(y_shared, powers, y[-1][b, s], of_y)
+                _summarise(x_shared, powers, x.totals[a, s], of_x)
+                _summarise(y_shared, powers, y.totals[b, s], of_y)
 
             # Pairs of rows that differ in both, by inclusion and exclusion; sorting ties the most.
-            weight, in_rows, row_pairs = of_x[_TOTAL_WEIGHT], of_x[_IN_ROWS], of_x[_ROW_PAIRS]
-            untied = of_x[_UNTIED_PAIRS] + of_y[_UNTIED_PAIRS] - row_pairs
+            weight, in_rows, row_pairs = of_x.weight, of_x.in_rows, of_x.row_pairs
+            untied = of_x.untied_pairs + of_y.untied_pairs - row_pairs
             below = (untied + _tied_in_both(x_shared, y_shared, True, in_rows)) / row_pairs
             above = (untied + _tied_in_both(x_shared, y_shared, False, in_rows)) / row_pairs
             # Two terms wᵢwⱼ sᵢⱼ tᵢⱼ of the score covary if they have a row in common. With equal
             # weights, this is Kendall's variance under independence, with ties in both columns.
-            variance = of_x[_OF_TWOS] * of_x[_DIFFERING] * of_y[_DIFFERING]
-            variance += of_x[_OF_THREES] * of_x[_AGREEING] * of_y[_AGREEING]
+            variance = of_x.of_twos * of_x.differing * of_y.differing
+            variance += of_x.of_threes * of_x.agreeing * of_y.agreeing
 
-            total[_WEIGHT] += weight
-            total[_BELOW] += weight * below
-            total[_ABOVE] += weight * above
-            total[_VARIANCE] += weight * (weight * min(max(variance, 0.0), 1.0))
-            total[_UNTIED] += weight * (of_x[_UNTIED_SHARE] * of_y[_UNTIED_SHARE])
-            total[_CELLS] += weight * (of_x[_LEVELS] * of_y[_LEVELS])
-            total[_INVERSE_ROWS] += weight / in_rows * (of_x[_LEVERAGE] * of_y[_LEVERAGE])
+            total.weight += weight
+            total.below += weight * below
+            total.above += weight * above
+            total.variance += weight * (weight * min(max(variance, 0.0), 1.0))
+            total.untied += weight * (of_x.untied_share * of_y.untied_share)
+            total.cells += weight * (of_x.levels * of_y.levels)
+            total.inverse_rows += weight / in_rows * (of_x.leverage * of_y.leverage)
 
 
 @kernel
-def _summarise_all(x: Margins, space: Space, summaries: Floats) -> None:
+def _summarise_all(x: Margins, scratch: Column, summaries: Records) -> None:
     for column in range(len(summaries)):
         for s in range(summaries.shape[1]):
-            whole = on_shared_rows(x, column, x, column, s, space)
-            powers = shared_powers(x, column, x, column, s, whole[0][-1])
-            _summarise(whole, powers, x[-1][column, s], summaries[column, s])
+            whole = on_shared_rows(x, column, x, column, s, scratch)
+            powers = shared_powers(x, column, x, column, s, whole.counts[-1])
+            _summarise(whole, powers, x.totals[column, s], summaries[column, s])
 
 
 @helper
-def _summarise(
-    column: Column, powers: tuple[float, float, float], totals: Floats, summary: Floats
-) -> None:
+def _summarise(column: Column, powers: Powers, totals: Records, summary: Records) -> None:
     """For the range, weighted rows count as (Σ w)² / Σ w² equal ones (Kish).
 
     The variance is exact.
     """
-    rows, weight, (squares, cubes, fourths) = column[0][-1], float(column[1][-1]), powers
+    rows = column.counts[-1]
+    weight = float(column.edges[-1])
+    squares, cubes, fourths = powers
     in_rows = weight / squares
     n = weight * in_rows
-    summary[_TOTAL_WEIGHT], summary[_IN_ROWS], summary[_ROW_PAIRS] = weight, in_rows, n * (n - 1)
+    summary.weight, summary.in_rows, summary.row_pairs = weight, in_rows, n * (n - 1)
     twos, threes = _overlaps(weight, squares, cubes, fourths)
     of_score = 1 / (weight * weight - squares) ** 2
-    summary[_OF_TWOS], summary[_OF_THREES] = 2 * twos * of_score, 4 * threes * of_score
+    summary.of_twos, summary.of_threes = 2 * twos * of_score, 4 * threes * of_score
 
     levels, untied_pairs, differing, agreeing = _untied(column, in_rows)
     pair_leverage, leverage = _leverages(totals, rows, n)
-    summary[_LEVELS], summary[_LEVERAGE] = levels, leverage
-    summary[_UNTIED_PAIRS], summary[_UNTIED_SHARE] = untied_pairs, untied_pairs / (n * n)
-    summary[_DIFFERING], summary[_AGREEING] = pair_leverage * differing, leverage * agreeing
+    summary.levels, summary.leverage = levels, leverage
+    summary.untied_pairs, summary.untied_share = untied_pairs, untied_pairs / (n * n)
+    summary.differing, summary.agreeing = pair_leverage * differing, leverage * agreeing
 
 
 @inlined
-def _leverages(totals: Floats, rows: int, effective_rows: float) -> tuple[float, float]:
+def _leverages(totals: Records, rows: int, effective_rows: float) -> tuple[float, float]:
     """A column's own, or nearer to 1 if the pair has lost some of its rows and few are left."""
-    trust = 1.0 if rows == totals[ROWS] else effective_rows / (effective_rows + _HALF_TRUSTED)
-    return 1 + trust * (totals[PAIR_LEVERAGE] - 1), 1 + trust * (totals[LEVERAGE] - 1)
+    trust = 1.0 if rows == totals.rows else effective_rows / (effective_rows + _HALF_TRUSTED)
+    return 1 + trust * (totals.pair_leverage - 1), 1 + trust * (totals.leverage - 1)
 
 
 @inlined
@@ -228,15 +230,19 @@ def _untied(column: Column, in_rows: float) -> tuple[float, float, float, float]
 @inlined
 def _tied_in_both(x: Column, y: Column, reverse: bool, in_rows: float) -> float:
     """Ordered pairs of rows that are tied in both columns when both are sorted."""
-    (_, x_edges, x_distinct), (_, y_edges, y_distinct) = x, y
-    total, last, result = x_edges[-1], len(y_edges) - 2, 0.0
+    total = x.edges[-1]
+    last = len(y.edges) - 2
+    result = 0.0
     done = j = step = 0
     while done < total:  # as in a merge; unsigned indices spare numba its check for negative ones
         k = np.uint64(last - step if reverse else step)
-        x_end = x_edges[np.uint64(j + 1)]
-        y_end = total - y_edges[k] if reverse else y_edges[k + np.uint64(1)]
+        x_end = x.edges[np.uint64(j + 1)]
+        y_end = total - y.edges[k] if reverse else y.edges[k + np.uint64(1)]
         overlap = min(x_end, y_end) - done
-        size = overlap * (1 - (x_distinct[np.uint64(j)] | y_distinct[k])) * in_rows
+        is_untied = x.distinct[np.uint64(j)] | y.distinct[k]
+        size = (0 if is_untied else overlap) * in_rows
         result += size * (size - 1)
-        done, j, step = done + overlap, j + (x_end <= y_end), step + (y_end <= x_end)
+        done += overlap
+        j += 1 if x_end <= y_end else 0
+        step += 1 if y_end <= x_end else 0
     return result

@@ -12,10 +12,16 @@ from gridlab.base.jit.compiled import ZERO, inlined, kernel
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.core.kendall import radix
 
-# The arrays of `Ranks`, as kernels take them: rows, starts, bounds, level_starts.
-Layout = tuple[Ints, Ints, Ints, Ints]
-
 _VALUES_A_BATCH = 50_000  # with their sorting arrays, about 1.5 MB: a core's own cache
+
+
+class Layout(NamedTuple):
+    """The arrays of `Ranks` that kernels take."""
+
+    rows: Ints
+    starts: Ints
+    bounds: Ints
+    level_starts: Ints
 
 
 class Strata(NamedTuple):
@@ -86,7 +92,7 @@ class Ranks:
 
     @property
     def layout(self) -> Layout:
-        return self.rows, self.starts, self.bounds, self.level_starts
+        return Layout(self.rows, self.starts, self.bounds, self.level_starts)
 
     def by_stratum(self, of_pieces: Any) -> Any:
         """As [column, stratum]."""
@@ -179,7 +185,7 @@ class Ranks:
         return incomplete
 
 
-class _Batch(NamedTuple):
+class _FewRanks(NamedTuple):
     """The ranks of a few columns, with lengths in place of starts."""
 
     rows: Ints
@@ -190,12 +196,12 @@ class _Batch(NamedTuple):
     minimum: Floats
 
 
-def _rank(columns: Floats, strata: Strata) -> _Batch:
+def _rank(columns: Floats, strata: Strata) -> _FewRanks:
     columns = np.array(columns, float, order="C")  # numba would compile again for other layouts
     (p, n), pieces = columns.shape, len(columns) * (len(strata.starts) - 1)
     ordered, bounds = np.empty(p * n, np.int32), np.empty(p * n + pieces, np.int32)
     listed, levels, missing = np.empty((3, pieces), np.int64)
-    batch = _Batch(ordered, listed, bounds, levels, missing, np.empty(pieces))
+    batch = _FewRanks(ordered, listed, bounds, levels, missing, np.empty(pieces))
     keys, rows = np.empty((2, n), np.int64), np.empty((2, n), np.int32)
     counters = np.empty(radix.DIGITS, np.uint32)
     values = columns, columns.view(np.int64), strata.rows, strata.starts
@@ -204,11 +210,11 @@ def _rank(columns: Floats, strata: Strata) -> _Batch:
     return batch._replace(rows=ordered[:stop].copy(), bounds=bounds[:count].copy())
 
 
-def _joined(batches: list[_Batch]) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
+def _joined(batches: list[_FewRanks]) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
     """The arrays of `Ranks`."""
     whole = batches[0]
     if len(batches) > 1:
-        whole = _Batch(*map(np.concatenate, zip(*batches, strict=True)))
+        whole = _FewRanks(*map(np.concatenate, zip(*batches, strict=True)))
     starts, level_starts = starts_of(whole.listed), starts_of(whole.levels)
     return whole.rows, starts, whole.bounds, level_starts, whole.missing, whole.minimum
 
@@ -229,7 +235,7 @@ def _fill(
     missing: Ints,
     minimum: Floats,
 ) -> tuple[int, int]:
-    """The arrays of a `_Batch`; returns how many rows and bounds there are."""
+    """The arrays of a `_FewRanks`; returns how many rows and bounds there are."""
     start = level = 0
     for piece in range(len(listed)):
         c, s = divmod(piece, len(stratum_starts) - 1)
@@ -260,9 +266,9 @@ def _fill(
 
 @kernel
 def _sum_by_level(layout: Layout, weights: Ints, by_stratum: Ints, sums: Ints) -> None:
-    _, _, _, level_starts = layout
-    for piece in range(len(level_starts) - 1):
-        (rows, bounds), by_level = column_of(layout, piece), sums[level_starts[piece] :]
+    for piece in range(len(layout.level_starts) - 1):
+        rows, bounds = column_of(layout, piece)
+        by_level = sums[layout.level_starts[piece] :]
         by_level[0] = by_stratum[piece % len(by_stratum)]
         for level in range(1, len(bounds)):
             for row in rows[bounds[level - 1] : bounds[level]]:

@@ -60,7 +60,7 @@ def _over_small_strata(x: Ranks, y: Ranks, weights: Ints | None, is_small: Bools
             x_levels = x_levels[: max(part.stop - first, 0)]
         ys = np.arange(part.start, part.stop, dtype=np.int64)
         y_levels = np.ascontiguousarray(y.levels_by_row(np.resize(ys, _LANES)).T[rows], float)
-        y_weights = (y_levels >= 0) * row_weights[:, None]
+        y_weights = np.where(y_levels >= 0, row_weights[:, None], 0.0)
         signs = np.empty((_FEW_ROWS * _FEW_ROWS // 2, _LANES))
         by_lane = np.zeros((2, len(x_levels), _LANES))
         _add_strata(x_levels, y_levels, y_weights, starts, signs, by_lane[0], by_lane[1])

@@ -41,8 +41,9 @@ def lanes(n: int) -> int:
 
 def steps(x: Ranks, xs: Ints, cuts: Ints, y_levels: Ints) -> Steps:
     parts = chunks(len(y_levels), lanes(x.n))
-    vectors = len(parts) * (cuts > 0)
-    cells = (cuts + 1) * (cuts > 0) * sum(y_levels[part].max() for part in parts)
+    has_a_table = cuts > 0
+    vectors = np.where(has_a_table, len(parts), 0)
+    cells = np.where(has_a_table, cuts + 1, 0) * sum(y_levels[part].max() for part in parts)
     return Steps(vectors * lanes(x.n) * x.listed[xs], cells, vectors)
 
 

@@ -55,11 +55,18 @@ def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
 
     def run(task: tuple[Ints, Ints]) -> None:
         xs, ys = task
-        cuts = choose.quickest(xs, y.levels[ys]) if choose else tops[xs] * (kernel == "tables")
-        if (some := (cuts < tops[xs]).nonzero()[0]).size:
-            merges.write_concordance(x, xs[some], cuts[some], y, ys, counts)
-        if (some := cuts.nonzero()[0]).size:
-            tables.add_concordance(x, xs[some], cuts[some], y, ys, counts)
+        if choose:
+            cuts = choose.quickest(xs, y.levels[ys])
+        elif kernel == "tables":
+            cuts = tops[xs]
+        else:
+            cuts = np.zeros_like(tops[xs])
+        for_merges = np.flatnonzero(cuts < tops[xs])
+        if for_merges.size:
+            merges.write_concordance(x, xs[for_merges], cuts[for_merges], y, ys, counts)
+        for_tables = np.flatnonzero(cuts)
+        if for_tables.size:
+            tables.add_concordance(x, xs[for_tables], cuts[for_tables], y, ys, counts)
 
     parallel_map(run, tasks)
     if x_planes.any():

@@ -109,7 +109,8 @@ def _score(
         count = max(len(listed) - missing[xs[k]], 0)
         rows, gaps, runs, was_single = listed[:count], listed[count:], 0, False
         # A run is a level of several rows, or else neighbouring levels of one row each.
-        for level in range(1, len(bounds) - (len(gaps) > 0)):
+        observed_levels = len(bounds) - 1 if len(gaps) else len(bounds)  # gaps are the top one
+        for level in range(1, observed_levels):
             for place in range(bounds[level - 1], bounds[level]):
                 x_weights[place], level_ends[place] = weights[rows[place]], bounds[level]
             is_single = bounds[level] - bounds[level - 1] == 1

@@ -33,6 +33,9 @@ _NARROW = 0.3  # the same holds for a rank of up to this share of the variables
 _GRADIENT_STEPS = 45  # they need only end nearer than they began, which `_nearer` checks
 _LARGE = 200  # variables, from which single precision saves time
 _BYTES_A_PAIR = 64  # a trial matrix, two sets of eigenvectors, and LAPACK's work space
+_ARMIJO = 1e-4  # the share of the promised descent that a step must gain; the textbooks' value
+_OBJECTIVE_ROUNDING = 1e-13  # relative, of a sum over all eigenvalues
+_MOST_HALVINGS = 30  # of a step, which is then a billionth of Newton's
 
 
 def solve(matrix: Floats, y: Floats | None = None) -> tuple[Floats | None, float]:
@@ -160,10 +163,10 @@ def _first_order_factor(point: DualPoint, step: Floats) -> Floats:
 
 def _line_search(matrix: Floats, point: DualPoint, direction: Floats) -> DualPoint:
     """Armijo's rule, with an allowance for the rounding error of the objective."""
-    descent, noise = point.gradient @ direction, 1e-13 * abs(point.objective)
-    for halvings in range(30):
+    descent, noise = point.gradient @ direction, _OBJECTIVE_ROUNDING * abs(point.objective)
+    for halvings in range(_MOST_HALVINGS):
         step = 0.5**halvings
         trial = DualPoint.at(matrix, point.y + step * direction).best_shift()
-        if trial.objective <= point.objective + 1e-4 * step * descent + noise:
+        if trial.objective <= point.objective + _ARMIJO * step * descent + noise:
             break
     return trial

@@ -5,24 +5,41 @@ shares of a whole column, τ can lie beyond all that the bridge function allows.
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints, Records, fields
 from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.core.kendall.ranks import Layout, Ranks, column_of
-from gridlab.core.ties.whole_columns import LEAST_SLOPE, MATTERS, NEGLIGIBLE, Ties
+from gridlab.core.ties import levels
+from gridlab.core.ties.levels import LEAST_SLOPE, MATTERS, NEGLIGIBLE
+from gridlab.core.ties.whole_columns import Ties
 from gridlab.inverse.bridge.normal import quantile
 from gridlab.inverse.bridge.variables import Variables
 
-# A column's cumulative counts and weights at its edges, and where runs of distinct values begin.
-Column = tuple[Ints, Ints, Bools]
-Space = tuple[Ints, Bools]  # room for one
+# Of a piece: the number of its values, the sums of three powers of their weights, and the two
+# leverages of `Weighed`.
+_TOTALS = fields("rows", "squares", "cubes", "fourths", "pair_leverage", "leverage")
 
-# The last axis of `Margins.totals`: the number of values, the sums of three powers of their
-# weights, and the two leverages of `Weighed`.
-ROWS, SQUARES, CUBES, FOURTHS, PAIR_LEVERAGE, LEVERAGE = _TOTALS = range(6)
+_one_end_is_enough = inlined(levels.one_end_is_enough)
+_is_a_level = inlined(levels.is_a_level)
+
+
+class Column(NamedTuple):
+    """One column's segments in one stratum."""
+
+    counts: Ints  # of the values up to each edge
+    edges: Ints  # their weight, or the count again
+    distinct: Bools  # for each edge, whether a run of distinct values begins there
+
+
+class Powers(NamedTuple):
+    """Sums over some rows, of powers of their weights."""
+
+    squares: float
+    cubes: float
+    fourths: float
 
 
 class Places(NamedTuple):
@@ -33,9 +50,8 @@ class Places(NamedTuple):
     """
 
     incomplete: Ints  # how many such rows each stratum has
-    rows: (
-        Ints  # numbered among them, stratum by stratum; piece k lists rows[starts[k]:starts[k + 1]]
-    )
+    # Numbered among them, stratum by stratum. Piece k lists rows[starts[k]:starts[k + 1]].
+    rows: Ints
     below: Ints  # how many values of the piece are smaller; all of them, if this one is missing
     starts: Ints
     empty: Bools  # of each piece
@@ -73,7 +89,7 @@ class Margins(NamedTuple):
     gaps: Ints  # piece k lacks the incomplete rows gaps[gap_starts[k]:gap_starts[k + 1]]
     gap_starts: Ints
     weights: Ints  # of the incomplete rows; empty if the rows have none
-    totals: Floats  # [column, stratum, total]
+    totals: Records  # [column, stratum]
 
     @classmethod
     def of(cls, ties: Ties, places: Places | None, least_size: int = 1) -> Self:
@@ -87,12 +103,12 @@ class Margins(NamedTuple):
         strata = np.arange(ties.strata).repeat(places.incomplete if places else 0)
         segment = np.zeros((p, len(strata)), np.int32)
         weights: Ints = np.empty(0, np.int64)
-        totals = np.ones((pieces, len(_TOTALS)))
-        totals[:, [ROWS, SQUARES, CUBES, FOURTHS]] = ties.observed[:, None]
-        if weighed := ties.weighed:
-            totals[:, SQUARES], totals[:, CUBES] = weighed.squares, weighed.cubes
-            totals[:, FOURTHS], totals[:, LEVERAGE] = weighed.fourths, weighed.leverage
-            totals[:, PAIR_LEVERAGE] = weighed.pair_leverage
+        totals = np.ones(pieces, _TOTALS)
+        for name in ("rows", "squares", "cubes", "fourths"):
+            totals[name] = ties.observed
+        if ties.weighed:
+            for name in ("squares", "cubes", "fourths", "pair_leverage", "leverage"):
+                totals[name] = getattr(ties.weighed, name)
         if places:
             weights = weights if places.weights is None else places.weights
             listed = places.rows.astype(np.int32), places.below.astype(np.int32), places.starts
@@ -102,16 +118,18 @@ class Margins(NamedTuple):
             totals[places.empty] = 0
         columns, gaps = np.nonzero(segment < 0)
         gap_starts = np.searchsorted(columns * ties.strata + strata[gaps], np.arange(pieces + 1))
-        gaps, by_stratum = np.ascontiguousarray(gaps), totals.reshape(p, ties.strata, -1)
+        gaps, by_stratum = np.ascontiguousarray(gaps), totals.reshape(p, ties.strata)
         return cls(counts, edges, starts, distinct, segment, gaps, gap_starts, weights, by_stratum)
 
     @property
     def strata(self) -> int:
         return self.totals.shape[1]
 
-    def space(self) -> Space:
+    def scratch(self) -> Column:
+        """Room for any one column."""
         most_edges = (self.starts[1:] - self.starts[:-1]).max()
-        return np.empty((2, most_edges), np.int64), np.empty(most_edges, bool)
+        counts, edges = np.empty((2, most_edges), np.int64)
+        return Column(counts, edges, np.empty(most_edges, bool))
 
 
 class SharedRows(NamedTuple):
@@ -134,14 +152,16 @@ def describe(
     For ordinal and tied columns, say which are which. Then the variables are what `Ties.variables`
     would make of those rows, one for each pair and stratum; otherwise there are none.
     """
-    described, space = np.zeros((len(SharedRows._fields), len(i) * x.strata)), x.space()
+    described = np.zeros((len(SharedRows._fields), len(i) * x.strata))
     wanted = np.empty(0, bool) if is_ordinal is None else is_ordinal[i]
     most_edges = int(np.diff(x.starts[:: x.strata])[i[: len(wanted)]].sum())
     shares, smooth = np.empty(most_edges), np.empty(most_edges, bool)
     starts = np.zeros(len(wanted) * x.strata + 1, np.int64)
-    scratch = space, np.empty(len(space[1])), np.empty(len(space[1]), bool)
-    arguments: Any = tuple(x), tuple(y), i, j, wanted, *scratch, described, shares, smooth, starts
-    _describe(*arguments)
+    scratch = x.scratch()
+    losses = np.empty(len(scratch.counts))
+    is_level = np.empty(len(scratch.counts), bool)
+    flat = SharedRows(*described)
+    _describe(x, y, i, j, wanted, scratch, losses, is_level, flat, shares, smooth, starts)
     variables = Variables("O", shares[: starts[-1]].copy(), starts, smooth[: starts[-1]].copy())
     return SharedRows(*described.reshape(len(described), len(i), x.strata)), variables
 
@@ -182,9 +202,8 @@ def _find_segments(
 
 @inlined
 def _gaps_of(x: Margins, column: int, stratum: int) -> slice:
-    _, _, _, _, _, _, gap_starts, _, totals = x
-    piece = np.uint64(column * totals.shape[1] + stratum)
-    return slice(gap_starts[piece], gap_starts[piece + np.uint64(1)])
+    piece = np.uint64(column * x.totals.shape[1] + stratum)
+    return slice(x.gap_starts[piece], x.gap_starts[piece + np.uint64(1)])
 
 
 @inlined
@@ -195,33 +214,32 @@ def has_gaps(x: Margins, column: int, stratum: int) -> bool:
 
 @inlined
 def on_shared_rows(
-    x: Margins, column: int, y: Margins, partner: int, stratum: int, space: Space
+    x: Margins, column: int, y: Margins, partner: int, stratum: int, scratch: Column
 ) -> Column:
     """A column's segments in a stratum, less the rows that its partner lacks."""
-    counts, edges, starts, distinct, segment, _, _, weights, totals = x
-    _, _, _, _, _, all_gaps, _, _, _ = y
-    piece = np.uint64(column * totals.shape[1] + stratum)
-    start, stop = starts[piece], starts[piece + np.uint64(1)]
+    piece = np.uint64(column * x.totals.shape[1] + stratum)
+    start, stop = x.starts[piece], x.starts[piece + np.uint64(1)]
+    whole = Column(x.counts[start:stop], x.edges[start:stop], x.distinct[start:stop])
     if not has_gaps(y, partner, stratum):
-        return counts[start:stop], edges[start:stop], distinct[start:stop]
-    gaps, (lost, is_distinct) = all_gaps[_gaps_of(y, partner, stratum)], space
-    shared_counts, shared_edges = lost[0, : stop - start], lost[1, : stop - start]
-    for k in range(stop - start):
-        shared_counts[k] = 0
+        return whole
+    gaps = y.gaps[_gaps_of(y, partner, stratum)]
+    counts, edges = scratch.counts[: stop - start], scratch.edges[: stop - start]
+    for k in range(len(counts)):
+        counts[k] = 0
     for row in gaps:  # a row that both lack goes to place 0
-        shared_counts[np.uint32(segment[column, np.uint64(row)] + 1)] += 1
-    _take_from(counts[start:stop], shared_counts)
-    if not len(weights):
-        return shared_counts, shared_counts, distinct[start:stop]
+        counts[np.uint32(x.segment[column, np.uint64(row)] + 1)] += 1
+    _take_from(whole.counts, counts)
+    if not len(x.weights):
+        return Column(counts, counts, whole.distinct)
 
-    for k in range(stop - start):
-        shared_edges[k] = 0
+    for k in range(len(edges)):
+        edges[k] = 0
     for row in gaps:
-        shared_edges[segment[column, row] + 1] += weights[row]
-    _take_from(edges[start:stop], shared_edges)
-    for k in range(stop - start - 1):
-        is_distinct[k] = distinct[start + k] or shared_counts[k + 1] - shared_counts[k] < 2
-    return shared_counts, shared_edges, is_distinct[: stop - start]
+        edges[x.segment[column, row] + 1] += x.weights[row]
+    _take_from(whole.edges, edges)
+    for k in range(len(edges) - 1):
+        scratch.distinct[k] = whole.distinct[k] or counts[k + 1] - counts[k] < 2
+    return Column(counts, edges, scratch.distinct[: stop - start])
 
 
 @inlined
@@ -236,19 +254,19 @@ def _take_from(cumulative: Ints, lost: Ints) -> None:
 @inlined
 def shared_powers(
     x: Margins, column: int, y: Margins, partner: int, stratum: int, rows: int
-) -> tuple[float, float, float]:
-    """Σ w², Σ w³ and Σ w⁴ over the rows that two columns share, of which there are so many."""
-    _, _, _, _, segment, _, _, weights, all_totals = x
-    _, _, _, _, _, all_gaps, _, _, _ = y
-    totals = all_totals[column, stratum]
-    squares, cubes, fourths = totals[SQUARES], totals[CUBES], totals[FOURTHS]
-    if not len(weights):
-        lost = totals[ROWS] - rows
-        return squares - lost, cubes - lost, fourths - lost
-    for row in all_gaps[_gaps_of(y, partner, stratum)]:
-        lost = float(weights[row]) * (segment[column, row] >= 0)
-        squares, cubes, fourths = squares - lost**2, cubes - lost**3, fourths - lost**4
-    return squares, cubes, fourths
+) -> Powers:
+    """Over the rows that two columns share, of which there are so many."""
+    totals = x.totals[column, stratum]
+    squares, cubes, fourths = totals.squares, totals.cubes, totals.fourths
+    if not len(x.weights):
+        lost = totals.rows - rows
+        return Powers(squares - lost, cubes - lost, fourths - lost)
+    for row in y.gaps[_gaps_of(y, partner, stratum)]:
+        lost = float(x.weights[row]) if x.segment[column, row] >= 0 else 0.0
+        squares -= lost**2
+        cubes -= lost**3
+        fourths -= lost**4
+    return Powers(squares, cubes, fourths)
 
 
 @kernel
@@ -258,19 +276,17 @@ def _describe(
     i: Ints,
     j: Ints,
     is_ordinal: Bools,
-    space: Space,
+    scratch: Column,
     losses: Floats,
     is_level: Bools,
-    described: Floats,
+    shared: SharedRows,
     shares: Floats,
     smooth: Bools,
     starts: Ints,
 ) -> None:
-    rows, weight, effective_rows, varies = described[0], described[1], described[2], described[3]
-    at_minimum, share_at_minimum, keeps_minimum = described[4], described[5], described[6]
-    for k in range(len(rows)):
-        pair, stratum = divmod(k, x[-1].shape[1])
-        column = on_shared_rows(x, i[pair], y, j[pair], stratum, space)
+    for k in range(len(shared.rows)):
+        pair, stratum = divmod(k, x.totals.shape[1])
+        column = on_shared_rows(x, i[pair], y, j[pair], stratum, scratch)
         counts, edges, distinct = column
         if len(is_ordinal):
             if counts[-1] > 0 and not is_ordinal[pair]:
@@ -279,15 +295,18 @@ def _describe(
             starts[k + 1] = starts[k] + _write(column, is_ordinal[pair], is_level, *written)
         if counts[-1] == 0:
             continue
-        squares, _, _ = shared_powers(x, i[pair], y, j[pair], stratum, counts[-1])
-        rows[k], weight[k] = counts[-1], edges[-1]
-        effective_rows[k] = weight[k] ** 2 / max(squares, 1.0)
+        powers = shared_powers(x, i[pair], y, j[pair], stratum, counts[-1])
+        shared.rows[k] = counts[-1]
+        shared.weight[k] = edges[-1]
+        shared.effective_rows[k] = shared.weight[k] ** 2 / max(powers.squares, 1.0)
         above = 1  # the edge above the lowest value
         while counts[above] == 0:
             above += 1
-        at_minimum[k] = 1 if distinct[above - 1] else counts[above]
-        share_at_minimum[k] = edges[above] / edges[-1] * (at_minimum[k] / counts[above])
-        varies[k], keeps_minimum[k] = at_minimum[k] < counts[-1], above == 1
+        at_minimum = 1 if distinct[above - 1] else counts[above]
+        shared.at_minimum[k] = at_minimum
+        shared.share_at_minimum[k] = edges[above] / edges[-1] * (at_minimum / counts[above])
+        shared.varies[k] = at_minimum < counts[-1]
+        shared.keeps_minimum[k] = above == 1
 
 
 @inlined
@@ -307,7 +326,7 @@ def _write(column: Column, is_ordinal: bool, is_level: Bools, shares: Floats, sm
 
 @helper
 def _choose_levels(column: Column, losses: Floats, is_level: Bools) -> None:
-    """By the rule of `Ties.variables`.
+    """By the rule of `levels.py`.
 
     Most groups are too small to be levels. Their losses are worked out only if the rule hangs on
     their sum.
@@ -320,7 +339,9 @@ def _choose_levels(column: Column, losses: Floats, is_level: Bools) -> None:
             if counts[k] == 0:
                 floor, fuller_end = size, k
             if counts[k + 1] == counts[-1]:
-                ceiling, fuller_end = size, k if size > floor else fuller_end
+                ceiling = size
+                if ceiling > floor:
+                    fuller_end = k
 
     loss, left_out = _losses(column, NEGLIGIBLE / 2, losses)  # ties seldom take half the slope
     slope = max(1 - loss, LEAST_SLOPE)
@@ -330,10 +351,9 @@ def _choose_levels(column: Column, losses: Floats, is_level: Bools) -> None:
         least = 0.0 if is_in_doubt else NEGLIGIBLE * slope / 2
         loss, left_out = _losses(column, least, losses)
         slope = max(1 - loss, LEAST_SLOPE)
-        spare = MATTERS * slope - (loss - losses[fuller_end])
-    one_end_is_enough = floor != ceiling and spare >= 0
+    one_end_suffices = _one_end_is_enough(floor, ceiling, (loss - losses[fuller_end]) / slope)
     for k in range(len(counts) - 1):
-        is_level[k] = k == fuller_end if one_end_is_enough else losses[k] > NEGLIGIBLE * slope
+        is_level[k] = _is_a_level(losses[k] / slope, k == fuller_end, one_end_suffices)
 
 
 @helper

@@ -1,8 +1,4 @@
-"""What a column's ties do to its correlations, and the variable that models them.
-
-To first order F(r) = 2 a b r, where a = E[Z · sign(X − X′)] is 1 / √π for a continuous variable.
-A group of ties takes a *loss* from a. Ignoring it scales r down by about loss / a: its *bias*.
-"""
+"""The ties of whole columns, and the variables that model them. `levels.py` defines the bias."""
 
 import math
 from dataclasses import dataclass
@@ -12,21 +8,25 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints, Records, fields
 from gridlab.base.jit.compiled import kernel
 from gridlab.core.kendall.ranks import Layout, Ranks, column_of
+from gridlab.core.ties import levels
 from gridlab.inverse.bridge.variables import Variables
 
-MATTERS = 1e-3  # a bias to model unasked: it is the sampling error of r with a million rows
-NEGLIGIBLE = 1e-7  # a tenth of the default `tol`; a group with less bias is left in its stretch
 # Rows of typical weight that join a column's heavy, uncommon ones. With none, 5% of unrelated rare
 # pairs had p < 0.001 under skewed weights; more only cost power.
 _IMAGINED_ROWS = 0.25
-LEAST_SLOPE = 1e-12  # what the ties leave of a, where the column is constant
 
-# Sums over a column's levels: of w², w³ and w⁴; of the square of a level's Σ w², and of that Σ w²
-# times the squared weight below it less that above; and of its ordered pairs and triples of rows.
-_SQUARES, _CUBES, _FOURTHS, _TIED_SQUARES, _BALANCES, _TIED_PAIRS, _TIED_TRIPLES = _SUMS = range(7)
+_SUMS_OVER_LEVELS = fields(
+    "squares",  # Σ w² over the column's rows
+    "cubes",
+    "fourths",
+    "tied_squares",  # the square of a level's Σ w²
+    "balances",  # a level's Σ w², times the square of the weight below it less that above
+    "tied_pairs",  # ordered, of a level's rows
+    "tied_triples",
+)
 
 
 class ColumnTies(NamedTuple):
@@ -40,9 +40,8 @@ class ColumnTies(NamedTuple):
 
     @property
     def one_end_is_enough(self) -> Any:
-        """Whether the only ties that matter are those at the fuller end."""
-        by_floor = (self.floor > self.ceiling) & (self.bias - self.floor_bias <= MATTERS)
-        return by_floor | (self.ceiling > self.floor) & (self.bias - self.ceiling_bias <= MATTERS)
+        of_the_fuller_end = np.where(self.floor > self.ceiling, self.floor_bias, self.ceiling_bias)
+        return levels.one_end_is_enough(self.floor, self.ceiling, self.bias - of_the_fuller_end)
 
     def by_column(self) -> list["ColumnTies"]:
         return list(map(ColumnTies, *(values.tolist() for values in self)))
@@ -71,21 +70,21 @@ class Weighed(NamedTuple):
         observed = np.maximum(np.add.reduceat(sizes, firsts), 1)
         powers = np.power.outer(weights.astype(float), (2, 3, 4))
         of_strata = np.add.reduceat(powers[ranks.strata.rows], ranks.strata.starts[:-1])
-        below, sums = np.empty_like(sizes), np.zeros((len(firsts), len(_SUMS)))
+        below, sums = np.empty_like(sizes), np.zeros(len(firsts), _SUMS_OVER_LEVELS)
         _sum_over_levels(
             ranks.layout, ranks.lengths, sizes, observed, powers, of_strata, below, sums
         )
-        squares, cubes, fourths, tied_squares, balances, tied_pairs, tied_triples = sums.T.copy()
+        squares, cubes, fourths = (sums[name].copy() for name in ("squares", "cubes", "fourths"))
 
         def mean(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
             return np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom > 0)
 
         twos, threes = overlaps(1.0 * observed, squares, cubes, fourths)
-        differing = squares**2 - tied_squares
-        agreeing, n = balances - differing, 1.0 * (ranks.lengths - ranks.missing)
-        plain_differing = 1 - mean(tied_pairs, n * (n - 1))
+        differing = squares**2 - sums["tied_squares"]
+        agreeing, n = sums["balances"] - differing, 1.0 * (ranks.lengths - ranks.missing)
+        plain_differing = 1 - mean(sums["tied_pairs"], n * (n - 1))
         # Two rows have no triples, and so no leverage: it would be a ratio of roundings.
-        plain_agreeing = (1 - mean(tied_triples, n * (n - 1) * (n - 2), 1.0)) / 3
+        plain_agreeing = (1 - mean(sums["tied_triples"], n * (n - 1) * (n - 2), 1.0)) / 3
 
         def leverage(by_weight: Floats, plain: Floats) -> Floats:
             """Rare values often miss all heavy rows by chance. So a low one is drawn to 1."""
@@ -116,12 +115,13 @@ def _sum_over_levels(
     powers: Floats,
     of_strata: Floats,
     below: Ints,
-    sums: Floats,
+    sums: Records,
 ) -> None:
     """`powers` has w², w³ and w⁴ for each row. Also write the weight `below` each level."""
-    _, _, _, level_starts = layout
     for piece in range(len(sums)):
-        (rows, bounds), total, above = column_of(layout, piece), sums[piece], 0
+        rows, bounds = column_of(layout, piece)
+        total = sums[piece]
+        above = 0
         whole = of_strata[piece % len(of_strata)]
         left = whole[0], whole[1], whole[2]  # in the end, to the level that lists no rows
         for level in range(len(bounds) - 1, -1, -1):
@@ -132,16 +132,16 @@ def _sum_over_levels(
                     squares, cubes = squares + powers[row, 0], cubes + powers[row, 1]
                     fourths += powers[row, 2]
                 left = max(left[0] - squares, 0), max(left[1] - cubes, 0), max(left[2] - fourths, 0)
-            place = level_starts[piece] + level
+            place = layout.level_starts[piece] + level
             below[place] = observed[piece] - above - sizes[place]
             if sizes[place]:  # or else these are the missing values
-                total[_SQUARES] += squares
-                total[_CUBES] += cubes
-                total[_FOURTHS] += fourths
-                total[_TIED_SQUARES] += squares**2
-                total[_BALANCES] += squares * float(below[place] - above) ** 2
-                total[_TIED_PAIRS] += count * (count - 1.0)
-                total[_TIED_TRIPLES] += count * (count - 1.0) * (count - 2)
+                total.squares += squares
+                total.cubes += cubes
+                total.fourths += fourths
+                total.tied_squares += squares**2
+                total.balances += squares * float(below[place] - above) ** 2
+                total.tied_pairs += count * (count - 1.0)
+                total.tied_triples += count * (count - 1.0) * (count - 2)
             above += sizes[place]
 
 
@@ -182,13 +182,13 @@ class Ties:
         """`every_level` marks the columns in which a single value is a group too."""
         sizes, observed = ranks.observed_sizes(), ranks.lengths - ranks.missing
         least = np.where(every_level, 1, 2).repeat(ranks.levels) if every_level.any() else 2
-        levels = (sizes >= least).nonzero()[0]
-        column = ranks.level_starts.searchsorted(levels, "right") - 1
-        up_to_and_in = ranks.bounds[levels] + (ranks.lengths - ranks.listed)[column]
-        weighed = None if weights is None else Weighed.of(ranks, levels, weights)
-        below = up_to_and_in - sizes[levels]
+        groups = (sizes >= least).nonzero()[0]
+        column = ranks.level_starts.searchsorted(groups, "right") - 1
+        up_to_and_in = ranks.bounds[groups] + (ranks.lengths - ranks.listed)[column]
+        weighed = None if weights is None else Weighed.of(ranks, groups, weights)
+        below = up_to_and_in - sizes[groups]
         return cls(
-            np.maximum(observed, 1), column, below, sizes[levels], weighed, ranks.stratum_count
+            np.maximum(observed, 1), column, below, sizes[groups], weighed, ranks.stratum_count
         )
 
     def by_stratum(self, of_pieces: Any) -> Any:
@@ -214,7 +214,7 @@ class Ties:
         z = ndtri(np.array([nearer_end, nearer_end + self.size]) / total)
         area, density = ndtr(math.sqrt(2) * z), np.exp(-0.5 * z * z) / math.sqrt(2)
         loss = area[1] - area[0] - self.size / total * (density[0] + density[1])
-        what_is_left = np.maximum(1 - self._total(loss), LEAST_SLOPE)
+        what_is_left = np.maximum(1 - self._total(loss), levels.LEAST_SLOPE)
         return loss / what_is_left[self.column]
 
     @cached_property
@@ -263,7 +263,7 @@ class Ties:
         one_end = self.totals.one_end_is_enough
         floor_is_fuller = self.totals.floor > self.totals.ceiling
         is_fuller_end = np.where(floor_is_fuller[self.column], self.below, self.above) == 0
-        is_level = np.where(one_end[self.column], is_fuller_end, self.bias > NEGLIGIBLE)
+        is_level = levels.is_a_level(self.bias, is_fuller_end, one_end[self.column])
         _, weights, starts, smooth = self.edges(which, is_level | every_level[self.column])
         totals = (self.weighed or self).observed[which]
         return Variables("O", weights / totals.repeat(np.diff(starts)), starts, smooth)

@@ -67,12 +67,13 @@ def solve(pairs: Pairs, tau: Floats, r_max: float) -> Floats:
 def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -> float:
     """`solve` for one pair that is not ordinal, without the fixed cost of its arrays."""
     shares = np.array([0.0, pi0_x, 1.0, 0.0, pi0_y, 1.0])
-    (x_smooth, x_starts), (y_smooth, y_starts) = _ONE_VARIABLE[case[0]], _ONE_VARIABLE[case[1]]
-    x, y = (x_smooth, x_starts, _ONE_LIST, _FIRST), (y_smooth, y_starts, _ONE_LIST, _FIRST)
-    edges, r = ndtri(shares), np.empty((1, 1))
+    edges = ndtri(shares)
+    x = (*_ONE_VARIABLE[case[0]], _ONE_LIST, _FIRST)
+    y = (*_ONE_VARIABLE[case[1]], _ONE_LIST, _FIRST)
+    in_edges = Side(edges[:3], *x), Side(edges[3:], *y)
+    by_share = Side(shares[:3], *x), Side(shares[3:], *y)
     panel, scratch = np.zeros((2, 3, ORDER + 1))
-    in_edges = (edges[:3], *x), (edges[3:], *y)
-    by_share = (shares[:3], *x), (shares[3:], *y)
+    r = np.empty((1, 1))
     _solve(*in_edges, np.ones((1, 1)), np.array([[tau]]), r, panel, scratch, *by_share, r_max)
     return float(r[0, 0])
 

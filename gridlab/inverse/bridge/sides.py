@@ -1,23 +1,32 @@
 """One side of a list of pairs, as kernels take it; and the range of a pair's τ."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined
 from gridlab.inverse.bridge.variables import Pairs, Variables
 
-# Edges (latent, or as shares), where stretches begin, `Variables.starts`, `Variables.lists`, and
-# each pair's variable.
-Side = tuple[Floats, Bools, Ints, Ints, Ints]
-Variable = tuple[Floats, Bools]
+Variable = tuple[Floats, Bools]  # its edges, and where stretches begin
+
+
+class Side(NamedTuple):
+    """The arrays of `Variables`, with each pair's variable among them."""
+
+    edges: Floats  # latent, or as shares
+    smooth: Bools
+    starts: Ints
+    lists: Ints
+    variable: Ints
 
 
 def in_shares(variables: Variables, index: Ints) -> Side:
-    return variables.shares, variables.smooth, variables.starts, variables.lists, index
+    return Side(variables.shares, variables.smooth, variables.starts, variables.lists, index)
 
 
 def in_latent_edges(variables: Variables, index: Ints) -> Side:
-    return variables.edges, variables.smooth, variables.starts, variables.lists, index
+    return Side(variables.edges, variables.smooth, variables.starts, variables.lists, index)
 
 
 def stratum_weights_of(pairs: Pairs, part: slice) -> Floats:
@@ -30,10 +39,9 @@ def stratum_weights_of(pairs: Pairs, part: slice) -> Floats:
 
 @inlined
 def variable_of(side: Side, pair: int, stratum: int) -> Variable:
-    edges, smooth, starts, lists, index = side
-    number = np.uint64(lists[np.uint64(index[pair]), stratum])
-    start, stop = starts[number], starts[number + np.uint64(1)]
-    return edges[start:stop], smooth[start:stop]
+    number = np.uint64(side.lists[np.uint64(side.variable[pair]), stratum])
+    start, stop = side.starts[number], side.starts[number + np.uint64(1)]
+    return side.edges[start:stop], side.smooth[start:stop]
 
 
 @inlined

@@ -16,7 +16,7 @@ bridge function is the sum Σ wₛ Fₛ(r) over the *stratum weights* wₛ.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -77,6 +77,13 @@ def check_shares(name: str, shares: ArrayLike) -> Floats:
 def _threshold_and_density(share: Floats) -> tuple[Floats, Floats]:
     delta = np.clip(ndtri(share), -FURTHEST_DELTA, FURTHEST_DELTA)
     return delta, np.exp(-(delta**2) / 2) / np.sqrt(2 * np.pi)
+
+
+class Leading(NamedTuple):
+    """A variable's first two coefficients, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two."""
+
+    slope: Floats  # a₁
+    bend: Floats  # a₂ / a₁
 
 
 @dataclass(frozen=True)
@@ -191,20 +198,18 @@ class Variables:
         return np.logical_and.reduce((largest == 1)[self.lists], axis=1)
 
     @cached_property
-    def hermite(self) -> tuple[Floats, Floats]:
-        """a₁ and a₂ / a₁, where F(r) = 2 a₁b₁ r + a₂b₂ r² + … for two variables.
-
-        An ordinal variable is taken to have three levels.
-        """
+    def hermite(self) -> Leading:
+        """An ordinal variable is taken to have three levels."""
         delta, density = _threshold_and_density(self.pi0)
         if self.kind == "O":
             upper_delta, upper_density = _threshold_and_density(self.pi1)
             lower, upper = self.pi1 * density, (1 - self.pi0) * upper_density
-            return lower + upper, (lower * delta + upper * upper_delta) / (lower + upper)
+            first = lower + upper
+            return Leading(first, (lower * delta + upper * upper_delta) / first)
         if self.kind == "B":
-            return density, delta
+            return Leading(density, delta)
         first = self.pi0 * density + ndtr(-np.sqrt(2) * delta) / np.sqrt(np.pi)
-        return first, (self.pi0 * delta + density) * density / first
+        return Leading(first, (self.pi0 * delta + density) * density / first)
 
     @cached_property
     def most_cuts(self) -> int:

@@ -11,7 +11,7 @@ from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.cases import Case, abd, case_of, evaluate
 
 
-class Rule(NamedTuple):
+class BoundaryRule(NamedTuple):
     limit: Callable[[Pairs, Floats, float], Floats]  # from the pairs, the sign of τ, and c
     formula: Callable[[Case], str]  # the condition in R's notation, for grid files
 
@@ -31,9 +31,9 @@ def _within_reach(case: Case) -> str:
 
 
 RULES = {
-    "abd": Rule(
+    "abd": BoundaryRule(
         lambda pairs, sign, c: c * abd(pairs), lambda case: f"abs(tau) <= boundary*({case.abd})"
     ),
-    "reach": Rule(lambda pairs, sign, c: c * reach(pairs, sign), _within_reach),
-    "pi0": Rule(_by_shares_alone, lambda case: f"{_largest_level(case)} <= boundary"),
+    "reach": BoundaryRule(lambda pairs, sign, c: c * reach(pairs, sign), _within_reach),
+    "pi0": BoundaryRule(_by_shares_alone, lambda case: f"{_largest_level(case)} <= boundary"),
 }

@@ -53,7 +53,7 @@ class Stencils(NamedTuple):
         for axis, coordinates in zip(axes, points, strict=True):
             nodes, width = len(axis.nodes), axis.others.shape[1] + 1
             its_cell, lanes = np.empty(count, np.int64), np.empty((count, LANES))
-            _fill_stencils(tuple(axis), np.array(coordinates), its_cell, lanes, inside)  # type: ignore[arg-type]
+            _fill_stencils(axis, np.array(coordinates), its_cell, lanes, inside)
             cell, first = cell * (nodes - 1) + its_cell, first * nodes + axis.first[its_cell]
             offsets = (offsets[:, None] * nodes + np.arange(width)).ravel()
             weights = (weights[:, :, None] * lanes[:, None, :width]).reshape(count, len(offsets))
@@ -63,7 +63,7 @@ class Stencils(NamedTuple):
 @inlined
 def _stencil(axis: Axis, point: float) -> tuple[np.int64, Vector, bool]:
     """The cell and the weights of a point, clamped to the axis, and whether it was on it."""
-    nodes, _, others, scale = axis
+    nodes = axis.nodes
     inside = nodes[0] - OVERHANG <= point <= nodes[-1] + OVERHANG
     point = min(point, nodes[-1]) if point > nodes[0] else nodes[0]
     cell, span = np.uint64(0), np.uint64(len(nodes) - 1)
@@ -71,10 +71,10 @@ def _stencil(axis: Axis, point: float) -> tuple[np.int64, Vector, bool]:
         half = span >> np.uint64(1)
         cell += half * np.uint64(nodes[cell + half] <= point)
         span -= half
-    degree, signed_cell = others.shape[1], np.int64(cell)
-    weights = load(scale, signed_cell * LANES)
+    degree, signed_cell = axis.others.shape[1], np.int64(cell)
+    weights = load(axis.scale, signed_cell * LANES)
     for m in range(degree):
-        weights = weights * (point - load(others, (signed_cell * degree + m) * LANES))
+        weights = weights * (point - load(axis.others, (signed_cell * degree + m) * LANES))
     return signed_cell, weights, inside
 
 
@@ -100,22 +100,20 @@ def evaluate(
     error: Floats,
 ) -> None:
     """Fill in r and its cell's error: 0 if none was measured, NaN outside the grid."""
-    x_cell, x_first, x_offsets, x_weights, x_inside = x
-    y_cell, y_first, y_offsets, y_weights, y_inside = y
     _, y_count, tau_count = values.shape
     for pair in range(len(tau)):
         a, b = np.uint64(i[pair]), np.uint64(j[pair])
         cell, tau_weights, inside = _stencil(tau_axis, tau[pair])
-        corner = (x_first[a] * y_count + y_first[b]) * tau_count + tau_axis[1][cell]
+        corner = (x.first[a] * y_count + y.first[b]) * tau_count + tau_axis.first[cell]
         along_tau = splat(0.0)
-        for m in range(len(x_offsets)):
+        for m in range(len(x.offsets)):
             row = splat(0.0)
-            for k in range(len(y_offsets)):
-                line = load(values, corner + (x_offsets[m] * y_count + y_offsets[k]) * tau_count)
-                row = multiply_add(line, y_weights[b, k], row)
-            along_tau = multiply_add(row, x_weights[a, m], along_tau)
+            for k in range(len(y.offsets)):
+                line = load(values, corner + (x.offsets[m] * y_count + y.offsets[k]) * tau_count)
+                row = multiply_add(line, y.weights[b, k], row)
+            along_tau = multiply_add(row, x.weights[a, m], along_tau)
         r[pair] = total(along_tau * tau_weights)
-        if not (inside and x_inside[a] and y_inside[b]):
+        if not (inside and x.inside[a] and y.inside[b]):
             error[pair] = np.nan
         else:
-            error[pair] = errors[x_cell[a], y_cell[b], cell] if errors.size else 0.0
+            error[pair] = errors[x.cell[a], y.cell[b], cell] if errors.size else 0.0

@@ -133,7 +133,7 @@ class Linearised(TauScale):
 
     def _slope_and_bend(self, pairs: Pairs) -> tuple[Floats, Floats]:
         """The bend is kept off zero, where the formula is 0 / 0."""
-        bend = pairs.x.hermite[1][pairs.i] * pairs.y.hermite[1][pairs.j]
+        bend = pairs.x.hermite.bend[pairs.i] * pairs.y.hermite.bend[pairs.j]
         return _slope_at_zero(pairs), bend + np.copysign(math.ulp(1), bend)
 
 
@@ -213,7 +213,7 @@ def _product(factors: dict[str, str], case: Case) -> str:
 
 
 def _slope_at_zero(pairs: Pairs) -> Floats:
-    return 2 * pairs.x.hermite[0][pairs.i] * pairs.y.hermite[0][pairs.j]
+    return 2 * pairs.x.hermite.slope[pairs.i] * pairs.y.hermite.slope[pairs.j]
 
 
 def smooth_reach(pairs: Pairs, sign: Floats | float) -> Floats:

@@ -1,7 +1,6 @@
 """One case's precomputed inverse bridge function."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,16 +27,15 @@ class Table:
         """r, and its cell's recorded error: 0 if the table has none, NaN where r was clamped."""
         x, y = self._stencils("x", pairs.x), self._stencils("y", pairs.y)
         values, errors = self._kernel_arrays
-        axis, scale = tuple(self._axes["tau"]), TAU_SCALES[self.spec.tau_scale]
+        axis, scale = self._axes["tau"], TAU_SCALES[self.spec.tau_scale]
         x_signs, y_signs = signs_of(pairs.x), signs_of(pairs.y)
         r, error = np.empty(len(tau)), np.empty(len(tau))
-        fill: Callable[..., None] = evaluate
 
         def run(part: slice) -> None:
             some = pairs[part]
             sign = x_signs[some.i] * y_signs[some.j]
             scaled = sign * scale.forward(some, tau[part])
-            fill(values, errors, axis, x, y, some.i, some.j, scaled, r[part], error[part])
+            evaluate(values, errors, axis, x, y, some.i, some.j, scaled, r[part], error[part])
             r[part] *= sign
 
         parallel_map(run, chunks(len(tau), _PAIRS_A_TASK))
@@ -47,10 +45,10 @@ class Table:
         """An axis's nodes on the scale in which it is interpolated."""
         return self.spec.node_scale(axis).forward(self.spec.nodes[axis])
 
-    def _stencils(self, side: str, variables: Variables) -> tuple[object, ...]:
+    def _stencils(self, side: str, variables: Variables) -> Stencils:
         axes = [self._axes[axis] for axis in self.spec.axes_of(side)]
         points = coordinates_of(variables, SHARE_SCALES[self.spec.axis])
-        return tuple(Stencils.at(axes, points, len(variables)))
+        return Stencils.at(axes, points, len(variables))
 
     @cached_property
     def _axes(self) -> dict[str, Axis]:

@@ -44,7 +44,7 @@ def load(file: Path, name: str) -> Function:
             sys.modules.pop(file.stem, None)
         _loaded.update(_neighbours(folder, before))
         sys.modules.update({key: _loaded[key] for key in _loaded.keys() - sys.modules.keys()})
-    return _Loaded(module, name)
+    return _FromFile(module, name)
 
 
 def _is_another_module(file: Path) -> bool:
@@ -67,7 +67,7 @@ def _neighbours(folder: Path, before: set[str]) -> dict[str, ModuleType]:
     return neighbours
 
 
-class _Loaded:
+class _FromFile:
     def __init__(self, module: ModuleType, name: str) -> None:
         self._module, self._function, self.__name__ = module, getattr(module, name), name
 

@@ -169,7 +169,8 @@ class Proof:
         if not (count := len(suspects.stacks)):
             return
         fractions = np.repeat([(0, 0), (0, 1), (1, 0), (1, 1), (0.5, 0.5)], count, axis=0)
-        stacks, _, _, faces, kink, *_ = suspects.only(np.arange(len(fractions)) % count)
+        repeated = suspects.only(np.arange(len(fractions)) % count)
+        stacks, faces, kink = repeated.stacks, repeated.faces, repeated.kink
         low, high, sign = stacks.low[:, [X, Y]], stacks.high[:, [X, Y]], stacks.sign[:, None]
         space = self.search.probes.space
         pairs = space.pairs(space.confined((low + fractions * (high - low))[:, : len(space.names)]))

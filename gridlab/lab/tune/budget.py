@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterable, Mapping, Sequence
 
 from gridlab.base.threads import track
-from gridlab.lab.tune.designs import Design, Tuner, grid_of, size_of
+from gridlab.lab.tune.designs import Candidate, Tuner, grid_of, size_of
 
 log = logging.getLogger(__name__)
 
@@ -19,8 +19,8 @@ _CLOSE_IN_SIZE = 1.08  # a design that is within this multiple of a forecast is 
 
 
 def share_out(
-    options: Mapping[str, Sequence[Design]], goal: float, budget: float, least: float = 0.0
-) -> dict[str, Design]:
+    options: Mapping[str, Sequence[Candidate]], goal: float, budget: float, least: float = 0.0
+) -> dict[str, Candidate]:
     """One option for each case, with the largest error as small as the budget allows.
 
     Each case starts from its best option of at most `least` bytes. Then the case with the largest
@@ -28,7 +28,7 @@ def share_out(
     """
     ladders = {case: _ever_better(designs) for case, designs in options.items()}
 
-    def climbs(ladder: list[Design]) -> bool:
+    def climbs(ladder: list[Candidate]) -> bool:
         """To its next option, if there is one and it fits."""
         spent = sum(other[0].bytes for other in ladders.values())
         if len(ladder) == 1 or spent - ladder[0].bytes + ladder[1].bytes > budget:
@@ -47,9 +47,9 @@ def share_out(
     return {case: ladder[0] for case, ladder in ladders.items()}
 
 
-def _ever_better(designs: Sequence[Design]) -> list[Design]:
+def _ever_better(designs: Sequence[Candidate]) -> list[Candidate]:
     """From the smallest up, those that have less error than all the smaller ones."""
-    ladder: list[Design] = []
+    ladder: list[Candidate] = []
     for design in sorted(designs, key=lambda design: (design.bytes, design.error)):
         if not ladder or design.error < ladder[-1].error:
             ladder.append(design)
@@ -58,7 +58,7 @@ def _ever_better(designs: Sequence[Design]) -> list[Design]:
 
 def best_designs(
     tuners: Sequence[Tuner], goal: float, budget: float
-) -> tuple[dict[str, Design], list[Design]]:
+) -> tuple[dict[str, Candidate], list[Candidate]]:
     """The design for each case, and all that were tried. `goal` is 0 if there is a budget alone."""
     tried = {tuner.case: [tuner.coarsest] for tuner in tuners}
     # Each design was measured in a file of its own, whose overhead they will share.
@@ -90,19 +90,21 @@ def best_designs(
         allowed = parts - 1
 
 
-def _size_together(designs: Iterable[Design], language: str | None) -> int:
+def _size_together(designs: Iterable[Candidate], language: str | None) -> int:
     return size_of(grid_of(design.table for design in designs if design.table), language)
 
 
-def _with_spare(options: Mapping[str, Sequence[Design]]) -> dict[str, list[Design]]:
+def _with_spare(options: Mapping[str, Sequence[Candidate]]) -> dict[str, list[Candidate]]:
     """A forecast is never quite right, so it counts as a little worse than it is."""
     return {
-        case: [d if d.table else Design(d.aim, _SPARE * d.error, _SPARE * d.bytes) for d in designs]
+        case: [
+            d if d.table else Candidate(d.aim, _SPARE * d.error, _SPARE * d.bytes) for d in designs
+        ]
         for case, designs in options.items()
     }
 
 
-def _is_worth_trying(plan: Design, so_far: Design, goal: float) -> bool:
+def _is_worth_trying(plan: Candidate, so_far: Candidate, goal: float) -> bool:
     allowed_error = goal if plan.error <= goal else plan.error
     is_better = so_far.error > allowed_error or so_far.bytes > _CLOSE_IN_SIZE * plan.bytes
     return is_better and plan.table is None

@@ -41,7 +41,7 @@ _FORECASTS = 1000  # for each case, and so about 1% apart
 Row = dict[str, Any]
 
 
-class Design(NamedTuple):
+class Candidate(NamedTuple):
     """A table that was measured, or a forecast for one."""
 
     aim: float  # the error that the placement expects of it
@@ -109,19 +109,19 @@ class Tuner:
         return Yardstick.of(self.placement.spec(aim, follow_curvature=False), self.samples)
 
     @cached_property
-    def coarsest(self) -> Design:
+    def coarsest(self) -> Candidate:
         return self.design(self.placement.error_with(nodes=1))
 
     def table(self, aim: float, follow_curvature: bool = True) -> Table:
         return build_table(self.placement.spec(aim, follow_curvature), bridge.R_MAX)
 
-    def design(self, aim: float, is_quick: bool = False) -> Design:
+    def design(self, aim: float, is_quick: bool = False) -> Candidate:
         table = self.table(aim)
         (row,) = self._measure("curvature", grid_of([table]), [("reach", self.boundary)], is_quick)
-        return Design(aim, row[self.metric], row["bytes"], table, row)
+        return Candidate(aim, row[self.metric], row["bytes"], table, row)
 
     @cached_property
-    def overview(self) -> list[Design]:
+    def overview(self) -> list[Candidate]:
         """A few small designs, quickly measured, which show the trade-off."""
         axes = min(len(self.placement.densities), 3)
         aims = (self.placement.error_with(side**axes) for side in _OVERVIEW_SIDES)
@@ -141,7 +141,7 @@ class Tuner:
             rows += self._measure("curvature", grid_of([self.table(design.aim)]), others)
         return rows
 
-    def forecasts(self, tried: list[Design]) -> list[Design]:
+    def forecasts(self, tried: list[Candidate]) -> list[Candidate]:
         """For the shapes that were not tried, by the measured designs on either side of each.
 
         Beyond what rounding and an empty file take, error follows what the placement expects, and
@@ -168,7 +168,7 @@ class Tuner:
 
         errors = least_error + following(placement.expected, errors - least_error)
         sizes = empty + following(lambda aim: math.prod(placement.shape(aim)), sizes - empty)
-        return list(map(Design, aims, errors, sizes))
+        return list(map(Candidate, aims, errors, sizes))
 
     def confirm(self, grid: Grid) -> float:
         """The largest error on points that the search never saw."""

@@ -103,7 +103,9 @@ def _market_matrix(content: bytes) -> Any:
         raise InputError("it does not begin as a Matrix Market file of real numbers does")
     layout, field, symmetry = (word.lower().decode() for word in banner.groups()[:3])
     rows, columns, is_skew = int(banner[4]), int(banner[5]), symmetry == "skew-symmetric"
-    mirror = 0 if symmetry == "general" else -1 if is_skew else 1
+    mirror = -1 if is_skew else 1  # the factor on an entry across the diagonal
+    if symmetry == "general":
+        mirror = 0
     cells = rows * (rows + mirror) // 2 if mirror else rows * columns
     count = cells if layout == "array" else int(banner[6])
     check_shape(rows, columns, count, more=_BYTES_AN_ENTRY * count)
@@ -112,7 +114,9 @@ def _market_matrix(content: bytes) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a matrix with no entry
         entries = np.loadtxt(stream, comments="%", ndmin=2)
-    width = 1 if layout == "array" else 2 if field == "pattern" else 3
+    width = 2 if field == "pattern" else 3  # a row, a column, and any value
+    if layout == "array":
+        width = 1
     if entries.size != count * width or (count and len(entries) != count):
         raise InputError(
             f"it should have {count:,} entries of {width} number(s), but has {len(entries):,} of "

@@ -24,7 +24,7 @@ def read_excel(raw: bytes, options: ReadOptions) -> Stored:
     """A sheet is read as rows of text, since it has the same titles and margins as a text file."""
     sheets, name, note = _sheets(_in_the_usual_names(raw), options), options.table, ""
     with_data = [name for name, rows in sheets.items() if _count_numeric_rows(rows) > 1]
-    if name is None and len(with_data) == 1 < len(sheets):
+    if name is None and len(with_data) == 1 and len(sheets) > 1:
         name = with_data[0]
         note = f"read the sheet {name!r}, the only one with rows of numbers (see --table)"
     rows = choose("sheet", sheets, name) if sheets else []

@@ -138,7 +138,7 @@ def known_order(answers: Collection[str]) -> list[str] | None:
             next((k for k, level in enumerate(scale) if re.fullmatch(level, answer)), -1): answer
             for answer in answers
         }
-        if -1 not in places and len(places) == len(answers) > 1:
+        if -1 not in places and len(answers) > 1 and len(places) == len(answers):
             return [places[k] for k in sorted(places)]
     return None
 

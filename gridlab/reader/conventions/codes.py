@@ -27,6 +27,16 @@ _SPIKE, _FEWEST_AROUND = 3, 8  # the rows of a spike, and the values that it mus
 _LEAST_HIGH_SPIKE = 50
 _LOPSIDED = 2  # the largest value over the size of a low code; a change score reaches both ways
 
+# When a column may be survey weights.
+_FEWEST_WEIGHTS = 20
+_NEAR_ONE = 1e-4  # a mean so near 1 is no chance
+_NEAR_ONE_IF_NAMED = 0.2  # the weights of a part of a survey are further off
+# When gaps may be zeros.
+_ROUNDED_TOTALS = 0.02  # rows of rounded proportions add up to 1 or 100 within this share
+_COUNTS_SPAN = 4  # a count's largest value over its smallest
+_SOME_GAPS, _MANY_GAPS = 0.05, 0.4  # of the cells: enough beside counts, and beside mostly ones
+_MOSTLY_ONES = 0.35  # of the values, as among rare counts
+
 
 def likely_codes(values: Floats, zeros: int = 0) -> list[float]:
     """Values that stand apart from a column's scale, where surveys put "refused" and the like.
@@ -124,7 +134,8 @@ def _are_low_codes(levels: Floats, counts: Ints) -> bool:
     scale = next((rest[:k] for k in range(len(rest), 1, -1) if _is_scale(rest[:k])), rest[:0])
     if len(scale) >= len(rest) - 3 and len(scale):  # but −2 … 2 is a scale of its own
         has_gaps = negative[0] != -len(negative)
-        is_lopsided = scale[-1] > (1 + (rest[0] == 0)) * len(negative)
+        sides = 2 if rest[0] == 0 else 1  # a scale through 0 may well reach further up than down
+        is_lopsided = scale[-1] > sides * len(negative)
         return bool(has_gaps or is_lopsided)
     is_far = bool(rest[0] - negative[-1] > max(4, np.diff(rest).min()))
     if is_far or (rest % 1).any():
@@ -167,9 +178,12 @@ def _high_codes(levels: Floats, counts: Ints) -> list[float]:
 
 def may_be_weights(name: str, values: Floats) -> bool:
     """Survey weights are positive, and are mostly scaled to a mean of 1."""
-    if not np.fmin.reduce(values) > 0 or len(values := values[~np.isnan(values)]) < 20:
+    if not np.fmin.reduce(values) > 0:
         return False
-    tolerance = 0.2 if _MAY_WEIGH.search(name) else 1e-4  # a part of a survey is further off
+    values = values[~np.isnan(values)]
+    if len(values) < _FEWEST_WEIGHTS:
+        return False
+    tolerance = _NEAR_ONE_IF_NAMED if _MAY_WEIGH.search(name) else _NEAR_ONE
     return bool(abs(values.mean() - 1) < tolerance and np.mean(values % 1 != 0) > 0.5)
 
 
@@ -180,14 +194,16 @@ def gaps_may_be_zeros(table: pd.DataFrame) -> bool:
     if values.shape[1] < max(table.shape[1] / 2, 2) or (values <= 0).any():
         return False
     gaps, totals = np.isnan(values).mean(), np.nansum(numbers, axis=1)
-    if any(np.allclose(totals, whole, rtol=0.02) for whole in (1, 100)):
+    if any(np.allclose(totals, whole, rtol=_ROUNDED_TOTALS) for whole in (1, 100)):
         return True
     if np.nansum(values % 1):
         return False
     lowest, highest = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
     are_counts = [
-        high > _MOST_LEVELS and high >= 4 * low and not likely_codes(column)
+        high > _MOST_LEVELS and high >= _COUNTS_SPAN * low and not likely_codes(column)
         for low, high, column in zip(lowest, highest, values.T[:200], strict=False)
     ]
-    mostly_ones = np.mean(values == 1) > 0.35 * (1 - gaps) and highest.max() > 2
-    return bool((gaps > 0.05 and np.mean(are_counts) > 0.5) or (gaps > 0.4 and mostly_ones))
+    if gaps > _SOME_GAPS and np.mean(are_counts) > 0.5:
+        return True
+    mostly_ones = np.mean(values == 1) > _MOSTLY_ONES * (1 - gaps) and highest.max() > 2
+    return bool(gaps > _MANY_GAPS and mostly_ones)

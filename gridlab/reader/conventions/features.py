@@ -10,6 +10,8 @@ from gridlab.base.arrays import Floats
 from gridlab.errors import InputError, listing
 
 _SHARE_OF_A_SPECIES = re.compile(r"(?![a-z]__)([^|]+)\|(g__[^|]*\.s__[^|]*|unclassified)")
+_ROUNDED_UP = 1.001  # by so much a rounded part may pass its whole
+_CONTAINED = 0.9  # of the taxa must lie within their parents, if those are sums
 
 
 def _any_of(*patterns: str) -> re.Pattern[str]:
@@ -122,6 +124,8 @@ def _is_nested(lineages: dict[str, tuple[str, ...]], numbers: Callable[[str], Fl
     ]
     pairs = [(numbers(parent), numbers(child)) for parent, child in families[:200]]
     contained = [
-        not np.any(child > 1.001 * parent) for parent, child in pairs if not np.isnan(child).all()
+        not np.any(child > _ROUNDED_UP * parent)
+        for parent, child in pairs
+        if not np.isnan(child).all()
     ]
-    return bool(contained) and bool(np.mean(contained) > 0.9)
+    return bool(contained) and bool(np.mean(contained) > _CONTAINED)

@@ -101,7 +101,9 @@ def _flag_of(name: str, cells: Cells, flags: Cells, rule: Rule, is_related: bool
     heaped = tuple(text for text, rows in marked.items() if _are_heaped(values, rows))
     low = tuple(text for text in heaped if _are_low(values, marked[text]))
     said = "marks values below a detection limit"
-    if (is_related and (below or above or low)) or set(below) & set(heaped):
+    is_named_as_its_flag = is_related and (below or above or low)
+    marks_its_limits = set(below) & set(heaped)
+    if is_named_as_its_flag or marks_its_limits:
         why = (
             f"taken for a flag that {said} in the column that it goes with, where they are tied "
             "as the lowest (if it is a variable, change its role in a plan)"

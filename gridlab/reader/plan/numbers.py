@@ -26,8 +26,10 @@ _ORDER_LOST = (
 def rule_for_numbers(name: str, cells: Cells, values: Floats, metadata: Metadata) -> Rule:
     """`values` are its numbers, less those that the user calls missing."""
     rule = Rule(why="numbers")
-    if cells.is_a_factor and len(levels := np.unique(values[~np.isnan(values)])) == 2:
-        return binary(*(f"{level:.15g}" for level in levels))
+    if cells.is_a_factor:
+        levels = np.unique(values[~np.isnan(values)])
+        if len(levels) == 2:
+            return binary(*(f"{level:.15g}" for level in levels))
     if metadata.value_labels:
         rule = rule_for_labels(metadata.value_labels, values)
         values = np.where(np.isin(values, list(map(float, rule.missing))), np.nan, values)
@@ -86,7 +88,9 @@ def _doubt_about_gaps(cells: Cells, values: Floats) -> str | None:
     present = values[~np.isnan(values)] if gaps else values[:0]
     if not present.size or present.min() != 1:
         return None
-    if present.max() == 1 or (any(gaps) and np.isfinite(present).all() and not (present % 1).any()):
+    are_ticks = present.max() == 1
+    are_counts = np.isfinite(present).all() and not (present % 1).any()
+    if are_ticks or (are_counts and any(gaps)):
         what = listing(filter(None, gaps)) or "a blank"
         return f"{what} was read as missing, though there is no 0 (--blank-as-zero makes it 0)"
     return None

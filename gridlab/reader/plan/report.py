@@ -192,7 +192,7 @@ def check_fit(plan: Plan, samples: Samples) -> None:
         raise InputError(f"it does not fit its plan: {'; '.join(misfits)}; {_ANEW}")
 
 
-class _Entry(NamedTuple):
+class _Line(NamedTuple):
     mark: str
     role: str
     type: str
@@ -232,8 +232,10 @@ def _rows(
     alike = defaultdict(list)
     for name, rule in sorted(plan.columns.items(), key=lambda item: item[1].sureness):
         role = f"{rule.role}, labels" if name == plan.labels and rule.role != LABELS else rule.role
-        kind = "" if name not in types else types[name] if rule.type == NUMBER else rule.type
-        entry = _Entry(_MARKS.get(rule.sureness, ""), role, kind, _levels_in_words(rule), rule.why)
+        kind = types.get(name, "")
+        if name in types and rule.type != NUMBER:
+            kind = rule.type
+        entry = _Line(_MARKS.get(rule.sureness, ""), role, kind, _levels_in_words(rule), rule.why)
         alike[entry, name if one_by_one else ""].append(name)
     for (entry, _), names in alike.items():
         first = names[0] if len(names[0]) <= _LONGEST_NAME else f"…{names[0][1 - _LONGEST_NAME :]}"

@@ -25,6 +25,7 @@ _MOST_LEVELS = 40
 _ROWS_A_LEVEL = 3  # with fewer, numbers and a "<5" are measurements, and no scale
 _TICKS = {"y", "yes", "true", "x", "+", "✓", "✔", "checked", "selected", "present", "positive"}
 _CODE = re.compile(r"[^\W\d].*\d.*|\d+[^\W\d]")  # "A/5 21171", "V57" or "12b", but not "5 mg"
+_CODES = 0.8  # of a column's words; the rest may be remarks
 
 
 def rule_for_words(
@@ -38,16 +39,19 @@ def rule_for_words(
         return Rule()
     if 2 * numbers < sum(said.values()) and any(map(is_date, words)):
         return left_out("dates")
-    if not numbers and (rule := _flag(name, tally, blank_as_zero) or _truth(tally)):
-        return rule
+    if not numbers:
+        two_levels = _flag(name, tally, blank_as_zero) or _truth(tally)
+        if two_levels:
+            return two_levels
     # Among words, "none" is a level, as in none / mild / severe.
     answers = {text: n for text, n in tally.items() if text in said or folded(text) == "none"}
     unanswered = list(filter(is_no_answer, words))
     amounts = rule_for_amounts({t: n for t, n in said.items() if t not in unanswered})
     # A few doses, or counts that end in ">5", are the steps of a scale.
     is_fine = amounts and amounts.unit and len(said) * _ROWS_A_LEVEL > sum(said.values())
-    if len(answers) <= _MOST_LEVELS and (rule := _ordinal(answers, scales)) and not is_fine:
-        return rule
+    as_a_scale = _ordinal(answers, scales) if len(answers) <= _MOST_LEVELS else None
+    if as_a_scale and not is_fine:
+        return as_a_scale
     if amounts:
         return _without(amounts, unanswered)
     if numbers and unanswered == words:
@@ -105,14 +109,16 @@ def _spellings(texts: Iterable[str]) -> list[str]:
 def _flag(name: str, tally: Mapping[str, int], blank_as_zero: bool) -> Rule | None:
     """One word, beside what would otherwise be missing: "none", a dash or a blank."""
     words = _spellings(text for text in tally if not is_missing(text))
-    if len(words) != 1 or folded(word := words[0]) in ("no", "n", "false"):
+    if len(words) != 1 or folded(words[0]) in ("no", "n", "false"):
         return None
+    (word,) = words
     gaps = {folded(text): text for text in tally}
     if nothing := gaps.get("none", gaps.get("nil")):
         return binary(nothing, word)
     # A form's export repeats the text of a ticked box.
     is_a_tick = blank_as_zero or folded(word) in _TICKS or folded(name).endswith(folded(word))
-    if is_a_tick and (dashes := sorted(gaps.keys() & ZERO_WORDS - {"", "."})):
+    dashes = sorted(gaps.keys() & ZERO_WORDS - {"", "."})
+    if is_a_tick and dashes:
         return binary(gaps[dashes[0]], word, sureness=Sureness.DOUBT)
     if "" not in gaps:
         return None
@@ -145,11 +151,10 @@ def _ordinal(answers: Mapping[str, int], scales: Sequence[Sequence[str]]) -> Rul
     are_measured = numbers and (
         sum(answers.values()) < _ROWS_A_LEVEL * len(real_answers) or any(n % 1 for n in numbers)
     )
-    if (
-        are_measured
-        or len(numbers) == len(real_answers)
-        or not (order := _by_numbers(real_answers))
-    ):
+    if are_measured or len(numbers) == len(real_answers):
+        return None
+    order = _by_numbers(real_answers)
+    if not order:
         return None
     if len(order) > 2:
         return ordinal(order, unanswered)
@@ -166,7 +171,7 @@ def _by_numbers(answers: Collection[str]) -> list[str] | None:
 def _are_codes(words: Collection[str]) -> bool:
     """One such word is more likely a slip of the finger."""
     codes = [word for word in words if _CODE.fullmatch(word)]
-    return len(codes) >= max(2, 0.8 * len(words))
+    return len(codes) >= max(2, _CODES * len(words))
 
 
 def _unordered(answers: Mapping[str, int], rows: int) -> Rule:

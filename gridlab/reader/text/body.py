@@ -75,7 +75,8 @@ def table_of(
         try:
             numbers[is_plain, piece] = _parsed(block, 1 + np.flatnonzero(is_plain[first:])).T
         except ValueError:
-            if spelling.gap is None and (gap := _commonest_gap(_tally(rows[piece]))) is not None:
+            gap = _commonest_gap(_tally(rows[piece])) if spelling.gap is None else None
+            if gap is not None:
                 spelling = spelling._replace(gap=gap)
             else:
                 is_plain[first:] &= _plain_columns(block)

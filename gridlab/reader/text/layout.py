@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridlab.base.arrays import Floats
 from gridlab.errors import InputError, listing
 from gridlab.reader.conventions.features import may_label_features
 from gridlab.reader.conventions.headers import Export, recognise
@@ -21,6 +22,11 @@ from gridlab.reader.text.rows import BETWEEN, PADDING, Row
 _SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 _ROWS_COMPARED, _COLUMNS_SEEN, _CELLS_SEEN = 200, 300, 12_000
+_FILLED = 0.75  # of a data row's cells; a comment with as many may be the header
+_FEWEST_BELOW = 5  # numbers in a column, to tell whether its first cell is unlike them
+_FAR = 3  # times their range
+_FRACTIONAL = 0.8  # of them; a whole number then stands out
+_STRANGE = 0.75  # of a row's numbers must stand out, for it to be names
 
 
 class _Parts(NamedTuple):
@@ -57,8 +63,10 @@ def arrange(
         shown = listing((f"line {row.line}: {row.first[:40]}" for row in aside), 4)
         notes.append(f"skipped as a title, a footnote or a total: {shown}")
     header = True if export or parted.header else options.header
-    if header is None and not (header := one_short or is_header(first, body)):
-        notes.append(f"no header: line {first.line} is data (--header takes it for names)")
+    if header is None:
+        header = one_short or is_header(first, body)
+        if not header:
+            notes.append(f"no header: line {first.line} is data (--header takes it for names)")
     body = body if header else [first, *body]
     if not body:
         raise InputError("it has a header but no rows of data")
@@ -169,7 +177,7 @@ def _is_preamble(row: Row, following: list[Row], width: int, filled: Callable[[R
         return is_wordier and filled(later) >= max(width - 1, 2)
 
     if _is_comment(row):
-        is_filled = filled(row) >= max(0.75 * filled(following[-1]), 2)
+        is_filled = filled(row) >= max(_FILLED * filled(following[-1]), 2)
         is_wide = abs(row.width - width) <= 1 and is_filled
         is_prose = row.width != width and not names_identifiers(row.first)
         return not is_wide or is_prose or is_a_header(following[0]) or _is_comment(following[0])
@@ -179,7 +187,8 @@ def _is_preamble(row: Row, following: list[Row], width: int, filled: Callable[[R
         return True
     if filled(row) <= width / 2 and any(map(is_a_header, following)):
         return True
-    if filled(row) == row.width == width - 1 > 2:  # names without one for the row labels
+    is_one_short = filled(row) == row.width == width - 1
+    if is_one_short and row.width > 2:  # names without one for the row labels
         return False
     return is_a_header(following[0]) and filled(row) < filled(following[0]) and bool(row.first)
 
@@ -231,7 +240,8 @@ def _fits(cell: str, column: Sequence[str]) -> bool | None:
     levels = set(present)
     if levels <= TRUTH.keys():
         return cell.casefold() in TRUTH
-    return cell.casefold() in levels if len(levels) == 2 < len(present) else None
+    is_binary = len(levels) == 2 and len(present) > 2
+    return cell.casefold() in levels if is_binary else None
 
 
 def _numbers_like_names(cells: list[str], columns: Sequence[Sequence[str]]) -> bool:
@@ -245,9 +255,17 @@ def _numbers_like_names(cells: list[str], columns: Sequence[Sequence[str]]) -> b
     strange = 0
     for cell, column in zip(cells, columns, strict=True):
         below = np.array([value for value in map(any_number, column) if value is not None])
-        below, value = below[np.isfinite(below)], any_number(cell) or 0.0
-        if len(below) >= 5 and np.ptp(below) > 0:
-            far = abs(value - np.median(below)) > 3 * np.ptp(below)
-            fractional = np.sum(below % 1 != 0) > 0.8 * np.count_nonzero(below)
-            strange += far or (cell.isdigit() and fractional and (value > 0 or len(cells) > 1))
-    return strange > 0.75 * len(cells)
+        if _stands_out(cell, below[np.isfinite(below)], is_alone=len(cells) == 1):
+            strange += 1
+    return strange > _STRANGE * len(cells)
+
+
+def _stands_out(cell: str, below: Floats, is_alone: bool) -> bool:
+    if len(below) < _FEWEST_BELOW or np.ptp(below) == 0:
+        return False
+    value = any_number(cell) or 0.0
+    if abs(value - np.median(below)) > _FAR * np.ptp(below):
+        return True
+    if is_alone and value == 0:  # more likely a zero among measurements than a name
+        return False
+    return cell.isdigit() and bool(np.sum(below % 1 != 0) > _FRACTIONAL * np.count_nonzero(below))

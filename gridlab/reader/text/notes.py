@@ -16,6 +16,7 @@ from gridlab.reader.text.rows import Row
 _DEEPEST = 60  # rows of notes at one edge
 _MOST_APART = 8  # rows beyond a blank line that are taken for notes together
 _FAR = 5  # a number so many times smaller or larger than any of its column is no sample's
+_NUMBERED = 0.8  # of the samples' labels; a label with no digit is then the odd one out
 _ROWS_SEEN, _COLUMNS_SEEN = 24, 40
 _ABOUT_A_COLUMN = re.compile(
     r".*(%|\b([lu]?lo[dqr]|[mr]dl|limits?|detection|units?|mean|median|average|s\.?d|st\.?dev|std|"
@@ -78,7 +79,7 @@ class _Data:
         labels = list(map(self._label, self.rows))
         numbered = [label for label in labels if re.search(r"\d", label)]
         self._patterns = set(map(_pattern, numbered))
-        self._are_numbered = len(numbered) > 0.8 * len(labels)
+        self._are_numbered = len(numbered) > _NUMBERED * len(labels)
         self._are_labelled = all(map(is_name, labels))
 
     def _label(self, row: Row) -> str:
@@ -143,7 +144,8 @@ def _stairs(rows: Sequence[Row], usual_blanks: int) -> list[Row]:
 def apart_from_notes(rows: list[Row], options: ReadOptions) -> Parted:
     """`rows` begin with the header, if there is one. With a plan, the notes are those it lists."""
     top = foot = stairs = 0
-    if len(rows) > 4 and len((data := _Data(rows, options)).numeric) > 1:
+    data = _Data(rows, options) if len(rows) > 4 else None  # fewer show no pattern
+    if data and len(data.numeric) > 1:
         if options.header is not False:
             stairs = _staircase(rows, data)
             top = stairs + _count_notes(rows[1 + stairs : len(rows) // 2 + stairs + 2], data)

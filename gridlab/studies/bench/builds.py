@@ -60,7 +60,8 @@ def side_by_side(
                 if (job.with_avx2 or "AVX2" not in name) and (job.with_release or "gridlab" in name)
             }
             peaks = {}
-            for path in [corner, whole] if job.is_long else [whole] * (repeats + 1):
+            turns = [corner, whole] if job.is_long else [whole] * (repeats + 1)  # one warms up
+            for path in turns:
                 for name, measured in times.items():
                     if len(measured) < 2 or sum(measured[1:]) < _STEADY:
                         took, peaks[name] = workers[name]([job.stage, path, job.types, job.calls])

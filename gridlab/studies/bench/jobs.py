@@ -146,7 +146,8 @@ LARGE: dict[str, tuple[Callable[[int, int], Any], int, int]] = {
 
 def large(kind: str, quick: bool) -> list[Row]:
     make, n, p = LARGE[kind]
-    table = make(n, p := p // 10 if quick else p)
+    p = p // 10 if quick else p
+    table = make(n, p)
     _pointwise(table[:, :101])  # loads the kernels
     with tempfile.TemporaryDirectory() as folder:
         job: Callable[[], object] = partial(_pointwise, table)
