@@ -32,10 +32,13 @@ class _MissingExtra(InputError, ImportError):
 
 def warn(message: str) -> None:
     """Warn at the line of the user's code that called gridlab."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("gridlab."):
-        frame, level = frame.f_back, level + 1
-    if (record := _RECORD.get()) is not None:
+        frame = frame.f_back
+        level = level + 1
+    record = _RECORD.get()
+    if record is not None:
         record.append(message)
     warnings.warn(_TOPIC.get() + message, GridlabWarning, stacklevel=level)
 

@@ -145,10 +145,6 @@ def cross_correlation(
     Returns:
         A `CrossCorrelation`, whose `pointwise` has X's columns down and Y's across.
 
-    References:
-        Yoon, Carroll and Gaynanova (2020), Sparse semiparametric canonical correlation analysis for
-            data of mixed types.
-
     Example:
         >>> import gridlab
         >>> X = gridlab.simulate(2000, ["truncated", "binary", "continuous"], 0.6, seed=1)

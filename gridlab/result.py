@@ -30,9 +30,11 @@ class _Result(PlainPickle):
     _FORMAT_VERSION = 2
 
     def __init__(self, fit: Fit, method: str) -> None:
-        self.n, self.method = fit.x.columns.n, method
+        self.n = fit.x.columns.n
+        self.method = method
         self.counts: PairCounts = pair_counts(fit.routes)  # pickles of 0.1.0 seek the class here
-        self.design, self.notes = dict(fit.x.design.record), fit.notes
+        self.design = dict(fit.x.design.record)
+        self.notes = fit.notes
         self.tau = fit.x.columns.label(fit.evidence.tau, fit.y.columns)
         self.pointwise = fit.x.columns.label(fit.evidence.pointwise, fit.y.columns)
         # A fit pickled by 0.1.0 has none.
@@ -97,7 +99,8 @@ class LatentCorrelation(_Result):
 
     def __init__(self, fit: Fit, method: str, rule: RepairRule) -> None:
         super().__init__(fit, method)
-        self.types, repair = _labelled_types(fit.x), repaired(fit, rule)
+        self.types = _labelled_types(fit.x)
+        repair = repaired(fit, rule)
         self.repair_distance = repair.distance if repair else 0.0
         self._repair = (repair.matrix, repair.smallest_eigenvalue) if repair else None
         self._shrinkage = 0.0 if repair else rule.weight  # what is still to apply
@@ -150,7 +153,8 @@ class CrossCorrelation(_Result):
 
     def __init__(self, fit: Fit, method: str) -> None:
         super().__init__(fit, method)
-        self.types_x, self.types_y = _labelled_types(fit.x), _labelled_types(fit.y)
+        self.types_x = _labelled_types(fit.x)
+        self.types_y = _labelled_types(fit.y)
 
     def heatmap(self, *, cluster: bool = False, max_q: float | None = None) -> "Figure":
         return self._draw(self.pointwise, cluster, max_q)

@@ -54,9 +54,15 @@ class LatentCorrelationEstimator(BaseEstimator):
         r_max: float = R_MAX,
         threads: int | None = None,
     ) -> None:
-        self.types, self.method, self.grid = types, method, grid
-        self.nearest_pd, self.shrinkage = nearest_pd, shrinkage
-        self.boundary, self.tol, self.r_max, self.threads = boundary, tol, r_max, threads
+        self.types = types
+        self.method = method
+        self.grid = grid
+        self.nearest_pd = nearest_pd
+        self.shrinkage = shrinkage
+        self.boundary = boundary
+        self.tol = tol
+        self.r_max = r_max
+        self.threads = threads
 
     def fit(
         self,

@@ -52,12 +52,6 @@ def unrendered(monkeypatch):
         monkeypatch.setattr(f"{home}.save_both", lambda figure, folder, name: None)
 
 
-@pytest.fixture(autouse=True)
-def few_edge_starts(monkeypatch):
-    """The climbs on |r| and where τ determines r would take half of each small audit's time."""
-    monkeypatch.setattr("gridlab.lab.worst_case._EDGE_STARTS", 2)
-
-
 @pytest.fixture
 def brief_tuning(monkeypatch):
     """`tune` makes the same choice, but shows no alternatives and confirms it on fewer points."""

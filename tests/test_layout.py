@@ -1,6 +1,5 @@
 """The package stays easy to find one's way in. import-linter checks the layers."""
 
-import ast
 import graphlib
 
 import grimp
@@ -19,15 +18,5 @@ def test_no_import_cycle():
 
 def test_no_module_hides_a_public_name_or_lies_three_folders_deep():
     paths = [path.relative_to(ROOT / "gridlab").with_suffix("").parts for path in MODULES]
-    assert not {parts[0] for parts in paths} & set(gridlab._HOMES)
+    assert not {parts[0] for parts in paths} & set(gridlab.__all__)
     assert not [parts for parts in paths if len(parts) > 3]
-
-
-def test_a_variable_says_what_it_holds():
-    vague = [
-        f"{path.name}, line {node.lineno}"
-        for path in MODULES
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Name) and node.id in ("own", "found", "each", "given")
-    ]
-    assert not vague

@@ -46,8 +46,14 @@ def test_level_and_coverage(design, seeds):
     assert rates["coverage"] >= 0.95 - 2.5 * np.sqrt(0.05 * 0.95 / (20 * seeds))
 
 
-def test_the_stored_study_keeps_each_rate_or_warns():
+@pytest.mark.parametrize("design", ["30 strata of 4, skewed weights", "30 groups of 12"])
+def test_the_stored_study_is_of_todays_estimator_and_keeps_each_rate_or_warns(design):
+    """A cell under every strain is run again, which any change to the intervals or tests moves."""
     rates = pd.read_csv(ROOT / "results/calibration.csv")
+    fresh = calibration.rates_in(design, "all four at once")
+    (stored,) = rates.query("design == @design and strain == 'all four at once'").to_dict("records")
+    pd.testing.assert_series_equal(pd.Series(fresh), pd.Series(stored), rtol=2e-3)
+
     assert len(rates) == len(calibration.DESIGNS) * len(calibration.STRAINS)
     assert rates[["level", "level_of_related"]].max(axis=None) <= calibration.MOST_LEVEL
     assert rates["level_at_0.001"].max() <= 0.002

@@ -47,7 +47,8 @@ def run(
     if client is None:
         yield from enumerate(function(*arguments) for arguments in tasks)
         return
-    waiting, numbers = enumerate(tasks), {}
+    waiting = enumerate(tasks)
+    numbers = {}
     running = import_extra("distributed", "dask").as_completed(loop=client.loop)
 
     def start(count: int) -> None:

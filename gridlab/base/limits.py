@@ -23,7 +23,10 @@ _MEMORY_FILES = (
 
 def require_memory(what: str, needed: float, remedy: str, *, or_more: bool = False) -> None:
     """Refuse at once a job that could only end in swapping or being killed."""
-    if needed > _ALWAYS_FITS and needed > (limit := available_memory()):
+    if needed <= _ALWAYS_FITS:
+        return
+    limit = available_memory()
+    if needed > limit:
         raise InputError(
             f"{what} needs {'over' if or_more else 'about'} {in_words(needed)} of memory, "
             f"but {in_words(limit)} is available; {remedy}. "
@@ -48,7 +51,8 @@ def available_memory(root: Path = _ROOT) -> float:
     rooms.append(_resource_limit("RLIMIT_DATA") - getattr(in_use, "data", 0))
     for group in _cgroups("memory", root):
         for limit, use, cached in _MEMORY_FILES:
-            if (most := _text(group / limit)).isdigit():
+            most = _text(group / limit)
+            if most.isdigit():
                 files = re.findall(rf"(?m)^{cached} (\d+)", _text(group / "memory.stat"))
                 used = int(_text(group / use) or 0) - sum(map(int, files))
                 rooms.append(int(most) - max(used, 0))

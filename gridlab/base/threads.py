@@ -23,7 +23,8 @@ _shown: ContextVar[bool] = ContextVar("progress", default=False)
 
 def requested_threads() -> int | None:
     """The count set by `using_threads`, by GRIDLAB_THREADS or by a CPU quota, if any."""
-    if (chosen := _threads.get()) is not None:
+    chosen = _threads.get()
+    if chosen is not None:
         return chosen
     if text := os.environ.get("GRIDLAB_THREADS"):
         return whole_number("GRIDLAB_THREADS", int(text) if text.isdigit() else text, 1)
@@ -89,14 +90,16 @@ def parallel_map(
         return [function(item) for item in track(items, label)]
     results: dict[int, Result] = {}
     failures: list[BaseException] = []
-    waiting, lock = iter(track(range(len(items)), label)), threading.Lock()
+    waiting = iter(track(range(len(items)), label))
+    lock = threading.Lock()
 
     def work() -> None:
         try:
             with using_threads(1):  # nested maps run serially
                 while not failures:
                     with lock:
-                        if (index := next(waiting, None)) is None:
+                        index = next(waiting, None)
+                        if index is None:
                             return
                     results[index] = function(items[index])
         except BaseException as error:
@@ -106,7 +109,8 @@ def parallel_map(
     helpers = []
     with suppress(RuntimeError):  # the job's limits allow no further thread
         for _ in range(workers - 1):
-            (helper := threading.Thread(target=work)).start()
+            helper = threading.Thread(target=work)
+            helper.start()
             helpers.append(helper)
     work()
     for helper in helpers:

@@ -91,7 +91,8 @@ def estimate(
     inputs = Inputs.take(file, settings)
     inverter = Inverter.of(**settings, for_a_table=True)
     out = None if out == "-" else out
-    form, repaired = _form(out, form), not (pointwise or against or tiled)
+    form = _form(out, form)
+    repaired = not (pointwise or against or tiled)
     if tiled and (form != "hdf5" or against or heatmap):
         raise InputError("--tiled needs --out FILE.h5, and takes neither --against nor --heatmap")
     if memory and not tiled:

@@ -153,7 +153,8 @@ def _share_nodes(axis: str, nodes: Any, flags: dict[str, Any], in_delta: bool) -
     if axis.startswith("middle"):  # which runs from 0 to 1, whatever the shares
         changes = {"count": changes["count"]}
     elif axis.startswith("outer") and "min" in changes:
-        changes["min"], changes["max"] = round(min(changes["min"], 1 - changes["max"]), 14), 0.5
+        changes["min"] = round(min(changes["min"], 1 - changes["max"]), 14)
+        changes["max"] = 0.5
     changes = {key: value for key, value in changes.items() if value is not None}
     if not isinstance(nodes, Mapping):
         if not changes:
@@ -274,7 +275,8 @@ def export(file: str, language: str, out: str) -> None:
     folder.keep_if_edited(evaluator_file)
     loaded = load_grid(file)
     exported = as_exported(loaded)
-    summary, tables = summary_of(exported), pack(exported)
+    summary = summary_of(exported)
+    tables = pack(exported)
 
     def write_tables(path: Path) -> None:
         with replacing(path) as temporary:
@@ -322,7 +324,8 @@ def compare(
     for text, rival in zip(grids, rivals, strict=True):
         if callable(rival):
             rival.__name__ = text  # the old and the new are both called inverse
-    table, max_error = compare_grids(rivals, **settings), settings["max_error"]
+    table = compare_grids(rivals, **settings)
+    max_error = settings["max_error"]
     figures = {"boundary": stating(boundary_figure(table, max_error), _setting(table))}
     if len(grids) > 1:
         rows = _one_constant_each(table)

@@ -150,7 +150,8 @@ class Inputs:
     def gather(self, against: str | None = None, seed: int = 0) -> Gathered:
         """`seed` is for thinning, which groups with --within-depth call for."""
         inputs = self._with_roles(against)
-        tables, files = self._read(inputs), [file.name for file in inputs]
+        tables = self._read(inputs)
+        files = [file.name for file in inputs]
         planned = Planned.of(*tables)
         tables = on_same_samples(tables, files) if len(tables) > 1 else tables
         if unknown := [name for name in self.covariates if not any(name in t for t in tables)]:
@@ -232,7 +233,8 @@ class Inputs:
     def _thinned(
         self, table: pd.DataFrame, totals: _Totals, groups: pd.Series, seed: int
     ) -> tuple[pd.DataFrame, Floats]:
-        rng, names = np.random.default_rng([seed, totals.place]), self._counts(table).columns
+        rng = np.random.default_rng([seed, totals.place])
+        names = self._counts(table).columns
         try:
             table, lost = thinned(table, names, totals.unselected.to_numpy(float), groups, rng)
         except InputError as error:
@@ -274,7 +276,8 @@ class Inputs:
         """A name in --columns or --exclude belongs to the first table that has it."""
         if len(self.plans) > len(files):
             raise InputError(f"--plan is given {len(self.plans)} times, for {len(files)} file(s)")
-        tables, rest = [], self.reading
+        tables = []
+        rest = self.reading
         for file, plan in itertools.zip_longest(files, self.plans):
             names: Any = {"columns": rest.columns, "exclude": rest.exclude, "met": rest.met}
             design = self._design_names_in(file.name)
@@ -315,7 +318,8 @@ def _side_by_side(
     origins = origins if len(set(origins)) == len(origins) else files
     names = pd.Index([name for table in tables for name in table])
     types = [kind for table in tables for kind in map(Planned.of(table).types.get, table.columns)]
-    if (repeated := names[names.duplicated()].unique()).size:
+    repeated = names[names.duplicated()].unique()
+    if repeated.size:
         warn(f"in several tables, so each now begins with its file's name: {listing(repeated)}")
         tables = [
             table.rename(columns={name: f"{origin}:{name}" for name in repeated})
@@ -342,7 +346,8 @@ def announce(files: list[str], table: Columns, types: Any) -> None:
     """Say what was read, before the long work starts."""
     source = " + ".join("standard input" if file == "-" else file for file in files)
     blocks = Blocks(table, types, keep_ties=False)
-    kinds, gaps = count_types(blocks.types), int(blocks.missing.sum())
+    kinds = count_types(blocks.types)
+    gaps = int(blocks.missing.sum())
     more = f"; {gaps:,} missing values" if gaps else ""
     if table.design.record:
         more += f"; {in_words(table.design.record)}"

@@ -83,7 +83,8 @@ def main() -> None:
 
 @contextmanager
 def _notes_on_stderr() -> Iterator[None]:
-    log, handler = logging.getLogger("gridlab"), logging.StreamHandler(sys.stderr)
+    log = logging.getLogger("gridlab")
+    handler = logging.StreamHandler(sys.stderr)
 
     def show(message: Warning | str, *details: Any, **more: Any) -> None:
         log.warning("note: %s", message)

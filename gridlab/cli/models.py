@@ -62,7 +62,8 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
 
     tables, figures = {"edges.csv": graph.edges}, {"network": graph.plot()}
     if not graph.fdr:
-        tables["instability.csv"], figures["instability"] = graph.path, graph.plot_instability()
+        tables["instability.csv"] = graph.path
+        figures["instability"] = graph.plot_instability()
     settings |= inputs.preparation
     settings |= {name: getattr(graph, name) for name in ("selected_lambda", "notes", "design")}
     writers = {"network.graphml": partial(write_graphml, graph.to_networkx())}
@@ -169,7 +170,8 @@ def compare(
     announce(inputs.files, table, settings["types"])
     comparison = compare_groups(table.noting(notes), gathered.groups, **gathered.design, **settings)
 
-    groups, writers = [], {"changes.graphml": partial(write_graphml, comparison.to_networkx(max_q))}
+    groups = []
+    writers = {"changes.graphml": partial(write_graphml, comparison.to_networkx(max_q))}
     for number, (label, fit) in enumerate(comparison.fits.items(), 1):
         name = f"group_{number}.csv"  # labels are the user's text, and so make no file names
         groups.append({"label": str(label), "n": fit.n, "file": name, "design": fit.design})

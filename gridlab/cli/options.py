@@ -89,7 +89,8 @@ def command() -> Decorator:
 def option(usage: str, text: str, type: Any = None, name: str = "", **settings: Any) -> Decorator:
     """From its line in --help, such as "--table, --sheet NAME". The text gets any default."""
     spellings, _, metavar = usage.replace(", --", ",--").partition(" ")
-    if isinstance(default := settings.get("default"), int | float | str):
+    default = settings.get("default")
+    if isinstance(default, int | float | str):
         text = f"{text.removesuffix('.')} [{default}]."
     names = [*spellings.split(","), name] if name else spellings.split(",")
     return click.option(*names, help=text, type=type, metavar=metavar or None, **settings)
@@ -145,10 +146,11 @@ def _boundary(context: Any, parameter: Any, text: str | None) -> float | dict[st
 
 
 def _types(context: Any, parameter: Any, text: str | None) -> Any:
-    if not text or (len(names := split(text)) == 1 and "=" not in text):
+    if not text:
         return text
+    names = split(text)
     if "=" not in text:
-        return names
+        return text if len(names) == 1 else names
     if not all("=" in name for name in names):
         raise click.BadParameter("write every entry as NAME=TYPE, or none")
     return dict(name.rsplit("=", 1) for name in names)
@@ -156,7 +158,8 @@ def _types(context: Any, parameter: Any, text: str | None) -> Any:
 
 def with_functions(context: click.Context, texts: Iterable[str | None]) -> list[Any]:
     """Names as they are, and each FILE.py:FUNCTION or FILE.R:FUNCTION as that function."""
-    texts, python = list(texts), context.meta["python"]
+    texts = list(texts)
+    python = context.meta["python"]
     if python and not any(".py:" in text for text in texts if text):
         raise InputError("--python goes with FILE.py:FUNCTION; R is found as Rscript on the path")
     return [_function(context, text) if text and _CODE.search(text) else text for text in texts]

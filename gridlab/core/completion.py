@@ -56,7 +56,8 @@ def _minimise(target: Floats, state: Floats, stage: _Stage) -> tuple[Floats, Flo
     """
     barrier, penalty, most_steps, tolerance = stage
     below = np.tri(math.isqrt(2 * len(target)), dtype=bool)
-    diagonal, acceleration = np.cumsum(below.sum(axis=1)) - 1, _Anderson(len(target))
+    diagonal = np.cumsum(below.sum(axis=1)) - 1
+    acceleration = _Anderson(len(target))
 
     def close_half() -> Floats:
         close = np.where(np.isnan(target), state, (target + penalty * state) / (1 + penalty))
@@ -95,14 +96,18 @@ class _Anderson:
 
     def next(self, state: Floats, step: Floats) -> Floats:
         """In place of state + step."""
-        plain, length = state + step, float(np.linalg.norm(step))
+        plain = state + step
+        length = float(np.linalg.norm(step))
         if self._last:
             last_plain, last_step, last_length = self._last
             if self._count and length > 2 * last_length:  # the mix misled, so go back
-                self._count, self._last = 0, None
+                self._count = 0
+                self._last = None
                 return last_plain
-            slot, self._count = self._count % _MEMORY, self._count + 1
-            self._moves[slot], self._changes[slot] = plain - last_plain, step - last_step
+            slot = self._count % _MEMORY
+            self._count = self._count + 1
+            self._moves[slot] = plain - last_plain
+            self._changes[slot] = step - last_step
         self._last = plain, step, length
         moves, changes = self._moves[: self._count], self._changes[: self._count]
         gram = (changes @ changes.T).astype(float)

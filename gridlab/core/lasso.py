@@ -45,7 +45,9 @@ def lasso_path(R: Floats, lambdas: Floats, dtype: DTypeLike = float) -> NDArray[
 def lasso(R: Floats, d: Floats, lambdas: Floats, most: int) -> Floats:
     """Coefficients [λ, variable] for descending `lambdas`, until `most` are non-zero."""
     path = np.zeros((len(lambdas), len(R)))
-    R, d, lambdas = np.ascontiguousarray(R), np.array(d), np.array(lambdas)
+    R = np.ascontiguousarray(R)
+    d = np.array(d)
+    lambdas = np.array(lambdas)
     scratch = _scratch(len(R), min(most, len(R)))
     solved = _check(_path(R, d, -1, most, lambdas, path, 0, *scratch))
     return path[:solved]
@@ -151,8 +153,14 @@ def _update_gradient(R: Floats, d: Floats, active: Ints, size: int, work: Floats
         gradient[m] = d[m]
     whole = size - size % 4
     for k in range(0, whole, 4):
-        r0, r1, r2, r3 = R[active[k]], R[active[k + 1]], R[active[k + 2]], R[active[k + 3]]
-        b0, b1, b2, b3 = beta[k], beta[k + 1], beta[k + 2], beta[k + 3]
+        r0 = R[active[k]]
+        r1 = R[active[k + 1]]
+        r2 = R[active[k + 2]]
+        r3 = R[active[k + 3]]
+        b0 = beta[k]
+        b1 = beta[k + 1]
+        b2 = beta[k + 2]
+        b3 = beta[k + 3]
         for m in range(len(R)):
             gradient[m] -= (b0 * r0[m] + b1 * r1[m]) + (b2 * r2[m] + b3 * r3[m])
     for k in range(whole, size):
@@ -164,13 +172,18 @@ def _update_gradient(R: Floats, d: Floats, active: Ints, size: int, work: Floats
 @helper
 def _apply_inverse(root: Floats, size: int, work: Floats) -> float:
     """step = MᵀM gap, in one pass over M, four rows at a time; returns gap · step."""
-    gap, step, product = work[_GAP], work[_STEP], 0.0
+    gap = work[_GAP]
+    step = work[_STEP]
+    product = 0.0
     for k in range(size + -size % _LANES):
         step[k] = 0.0
         if k >= size:
             gap[k] = 0.0
     for k in range(0, size, 4):
-        r0, r1, r2, r3 = root[k], root[k + 1], root[k + 2], root[k + 3]
+        r0 = root[k]
+        r1 = root[k + 1]
+        r2 = root[k + 2]
+        r3 = root[k + 3]
         s0 = s1 = s2 = s3 = splat(0.0)
         for at in range(0, k + 4, _LANES):
             part = load(gap, at)
@@ -193,7 +206,8 @@ def _close_gaps(active: Ints, size: int, root: Floats, work: Floats) -> int:
         length, blocked = 1.0, -1
         for k in range(size):
             if work[_SIGN, k] * (work[_BETA, k] + length * work[_STEP, k]) < 0:
-                length, blocked = -work[_BETA, k] / work[_STEP, k], k
+                length = -work[_BETA, k] / work[_STEP, k]
+                blocked = k
         for k in range(size):
             work[_BETA, k] += length * work[_STEP, k]
             work[_GAP, k] *= 1 - length
@@ -225,7 +239,9 @@ def _remove(place: int, active: Ints, size: int, root: Floats, work: Floats) -> 
     for k in range(place, size - 1):
         source, target = root[k + 1], root[k]
         length = np.sqrt(pivot * pivot + source[place] * source[place])
-        cosine, sine, pivot = pivot / length, source[place] / length, length
+        cosine = pivot / length
+        sine = source[place] / length
+        pivot = length
         for m in range(k + 1):
             target[m] = source[m + (m >= place)]
         for m in range(k + 1):

@@ -74,7 +74,8 @@ def bounds_figure(points: pd.DataFrame) -> Figure:
 
 
 def _ratios(ax: Any, table: pd.DataFrame, title: str) -> None:
-    violated, on_grid = table["violated"], table["cells"] == "grid"
+    violated = table["violated"]
+    on_grid = table["cells"] == "grid"
     for label, chosen, colour, marker in (
         ("holds on a cell of the grid", ~violated & on_grid, BLUE, "."),
         ("holds on a very fine cell", ~violated & ~on_grid, GREEN, "."),
@@ -108,10 +109,8 @@ def proofs_figure(proofs: pd.DataFrame) -> Figure:
         for column, style in _MARKS.items():
             ax.plot(table[column], places, linestyle="none", **style)
         for place, row in zip(places, table.itertuples(), strict=True):
-            between, at = (
-                f"{row.found_error:.4g} to {row.proved_error:.4g}",
-                (row.proved_error, place),
-            )
+            between = f"{row.found_error:.4g} to {row.proved_error:.4g}"
+            at = (row.proved_error, place)
             ax.annotate(between, at, (9, -3), textcoords="offset points", fontsize=8)
         ax.set(xscale="log", xlabel="MLBD's worst error in r", ylim=(len(table) - 0.5, -0.5))
         ax.set_yticks(places, table["case"])

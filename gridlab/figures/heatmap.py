@@ -23,7 +23,8 @@ def heatmap(
         trusted = np.where(muted, 0, matrix)
         rows = _similar_together(trusted, symmetric)
         columns = rows if symmetric else _similar_together(trusted.T, False)
-        matrix, muted = matrix.iloc[rows, columns], muted[np.ix_(rows, columns)]
+        matrix = matrix.iloc[rows, columns]
+        muted = muted[np.ix_(rows, columns)]
     values = matrix.to_numpy()
     height, width = np.clip(2.6 + 0.42 * np.array(values.shape), 3.6, 10)
     figure = Figure(figsize=(width + 1.2, height), layout="constrained")

@@ -82,11 +82,16 @@ def _layout(graph: Any) -> dict[Any, Any]:
     """Each connected part on its own, packed in rows; together they would fly apart."""
     parts = sorted(networkx.connected_components(graph), key=len, reverse=True)
     row_width = max(math.sqrt(len(parts[0])), 1.1 * math.sqrt(len(graph)))
-    places, left, top, row_height = {}, 0.0, 0.0, 0.0
+    places = {}
+    left = 0.0
+    top = 0.0
+    row_height = 0.0
     for part in parts:
         side = math.sqrt(len(part))
         if left + side > row_width:
-            left, top, row_height = 0.0, top - row_height, 0.0
+            left = 0.0
+            top = top - row_height
+            row_height = 0.0
         # Sets have no fixed order, and the picture should.
         subgraph = networkx.Graph(edge for edge in graph.edges if edge[0] in part)
         where = {"scale": side / 2 - 0.3, "center": (left + side / 2, top - side / 2)}
@@ -94,7 +99,8 @@ def _layout(graph: Any) -> dict[Any, Any]:
             places.update(networkx.kamada_kawai_layout(subgraph, **where))
         else:
             places.update(networkx.spring_layout(subgraph, seed=0, **where))
-        left, row_height = left + side, max(row_height, side)
+        left = left + side
+        row_height = max(row_height, side)
     return places
 
 

@@ -31,7 +31,8 @@ class Figure(matplotlib.figure.Figure):
     """A notebook shows matplotlib's own only once pyplot has been used."""
 
     def _repr_png_(self) -> bytes:
-        self.savefig(stream := io.BytesIO(), format="png")
+        stream = io.BytesIO()
+        self.savefig(stream, format="png")
         return stream.getvalue()
 
 
@@ -61,7 +62,8 @@ def panels(
 
 def spaced_ticks(ticks: Any, room: float = 0.1) -> list[float]:
     """Of ascending ticks on a logarithmic axis, those that leave that share of it to a label."""
-    kept, least = [ticks[-1]], (ticks[-1] / ticks[0]) ** room
+    kept = [ticks[-1]]
+    least = (ticks[-1] / ticks[0]) ** room
     for tick in ticks[-2::-1]:
         if tick * least < kept[0]:
             kept.insert(0, tick)

@@ -21,7 +21,8 @@ def surface_figure(surface: pd.DataFrame, over: str = "tau") -> Figure:
     scale = _scale(surface)
     for ax, (_, table) in zip(axes.flat, groups, strict=True):
         _panel(ax, table, over, scale)
-    bar, label = ScalarMappable(scale, SHADES), "absolute error (grey: solved)"
+    bar = ScalarMappable(scale, SHADES)
+    label = "absolute error (grey: solved)"
     figure.colorbar(bar, ax=axes, label=label, extend="min", aspect=10 + 15 * down, pad=0.02)
     shared_legend(figure)
     return figure
@@ -39,7 +40,8 @@ def _scale(surface: pd.DataFrame) -> LogNorm:
 
 
 def _panel(ax: Any, table: pd.DataFrame, over: str, scale: LogNorm) -> None:
-    rows, first = table.drop_duplicates("pi0_x"), table.iloc[0]
+    rows = table.drop_duplicates("pi0_x")
+    first = table.iloc[0]
     x, pi0, error = (
         table[name].to_numpy().reshape(len(rows), -1) for name in (over, "pi0_x", "abs_error")
     )

@@ -28,7 +28,8 @@ def sweep_lines(
 ) -> Figure:
     """Error against π₀, one line for each r and one panel for each method."""
     table = sweep[sweep["case"] == case]
-    methods, correlations = table["method"].unique(), np.sort(table["r"].unique())
+    methods = table["method"].unique()
+    correlations = np.sort(table["r"].unique())
     figure, axes = panels(len(statistics), len(methods), (3.7, 3.1), sharex=True, sharey="row")
     colours = ScalarMappable(Normalize(correlations[0], correlations[-1]), _LINE_COLOURS)
     for row, statistic in zip(axes, statistics, strict=True):
@@ -79,7 +80,8 @@ def sweep_map(sweep: pd.DataFrame) -> Figure:
 def _label_cells(axis: Any, values: Any, most: int) -> None:
     """Every few, counted inwards from both ends, so that a symmetric axis stays so."""
     places = np.arange(len(values))
-    step, from_an_end = math.ceil(len(values) / most), np.minimum(places, places[::-1])
+    step = math.ceil(len(values) / most)
+    from_an_end = np.minimum(places, places[::-1])
     is_crowded = (places > places[::-1]) & (places - places[::-1] < step)
     places = places[(from_an_end % step == 0) & ~is_crowded]
     axis.set_ticks(places + 0.5, [f"{value:.3g}".replace("-", "−") for value in values[places]])

@@ -49,7 +49,8 @@ RULE_STYLES = {
 def errors_figure(table: pd.DataFrame, by: str = "grid") -> Figure:
     """Several methods, case by case, in each measure that the table has. Errors share a scale."""
     measures = [measure for measure in _MEASURES if measure in table]
-    cases, rivals = table["case"].unique(), list(table.groupby(by, sort=False))
+    cases = table["case"].unique()
+    rivals = list(table.groupby(by, sort=False))
     size = 8.6 / len(measures), 1.0 + 0.3 * len(cases)
     figure, (axes,) = panels(1, len(measures), size, sharey=True)
     for ax in axes[1:-1]:
@@ -82,9 +83,11 @@ def density_figure(table: pd.DataFrame) -> Figure:
             for column, (_, line, marker) in _ERRORS.items():
                 style = {"color": colours[kind], "ls": line, "marker": marker, "markersize": 5}
                 ax.plot(alike["cells_a_side"], alike[column].where(alike[column] > 0), **style)
-            if len(fitted := alike.dropna(subset="order")):
+            fitted = alike.dropna(subset="order")
+            if len(fitted):
                 at = np.exp(np.log(fitted[["cells_a_side", "median_abs_error"]]).mean())
-                words, below = f"order {fitted['order'].iloc[0]:.2f}", {"ha": "right", "va": "top"}
+                words = f"order {fitted['order'].iloc[0]:.2f}"
+                below = {"ha": "right", "va": "top"}
                 ax.annotate(words, at, (0, -6), textcoords=_POINTS, color=colours[kind], **below)
         constants = ", ".join(f"{c:g}" for c in rows["boundary"].dropna().unique())
         ax.set(xscale="log", yscale="log", xlabel="cells along an axis (geometric mean)")
@@ -123,7 +126,8 @@ def boundary_figure(table: pd.DataFrame, max_error: float | None) -> Figure:
 
 def _case_panels(table: pd.DataFrame, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
     count = table["case"].nunique()
-    down, size = math.ceil(count / 3), size if count < 3 else (3.2, 2.9)
+    down = math.ceil(count / 3)
+    size = size if count < 3 else (3.2, 2.9)
     figure, axes = panels(down, math.ceil(count / down), size)
     for ax in axes.flat[count:]:
         ax.remove()
@@ -141,12 +145,14 @@ def _legend_text(grid: str) -> str:
 def _label_constants(ax: Any, rows: pd.DataFrame, numbers: dict[str, int]) -> None:
     """Above each point, or else below, as far as there is room; the chosen points first."""
     ax.autoscale_view()
-    to_panel, taken = ax.transData + ax.transAxes.inverted(), np.empty((0, 2))
+    to_panel = ax.transData + ax.transAxes.inverted()
+    taken = np.empty((0, 2))
     rows = rows.dropna(subset="boundary")
     if "chosen" in rows:
         rows = rows.sort_values("chosen", ascending=False, kind="stable")
     for row in rows.itertuples():
-        point, colour = (row.solved, row.max_abs_error), COLOURS[numbers[row.grid] % len(COLOURS)]
+        point = (row.solved, row.max_abs_error)
+        colour = COLOURS[numbers[row.grid] % len(COLOURS)]
         for side in (1, -1):
             place = to_panel.transform(point) + side * _LABEL_SIZE * (0.2, 0.9)
             if not (np.abs(taken - place) < _LABEL_SIZE).all(axis=1).any():
@@ -183,7 +189,8 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             by_share.plot(100 * line["solver_share"], line["max_abs_error"], label=label, **style)
             usual = line[line["boundary"] == 0.9]
             by_size.plot(usual["bytes"] / 1e3, usual["max_abs_error"], **style)
-        if len(chosen := table[table["chosen"]]):
+        chosen = table[table["chosen"]]
+        if len(chosen):
             star = {"color": VERMILION, "markersize": 13, "label": "chosen"}
             by_size.plot(chosen["bytes"] / 1e3, chosen["max_abs_error"], "*", **star)
             by_share.plot(100 * chosen["solver_share"], chosen["max_abs_error"], "*", **star)
@@ -206,7 +213,8 @@ def sizes_figure(designs: pd.DataFrame) -> Figure:
     for k, (case, rows) in enumerate(ours.sort_values("bytes").groupby("case")):
         style = {"color": COLOURS[k % 6], "marker": MARKERS[k % 5], "ls": "--" if k > 5 else "-"}
         ax.loglog(rows["bytes"] / 1e3, rows[error], label=case, markersize=3, linewidth=1, **style)
-    if len(chosen := ours[ours["chosen"]]):
+    chosen = ours[ours["chosen"]]
+    if len(chosen):
         ring = {"color": "black", "markerfacecolor": "none", "markersize": 10}
         ax.plot(chosen["bytes"] / 1e3, chosen[error], "o", label="chosen", **ring)
     ax.set(xlabel="size of the case's table (kB)")

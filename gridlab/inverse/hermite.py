@@ -39,18 +39,23 @@ class Expansions:
         self.terms = aligned_zeros(room * term_count(order), float).reshape(room, term_count(order))
         self.tails = np.empty((room, order // BLOCK))  # the root of Σ α² beyond each block
         self._rows = np.full(len(variables.starts) - 1, -1, np.int64)
-        self._filled, self._lock, self._last_claim = 0, threading.Lock(), threading.Lock()
+        self._filled = 0
+        self._lock = threading.Lock()
+        self._last_claim = threading.Lock()
 
     def rows_of(self, variables: Variables, lists: Ints) -> Ints:
         """Where those lists are in `terms` and `tails`. Each is expanded on first use."""
         is_wanted = np.zeros(len(self._rows), bool)
         is_wanted[lists] = True
-        with (claim := threading.Lock()):
+        claim = threading.Lock()
+        with claim:
             with self._lock:
                 new = (is_wanted & (self._rows < 0)).nonzero()[0]
                 free = slice(self._filled, self._filled + len(new))
-                self._rows[new], self._filled = np.arange(free.start, free.stop), free.stop
-                earlier, self._last_claim = self._last_claim, claim
+                self._rows[new] = np.arange(free.start, free.stop)
+                self._filled = free.stop
+                earlier = self._last_claim
+                self._last_claim = claim
             _expand_into(variables, new, self.terms[free], self.tails[free])
             with earlier:  # another thread may still be at work on some of them
                 pass
@@ -102,7 +107,9 @@ def _expand(
     terms: Floats,
     tails: Floats,
 ) -> None:
-    order, root, inverse_root = BLOCK * tails.shape[1], roots[0], roots[1]
+    order = BLOCK * tails.shape[1]
+    root = roots[0]
+    inverse_root = roots[1]
     for v in range(len(terms)):
         first, stop = starts[which[v]], starts[which[v] + 1]
         edges, smooth = all_edges[first:stop], all_smooth[first:stop]
@@ -119,7 +126,8 @@ def _expand(
                 if a > 1:  # integrals[b, a] turns from a boundary term into I[a − 1, b]
                     below = root[b] * integrals[b - 1, a - 1] if b else 0.0
                     if a > 2:
-                        low, high = min(a - 3, b), max(a - 3, b)
+                        low = min(a - 3, b)
+                        high = max(a - 3, b)
                         below -= root[a - 2] * integrals[low, high + 1]
                     integrals[b, a] = (below + integrals[b, a]) * inverse_root[a - 1] / 2
                 alpha = jumps[b, a] + 2 * inverse_root[a] * integrals[b, a]
@@ -134,14 +142,19 @@ def _sum_over_edges(
 ) -> None:
     """Fill jumps[b, a], and integrals[b, a] with −[ψₐ₋₂ψ_b]; or with I[0, 0] where a = 1."""
     edges, smooth = variable
-    half, order, root, inverse_root = len(jumps), 2 * len(jumps), roots[0], roots[1]
+    half = len(jumps)
+    order = 2 * len(jumps)
+    root = roots[0]
+    inverse_root = roots[1]
     for b in range(half):
         for a in range(b, order + 1 - b + BLOCK):
             jumps[b, a] = integrals[b, a] = 0.0
     for k in range(len(edges)):
         # Three rows take turns to hold C₀, then ψ₀, ψ₁, … at the latest three edges.
-        row, z = rows[k % 3], min(max(edges[k], -_FAR), _FAR)
-        row[0], row[1] = math.erfc(-z / math.sqrt(2)) / 2, math.exp(-z * z / 2)
+        row = rows[k % 3]
+        z = min(max(edges[k], -_FAR), _FAR)
+        row[0] = math.erfc(-z / math.sqrt(2)) / 2
+        row[1] = math.exp(-z * z / 2)
         row[1] /= math.sqrt(2 * math.pi)
         for m in range(1, order):
             row[m + 1] = (z * row[m] - root[m - 1] * row[m - 1]) * inverse_root[m]

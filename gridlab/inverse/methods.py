@@ -107,7 +107,8 @@ class Inverter:
         r, route = self.look_up(pairs, tau)
         is_open = (route == Route.SOLVED) | (route == Route.NO_TABLE)
         by_series = self.method == "series" or (self.method == "auto" and shared)
-        if by_series and (count := np.count_nonzero(is_open)):
+        count = np.count_nonzero(is_open)
+        if by_series and count:
             # In a table that is usually every pair, and a slice then copies nothing.
             some = slice(None) if count == len(tau) else is_open.nonzero()[0]
             roots, order = series.invert(pairs[some], tau[some], self.tol)
@@ -136,7 +137,8 @@ class Inverter:
             undefined |= varying == 0
             tau = np.clip(tau / np.where(undefined, 1, varying), -1, 1)
         if pairs.case == "CC":
-            r, route[:] = np.sin(np.pi / 2 * tau), Route.CLOSED_FORM
+            r = np.sin(np.pi / 2 * tau)
+            route[:] = Route.CLOSED_FORM
         elif self.uses_a_grid and pairs.case in PAPER_CASES:
             if pairs.case in self.grid.cases or self.method == "ml":
                 r, route = self._interpolate(pairs, tau)
@@ -150,7 +152,8 @@ class Inverter:
         for variables, index in ((pairs.x, pairs.i), (pairs.y, pairs.j)):
             if np.count_nonzero(variables.constant):
                 undefined |= variables.constant[index]
-        r[undefined], route[undefined] = np.nan, Route.UNDEFINED
+        r[undefined] = np.nan
+        route[undefined] = Route.UNDEFINED
         return r, route
 
     def limit(self, pairs: Pairs, sign: Floats) -> Floats:

@@ -66,9 +66,6 @@ def bridge_inverse(
     Returns:
         r = F⁻¹(τ), as a number or an array.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
-
     Example:
         >>> import gridlab
         >>> tau = gridlab.bridge("TB", 0.6, 0.3, 0.8)
@@ -112,12 +109,15 @@ def _queries(
 ) -> tuple[Pairs, Floats, tuple[int, ...]]:
     """Check and broadcast the arguments into flat lists, with the shape to restore."""
     case_name(case)
-    case, values = case.upper(), as_floats(name, values)
-    if (beyond := np.abs(values) > 1).any():
+    case = case.upper()
+    values = as_floats(name, values)
+    beyond = np.abs(values) > 1
+    if beyond.any():
         raise InputError(f"{name} must lie in [-1, 1], not {values[beyond].flat[0]}")
     if case[0] == "C" and pi0_y is None:
         pi0_x, pi0_y = None, pi0_x
-    (x, i), (y, j) = _variables(case, 0, pi0_x), _variables(case, 1, pi0_y)
+    x, i = _variables(case, 0, pi0_x)
+    y, j = _variables(case, 1, pi0_y)
     try:
         shape = np.broadcast_shapes(values.shape, i.shape, j.shape)
     except ValueError:
@@ -129,7 +129,8 @@ def _queries(
 
 def _variables(case: str, side: int, pi0: ArrayLike | None) -> tuple[Variables, Ints]:
     """The distinct variables of one side, and an array that points each query to its own."""
-    kind, name = case[side], ("pi0_x", "pi0_y")[side]
+    kind = case[side]
+    name = ("pi0_x", "pi0_y")[side]
     if kind == "C":
         return Variables.of("C", 0.0), np.zeros(np.shape(0 if pi0 is None else pi0), np.int64)
     if pi0 is None:

@@ -52,7 +52,8 @@ def invert(pairs: Pairs, tau: Floats, tol: float) -> tuple[Floats, Ints]:
     orders = _ORDERS_BY_PAIR if pairs.x.are_by_pair else ORDERS
     r, order = invert_to_order(pairs, tau, tol, orders[0])
     for highest in orders[1:]:
-        if not (left := (order == OPEN).nonzero()[0]).size:
+        left = (order == OPEN).nonzero()[0]
+        if not left.size:
             break
         if _variables_at_once(pairs, highest) < _FEWEST_AT_ONCE:
             break
@@ -125,10 +126,13 @@ def _expanded(pairs: Pairs, order: int) -> list[_Expanded]:
 def _expanded_side(variables: Variables, indices: list[Ints], order: int) -> list[_Expanded]:
     """For each of the indices. Variables with the same shares have one expansion between them."""
     used, indices = _used(len(variables), indices)
-    lists, count = variables.lists[used], len(variables.starts) - 1
-    kept, room = variables.kept, count
+    lists = variables.lists[used]
+    count = len(variables.starts) - 1
+    kept = variables.kept
+    room = count
     if kept is None or not _are_kept(variables, order):
-        kept, room = {}, min(lists.size, count)
+        kept = {}
+        room = min(lists.size, count)
     expansions = kept.get(order) or kept.setdefault(order, Expansions(variables, order, room))
     rows = expansions.rows_of(variables, lists)
     return [_Expanded(expansions.terms, expansions.tails, rows, index) for index in indices]
@@ -186,14 +190,19 @@ def _invert(
     for pair in range(len(tau)):
         weights = all_weights[pair]
         strata = x_rows[i[pair]], y_rows[j[pair]], weights
-        blocks, all_blocks = ZERO, x_tails.shape[1]
-        target, sign = tau[pair], math.copysign(1.0, tau[pair])
-        slope, order = _over_strata(x_terms, y_terms, strata, blocks), OPEN
+        blocks = ZERO
+        all_blocks = x_tails.shape[1]
+        target = tau[pair]
+        sign = math.copysign(1.0, tau[pair])
+        slope = _over_strata(x_terms, y_terms, strata, blocks)
+        order = OPEN
         r = min(max(target / slope, -_FURTHEST_START), _FURTHEST_START)
         while order == OPEN and blocks < all_blocks:
             # Add as many blocks as the present estimate seems to need, but at most double them.
-            r_to_the_8th, most = (r * r) ** 4, min(2 * blocks + 2, all_blocks)
-            power, is_first = abs(r) * r_to_the_8th**blocks, blocks == 0
+            r_to_the_8th = (r * r) ** 4
+            most = min(2 * blocks + 2, all_blocks)
+            power = abs(r) * r_to_the_8th**blocks
+            is_first = blocks == 0
             while True:
                 _multiply_block(x_terms, y_terms, strata, blocks, coefficients)
                 tail = _over_strata(x_tails, y_tails, strata, blocks)
@@ -206,7 +215,8 @@ def _invert(
             elif is_first:  # a certified τ is within reach, so most pairs need not ask
                 reach = reach_of(x_shares, y_shares, pair, weights, sign)
                 order = OUT_OF_REACH if abs(target) >= reach - AT_REACH else OPEN
-        roots[pair], orders[pair] = sign if order == OUT_OF_REACH else r, order
+        roots[pair] = sign if order == OUT_OF_REACH else r
+        orders[pair] = order
 
 
 @kernel
@@ -234,7 +244,8 @@ def _multiply(
 def _multiply_block(
     x_terms: Floats, y_terms: Floats, strata: _Strata, block: int, coefficients: Floats
 ) -> None:
-    (x_rows, y_rows, weights), total = strata, splat(0.0)
+    x_rows, y_rows, weights = strata
+    total = splat(0.0)
     for s in range(len(weights)):
         if weights[s]:
             x, y = x_terms[np.uint64(x_rows[s])], y_terms[np.uint64(y_rows[s])]
@@ -254,7 +265,8 @@ def _product(x: Floats, y: Floats, block: int) -> Vector:
 
 @inlined
 def _over_strata(x: Floats, y: Floats, strata: _Strata, place: int) -> float:
-    (x_rows, y_rows, weights), result = strata, 0.0
+    x_rows, y_rows, weights = strata
+    result = 0.0
     for s in range(len(weights)):
         result += weights[s] * x[np.uint64(x_rows[s]), place] * y[np.uint64(y_rows[s]), place]
     return result
@@ -263,7 +275,11 @@ def _over_strata(x: Floats, y: Floats, strata: _Strata, place: int) -> float:
 @helper
 def _evaluate(coefficients: Floats, r: float) -> tuple[float, float]:
     """The series and its slope. Odd and even powers go apart, which halves the latency."""
-    square, odd, even, odd_slope, even_slope = r * r, 0.0, 0.0, 0.0, 0.0
+    square = r * r
+    odd = 0.0
+    even = 0.0
+    odd_slope = 0.0
+    even_slope = 0.0
     for half in range(len(coefficients) // 2, 0, -1):
         low, high = coefficients[np.uint64(2 * half - 2)], coefficients[np.uint64(2 * half - 1)]
         odd, even = odd * square + low, even * square + high

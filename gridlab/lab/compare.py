@@ -60,9 +60,6 @@ def compare_grids(
         width that the median follows. A function's `solver_share` is the share that it declines,
         and `faults` counts its NaN, |r| > 1 and exceptions.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.3.
-
     Example:
         >>> import gridlab
         >>> pi0 = {"min": 0.2, "max": 0.8, "count": 9}
@@ -121,7 +118,8 @@ def _constants(boundaries: Any, by_default: bool) -> list[float] | None:
     if boundaries is None:
         return list(_CONSTANTS) if by_default else None
     numbers = boundaries if isinstance(boundaries, Iterable) else [boundaries]
-    if not (constants := {number_in("each boundary", c, 0, math.inf) for c in numbers}):
+    constants = {number_in("each boundary", c, 0, math.inf) for c in numbers}
+    if not constants:
         raise InputError("boundaries must hold at least one constant")
     return sorted(constants)
 
@@ -160,7 +158,8 @@ def _rows(
     label: str, rival: Method, constants: list[float] | None, space: Space, r_max: float
 ) -> Iterator[Row]:
     """A row for each constant; or just one, if there are none or the rival has no grid."""
-    case, spec = space.case, rival.spec(space.case)
+    case = space.case
+    spec = rival.spec(space.case)
     methods = [rival]
     if constants and rival.grid:
         methods = [method_of(rival.grid, "mlbd", constant) for constant in constants]

@@ -64,7 +64,8 @@ def on_cells(spec: CaseSpec, space: Space, r_max: float, most: int) -> tuple[Pai
     if spec.case in ORDINAL_CASES:  # their axes are not the space's, so each pair is moved into it
         pairs = space.pairs(np.unique(space.confined(space.shares(pairs)), axis=0))
         tau = TAU_SCALES[spec.tau_scale].back(pairs, nodes["tau"])
-    exact, (low, high) = bridge.solve(pairs, tau, r_max), across_the_reach(pairs, np.arange(2.0)).T
+    exact = bridge.solve(pairs, tau, r_max)
+    low, high = across_the_reach(pairs, np.arange(2.0)).T
     in_reach = (low[:, None] <= tau) & (tau <= high[:, None])
     return pairs, Points(pairs[np.nonzero(in_reach)[0]], tau[in_reach], exact[in_reach])
 
@@ -111,7 +112,8 @@ def _special(space: Space, r_max: float, count: int) -> Points:
     shares = np.vstack([ordinary, *_special_shares(space, ordinary)])
     pairs = space.pairs(np.unique(shares[space.contains(shares)], axis=0))
     others = np.random.default_rng(1).random((len(pairs), _TAUS_A_ROW))
-    others[:, 0], others[:, 1] = 0, 1
+    others[:, 0] = 0
+    others[:, 1] = 1
     tau = across_the_reach(pairs, others)
     tau[:, 2] = 0
     return Points.of(pairs, np.sort(tau), r_max)
@@ -141,7 +143,8 @@ def _of_small_samples(space: Space, r_max: float, count: int) -> Points:
 
     Such a τ can pass its range by the factor n / (n − 1).
     """
-    rng, by_size = np.random.default_rng(2), []
+    rng = np.random.default_rng(2)
+    by_size = []
     for n in _SMALL_SAMPLES:
         shares, fractions = _sample_shares(space, n, count, rng)
         pairs = space.pairs(shares)
@@ -200,7 +203,8 @@ def random_queries(
     space: Space, count: int, r_max: float, seed: int
 ) -> tuple[Pairs, Floats, Floats]:
     """Pairs, r and τ = F(r), with r uniform on ±r_max and the shares uniform in their space."""
-    rng, shares = np.random.default_rng(seed), len(space.names)
+    rng = np.random.default_rng(seed)
+    shares = len(space.names)
     unit = rng.random((max(shares, 2), count))  # as stored baselines drew them
     pairs = space.pairs(space.from_unit(unit[:shares].T))
     r = rng.uniform(-r_max, r_max, count)

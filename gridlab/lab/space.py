@@ -87,7 +87,8 @@ class Space:
         shares = low + (high - low) * unit
         for k, gap in self._middle_levels:
             ordered = low[k] + (high[k] - low[k] - gap) * np.sort(unit[:, k - 1 : k + 1])
-            shares[:, k - 1], shares[:, k] = ordered[:, 0], ordered[:, 1] + gap
+            shares[:, k - 1] = ordered[:, 0]
+            shares[:, k] = ordered[:, 1] + gap
         return shares
 
     def confined(self, shares: Floats) -> Floats:

@@ -49,9 +49,6 @@ def error_surface(
         `boundary_low` to `boundary_high`. The columns that begin with `worst_` give what the
         worst-case search finds in the slice.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
-
     Example:
         >>> import gridlab
         >>> pi0 = {"min": 0.2, "max": 0.8, "count": 9}
@@ -61,7 +58,8 @@ def error_surface(
         (48, 6)
     """
     studied = method_of(grid, method, boundary)
-    (case,), over = studied.chosen(str(case)), one_of("over", over, ("tau", "r"))
+    (case,) = studied.chosen(str(case))
+    over = one_of("over", over, ("tau", "r"))
     resolution = whole_number("resolution", resolution, 2)
     require_memory("the surface", 3000 * resolution**2, "lower the resolution")
     slices = [np.nan] if case[1] == "C" else np.atleast_1d(check_shares("pi0_y", pi0_y))
@@ -76,7 +74,8 @@ def _centres(low: float, high: float, count: int) -> Floats:
 
 
 def _slice(method: Method, case: str, pi0_y: float, resolution: int, over: str) -> pd.DataFrame:
-    across, y = resolution * 4 // 3, float(np.nan_to_num(pi0_y))
+    across = resolution * 4 // 3
+    y = float(np.nan_to_num(pi0_y))
     space = Space(case, method.space(case).x_range, (y, y), one_share_each=True)
     pi0_x = _centres(*space.x_range, _FINER * resolution)
     pairs = space.pairs(np.column_stack([pi0_x, np.full(len(pi0_x), y)])[:, : len(space.names)])
@@ -105,7 +104,8 @@ def _slice(method: Method, case: str, pi0_y: float, resolution: int, over: str) 
         patches = values.reshape(resolution, _FINER, across, _FINER).swapaxes(1, 2)
         return patches.reshape(-1, _FINER**2)
 
-    middle, probes = slice(_FINER // 2, None, _FINER), Probes.of(method, space, _POINTS_A_SLICE)
+    middle = slice(_FINER // 2, None, _FINER)
+    probes = Probes.of(method, space, _POINTS_A_SLICE)
     worst = search(method, probes.plus([points[np.array([error.argmax()])]])).row()
     faults = {"faults": by_patch(judged.is_faulty).sum(axis=1)} if method.faults else {}
     return pd.DataFrame(
@@ -129,7 +129,8 @@ def _slice(method: Method, case: str, pi0_y: float, resolution: int, over: str) 
 
 def worst_with_slices(method: Method, surface: pd.DataFrame, points: int | None) -> dict[str, Any]:
     """The row of `worst_case` for one case's surfaces, which is never below what they show."""
-    space, worst = method.space(surface["case"].iloc[0]), surface.drop_duplicates("worst_error")
+    space = method.space(surface["case"].iloc[0])
+    worst = surface.drop_duplicates("worst_error")
     in_slices = replace(space, one_share_each=True)
     shares = worst[["worst_pi0_x", "pi0_y"]].to_numpy()[:, : len(in_slices.names)]
     seen = Points.of(in_slices.pairs(shares), worst["worst_tau"].to_numpy(), method.r_max)

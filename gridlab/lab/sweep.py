@@ -181,7 +181,8 @@ def _cells(
     statistics = [sample_statistics(case, *cell) for cell in cells]
     x_shares = np.concatenate([shares_of(pairs.x, pairs.i) for pairs, _ in statistics])
     y_shares = np.concatenate([shares_of(pairs.y, pairs.j) for pairs, _ in statistics])
-    pairs, tau = Pairs.of(case, x_shares, y_shares), np.concatenate([tau for _, tau in statistics])
+    pairs = Pairs.of(case, x_shares, y_shares)
+    tau = np.concatenate([tau for _, tau in statistics])
     exact = bridge.solve(pairs, tau, design.r_max)
     judged_by = {name: method.judge(pairs, tau, exact) for name, method in covering[case].items()}
     rows = []

@@ -67,11 +67,6 @@ def worst_case(
         A table with a row for each case: `max_abs_error` and `determined_max_abs_error`, the points
         where they lie, and the typical errors.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
-        Sobol (1967), On the distribution of points in a cube and the approximate evaluation of
-            integrals.
-
     Example:
         >>> import gridlab
         >>> table = gridlab.worst_case("TC", "paper", "mlbd")
@@ -101,7 +96,8 @@ class Probes:
 
     @classmethod
     def on_cells(cls, method: Method, space: Space, most: int = _MOST_ON_CELLS) -> Self:
-        if (spec := method.spec(space.case)) is None:
+        spec = method.spec(space.case)
+        if spec is None:
             return cls(space, None)
         space = replace(space, middle_may_be_empty=True)
         return cls(space, looking.on_cells(spec, space, method.r_max, most))
@@ -122,7 +118,8 @@ class Largest:
     """The largest of the errors that it was shown, and its point."""
 
     def __init__(self, r_max: float) -> None:
-        self.error, self._r_max = -1.0, r_max
+        self.error = -1.0
+        self._r_max = r_max
         self.point: Points
         self.r_method = np.nan
 
@@ -162,7 +159,8 @@ class Search:
         self.findings = Findings(method)
         self.count = 0
         self.typical: dict[str, float] = {}
-        self._overall, self._determined = Largest(method.r_max), Largest(method.r_max)
+        self._overall = Largest(method.r_max)
+        self._determined = Largest(method.r_max)
         self._has_answer = False
 
     def judge(self, pairs: Pairs, tau: Floats, exact: Floats | None = None) -> Judged:
@@ -272,7 +270,8 @@ def search(
     if probes.cells:
         shares, points = probes.cells
         # The edge of the interpolated region is a likely place, and lies on no lattice.
-        edge, signs = shares.repeated(2), np.resize([-1.0, 1.0], 2 * len(shares))
+        edge = shares.repeated(2)
+        signs = np.resize([-1.0, 1.0], 2 * len(shares))
         starts = [
             _best(seen, points.pairs, points.tau, points.exact, _CELL_STARTS),
             _best(seen, edge, signs * method.extent(edge, signs), None, _CELL_STARTS),
@@ -307,7 +306,8 @@ def _starts(
     """The worst points, as their shares and τ / extent, so that the climb stays in a box."""
     starts = {}
     for aim in seen.aims:
-        heights, candidates = aim(judged), np.arange(len(tau))
+        heights = aim(judged)
+        candidates = np.arange(len(tau))
         if aim is _size_of_r:  # many functions clip r, and one start on such a plateau is enough
             candidates = np.unique(heights.round(6), return_index=True)[1]
         wanted = min(count if aim is _error else _EDGE_STARTS, len(candidates))
@@ -330,24 +330,29 @@ def _climb(seen: Search, points: Floats, rounds: int, aim: Aim) -> None:
 
     The error has kinks and jumps, which would defeat a gradient.
     """
-    space, rng = seen.probes.space, np.random.default_rng(0)
+    space = seen.probes.space
+    rng = np.random.default_rng(0)
     scale, share_steps, tau_step = _longest_steps(seen.method, space)
-    climbers, size = np.arange(len(points)), (len(points), _PROPOSALS, max(points.shape[1], 3))
+    climbers = np.arange(len(points))
+    size = (len(points), _PROPOSALS, max(points.shape[1], 3))
     for _ in range(rounds):
         steps = rng.standard_normal(size) * 10 ** rng.uniform(-2, 0, size)
         steps[:, 0] = 0  # staying put is an option
-        steps, trials = steps.reshape(-1, size[-1]), points.repeat(_PROPOSALS, axis=0)
+        steps = steps.reshape(-1, size[-1])
+        trials = points.repeat(_PROPOSALS, axis=0)
         moved = scale.forward(trials[:, :-1]) + share_steps * steps[:, : len(space.names)]
         trials[:, :-1] = space.confined(scale.back(moved))
         trials[:, -1] = np.clip(trials[:, -1] + tau_step * steps[:, -1], -1, 1)
-        pairs, fraction = space.pairs(trials[:, :-1]), trials[:, -1]
+        pairs = space.pairs(trials[:, :-1])
+        fraction = trials[:, -1]
         heights = seen.heights(aim, pairs, fraction * seen.method.extent(pairs, fraction))
         points = trials[climbers * _PROPOSALS + heights.reshape(len(points), -1).argmax(axis=1)]
 
 
 def _longest_steps(method: Method, space: Space) -> tuple[ShareScale, Any, float]:
     """The scale on which shares move, how far each does, and how far τ / extent does."""
-    if (spec := method.spec(space.case)) is None:
+    spec = method.spec(space.case)
+    if spec is None:
         return SHARE_SCALES["delta"], *_STEPS_WITHOUT_A_GRID
     scale = SHARE_SCALES[spec.axis]
     # Both shares of an ordinal variable move by a cell of its first axis.

@@ -156,7 +156,8 @@ def sparse_cca(
     both = Columns(values, x.labels.append(y.labels), False, x.ordered | y.ordered, x.design)
 
     def components_of(fit: Fit) -> list[cca_weights.Component]:
-        R, n = definite_matrix(fit, rule), round(fit.effective_rows())
+        R = definite_matrix(fit, rule)
+        n = round(fit.effective_rows())
         with blas_threads(1):  # its products are small
             fitted = cca_weights.components(R, len(x), n, criterion, penalties)
             return list(islice(fitted, components))
@@ -164,7 +165,8 @@ def sparse_cca(
     with using_threads(threads), showing_progress(progress):
         declared = declared_types(types_x, x) + declared_types(types_y, y)
         fit = fit_table([both.noting(x.notes)], [declared], inverter, rule)
-        fitted, types = components_of(fit), fit.x.types
+        fitted = components_of(fit)
+        types = fit.x.types
         summary = pd.DataFrame([_describe(k, component) for k, component in enumerate(fitted, 1)])
         if held_out:
             aside, kept = map(units.rows_of, np.split(rng.permutation(len(units)), [tested]))
@@ -207,7 +209,8 @@ def _describe(number: int, component: cca_weights.Component) -> dict[str, Any]:
 
 def _kept(component: cca_weights.Component, both: Columns, types: list[str]) -> list[Any]:
     """For each table: the weights that are not zero, their columns, and their types."""
-    sides, start = [], 0
+    sides = []
+    start = 0
     for weights in component.weights:
         some = start + np.flatnonzero(weights)
         sides.append(

@@ -87,7 +87,8 @@ def components(
     across = R[:x_count, x_count:]
     (x, y) = (_View(block, n, CRITERIA[criterion]) for block in blocks)
     while True:
-        yield (component := _alternate(x, y, across, penalties))
+        component = _alternate(x, y, across, penalties)
+        yield component
         loadings = x.R @ component.weights[0], y.R @ component.weights[1]
         across = across - component.correlation * np.outer(*loadings)
 
@@ -107,11 +108,13 @@ def _alternate(
     u, v = _ridge_start(x, y, across)
     largest = np.abs(across @ v).max(), np.abs(u @ across).max()
     choices = [np.array([penalties[k]]) if penalties else largest[k] * _PENALTIES for k in (0, 1)]
-    correlation, tolerance = math.inf, _SETTLED if penalties else _SETTLED_BY_BIC
+    correlation = math.inf
+    tolerance = _SETTLED if penalties else _SETTLED_BY_BIC
     for round_number in range(1, _MOST_ROUNDS):
         u, x_penalty = x.regress(across @ v, choices[0])
         v, y_penalty = y.regress(u @ across, choices[1])
-        before, correlation = correlation, float(u @ across @ v)
+        before = correlation
+        correlation = float(u @ across @ v)
         if settled := abs(correlation - before) <= tolerance * correlation:
             break
         if round_number == _MOST_CHOICES:  # the choice can cycle; fixed penalties cannot

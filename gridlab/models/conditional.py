@@ -123,7 +123,8 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
     p = np.maximum(alone.p, applies * chdtrc(1, chi_squared))
 
     is_candidate = _q_matrix(p) <= fdr
-    if (tested := applies & is_candidate).any():
+    tested = applies & is_candidate
+    if tested.any():
         influences = Influences(fit.x, r, alone.slope, _entries_used(tested, neighbours))
         p = np.maximum(p, _over_pairs(lambda of: of.p_values(influences), r, tested, neighbours))
     q = _q_matrix(p)
@@ -153,18 +154,21 @@ def _notes(fit: Fit, fdr: float, is_candidate: Bools, is_edge: Bools) -> Iterato
 
 def _q_matrix(p: Floats) -> Floats:
     """From the larger of each pair's two entries; NaN on the diagonal."""
-    q, (i, j) = np.full(p.shape, np.nan), np.triu_indices(len(p), 1)
+    q = np.full(p.shape, np.nan)
+    i, j = np.triu_indices(len(p), 1)
     q[i, j] = q[j, i] = q_values(np.maximum(p[i, j], p[j, i]))
     return q
 
 
 def _pair_by_pair(evidence: Evidence) -> _Pairwise:
-    matrices, inverter = np.zeros((4, *evidence.tau.shape)), Inverter.of("series", tol=1e-4)
+    matrices = np.zeros((4, *evidence.tau.shape))
+    inverter = Inverter.of("series", tol=1e-4)
 
     def fill(batch: Batch) -> None:
         count = batch.trials.count
         r = inverter(batch.pairs, batch.tau * count / (count + 1))[0]
-        curves, is_defined = Curves(batch.pairs), (count > 0) & ~np.isnan(r)
+        curves = Curves(batch.pairs)
+        is_defined = (count > 0) & ~np.isnan(r)
         null_slope, slope = (
             np.maximum(curves.slope(np.where(is_defined, at, 0.0)), 1e-9) for at in (0.0, r)
         )
@@ -191,9 +195,11 @@ def _pruned(R: Floats, x: int, is_neighbour: Bools, null_variance: Floats) -> Bo
         if chi_squared.min() >= _TO_STAY:
             break
         weakest = 1 + chi_squared.argmin()
-        is_neighbour[members[weakest]], rest = False, np.arange(len(members)) != weakest
+        is_neighbour[members[weakest]] = False
+        rest = np.arange(len(members)) != weakest
         across = precision[rest, weakest] / math.sqrt(precision[weakest, weakest])
-        members, precision = members[rest], precision[rest][:, rest] - np.outer(across, across)
+        members = members[rest]
+        precision = precision[rest][:, rest] - np.outer(across, across)
     return is_neighbour
 
 

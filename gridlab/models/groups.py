@@ -77,7 +77,8 @@ class GroupComparison(PlainPickle):
             first, second = (group[["r", "low", "high"]].to_numpy().T for group in by_group)
             pairs["difference"] = first[0] - second[0]
             pairs["low"], pairs["high"] = difference_limits(first, second)
-        pairs["p"], pairs["q"] = self._p_values, q_values(self._p_values)
+        pairs["p"] = self._p_values
+        pairs["q"] = q_values(self._p_values)
         return pairs if max_q is None else pairs[pairs["q"] <= max_q].reset_index(drop=True)
 
     def variables(self, max_q: float = CHANGED) -> pd.DataFrame:
@@ -126,7 +127,8 @@ class GroupComparison(PlainPickle):
         return pd.DataFrame(next(iter(self.fits.values())).tau).index
 
     def _q_matrix(self) -> Floats:
-        q, (i, j) = np.full((len(self._labels),) * 2, np.nan), np.triu_indices(len(self._labels), 1)
+        q = np.full((len(self._labels),) * 2, np.nan)
+        i, j = np.triu_indices(len(self._labels), 1)
         q[i, j] = q[j, i] = q_values(self._p_values)
         return q
 
@@ -135,7 +137,8 @@ class GroupComparison(PlainPickle):
 
     def _edges(self, max_q: float) -> pd.DataFrame:
         """An edge's weight is the difference of two groups, or the range of r over more."""
-        q, (i, j) = self._q_matrix(), np.nonzero(np.triu(self._changed(max_q)))
+        q = self._q_matrix()
+        i, j = np.nonzero(np.triu(self._changed(max_q)))
         r = {f"r_{label}": np.asarray(fit.pointwise)[i, j] for label, fit in self.fits.items()}
         by_group = np.array(list(r.values()))
         weight = (
@@ -155,7 +158,8 @@ class GroupComparison(PlainPickle):
         for label, fit in self.fits.items():
             design = f"; {in_words(fit.design)}" if fit.design else ""
             lines.append(f"{label}: {fit.n:,} samples{design}")
-        tested, most = np.count_nonzero(~np.isnan(self._p_values)), self.variables(max_q)
+        tested = np.count_nonzero(~np.isnan(self._p_values))
+        most = self.variables(max_q)
         changed = most["changed_pairs"].sum() // 2
         lines.append(
             f"overall p = {self.p:.2g}; {changed:,} of {tested:,} pairs differ at q <= {max_q:g}"
@@ -213,7 +217,8 @@ def compare_groups(
         (columns,) = arguments.variables()
         if len(columns) < 2:
             raise InputError("a comparison needs at least 2 variables beside the groups")
-        declared, members = declared_types(types, columns), _members(labels)
+        declared = declared_types(types, columns)
+        members = _members(labels)
         for whose in factors.get("subjects", ()):
             _note_shared_subjects(whose, members)
         if on_depth := unequal_depth_note(columns, members):
@@ -221,10 +226,12 @@ def compare_groups(
     size = len(columns) ** 2 * (_BYTES_A_PAIR + _BYTES_A_PAIR_AND_GROUP * len(members))
     require_memory(f"a comparison of {len(columns):,} variables", size, "select fewer")
 
-    results, evidence = {}, []
+    results = {}
+    evidence = []
     with using_threads(threads), showing_progress(progress):
         for label, rows in members.items():
-            with about(topic := f"in group {listing([label])}"):
+            topic = f"in group {listing([label])}"
+            with about(topic):
                 with recording() as on_design:
                     design, usable = design_of(factors, rows)
                     _check_size(len(usable))
@@ -287,7 +294,8 @@ def _note_shared_subjects(subjects: pd.Series, members: Mapping[Hashable, Ints])
 
 def _p_matrix(groups: Sequence[Evidence]) -> Floats:
     """Above the diagonal; NaN elsewhere, and where fewer than two groups have an r."""
-    side, p = groups[0].x, np.full(groups[0].tau.shape, np.nan)
+    side = groups[0].x
+    p = np.full(groups[0].tau.shape, np.nan)
     for a, b in track(tile_places(side, side), "differences"):
         tile = p[side.spans[a], side.spans[b]]
         batches = [batch for group in groups for batch in group.batches(a, b)]
@@ -304,8 +312,10 @@ def _defined(batch: Batch) -> Batch:
 
 def _sample(batch: Batch, width: int) -> GroupEvidence:
     # Which of a pair's columns comes first depends on their types, which groups need not share.
-    (top, left), ones = batch.crossing.origin, np.ones(len(batch.r))
-    row, column = np.minimum(batch.i, batch.j) - top, np.maximum(batch.i, batch.j) - left
+    top, left = batch.crossing.origin
+    ones = np.ones(len(batch.r))
+    row = np.minimum(batch.i, batch.j) - top
+    column = np.maximum(batch.i, batch.j) - left
     below, above = -batch.tau_at(-ones), batch.tau_at(ones)
     (peak,) = r_at(batch, batch.trials.position)
     return GroupEvidence(

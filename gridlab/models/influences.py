@@ -53,12 +53,14 @@ class Influences:
 
 def _drawn_rows(blocks: Blocks, columns: Ints, units: Ints) -> Bools:
     """Enough units; or whole strata, if those would be cut too small."""
-    design, n = blocks.design, blocks.columns.n
+    design = blocks.design
+    n = blocks.columns.n
     worth = 1.0 if design.weights is None else effective_rows(design.weights) / n
     observed = n - blocks.missing[columns]
     uncommon = observed - blocks.commonest[columns]
     share = max(_ROWS / max(observed.min(), 1), _UNCOMMON_ROWS / max(uncommon.min(), 1)) / worth
-    strata, rng = design.stratum_count, np.random.default_rng(0)
+    strata = design.stratum_count
+    rng = np.random.default_rng(0)
     of_units = max(share, _GROUPS / (units.max() + 1), _ROWS_A_STRATUM * strata / (worth * n))
     of_strata = max(share, _STRATA / strata)
     if design.strata is not None and design.subjects is None and of_strata < of_units:
@@ -68,7 +70,8 @@ def _drawn_rows(blocks: Blocks, columns: Ints, units: Ints) -> Bools:
 
 def _sample(blocks: Blocks, columns: Ints) -> tuple[Sample, float]:
     """Of those columns; and the share of the rows that it has."""
-    design, n = blocks.design, blocks.columns.n
+    design = blocks.design
+    n = blocks.columns.n
     units = np.arange(n) if design.subjects is None else design.subjects
     rows = np.flatnonzero(_drawn_rows(blocks, columns, units))
     by_block = []

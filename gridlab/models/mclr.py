@@ -68,18 +68,23 @@ def nonzero_logs(counts: Floats) -> Floats:
 
 def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:
     check_covariates(covariates, columns.labels)
-    values, is_part = columns.fetch(slice(None)).T.copy(), ~columns.labels.isin(covariates)
-    counts, labels = values[:, is_part], columns.labels[is_part]
+    values = columns.fetch(slice(None)).T.copy()
+    is_part = ~columns.labels.isin(covariates)
+    counts = values[:, is_part]
+    labels = columns.labels[is_part]
     remedy = "keep any covariates out of it with covariates (--covariates)"
-    if (negative := (counts < 0).any(axis=0)).any():
+    negative = (counts < 0).any(axis=0)
+    if negative.any():
         raise InputError(
             f"mclr needs counts or proportions, but {listing(labels[negative])} hold negative "
             f"values; {remedy}"
         )
     if len(labels) < 2:
         raise InputError(f"mclr needs at least 2 parts of a composition, not {len(labels)}")
-    present, logs = counts > 0, nonzero_logs(counts)
-    if (odd := unlike_parts(counts, logs) | labels.isin(list(columns.ordered))).any():
+    present = counts > 0
+    logs = nonzero_logs(counts)
+    odd = unlike_parts(counts, logs) | labels.isin(list(columns.ordered))
+    if odd.any():
         warn(
             f"{listing(labels[odd])}: unlike a part of a composition, and mclr can invent "
             f"associations with such a column; {remedy}"
@@ -95,7 +100,8 @@ def transformed(columns: Columns, covariates: Sequence[Any] = ()) -> Columns:
 
 def _warn_of_few_parts(parts: int, rows: int) -> None:
     """Logs that sum to 0 correlate by −1 / (parts − 1) on average, though the parts do not."""
-    bias, error = 1 / max(parts - 1, 1), 1 / math.sqrt(rows)
+    bias = 1 / max(parts - 1, 1)
+    error = 1 / math.sqrt(rows)
     if matters(bias, error):
         warn(
             f"{parts} parts are too few for mclr with {rows:,} samples: it moves pairs by up to "

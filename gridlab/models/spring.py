@@ -96,7 +96,8 @@ def spring(
     with recording() as on_mclr:
         columns = transformed(columns) if mclr else columns
     rule = RepairRule.of(shrinkage, usual=0.01, least=1e-6)
-    n, p = columns.n, len(columns)
+    n = columns.n
+    p = len(columns)
     if n < _FEWEST_SAMPLES or p < 2:
         raise InputError(
             f"too few samples or variables: a network needs at least {_FEWEST_SAMPLES} samples "
@@ -122,7 +123,8 @@ def spring(
 
     i, j = np.nonzero(np.triu(chosen.weights))
     edges = pd.DataFrame({"source": columns.labels[i], "target": columns.labels[j]})
-    edges["weight"], edges["q" if fdr else "stability"] = chosen.weights[i, j], chosen.support[i, j]
+    edges["weight"] = chosen.weights[i, j]
+    edges["q" if fdr else "stability"] = chosen.support[i, j]
     notes = warned([*_data_notes(fit), *_grouping_notes(fit, chosen.weights), *chosen.notes])
     return Network(
         edges.sort_values("weight", key=abs, ascending=False, kind="stable", ignore_index=True),
@@ -141,7 +143,8 @@ def spring(
 
 
 def _data_notes(fit: Fit) -> Iterator[str]:
-    if (n := fit.x.columns.n) < _FEW_SAMPLES:
+    n = fit.x.columns.n
+    if n < _FEW_SAMPLES:
         yield f"{n} samples are few: expect the network to change much with new data"
     yield from copy_notes(fit, "A copy cuts its variable off from its true neighbours")
 

@@ -36,10 +36,8 @@ def subsample_rows(units: Units, count: int, ratio: float | None, seed: int) -> 
         raise InputError(
             f"subsample_ratio {ratio} gives {size} of {n} {units.noun}; need 3 to {n - 1}"
         )
-    rng, count = (
-        np.random.default_rng(whole_number("seed", seed, 0)),
-        whole_number("subsamples", count, 2),
-    )
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    count = whole_number("subsamples", count, 2)
     return [units.rows_of(rng.choice(n, size, replace=False)) for _ in range(count)]
 
 

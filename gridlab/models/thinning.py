@@ -48,7 +48,8 @@ def thin_counts(X: Any, groups: Any, covariates: Sequence[Any] = (), *, seed: in
     """
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     labels = DesignArguments([X]).one("groups", groups)
-    is_named = isinstance(table := as_pandas(X), pd.DataFrame)
+    table = as_pandas(X)
+    is_named = isinstance(table, pd.DataFrame)
     if not is_named:
         table = pd.DataFrame(Columns.of(X).fetch(slice(None)).T)
     others = [covariates] if isinstance(covariates, str) else list(covariates)
@@ -79,7 +80,8 @@ def thinned(
             f"only counts can be thinned, but {listing(names[~is_whole])} are no whole numbers "
             "from 0 up"
         )
-    if not (are_reads := is_whole & ~unlike_parts(counts, nonzero_logs(counts))).all():
+    are_reads = is_whole & ~unlike_parts(counts, nonzero_logs(counts))
+    if not are_reads.all():
         warn(f"{listing(names[~are_reads])}: unlike counts of reads, and so not thinned")
     reads = np.column_stack([np.nan_to_num(counts[:, are_reads]), unread]).astype(np.int64)
     kept = rng.binomial(reads, _shares_to_keep(reads.sum(axis=1), groups)[:, None])
@@ -91,7 +93,8 @@ def thinned(
 
 
 def _shares_to_keep(depths: Floats, groups: pd.Series) -> Floats:
-    codes, shares = pd.factorize(groups)[0], np.ones(len(depths))
+    codes = pd.factorize(groups)[0]
+    shares = np.ones(len(depths))
     members = [r for r in rows_by_code(codes) if len(r) >= FEWEST_ROWS and codes[r[0]] >= 0]
     by_depth = [rows[np.argsort(depths[rows], kind="stable")] for rows in members]
     quantile = np.zeros(len(depths))

@@ -41,7 +41,8 @@ def write_fit(
 ) -> None:
     require_space(check_writable(path), 8 * fit.tau.size * (2 + with_R))
     with replacing(path) as temporary, hdf5.writing(temporary, "w") as (file, _):
-        file["pointwise"], file["tau"] = np.asarray(fit.pointwise), np.asarray(fit.tau)
+        file["pointwise"] = np.asarray(fit.pointwise)
+        file["tau"] = np.asarray(fit.tau)
         if isinstance(fit, CrossCorrelation):
             describe(file, fit.tau.index, fit.types_x, fit.n, inverter, fit.design)
             write_texts(file, {"names_y": fit.tau.columns, "types_y": fit.types_y})

@@ -36,7 +36,9 @@ class OutputFolder:
         figures: Sequence[str] = (),
         inputs: Iterable[PathLike] = (),
     ) -> None:
-        self.path, self._study, self._record = Path(path), study, Path(path, f"{study}.json")
+        self.path = Path(path)
+        self._study = study
+        self._record = Path(path, f"{study}.json")
         self._patterns = [*files, *(f"{name}.{end}" for name in figures for end in ("png", "pdf"))]
         atomic.refuse_overlap(inputs, [self._record, *self._present()])
         for file in (self._record, *self._present()):
@@ -44,7 +46,8 @@ class OutputFolder:
 
     def keep_if_edited(self, name: str) -> None:
         """For a file that its user is meant to edit."""
-        if (file := self.path / name).exists() and file not in self._of_the_earlier_run():
+        file = self.path / name
+        if file.exists() and file not in self._of_the_earlier_run():
             raise InputError(
                 f"{file} was edited, or was not written by gridlab, and would be lost; move it, or "
                 "choose another folder"

@@ -83,9 +83,6 @@ def latent_correlation_to_file(
     Returns:
         The `PairCounts`, which say how the pairs were obtained.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations.
-
     Example:
         >>> import gridlab
         >>> X = gridlab.simulate(2000, ["truncated", "binary", "continuous"], 0.6, seed=1)
@@ -93,9 +90,11 @@ def latent_correlation_to_file(
         3
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
-    if (budget := byte_count("memory", memory)) < 1e6:
+    budget = byte_count("memory", memory)
+    if budget < 1e6:
         raise InputError(f'memory must be at least "1MB", not {memory!r}')
-    if is_a_stream(path := check_writable(path)):
+    path = check_writable(path)
+    if is_a_stream(path):
         raise InputError(f"tiles need a plain file, and {path} is a device or a pipe")
     path = path.resolve() if path.is_symlink() else path
     tables = with_design(X, within=within, subjects=subjects, weights=weights)
@@ -149,12 +148,14 @@ def pairs_from_file(
         showing_progress(progress),
         hdf5.reading(path, estimates.FORMAT, estimates.FORMAT_VERSION) as file,
     ):
-        if (design := estimates.design_of(file)).get("checksum", "") != columns.design.checksum():
+        design = estimates.design_of(file)
+        if design.get("checksum", "") != columns.design.checksum():
             raise InputError(
                 f"{path} was estimated under another design ({in_words(design) or 'none'}); pass "
                 "the same within, subjects and weights"
             )
-        if not (blocks := _as_stored(columns, file, budget)):
+        blocks = _as_stored(columns, file, budget)
+        if not blocks:
             raise InputError(f"{path} is not the estimate of this table; pass the one it came from")
         evidence = Evidence.of(blocks, blocks, file["tau"], file["pointwise"])
         return pair_table(evidence, confidence, max_q)
@@ -187,8 +188,10 @@ class _OnDisk(Storage):
     is_memory = False
 
     def __init__(self, path: Path, memory: float, inverter: Inverter) -> None:
-        self.path, self.partial = path, path.with_name(f"{path.name}.partial")
-        self.memory, self.inverter = memory, inverter
+        self.path = path
+        self.partial = path.with_name(f"{path.name}.partial")
+        self.memory = memory
+        self.inverter = inverter
         self.earlier_fingerprint: str | None = None
 
     def blocks(self, columns: Columns, types: Types) -> Blocks:
@@ -204,7 +207,8 @@ class _OnDisk(Storage):
     @contextmanager
     def matrices(self, x: Blocks, y: Blocks) -> Iterator[Matrices]:
         """The finished file takes its name when the block ends."""
-        partial, fingerprint = self.partial, _fingerprint(x, self.inverter)
+        partial = self.partial
+        fingerprint = _fingerprint(x, self.inverter)
         if is_outdated := fingerprint == f"{self.earlier_fingerprint}{_WITH_GAPS}":
             log.info("starting again: an earlier release treated the missing values otherwise")
         if self.earlier_fingerprint is None or is_outdated:
@@ -259,8 +263,10 @@ def _lay_out(
 class _InFile(Matrices):
     def __init__(self, blocks: Blocks, file: h5py.File, stream: hdf5.Stream) -> None:
         self.x = self.y = blocks
-        self.tau, self.pointwise = file["tau"], file["pointwise"]
-        self._file, self._stream = file, stream
+        self.tau = file["tau"]
+        self.pointwise = file["pointwise"]
+        self._file = file
+        self._stream = stream
         is_done = file["tiles/done"][()] > 0
         self.done = {(a, b) for a, b in np.argwhere(is_done).tolist()}
         earlier = file["tiles/counts"][()][is_done].sum(axis=0)

@@ -65,7 +65,8 @@ def _claims() -> Iterator[Claim]:
         ("S5", "The TC lemma in Δ", "lemma_tc_delta"),
     ):
         violations = statistic("violations", "sum", bound=bound)
-        text, cause = f"{name}: violations", _CAUSES.get(bound, "")
+        text = f"{name}: violations"
+        cause = _CAUSES.get(bound, "")
         yield Claim(
             section, text, 0, "equal", "bounds.csv", violations, cause, "paper.md#theorem-3"
         )

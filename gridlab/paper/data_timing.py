@@ -75,12 +75,14 @@ def _sampled_seconds(pairs: Pairs, tau: Floats) -> Floats:
 def _org_inversion(data: Dataset) -> _Extrapolated:
     """Algorithm 1's time for all pairs that have no closed form."""
     blocks = Blocks(data.table, data.types, width=len(data.types))
-    tau, typed = np.asarray(kendall_tau(data.table)), blocks.typed(0)
+    tau = np.asarray(kendall_tau(data.table))
+    typed = blocks.typed(0)
     total = variance = 0.0
     for pairs, i, j in pairs_by_case(typed, typed):
         if pairs.case != "CC":
             times = len(pairs) * _sampled_seconds(pairs.in_usual_order(), tau[i, j])
-            total, variance = total + times.mean(), variance + times.var(ddof=1) / len(times)
+            total = total + times.mean()
+            variance = variance + times.var(ddof=1) / len(times)
     return _Extrapolated(total, math.sqrt(variance))
 
 
@@ -117,7 +119,8 @@ def data_times(datasets: Mapping[str, Dataset]) -> pd.DataFrame:
 
 def scaling_times(agp: Dataset) -> pd.DataFrame:
     """Figure 4: the first p columns of AGP, on 100 rows and on all."""
-    rows, sizes = [], (20, 50, 100, 200, 300, 400)
+    rows = []
+    sizes = (20, 50, 100, 200, 300, 400)
     for n, rounds in ((100, 5), (len(agp.table), 3)):
         parts = [Dataset(agp.table.iloc[:n, :p], agp.types[:p]) for p in sizes]
         times = _in_rounds(parts, (*timing.METHODS, "Kendall"), rounds)
@@ -163,7 +166,8 @@ def _figure_4(times: pd.DataFrame) -> Figure:
     for ax, (n, table) in zip(axes.flat, times.groupby("n"), strict=True):
         for k, (method, line) in enumerate(table.groupby("method", sort=False)):
             spread = [line["sd_s"].clip(upper=0.9 * line["median_s"]), line["sd_s"]]
-            style, label = {"color": COLOURS[k], "marker": MARKERS[k]}, str(method)
+            style = {"color": COLOURS[k], "marker": MARKERS[k]}
+            label = str(method)
             if method == "ORG":
                 style |= {"ls": ":", "markerfacecolor": "white"}
                 label += ", extrapolated from sampled pairs"
@@ -201,7 +205,8 @@ def _claims() -> Iterator[Claim]:
         yield timing.ratio_claim(text, value, "at least", "table2.csv", ours, "")
     cause = "gridlab's Kendall matrix is so much quicker than R's that the repair now dominates."
     for work, value in (("QMP", 1.0), ("AGP", 1.0), ("TCGA", 1.2)):
-        text, ours = f"MLBD's time over Kendall's on {work}", _over_kendall(work)
+        text = f"MLBD's time over Kendall's on {work}"
+        ours = _over_kendall(work)
         yield timing.ratio_claim(text, value, "within a factor of 2", "table2.csv", ours, cause)
     cause = "Preparing each column grows only as p, and is much of gridlab's time at these sizes."
     text = "Figure 4, slope of MLBD and Kendall on all rows, from p = 100"

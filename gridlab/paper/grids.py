@@ -106,7 +106,8 @@ def _cell(ax: Any, title: str, projection: Any, point: Any) -> None:
         middle = (start + step / 2) @ projection
         ax.annotate(name, middle, offset, textcoords="offset points", color=BLUE, fontsize=13)
     for corner in itertools.product((0, 1), repeat=dimension):
-        place, name = np.array(corner) @ projection, f"$f_{{{''.join(map(str, corner))}}}$"
+        place = np.array(corner) @ projection
+        name = f"$f_{{{''.join(map(str, corner))}}}$"
         ax.plot(*place, "o", color="black", zorder=4)
         offset = _CROWDED.get(corner, (5 if corner[0] else -27, 7 if corner[-1] else -15))
         ax.annotate(name, place, offset, textcoords="offset points", fontsize=12)

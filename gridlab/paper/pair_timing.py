@@ -39,7 +39,8 @@ _MEASURED = ("timed", "call_us", "inversion_us", "call_speedup", "inversion_spee
 
 def pair_times() -> pd.DataFrame:
     """Table 1, in µs a pair: the median over the sweep's cells, with one sample from each."""
-    design, rows = SweepSpec(), []
+    design = SweepSpec()
+    rows = []
     normals = r_normals(design.seed, design.replicates, design.n)
     with tempfile.TemporaryDirectory() as scratch:
         grid_file = Path(scratch, "paper.h5")

@@ -35,19 +35,21 @@ def accuracy(name: str, data: Dataset) -> pd.DataFrame:
     pi0 = (data.table == 0).mean().to_numpy()
     kinds = np.array([KINDS[kind] for kind in data.types])
     i, j = np.triu_indices(len(tau), 1)
-    by_case = [
-        (here, Pairs(Variables.of(x, pi0), Variables.of(y, pi0), i[here], j[here]).in_usual_order())
-        for x in "CT"
-        for y in "CT"
-        if (here := (kinds[i] == x) & (kinds[j] == y)).any()
-    ]
+    by_case = []
+    for x, y in itertools.product("CT", repeat=2):
+        here = (kinds[i] == x) & (kinds[j] == y)
+        if here.any():
+            pairs = Pairs(Variables.of(x, pi0), Variables.of(y, pi0), i[here], j[here])
+            by_case.append((here, pairs.in_usual_order()))
     with_grid = [(here, pairs) for here, pairs in by_case if pairs.case != "CC"]
     beyond = sum(np.sum(abs(tau[i, j][here]) > 0.9 * abd(pairs)) for here, pairs in with_grid)
 
-    rows, estimates = [], {}
+    rows = []
+    estimates = {}
     for method in ("org", "ml", "mlbd", "auto"):
         inverter = Inverter.of(method, r_max=SETTINGS["r_max"])
-        pointwise, routes = np.eye(len(tau)), tally()
+        pointwise = np.eye(len(tau))
+        routes = tally()
         for here, pairs in by_case:
             r, route = inverter(pairs, tau[i, j][here])
             routes += tally(route)

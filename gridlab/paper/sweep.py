@@ -123,7 +123,8 @@ def _archive(data: Path) -> Tables:
 
 def compare_sweeps(ours: pd.DataFrame, archived: pd.DataFrame) -> pd.DataFrame:
     """Cell by cell; `matches` if the largest errors agree within max(5e-5, 5%)."""
-    keys, rounding = ["case", "r", "pi0", "method"], {"r": 6, "pi0": 6}
+    keys = ["case", "r", "pi0", "method"]
+    rounding = {"r": 6, "pi0": 6}
     both = ours.round(rounding).merge(
         archived.round(rounding), on=keys, suffixes=("", "_published")
     )

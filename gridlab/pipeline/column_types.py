@@ -34,7 +34,9 @@ def declared_types(types: Types, columns: Columns) -> list[str | None]:
         names = [types.get(name) for name in columns.labels]
     elif not isinstance(types, Iterable):
         raise InputError(f"types must be a name, a sequence or a mapping, not {types!r}")
-    elif len(names := list(types)) != len(columns):
+    else:
+        names = list(types)
+    if len(names) != len(columns):
         raise InputError(f"types has {len(names)} entries, but there are {len(columns)} columns")
     if planned := columns.planned_types:
         names = [
@@ -166,7 +168,8 @@ class Typed:
         for kind, columns in members.items():
             if not columns:
                 continue
-            which, strata = np.array(columns, np.int64), self.ties.strata
+            which = np.array(columns, np.int64)
+            strata = self.ties.strata
             pieces = (which[:, None] * strata + np.arange(strata)).ravel()
             if kind == "O":
                 is_ordinal = np.array(self.types) == "ordinal"
@@ -178,7 +181,8 @@ class Typed:
 
     def ignored_bias(self) -> Floats:
         """Of the ties that each column's type does not model."""
-        ties, types = self.ties.over_strata(), np.array(self.types)
+        ties = self.ties.over_strata()
+        types = np.array(self.types)
         ignored = np.where(types == "truncated", ties.bias - ties.floor_bias, ties.bias)
         is_modelled = (types != "continuous") & (types != "truncated")
         return np.where(is_modelled | self.constant, 0.0, ignored)

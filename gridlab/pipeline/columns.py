@@ -38,12 +38,14 @@ class Columns:
     def of(cls, table: Any) -> Self:
         if isinstance(table, cls):
             return table
-        if isinstance(table := as_pandas(table), pd.DataFrame):
+        table = as_pandas(table)
+        if isinstance(table, pd.DataFrame):
             check_unique(table.columns)
             kinds = table.dtypes.tolist()
             named = zip(table.columns.tolist(), kinds, strict=True)
             ordered = frozenset(name for name, kind in named if getattr(kind, "ordered", False))
-            values, types = _frame_values(table, set(kinds)), Planned.of(table).types
+            values = _frame_values(table, set(kinds))
+            types = Planned.of(table).types
             columns = cls(values, table.columns, True, ordered, planned_types=types)
         else:
             values = _array_values(table)
@@ -120,7 +122,8 @@ class Columns:
     def row_totals(self) -> Floats:
         """A missing value adds nothing."""
         totals = np.asarray(self.values.sum(axis=1, dtype=float)).ravel()
-        if (gappy := np.flatnonzero(np.isnan(totals))).size:
+        gappy = np.flatnonzero(np.isnan(totals))
+        if gappy.size:
             totals[gappy] = np.nansum(
                 self._with_rows(self.values, gappy, Design()).fetch(slice(None)), axis=0
             )

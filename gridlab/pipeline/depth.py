@@ -48,7 +48,8 @@ def depths_of(columns: Columns) -> Floats | None:
     are_counts = like_counts(values)
     if not are_counts.size or are_counts.mean() < _MOSTLY:
         return None
-    counts, largest = values[are_counts], values[are_counts].max(axis=1)
+    counts = values[are_counts]
+    largest = values[are_counts].max(axis=1)
     share_a_ceiling = np.count_nonzero(largest == largest.max()) >= _AT_A_CEILING
     are_answers = largest.max() <= _LARGEST_RATING or share_a_ceiling
     if are_answers or counts[counts > 0].min() > _SMALLEST_OF_READS:
@@ -63,7 +64,9 @@ def depths_of(columns: Columns) -> Floats | None:
 
 def like_counts(columns: Floats) -> Bools:
     """For each row of the array: whole numbers from 0 up, with a long tail and no ceiling."""
-    least, mean, most = columns.min(axis=1), columns.mean(axis=1), columns.max(axis=1)
+    least = columns.min(axis=1)
+    mean = columns.mean(axis=1)
+    most = columns.max(axis=1)
     at_most = np.count_nonzero(columns == most[:, None], axis=1)
     has_no_ceiling = at_most <= max(_TIES_BY_CHANCE, columns.shape[1] / _ROWS_A_TIE)
     are_whole = (least >= 0) & (columns == np.floor(columns)).all(axis=1)
@@ -72,9 +75,11 @@ def like_counts(columns: Floats) -> Bools:
 
 def depth_note(columns: Columns) -> str | None:
     """Within the design's strata, so that strata of depth silence it."""
-    if (depths := _known_depths(columns)) is None:
+    depths = _known_depths(columns)
+    if depths is None:
         return None
-    bias, error = _typical_bias(columns, depths), 1 / math.sqrt(columns.n)
+    bias = _typical_bias(columns, depths)
+    error = 1 / math.sqrt(columns.n)
     if not matters(bias, error):
         return None
     low, high = np.nanquantile(depths, [0.05, 0.95])
@@ -90,7 +95,8 @@ def depth_note(columns: Columns) -> str | None:
 
 def unequal_depth_note(columns: Columns, members: Mapping[Hashable, Ints]) -> str | None:
     """On groups of rows that were sequenced to different depths."""
-    if (depths := _known_depths(columns)) is None:
+    depths = _known_depths(columns)
+    if depths is None:
         return None
     by_group = [depths[rows] for rows in members.values()]
     medians = pd.Series(list(map(np.median, by_group)), list(members))
@@ -119,7 +125,8 @@ def matters(bias: float, sampling_error: float) -> bool:
 
 def _sample(columns: Columns) -> Columns:
     """Columns and rows from all over the table; of strata, whole ones."""
-    strata, step = columns.design.strata, math.ceil(columns.n / _ROWS)
+    strata = columns.design.strata
+    step = math.ceil(columns.n / _ROWS)
     if strata is None or columns.n > _ROWS * strata.max():
         strata = np.arange(columns.n)
     return columns[:: max(len(columns) // _COLUMNS, 1)].rows(np.flatnonzero(strata % step == 0))

@@ -46,9 +46,11 @@ class Design:
 
     def checksum(self) -> str:
         """Empty for the plain design."""
-        digest, is_plain = hashlib.sha256(), True
+        digest = hashlib.sha256()
+        is_plain = True
         for name in ("strata", "subjects", "weights"):
-            if (values := getattr(self, name)) is not None:
+            values = getattr(self, name)
+            if values is not None:
                 # Weights of another scale round otherwise in their last places.
                 kind = "<f4" if name == "weights" else "<i8"
                 digest.update(name.encode() + values.astype(kind).tobytes())

@@ -91,7 +91,8 @@ class DesignArguments:
 
     def of_design(self, within: Any, subjects: Any, weights: Any) -> dict[str, list[pd.Series]]:
         """What is not given is as the tables' plans say."""
-        planned, factors = Planned.of(*self._frames), {}
+        planned = Planned.of(*self._frames)
+        factors = {}
         self._taken += planned.design_columns
         within = self._or_planned(within, *planned.within)
         subjects = self._or_planned(subjects, planned.subjects)
@@ -197,8 +198,9 @@ class DesignArguments:
         )
 
     def _aligned(self, what: str, values: pd.Series) -> pd.Series:
-        if not self._frames or values.index.equals(labels := self._frames[0].index):
+        if not self._frames or values.index.equals(self._frames[0].index):
             return values
+        labels = self._frames[0].index
         is_found = labels.isin(values.index)
         is_unlabelled = isinstance(values.index, pd.RangeIndex)
         if is_unlabelled and (labels.equals(pd.RangeIndex(self._n)) or not is_found.any()):
@@ -221,7 +223,8 @@ def the_same_column(copies: Mapping[str, pd.Series], remedy: str) -> pd.Series:
         if len(copy) != len(column):
             continue  # the tables are about to be refused
         labels, other_labels = (_label_texts(values).to_numpy() for values in (column, copy))
-        if (differ := (labels != other_labels) & pd.notna(labels) & pd.notna(other_labels)).any():
+        differ = (labels != other_labels) & pd.notna(labels) & pd.notna(other_labels)
+        if differ.any():
             raise InputError(
                 f"{first} and {table} both have a column {listing([column.name])}, and they differ "
                 f"in {differ.sum():,} row(s); {remedy}"
@@ -257,7 +260,8 @@ def _checked_weights(values: pd.Series) -> pd.Series:
         numbers = pd.to_numeric(values.astype(object)).astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(f"weights must be numbers: {error}") from None
-    if (is_bad := (numbers < 0) | np.isinf(numbers)).any():
+    is_bad = (numbers < 0) | np.isinf(numbers)
+    if is_bad.any():
         row = int(is_bad.argmax())
         raise InputError(
             f"weights must be finite and not negative, but row {row} (counting from 0) has "
@@ -268,12 +272,17 @@ def _checked_weights(values: pd.Series) -> pd.Series:
 
 def design_of(factors: Mapping[str, list[pd.Series]], rows: Ints) -> tuple[Design, Ints]:
     """The design of some rows; and those of them that it can use."""
-    offered, record, strata, subjects, weights = len(rows), Record(), None, None, None
+    offered = len(rows)
+    record = Record()
+    strata = None
+    subjects = None
+    weights = None
     rows = rows[_complete(factors, rows)]
     if within := factors.get("within"):
         strata = strata_of([factor.iloc[rows] for factor in within])
         is_kept = _check_strata(strata)
-        rows, strata = rows[is_kept], pd.factorize(strata[is_kept])[0]
+        rows = rows[is_kept]
+        strata = pd.factorize(strata[is_kept])[0]
         record.update(within=list(map(_name, within)), strata=int(strata.max()) + 1)
     for factor in factors.get("subjects", ()):
         subjects = pd.factorize(factor.iloc[rows])[0]
@@ -298,7 +307,8 @@ def _name(factor: pd.Series) -> str:
 
 
 def _complete(factors: Mapping[str, list[pd.Series]], rows: Ints) -> Bools:
-    is_complete, causes = np.ones(len(rows), bool), []
+    is_complete = np.ones(len(rows), bool)
+    causes = []
     for what, columns in factors.items():
         gaps = np.any([column.iloc[rows].isna().to_numpy() for column in columns], axis=0)
         is_complete &= ~gaps
@@ -330,12 +340,13 @@ def _count_subjects(subjects: Ints) -> int:
     count = int(subjects.max()) + 1
     if count == 1:
         raise InputError("subjects names one subject for all rows, and needs at least 2")
+    effective = effective_rows(np.bincount(subjects))
     if count < min(_FEW_SUBJECTS, len(subjects)):
         warn(
             f"{count} subjects are too few to tell how alike a subject's rows are, so intervals "
             "may be too narrow; within (--within) would compare each subject's rows with its own"
         )
-    elif (effective := effective_rows(np.bincount(subjects))) < min(_FEW_SUBJECTS / 2, count / 2):
+    elif effective < min(_FEW_SUBJECTS / 2, count / 2):
         warn(
             f"a few subjects gave most of the rows, so that the {count:,} count as "
             f"{effective:.2g}, and intervals may be too narrow; use fewer of their rows, or within "

@@ -60,7 +60,8 @@ class Profile(NamedTuple):
 
     @classmethod
     def from_plain(cls, plain: Plain) -> "Profile":
-        ties, clustering = Ties(**plain["ties"], weighed=_made(Weighed, plain["weighed"])), None
+        ties = Ties(**plain["ties"], weighed=_made(Weighed, plain["weighed"]))
+        clustering = None
         if repeats := plain["repeats"]:
             clustering = Clustering(repeats["likeness"], 1 + repeats["companions"])
         typed = Typed(plain["types"], ties, plain["starts_at_zero"])
@@ -96,7 +97,9 @@ def sides_of(x: Blocks, y: Blocks) -> tuple[MatrixSide, MatrixSide]:
 
 def _side(blocks: Blocks, incomplete: Bools) -> MatrixSide:
     def profile(index: int) -> Profile:
-        typed, design, places = blocks.typed(index), blocks.design, None
+        typed = blocks.typed(index)
+        design = blocks.design
+        places = None
         if np.count_nonzero(incomplete):
             places = Places.of(blocks.block(index).ranks, typed.ties, incomplete, design.weights)
         if design.subjects is None:
@@ -120,7 +123,10 @@ class Crossing:
     def __init__(
         self, x: Profile, y: Profile, origin: Place = (0, 0), sandwich: Floats | None = None
     ) -> None:
-        self.x, self.y, self.origin, self.sandwich = x, y, origin, sandwich
+        self.x = x
+        self.y = y
+        self.origin = origin
+        self.sandwich = sandwich
         of_x = Summarised.of(x.margins())
         self.sides = of_x, of_x if y is x else Summarised.of(y.margins())
         margins = [side.margins for side in self.sides] if x.places else []
@@ -223,7 +229,8 @@ class Evidence:
     def of(cls, x: Blocks, y: Blocks, tau: Any, pointwise: Any) -> "Evidence":
         """Its sandwiches are made on demand, and so it holds on to the tables until `detached`."""
         evidence = cls(*sides_of(x, y), tau, pointwise)
-        if (subjects := x.design.subjects) is None:
+        subjects = x.design.subjects
+        if subjects is None:
             return evidence
 
         def of_tile(place: Place) -> Floats:

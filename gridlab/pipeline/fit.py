@@ -65,7 +65,8 @@ class Matrices:
     """Where the tiles go."""
 
     def __init__(self, x: Blocks, y: Blocks) -> None:
-        self.x, self.y = x, y
+        self.x = x
+        self.y = y
         self.tau: Any = np.empty((len(x.columns), len(y.columns)))
         self.pointwise: Any = np.empty_like(self.tau)
         self.routes = tally()

@@ -22,9 +22,6 @@ def kendall_tau(X: Any, *, threads: int | None = None) -> Any:
     Returns:
         The matrix of τ-a, in which tied rows count as 0; a DataFrame if X has column names.
 
-    References:
-        Kendall (1938), A new measure of rank correlation.
-
     Example:
         >>> import gridlab
         >>> gridlab.kendall_tau([[1, 0], [2, 0], [3, 5], [4, 4]])
@@ -58,7 +55,8 @@ def nearest_correlation(R: Any) -> Any:
         raise InputError(f"R must be a square matrix, not of shape {matrix.shape}")
     if not np.isfinite(matrix).all():
         raise InputError("R must be finite, but holds NaN or infinity")
-    if (gap := np.abs(matrix - matrix.T).max()) > _ASYMMETRY * max(1, np.abs(matrix).max()):
+    gap = np.abs(matrix - matrix.T).max()
+    if gap > _ASYMMETRY * max(1, np.abs(matrix).max()):
         raise InputError(f"R must be symmetric, but differs from its transpose by {gap:.3g}")
     matrix = (matrix + matrix.T) / 2
     set_unit_diagonal(matrix)

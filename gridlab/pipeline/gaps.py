@@ -32,7 +32,8 @@ def gap_notes(fit: Fit) -> Iterator[str]:
         is_open = (gappy.missing > 0) & ~_weighted_for(gappy)
         places = tile_places(gappy, other)
         for a, b in places + [(b, a) for a, b in places if y is x and a != b]:
-            if not is_open[span := gappy.spans[a]].any():
+            span = gappy.spans[a]
+            if not is_open[span].any():
                 continue
             surprise = _surprise(other.block(b), gappy.block(a))
             if x.design.subjects is not None:
@@ -91,10 +92,12 @@ def _design_effect(side: MatrixSide, block: int) -> Floats:
 
 def _weighted_for(table: Blocks) -> Bools:
     """Whether each column's gaps go with the weights, which are then taken to be the remedy."""
-    if (weights := table.design.weights) is None:
+    weights = table.design.weights
+    if weights is None:
         return np.zeros(len(table.missing), bool)
     blocks = (table.typed(index).ties for index in range(len(table.spans)))
     observed = [ties.by_stratum((ties.weighed or ties).observed).sum(axis=1) for ties in blocks]
-    n, gaps = len(weights), table.missing
+    n = len(weights)
+    gaps = table.missing
     excess = np.hstack(observed) - (n - gaps) * weights.mean()
     return np.abs(excess) > _ERRORS * weights.std() * np.sqrt(gaps * (n - gaps) / (n - 1))

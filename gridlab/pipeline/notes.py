@@ -44,14 +44,17 @@ def notes_on(fit: Fit, is_adaptive: bool) -> Iterator[str]:
     yield from _small_strata(fit)
     yield from gap_notes(fit)
     for note_on in (depth_note, serial_note):  # these join two tables only if they move both
-        if all(notes := [note_on(table.columns) for table in fit.tables()]):
+        notes = [note_on(table.columns) for table in fit.tables()]
+        if all(notes):
             yield str(notes[0])
     if not is_adaptive:  # which is the remedy
         yield from _weak_pairs(fit)
 
 
 def _why_undefined(fit: Fit) -> Iterator[str]:
-    x, y, is_stratified = fit.x, fit.y, fit.x.design.strata is not None
+    x = fit.x
+    y = fit.y
+    is_stratified = fit.x.design.strata is not None
     constant = [name for table in fit.tables() for name in table.columns.labels[table.constant]]
     if constant:
         where = " in every stratum:" if is_stratified else ""
@@ -101,7 +104,8 @@ def _small_strata(fit: Fit) -> Iterator[str]:
         return
     sizes = effective_rows_by_stratum(design.weights, design.strata)
     present = [1 - np.median(table.missing) / table.columns.n for table in (fit.x, fit.y)]
-    if (size := sizes.mean() * present[0] * present[1]) < _SMALL_STRATA:
+    size = sizes.mean() * present[0] * present[1]
+    if size < _SMALL_STRATA:
         rows = "rows" if design.weights is None else "effective rows"
         yield (
             f"the {len(sizes):,} strata are small, with {size:.3g} {rows} for a typical pair, "
@@ -125,12 +129,14 @@ def _weak_pairs(fit: Fit) -> Iterator[str]:
     x_shares = uncommon_shares(x)
     y_shares = x_shares if y is x else uncommon_shares(y)
     first_of_y = 0 if y is x else len(x_shares)
-    times_weak, largest = np.zeros(first_of_y + len(y_shares), np.int64), 0.0
+    times_weak = np.zeros(first_of_y + len(y_shares), np.int64)
+    largest = 0.0
     for place in tile_places(x, y):
         if weak := _weak_in_tile(fit, place, x_shares, y_shares):
             largest = weak.size.max(initial=largest)
             np.add.at(times_weak, np.append(weak.i, first_of_y + weak.j), 1)
-    count, pairs = times_weak.sum() // 2, len(x_shares) * len(y_shares) / (2 if y is x else 1)
+    count = times_weak.sum() // 2
+    pairs = len(x_shares) * len(y_shares) / (2 if y is x else 1)
     if largest <= _EXTREME and count <= _MANY * pairs:
         return
     names = fit.names()
@@ -149,7 +155,9 @@ def _weak_in_tile(fit: Fit, place: Place, x_shares: Floats, y_shares: Floats) ->
     For two rare taxa with the uncommon shares u and v, n (uv + |τ| / 2) is about the number of rows
     in which they meet, or should have.
     """
-    x, y, (a, b) = fit.x, fit.y, place
+    x = fit.x
+    y = fit.y
+    a, b = place
     rows, columns = x.spans[a], y.spans[b]
     u, v = x_shares[rows], y_shares[columns]
     most_missing = max(x.missing[rows].tolist()) + max(y.missing[columns].tolist())
@@ -174,7 +182,8 @@ def uncommon_shares(table: Blocks) -> Floats:
 
 def copy_notes(fit: Fit, harm: str) -> Iterator[str]:
     """On columns that are one variable twice. Given its copy, a variable relates to no other."""
-    columns, shares = fit.x.columns, uncommon_shares(fit.x)
+    columns = fit.x.columns
+    shares = uncommon_shares(fit.x)
     # A copy's |τ| is the chance that two rows differ, which is at least twice this.
     least_tau = shares * (1 - shares)
     is_near = np.abs(fit.evidence.tau) >= np.maximum.outer(least_tau, least_tau)

@@ -98,7 +98,8 @@ def shrunk(matrix: Floats, weight: float, constant: Bools) -> Floats:
 
 def adaptive_matrix(evidence: Evidence) -> Floats:
     """`pointwise`, with each defined pair shrunk by as much as its data are weak."""
-    means, p = np.array(evidence.pointwise), len(evidence.pointwise)
+    means = np.array(evidence.pointwise)
+    p = len(evidence.pointwise)
     share = _PAIRS_THAT_TEACH / max(p * (p - 1) / 2, 1)
 
     def teaching(batch: Batch) -> Singles:

@@ -59,17 +59,20 @@ def _autocorrelations(columns: Columns) -> Floats:
     near, neighbours, _ = squared_differences(1)
     far, _, changes = squared_differences(min(max(n // _LAGS, _SHORTEST_LAG), _LONGEST_LAG))
     rho = 1 - near / np.maximum(far, 1e-300)
-    if not (is_clear := rho * np.sqrt(neighbours) > _ERRORS).any():
+    is_clear = rho * np.sqrt(neighbours) > _ERRORS
+    if not is_clear.any():
         return np.empty(0)
     return (rho * is_clear)[~_sort_keys(values) & (changes >= _FEWEST_CHANGES)]
 
 
 def _sort_keys(values: Floats) -> Bools:
     """The columns that run one way, or do so wherever the earlier keys are tied."""
-    steps, is_key = np.diff(values), np.zeros(len(values), bool)
+    steps = np.diff(values)
+    is_key = np.zeros(len(values), bool)
     while steps.shape[1] >= _FEWEST_ROWS / 2:
         is_new = ~is_key & ~((steps > 0).any(axis=1) & (steps < 0).any(axis=1))
         if not is_new.any():
             break
-        is_key, steps = is_key | is_new, steps[:, (steps[is_new] == 0).all(axis=0)]
+        is_key = is_key | is_new
+        steps = steps[:, (steps[is_new] == 0).all(axis=0)]
     return is_key

@@ -107,7 +107,8 @@ def _on_shared_rows(
 ) -> _ByPair:
     is_ordinal = np.array(typed.types) == "ordinal" if kind == "O" else None
     shared, variables = describe(margins, i, others, j, is_ordinal)
-    is_compared, numbers = shared.rows >= 2, np.arange(len(i), dtype=np.int64)
+    is_compared = shared.rows >= 2
+    numbers = np.arange(len(i), dtype=np.int64)
     if kind != "O":
         pi0 = np.zeros_like(shared.share_at_minimum) if kind == "C" else shared.share_at_minimum
         if kind == "T":  # with no zero and no tie at its minimum, it is continuous

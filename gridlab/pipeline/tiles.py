@@ -76,7 +76,9 @@ class Split:
     def __init__(
         self, columns: Columns, memory: float, pair_bytes: int, width: int | None = None
     ) -> None:
-        self.columns, self.design, p = columns, columns.design, len(columns)
+        self.columns = columns
+        self.design = columns.design
+        p = len(columns)
         self.column_bytes = _BYTES_A_RANK * (columns.most_above_minimum() + 1)
         strata = self.design.stratum_count
         self.width = width or _even_width(p, self.column_bytes, pair_bytes, strata, memory)
@@ -107,7 +109,8 @@ class Blocks(Split):
 
         self.types: list[str] = []
         self.constant, self.incomplete_rows = np.empty(p, bool), np.zeros(self.columns.n, bool)
-        self.missing, self.commonest = np.zeros(p, np.int64), np.zeros(p, np.int64)
+        self.missing = np.zeros(p, np.int64)
+        self.commonest = np.zeros(p, np.int64)
         self.ignored_bias = np.zeros(p)
         for index, span in enumerate(track(self.spans, "ranks")):
             block = self.block(index)
@@ -173,7 +176,8 @@ def tau_of(x: Ranked, y: Ranked) -> Floats:
 
 def invert_tile(shares: Shares, tau: Floats, inverter: Inverter) -> Tile:
     x, y = shares.x, shares.y
-    r, width = tau.copy(), tau.shape[1]
+    r = tau.copy()
+    width = tau.shape[1]
     r[x.constant] = r[:, y.constant] = np.nan
 
     def invert(lot: Lot) -> Ints:
@@ -231,7 +235,8 @@ def write_tile(matrix: Any, x: Split, y: Split, place: Place, values: Floats) ->
 
 def tau_matrix(x: Columns, y: Columns, memory: float = WORKING_MEMORY) -> Floats:
     """The whole of τ, for those who need no r, and so no types."""
-    tau, left = np.empty((len(x), len(y))), Split(x, memory, _BYTES_A_TAU)
+    tau = np.empty((len(x), len(y)))
+    left = Split(x, memory, _BYTES_A_TAU)
     right = left if y is x else Split(y, memory, _BYTES_A_TAU)
 
     @lru_cache(_BLOCKS_AT_ONCE - 1)

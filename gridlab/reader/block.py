@@ -58,7 +58,8 @@ class NumberBlock:
     """Of a dense table, by its first rows. Columns are known by their places."""
 
     def __init__(self, table: pd.DataFrame, declared: Iterable[str] = ()) -> None:
-        self.names, self._cells = list(table.columns), table.iloc[:SEEN]
+        self.names = list(table.columns)
+        self._cells = table.iloc[:SEEN]
         self._declared = set(declared)
         self._values = np.full(self._cells.shape[::-1], np.nan)
         is_numeric = np.array([kind.kind in "biuf" for kind in table.dtypes], bool)
@@ -194,7 +195,8 @@ class NumberBlock:
         return Signs(max(of_rows, 1) if are_files else of_rows, of_columns)
 
     def _points_for_samples(self, places: list[int], are_files: bool, stored: Stored) -> int:
-        names, values = [self.names[place] for place in places], self._values[places]
+        names = [self.names[place] for place in places]
+        values = self._values[places]
         if are_files:
             if most(_PATH.search, names):
                 return 3

@@ -92,7 +92,8 @@ def _from_zip(raw: bytes, options: ReadOptions) -> Stored:
         if len(members) == 1:  # a name is then that of a sheet
             (member,) = members.values()
         else:
-            member, chosen = choose("file", members, options.table), {"table": options.table}
+            member = choose("file", members, options.table)
+            chosen = {"table": options.table}
             options = replace(options, table=None)
         if PurePosixPath(member.filename).suffix.lower() in _READERS:
             raise InputError(f"it is a zip archive of {member.filename!r}; unzip that first")

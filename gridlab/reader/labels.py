@@ -110,12 +110,14 @@ def on_same_samples(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> lis
 
     shared = labels[0][labels[0] != ""]
     for index, name in zip(labels, names, strict=True):
-        if (repeated := index[index.duplicated() & (index != "")]).size:
+        repeated = index[index.duplicated() & (index != "")]
+        if repeated.size:
             raise InputError(
                 f"{name} repeats the sample label(s) {listing(repeated.unique())}, and the tables' "
                 "labels are not in the same order, so their rows cannot be paired; make them unique"
             )
-        if len(shared := shared[shared.isin(index)]) < 2:
+        shared = shared[shared.isin(index)]
+        if len(shared) < 2:
             raise InputError(
                 f"{names[0]} ({listing(labels[0], 3)}) and {name} ({listing(index, 3)}) share "
                 f"{len(shared) or 'no'} sample label; correct the labels, or see --transpose, or "
@@ -123,7 +125,8 @@ def on_same_samples(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> lis
             )
     log.info("%d samples match by their labels", len(shared))
     for index, name in zip(labels, names, strict=True):
-        if (unmatched := index[~index.isin(shared)]).size:
+        unmatched = index[~index.isin(shared)]
+        if unmatched.size:
             warn(
                 f"{len(unmatched):,} sample(s) of {name} have no match, and are left out: "
                 f"{listing(unmatched)}"

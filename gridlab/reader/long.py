@@ -28,14 +28,16 @@ def key_columns(long: Sequence[str]) -> list[str]:
 
 
 def with_its_labels(stored: Stored) -> pd.DataFrame:
-    table, name = stored.table, stored.table.index.name or "index"
+    table = stored.table
+    name = stored.table.index.name or "index"
     has_labels = not isinstance(table.index, pd.RangeIndex) and name not in table
     return table.reset_index(names=name) if has_labels else table
 
 
 def widened(stored: Stored, long: Sequence[str]) -> Stored:
     """With a row for each sample and a column for each variable, in the order of the file."""
-    table, (sample, variable, value) = with_its_labels(stored), long
+    table = with_its_labels(stored)
+    sample, variable, value = long
     keys = [sample] if sample in table else sample.split("+")
     if unknown := [name for name in (*keys, variable, value) if list(table).count(name) != 1]:
         raise InputError(
@@ -48,14 +50,16 @@ def widened(stored: Stored, long: Sequence[str]) -> Stored:
 
     labels = {name: _labels(table[name]) for name in (*keys, variable)}
     for name, texts in labels.items():
-        if (is_blank := texts == "").any():
+        is_blank = texts == ""
+        if is_blank.any():
             raise InputError(f"{place(is_blank.argmax())} has no {name!r}, which --long needs")
     rows = pd.MultiIndex.from_arrays([labels[key] for key in keys]).factorize()[0]
     first_rows = np.unique(rows, return_index=True)[1]
     samples = ["+".join(labels[key][row] for key in keys) for row in first_rows]
     columns, variables = pd.factorize(labels[variable])
     cells = pd.Index(rows * len(variables) + columns)
-    if (repeats := np.flatnonzero(cells.duplicated())).size:
+    repeats = np.flatnonzero(cells.duplicated())
+    if repeats.size:
         row = repeats[0]
         raise InputError(
             f"sample {listing([samples[rows[row]]])} has {listing([labels[variable][row]])} in "
@@ -158,7 +162,8 @@ def _holds_words(column: pd.Series) -> bool:
 
 def _are_crossed(first: Ints, second: Ints) -> bool:
     """Whether few pairs of labels are repeated, and fewer than chance would make."""
-    rows, cells = len(first), (first.max() + 1) * (second.max() + 1)
+    rows = len(first)
+    cells = (first.max() + 1) * (second.max() + 1)
     repeats = rows - len(pd.unique(first * (second.max() + 1) + second))
     by_chance = rows + cells * np.expm1(-rows / cells)
     chance_would_show = by_chance >= 4

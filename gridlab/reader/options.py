@@ -69,7 +69,8 @@ def by_column(settings: Iterable[str], names: Collection[str]) -> dict[str | Non
         columns: Sequence[str | None] = [None]
         for place in (k for k, letter in enumerate(setting) if letter == "="):
             if named := [name for name in split(setting[:place]) if name in names]:
-                columns, setting = named, setting[place + 1 :]
+                columns = named
+                setting = setting[place + 1 :]
                 break
         for column in columns:
             values.setdefault(column, []).append(setting)

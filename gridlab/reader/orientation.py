@@ -49,9 +49,11 @@ def orientation_of(stored: Stored, options: ReadOptions) -> Orientation:
         return Orientation(why="by its format")
     if _has_a_tools_header(table):
         return _turned(stored, options, labels, "by a tool's header")
-    if (signs := _signs_of_features(table)) == "clear":
+    signs = _signs_of_features(table)
+    if signs == "clear":
         return _turned(stored, options, labels, "by the names of its rows and columns", _TRANSPOSED)
-    if (points := _points_for_features(stored)) >= _CLEAR:
+    points = _points_for_features(stored)
+    if points >= _CLEAR:
         return _turned(stored, options, labels, _BY_NOTES, _TRANSPOSED)
     hint = (
         f"its rows ({listing(table.index, 2)}) may be features and its columns "
@@ -108,10 +110,8 @@ def _turned(
         described += np.delete(np.array(block.names, object), [*measured, *unused]).tolist()
         are_repeated = labels and table.index.nunique() < _UNIQUE * len(table)
         if are_repeated or (why == _BY_NOTES and isinstance(table.index, pd.RangeIndex)):
-            words, numbered = (
-                (block.names[k] for k in block.texts),
-                filter(names_identifiers, described),
-            )
+            words = (block.names[k] for k in block.texts)
+            numbered = filter(names_identifiers, described)
             labels = _telling_labels(stored.table, [*dict.fromkeys([*labels, *words, *numbered])])
             described += filter(None, [table.index.name])
     if described := [name for name in described if name not in labels]:
@@ -194,7 +194,8 @@ def _has_a_tools_header(table: pd.DataFrame) -> bool:
 
 def _signs_of_features(table: pd.DataFrame) -> Literal["clear", "some", "none"]:
     """They are clear only if both the rows' and the columns' names speak for it."""
-    rows, corner = table.index, str(table.index.name or "")
+    rows = table.index
+    corner = str(table.index.name or "")
     columns = [name for name in table.columns if not is_annotation(name)]
     if len(columns) < 2 or share(is_word, rows) < 0.5:
         return "none"

@@ -61,6 +61,8 @@ def read_table(
     what is ambiguous raises `InputError`, naming the option that settles it. Options left at None
     are found out from the file.
 
+    The manual's page docs/files.md lists the formats and the rules.
+
     Args:
         transpose: whether the file has its variables in rows, as QIIME and BIOM tables do.
         columns, exclude: names of the variables to keep, and to drop; `exclude` may also name
@@ -82,9 +84,6 @@ def read_table(
 
     Returns:
         A DataFrame of samples by variables.
-
-    References:
-        The manual's page docs/files.md lists the formats and the rules.
 
     Example:
         >>> import gridlab
@@ -246,7 +245,8 @@ def _own_names(
     met = {*options.met, *samples.names, *_spelt_settings(options, samples)}
     if long := samples.stored.settled.get("long"):
         met.add(join(long))
-    present, rest = those(True), replace(those(False), met=frozenset(met))
+    present = those(True)
+    rest = replace(those(False), met=frozenset(met))
     named = [*options.design]
     named += [n for text in (*options.missing, *options.order) for n in names_before(text, met)]
     unknown = [*(rest.columns or ()), *rest.exclude, *(name for name in named if name not in met)]

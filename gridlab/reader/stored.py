@@ -69,7 +69,8 @@ def check_shape(rows: int, columns: int | None, cells: int | None = None, more: 
         raise InputError(f"it is empty, with {shape}")
     remedy = TOO_LARGE
     if cells is None:
-        cells, remedy = rows * columns, f"{remedy}, or if it is mostly zeros, a sparse .mtx file"
+        cells = rows * columns
+        remedy = f"{remedy}, or if it is mostly zeros, a sparse .mtx file"
     size = _BYTES_A_CELL * cells + _BYTES_A_ROW * rows + _BYTES_A_COLUMN * columns + more
     require_memory(f"reading its {shape}", size, remedy)
     if min(rows, columns) > cells + _MOST_EMPTY:  # reading their names alone would take minutes

@@ -12,8 +12,11 @@ import jinja2
 import pandas as pd
 from PIL import Image
 
+from gridlab.base.files.atomic import write_text
 from gridlab.reproduction.claims import judge
 from gridlab.reproduction.part import GROUPS, Part, all_parts, parts_of
+
+_INDEX_BEGINS = "# The figures\n\n`gridlab reproduce` drew"
 
 
 def render_report(
@@ -35,6 +38,13 @@ def render_report(
     )
 
 
+def write_index(figures: Path) -> None:
+    """A README that gridlab did not write is its user's, and stays."""
+    page = figures / "README.md"
+    if not page.exists() or page.read_bytes().startswith(_INDEX_BEGINS.encode()):
+        write_text(page, render_index(figures))
+
+
 def render_index(figures: Path) -> str:
     """A page that tells the paper's figures from gridlab's own, of those that are in the folder."""
     pictures = [picture for part in all_parts() for picture in part.pictures]
@@ -43,9 +53,7 @@ def render_index(figures: Path) -> str:
     the_papers = sorted((picture for picture in drawn if picture.number), key=lambda p: p.number)
     others = [picture for picture in drawn if not picture.number]
     lines = [
-        "# The figures",
-        "",
-        f"`gridlab reproduce` drew these {len(drawn)} figures, each as PNG and as PDF, and wrote",
+        f"{_INDEX_BEGINS} these {len(drawn)} figures, each as PNG and as PDF, and wrote",
         f"this page. The first {len(the_papers)} are those of Yoon, Müller and Gaynanova (2021).",
         "[The report](../results/report.html) shows them all with their tables.",
         "",

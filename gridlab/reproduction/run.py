@@ -34,7 +34,7 @@ from gridlab.output.record import (
 from gridlab.reproduction.claims import Stable
 from gridlab.reproduction.datasets import CHECKSUMS, MissingData, data_folder
 from gridlab.reproduction.part import GROUPS, Part, Picture, Tables, all_parts, parts_of
-from gridlab.reproduction.report import render_index, render_report
+from gridlab.reproduction.report import render_report, write_index
 
 log = logging.getLogger(__name__)
 
@@ -82,7 +82,7 @@ def reproduce(
     ]
     failed |= not _draw_all(pictures, results, figures)
     if pictures:
-        write_text(figures / "README.md", render_index(figures))
+        write_index(figures)
 
     done = [record for record in records.values() if record["status"] == "done"]
     files = [results / name for record in done for name in record["files"]]
@@ -105,12 +105,16 @@ def verify(
     out: PathLike, data: PathLike | None, only: Collection[str]
 ) -> tuple[list[Verdict], bool]:
     """Change no file. Returns the verdicts, and whether the stored results hold."""
-    results, folder, chosen = Path(out) / "results", data_folder(data), _chosen(only)
-    records, failed = _earlier_records(results / "manifest.json"), False
+    results = Path(out) / "results"
+    folder = data_folder(data)
+    chosen = _chosen(only)
+    records = _earlier_records(results / "manifest.json")
+    failed = False
     verdicts: list[Verdict] = []
     for part, _ in chosen:
         record, of_part, _ = _attempt(part, folder, records.get(part.name, {}), results)
-        verdicts, failed = verdicts + of_part, failed or record["status"] == "failed"
+        verdicts = verdicts + of_part
+        failed = failed or record["status"] == "failed"
     if not failed and all(verdict["verdict"] == _NOT_RERUN for verdict in verdicts):
         raise InputError("no part could be run, so nothing was verified")
     return verdicts, not failed and all(v["verdict"] in ("holds", _NOT_RERUN) for v in verdicts)

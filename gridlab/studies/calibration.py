@@ -49,7 +49,8 @@ class Strain:
         return z
 
     def observed(self, rng: Rng, latent: Floats) -> Floats:
-        cuts, table = ndtri(np.linspace(self.pi0, 1, 4)[:-1]), latent.copy()
+        cuts = ndtri(np.linspace(self.pi0, 1, 4)[:-1])
+        table = latent.copy()
         for z, kind in zip(table.T, _KINDS, strict=True):
             z[:] = {
                 "C": z,
@@ -203,14 +204,18 @@ def judge(drawn: Drawn, r: float) -> dict[str, float]:
 
 
 def calibration() -> pd.DataFrame:
-    """Means over seeds."""
-    rows, cells = [], list(itertools.product(DESIGNS, STRAINS))
-    for number, (design, name) in enumerate(track(cells, "calibration")):
-        rng, strain = np.random.default_rng([SETTINGS["seed"], number]), STRAINS[name]
-        seeds = SETTINGS["slow_seeds" if design in _SLOW else "seeds"]
-        runs = pd.DataFrame([judge(DESIGNS[design](rng, strain), strain.r) for _ in range(seeds)])
-        rows.append({"design": design, "strain": name, "seeds": seeds} | runs.mean().to_dict())
-    return pd.DataFrame(rows)
+    cells = list(itertools.product(DESIGNS, STRAINS))
+    return pd.DataFrame([rates_in(*cell) for cell in track(cells, "calibration")])
+
+
+def rates_in(design: str, strain_name: str) -> dict[str, Any]:
+    """Means over seeds. Each cell has a stream of its own, and so can be run again alone."""
+    number = list(itertools.product(DESIGNS, STRAINS)).index((design, strain_name))
+    rng = np.random.default_rng([SETTINGS["seed"], number])
+    strain = STRAINS[strain_name]
+    seeds = SETTINGS["slow_seeds" if design in _SLOW else "seeds"]
+    runs = pd.DataFrame([judge(DESIGNS[design](rng, strain), strain.r) for _ in range(seeds)])
+    return {"design": design, "strain": strain_name, "seeds": seeds} | runs.mean().to_dict()
 
 
 @picture(
@@ -219,9 +224,8 @@ def calibration() -> pd.DataFrame:
     "allowed, and a hollow marker means that gridlab warned of the rate in most runs.",
     "calibration.csv",
     setting="n is as named, or else 900 with gaps, about 420 after selection, and 600 in two "
-    "groups. "
-    f"{SETTINGS['seeds']} replicates, and {SETTINGS['slow_seeds']} for 30 strata of 4 and for 30 "
-    f"groups. {GRID_FREE}",
+    f"groups. {SETTINGS['seeds']} replicates, and {SETTINGS['slow_seeds']} for 30 strata of 4 and "
+    f"for 30 groups. {GRID_FREE}",
 )
 def calibration_figure(rates: pd.DataFrame) -> Figure:
     figure, ((level, coverage),) = panels(1, 2, (4.4, 8.0), sharey=True)

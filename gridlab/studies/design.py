@@ -73,7 +73,8 @@ def genes(rng: Rng) -> Simulated:
 
 def batches(rng: Rng, count: int, size: int) -> Simulated:
     """Each batch shifts each variable, with sd 0.7."""
-    truth, batch = truth_of("blocks", 32), np.arange(count).repeat(size)
+    truth = truth_of("blocks", 32)
+    batch = np.arange(count).repeat(size)
     shifts = rng.normal(0, 0.7, (count, len(truth)))[batch]
     latent = simulate(len(batch), "continuous", truth, seed=rng) + shifts
     return Simulated(_mixed(latent), truth, {"within": batch.astype(str)})
@@ -81,7 +82,8 @@ def batches(rng: Rng, count: int, size: int) -> Simulated:
 
 def visits(rng: Rng) -> Simulated:
     """30 subjects × 8 visits, where the subject explains 60% of each latent variance."""
-    truth, subject = truth_of("blocks", 32), np.arange(30).repeat(8)
+    truth = truth_of("blocks", 32)
+    subject = np.arange(30).repeat(8)
     lasting, visit = (simulate(n, "continuous", truth, seed=rng) for n in (30, len(subject)))
     latent = np.sqrt(0.6) * lasting[subject] + np.sqrt(0.4) * visit
     return Simulated(_mixed(latent), truth, {"subjects": subject})
@@ -122,7 +124,9 @@ OF_PEOPLE: Simulations = {
 
 def judge(study: Simulated, is_honoured: bool) -> dict[str, float]:
     """Shares of pairs, the mean error of the related ones, and edges between unrelated ones."""
-    table, design, size = study.table, study.design if is_honoured else {}, len(study.truth)
+    table = study.table
+    design = study.design if is_honoured else {}
+    size = len(study.truth)
     if not is_honoured and study.naive_table is not None:
         table = study.naive_table
     with expecting_weak_data():
@@ -159,7 +163,8 @@ def _judged(agp: Floats) -> Iterator[dict[str, Any]]:
 
 def depth_in_agp(agp: Floats) -> pd.DataFrame:
     """Quantiles of AGP's real correlations, and the share with q < 0.05, for each treatment."""
-    rows, shares = [], np.linspace(0.005, 0.995, 199)
+    rows = []
+    shares = np.linspace(0.005, 0.995, 199)
     with expecting_weak_data():
         tables = {"counts": agp, "mclr": mclr(agp)}
         for name, table in tables.items():
@@ -193,7 +198,8 @@ def _tables(data: Path) -> Tables:
 def designs_figure(designs: pd.DataFrame) -> Figure:
     figure, ((false, covered),) = panels(1, 2, (3.8, 4.0), sharey=True)
     for k, (design, table) in enumerate(designs.groupby("design", sort=False)):
-        places, colour = np.arange(len(table)) + 0.4 * k - 0.2, (ORANGE, BLUE)[k]
+        places = np.arange(len(table)) + 0.4 * k - 0.2
+        colour = (ORANGE, BLUE)[k]
         for ax, column in ((false, "false_discoveries"), (covered, "coverage")):
             bars = ax.barh(
                 places, 100 * table[column], 0.38, color=colour, label=f"design {design}"

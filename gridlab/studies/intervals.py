@@ -77,7 +77,8 @@ def matched_intervals(case: str, x: Floats, y: Floats) -> Floats:
         Block.of(Columns.of(side), [names[kind]] * side.shape[1])
         for kind, side in zip(case, (x, y), strict=True)
     )
-    tau, limits = matched_tau(x.T, y.T), []
+    tau = matched_tau(x.T, y.T)
+    limits = []
     x_profile, y_profile = (
         Profile(side.typed, Places.of(side.ranks, side.typed.ties, np.ones(len(x), bool)))
         for side in (a, b)
@@ -96,7 +97,9 @@ def errors_side_by_side() -> pd.DataFrame:
 
     Both variables have the same π₀. `share` is the largest ratio of the two over r.
     """
-    r, mlbd, rows = np.linspace(-0.9, 0.9, 181), method_of("paper", "mlbd"), []
+    r = np.linspace(-0.9, 0.9, 181)
+    mlbd = method_of("paper", "mlbd")
+    rows = []
     for case, pi0 in itertools.product(PAPER_CASES, np.arange(3, 100, 4) / 100):
         pairs = Pairs.of(case, pi0, pi0).repeated(len(r))
         tau = bridge.forward(pairs, r)

@@ -49,7 +49,8 @@ def _chain(p: int, rng: Rng, r: float, length: int) -> tuple[Floats, Bools]:
 
 def _driven(p: int, rng: Rng, followers: int, slope: float) -> tuple[Floats, Bools]:
     """The first variable adds to its followers, which are otherwise independent."""
-    loadings, linked = np.eye(p), np.zeros((p, p), bool)
+    loadings = np.eye(p)
+    linked = np.zeros((p, p), bool)
     loadings[1 : followers + 1, 0] = slope
     linked[0, 1 : followers + 1] = True
     return _correlations(loadings @ loadings.T), linked | linked.T
@@ -61,7 +62,8 @@ def _hub(p: int, rng: Rng, r: float) -> tuple[Floats, Bools]:
 
 def _of_shape(p: int, rng: Rng, shape: str, strength: float = 0.9) -> tuple[Floats, Bools]:
     """Equal positive partial correlations, at that share of the most that the graph allows."""
-    (i, j), chance = np.indices((p, p)), rng.random((p, p))
+    i, j = np.indices((p, p))
+    chance = rng.random((p, p))
     linked = {
         "band": abs(i - j) <= 2,
         "cluster": (i // 8 == j // 8) & (chance < 0.4),
@@ -126,7 +128,8 @@ def _simulations(data: Path) -> Tables:
 
 def draw(graph: str, seed: int) -> tuple[Floats, Bools]:
     """A table, and which of its pairs are edges."""
-    (p, n, make, zeros), rng = GRAPHS[graph], np.random.default_rng(seed)
+    p, n, make, zeros = GRAPHS[graph]
+    rng = np.random.default_rng(seed)
     truth, linked = make(p, rng)
     return simulate(n, "truncated", truth, pi0=zeros, transform="exp", seed=rng), linked
 
@@ -135,7 +138,8 @@ def count_edges(graph: str, seed: int, **settings: Any) -> dict[str, float]:
     X, linked = draw(graph, seed)
     with expecting_weak_data():
         edges = spring(X, **settings).edges
-    true, total = linked[edges["source"], edges["target"]].sum(), linked.sum() // 2
+    true = linked[edges["source"], edges["target"]].sum()
+    total = linked.sum() // 2
     return {
         "edges": total,
         "true": true,
@@ -161,10 +165,12 @@ def false_edges() -> pd.DataFrame:
 
 def canonical_recovery(seed: int, **settings: Any) -> dict[str, float]:
     """50 continuous against 50 half-zero variables, n = 200, and one canonical pair of r = 0.9."""
-    within, weights = truth_of("chain", 50), np.isin(np.arange(50), (0, 5, 10)).astype(float)
+    within = truth_of("chain", 50)
+    weights = np.isin(np.arange(50), (0, 5, 10)).astype(float)
     loadings = within @ weights / np.sqrt(weights @ within @ weights)
     across = 0.9 * np.outer(loadings, loadings)
-    truth, types = np.block([[within, across], [across, within]]), ["con"] * 50 + ["tru"] * 50
+    truth = np.block([[within, across], [across, within]])
+    types = ["con"] * 50 + ["tru"] * 50
     fit = sparse_cca(*np.hsplit(simulate(200, types, truth, seed=seed), 2), **settings)
     u, v = fit.weights_x[:, 0], fit.weights_y[:, 0]
     return {

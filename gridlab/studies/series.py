@@ -39,7 +39,8 @@ def cost_of_accuracy() -> pd.DataFrame:
 
     Each order is used in full for every pair, expansions included, with no solver behind it.
     """
-    rng, (low, high) = np.random.default_rng(SETTINGS["seed"]), SETTINGS["pi0_range"]
+    rng = np.random.default_rng(SETTINGS["seed"])
+    low, high = SETTINGS["pi0_range"]
     variables = Variables.of("T", rng.uniform(low, high, SETTINGS["variables"]))
     pairs = Pairs(variables, variables, *np.triu_indices(len(variables), 1))
     r = SETTINGS["largest_r"] * rng.uniform(-1, 1, len(pairs))

@@ -72,7 +72,8 @@ def _comparison(table: pd.DataFrame) -> Figure:
 
 def _headline(tables: Tables) -> str:
     by = tables["shipping.csv"].groupby("by")
-    worst, solved = by["max_abs_error"].max(), by["solver_share"].agg(["min", "max"])
+    worst = by["max_abs_error"].max()
+    solved = by["solver_share"].agg(["min", "max"])
     return (
         f"In the size of R's latentcor's tables, gridlab's nine err by at most {worst[_OURS]:.2g} "
         f"and solve up to {solved['max'][_OURS]:.0%} of queries; latentcor's err by up to "

@@ -28,7 +28,9 @@ def sparse_table(truth: Floats, n: int, rng: np.random.Generator, rarest: float 
 
 def matrix_errors() -> pd.DataFrame:
     """Each estimate's root mean square error, and the coverage of the 95% intervals."""
-    rng, p, rows = np.random.default_rng(SETTINGS["seed"]), SETTINGS["columns"], []
+    rng = np.random.default_rng(SETTINGS["seed"])
+    p = SETTINGS["columns"]
+    rows = []
     cells = [
         *itertools.product(DESIGNS, (100, 500), (0.02, 0.05, 0.15, 0.4)),
         *itertools.product(DESIGNS, [20_000], [0.02]),
@@ -44,7 +46,8 @@ def matrix_errors() -> pd.DataFrame:
             spearman = np.corrcoef(rankdata(X, axis=0).T)
         estimates = {"pointwise": fit.pointwise, "repaired": fit.R, "spearman": spearman}
         estimates["adaptive"] = adaptive
-        pairs, true = fit.pairs(), truth[upper]
+        pairs = fit.pairs()
+        true = truth[upper]
         is_covered = (pairs["low"] <= true) & (true <= pairs["high"])
         row = {"design": design, "n": n, "rarest": rarest}
         row |= {name: _rms(matrix - truth) for name, matrix in estimates.items()}

@@ -53,7 +53,8 @@ def boundary_constants() -> pd.DataFrame:
 
     `signs` is "positive" for the paper's values of r, and "both" with their negatives added.
     """
-    design, grid = SweepSpec(), load_grid("paper")
+    design = SweepSpec()
+    grid = load_grid("paper")
     normals = r_normals(design.seed, design.replicates, design.n)
     rows = []
     for case in track(design.cases, "constants"):

@@ -14,7 +14,7 @@ from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.grid import table_of
 from gridlab.lab.sampling_error import sampling_error
 from gridlab.lab.tune.budget import share_out
-from gridlab.lab.tune.designs import Design, Tuner
+from gridlab.lab.tune.designs import Candidate, Tuner
 from gridlab.lab.tune.search import choose, choose_by_proof
 from tests.lab.test_export import answers
 from tests.lab.test_lab import error
@@ -48,7 +48,7 @@ def test_placed_nodes_beat_even_ones_and_treat_like_variables_alike():
 @pytest.mark.parametrize("seed", range(20))
 def test_a_budget_is_shared_as_brute_force_shares_it(seed):
     rng = np.random.default_rng(seed)
-    options = {case: [Design(0, *pair) for pair in rng.random((5, 2))] for case in "abc"}
+    options = {case: [Candidate(0, *pair) for pair in rng.random((5, 2))] for case in "abc"}
     fitting = [c for c in itertools.product(*options.values()) if sum(d.bytes for d in c) <= 1.5]
     chosen = share_out(options, 0, 1.5).values()
     assert sum(design.bytes for design in chosen) <= 1.5

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from tests.io.test_text import csv, read
+from tests.reader.test_text import csv, read
 
 import gridlab
 from gridlab.reader.conventions.codes import likely_codes

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from tests.io.test_specifications import workbook
-from tests.io.test_text import csv, read
+from tests.reader.test_specifications import workbook
+from tests.reader.test_text import csv, read
 
 import gridlab
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from tests.io.test_text import csv, read
+from tests.reader.test_text import csv, read
 
 import gridlab
 

@@ -11,7 +11,7 @@ import pyreadstat
 import pytest
 from scipy import sparse
 from scipy.io import mmwrite
-from tests.io.test_text import csv, read
+from tests.reader.test_text import csv, read
 
 import gridlab
 from gridlab.base import limits

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
-from tests.io.test_text import csv, read, read_path
+from tests.reader.test_text import csv, read, read_path
 
 nan = np.nan
 CALM = ["Not at all calm", "Somewhat calm", "Very calm"]

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from tests.io.test_text import csv, read
+from tests.reader.test_text import csv, read
 
 import gridlab
 

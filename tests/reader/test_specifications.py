@@ -10,7 +10,7 @@ import pytest
 import rdata
 from scipy import sparse
 from scipy.io import mmwrite
-from tests.io.test_text import read
+from tests.reader.test_text import read
 
 import gridlab
 

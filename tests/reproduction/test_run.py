@@ -2,16 +2,20 @@ import hashlib
 import json
 import re
 import shutil
+import time
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from gridlab.paper import data_timing
+from gridlab import reference
+from gridlab.lab.sweep import SweepSpec
+from gridlab.paper import data_timing, pair_timing
 from gridlab.reproduction import run
 from gridlab.reproduction.claims import judge
-from gridlab.reproduction.part import all_parts
-from gridlab.reproduction.report import render_report
+from gridlab.reproduction.part import all_parts, parts_of
+from gridlab.reproduction.report import render_index, render_report, write_index
 from gridlab.studies import recovery
 from tests.support import ROOT
 
@@ -65,8 +69,42 @@ def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypat
     cli("reproduce", "--redraw", "--threads", 1)
     assert "figure3_TC" in drawn
     every = {picture.name for part in all_parts() for picture in part.pictures}
-    assert set(drawn) == every == {path.stem for path in (ROOT / "paper_figures").iterdir()}
+    assert set(drawn) == every == {path.stem for path in (ROOT / "paper_figures").glob("*.p*")}
     assert all(figure.axes[0].has_data() and figure.get_suptitle() for figure in drawn.values())
+
+
+def test_the_index_names_the_papers_nine_figures_first():
+    index = render_index(ROOT / "paper_figures")
+    assert index == (ROOT / "paper_figures/README.md").read_text("utf-8")
+    numbers = re.findall(r"^\| \[figure(S?\d)_", index, re.M)
+    assert numbers == ["1", "2", "3", "4", "S1", "S2", "S3", "S4", "S5"]
+
+
+def test_the_index_is_renewed_but_replaces_no_page_of_the_users(tmp_path):
+    page = tmp_path / "README.md"
+    write_index(tmp_path)
+    (tmp_path / "figure3_TC.png").touch()
+    write_index(tmp_path)
+    assert "figure3_TC.png" in page.read_text("utf-8")
+    page.write_text("# My notes")
+    write_index(tmp_path)
+    assert page.read_text("utf-8") == "# My notes"
+
+
+def test_the_report_puts_the_paper_first():
+    report = render_report({}, {}, ROOT / "paper_figures")
+    ids = re.findall(r'<h\d id="([^"]+)"', report)
+    paper, studies = ([part.name for part in parts_of(group)] for group in ("paper", "studies"))
+    assert ids == ["claims", *paper, "studies", *studies]
+
+
+def test_table_1_times_all_three_algorithms_in_the_reference(monkeypatch):
+    monkeypatch.setattr(pair_timing, "SweepSpec", partial(SweepSpec, ("BC",), r=(0.5,), pi0=(0.4,)))
+    monkeypatch.setattr(reference, "interpolate", lambda *query: time.sleep(0.05) or 0.0)
+    times = pair_timing.pair_times().set_index("method")
+    assert list(times.index[times["code"] == "reference"]) == ["ORG", "ML", "MLBD"]
+    assert times.loc[["ML", "MLBD"], "call_us"].min() >= 50_000
+    assert "MLBD (reference) &" in pair_timing.PART.latex["table1.csv"](times.reset_index())
 
 
 def contents():

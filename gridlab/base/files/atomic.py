@@ -83,11 +83,13 @@ def check_writable(path: PathLike) -> Path:
 
 def refuse_overlap(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> None:
     """No output may be an input or another output, under any name or through any link."""
-    input_files, earlier = list(filter(os.path.isfile, inputs)), set()
+    input_files = list(filter(os.path.isfile, inputs))
+    earlier = set()
     for output in outputs:
         if os.path.exists(output) and any(os.path.samefile(output, file) for file in input_files):
             raise InputError(f"{output} is the input file; choose another name for the output")
-        if (real := os.path.realpath(output)) in earlier and not is_a_stream(Path(output)):
+        real = os.path.realpath(output)
+        if real in earlier and not is_a_stream(Path(output)):
             raise InputError(f"{output} is named twice, and would be overwritten; use two names")
         earlier.add(real)
 
@@ -116,7 +118,8 @@ def replacing(path: PathLike, like: Path | None = None) -> Iterator[Path]:
     It gets the permissions of the file that it replaces, or of `like`, and never wider ones.
     """
     name = path = check_writable(path)
-    if (descriptor := _descriptor(path)) is not None:
+    descriptor = _descriptor(path)
+    if descriptor is not None:
         with naming_a_full_disk(path, "the output is incomplete"), _copied_to(descriptor) as folder:
             yield folder / path.name
         return
@@ -138,7 +141,8 @@ def replacing(path: PathLike, like: Path | None = None) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
         raise
     finished = Finished(temporary, path, like, spare=f"{stem}.new-{token}{path.suffix}")
-    if (waiting := _WAITING.get()) is None:
+    waiting = _WAITING.get()
+    if waiting is None:
         put_in_place(*finished)
     else:
         waiting[name] = finished
@@ -192,7 +196,8 @@ def put_in_place(finished: Path, path: Path, like: Path, spare: str | None = Non
             f"cannot replace {path} ({error.strerror or error}); another program may have it open. "
             f"The result is kept in {finished}"
         )
-        if (held_up := _HELD_UP.get()) is None or spare is None:
+        held_up = _HELD_UP.get()
+        if held_up is None or spare is None:
             raise _CannotWrite(message) from error
         held_up.append(message)
 

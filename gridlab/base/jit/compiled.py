@@ -81,7 +81,8 @@ def keep_on_disk(dispatcher: Any) -> None:
         from gridlab.base.jit.store import Cache
 
         kept = Cache(dispatcher.py_func, on_failure=_tell)
-        dispatcher.compile, dispatcher._cache = kept.releasing(dispatcher.compile), kept
+        dispatcher.compile = kept.releasing(dispatcher.compile)
+        dispatcher._cache = kept
     except Exception as error:  # no folder can be written, or numba has changed inside
         _tell(error)
 

@@ -54,10 +54,12 @@ class Cache(FunctionCache):
     ) -> None:
         super().__init__(function)
         self._on_failure = on_failure
-        name, stamp = self._impl.filename_base, source_stamp(function.__module__)
+        name = self._impl.filename_base
+        stamp = source_stamp(function.__module__)
         del self._cache_file  # fails if numba keeps it elsewhere, where our stamp would not count
         self._cache_file = _Files(self._cache_path, name, stamp)
-        self._lock, self._held = Path(self._cache_path, f"{name}.lock"), ExitStack()
+        self._lock = Path(self._cache_path, f"{name}.lock")
+        self._held = ExitStack()
 
     def is_empty(self) -> bool:
         return not self._cache_file._load_index()
@@ -92,9 +94,11 @@ def source_stamp(module: str, root: Path = _ROOT) -> str:
     numba watches the modification time of the kernel's own file. That misses a change to a helper
     in another file, and a mere copy of the environment sets it off.
     """
-    sources, waiting = {}, [module]
+    sources = {}
+    waiting = [module]
     while waiting:
-        if (name := waiting.pop()) not in sources:
+        name = waiting.pop()
+        if name not in sources:
             sources[name], imported = _read(name, root)
             waiting += imported
     return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()

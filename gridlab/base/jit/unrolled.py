@@ -36,7 +36,8 @@ class Lanes:
         if isinstance(other, int):
             return ir.Constant(kind, [other] * kind.count)
         first = self.builder.trunc(other.value, kind.element)
-        blank, zeros = ir.Constant(kind, None), ir.VectorType(ir.IntType(32), kind.count)(None)
+        blank = ir.Constant(kind, None)
+        zeros = ir.VectorType(ir.IntType(32), kind.count)(None)
         one = self.builder.insert_element(blank, first, ir.IntType(32)(0))
         return self.builder.shuffle_vector(one, blank, zeros)
 

@@ -78,7 +78,8 @@ class Clustering(NamedTuple):
 
         def run(part: slice) -> Floats:
             ranks = centred.of(part)
-            if not (gaps := np.isnan(ranks)).any():
+            gaps = np.isnan(ranks)
+            if not gaps.any():
                 return np.array(np.broadcast_arrays(alike(ranks), alike(np.ones((n, 1)))))
             return np.array([alike(np.where(gaps, 0.0, ranks)), alike(1.0 - gaps)])
 
@@ -96,7 +97,8 @@ class CentredRanks:
     """For each value, the share of its stratum's weight below it, less the share above."""
 
     def __init__(self, ranks: Ranks, weights: Ints | None) -> None:
-        self.ranks, self.weights = ranks, weights
+        self.ranks = ranks
+        self.weights = weights
         sizes = ranks.observed_sizes() if weights is None else ranks.observed_sums(weights)
         below, above = ranks.below_and_above(sizes)
         self._by_level = (below - above) / np.maximum(below + sizes + above, 1)
@@ -117,9 +119,11 @@ class CentredRanks:
 
 def sandwich(x: CentredRanks, y: CentredRanks, subjects: Ints) -> Floats:
     """[x, y] twice: the sandwich's design effect, and its degrees of freedom."""
-    n, order = len(subjects), np.argsort(subjects, kind="stable")
+    n = len(subjects)
+    order = np.argsort(subjects, kind="stable")
     weights = np.ones(n) if x.weights is None else x.weights / x.weights.mean()
-    strata, count = x.ranks.strata.of_row, x.ranks.stratum_count
+    strata = x.ranks.strata.of_row
+    count = x.ranks.stratum_count
     ends = np.append(np.flatnonzero(np.diff(subjects[order])) + 1, n)
     has_gaps = x.ranks.has_missing or y.ranks.has_missing
     design = weights[order], strata[order], ends, has_gaps
@@ -128,7 +132,8 @@ def sandwich(x: CentredRanks, y: CentredRanks, subjects: Ints) -> Floats:
     def run(x_ranks: Floats, first: int, part: slice) -> None:
         if y is x:  # the rest is the mirror image
             x_ranks = x_ranks[: max(part.stop - first, 0)]
-        width, y_ranks = part.stop - part.start, np.full((n, _LANES), np.nan)
+        width = part.stop - part.start
+        y_ranks = np.full((n, _LANES), np.nan)
         y_ranks[:, :width] = y.of(part)[order]
         y_side = np.nan_to_num(y_ranks), 1.0 - np.isnan(y_ranks)
         sums, means = np.zeros((len(x_ranks), 8, _LANES)), np.zeros((3, count, _LANES))
@@ -170,7 +175,10 @@ def _add_up(
     sums: Floats,
 ) -> None:
     """For each column of x, what `_effect_and_degrees` takes. A subject's rows are neighbours."""
-    totals, x_means, y_means, zero = means[0], means[1], means[2], splat(0.0)
+    totals = means[0]
+    x_means = means[1]
+    y_means = means[2]
+    zero = splat(0.0)
     for column in range(len(x_ranks)):
         a = x_ranks[column]
         if has_gaps:  # centre the ranks again, on the shared rows
@@ -178,7 +186,8 @@ def _add_up(
                 store(means, place, zero)
             for row in range(len(a)):
                 if not np.isnan(a[row]):
-                    w, place = load(y_present, _LANES * row) * weights[row], _LANES * strata[row]
+                    w = load(y_present, _LANES * row) * weights[row]
+                    place = _LANES * strata[row]
                     store(totals, place, load(totals, place) + w)
                     store(x_means, place, load(x_means, place) + w * a[row])
                     store(y_means, place, load(y_means, place) + w * load(y_ranks, _LANES * row))
@@ -192,12 +201,17 @@ def _add_up(
             subject_w = subject_u = zero
             for row in range(start, end):
                 if not np.isnan(a[row]):
-                    w, place = load(y_present, _LANES * row) * weights[row], _LANES * strata[row]
+                    w = load(y_present, _LANES * row) * weights[row]
+                    place = _LANES * strata[row]
                     b = load(y_ranks, _LANES * row) - load(y_means, place)
                     u = w * b * (a[row] - load(x_means, place))
                     subject_w, subject_u = subject_w + w, subject_u + u
-                    row_ww, row_wu, row_uu = row_ww + w * w, row_wu + w * u, row_uu + u * u
-            weight, product, start = weight + subject_w, product + subject_u, end
+                    row_ww = row_ww + w * w
+                    row_wu = row_wu + w * u
+                    row_uu = row_uu + u * u
+            weight = weight + subject_w
+            product = product + subject_u
+            start = end
             subject_ww = subject_ww + subject_w * subject_w
             subject_wu = subject_wu + subject_w * subject_u
             subject_uu = subject_uu + subject_u * subject_u

@@ -39,7 +39,8 @@ class Curves:
         self._is_known = {order: np.zeros(len(pairs), bool) for order in _ORDERS}
 
     def at(self, r: Floats) -> Floats:
-        tau, left = np.zeros(len(r)), np.flatnonzero(r)
+        tau = np.zeros(len(r))
+        left = np.flatnonzero(r)
         for order in _ORDERS:
             is_near = np.abs(r[left]) < _NEGLIGIBLE ** (1 / order)
             near, left = left[is_near], left[~is_near]
@@ -54,7 +55,8 @@ class Curves:
         return (self.at(high) - self.at(low)) / (high - low)
 
     def _series(self, which: Ints, order: int) -> Floats:
-        if (new := which[~self._is_known[order][which]]).size:
+        new = which[~self._is_known[order][which]]
+        if new.size:
             self._coefficients[order][new] = series.coefficients_of(self._pairs[new], order)
             self._is_known[order][new] = True
         return self._coefficients[order][which]
@@ -86,14 +88,17 @@ class GroupEvidence(NamedTuple):
 
 def p_of_one_r(samples: Sequence[GroupEvidence], size: int) -> Floats:
     """For the pairs that are numbered below `size`; NaN for any that fewer than two groups know."""
-    groups, low, high = np.zeros(size), np.ones(size), -np.ones(size)
+    groups = np.zeros(size)
+    low = np.ones(size)
+    high = -np.ones(size)
     for sample in samples:
         np.add.at(groups, sample.numbers, 1)
         np.minimum.at(low, sample.numbers, sample.peak)
         np.maximum.at(high, sample.numbers, sample.peak)
 
     def total(of_group: Callable[[GroupEvidence, Floats], Floats], theta: Floats) -> Floats:
-        r, result = np.clip(np.sin(theta), low, high), np.zeros(size)
+        r = np.clip(np.sin(theta), low, high)
+        result = np.zeros(size)
         parts = parallel_map(lambda sample: of_group(sample, r[sample.numbers]), samples)
         for sample, part in zip(samples, parts, strict=True):
             np.add.at(result, sample.numbers, part)
@@ -121,13 +126,15 @@ def _least(
         value = function(tried)
         is_better = value < least
         near, far = np.where(is_better, best, tried), np.where(is_better, far, near)
-        best, least = np.where(is_better, tried, best), np.minimum(value, least)
+        best = np.where(is_better, tried, best)
+        least = np.minimum(value, least)
     return best, least
 
 
 def difference_limits(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """Zou's (2007) interval for the first r less the second, from each one's r, low and high."""
-    (r, low, high), (other_r, other_low, other_high) = first, second
+    r, low, high = first
+    other_r, other_low, other_high = second
     down = np.hypot(r - low, other_high - other_r)
     up = np.hypot(high - r, other_r - other_low)
     return r - other_r - down, r - other_r + up

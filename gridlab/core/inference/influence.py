@@ -71,7 +71,8 @@ class Sample(NamedTuple):
     @classmethod
     def of(cls, levels: Ints, strata: Strata, weights: Floats, groups: Ints) -> Self:
         """The levels are numbered again, as rows may have been left out."""
-        of_row, firsts = strata.of_row[strata.rows].astype(np.int64), strata.starts[:-1]
+        of_row = strata.of_row[strata.rows].astype(np.int64)
+        firsts = strata.starts[:-1]
         numbers, order = np.empty((2, *levels.shape), np.int32)
         for column, in_strata in enumerate(levels[:, strata.rows]):
             order[column] = np.lexsort((in_strata, of_row))
@@ -89,7 +90,8 @@ def write_influences(
 ) -> None:
     """[pair, group]: δτ − δF times the pair's scale, for the columns i and j and their r."""
     n = len(sample.groups)
-    strata, most_levels = len(sample.starts) - 1, int(np.diff(sample.starts).max()) + 1
+    strata = len(sample.starts) - 1
+    most_levels = int(np.diff(sample.starts).max()) + 1
 
     def run(pairs: Ints) -> None:
         columns, numbers = np.unique([i[pairs], j[pairs]], return_inverse=True)
@@ -125,7 +127,10 @@ def _influences(
     result: Floats,
 ) -> None:
     levels, order, starts, all_weights, groups = sample
-    taus, untied, by_row, weights = by_stratum[0], by_stratum[1], by_rows[0], by_rows[1]
+    taus = by_stratum[0]
+    untied = by_stratum[1]
+    by_row = by_rows[0]
+    weights = by_rows[1]
     for column in range(len(levels)):
         for s in range(len(taus)):
             rows = slice(starts[s], starts[s + 1])
@@ -147,7 +152,8 @@ def _influences(
                 _tabulate(x, weights, totals[a, s])
                 _tabulate(y, weights, totals[b, s])
             x_levels, y_levels = int(totals[a, s].levels), int(totals[b, s].levels)
-            weight, row_pairs = x.table[x_levels].below, totals[a, s].row_pairs
+            weight = x.table[x_levels].below
+            row_pairs = totals[a, s].row_pairs
             taus[s] = np.nan
             if not row_pairs > _NO_PAIRS * weight * weight:
                 continue
@@ -161,14 +167,16 @@ def _influences(
                 by_row[row] = scale * (by_row[row] - tau * (weight - weights[row])) - of_shares
             taus[s] = tau
             untied[s] = math.sqrt(totals[a, s].differing * totals[b, s].differing)
-            all_weight, all_tau = all_weight + weight, all_tau + weight * tau
+            all_weight = all_weight + weight
+            all_tau = all_tau + weight * tau
             all_untied += weight * untied[s]
 
         # So far each stratum's rows add up to 0. They share how far its τ lies from what the
         # common r would give it, which is taken to be in proportion to its untied pairs.
         for s in range(len(taus)):
             if all_untied > 0 and not np.isnan(taus[s]):
-                apart, scale = taus[s] - all_tau * untied[s] / all_untied, 1 / all_weight
+                apart = taus[s] - all_tau * untied[s] / all_untied
+                scale = 1 / all_weight
                 for row in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
                     influence = scale * weights[row] * (by_row[row] + apart)
                     result[pair, np.uint64(groups[row])] += influence
@@ -194,11 +202,15 @@ def _tabulate(x: _Piece, weights: Floats, totals: Records) -> None:
     for place, row in enumerate(order):
         if levels[row] > top:
             top += 1
-            table[top].first, table[top].shared, table[top].below = place, 0, weight
+            table[top].first = place
+            table[top].shared = 0
+            table[top].below = weight
         if top >= 0:
             table[top].shared += 1 if weights[row] > 0 else 0
-            weight, squares = weight + weights[row], squares + weights[row] ** 2
-    table[top + 1].first, table[top + 1].below = len(order), weight
+            weight = weight + weights[row]
+            squares = squares + weights[row] ** 2
+    table[top + 1].first = len(order)
+    table[top + 1].below = weight
     per_weight = 1 / max(weight, 1e-300)
     for level in range(top + 2):
         share = table[level].below * per_weight
@@ -206,8 +218,10 @@ def _tabulate(x: _Piece, weights: Floats, totals: Records) -> None:
         table[level].edge = _look_up(_QUANTILES, share) if is_inside else _BEYOND * (2 * share - 1)
         if level <= top and table[level].shared > 1:
             tied += (table[level + 1].below * per_weight - share) ** 2
-    totals.levels, totals.has_gaps = top + 1, levels[order[0]] < 0
-    totals.row_pairs, totals.differing = weight * weight - squares, max(1 - tied, 0.0)
+    totals.levels = top + 1
+    totals.has_gaps = levels[order[0]] < 0
+    totals.row_pairs = weight * weight - squares
+    totals.differing = max(1 - tied, 0.0)
 
 
 @helper
@@ -225,7 +239,8 @@ def _concordances(
     The levels of x enter a tree over y, from the highest down. A row's sum is its balance in y
     among all rows, less that in the tree before its level enters, and less that afterwards.
     """
-    by_x, score = x.order, 0.0
+    by_x = x.order
+    score = 0.0
     for place in range(np.uint32(x.table[0].first)):
         by_row[by_x[place]] = 0.0  # x is missing
     for level in range(x_levels - 1, 0, -1):
@@ -259,7 +274,8 @@ def _shifts(
     A row raises the shares at all edges above it. Between single values, an edge changes nothing.
     """
     by_x, table = x.order, x.table
-    scale, weight = 1 / (2 * _FURTHEST * math.sqrt(max(1 - r * r, 1e-6))), table[x_levels].below
+    scale = 1 / (2 * _FURTHEST * math.sqrt(max(1 - r * r, 1e-6)))
+    weight = table[x_levels].below
     above = mean = 0.0
     for level in range(x_levels - 1, -1, -1):
         shifts[level] = above
@@ -268,7 +284,8 @@ def _shifts(
         first, stop = _rows_at(x, level)
         for edge in (level + 1, level):
             if abs(table[edge].edge) < _FURTHEST:
-                centre, higher_less_lower = 0.5 - r * table[edge].edge * scale, 0.0
+                centre = 0.5 - r * table[edge].edge * scale
+                higher_less_lower = 0.0
                 for place in range(first, stop):
                     row = np.uint32(by_x[place])
                     in_y = _level(y, row)
@@ -277,7 +294,8 @@ def _shifts(
                     y_is_higher = 1 - _look_up(_CDF, centre + high * scale)
                     higher_less_lower += weights[row] * (y_is_higher - y_is_lower)
                 slope = -2 * higher_less_lower / weight  # of F, in the share at that edge
-                above, mean = above + slope, mean + slope * table[edge].below / weight
+                above = above + slope
+                mean = mean + slope * table[edge].below / weight
             if edge > level:
                 shifts[level] = above
     return mean

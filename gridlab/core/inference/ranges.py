@@ -8,9 +8,9 @@ from gridlab.base.arrays import Floats, Ints, Records, fields
 from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.core.ties import whole_columns
 from gridlab.core.ties.shared_rows import (
-    Column,
     Margins,
     Powers,
+    Segments,
     has_gaps,
     on_shared_rows,
     shared_powers,
@@ -128,8 +128,8 @@ def _add_strata(
     y_summaries: Records,
     i: Ints,
     j: Ints,
-    x_scratch: Column,
-    y_scratch: Column,
+    x_scratch: Segments,
+    y_scratch: Segments,
     on_shared: Records,
     sums: Records,
 ) -> None:
@@ -145,12 +145,16 @@ def _add_strata(
             if rows < 2:
                 continue
             if has_gaps(x, a, s) or has_gaps(y, b, s):
-                of_x, of_y, powers = on_shared[0], on_shared[1], shared_powers(x, a, y, b, s, rows)
+                of_x = on_shared[0]
+                of_y = on_shared[1]
+                powers = shared_powers(x, a, y, b, s, rows)
                 _summarise(x_shared, powers, x.totals[a, s], of_x)
                 _summarise(y_shared, powers, y.totals[b, s], of_y)
 
             # Pairs of rows that differ in both, by inclusion and exclusion; sorting ties the most.
-            weight, in_rows, row_pairs = of_x.weight, of_x.in_rows, of_x.row_pairs
+            weight = of_x.weight
+            in_rows = of_x.in_rows
+            row_pairs = of_x.row_pairs
             untied = of_x.untied_pairs + of_y.untied_pairs - row_pairs
             below = (untied + _tied_in_both(x_shared, y_shared, True, in_rows)) / row_pairs
             above = (untied + _tied_in_both(x_shared, y_shared, False, in_rows)) / row_pairs
@@ -169,7 +173,7 @@ def _add_strata(
 
 
 @kernel
-def _summarise_all(x: Margins, scratch: Column, summaries: Records) -> None:
+def _summarise_all(x: Margins, scratch: Segments, summaries: Records) -> None:
     for column in range(len(summaries)):
         for s in range(summaries.shape[1]):
             whole = on_shared_rows(x, column, x, column, s, scratch)
@@ -178,7 +182,7 @@ def _summarise_all(x: Margins, scratch: Column, summaries: Records) -> None:
 
 
 @helper
-def _summarise(column: Column, powers: Powers, totals: Records, summary: Records) -> None:
+def _summarise(column: Segments, powers: Powers, totals: Records, summary: Records) -> None:
     """For the range, weighted rows count as (Σ w)² / Σ w² equal ones (Kish).
 
     The variance is exact.
@@ -188,16 +192,22 @@ def _summarise(column: Column, powers: Powers, totals: Records, summary: Records
     squares, cubes, fourths = powers
     in_rows = weight / squares
     n = weight * in_rows
-    summary.weight, summary.in_rows, summary.row_pairs = weight, in_rows, n * (n - 1)
+    summary.weight = weight
+    summary.in_rows = in_rows
+    summary.row_pairs = n * (n - 1)
     twos, threes = _overlaps(weight, squares, cubes, fourths)
     of_score = 1 / (weight * weight - squares) ** 2
-    summary.of_twos, summary.of_threes = 2 * twos * of_score, 4 * threes * of_score
+    summary.of_twos = 2 * twos * of_score
+    summary.of_threes = 4 * threes * of_score
 
     levels, untied_pairs, differing, agreeing = _untied(column, in_rows)
     pair_leverage, leverage = _leverages(totals, rows, n)
-    summary.levels, summary.leverage = levels, leverage
-    summary.untied_pairs, summary.untied_share = untied_pairs, untied_pairs / (n * n)
-    summary.differing, summary.agreeing = pair_leverage * differing, leverage * agreeing
+    summary.levels = levels
+    summary.leverage = leverage
+    summary.untied_pairs = untied_pairs
+    summary.untied_share = untied_pairs / (n * n)
+    summary.differing = pair_leverage * differing
+    summary.agreeing = leverage * agreeing
 
 
 @inlined
@@ -208,7 +218,7 @@ def _leverages(totals: Records, rows: int, effective_rows: float) -> tuple[float
 
 
 @inlined
-def _untied(column: Column, in_rows: float) -> tuple[float, float, float, float]:
+def _untied(column: Segments, in_rows: float) -> tuple[float, float, float, float]:
     """In effective rows, its distinct values and the ordered pairs that differ. Then, for three of
     its rows with s₁₂ = sign(x₁ − x₂), the plain means of s₁₂² and of s₁₂ s₁₃.
     """
@@ -221,14 +231,15 @@ def _untied(column: Column, in_rows: float) -> tuple[float, float, float, float]
         weighed_pairs += size * (size - 1)
         pairs += count * (count - 1)
         triples += count * (count - 1) * (count - 2)
-    n, rows = edges[-1] * in_rows, float(counts[-1])
+    n = edges[-1] * in_rows
+    rows = float(counts[-1])
     differing = 1 - pairs / (rows * (rows - 1))
     agreeing = (1 - triples / (rows * (rows - 1) * (rows - 2))) / 3 if rows > 2 else 0.0
     return n - repeats, n * (n - 1) - weighed_pairs, differing, agreeing
 
 
 @inlined
-def _tied_in_both(x: Column, y: Column, reverse: bool, in_rows: float) -> float:
+def _tied_in_both(x: Segments, y: Segments, reverse: bool, in_rows: float) -> float:
     """Ordered pairs of rows that are tied in both columns when both are sorted."""
     total = x.edges[-1]
     last = len(y.edges) - 2

@@ -35,7 +35,8 @@ _POWERS = _R[:, None] ** _EXPONENTS - _REMAINDER[:, None] * np.sign(_R)[:, None]
 
 def _bumps() -> tuple[Floats, Floats]:
     """Each bump's mass on the lattice; and the weights that make r uniform."""
-    centres, steps = _Z[::2], np.gradient(_Z)
+    centres = _Z[::2]
+    steps = np.gradient(_Z)
     widths = _WIDTH * steps[::2] / steps.min()
     bumps = np.exp(-0.5 * ((_Z - centres[:, None]) / widths[:, None]) ** 2) * steps
     broad = widths / np.cosh(centres) ** 2
@@ -64,7 +65,8 @@ def _rates(pairs: Pairs, null_rate: Floats) -> Singles:
     """[lattice, pair] twice: the chance of a success, and of a failure."""
     tau = _POWERS @ series.coefficients_of(pairs, _ORDER).T
     ends = np.array([sign * np.maximum(bridge.reach(pairs, sign), 1e-300) for sign in (-1, 1)])
-    at_zero, rates = np.array([null_rate, 1 - null_rate]), np.empty((2, *tau.shape), np.float32)
+    at_zero = np.array([null_rate, 1 - null_rate])
+    rates = np.empty((2, *tau.shape), np.float32)
     _fill_rates(tau, 1 / ends, _REMAINDER, at_zero, rates)
     return rates
 
@@ -81,7 +83,8 @@ def _fill_rates(
         for pair in range(len(dwindling)):
             left_to_the_end = 1 - remainder[k] - tau[k, pair] * inverse_ends[side, pair]
             rate = at_zero[side, pair] * left_to_the_end
-            dwindling[pair], growing[pair] = max(rate, _LEAST_RATE), max(1 - rate, _LEAST_RATE)
+            dwindling[pair] = max(rate, _LEAST_RATE)
+            growing[pair] = max(1 - rate, _LEAST_RATE)
     # Rounding must not let the rate that dwindles towards an end grow again.
     for k in range(1, points):
         _at_most(rates[0, points - 1 - k], rates[0, points - k])
@@ -110,7 +113,8 @@ def _temper(
             value = log[k, pair] * outcomes[0, pair] + of_failure[k, pair] * outcomes[1, pair]
             is_best = (k == 0) | (value > top[pair])
             log[k, pair] = value
-            top[pair], best[pair] = value if is_best else top[pair], k if is_best else best[pair]
+            top[pair] = value if is_best else top[pair]
+            best[pair] = k if is_best else best[pair]
     for pair in range(pairs):
         before = log[max(best[pair] - 1, 0), pair]
         after = log[min(best[pair] + 1, points - 1), pair]
@@ -126,7 +130,8 @@ def learn_prior(likelihoods: Singles) -> Floats:
     A few imagined pairs join the real ones. Three have a uniform r, which keeps the prior of a
     small table broad. Up to 21 have r near 0, lest many weak pairs pass for a mix of both signs.
     """
-    by_bump, imagined = likelihoods @ _BUMPS.T.astype(np.float32), 3 * _BROAD
+    by_bump = likelihoods @ _BUMPS.T.astype(np.float32)
+    imagined = 3 * _BROAD
     imagined[len(imagined) // 2] += 1 + min(len(likelihoods) / 3, 20)
     weights = imagined / imagined.sum()
     for _ in range(_STEPS):

@@ -93,7 +93,8 @@ class Trials:
         tail = (1 - confidence) / 2
         if self.effect:
             return self._inflated(self.effect.at_normal(ndtri(tail) ** 2)).interval(confidence)
-        successes, failures = self.count * self.rate, self.count * (1 - self.rate)
+        successes = self.count * self.rate
+        failures = self.count * (1 - self.rate)
         low = self._position(_beta_quantile(successes + 0.5, failures + 0.5, tail))
         high = self._position(1 - _beta_quantile(failures + 0.5, successes + 0.5, tail))
         return np.where(successes > 0, low, -1.0), np.where(failures > 0, high, 1.0)
@@ -145,7 +146,9 @@ class Trials:
         variance. As in Wilson's interval that is taken at the limit, which leaves a quadratic. In a
         coarse table it varies more, as one row there counts as up to two trials.
         """
-        below, above, untied = self.range.below, self.range.above, self.range.untied
+        below = self.range.below
+        above = self.range.above
+        untied = self.range.untied
         limit = rate * (below + above) - below
         end = np.where(limit > 0, above, below)
         estimate = _ratio(self.scaled_tau, end, 0.0)
@@ -177,8 +180,10 @@ def _mean_deviance(trials: Floats, successes: Floats) -> Floats:
 
 @cache
 def _mean_deviances() -> Floats:
-    n, count = _TRIALS[:, None, None], np.arange(5 * _SUCCESSES[-1])
-    rate, rest = np.minimum(_SUCCESSES[:, None] / n, 0.5), np.maximum(n - count, 0)
+    n = _TRIALS[:, None, None]
+    count = np.arange(5 * _SUCCESSES[-1])
+    rate = np.minimum(_SUCCESSES[:, None] / n, 0.5)
+    rest = np.maximum(n - count, 0)
     chance = comb(n, count) * rate**count * (1 - rate) ** rest
     return 2 * np.sum(chance * (rel_entr(count, n * rate) + rel_entr(rest, n * (1 - rate))), axis=2)
 
@@ -189,9 +194,12 @@ def _ratio(top: Floats, bottom: Floats, otherwise: float) -> Floats:
 
 def _beta_quantile(a: Floats, b: Floats, tail: float) -> Floats:
     """By Cornish and Fisher's expansion of the logit, where that is as good and far quicker."""
-    z, u, v = ndtri(tail), 1 / (a - 0.5 + 1e-9), 1 / (b - 0.5 + 1e-9)
+    z = ndtri(tail)
+    u = 1 / (a - 0.5 + 1e-9)
+    v = 1 / (b - 0.5 + 1e-9)
     variance = u + v
-    skew, kurtosis = (v**2 - u**2) / variance**1.5, 2 * (u**3 + v**3) / variance**2
+    skew = (v**2 - u**2) / variance**1.5
+    kurtosis = 2 * (u**3 + v**3) / variance**2
     z = z + skew * (z**2 - 1) / 6 + kurtosis * (z**3 - 3 * z) / 24 - skew**2 * (z**3 - 2.5 * z) / 18
     few = np.minimum(a, b) < _MANY
     logit = np.where(few, 0, np.log(v / u) + (u**2 - v**2) / 24 + z * np.sqrt(variance))

@@ -57,12 +57,14 @@ def nanoseconds(x: Ranks, xs: Ints, cuts: Ints) -> Floats:
 
 def write_concordance(x: Ranks, xs: Ints, cuts: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
     """Of each column in `xs` with each in `ys`, which fill at most one vector."""
-    width, is_short = lanes(x.n), x.n <= _MOST_SHORT_ROWS
+    width = lanes(x.n)
+    is_short = x.n <= _MOST_SHORT_ROWS
     key: Any = np.uint16 if is_short else np.uint32
     twice_as_wide: Any = np.uint32 if is_short else np.uint64
     longest = max(1 << int(x.listed.max()).bit_length(), 8)  # padded to a power of two
     space = aligned_zeros((16 + x.n + longest) * width, key).reshape(-1, width)
-    narrow, wide = space[:8], space[8:16].view(twice_as_wide).reshape(4, width)
+    narrow = space[:8]
+    wide = space[8:16].view(twice_as_wide).reshape(4, width)
     keys, work = space[16 : 16 + x.n], space[16 + x.n :]
     scores = np.zeros(width, np.int64)
     _concordance(x.layout, xs, cuts, y.layout, ys, keys, work, narrow, wide, scores, counts)
@@ -82,16 +84,19 @@ def _concordance(
     scores: Ints,
     counts: Ints,
 ) -> None:
-    n, has_ties = len(keys), _write_keys(y, ys, keys)
+    n = len(keys)
+    has_ties = _write_keys(y, ys, keys)
     for k in range(len(xs)):
         rows, bounds = column_of(x, xs[k])
         bounds = bounds[max(cuts[k] - 1, 0) :]
         # With one level above the minimum, the sort of all rows and that of x's tie cancel.
         is_sorted = len(bounds) > 2
         for level in range(len(bounds) if is_sorted else 1):
-            some, sign = rows[bounds[0] :], 1
+            some = rows[bounds[0] :]
+            sign = 1
             if level != _EVERY_ROW:
-                some, sign = rows[bounds[level - 1] : bounds[level]], -1
+                some = rows[bounds[level - 1] : bounds[level]]
+                sign = -1
                 if len(some) < 2:
                     continue
             count = len(some)
@@ -111,13 +116,15 @@ def _concordance(
                 lost = np.int64(wide[TIES, lane]) + 2 * np.int64(wide[INVERSIONS, lane])
                 scores[lane] += sign * (known + np.int64(wide[KEY_SUM, lane]) - lost)
         for lane in range(len(ys)):
-            counts[xs[k], ys[lane]], scores[lane] = scores[lane], 0
+            counts[xs[k], ys[lane]] = scores[lane]
+            scores[lane] = 0
 
 
 @helper
 def _write_keys(y: Layout, ys: Ints, keys: Ints) -> bool:
     """A key is n + its centred rank. Levels are at least 2 apart, which leaves room for a tag."""
-    n, has_ties = len(keys), False
+    n = len(keys)
+    has_ties = False
     for lane in range(len(ys)):
         rows, bounds = column_of(y, ys[lane])
         has_ties |= len(bounds) < n

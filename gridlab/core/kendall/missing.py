@@ -78,15 +78,19 @@ def _spread(
         for s in range(strata):
             piece = columns[lane] * strata + s
             members = by_stratum[stratum_starts[s] : stratum_starts[s + 1]]
-            (rows, bounds), n, absent = column_of(layout, piece), len(members), missing[piece]
+            rows, bounds = column_of(layout, piece)
+            n = len(members)
+            absent = missing[piece]
             lowest = 0 if absent == n else centred_rank(bounds, 0, n) + absent
             for row in members:
-                by_row[row, 0, lane], by_row[row, 1, lane] = lowest, absent == n
+                by_row[row, 0, lane] = lowest
+                by_row[row, 1, lane] = absent == n
             for level in range(1, len(bounds)):
                 is_missing = absent > 0 and level == len(bounds) - 1
                 rank = 0 if is_missing else centred_rank(bounds, level, n) + absent
                 for row in rows[bounds[level - 1] : bounds[level]]:
-                    by_row[row, 0, lane], by_row[row, 1, lane] = rank, is_missing
+                    by_row[row, 0, lane] = rank
+                    by_row[row, 1, lane] = is_missing
 
 
 @kernel

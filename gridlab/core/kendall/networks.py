@@ -125,7 +125,8 @@ def clear(work: Rows, wide: Rows, row: Number) -> None:
 @unrolled
 def count_ties(work: Rows, narrow: Rows, wide: Rows, start: Number) -> None:
     """Of eight sorted keys, each is tied with all the earlier keys of its run."""
-    keys, runs = [work[start + k] | 1 for k in range(-1, 8)], [narrow[RUN]]
+    keys = [work[start + k] | 1 for k in range(-1, 8)]
+    runs = [narrow[RUN]]
     for earlier, later in itertools.pairwise(keys):
         runs.append((runs[-1] + 1).where_equal(earlier, later))
     narrow[RUN] = runs[-1]

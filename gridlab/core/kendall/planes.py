@@ -47,7 +47,8 @@ class _Planes:
     """
 
     def __init__(self, ranks: Ranks, columns: Ints) -> None:
-        n, blocks = ranks.n, math.ceil(ranks.n / 64)
+        n = ranks.n
+        blocks = math.ceil(ranks.n / 64)
         starts = np.append(0, np.cumsum(np.arange(n) // 64))
         words = starts[-1] + 64 * math.ceil(blocks / 2)
         shape = len(columns) + -len(columns) % _SIDE, words + -words % (_DEPTH * _LANES)
@@ -102,7 +103,8 @@ def _write(order: Ints, starts: Ints, seen: Ints, bits: Ints) -> None:
         for block in range(len(seen)):
             seen[block] = 0
         for row in order[column]:
-            row_block, bit = row >> 6, np.uint64(1) << np.uint64(row & 63)
+            row_block = row >> 6
+            bit = np.uint64(1) << np.uint64(row & 63)
             for block in range(row_block):
                 plane[starts[row] + block] = seen[block]
             earlier = bit - np.uint64(1)
@@ -134,15 +136,21 @@ def _count(x: Ints, y: Ints, start: int, stop: int, sums: Ints, discordant: Ints
             for place in range(_SIDE * _SIDE):
                 total = np.uint64(0)
                 for lane in range(_LANES):
-                    total, sums[place, lane] = total + sums[place, lane], 0
+                    total = total + sums[place, lane]
+                    sums[place, lane] = 0
                 discordant[i + place // _SIDE, j + place % _SIDE] = total
 
 
 @kernel
 def _add_signs(levels: Ints, order: Ints, by_row: Ints, if_tied: int, sums: Ints) -> None:
-    tied, up, down = np.int32(if_tied), np.int32(1), np.int32(-1)
+    tied = np.int32(if_tied)
+    up = np.int32(1)
+    down = np.int32(-1)
     for column in range(len(order)):
-        level_of, rows, total, first = levels[column], order[column], sums[column], 0
+        level_of = levels[column]
+        rows = order[column]
+        total = sums[column]
+        first = 0
         for position in range(1, len(rows)):
             if level_of[rows[position]] != level_of[rows[first]]:
                 first = position

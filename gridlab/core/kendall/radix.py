@@ -33,7 +33,9 @@ def sort(count: int, keys: Ints, rows: Ints, counters: Ints) -> int:
     width = 4
     while width < _WIDEST_DIGIT and 2 << width < count:  # fewer counters than rows
         width += 1
-    side, shift, one = 0, 0, np.uint64(1)
+    side = 0
+    shift = 0
+    one = np.uint64(1)
     while shift < 64 and varying >> np.uint64(shift):
         if varying >> np.uint64(shift) & one:
             _pass(count, shift, width, side, keys, rows, counters)
@@ -48,7 +50,10 @@ def _pass(
     count: int, shift: int, width: int, side: int, keys: Ints, rows: Ints, counters: Ints
 ) -> None:
     down, mask = np.uint64(shift), np.uint64((1 << width) - 1)
-    old_keys, old_rows, new_keys, new_rows = keys[side], rows[side], keys[1 - side], rows[1 - side]
+    old_keys = keys[side]
+    old_rows = rows[side]
+    new_keys = keys[1 - side]
+    new_rows = rows[1 - side]
     for digit in range(1 << width):
         counters[digit] = 0
     for k in range(count):
@@ -61,4 +66,5 @@ def _pass(
         key_digit = np.uint64(key) >> down & mask
         place = counters[key_digit]
         counters[key_digit] = place + 1
-        new_keys[place], new_rows[place] = key, row
+        new_keys[place] = key
+        new_rows[place] = row

@@ -100,7 +100,8 @@ class Ranks:
 
     def stratum(self, number: int) -> "Ranks":
         """As a plain sample."""
-        pieces, members = slice(number, None, self.stratum_count), self.strata.rows_of(number)
+        pieces = slice(number, None, self.stratum_count)
+        members = self.strata.rows_of(number)
         listed, levels = self.listed[pieces], self.levels[pieces]
         return Ranks(
             Strata.of(len(members)),
@@ -164,7 +165,8 @@ class Ranks:
     def below_and_above(self, sizes: Ints) -> tuple[Ints, Ints]:
         """For each level, the sums of `sizes` over its piece's lower levels, and higher ones."""
         running = np.cumsum(sizes)  # if this wraps, its differences are still right
-        before, lasts = running - sizes, self.level_starts[1:] - 1
+        before = running - sizes
+        lasts = self.level_starts[1:] - 1
         below = before - before[self.level_starts[:-1]].repeat(self.levels)
         return below, running[lasts].repeat(self.levels) - running
 
@@ -198,7 +200,8 @@ class _FewRanks(NamedTuple):
 
 def _rank(columns: Floats, strata: Strata) -> _FewRanks:
     columns = np.array(columns, float, order="C")  # numba would compile again for other layouts
-    (p, n), pieces = columns.shape, len(columns) * (len(strata.starts) - 1)
+    p, n = columns.shape
+    pieces = len(columns) * (len(strata.starts) - 1)
     ordered, bounds = np.empty(p * n, np.int32), np.empty(p * n + pieces, np.int32)
     listed, levels, missing = np.empty((3, pieces), np.int64)
     batch = _FewRanks(ordered, listed, bounds, levels, missing, np.empty(pieces))
@@ -240,27 +243,36 @@ def _fill(
     for piece in range(len(listed)):
         c, s = divmod(piece, len(stratum_starts) - 1)
         values, members = columns[c], by_stratum[stratum_starts[s] : stratum_starts[s + 1]]
-        lowest, absent, count, first_level = np.inf, 0, ZERO, level
+        lowest = np.inf
+        absent = 0
+        count = ZERO
+        first_level = level
         for row in members:
             value = values[np.uint32(row)]
             lowest = value if value < lowest else lowest
             absent += np.isnan(value)
         for row in members:
-            rows[0, count], keys[0, count] = row, radix.key_of(bits[c, np.uint32(row)])
+            rows[0, count] = row
+            keys[0, count] = radix.key_of(bits[c, np.uint32(row)])
             count += values[np.uint32(row)] > lowest  # or else the next row overwrites it
         side = radix.sort(count, keys, rows, counters)
         for k in range(count):
-            ordered[start + k], bounds[level] = rows[side, k], k
+            ordered[start + k] = rows[side, k]
+            bounds[level] = k
             level += (k == 0) | (keys[side, k] != keys[side, k - 1])
         if 0 < absent < len(members):
-            bounds[level], level = count, level + 1
+            bounds[level] = count
+            level = level + 1
             for row in members:
                 if np.isnan(values[row]):
-                    ordered[start + count], count = row, count + 1
+                    ordered[start + count] = row
+                    count = count + 1
         bounds[level] = count
         start, level = start + count, level + 1
-        listed[piece], levels[piece] = count, level - first_level
-        missing[piece], minimum[piece] = absent, lowest
+        listed[piece] = count
+        levels[piece] = level - first_level
+        missing[piece] = absent
+        minimum[piece] = lowest
     return start, level
 
 

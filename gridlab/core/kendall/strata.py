@@ -33,7 +33,8 @@ def tau_within(x: Ranks, y: Ranks, weights: Ints | None = None) -> Floats:
     total, whole = _over_small_strata(x, y, weights, is_small)
 
     def of_stratum(s: int) -> Taus:
-        of_x, its_weights = x.stratum(s), None if weights is None else weights[x.strata.rows_of(s)]
+        of_x = x.stratum(s)
+        its_weights = None if weights is None else weights[x.strata.rows_of(s)]
         return tau_block(of_x, of_x if y is x else y.stratum(s), its_weights)
 
     large = np.flatnonzero(~is_small).tolist()
@@ -84,7 +85,9 @@ def _add_strata(
     wholes: Floats,
 ) -> None:
     for s in range(len(starts) - 1):
-        first, stop, place = starts[s], starts[s + 1], 0
+        first = starts[s]
+        stop = starts[s + 1]
+        place = 0
         for a in range(first, stop):
             for b in range(first, a):
                 rise = load(y_levels, _LANES * a) - load(y_levels, _LANES * b)
@@ -92,20 +95,24 @@ def _add_strata(
                 store(signs, place, _clipped(rise) * both)
                 place += _LANES
         for column in range(len(x_levels)):
-            x, place = x_levels[column], 0
+            x = x_levels[column]
+            place = 0
             score = weight = row_pairs = splat(0.0)
             for a in range(first, stop):
                 if x[a] >= 0:
-                    of_row, row_weight = splat(0.0), load(y_weights, _LANES * a)
+                    of_row = splat(0.0)
+                    row_weight = load(y_weights, _LANES * a)
                     for b in range(first, a):
                         sign = ((x[a] > x[b]) - (x[a] < x[b])) * (x[b] >= 0)
                         y_sign = load(signs, place + _LANES * (b - first))
                         of_row = multiply_add(y_sign, float(sign), of_row)
-                    score, row_pairs = score + of_row, row_pairs + weight * row_weight
+                    score = score + of_row
+                    row_pairs = row_pairs + weight * row_weight
                     weight = weight + row_weight
                 place += _LANES * (a - first)
             # Weights are whole numbers, so that two rows weigh at least 1 as a pair.
-            tau, weight = _clipped(score / maximum(row_pairs, 1.0)), weight * _clipped(row_pairs)
+            tau = _clipped(score / maximum(row_pairs, 1.0))
+            weight = weight * _clipped(row_pairs)
             store(totals, _LANES * column, load(totals, _LANES * column) + tau * weight)
             store(wholes, _LANES * column, load(wholes, _LANES * column) + weight)
 

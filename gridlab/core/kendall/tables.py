@@ -53,7 +53,8 @@ def nanoseconds(x: Ranks, xs: Ints, cuts: Ints, y_levels: Ints) -> Floats:
 
 def add_concordance(x: Ranks, xs: Ints, cuts: Ints, y: Ranks, ys: Ints, counts: Ints) -> None:
     """Of each column in `xs` with each in `ys`."""
-    width, dtype = lanes(x.n), _count_type(x.n)
+    width = lanes(x.n)
+    dtype = _count_type(x.n)
     slots = aligned_zeros(x.n * width, np.uint32).reshape(x.n, -1)
     scores = np.empty((len(xs), width), dtype)
     for some in (ys[part] for part in chunks(len(ys), width)):
@@ -96,7 +97,8 @@ def _tabulate(
         rows, bounds = column_of(layout, xs[k])
         _copy(everyone, remaining)
         _copy(everyone, before)
-        score, stop = zero, len(rows)
+        score = zero
+        stop = len(rows)
         for level in range(cuts[k], 0, -1):
             leaving, stop = rows[bounds[level - 1] : stop], bounds[level - 1]
             _leave(leaving, slots, remaining)

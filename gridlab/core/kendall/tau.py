@@ -29,7 +29,8 @@ def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
     """
     if y is not x and y.listed.mean() < x.listed.mean():
         return concordance(y, x, kernel).T  # only the rows at x's minimum are skipped
-    counts, width = np.zeros((len(x), len(y)), np.int64), merges.lanes(x.n)
+    counts = np.zeros((len(x), len(y)), np.int64)
+    width = merges.lanes(x.n)
     if kernel is None and (x.n < _FEW_ROWS or x.n * (len(x) + len(y)) < _FEW_VALUES):
         if len(y) <= width:
             no_cuts = np.zeros(len(x), np.int64)
@@ -40,7 +41,8 @@ def concordance(x: Ranks, y: Ranks, kernel: str | None = None) -> Ints:
     if kernel is None:
         x_planes, y_planes = planes.suited(x, y)
     x_order, y_order = _order(x, x_planes), _order(y, y_planes)
-    tasks, rows_to_visit = [], 1 + x.listed.mean()
+    tasks = []
+    rows_to_visit = 1 + x.listed.mean()
     most = max(int(_ROWS_A_TASK / rows_to_visit), _LEAST_VECTORS * width)
     for stop in range(len(y), 0, -width):
         xs = x_order[:stop] if y is x else x_order
@@ -119,7 +121,8 @@ class Cuts:
 
     def __init__(self, x: Ranks) -> None:
         choices = [0, *(cut for cut in _BETWEEN if cut * _ROWS_A_CUT <= x.n), x.n]
-        self._x, self._choices = x, np.minimum.outer(choices, x.levels - 1)
+        self._x = x
+        self._choices = np.minimum.outer(choices, x.levels - 1)
         self._merge_times = merges.nanoseconds(x, np.arange(len(x)), self._choices)
 
     def may_pay(self, fewest_levels: Ints) -> bool:

@@ -22,7 +22,8 @@ Tree = tuple[Floats, int, Floats]  # its nodes, how many tiers are in use, and `
 
 def nodes(levels: int) -> Floats:
     """Room for a tree of up to so many levels, as [tier, branch] from the leaves up."""
-    tiers, width = levels.bit_length() // _BITS + 1, levels + -levels % _BRANCHES
+    tiers = levels.bit_length() // _BITS + 1
+    width = levels + -levels % _BRANCHES
     return aligned_zeros(tiers * width, float).reshape(tiers, width)
 
 
@@ -33,14 +34,16 @@ def clear(nodes: Floats, levels: int) -> int:
     while levels > 1 or not tiers:
         for branch in range(0, levels, _BRANCHES):
             store(nodes[tiers], branch, splat(0.0))
-        tiers, levels = tiers + 1, (levels + _BRANCHES - 1) >> _BITS
+        tiers = tiers + 1
+        levels = (levels + _BRANCHES - 1) >> _BITS
     return tiers
 
 
 @inlined
 def add(tree: Tree, level: int, weight: float) -> float:
     """Add a row, and return its balance."""
-    tiers, result = tree[1], 0.0
+    tiers = tree[1]
+    result = 0.0
     for tier in range(_UNROLLED):
         if tier == tiers:
             return result
@@ -52,7 +55,8 @@ def add(tree: Tree, level: int, weight: float) -> float:
 
 @inlined
 def _add_to_tier(tree: Tree, tier: int, level: int, weight: float) -> float:
-    (nodes, _, signs), branch = tree, np.int64(level) >> (_BITS * tier)
+    nodes, _, signs = tree
+    branch = np.int64(level) >> (_BITS * tier)
     node = tier * nodes.shape[1] + (branch & -_BRANCHES)
     before = nodes[tier, np.uint64(branch)]
     change = load(signs, _BRANCHES * (branch & (_BRANCHES - 1)))
@@ -62,7 +66,8 @@ def _add_to_tier(tree: Tree, tier: int, level: int, weight: float) -> float:
 
 @inlined
 def balance(tree: Tree, level: int) -> float:
-    (nodes, tiers, _), result = tree, 0.0
+    nodes, tiers, _ = tree
+    result = 0.0
     for tier in range(_UNROLLED):
         if tier == tiers:
             return result

@@ -42,11 +42,14 @@ def weighted_sums(x: Ranks, y: Ranks, weights: Ints) -> Sums:
     all_sums = np.zeros((len(Sums._fields), len(x), len(y)))
     # In a symmetric block, each pair falls to the column that has fewer rows to visit.
     x_order, y_order = (np.argsort(ranks.listed, kind="stable") for ranks in (x, y))
-    tasks, most = [], max(int(_ROWS_A_TASK / (1 + x.listed.mean())), _LEAST_COLUMNS)
+    tasks = []
+    most = max(int(_ROWS_A_TASK / (1 + x.listed.mean())), _LEAST_COLUMNS)
     for stop in range(len(y), 0, -_TOGETHER):
-        xs, ys = x_order[:stop] if y is x else x_order, y_order[max(stop - _TOGETHER, 0) : stop]
+        xs = x_order[:stop] if y is x else x_order
+        ys = y_order[max(stop - _TOGETHER, 0) : stop]
         tasks += [(xs[part], ys) for part in chunks(len(xs), most)]
-    as_floats, longest = weights.astype(float), int(x.listed.max()) + 1
+    as_floats = weights.astype(float)
+    longest = int(x.listed.max()) + 1
 
     def run(task: tuple[Ints, Ints]) -> None:
         xs, ys = task
@@ -82,7 +85,8 @@ def _set_up(levels: Ints, weights: Floats, balances: Floats, totals: Floats) -> 
         for level in range(1, balances.shape[1]):
             weight = balances[k, level]
             above -= weight
-            balances[k, level], below = below - above, below + weight
+            balances[k, level] = below - above
+            below = below + weight
 
 
 @kernel
@@ -103,24 +107,32 @@ def _score(
     cells: Floats,
     sums: Floats,
 ) -> None:
-    x_weights, level_ends, run_starts = by_place[0], lists[0], lists[1]
+    x_weights = by_place[0]
+    level_ends = lists[0]
+    run_starts = lists[1]
     for k in range(len(xs)):
         listed, bounds = column_of(layout, xs[k])
         count = max(len(listed) - missing[xs[k]], 0)
-        rows, gaps, runs, was_single = listed[:count], listed[count:], 0, False
+        rows = listed[:count]
+        gaps = listed[count:]
+        runs = 0
+        was_single = False
         # A run is a level of several rows, or else neighbouring levels of one row each.
         observed_levels = len(bounds) - 1 if len(gaps) else len(bounds)  # gaps are the top one
         for level in range(1, observed_levels):
             for place in range(bounds[level - 1], bounds[level]):
-                x_weights[place], level_ends[place] = weights[rows[place]], bounds[level]
+                x_weights[place] = weights[rows[place]]
+                level_ends[place] = bounds[level]
             is_single = bounds[level] - bounds[level - 1] == 1
             run_starts[runs] = bounds[level - 1]
-            runs, was_single = runs + 1 - (is_single and was_single), is_single
+            runs = runs + 1 - (is_single and was_single)
+            was_single = is_single
         run_starts[runs] = count
         all_above = _balances(x_weights[:count], level_ends, by_place[1])
         for lane in range(len(y_levels)):
             y, totals = y_levels[lane], y_totals[lane]
-            x_above, x_balances = all_above, by_place[1]
+            x_above = all_above
+            x_balances = by_place[1]
             if y_missing[lane]:
                 x_balances = by_place[2]
                 for place in range(count):
@@ -131,10 +143,13 @@ def _score(
             remaining = nodes, tree.clear(nodes, level_counts[lane]), signs
             for level in range(level_counts[lane]):
                 nodes[0, level] = y_balances[lane, level]
-            weight, y_above, squares = totals[_WEIGHT], totals[_ABOVE], totals[_SQUARES]
+            weight = totals[_WEIGHT]
+            y_above = totals[_ABOVE]
+            squares = totals[_SQUARES]
             for row in gaps:
                 if y[row] >= 0:
-                    weight, squares = weight - weights[row], squares - weights[row] ** 2
+                    weight = weight - weights[row]
+                    squares = squares - weights[row] ** 2
                 if y[row] > 0:
                     y_above -= weights[row]
                     tree.add(remaining, y[row], -weights[row])
@@ -151,7 +166,9 @@ def _score(
                 score, both_above = score + more[0], both_above + more[1]
             only_x, only_y = x_above - both_above, y_above - both_above
             score += both_above * (weight - x_above - only_y) - only_x * only_y
-            sums[0, k, lane], sums[1, k, lane], sums[2, k, lane] = score, weight, squares
+            sums[0, k, lane] = score
+            sums[1, k, lane] = weight
+            sums[2, k, lane] = squares
 
 
 @helper
@@ -159,22 +176,31 @@ def _score_one_by_one(
     run: _Run, remaining: Tree, places: Ints, levels: Ints
 ) -> tuple[float, float]:
     """Let rows that differ in x leave. Returns the score and the weight of those above in y."""
-    (_, _, weights, in_x), count, score, above = run, _list_above(run, places, levels), 0.0, 0.0
+    _, _, weights, in_x = run
+    count = _list_above(run, places, levels)
+    score = 0.0
+    above = 0.0
     while count:
         count -= np.uint64(1)
         weight = weights[places[count]]
         in_y = tree.add(remaining, levels[count], -weight)
-        score, above = score + weight * (in_y + in_x[places[count]]), above + weight
+        score = score + weight * (in_y + in_x[places[count]])
+        above = above + weight
     return score, above
 
 
 @inlined
 def _score_together(tie: _Run, remaining: Tree, places: Ints, levels: Ints) -> tuple[float, float]:
     """The same for rows that are tied in x. Their balances among each other cancel."""
-    (_, _, weights, in_x), count, score, above = tie, _list_above(tie, places, levels), 0.0, 0.0
+    _, _, weights, in_x = tie
+    count = _list_above(tie, places, levels)
+    score = 0.0
+    above = 0.0
     for k in range(count):
-        weight, in_y = weights[places[k]], tree.balance(remaining, levels[k])
-        score, above = score + weight * (in_y + in_x[0]), above + weight
+        weight = weights[places[k]]
+        in_y = tree.balance(remaining, levels[k])
+        score = score + weight * (in_y + in_x[0])
+        above = above + weight
     for k in range(count):
         tree.add(remaining, levels[k], -weights[places[k]])
     return score, above
@@ -183,10 +209,12 @@ def _score_together(tie: _Run, remaining: Tree, places: Ints, levels: Ints) -> t
 @inlined
 def _list_above(run: _Run, places: Ints, levels: Ints) -> Any:
     """The rows that are above the minimum in y; returns how many they are."""
-    (y, rows, _, _), count = run, np.uint64(0)
+    y, rows, _, _ = run
+    count = np.uint64(0)
     for place in range(len(rows)):
         level = y[np.uint32(rows[place])]
-        places[count], levels[count] = place, level
+        places[count] = place
+        levels[count] = level
         count += np.uint64(level > 0)  # or else the next row overwrites it
     return count
 
@@ -194,7 +222,9 @@ def _list_above(run: _Run, places: Ints, levels: Ints) -> Any:
 @helper
 def _score_by_level(tie: _Run, remaining: Tree, cells: Floats) -> tuple[float, float]:
     """The same for a tie with more rows than y has levels, each of which then counts as one row."""
-    (y, rows, weights, in_x), score, above = tie, 0.0, 0.0
+    y, rows, weights, in_x = tie
+    score = 0.0
+    above = 0.0
     for level in range(len(cells)):
         cells[level] = 0.0
     for place in range(len(rows)):
@@ -215,10 +245,12 @@ def _balances(weights: Floats, level_ends: Ints, balances: Floats) -> float:
         total += weight
     first = 0
     while first < len(weights):
-        last, tied = int(level_ends[first]), 0.0
+        last = int(level_ends[first])
+        tied = 0.0
         for place in range(first, last):
             tied += weights[place]
         for place in range(first, last):
             balances[place] = below - (total - below - tied)
-        first, below = last, below + tied
+        first = last
+        below = below + tied
     return total

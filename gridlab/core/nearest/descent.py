@@ -72,7 +72,9 @@ class Descent:
         shift: float,
         width: int,
     ) -> None:
-        self._matrix, self._single, self._rng = matrix, single, np.random.default_rng(0)
+        self._matrix = matrix
+        self._single = single
+        self._rng = np.random.default_rng(0)
         self._outlier = (np.sqrt(max(-values[-1], 0)) * vectors[:, -1]).astype(np.float32)
         factor = vectors[:, :width] * np.sqrt(np.maximum(values[:width] + shift, abs(shift) / 10))
         self._start(factor + 1e-6 * self._rng.standard_normal(factor.shape))  # no row is zero
@@ -101,7 +103,8 @@ class Descent:
         return self.point.error <= tolerance
 
     def step(self) -> None:
-        here, direction = self.point, self._direction()
+        here = self.point
+        direction = self._direction()
         for _ in range(_HALVINGS):
             factor = _unit_rows(here.factor - direction)
             moved = (factor - here.factor).astype(np.float32)
@@ -119,7 +122,8 @@ class Descent:
         """Nocedal's two loops."""
         if self._steps < _EARLY or self._steps % _RENEWAL == 0:
             self._renew_preconditioner()
-        direction, shares = self.point.gradient.copy(), []
+        direction = self.point.gradient.copy()
+        shares = []
         for moved, turned, curvature in reversed(self._history):
             shares.append(np.vdot(moved, direction) / curvature)
             direction -= shares[-1] * turned
@@ -129,7 +133,8 @@ class Descent:
         return direction
 
     def _renew_preconditioner(self) -> None:
-        self._precondition, self._scale = _Preconditioner(self.point, self._outlier), np.float32(1)
+        self._precondition = _Preconditioner(self.point, self._outlier)
+        self._scale = np.float32(1)
         if self._history:
             _, turned, curvature = self._history[-1]
             self._scale = curvature / np.vdot(turned, self._precondition(turned))
@@ -147,7 +152,8 @@ class _Preconditioner:
         values, turn = point.spectrum
         values = np.maximum(values, 1e-13 * values[-1]).astype(np.float32)
         pull = max(abs(float(point.y.mean())), 1e-6)
-        self.turn, self.factor = turn.astype(np.float32), (point.factor @ turn).astype(np.float32)
+        self.turn = turn.astype(np.float32)
+        self.factor = (point.factor @ turn).astype(np.float32)
         pulls = np.maximum(-point.y, _LEAST_PULL * pull).astype(np.float32)
         self.weights = 1 / (values + pulls[:, None])
         self.normals = self.weights * self.factor

@@ -70,7 +70,9 @@ def hessian_at(point: DualPoint) -> Hessian:
     It is a sum over the positive eigenvectors, or the identity minus a like sum over the negative
     ones; we take the shorter. Single precision is enough for a search direction.
     """
-    values, vectors, ridge = point.values, point.vectors, min(point.error, 1.0) * 1e-6
+    values = point.values
+    vectors = point.vectors
+    ridge = min(point.error, 1.0) * 1e-6
     first = np.searchsorted(values, 0, side="right")
     by_negatives = first < len(values) / 2
     side, rest = slice(first, None), slice(first)
@@ -106,22 +108,26 @@ def with_curvature(point: DualPoint, hessian: Hessian) -> Floats:
 
 def newton_direction(y: Floats, hessian: Hessian, gradient: Floats, tolerance: float) -> Floats:
     """Solve the Newton system by conjugate gradients, only as well as this step can use."""
-    size, diagonal = float(np.abs(gradient).max()), hessian.diagonal
+    size = float(np.abs(gradient).max())
+    diagonal = hessian.diagonal
     residual = -gradient / size
     # As good as the error for quadratic convergence, but no better than the tolerance or than
     # single precision can use.
     enough = max(min(0.02, size), 0.1 * tolerance / size, 1e-5) * np.linalg.norm(residual)
-    solution, search = np.zeros_like(residual), residual / diagonal
+    solution = np.zeros_like(residual)
+    search = residual / diagonal
     product = residual @ search
     for _ in range(_MOST_STEPS):
         image = hessian.times(search)
-        if (curvature := search @ image) <= 0:
+        curvature = search @ image
+        if curvature <= 0:
             return size * (solution if solution.any() else search)
         solution += product / curvature * search
         residual = residual - product / curvature * image
         if np.linalg.norm(residual) <= enough:
             break
-        previous, product = product, residual @ (residual / diagonal)
+        previous = product
+        product = residual @ (residual / diagonal)
         search = residual / diagonal + product / previous * search
     # The answer has y ≤ 0. A variable with almost no correlation would be sent far beyond that.
     capped = np.minimum(size * solution, np.maximum(-y, size))

@@ -35,7 +35,8 @@ def times_its_transpose(factor: NDArray[Any]) -> NDArray[Any]:
     """
     product = np.empty((len(factor), len(factor)), factor.dtype)
     for rows in chunks(len(factor), _PANEL):
-        panel, earlier = factor[rows], slice(rows.start)
+        panel = factor[rows]
+        earlier = slice(rows.start)
         product[rows, rows] = panel @ panel.T
         np.matmul(panel, factor[earlier].T, out=product[rows, earlier])
         product[earlier, rows] = product[rows, earlier].T

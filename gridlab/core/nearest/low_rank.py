@@ -56,7 +56,8 @@ class _Subspace(NamedTuple):
 
 def solve(matrix: Floats) -> Attempt | None:
     """None, at little cost, if the answer's rank is not low."""
-    p, widest = len(matrix), len(matrix) // _VARIABLES_A_COLUMN
+    p = len(matrix)
+    widest = len(matrix) // _VARIABLES_A_COLUMN
     if widest < _NARROWEST or is_definite(matrix[:widest, :widest]):
         return None
     if max(matrix.max(), -matrix.min()) > _LARGEST_ENTRY:
@@ -71,7 +72,8 @@ def solve(matrix: Floats) -> Attempt | None:
     first_error = descent.point.error
     for step in track(iter(range(1, _MOST_STEPS)), "repair"):
         descent.step()
-        is_still, width = descent.is_within(_TOLERANCE), descent.point.factor.shape[1]
+        is_still = descent.is_within(_TOLERANCE)
+        width = descent.point.factor.shape[1]
         if not is_still and step % _ROUND:
             continue
         is_narrow = _is_too_narrow(descent.point)
@@ -82,7 +84,8 @@ def solve(matrix: Floats) -> Attempt | None:
             break
         if is_narrow:
             descent.widen(width // 2)
-    is_still, point = descent.is_within(_TOLERANCE), descent.point
+    is_still = descent.is_within(_TOLERANCE)
+    point = descent.point
     del descent  # the check needs the memory of its history
     return Attempt(point.factor, point.y, is_still and _has_no_better_direction(single, point))
 
@@ -95,13 +98,15 @@ def _steps_to_go(first_error: float, error: float, steps: int) -> float:
 
 def _leading_subspace(single: Singles, widest: int) -> _Subspace | None:
     """One that holds the answer for the best constant y; it doubles in width until it does."""
-    p, rng = len(single), np.random.default_rng(0)
+    p = len(single)
+    rng = np.random.default_rng(0)
 
     def with_fresh(images: Singles, width: int) -> Singles:
         fresh = rng.standard_normal((p, max(width - images.shape[1], 0)), np.float32)
         return np.hstack([images, aside(np.matmul, single, fresh)])
 
-    images, squares = np.empty((p, 0), np.float32), row_dots(single, single).sum(dtype=float)
+    images = np.empty((p, 0), np.float32)
+    squares = row_dots(single, single).sum(dtype=float)
     for halvings in reversed(range(int(math.log2(widest / _NARROWEST)) + 1)):
         width = widest >> halvings
         subspace = _refined(single, with_fresh(images, width))
@@ -128,7 +133,8 @@ def _refined(single: Singles, columns: Singles) -> _Subspace:
     values, turn = np.linalg.eigh((basis.T @ images).astype(float))
     turn = turn[:, ::-1].astype(np.float32)
     shifts = (len(single) - np.cumsum(values[::-1])) / np.arange(1, len(values) + 1)
-    rank, shift = int(shifts.argmin()) + 1, float(shifts.min())
+    rank = int(shifts.argmin()) + 1
+    shift = float(shifts.min())
     return _Subspace(values[::-1], basis @ turn, images @ turn, rank, shift)
 
 

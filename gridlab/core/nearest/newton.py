@@ -79,7 +79,8 @@ def _from_single(matrix: Floats, point: DualPoint) -> Floats:
     """Take cheap steps in single precision for as long as they do well, and then finish."""
     y = point.y
     for _ in track(iter(range(_MOST_STEPS)), "repair"):
-        if not (error := point.error) > 0:
+        error = point.error
+        if not error > 0:
             break
         hessian = hessian_at(point)
         step = newton_direction(y, hessian, with_curvature(point, hessian), 0.0)
@@ -112,7 +113,8 @@ def _rough_multipliers(matrix: Floats, start: DualPoint, rank: int) -> Floats:
     factor = (vectors[:, -rank:] * np.sqrt(np.maximum(values[-rank:], 1e-3))).astype(np.float32)
     noise = np.random.default_rng(0).standard_normal(factor.shape, np.float32)
     factor += 1e-3 * noise  # so that no row is zero
-    single, length = matrix.astype(np.float32), 1 / np.ptp(values)
+    single = matrix.astype(np.float32)
+    length = 1 / np.ptp(values)
     last_factor = last_gradient = factor
     with np.errstate(all="ignore"):
         for step in track(range(_GRADIENT_STEPS), "repair"):
@@ -123,7 +125,8 @@ def _rough_multipliers(matrix: Floats, start: DualPoint, rank: int) -> Floats:
             if step:  # their short and their long step take turns
                 moved, turned = factor - last_factor, gradient - last_gradient
                 both = abs(np.vdot(moved, turned))
-                short, long = both / np.vdot(turned, turned), np.vdot(moved, moved) / both
+                short = both / np.vdot(turned, turned)
+                long = np.vdot(moved, moved) / both
                 length = short if step % 2 else long
             last_factor, last_gradient = factor, gradient
             factor = factor - np.float32(length) * gradient
@@ -163,7 +166,8 @@ def _first_order_factor(point: DualPoint, step: Floats) -> Floats:
 
 def _line_search(matrix: Floats, point: DualPoint, direction: Floats) -> DualPoint:
     """Armijo's rule, with an allowance for the rounding error of the objective."""
-    descent, noise = point.gradient @ direction, _OBJECTIVE_ROUNDING * abs(point.objective)
+    descent = point.gradient @ direction
+    noise = _OBJECTIVE_ROUNDING * abs(point.objective)
     for halvings in range(_MOST_HALVINGS):
         step = 0.5**halvings
         trial = DualPoint.at(matrix, point.y + step * direction).best_shift()

@@ -24,7 +24,8 @@ def refined(
     matrix: Floats, point: DualPoint, hessian: Hessian, step: Floats, tolerance: float
 ) -> Floats | None:
     """B, from a point near the answer and Newton's step there; None unless within the tolerance."""
-    vectors, y = point.vectors, point.y + step
+    vectors = point.vectors
+    y = point.y + step
     values = point.values + np.einsum("ij,ij,i->j", vectors, vectors, step.astype(np.float32))
     doubtful = np.argsort(np.abs(values))[:_DOUBTFUL]
     near_zero = vectors[:, doubtful].astype(float)
@@ -33,20 +34,25 @@ def refined(
 
     factor = vectors[:, values > 0] * np.sqrt(values[values > 0])
     gaps = np.maximum(np.abs(values)[:, None] + values[values > 0], _LEAST_GAP).astype(np.float32)
-    single, image = matrix.astype(np.float32), aside(np.matmul, matrix, factor)
-    residual, errors = _residual(factor, image, y), [math.inf, math.inf]
+    single = matrix.astype(np.float32)
+    image = aside(np.matmul, matrix, factor)
+    residual = _residual(factor, image, y)
+    errors = [math.inf, math.inf]
     for _ in track(iter(range(_MOST_ROUNDS)), "repair"):
         change = vectors @ ((vectors.T @ residual.astype(np.float32)) / gaps)
         factor -= change
         image -= aside(np.matmul, single, change)  # the rounding shrinks with the change
-        residual, excess = _residual(factor, image, y), row_dots(factor, factor) - 1
-        of_residual, of_diagonal = math.sqrt(row_dots(residual, residual).max()), abs(excess).max()
+        residual = _residual(factor, image, y)
+        excess = row_dots(factor, factor) - 1
+        of_residual = math.sqrt(row_dots(residual, residual).max())
+        of_diagonal = abs(excess).max()
         errors.append(max(of_residual, of_diagonal))
         if errors[-1] <= tolerance or not errors[-1] < errors[-3] / _LEAST_FALL:
             break
         if of_diagonal > max(of_residual, tolerance / 2):  # or else the next round may mend it
             step = newton_direction(y, hessian, excess, tolerance)
-            y, residual = y + step, residual - step[:, None] * factor
+            y = y + step
+            residual = residual - step[:, None] * factor
 
     # The residual says little of the eigenvalues near 0. Along each, B Bᵀ or S must vanish.
     in_answer = np.sum((factor.T @ near_zero) ** 2, axis=0)

@@ -26,7 +26,7 @@ _one_end_is_enough = inlined(levels.one_end_is_enough)
 _is_a_level = inlined(levels.is_a_level)
 
 
-class Column(NamedTuple):
+class Segments(NamedTuple):
     """One column's segments in one stratum."""
 
     counts: Ints  # of the values up to each edge
@@ -97,7 +97,8 @@ class Margins(NamedTuple):
 
         Each group of at least that size gets a segment of its own.
         """
-        pieces, p = len(ties.observed), len(ties.observed) // ties.strata
+        pieces = len(ties.observed)
+        p = len(ties.observed) // ties.strata
         counts, edges, starts, distinct = ties.edges(np.arange(pieces), ties.size >= least_size)
         distinct[:-1] |= np.diff(counts) == 1
         strata = np.arange(ties.strata).repeat(places.incomplete if places else 0)
@@ -118,18 +119,19 @@ class Margins(NamedTuple):
             totals[places.empty] = 0
         columns, gaps = np.nonzero(segment < 0)
         gap_starts = np.searchsorted(columns * ties.strata + strata[gaps], np.arange(pieces + 1))
-        gaps, by_stratum = np.ascontiguousarray(gaps), totals.reshape(p, ties.strata)
+        gaps = np.ascontiguousarray(gaps)
+        by_stratum = totals.reshape(p, ties.strata)
         return cls(counts, edges, starts, distinct, segment, gaps, gap_starts, weights, by_stratum)
 
     @property
     def strata(self) -> int:
         return self.totals.shape[1]
 
-    def scratch(self) -> Column:
+    def scratch(self) -> Segments:
         """Room for any one column."""
         most_edges = (self.starts[1:] - self.starts[:-1]).max()
         counts, edges = np.empty((2, most_edges), np.int64)
-        return Column(counts, edges, np.empty(most_edges, bool))
+        return Segments(counts, edges, np.empty(most_edges, bool))
 
 
 class SharedRows(NamedTuple):
@@ -183,7 +185,9 @@ def _list_places(
             smaller = lengths[piece] - len(listed) + bounds[level - 1]
             for row in listed[bounds[level - 1] : bounds[level]]:
                 if numbers[row] >= 0 and smaller >= least_below[piece]:
-                    rows[count], below[count], count = numbers[row], smaller, count + 1
+                    rows[count] = numbers[row]
+                    below[count] = smaller
+                    count = count + 1
         starts[piece + 1] = count
 
 
@@ -193,7 +197,8 @@ def _find_segments(
 ) -> None:
     strata = (len(starts) - 1) // len(segment)
     for piece in range(len(starts) - 1):
-        edge, last = starts[piece], starts[piece + 1] - 1
+        edge = starts[piece]
+        last = starts[piece + 1] - 1
         for place in range(row_starts[piece], row_starts[piece + 1]):  # in ascending order
             while edge < last and counts[edge + 1] <= below[place]:
                 edge += 1
@@ -214,12 +219,12 @@ def has_gaps(x: Margins, column: int, stratum: int) -> bool:
 
 @inlined
 def on_shared_rows(
-    x: Margins, column: int, y: Margins, partner: int, stratum: int, scratch: Column
-) -> Column:
+    x: Margins, column: int, y: Margins, partner: int, stratum: int, scratch: Segments
+) -> Segments:
     """A column's segments in a stratum, less the rows that its partner lacks."""
     piece = np.uint64(column * x.totals.shape[1] + stratum)
     start, stop = x.starts[piece], x.starts[piece + np.uint64(1)]
-    whole = Column(x.counts[start:stop], x.edges[start:stop], x.distinct[start:stop])
+    whole = Segments(x.counts[start:stop], x.edges[start:stop], x.distinct[start:stop])
     if not has_gaps(y, partner, stratum):
         return whole
     gaps = y.gaps[_gaps_of(y, partner, stratum)]
@@ -230,7 +235,7 @@ def on_shared_rows(
         counts[np.uint32(x.segment[column, np.uint64(row)] + 1)] += 1
     _take_from(whole.counts, counts)
     if not len(x.weights):
-        return Column(counts, counts, whole.distinct)
+        return Segments(counts, counts, whole.distinct)
 
     for k in range(len(edges)):
         edges[k] = 0
@@ -239,7 +244,7 @@ def on_shared_rows(
     _take_from(whole.edges, edges)
     for k in range(len(edges) - 1):
         scratch.distinct[k] = whole.distinct[k] or counts[k + 1] - counts[k] < 2
-    return Column(counts, edges, scratch.distinct[: stop - start])
+    return Segments(counts, edges, scratch.distinct[: stop - start])
 
 
 @inlined
@@ -257,7 +262,9 @@ def shared_powers(
 ) -> Powers:
     """Over the rows that two columns share, of which there are so many."""
     totals = x.totals[column, stratum]
-    squares, cubes, fourths = totals.squares, totals.cubes, totals.fourths
+    squares = totals.squares
+    cubes = totals.cubes
+    fourths = totals.fourths
     if not len(x.weights):
         lost = totals.rows - rows
         return Powers(squares - lost, cubes - lost, fourths - lost)
@@ -276,7 +283,7 @@ def _describe(
     i: Ints,
     j: Ints,
     is_ordinal: Bools,
-    scratch: Column,
+    scratch: Segments,
     losses: Floats,
     is_level: Bools,
     shared: SharedRows,
@@ -310,22 +317,29 @@ def _describe(
 
 
 @inlined
-def _write(column: Column, is_ordinal: bool, is_level: Bools, shares: Floats, smooth: Bools) -> int:
+def _write(
+    column: Segments, is_ordinal: bool, is_level: Bools, shares: Floats, smooth: Bools
+) -> int:
     """Write a variable's edges, and return how many they are. With no rows it is one level."""
     counts, edges, _ = column
-    shares[0], smooth[0] = 0.0, False
-    place, in_a_stretch = 0 if counts[-1] else 1, False
+    shares[0] = 0.0
+    smooth[0] = False
+    place = 0 if counts[-1] else 1
+    in_a_stretch = False
     for k in range(len(counts) - 1):
         is_smooth = not (is_ordinal or is_level[k])
         if counts[k + 1] > counts[k] and not (is_smooth and in_a_stretch):
-            shares[place], smooth[place] = edges[k] / edges[-1], is_smooth
-            place, in_a_stretch = place + 1, is_smooth
-    shares[place], smooth[place] = 1.0, False
+            shares[place] = edges[k] / edges[-1]
+            smooth[place] = is_smooth
+            place = place + 1
+            in_a_stretch = is_smooth
+    shares[place] = 1.0
+    smooth[place] = False
     return place + 1
 
 
 @helper
-def _choose_levels(column: Column, losses: Floats, is_level: Bools) -> None:
+def _choose_levels(column: Segments, losses: Floats, is_level: Bools) -> None:
     """By the rule of `levels.py`.
 
     Most groups are too small to be levels. Their losses are worked out only if the rule hangs on
@@ -357,14 +371,16 @@ def _choose_levels(column: Column, losses: Floats, is_level: Bools) -> None:
 
 
 @helper
-def _losses(column: Column, least: float, losses: Floats) -> tuple[float, float]:
+def _losses(column: Segments, least: float, losses: Floats) -> tuple[float, float]:
     """Write each group's loss, as in `Ties.bias`, or 0 if it is surely below `least`.
 
     Returns their sum, and a bound on the sum of those that were left out. A loss is the error of
     the trapezoid rule for ψ(c) = φ(Φ⁻¹(c)), where ψ″ = −1 / ψ and ψ(c) ≥ 4c(1 − c) φ(0).
     """
     counts, _, distinct = column
-    a_row, total, left_out = 1 / counts[-1], 0.0, 0.0
+    a_row = 1 / counts[-1]
+    total = 0.0
+    left_out = 0.0
     known_count, area, density = 0, 0.0, 0.0
     for k in range(len(counts) - 1):
         losses[k] = 0.0
@@ -380,7 +396,9 @@ def _losses(column: Column, least: float, losses: Floats) -> tuple[float, float]
             area, density = _area_and_density(counts[k], counts[-1])
         next_area, next_density = _area_and_density(counts[k + 1], counts[-1])
         losses[k] = next_area - area - (high - low) * (density + next_density)
-        known_count, area, density = counts[k + 1], next_area, next_density
+        known_count = counts[k + 1]
+        area = next_area
+        density = next_density
         total += losses[k]
     return total, left_out
 

@@ -66,11 +66,13 @@ class Weighed(NamedTuple):
     @classmethod
     def of(cls, ranks: Ranks, groups: Ints, weights: Ints) -> Self:
         """`groups` are the levels that count as ties."""
-        sizes, firsts = ranks.observed_sums(weights), ranks.level_starts[:-1]
+        sizes = ranks.observed_sums(weights)
+        firsts = ranks.level_starts[:-1]
         observed = np.maximum(np.add.reduceat(sizes, firsts), 1)
         powers = np.power.outer(weights.astype(float), (2, 3, 4))
         of_strata = np.add.reduceat(powers[ranks.strata.rows], ranks.strata.starts[:-1])
-        below, sums = np.empty_like(sizes), np.zeros(len(firsts), _SUMS_OVER_LEVELS)
+        below = np.empty_like(sizes)
+        sums = np.zeros(len(firsts), _SUMS_OVER_LEVELS)
         _sum_over_levels(
             ranks.layout, ranks.lengths, sizes, observed, powers, of_strata, below, sums
         )
@@ -81,7 +83,8 @@ class Weighed(NamedTuple):
 
         twos, threes = overlaps(1.0 * observed, squares, cubes, fourths)
         differing = squares**2 - sums["tied_squares"]
-        agreeing, n = sums["balances"] - differing, 1.0 * (ranks.lengths - ranks.missing)
+        agreeing = sums["balances"] - differing
+        n = 1.0 * (ranks.lengths - ranks.missing)
         plain_differing = 1 - mean(sums["tied_pairs"], n * (n - 1))
         # Two rows have no triples, and so no leverage: it would be a ratio of roundings.
         plain_agreeing = (1 - mean(sums["tied_triples"], n * (n - 1) * (n - 2), 1.0)) / 3
@@ -125,9 +128,13 @@ def _sum_over_levels(
         whole = of_strata[piece % len(of_strata)]
         left = whole[0], whole[1], whole[2]  # in the end, to the level that lists no rows
         for level in range(len(bounds) - 1, -1, -1):
-            count, (squares, cubes, fourths) = lengths[piece] - len(rows), left
+            count = lengths[piece] - len(rows)
+            squares, cubes, fourths = left
             if level:
-                count, squares, cubes, fourths = bounds[level] - bounds[level - 1], 0.0, 0.0, 0.0
+                count = bounds[level] - bounds[level - 1]
+                squares = 0.0
+                cubes = 0.0
+                fourths = 0.0
                 for row in rows[bounds[level - 1] : bounds[level]]:
                     squares, cubes = squares + powers[row, 0], cubes + powers[row, 1]
                     fourths += powers[row, 2]
@@ -180,7 +187,8 @@ class Ties:
     @classmethod
     def of(cls, ranks: Ranks, every_level: Bools, weights: Ints | None = None) -> Self:
         """`every_level` marks the columns in which a single value is a group too."""
-        sizes, observed = ranks.observed_sizes(), ranks.lengths - ranks.missing
+        sizes = ranks.observed_sizes()
+        observed = ranks.lengths - ranks.missing
         least = np.where(every_level, 1, 2).repeat(ranks.levels) if every_level.any() else 2
         groups = (sizes >= least).nonzero()[0]
         column = ranks.level_starts.searchsorted(groups, "right") - 1
@@ -210,9 +218,11 @@ class Ties:
     @cached_property
     def bias(self) -> Floats:
         """Of each group. From z₀ to z₁, √π · loss = [Φ(√2 z)] − √π · share · (φ(z₀) + φ(z₁))."""
-        total, nearer_end = self.observed[self.column], np.minimum(self.below, self.above)
+        total = self.observed[self.column]
+        nearer_end = np.minimum(self.below, self.above)
         z = ndtri(np.array([nearer_end, nearer_end + self.size]) / total)
-        area, density = ndtr(math.sqrt(2) * z), np.exp(-0.5 * z * z) / math.sqrt(2)
+        area = ndtr(math.sqrt(2) * z)
+        density = np.exp(-0.5 * z * z) / math.sqrt(2)
         loss = area[1] - area[0] - self.size / total * (density[0] + density[1])
         what_is_left = np.maximum(1 - self._total(loss), levels.LEAST_SLOPE)
         return loss / what_is_left[self.column]
@@ -277,7 +287,8 @@ class Ties:
             return np.concatenate([below, ties.observed[which], 0 * which, below + size])
 
         # Each count is offset by its column, so that one sort orders them all.
-        stride, owners = int(self.observed.max()) + 1, self.column[is_level]
+        stride = int(self.observed.max()) + 1
+        owners = self.column[is_level]
         places = bounds(self) + stride * np.concatenate([owners, which, which, owners])
         edges, source = np.unique(places, return_index=True)
         # Of equal bounds the first is the source, and a level's start or a column's end is first.
@@ -310,7 +321,8 @@ def small_sample_bias(variables: Variables) -> Floats:
     of_stretches = -change * ndtr(math.sqrt(2) * variables.edges) / math.sqrt(math.pi)
     slope = is_jump * density * (high - low) + of_stretches
     # n times the covariance of two cumulative shares u ≤ v is u (1 − v).
-    variance, with_span = c * (1 - c), c * (1 - high) - low * (1 - c)
+    variance = c * (1 - c)
+    with_span = c * (1 - high) - low * (1 - c)
     lost = variance * (high - low) / (2 * density) + delta * (with_span - change * variance)
     slope, lost = np.add.reduceat([slope, is_jump * lost], variables.starts[:-1], axis=1)
     relative = np.divide(lost, slope, out=np.zeros(len(slope)), where=slope > 0)

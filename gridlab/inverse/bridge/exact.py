@@ -48,7 +48,8 @@ def derivative(pairs: Pairs, r: Floats) -> Floats:
 
 def reach(pairs: Pairs, sign: Floats | float) -> Floats:
     """|F(±1)|: how far τ can go on the side of `sign`."""
-    signs, result = np.full(len(pairs), sign, float), np.empty(len(pairs))
+    signs = np.full(len(pairs), sign, float)
+    result = np.empty(len(pairs))
 
     def run(part: slice) -> None:
         sides = in_shares(pairs.x, pairs.i[part]), in_shares(pairs.y, pairs.j[part])
@@ -67,13 +68,14 @@ def solve(pairs: Pairs, tau: Floats, r_max: float) -> Floats:
 def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -> float:
     """`solve` for one pair that is not ordinal, without the fixed cost of its arrays."""
     shares = np.array([0.0, pi0_x, 1.0, 0.0, pi0_y, 1.0])
+    x_smooth, x_starts = _ONE_VARIABLE[case[0]]
+    y_smooth, y_starts = _ONE_VARIABLE[case[1]]
+    x, y = (x_smooth, x_starts, _ONE_LIST, _FIRST), (y_smooth, y_starts, _ONE_LIST, _FIRST)
     edges = ndtri(shares)
-    x = (*_ONE_VARIABLE[case[0]], _ONE_LIST, _FIRST)
-    y = (*_ONE_VARIABLE[case[1]], _ONE_LIST, _FIRST)
-    in_edges = Side(edges[:3], *x), Side(edges[3:], *y)
-    by_share = Side(shares[:3], *x), Side(shares[3:], *y)
-    panel, scratch = np.zeros((2, 3, ORDER + 1))
     r = np.empty((1, 1))
+    panel, scratch = np.zeros((2, 3, ORDER + 1))
+    in_edges = (edges[:3], *x), (edges[3:], *y)
+    by_share = (shares[:3], *x), (shares[3:], *y)
     _solve(*in_edges, np.ones((1, 1)), np.array([[tau]]), r, panel, scratch, *by_share, r_max)
     return float(r[0, 0])
 
@@ -144,7 +146,8 @@ def _forward(
                 side, start, height = sign, 0.0, 0.0
                 width = fit_panel(both, sign, start, height, panel, scratch)
             while start + width < theta:
-                start, height = start + width, height + max(rise(panel, 1.0)[0], 0.0)
+                start = start + width
+                height = height + max(rise(panel, 1.0)[0], 0.0)
                 width = fit_panel(both, sign, start, height, panel, scratch)
             risen, _ = rise(panel, min(2 * (theta - start) / width - 1, 1.0))
             out[pair, k] = sign * (height + max(risen, 0.0))

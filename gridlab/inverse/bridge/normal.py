@@ -75,7 +75,8 @@ def _strong_cdf2(h: float, k: float, gap: float) -> float:
 @helper
 def cdf2(h: float, k: float, rho: float, root: float) -> float:
     """Φ₂(h, k; ρ), to about 1e-16. Either limit may be infinite."""
-    low, high = min(h, k), max(h, k)
+    low = min(h, k)
+    high = max(h, k)
     if low == -math.inf:
         return 0.0
     if high == math.inf:

@@ -1,32 +1,23 @@
 """One side of a list of pairs, as kernels take it; and the range of a pair's τ."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import helper, inlined
 from gridlab.inverse.bridge.variables import Pairs, Variables
 
-Variable = tuple[Floats, Bools]  # its edges, and where stretches begin
-
-
-class Side(NamedTuple):
-    """The arrays of `Variables`, with each pair's variable among them."""
-
-    edges: Floats  # latent, or as shares
-    smooth: Bools
-    starts: Ints
-    lists: Ints
-    variable: Ints
+# Edges (latent, or as shares), where stretches begin, `Variables.starts`, `Variables.lists`, and
+# each pair's variable.
+Side = tuple[Floats, Bools, Ints, Ints, Ints]
+Variable = tuple[Floats, Bools]
 
 
 def in_shares(variables: Variables, index: Ints) -> Side:
-    return Side(variables.shares, variables.smooth, variables.starts, variables.lists, index)
+    return variables.shares, variables.smooth, variables.starts, variables.lists, index
 
 
 def in_latent_edges(variables: Variables, index: Ints) -> Side:
-    return Side(variables.edges, variables.smooth, variables.starts, variables.lists, index)
+    return variables.edges, variables.smooth, variables.starts, variables.lists, index
 
 
 def stratum_weights_of(pairs: Pairs, part: slice) -> Floats:
@@ -39,9 +30,10 @@ def stratum_weights_of(pairs: Pairs, part: slice) -> Floats:
 
 @inlined
 def variable_of(side: Side, pair: int, stratum: int) -> Variable:
-    number = np.uint64(side.lists[np.uint64(side.variable[pair]), stratum])
-    start, stop = side.starts[number], side.starts[number + np.uint64(1)]
-    return side.edges[start:stop], side.smooth[start:stop]
+    edges, smooth, starts, lists, index = side
+    number = np.uint64(lists[np.uint64(index[pair]), stratum])
+    start, stop = starts[number], starts[number + np.uint64(1)]
+    return edges[start:stop], smooth[start:stop]
 
 
 @inlined
@@ -68,8 +60,11 @@ def reach_of(x: Side, y: Side, pair: int, weights: Floats, sign: float) -> float
 @inlined
 def _reach(x: Variable, y: Variable, sign: float) -> float:
     """At r = ±1 any two rows agree in order unless tied: 1 − P(tied in x or in y). In shares."""
-    (x_shares, x_smooth), (y_shares, y_smooth) = x, y
-    result, last, one = 1.0, len(y_shares) - 2, np.uint64(1)
+    x_shares, x_smooth = x
+    y_shares, y_smooth = y
+    result = 1.0
+    last = len(y_shares) - 2
+    one = np.uint64(1)
     for shares, smooth in (y, x):
         for edge in range(len(shares) - 1):
             result -= (1 - smooth[edge]) * (shares[edge + 1] - shares[edge]) ** 2
@@ -82,5 +77,6 @@ def _reach(x: Variable, y: Variable, sign: float) -> float:
         overlap = max(min(x_shares[j + one], high) - max(x_shares[j], low), 0.0)
         result += (1 - (x_smooth[j] | y_smooth[k])) * overlap**2
         x_ends_first = x_shares[j + one] < high
-        x_step, y_step = x_step + x_ends_first, y_step + 1 - x_ends_first
+        x_step = x_step + x_ends_first
+        y_step = y_step + 1 - x_ends_first
     return max(result, 0.0)

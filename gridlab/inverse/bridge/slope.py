@@ -20,7 +20,8 @@ _SQRT2 = math.sqrt(2)
 @helper
 def _stretch_with_jumps(s: float, y: Variable, r: float, root: float) -> float:
     edges, smooth = y
-    rho, rho_root = r / _SQRT2, math.sqrt(1 - r * r / 2)
+    rho = r / _SQRT2
+    rho_root = math.sqrt(1 - r * r / 2)
     spread = root / (_SQRT2 * rho_root)
     result = 0.0
     for k in range(1, len(edges) - 1):
@@ -37,7 +38,8 @@ def _stretch_with_jumps(s: float, y: Variable, r: float, root: float) -> float:
 
 @helper
 def _stretches_with_jumps(x: Variable, y: Variable, r: float, root: float) -> float:
-    (edges, smooth), result = x, 0.0
+    edges, smooth = x
+    result = 0.0
     for j in range(len(edges) - 1):
         change = stretch_change(smooth, j)
         if change:
@@ -47,7 +49,8 @@ def _stretches_with_jumps(x: Variable, y: Variable, r: float, root: float) -> fl
 
 @helper
 def _stretches_with_stretches(x: Variable, y: Variable, r: float, root: float) -> float:
-    (x_edges, x_smooth), (y_edges, y_smooth) = x, y
+    x_edges, x_smooth = x
+    y_edges, y_smooth = y
     result = 0.0
     for j in range(len(x_edges) - 1):
         for k in range(len(y_edges) - 1):
@@ -59,7 +62,8 @@ def _stretches_with_stretches(x: Variable, y: Variable, r: float, root: float) -
 
 @helper
 def _jumps_with_jumps(x: Variable, y: Variable, r: float, root: float, corners: Floats) -> float:
-    (x_edges, x_smooth), (y_edges, y_smooth) = x, y
+    x_edges, x_smooth = x
+    y_edges, y_smooth = y
     if len(x_edges) == 2 or len(y_edges) == 2:
         return 0.0
     # Neighbouring boxes share corners. A lone jump needs only the two ends of its span.

@@ -58,7 +58,8 @@ def chosen_cases(cases: str | Iterable[str], choices: Sequence[str]) -> list[str
     spellings = [cases] if is_one else list(cases)
     if [str(case).lower() for case in spellings] == ["all"]:
         return list(choices)
-    if not (names := list(dict.fromkeys(case_name(case, choices) for case in spellings))):
+    names = list(dict.fromkeys(case_name(case, choices) for case in spellings))
+    if not names:
         raise InputError("cases must name at least one case")
     return names
 
@@ -140,13 +141,15 @@ class Variables:
             return self
         kept, numbers = np.unique(self._first_equal(), return_inverse=True)
         lengths = np.diff(self.starts)[kept]
-        edges, by_stratum = spans(self.starts[kept], lengths), numbers.reshape(-1, strata)
+        edges = spans(self.starts[kept], lengths)
+        by_stratum = numbers.reshape(-1, strata)
         lists = self.shares[edges], starts_of(lengths), self.smooth[edges]
         return type(self)(self.kind, *lists, by_stratum.astype(np.int64))
 
     def _first_equal(self) -> Ints:
         """For each list, an equal one: the first with its checksum, or else itself."""
-        firsts, lengths = self.starts[:-1], np.diff(self.starts)
+        firsts = self.starts[:-1]
+        lengths = np.diff(self.starts)
         signed = np.where(self.smooth, -1 - self.shares, self.shares)
         checksums = np.add.reduceat(np.sqrt(np.pi + signed), firsts)
         _, first, numbers = np.unique(checksums, return_index=True, return_inverse=True)
@@ -203,7 +206,8 @@ class Variables:
         delta, density = _threshold_and_density(self.pi0)
         if self.kind == "O":
             upper_delta, upper_density = _threshold_and_density(self.pi1)
-            lower, upper = self.pi1 * density, (1 - self.pi0) * upper_density
+            lower = self.pi1 * density
+            upper = (1 - self.pi0) * upper_density
             first = lower + upper
             return Leading(first, (lower * delta + upper * upper_delta) / first)
         if self.kind == "B":

@@ -39,18 +39,17 @@ def build_grid(spec: PathLike | Mapping[str, Any] = "paper", *, density: float =
     Returns:
         A `Grid`.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.1.
-
     Example:
         >>> import gridlab
         >>> gridlab.build_grid({"name": "small", "cases": ["TC"], "tau": [-0.5, 0, 0.5]})
         <Grid 'small': TC 50×3>
     """
     parsed = GridSpec.parse(read_spec(spec))
-    name, cases = parsed.name, list(parsed.cases.values())
+    name = parsed.name
+    cases = list(parsed.cases.values())
     if number_in("density", density, 0, math.inf, above=True) != 1:
-        name, cases = f"{name}, density {density:g}", [case.at_density(density) for case in cases]
+        name = f"{name}, density {density:g}"
+        cases = [case.at_density(density) for case in cases]
     tables = [build_table(case, parsed.r_max) for case in track(cases, "grid")]
     return assemble(name, parsed.r_max, tables)
 
@@ -86,7 +85,8 @@ def lattice(
             variables_at(kind, [axis.ravel() for axis in crossed], SHARE_SCALES[spec.axis])
         )
     pairs = Pairs.crossing(*sides)
-    if most is not None and (kept := most // len(nodes["tau"]) + 1) < len(pairs):
+    kept = len(pairs) if most is None else most // len(nodes["tau"]) + 1
+    if kept < len(pairs):
         pairs = pairs[np.sort(np.random.default_rng(0).choice(len(pairs), kept, replace=False))]
     return pairs, TAU_SCALES[spec.tau_scale].back(pairs, nodes["tau"])
 
@@ -106,7 +106,9 @@ def node_error(table: Table, r_max: float) -> float:
     fresh, stored = bridge.solve(pairs, tau, r_max).ravel(), table.values.ravel()
     rounding = r_max / STEPS / 2 if table.spec.rounded else 0.0
     moved = np.flatnonzero(~(np.abs(fresh - stored) <= rounding))
-    pairs, fresh, stored = pairs.repeated(tau.shape[1])[moved], fresh[moved], stored[moved]
+    pairs = pairs.repeated(tau.shape[1])[moved]
+    fresh = fresh[moved]
+    stored = stored[moved]
     slopes = [bridge.derivative(pairs, np.clip(r, -0.999, 0.999)) for r in (fresh, stored)]
     weight = np.minimum(np.maximum(*slopes) / FLAT_SLOPE, 1)
     return float(np.max((np.abs(fresh - stored) - rounding) * weight, initial=0))

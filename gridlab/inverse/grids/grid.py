@@ -20,8 +20,10 @@ class Grid(PlainPickle):
     def __init__(
         self, name: str, r_max: float, tables: Mapping[str, Table], provenance: Mapping[str, str]
     ) -> None:
-        self.name, self.r_max = name, r_max
-        self._tables, self._provenance = dict(tables), dict(provenance)
+        self.name = name
+        self.r_max = r_max
+        self._tables = dict(tables)
+        self._provenance = dict(provenance)
 
     @property
     def cases(self) -> tuple[str, ...]:

@@ -49,12 +49,16 @@ class Stencils(NamedTuple):
     def at(cls, axes: Sequence[Axis], points: Sequence[Floats], count: int) -> Self:
         """A continuous variable has no axis, and so one node of weight 1."""
         cell, first = np.zeros((2, count), np.int64)
-        offsets, weights, inside = np.zeros(1, np.int64), np.ones((count, 1)), np.ones(count, bool)
+        offsets = np.zeros(1, np.int64)
+        weights = np.ones((count, 1))
+        inside = np.ones(count, bool)
         for axis, coordinates in zip(axes, points, strict=True):
-            nodes, width = len(axis.nodes), axis.others.shape[1] + 1
+            nodes = len(axis.nodes)
+            width = axis.others.shape[1] + 1
             its_cell, lanes = np.empty(count, np.int64), np.empty((count, LANES))
             _fill_stencils(axis, np.array(coordinates), its_cell, lanes, inside)
-            cell, first = cell * (nodes - 1) + its_cell, first * nodes + axis.first[its_cell]
+            cell = cell * (nodes - 1) + its_cell
+            first = first * nodes + axis.first[its_cell]
             offsets = (offsets[:, None] * nodes + np.arange(width)).ravel()
             weights = (weights[:, :, None] * lanes[:, None, :width]).reshape(count, len(offsets))
         return cls(cell, first, offsets, weights, inside)
@@ -71,7 +75,8 @@ def _stencil(axis: Axis, point: float) -> tuple[np.int64, Vector, bool]:
         half = span >> np.uint64(1)
         cell += half * np.uint64(nodes[cell + half] <= point)
         span -= half
-    degree, signed_cell = axis.others.shape[1], np.int64(cell)
+    degree = axis.others.shape[1]
+    signed_cell = np.int64(cell)
     weights = load(axis.scale, signed_cell * LANES)
     for m in range(degree):
         weights = weights * (point - load(axis.others, (signed_cell * degree + m) * LANES))

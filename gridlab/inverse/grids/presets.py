@@ -29,10 +29,6 @@ def load_grid(grid: GridLike) -> Grid:
     Returns:
         A `Grid`. A preset is built on first use, and then cached.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, whose grid is
-            the preset "paper".
-
     Example:
         >>> import gridlab
         >>> gridlab.load_grid("paper").cases

@@ -154,8 +154,10 @@ class Odds(TauScale):
     def back(self, pairs: Pairs, coordinates: Floats) -> Floats:
         """The root of a quadratic in τ."""
         (b1, b2), (a1, a2) = 1 / self._limits(pairs)[..., None]
-        odds, excess = np.exp(coordinates), np.expm1(coordinates)
-        square, linear = b1 * b2 - odds * a1 * a2, b1 + b2 + odds * (a1 + a2)
+        odds = np.exp(coordinates)
+        excess = np.expm1(coordinates)
+        square = b1 * b2 - odds * a1 * a2
+        linear = b1 + b2 + odds * (a1 + a2)
         return 2 * excess / (linear + np.sqrt(np.maximum(linear**2 + 4 * square * excess, 0)))
 
     def formula(self, case: Case) -> str:
@@ -167,7 +169,8 @@ class Odds(TauScale):
 
     def _limits(self, pairs: Pairs) -> Floats:
         """[below or above, limit, pair]. Where a case has one limit, the second is ∞."""
-        case, limits = case_of(pairs.case), np.full((2, 2, len(pairs)), np.inf)
+        case = case_of(pairs.case)
+        limits = np.full((2, 2, len(pairs)), np.inf)
         for side, formulas in zip(limits, (case.below, case.above), strict=True):
             side[: len(formulas)] = [evaluate(formula, pairs) for formula in formulas]
         return limits

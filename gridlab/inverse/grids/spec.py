@@ -307,7 +307,8 @@ def make_nodes(where: str, description: Any) -> Floats:
         else:
             parts.append([number_in(f"each node of {where}", piece, -math.inf, math.inf)])
     nodes = np.concatenate([[], *parts])
-    if (out_of_order := np.flatnonzero(np.diff(nodes) <= 0)).size:
+    out_of_order = np.flatnonzero(np.diff(nodes) <= 0)
+    if out_of_order.size:
         k = out_of_order[0]
         raise InputError(
             f"{where}: nodes must be sorted and strictly increasing, "

@@ -27,7 +27,8 @@ class Table:
         """r, and its cell's recorded error: 0 if the table has none, NaN where r was clamped."""
         x, y = self._stencils("x", pairs.x), self._stencils("y", pairs.y)
         values, errors = self._kernel_arrays
-        axis, scale = self._axes["tau"], TAU_SCALES[self.spec.tau_scale]
+        axis = self._axes["tau"]
+        scale = TAU_SCALES[self.spec.tau_scale]
         x_signs, y_signs = signs_of(pairs.x), signs_of(pairs.y)
         r, error = np.empty(len(tau)), np.empty(len(tau))
 

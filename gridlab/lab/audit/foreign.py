@@ -42,14 +42,18 @@ class Reply:
     """
 
     def __init__(self, function: Function, pairs: Pairs, tau: Floats) -> None:
-        self._function, self._pairs, self._tau = function, pairs, tau
+        self._function = function
+        self._pairs = pairs
+        self._tau = tau
         self._shares = shares_of(pairs.x, pairs.i), shares_of(pairs.y, pairs.j)
-        self.r, self.outcome = np.full(len(tau), np.nan), np.full(len(tau), Outcome.DECLINED)
+        self.r = np.full(len(tau), np.nan)
+        self.outcome = np.full(len(tau), Outcome.DECLINED)
         self.has_replied = False  # with an array, if only a masked one
         self.exception, self.raised_at = "", 0  # of the smallest batch that raised
         self._smallest_raising = len(tau) + 1
 
-        start, every = time.monotonic(), np.arange(len(tau))
+        start = time.monotonic()
+        every = np.arange(len(tau))
         if len(tau) and not self._ask(every):
             self._sort_out(every, time.monotonic() + 5 * (time.monotonic() - start))
         is_answered = self.outcome == Outcome.ANSWERED
@@ -87,13 +91,16 @@ class Reply:
                 f"{len(some):,} point(s), for the batch of {self._pairs.case} from {first}"
             ) from None
         except NotImplementedError:
-            self.outcome[some], self.r[some] = Outcome.DECLINED, np.nan
+            self.outcome[some] = Outcome.DECLINED
+            self.r[some] = np.nan
             return False
         except (Exception, SystemExit) as error:
-            self.outcome[some], self.r[some] = Outcome.RAISED, np.nan
+            self.outcome[some] = Outcome.RAISED
+            self.r[some] = np.nan
             if len(some) < self._smallest_raising:
                 self._smallest_raising = len(some)
-                self.exception, self.raised_at = worker.described(error), int(some[0])
+                self.exception = worker.described(error)
+                self.raised_at = int(some[0])
             return False
         if reply is None:
             self.outcome[some] = Outcome.DECLINED

@@ -32,11 +32,10 @@ def function_in(python: PathLike, reference: str) -> Function:
     once, and again if the function crashes it. For "FILE.R:FUNCTION" the interpreter is R's, as in
     `function_in("Rscript", "inverse.R:inverse")`.
 
+    The manual's page docs/check.md says how an audit judges a function.
+
     Returns:
         A function `(case, tau, pi0_x, pi0_y) -> r`, whose r is masked where it declines.
-
-    References:
-        The manual's page docs/check.md says how an audit judges a function.
 
     Example:
         >>> import gridlab
@@ -48,7 +47,8 @@ def function_in(python: PathLike, reference: str) -> Function:
     """
     file, name = split_reference(reference)
     is_in_r = file.suffix in R_SUFFIXES
-    if not (program := shutil.which(python)):
+    program = shutil.which(python)
+    if not program:
         remedy = _GET_R if is_in_r else "name an interpreter, such as env/bin/python"
         raise InputError(f"{python} is not a program; {remedy}")
     kind = _InR if is_in_r else _InPython
@@ -71,7 +71,9 @@ class _Remote(ABC):
     needs: str
 
     def __init__(self, program: str, file: str, name: str) -> None:
-        self.program, self.file, self.__name__ = program, file, name
+        self.program = program
+        self.file = file
+        self.__name__ = name
         self._process: Any = None
         self._lock = threading.Lock()
 

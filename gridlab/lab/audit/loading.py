@@ -31,7 +31,8 @@ def load(file: Path, name: str) -> Function:
     """
     for earlier in _loaded:  # an old and a new implementation may have files of one name
         sys.modules.pop(earlier, None)
-    folder, before = file.resolve().parent, set(sys.modules)
+    folder = file.resolve().parent
+    before = set(sys.modules)
     hides_another = _is_another_module(file)
     sys.path.insert(0, str(folder))  # as if it were run, so that it can import its neighbours
     try:
@@ -69,7 +70,9 @@ def _neighbours(folder: Path, before: set[str]) -> dict[str, ModuleType]:
 
 class _FromFile:
     def __init__(self, module: ModuleType, name: str) -> None:
-        self._module, self._function, self.__name__ = module, getattr(module, name), name
+        self._module = module
+        self._function = getattr(module, name)
+        self.__name__ = name
 
     def __call__(self, *query: Any) -> Any:
         return self._function(*query)

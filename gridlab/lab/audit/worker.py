@@ -62,7 +62,8 @@ def as_numbers(returned: Any) -> tuple[Any, Any]:
     """What a function returned; and which points it declined, by a mask or by None."""
     try:
         values = np.ma.asarray(returned)
-        r, declined = values.data, np.ma.getmaskarray(values)
+        r = values.data
+        declined = np.ma.getmaskarray(values)
         if r.dtype == object:
             declined = declined | np.reshape([value is None for value in r.flat], r.shape)
             r = np.array(np.where(declined, 0.0, r).tolist())

@@ -47,7 +47,8 @@ class Chart:
         """
         dr = _STEP * (1 - np.abs(r))
         below, here, above = (self.forward(points, r + k * dr) for k in (-1, 0, 1))
-        h_r, h_rr = (above - below) / (2 * dr), (above - 2 * here + below) / dr**2
+        h_r = (above - below) / (2 * dr)
+        h_rr = (above - 2 * here + below) / dr**2
         result = np.empty_like(points)
         result[:, -1] = -h_rr / h_r**3
         for axis, a in enumerate(points.T[:-1]):
@@ -57,7 +58,8 @@ class Chart:
                 [self.forward(points + side * shift, r + k * dr) for k in (-1, 0, 1)]
                 for side in (-1, 1)
             )
-            h_a, h_aa = (right[1] - left[1]) / (2 * da), (right[1] - 2 * here + left[1]) / da**2
+            h_a = (right[1] - left[1]) / (2 * da)
+            h_aa = (right[1] - 2 * here + left[1]) / da**2
             h_ar = (right[2] - right[0] - left[2] + left[0]) / (4 * da * dr)
             rho = -h_a / h_r
             result[:, axis] = -(h_aa + 2 * rho * h_ar + rho**2 * h_rr) / h_r

@@ -95,7 +95,8 @@ def summarise(points: pd.DataFrame) -> pd.DataFrame:
 
 
 def _tally(points: pd.DataFrame, prefix: str = "") -> dict[str, Any]:
-    ratio, violations = points["ratio"], points["violated"].sum()
+    ratio = points["ratio"]
+    violations = points["violated"].sum()
     counts = {"points": ratio.count(), "violations": violations, "max_ratio": ratio.max()}
     return {prefix + name: value for name, value in counts.items()}
 
@@ -120,7 +121,8 @@ def _random_points(case: str, rng: np.random.Generator) -> tuple[Floats, Floats]
     """Points in (Δ…, τ), and their r. The first is the counterexample to Theorem 3."""
     points = rng.uniform(-_LARGEST_DELTA, _LARGEST_DELTA, (_POINTS, len(case_of(case).axes) + 1))
     r = rng.uniform(-0.99, 0.99, _POINTS)
-    points[0], r[0] = _COUNTEREXAMPLE["delta"], _COUNTEREXAMPLE["r"]
+    points[0] = _COUNTEREXAMPLE["delta"]
+    r[0] = _COUNTEREXAMPLE["r"]
     points[:, -1] = Chart(case).forward(points, r)
     return points, r
 
@@ -154,7 +156,8 @@ def _grid_cells(grid: Grid, case: str, rng: np.random.Generator) -> Boxes:
 def _theorem_points(cells: Boxes, name: str) -> Iterator[pd.DataFrame]:
     def rows(bound: str, cells: Boxes, limit: Floats) -> pd.DataFrame:
         ratio = np.where(cells.smooth, cells.error / np.maximum(limit, 1e-300), np.nan)
-        pairs, tau = cells.chart.pairs(cells.query), cells.chart.tau(cells.query)
+        pairs = cells.chart.pairs(cells.query)
+        tau = cells.chart.tau(cells.query)
         return _rows(bound, name, pairs, tau, cells.r, ratio)
 
     curvature = cells.largest_curvature()
@@ -166,7 +169,8 @@ def _theorem_points(cells: Boxes, name: str) -> Iterator[pd.DataFrame]:
 
 
 def _explicit_limits(cells: Boxes) -> dict[str, Floats]:
-    case, h = cells.chart.case, cells.width
+    case = cells.chart.case
+    h = cells.width
     M = np.maximum(_delta_bound(case, cells.low[:, 0]), _delta_bound(case, cells.high[:, 0]))
     if case == "TC":
         return {"theorem4": theorems.theorem4(h, cells.r, M)}
@@ -202,7 +206,8 @@ def _delta_bound(case: str, delta: Floats) -> Floats:
 
 
 def _lemma_points(case: str, rng: np.random.Generator) -> Iterator[pd.DataFrame]:
-    chart, (points, r) = Chart(case), _random_points(case, rng)
+    chart = Chart(case)
+    points, r = _random_points(case, rng)
     second = np.abs(chart.second_derivatives(points, r))
     for along, curvature in {"tau": second[:, 1], "delta": second[:, 0]}.items():
         name = f"lemma_{case.lower()}_{along}"
@@ -211,7 +216,8 @@ def _lemma_points(case: str, rng: np.random.Generator) -> Iterator[pd.DataFrame]
 
 
 def _abd_points(case: str, rng: np.random.Generator) -> Iterator[pd.DataFrame]:
-    pi0, sign = rng.uniform(0.02, 0.98, (2, _POINTS)), rng.choice([-1.0, 1.0], _POINTS)
+    pi0 = rng.uniform(0.02, 0.98, (2, _POINTS))
+    sign = rng.choice([-1.0, 1.0], _POINTS)
     pairs = Pairs.of(case, *pi0)
     reach = bridge.reach(pairs, sign)
     yield _rows("abd_exact", "none", pairs, sign * reach, sign, reach / abd(pairs))

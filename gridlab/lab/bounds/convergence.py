@@ -50,7 +50,8 @@ def _with_orders(specs: Iterable[CaseSpec]) -> pd.DataFrame:
     rows = []
     for spec in track(specs, "convergence"):
         method = method_of(assemble("trial", R_MAX, [build_table(spec, R_MAX)]), "mlbd")
-        low, high = max(spec.pi0_range[0], _PI0_RANGE[0]), min(spec.pi0_range[1], _PI0_RANGE[1])
+        low = max(spec.pi0_range[0], _PI0_RANGE[0])
+        high = min(spec.pi0_range[1], _PI0_RANGE[1])
         space = method.space(spec.case, (low, high) if low < high else None)
         rows.append(
             {

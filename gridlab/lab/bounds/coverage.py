@@ -60,7 +60,8 @@ def _at_any_corner(holds: Bools) -> Bools:
 
 def _coverage(grid: Grid, case: str, states: Ints) -> dict[str, Any]:
     """The cells in each state; and of seeded queries, those that MLBD interpolates in each kind."""
-    table, method = table_of(grid, case), method_of(grid, "mlbd")
+    table = table_of(grid, case)
+    method = method_of(grid, "mlbd")
     queries = seeded_queries(method.space(case), grid.r_max)
     judged = method.judge(queries.pairs, queries.tau, queries.exact)
     error, is_solved = judged.error, judged.is_solved
@@ -84,5 +85,6 @@ def _uncovered_cells(grid: Grid, case: str, states: Ints) -> pd.DataFrame:
     listed = np.nonzero((states != COVERED) & (states != STATES.index("out_of_reach")))
     table = pd.DataFrame({"case": case, "reason": np.array(STATES)[states[listed]]})
     for (axis, nodes), cell in zip(table_of(grid, case).spec.nodes.items(), listed, strict=True):
-        table[f"{axis}_low"], table[f"{axis}_high"] = nodes[cell], nodes[cell + 1]
+        table[f"{axis}_low"] = nodes[cell]
+        table[f"{axis}_high"] = nodes[cell + 1]
     return table

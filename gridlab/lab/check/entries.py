@@ -64,7 +64,8 @@ class Scope:
                 what = "a function" if callable(self.method) else f"method {self.method!r}"
                 raise InputError(f"{source} has no entries for {what}")
         elif any(entry.method not in GRID_METHODS for entry in entries):
-            if not (entries := [entry for entry in entries if entry.method in GRID_METHODS]):
+            entries = [entry for entry in entries if entry.method in GRID_METHODS]
+            if not entries:
                 raise InputError(f"{source} describes no grid, but the series or a function")
             warn(f"{source} also describes the series or a function; check that with --method")
         entries = [entry for entry in entries if self.has(entry.case)]
@@ -92,7 +93,8 @@ def blank_entries(studied: Method, scope: Scope, strict: bool) -> list[Entry]:
             continue
         low, high = whole = scope.pi0_range or studied.pi0_range(case)
         if metric == CENTRAL:
-            low, high = max(low, CENTRAL_RANGE[0]), min(high, CENTRAL_RANGE[1])
+            low = max(low, CENTRAL_RANGE[0])
+            high = min(high, CENTRAL_RANGE[1])
             if low >= high or (low, high) == whole:
                 continue
         rtol, atol = METRICS[metric].rtol, METRICS[metric].atol

@@ -59,9 +59,6 @@ def check(
         A table with a row for each measurement, with its `status` ("holds", "improved" or
         "regressed"), `passed`, and the `reason` if it did not.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 3.
-
     Example:
         >>> import gridlab
         >>> pi0 = {"min": 0.2, "max": 0.8, "count": 9}
@@ -165,7 +162,8 @@ def _of_preset(name: str, method: Method, scope: Scope) -> Baseline:
 
 def _measured_afresh(method: Method, scope: Scope, boundary: Boundary) -> list[Measured]:
     """With each entry's value as it was found; there is none where no query was answered."""
-    blank, measured = blank_entries(method, scope, strict=False), []
+    blank = blank_entries(method, scope, strict=False)
+    measured = []
     for measurement in measure(method, blank, boundary, scope.points):
         entries = (
             replace(entry, value=measurement.of(entry).value) for entry in measurement.entries

@@ -45,7 +45,8 @@ _BOUNDARIES = {
 
 def summary_of(grid: Grid) -> pd.DataFrame:
     """What an evaluator's header states, with a row for each case of a grid `as_exported`."""
-    rows, proofs = [], proved_again(grid)
+    rows = []
+    proofs = proved_again(grid)
     for measured in worst_case(None, grid, "mlbd").itertuples():
         spec = table_of(grid, measured.case).spec
         ranges = dict.fromkeys(f"{low:g} to {high:g}" for low, high in spec.share_ranges)

@@ -61,7 +61,8 @@ def _as_rda(grid: Grid) -> bytes:
         cases[case] = _settings(grid, case) | {"nodes": nodes, "values": values}
     tables = {"format_version": FORMAT_VERSION, "grid": grid_id(grid), "cases": cases}
     objects = convert_python_to_r_data({"inverse_tables": tables}, file_type="rda")
-    unparse_fileobj(stream := io.BytesIO(), objects, file_type="rda")
+    stream = io.BytesIO()
+    unparse_fileobj(stream, objects, file_type="rda")
     # As R's own save(compress = "xz") does, so that saving the tables again keeps their size.
     # A dictionary beyond the data would only cost memory.
     dictionary = int(np.clip(stream.tell(), 2**12, 2**26))
@@ -78,9 +79,11 @@ def _as_npz(grid: Grid) -> bytes:
         of_case["values"] = in_steps(table.values, grid.r_max)
         arrays |= {f"{case}_{name}": array for name, array in of_case.items()}
     # NumPy reads LZMA too, though it would write the weaker deflate.
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
         for name, array in arrays.items():
-            np.save(member := io.BytesIO(), array, allow_pickle=False)
+            member = io.BytesIO()
+            np.save(member, array, allow_pickle=False)
             undated = zipfile.ZipInfo(f"{name}.npy")
             archive.writestr(undated, member.getvalue(), zipfile.ZIP_LZMA)
     return stream.getvalue()

@@ -64,7 +64,9 @@ class Proof:
 
     def __init__(self, search: Search, goal: Callable[[float], float]) -> None:
         """`goal` gives the bound to reach, from the largest error found."""
-        self.search, self._goal, self.boxes = search, goal, 0
+        self.search = search
+        self._goal = goal
+        self.boxes = 0
         self._r_max = search.method.r_max
         assert search.method.grid is not None
         self._table = table_of(search.method.grid, search.probes.space.case)
@@ -92,7 +94,8 @@ class Proof:
         """Bound further cells, or else the pieces of the stacks with the highest bounds."""
         if len(self._unseen):
             count = min(max(boxes_left // HEIGHT, 1), 4 * _STACKS_A_ROUND)
-            stacks, self._unseen = self._unseen[:count], self._unseen[count:]
+            stacks = self._unseen[:count]
+            self._unseen = self._unseen[count:]
         else:
             count = min(max(boxes_left // (HEIGHT * _MOST_PIECES**3), 1), _STACKS_A_ROUND)
             chosen, self._open = self._open.worst(count)
@@ -111,12 +114,15 @@ class Proof:
 
     def _examine(self, stacks: Stacks) -> tuple[Open, float]:
         """The stacks less their closed ends, and the highest bound of a closed box."""
-        faces, rows = stacks.faces(self._r_max), np.arange(len(stacks))
+        faces = stacks.faces(self._r_max)
+        rows = np.arange(len(stacks))
         bound, error, answer = bound_error(self._table, self._r_max, stacks, faces)
         is_closed = bound <= self.goal
-        first, last = is_closed.argmin(axis=1), HEIGHT - is_closed[:, ::-1].argmin(axis=1)
+        first = is_closed.argmin(axis=1)
+        last = HEIGHT - is_closed[:, ::-1].argmin(axis=1)
         low, high = stacks.low.copy(), stacks.high.copy()
-        low[:, R], high[:, R] = faces[rows, first], faces[rows, last]
+        low[:, R] = faces[rows, first]
+        high[:, R] = faces[rows, last]
         worst = rows, bound.argmax(axis=1)
         examined = Open(
             stacks=replace(stacks, low=low, high=high),
@@ -158,7 +164,8 @@ class Proof:
 
         # What lies far off the lines, such as a pole in a corner, is put down to the widest axes.
         unexplained = np.maximum(chosen.excess - 2 * along.sum(axis=0), 0)
-        widths, to_the_end = (high - low).T, np.minimum(centre, 1 - centre).T
+        widths = (high - low).T
+        to_the_end = np.minimum(centre, 1 - centre).T
         widths[[X, Y]] /= np.maximum(to_the_end[[X, Y]], np.finfo(float).tiny)
         along += unexplained * widths / np.maximum(widths.sum(axis=0), np.finfo(float).tiny)
         along = np.clip(along, np.finfo(float).tiny, 1)
@@ -166,18 +173,24 @@ class Proof:
 
     def _try_queries(self, suspects: Open) -> None:
         """At the corners and the middle of their shares: on both faces, and at the kink."""
-        if not (count := len(suspects.stacks)):
+        count = len(suspects.stacks)
+        if not count:
             return
         fractions = np.repeat([(0, 0), (0, 1), (1, 0), (1, 1), (0.5, 0.5)], count, axis=0)
         repeated = suspects.only(np.arange(len(fractions)) % count)
-        stacks, faces, kink = repeated.stacks, repeated.faces, repeated.kink
-        low, high, sign = stacks.low[:, [X, Y]], stacks.high[:, [X, Y]], stacks.sign[:, None]
+        stacks = repeated.stacks
+        faces = repeated.faces
+        kink = repeated.kink
+        low = stacks.low[:, [X, Y]]
+        high = stacks.high[:, [X, Y]]
+        sign = stacks.sign[:, None]
         space = self.search.probes.space
         pairs = space.pairs(space.confined((low + fractions * (high - low))[:, : len(space.names)]))
         r = np.minimum(faces, self._r_max)
         on_faces = bridge.forward(pairs, sign * r) + sign * (faces - r)
         at_kink = TAU_SCALES[self._table.spec.tau_scale].back(pairs, kink[:, None])
-        pairs, tau = pairs.repeated(3), np.hstack([on_faces, at_kink]).ravel()
+        pairs = pairs.repeated(3)
+        tau = np.hstack([on_faces, at_kink]).ravel()
         limit = np.minimum(self.search.method.limit(pairs, tau), 1)
         self.search.judge(pairs, np.clip(tau, -limit, limit))
 

@@ -99,7 +99,8 @@ class Enclosure:
 
     def restricted(self, low: Number, high: Number) -> "Enclosure":
         """Valid only at the points of a box where the function lies between these."""
-        low, high = np.maximum(self.low, low), np.minimum(self.high, high)
+        low = np.maximum(self.low, low)
+        high = np.minimum(self.high, high)
         return Enclosure.of(self.polynomial, self.remainder, low, high)
 
     def __le__(self, other: Operand) -> Bools:
@@ -199,7 +200,8 @@ def _composed(
 
     It takes two derivatives there, and a bound on the size of the third between any two ends.
     """
-    low, high = np.minimum(inner.low, inner.constant), np.maximum(inner.high, inner.constant)
+    low = np.minimum(inner.low, inner.constant)
+    high = np.maximum(inner.high, inner.constant)
     distance = np.maximum(high - inner.constant, inner.constant - low)
     quadratic = first * inner.quadratic + second / 2 * _crossed(inner.linear, inner.linear)
     taylor = Polynomial(rising(inner.constant), first * inner.linear, quadratic)
@@ -232,7 +234,8 @@ def log1p_ratio(f: Enclosure) -> Enclosure:
     """log(1 + f) / f, which is 1 at 0."""
     largest = np.maximum(-f.low, f.high)
     tail = np.where(largest < 1, largest**3 / (4 * (1 - largest)), np.inf)
-    series, quotient = (1 - f / 2 + f * f / 3).widened(tail), log(1 + f) / f
+    series = (1 - f / 2 + f * f / 3).widened(tail)
+    quotient = log(1 + f) / f
     is_better = series.remainder < quotient.remainder
     terms = zip(series.polynomial, quotient.polynomial, strict=True)
     polynomial = Polynomial(*(np.where(is_better, *both) for both in terms))

@@ -53,8 +53,11 @@ class Bounds(NamedTuple):
 @np.errstate(all="ignore")  # a pole gives an infinite enclosure
 def bound_error(table: Table, r_max: float, stacks: Stacks, faces: Floats) -> Bounds:
     """For the boxes between these faces."""
-    spec, case, sign = table.spec, case_of(table.spec.case), stacks.sign[:, None]
-    formulas, scale = Formulas(case, stacks), TAU_SCALES[spec.tau_scale].formula_for_proofs(case)
+    spec = table.spec
+    case = case_of(table.spec.case)
+    sign = stacks.sign[:, None]
+    formulas = Formulas(case, stacks)
+    scale = TAU_SCALES[spec.tau_scale].formula_for_proofs(case)
     face_r = sign * np.minimum(faces, r_max)
     r = Enclosure.between(face_r[:, :-1], face_r[:, 1:], R)
     tau, least_tau = enclose_bridge(spec.case, r_max, stacks, faces)
@@ -82,7 +85,8 @@ class Formulas(dict[str, Any]):
     """The very formulas that grid files and exports carry, with enclosures for their names."""
 
     def __init__(self, case: Case, stacks: Stacks) -> None:
-        self._case, self._sign = case, stacks.sign[:, None]
+        self._case = case
+        self._sign = stacks.sign[:, None]
         x, y = (Enclosure.between(stacks.low[:, [k]], stacks.high[:, [k]], k) for k in (X, Y))
         super().__init__(_FUNCTIONS, x=x, y=y)
 

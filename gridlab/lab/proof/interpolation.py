@@ -33,7 +33,8 @@ def enclose_interpolation(
     coordinate = coordinate.restricted(nodes[0], nodes[-1])
     ends = np.clip([coordinate.low, coordinate.high], nodes[0], nodes[-1])
 
-    fractions, ranges = [], np.zeros((len(cell), 2, 2))
+    fractions = []
+    ranges = np.zeros((len(cell), 2, 2))
     for side, (axis, place) in enumerate(zip(table.spec.share_axes, places, strict=True)):
         left, right = (table.coordinates(axis)[cell[:, [side]] + step] for step in (0, 1))
         fraction = ((place.widened(MARGIN) - left) / (right - left)).restricted(0, 1)
@@ -60,7 +61,8 @@ def enclose_interpolation(
 def _at_node(values: Floats, i: int, j: int, node: int) -> tuple[float, float, float, float]:
     """A cell's interpolation at one node of τ, as the coefficients of 1, u, v and uv."""
     next_j = min(j + 1, values.shape[1] - 1)  # a continuous variable has one node
-    first, along_x = values[i, j, node], values[i + 1, j, node] - values[i, j, node]
+    first = values[i, j, node]
+    along_x = values[i + 1, j, node] - values[i, j, node]
     far_along_x = values[i + 1, next_j, node] - values[i, next_j, node]
     return first, along_x, values[i, next_j, node] - first, far_along_x - along_x
 
@@ -91,7 +93,8 @@ def _chords(
             least = most = 0.0
             kink[stack, box] = low
             for node in range(first + 1, last + 1):
-                stored, way = _at_node(values, i, j, node), nodes[node] - low
+                stored = _at_node(values, i, j, node)
+                way = nodes[node] - low
                 for corner in range(4):  # of the box's shares, as the distance is bilinear in them
                     u, v = ranges[stack, 0, corner // 2], ranges[stack, 1, corner % 2]
                     off = 0.0
@@ -100,13 +103,16 @@ def _chords(
                         off += weight * (stored[term] - chord)
                     if abs(off) > max(most, -least):
                         kink[stack, box] = nodes[node]
-                    least, most = min(least, off), max(most, off)
-            below[stack, box], above[stack, box] = least, most
+                    least = min(least, off)
+                    most = max(most, off)
+            below[stack, box] = least
+            above[stack, box] = most
 
 
 @inlined
 def _cell_of(nodes: Floats, coordinate: float) -> int:
-    low, high = 0, len(nodes) - 1
+    low = 0
+    high = len(nodes) - 1
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if nodes[middle] <= coordinate else (low, middle)

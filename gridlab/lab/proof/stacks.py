@@ -65,9 +65,11 @@ class Stacks:
         low, high = self.low[:, [R]], self.high[:, [R]]
         steps = np.linspace(0, 1, HEIGHT + 1)
         first, last = np.arcsin(np.minimum([low, high], 1))
-        even_in_angle, even = np.sin(first + steps * (last - first)), low + steps * (high - low)
+        even_in_angle = np.sin(first + steps * (last - first))
+        even = low + steps * (high - low)
         faces = np.clip(np.where(high <= r_max, even_in_angle, even), low, high)
-        faces[:, [0]], faces[:, [-1]] = low, high
+        faces[:, [0]] = low
+        faces[:, [-1]] = high
         return np.maximum.accumulate(faces, axis=1)
 
     def cut(self, pieces: Ints) -> "Stacks":

@@ -69,7 +69,8 @@ def prove(
         0   TC    proved         0.18
         1   BC  exceeded         0.30
     """
-    loaded, most_boxes = load_grid(grid), whole_number("max_boxes", max_boxes, 1)
+    loaded = load_grid(grid)
+    most_boxes = whole_number("max_boxes", max_boxes, 1)
     target = (
         None if max_error is None else number_in("max_error", max_error, 0, math.inf, above=True)
     )
@@ -92,7 +93,8 @@ def refuse_ordinal(cases: Iterable[str]) -> None:
 def check_provable(grid: Grid, cases: list[str]) -> None:
     refuse_ordinal(cases)
     for case in cases:
-        table, refusal = table_of(grid, case), f"cannot prove the error of {label_of(grid)}"
+        table = table_of(grid, case)
+        refusal = f"cannot prove the error of {label_of(grid)}"
         if table.spec.degree > 1:
             raise InputError(
                 f"{refusal}: its {case} table has degree {table.spec.degree}, and the proof is for "
@@ -125,8 +127,10 @@ def prove_case(grid: Grid, case: str, target: float | None, most_boxes: int = MO
     elif proof.bound <= proof.goal:
         verdict = "proved"
     else:
-        verdict, left = "undecided", proof.open_stacks()
-        open_boxes, open_at = HEIGHT * len(left), _region(left, space.names, grid.r_max)
+        verdict = "undecided"
+        left = proof.open_stacks()
+        open_boxes = HEIGHT * len(left)
+        open_at = _region(left, space.names, grid.r_max)
     worst = seen.row()
     return {
         "case": case,

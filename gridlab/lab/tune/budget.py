@@ -62,7 +62,8 @@ def best_designs(
     """The design for each case, and all that were tried. `goal` is 0 if there is a budget alone."""
     tried = {tuner.case: [tuner.coarsest] for tuner in tuners}
     # Each design was measured in a file of its own, whose overhead they will share.
-    coarsest, language = [tuner.coarsest for tuner in tuners], tuners[0].export_for
+    coarsest = [tuner.coarsest for tuner in tuners]
+    language = tuners[0].export_for
     allowed = budget + sum(design.bytes for design in coarsest) - _size_together(coarsest, language)
     least = 0 if goal else _LEAST_SHARE * budget + min(design.bytes for design in coarsest)
     for number in range(1, _ROUNDS + 1):

@@ -147,7 +147,8 @@ class Tuner:
         Beyond what rounding and an empty file take, error follows what the placement expects, and
         size the number of nodes.
         """
-        placement, empty = self.placement, self.coarsest.bytes
+        placement = self.placement
+        empty = self.coarsest.bytes
         least_error = ROUNDING_ERROR if self.export_for and not self.samples else 0.0
         finest = max(placement.error_with(MOST_NODES), least_error)  # else rounding rules
         candidates = np.geomspace(self.coarsest.aim, finest, _FORECASTS)
@@ -186,12 +187,16 @@ class Tuner:
         self, name: str, grid: Grid, boundaries: list[tuple[str, float]], is_quick: bool = True
     ) -> list[Row]:
         """A search that is not quick is that of `worst_case`, over all that the grid answers."""
-        table, method = table_of(grid, self.case), method_of(grid, "mlbd")
-        size, queries = size_of(grid, self.export_for), seeded_queries(self.space, grid.r_max)
+        table = table_of(grid, self.case)
+        method = method_of(grid, "mlbd")
+        size = size_of(grid, self.export_for)
+        queries = seeded_queries(self.space, grid.r_max)
         if is_quick:
-            probes, effort = Probes.on_cells(method, self.space, _QUICK_PROBES), _QUICK_ROUNDS
+            probes = Probes.on_cells(method, self.space, _QUICK_PROBES)
+            effort = _QUICK_ROUNDS
         else:
-            probes, effort = Probes.of(method, method.space(self.case)), ROUNDS
+            probes = Probes.of(method, method.space(self.case))
+            effort = ROUNDS
         shape = "x".join(map(str, table.spec.shape))
         about = {"case": self.case, "placement": name, "shape": shape, "nodes": table.values.size}
         rows = []

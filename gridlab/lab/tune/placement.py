@@ -47,7 +47,8 @@ class Placement:
     @classmethod
     def of(cls, frame: CaseSpec, samples: int | None) -> Self:
         """For MLBD within the frame's share of the reach; relative to the error of `samples`."""
-        rng, scale = np.random.default_rng(0), TAU_SCALES[frame.tau_scale]
+        rng = np.random.default_rng(0)
+        scale = TAU_SCALES[frame.tau_scale]
         places = _sampled_places(frame, rng)
         fractions = np.ones((len(places), _INNER_TAUS + 2))
         fractions[:, 0] = -1
@@ -90,7 +91,8 @@ class Placement:
     def shape(self, error: float) -> tuple[int, ...]:
         """Node counts expected to give `error`. Each axis makes up for the rounding before it."""
         *ideal_counts, for_tau = self._ideal_shape(error)
-        twins, excess = _twins(self.frame)[:-1], 1.0
+        twins = _twins(self.frame)[:-1]
+        excess = 1.0
         counts: dict[str, int] = {}
         for twin, ideal in dict(zip(twins, ideal_counts, strict=True)).items():
             times = twins.count(twin)
@@ -106,10 +108,12 @@ class Placement:
         return float(error * np.mean((ideal / whole) ** 2))
 
     def spec(self, error: float, follow_curvature: bool = True) -> CaseSpec:
-        shape, densities = self.shape(error), self._densities_for(error)
+        shape = self.shape(error)
+        densities = self._densities_for(error)
         nodes = {}
         for (axis, ends), count in zip(self.frame.nodes.items(), shape, strict=True):
-            scale, density = self.frame.node_scale(axis), densities[axis]
+            scale = self.frame.node_scale(axis)
+            density = densities[axis]
             cells = np.append(0, np.cumsum(density if follow_curvature else np.ones(len(density))))
             low, high = scale.forward(ends)
             edges = np.linspace(low, high, len(cells))
@@ -140,7 +144,8 @@ def _sampled_places(frame: CaseSpec, rng: np.random.Generator) -> Floats:
     places = np.clip(rng.uniform(-_BEYOND, 1 + _BEYOND, (count, len(axes))), 0, 1)
     places[::6, [axis.startswith("middle") for axis in axes]] = 0
     for axis in frame.axes_of("y")[:1]:
-        x, scale = _pairs_at(frame, places).x, frame.node_scale(axis)
+        x = _pairs_at(frame, places).x
+        scale = frame.node_scale(axis)
         shares = np.choose(rng.integers(4, size=count), [x.pi0, x.pi1, 1 - x.pi0, 1 - x.pi1])
         on_ridge = np.interp(scale.forward(shares), scale.forward(frame.nodes[axis]), [0, 1])
         places[::3, axes.index(axis)] = on_ridge[::3]
@@ -169,7 +174,8 @@ def _curvatures(frame: CaseSpec, places: Floats, scaled: Floats) -> Floats:
         tau = TAU_SCALES[frame.tau_scale].back(pairs, scaled)
         return bridge.solve(pairs, np.maximum.accumulate(tau, axis=1), bridge.R_MAX).ravel()
 
-    centre, curvatures = r_at(places, scaled), []
+    centre = r_at(places, scaled)
+    curvatures = []
     for step in _STEP * np.eye(places.shape[1]):
         neighbours = r_at(places - step, scaled) + r_at(places + step, scaled)
         curvatures.append((neighbours - 2 * centre) / _STEP**2)
@@ -180,8 +186,10 @@ def _curvatures(frame: CaseSpec, places: Floats, scaled: Floats) -> Floats:
 
 def _least_for_tau(frame: CaseSpec, pairs: Pairs) -> Floats:
     """Between the boundary and a leap, no cell may be wider than the gap between the two."""
-    scale, (low, high) = TAU_SCALES[frame.tau_scale], frame.nodes["tau"]
-    bins, least = np.linspace(0, 1, _TAU_BINS + 1), np.zeros(_TAU_BINS)
+    scale = TAU_SCALES[frame.tau_scale]
+    low, high = frame.nodes["tau"]
+    bins = np.linspace(0, 1, _TAU_BINS + 1)
+    least = np.zeros(_TAU_BINS)
     for sign in (-1, 1):
         reach = sign * bridge.reach(pairs, sign)
         leaps = np.abs(bridge.solve(pairs, frame.boundary * reach, 1.0)) < 1 - _LEAP
@@ -196,17 +204,20 @@ def _least_for_tau(frame: CaseSpec, pairs: Pairs) -> Floats:
 
 def _best_densities(frame: CaseSpec, curvatures: Floats, bins: Ints) -> dict[str, Floats]:
     """At the optimum, each bin's part in the errors equals its part in the cost of its axis."""
-    axes, twins = list(frame.nodes), _twins(frame)
+    axes = list(frame.nodes)
+    twins = _twins(frame)
     densities = {twin: np.ones(_TAU_BINS if twin == "tau" else _SHARE_BINS) for twin in twins}
     # On a cell's faces some terms vanish, so the worst error is the larger sum of one sign.
-    curvatures, bins = np.maximum(np.hstack([curvatures, -curvatures]), 0), np.tile(bins, 2)
+    curvatures = np.maximum(np.hstack([curvatures, -curvatures]), 0)
+    bins = np.tile(bins, 2)
 
     def error_terms() -> Floats:
         cells = np.array([densities[twin][at] for twin, at in zip(twins, bins, strict=True)])
         return curvatures / (8 * cells**2)
 
     for _ in range(_ITERATIONS):
-        errors = (terms := error_terms()).sum(axis=0)
+        terms = error_terms()
+        errors = terms.sum(axis=0)
         terms *= (errors / errors.max()) ** (_NORM - 1)
         terms *= len(axes) / terms.sum()
         for name, density in densities.items():

@@ -76,17 +76,14 @@ def tune(
         the limits and what error fresh points showed (`confirmed_error`). The size of all the
         chosen tables in one file is `attrs["bytes"]`.
 
-    References:
-        Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, whose discussion
-            leaves these choices open.
-
     Example:
         >>> import gridlab
         >>> designs = gridlab.tune(["BC", "TC"], 0.01, out="two.h5")
         >>> gridlab.load_grid("two.h5").cases
         ('BC', 'TC')
     """
-    cases, target = chosen_cases(case, GRID_CASES), _target(max_error, samples, error_share)
+    cases = chosen_cases(case, GRID_CASES)
+    target = _target(max_error, samples, error_share)
     budget = math.inf if max_bytes is None else number_in("max_bytes", max_bytes, 1, math.inf)
     cap = number_in("max_solver_share", max_solver_share, 0, 1)
     export_for = _language(export_for, max_error)
@@ -122,7 +119,8 @@ def tune(
         rows += [design.row for design in tuner.overview if design.row]
     if is_choosing:
         choice = (choose_by_proof if prove else choose)(tuners, target, budget)
-        rows, grid = rows + choice.tried, choice.grid
+        rows = rows + choice.tried
+        grid = choice.grid
         if portable and target:
             rows += _without_portability(choice, choose(usual, target))
         if not choice.meets:
@@ -177,9 +175,11 @@ def choose(
     """The best designs within the limits, or else the nearest, each confirmed on fresh points."""
     best, tried = best_designs(tuners, margin * (target or 0), budget)
     grid = grid_of(design.table for design in best.values() if design.table)
-    size, chosen = size_of(grid, tuners[0].export_for), []
+    size = size_of(grid, tuners[0].export_for)
+    chosen = []
     for tuner in track(tuners, "confirm"):
-        row, error = best[tuner.case].row or {}, tuner.confirm(grid)
+        row = best[tuner.case].row or {}
+        error = tuner.confirm(grid)
         meets = max(error, row[tuner.metric]) <= (target or math.inf)
         meets = meets and row["solver_share"] <= tuner.max_solver_share and size <= budget
         row.update(chosen=True, meets=meets, confirmed_error=error)
@@ -193,7 +193,8 @@ def choose_by_proof(tuners: Sequence[Tuner], target: float | None, budget: float
     if not tuners[0].export_for:
         budget -= _NOTE_BYTES
     for _ in range(_ATTEMPTS):
-        choice, missed_by = choose(tuners, target, budget, margin), 1.0
+        choice = choose(tuners, target, budget, margin)
+        missed_by = 1.0
         if not choice.meets:
             for row in choice.chosen:
                 row["proved_error"] = math.nan

@@ -31,7 +31,8 @@ def read_parquet(path: Path, options: ReadOptions) -> Stored:
     groups = map(about.row_group, range(about.num_row_groups))
     check_shape(about.num_rows, about.num_columns, more=sum(g.total_byte_size for g in groups))
     schema = about.schema.to_arrow_schema()
-    table, described = pd.read_parquet(path), (schema.pandas_metadata or {}).get("columns", [])
+    table = pd.read_parquet(path)
+    described = (schema.pandas_metadata or {}).get("columns", [])
     if isinstance(table.columns, pd.MultiIndex):
         table.columns = pd.Index(".".join(filter(None, map(str, name))) for name in table.columns)
     table.columns = table.columns.map(str)
@@ -41,7 +42,8 @@ def read_parquet(path: Path, options: ReadOptions) -> Stored:
         if name in ordered and column.dtype.kind in "iuf":
             metadata[name] = Metadata(is_order_lost=True)
         elif column.dtype == object and column.map(pd.api.types.is_list_like).any():
-            table[name], metadata[name] = np.nan, unreadable("lists")
+            table[name] = np.nan
+            metadata[name] = unreadable("lists")
     return Stored(table, metadata)
 
 

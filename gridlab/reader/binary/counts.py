@@ -99,10 +99,13 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
 
 def _market_matrix(content: bytes) -> Any:
     """SciPy's reader takes 1e+05 for 1 and 4.5e for 4.5, and can crash at the end of a file."""
-    if not (banner := _BANNER.match(content)):
+    banner = _BANNER.match(content)
+    if not banner:
         raise InputError("it does not begin as a Matrix Market file of real numbers does")
     layout, field, symmetry = (word.lower().decode() for word in banner.groups()[:3])
-    rows, columns, is_skew = int(banner[4]), int(banner[5]), symmetry == "skew-symmetric"
+    rows = int(banner[4])
+    columns = int(banner[5])
+    is_skew = symmetry == "skew-symmetric"
     mirror = -1 if is_skew else 1  # the factor on an entry across the diagonal
     if symmetry == "general":
         mirror = 0

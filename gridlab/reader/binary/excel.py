@@ -22,7 +22,9 @@ _USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 
 def read_excel(raw: bytes, options: ReadOptions) -> Stored:
     """A sheet is read as rows of text, since it has the same titles and margins as a text file."""
-    sheets, name, note = _sheets(_in_the_usual_names(raw), options), options.table, ""
+    sheets = _sheets(_in_the_usual_names(raw), options)
+    name = options.table
+    note = ""
     with_data = [name for name, rows in sheets.items() if _count_numeric_rows(rows) > 1]
     if name is None and len(with_data) == 1 and len(sheets) > 1:
         name = with_data[0]
@@ -38,7 +40,8 @@ def _in_the_usual_names(raw: bytes) -> bytes:
     with open_zip(raw) as archive:
         if not _STRICT.search(archive.read("_rels/.rels")):
             return raw
-        with zipfile.ZipFile(content := io.BytesIO(), "w") as renamed:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as renamed:
             for name in archive.namelist():
                 renamed.writestr(name, _STRICT.sub(_USUAL, archive.read(name)))
     return content.getvalue()
@@ -57,7 +60,8 @@ def _sheets(raw: bytes, options: ReadOptions) -> dict[str, list[Row]]:
     formulas = _holds(raw, "worksheets/", rb"[<:]f[ >]") and openpyxl.load_workbook(
         io.BytesIO(raw), read_only=True
     )
-    is_stale, sheets = _holds(raw, "workbook", rb'fullCalcOnLoad="(1|true)"'), {}
+    is_stale = _holds(raw, "workbook", rb'fullCalcOnLoad="(1|true)"')
+    sheets = {}
     book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers record a wrong size
@@ -65,7 +69,8 @@ def _sheets(raw: bytes, options: ReadOptions) -> dict[str, list[Row]]:
         sources = formulas and formulas[sheet.title]
         for line, values in enumerate(_values(sheet, sources, is_stale), 1):
             values = _up_to_the_last(values)
-            if line > options.skip_rows and any(cells := list(map(text, values))):
+            cells = list(map(text, values)) if line > options.skip_rows else []
+            if any(cells):
                 rows.append(Row.of(line, cells, isinstance(values[-1], str)))
         if rows and (sheet.sheet_state == "visible" or sheet.title == options.table):
             sheets[sheet.title] = rows
@@ -97,9 +102,12 @@ def _values(sheet: Any, formulas: Any, is_stale: bool) -> Iterable[Sequence[Any]
     if not formulas:
         return sheet.iter_rows(values_only=True)
     formulas.reset_dimensions()
-    rows, computed, zeros = [], set(), []
+    rows = []
+    computed = set()
+    zeros = []
     for results, sources in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
-        rows.append(values := list(_up_to_the_last([result.value for result in results])))
+        values = list(_up_to_the_last([result.value for result in results]))
+        rows.append(values)
         for place in (k for k, source in enumerate(sources) if source.data_type == "f"):
             if (results[place].data_type, results[place].value) == ("n", None):
                 values += [None] * (place + 1 - len(values))

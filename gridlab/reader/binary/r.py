@@ -115,7 +115,8 @@ def r_tables(path: Path) -> dict[str, Stored]:
     import rdata
 
     raw = path.read_bytes()
-    if not (content := expanded(raw)).startswith(_STARTS):
+    content = expanded(raw)
+    if not content.startswith(_STARTS):
         raise InputError("it is not a file that R saved")
     constructors = {
         name: _checking_length(expand) if name.startswith(b"compact_") else expand
@@ -138,7 +139,8 @@ def r_tables(path: Path) -> dict[str, Stored]:
         ) from error
     is_utf8 = (parsed.extra.encoding or "UTF-8").upper() in ("UTF-8", "ANSI_X3.4-1968")
     root = _Object(parsed.object, "cp1252" if is_utf8 else str(parsed.extra.encoding))
-    if not (tables := dict(_tables("", root))):
+    tables = dict(_tables("", root))
+    if not tables:
         _refuse_containers(content)
         raise InputError(
             f"it holds {_in_words(root)}, and no data frame or matrix; in R, make one of it and "
@@ -282,7 +284,8 @@ def _value_labels(column: _Object) -> dict[float, str] | None:
 
 
 def _column(value: _Object) -> Any:
-    values, classes = value.values(), value.classes
+    values = value.values()
+    classes = value.classes
     if value.kind == "STR":
         declared = value.attribute("na_values", ())
         return np.array([None if text in declared else text for text in values], object)

@@ -208,7 +208,8 @@ def _band(text: str) -> _Band | None:
     amounts = [_amount(*parts) for parts in _AMOUNT.findall(text)]
     shape = _AMOUNT.sub("#", text).strip()
     for kind, pattern in _SHAPES.items():
-        if (match := re.fullmatch(pattern, shape)) and len(amounts) == shape.count("#"):
+        match = re.fullmatch(pattern, shape)
+        if match and len(amounts) == shape.count("#"):
             low, high = amounts[0], amounts[-1]
             unit = (match["unit"] or "").partition(" ")[0].removesuffix("s")
             if kind.startswith("below"):

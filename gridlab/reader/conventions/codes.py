@@ -43,7 +43,8 @@ def likely_codes(values: Floats, zeros: int = 0) -> list[float]:
 
     `zeros` counts those that a sparse column does not store.
     """
-    is_usual, has_a_spike = _may_end_in_a_code(values), _may_end_in_a_spike(values)
+    is_usual = _may_end_in_a_code(values)
+    has_a_spike = _may_end_in_a_spike(values)
     if not (is_usual or has_a_spike):
         return []
     levels, counts = _tally(values, zeros)
@@ -77,7 +78,8 @@ def _far_spikes(levels: Floats, counts: Ints, is_round: Callable[[float], bool])
         codes, rest = levels[:size], levels[size:]
         if len(rest) < _FEWEST_AROUND or counts[:size].min() < _SPIKE:
             continue
-        gap, (low, quartile, high) = rest[0] - codes[-1], np.quantile(rest, [0.1, 0.25, 0.9])
+        gap = rest[0] - codes[-1]
+        low, quartile, high = np.quantile(rest, [0.1, 0.25, 0.9])
         if codes[-1] < 0 <= rest[0]:  # as nothing else is negative, a short gap tells
             is_far = gap > (quartile - rest[0]) / 4
         else:
@@ -193,12 +195,14 @@ def gaps_may_be_zeros(table: pd.DataFrame) -> bool:
     values = numbers.loc[:, numbers.isna().any() & numbers.notna().any()].to_numpy()
     if values.shape[1] < max(table.shape[1] / 2, 2) or (values <= 0).any():
         return False
-    gaps, totals = np.isnan(values).mean(), np.nansum(numbers, axis=1)
+    gaps = np.isnan(values).mean()
+    totals = np.nansum(numbers, axis=1)
     if any(np.allclose(totals, whole, rtol=_ROUNDED_TOTALS) for whole in (1, 100)):
         return True
     if np.nansum(values % 1):
         return False
-    lowest, highest = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    lowest = np.nanmin(values, axis=0)
+    highest = np.nanmax(values, axis=0)
     are_counts = [
         high > _MOST_LEVELS and high >= _COUNTS_SPAN * low and not likely_codes(column)
         for low, high, column in zip(lowest, highest, values.T[:200], strict=False)

@@ -149,7 +149,8 @@ def _surveymonkey(rows: list[Row], options: ReadOptions) -> Export | None:
     """Each question stands once, over the first of its columns; the second row names those."""
     if not names_identifiers(rows[0].first):
         return None
-    names, body = rows[0].cells, rows[1:]
+    names = rows[0].cells
+    body = rows[1:]
     parts = body[0].cells if body and not body[0].first else []
     has_its_names = list(map(_squeezed, names[:2])) == ["respondentid", "collectorid"]
     spans_columns = _squeezed(names[0]) == "respondentid" and any(
@@ -159,11 +160,13 @@ def _surveymonkey(rows: list[Row], options: ReadOptions) -> Export | None:
         return None
     notes: tuple[str, ...] = ()
     if parts:
-        question, joined = "", []
+        question = ""
+        joined = []
         for name, part in itertools.zip_longest(names, parts, fillvalue=""):
             question = name or (question if part else "")
             joined.append(question if part in ("", *_WHOLE_QUESTION) else f"{question} - {part}")
-        names, body = joined, body[1:]
+        names = joined
+        body = body[1:]
         notes = ("read as a SurveyMonkey export, with 2 header rows",)
     metadata = _bookkeeping("SurveyMonkey", _SURVEYMONKEY, names)
     return Export([rows[0].with_cells(names), *body], metadata, names[0], notes=notes)

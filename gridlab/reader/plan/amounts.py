@@ -155,7 +155,8 @@ def tied_at_limits(values: Floats, signs: np.ndarray) -> Tied:
     is_measured = (signs == "") & ~np.isnan(values)
     is_low, is_high = _beyond(values, signs, "<"), _beyond(-values, signs, ">")
     between = values[is_measured & ~is_low & ~is_high]
-    least, has_a_number = between.min(initial=1), not np.isnan(values[is_low]).all()
+    least = between.min(initial=1)
+    has_a_number = not np.isnan(values[is_low]).all()
     floor = least - 1 if least < 0 or (least == 0 and has_a_number) else 0
     limit = np.fmin.reduce(values[is_high & ~is_measured], initial=np.nan)
     ceiling = np.fmax(limit, np.nextafter(between.max(initial=floor), np.inf))

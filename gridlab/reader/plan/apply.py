@@ -58,7 +58,8 @@ def apply(plan: Plan, samples: Samples) -> Applied:
     columns, problems, lost = {}, {}, {}
     flags = {plan.columns[name].of: name for name in plan.named(FLAG)}
     for name in plan.named(VARIABLE):
-        rule, cells = plan.columns[name], samples[name]
+        rule = plan.columns[name]
+        cells = samples[name]
         if rule.levels:
             values = _levels(cells, rule, plan)
         elif flag := flags.get(name):
@@ -141,7 +142,8 @@ def _numbers(cells: Cells, rule: Rule, plan: Plan, flagged: np.ndarray | None = 
     if strays:
         first = row(cells.places_of(strays[:1]))
         return Misfit("word", "is numeric, but", first, f"holds {_some(strays)}", tuple(strays))
-    if np.count_nonzero(is_infinite := np.isinf(values)):
+    is_infinite = np.isinf(values)
+    if np.count_nonzero(is_infinite):
         return Misfit("infinity", "is infinite in", row(is_infinite))
     if has_amounts:
         by_text = [amounts.get(text, Amount("", np.nan)) for text in cells.texts]
@@ -169,7 +171,8 @@ def _signs(flags: Cells, rule: Rule) -> np.ndarray:
 
 def _amounts(cells: Cells, rule: Rule, strays: Collection[str]) -> dict[str, Amount]:
     """The cells that the rule lists as beyond a limit, and the strays with its unit or signs."""
-    amounts, signs = {}, {"", *rule.below, *rule.above}
+    amounts = {}
+    signs = {"", *rule.below, *rule.above}
     allowed = {(sign, unit) for sign in signs for unit in ("", rule.unit.casefold())}
     lists_words = not signs <= {"", "<", ">"}
     for text in cells.texts if lists_words else strays:
@@ -189,7 +192,8 @@ def _some(texts: list[str]) -> str:
 def _levels(cells: Cells, rule: Rule, plan: Plan) -> Any:
     cells, level_of = cells.dense(), _level_finder(rule, plan, cells.decimal)
     codes = np.array([level_of(text) for text in cells.texts])[cells.which]
-    if (is_unknown := codes == _UNKNOWN).any():
+    is_unknown = codes == _UNKNOWN
+    if is_unknown.any():
         unknown = [cells.texts[k] for k in pd.unique(cells.which[is_unknown])]
         finding = f"holds {listing(unknown, 4)}, which its --order lacks, first in"
         return Misfit("level", finding, int(is_unknown.argmax()))
@@ -214,7 +218,8 @@ def _level_finder(rule: Rule, plan: Plan, decimal: str) -> Callable[[str], int]:
         if text in _spellings(rule.missing, decimal):
             return _MISSING
         for form, places in searches:
-            if (place := places.get(form(text))) is not None:
+            place = places.get(form(text))
+            if place is not None:
                 return place
         return _MISSING if text in _spellings(plan.missing, decimal) else _UNKNOWN
 

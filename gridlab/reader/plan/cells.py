@@ -125,7 +125,8 @@ class Samples:
     """A stored table with its samples in rows. Its own row labels count as a column."""
 
     def __init__(self, stored: Stored) -> None:
-        self.stored, self.decimal = stored, "."
+        self.stored = stored
+        self.decimal = "."
         self.original: dict[str, str] = {}  # the name that each renamed column repeats
         table = stored.table
         if table.columns.has_duplicates:
@@ -140,12 +141,13 @@ class Samples:
         self._cells: dict[str, Cells] = {}
 
     def _distinct(self, names: Iterable[str]) -> Iterator[str]:
-        taken, seen = set(names), Counter[str]()
+        taken = set(names)
+        seen = Counter[str]()
         for name in names:
             seen[name] += 1
-            unique_name = name
-            while seen[name] > 1 and (unique_name := f"{name} ({seen[name]})") in taken:
+            while seen[name] > 1 and f"{name} ({seen[name]})" in taken:
                 seen[name] += 1
+            unique_name = name if seen[name] == 1 else f"{name} ({seen[name]})"
             if unique_name != name:
                 self.original[unique_name] = name
             yield unique_name
@@ -186,6 +188,7 @@ class Samples:
 
     def place(self, row: int) -> str:
         """For a message."""
-        index, lines = self.stored.table.index, self.stored.lines
+        index = self.stored.table.index
+        lines = self.stored.lines
         label = row + 1 if isinstance(index, pd.RangeIndex) else repr(str(index[row]))
         return f"row {label} (line {lines[row]})" if lines else f"sample {label}"

@@ -100,7 +100,8 @@ def load(path: PathLike) -> Plan:
             raise InputError("it has no [columns]")
         rules = {name: _rule(name, entry) for name, entry in entries.items()}
         labels = [n for n, rule in rules.items() if rule.role == LABELS or entries[n].get("labels")]
-        if isinstance(one_column := file.get("feature_labels"), str):
+        one_column = file.get("feature_labels")
+        if isinstance(one_column, str):
             file = {**file, "feature_labels": [one_column] if one_column else []}
         turn = Orientation(
             _typed(file, "transpose", bool) or False,

@@ -90,7 +90,9 @@ def excluded(cells: Cells) -> Rule:
 
 class _Guesser:
     def __init__(self, samples: Samples, options: ReadOptions, labels: str | None) -> None:
-        self.samples, self.options, self.labels = samples, options, labels
+        self.samples = samples
+        self.options = options
+        self.labels = labels
         names = set(samples.names)
         self.missing = by_column(options.missing, names)
         self.orders = by_column(options.order, names)
@@ -111,7 +113,8 @@ class _Guesser:
             return Rule(LABELS, "names the samples")
         if name == self.samples.own_labels and not is_asked_for:
             return Rule(LEFT_OUT, "only numbers the rows")
-        metadata, reason = self.samples.metadata(name), self._reason_to_leave_out(name)
+        metadata = self.samples.metadata(name)
+        reason = self._reason_to_leave_out(name)
         if is_excluded:
             return Rule(LEFT_OUT, "excluded") if reason else _UNWANTED
         if self.options.columns is not None and not is_asked_for:
@@ -134,7 +137,8 @@ class _Guesser:
         groups = {key: text for key, text in groups.items() if key not in map(folded, missing)}
         for order in self.orders.get(name, self.orders.get(None, []))[::-1]:
             levels = list(dict.fromkeys(split(order)))
-            if not (lacking := [text for text in groups.values() if not is_among(text, levels)]):
+            lacking = [text for text in groups.values() if not is_among(text, levels)]
+            if not lacking:
                 return {"type": "ordinal", "levels": ordinal(levels).levels}
             if name in self.orders:
                 raise InputError(
@@ -159,7 +163,8 @@ class _Guesser:
         return replace(rule, missing=(*missing, *rule.missing)) if missing else rule
 
     def _by_content(self, name: str, missing: list[str]) -> Rule:
-        cells, metadata = self.samples[name], self.samples.metadata(name)
+        cells = self.samples[name]
+        metadata = self.samples.metadata(name)
         absent = set(map(folded, missing))
         if name in self.orders:
             levels = split(self.orders[name][-1])
@@ -188,7 +193,8 @@ class _Guesser:
         return rule
 
     def _by_words(self, name: str, missing: list[str]) -> Rule:
-        cells, absent = self.samples[name], set(map(folded, missing))
+        cells = self.samples[name]
+        absent = set(map(folded, missing))
         tally = {text: n for text, n in cells.tally().items() if folded(text) not in absent}
         scales = [split(order) for order in self.orders.get(None, ())]
         rule = rule_for_words(name, tally, scales, self.options.blank_as_zero)

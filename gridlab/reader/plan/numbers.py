@@ -44,7 +44,8 @@ def with_doubt(rule: Rule, doubt: str | None) -> Rule:
 
 
 def doubt_about_codes(values: Floats, zeros: int = 0) -> str | None:
-    if not (suspects := [f"{code:.15g}" for code in likely_codes(values, zeros)]):
+    suspects = [f"{code:.15g}" for code in likely_codes(values, zeros)]
+    if not suspects:
         return None
     flags = " ".join(f"--missing={code}" for code in suspects)
     return (

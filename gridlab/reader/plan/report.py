@@ -36,14 +36,14 @@ _MARKS = {Sureness.PROBLEM: "!", Sureness.DOUBT: "?"}
 
 def with_findings(plan: Plan, samples: Samples, applied: Applied) -> Plan:
     """A guessed plan, with what only applying it has shown."""
-    columns, notes = dict(plan.columns), plan.notes
+    columns = dict(plan.columns)
+    notes = plan.notes
     for name, misfit in applied.problems.items():
-        why, sureness = _in_words(misfit, samples), Sureness.PROBLEM
+        why = _in_words(misfit, samples)
+        sureness = Sureness.PROBLEM
         if samples[name].is_a_factor and not columns[name].levels:  # it never claimed to be numeric
-            why, sureness = (
-                f"left out, as it {why} (see --order, or use a plan)",
-                Sureness.DOUBT,
-            )
+            why = f"left out, as it {why} (see --order, or use a plan)"
+            sureness = Sureness.DOUBT
         columns[name] = replace(columns[name], role=LEFT_OUT, why=why, sureness=sureness)
     variables = [name for name in plan.named(VARIABLE) if name not in applied.problems]
     gaps = {folded(word) for name in variables for word in samples[name].words}
@@ -77,7 +77,8 @@ def with_cost_of_limits(plan: Plan, applied: Applied) -> Plan:
 
 
 def with_unlisted_notes(plan: Plan, samples: Samples) -> Plan:
-    if not (titles := [title for title in samples.stored.note_rows if title not in plan.note_rows]):
+    titles = [title for title in samples.stored.note_rows if title not in plan.note_rows]
+    if not titles:
         return plan
     note = (
         f"the row(s) {listing(titles)} look like notes on the columns, but were read as data; if "
@@ -156,12 +157,14 @@ def _remedy(cause: str, names: list[str], misfits: Mapping[str, Misfit], samples
 
 def _problems(whys: Mapping[str, str], misfits: Mapping[str, Misfit]) -> str:
     """A few examples of each cause."""
-    causes, lines = _causes(whys, misfits), []
+    causes = _causes(whys, misfits)
+    lines = []
     for _, names in causes:
         alike = defaultdict(list)
         for name in names:
             alike[misfits[name]._replace(row=0) if name in misfits else name].append(name)
-        room, shown = _LONGEST_LIST / len(causes), 0
+        room = _LONGEST_LIST / len(causes)
+        shown = 0
         for first, *others in sorted(alike.values(), key=len, reverse=True):
             likewise = f"; likewise {listing(others, 3)}" if others else ""
             line = f"column {listing([first])} {whys[first]}{likewise}"
@@ -169,7 +172,8 @@ def _problems(whys: Mapping[str, str], misfits: Mapping[str, Misfit]) -> str:
                 lines.append(f"and {len(names) - shown:,} more with that cause")
                 break
             lines.append(line if len(line) <= room else f"{line[: int(room)]}…")
-            room, shown = room - len(line), shown + 1 + len(others)
+            room = room - len(line)
+            shown = shown + 1 + len(others)
     if len(whys) == 1:
         return f"{lines[0]}. "
     return "\n  ".join([f"{len(whys):,} columns have problems:", *lines]) + "\n"
@@ -257,7 +261,8 @@ def _levels_in_words(rule: Rule) -> str:
 
 def _missing(plan: Plan, samples: Samples, gaps: dict[str, int]) -> str:
     """How many values are, and how they are spelt."""
-    if not (count := sum(gaps.values())):
+    count = sum(gaps.values())
+    if not count:
         return "0" if gaps else ""
     spellings = dict.fromkeys(
         text or "blank"

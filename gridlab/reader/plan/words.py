@@ -181,7 +181,8 @@ def _unordered(answers: Mapping[str, int], rows: int) -> Rule:
     if len(words) == 2:
         return binary(*low_and_high(words))
     unanswered = list(filter(is_no_answer, words)) if len(words) <= _MOST_LEVELS else []
-    if len(real_answers := [word for word in words if word not in unanswered]) == 2:
+    real_answers = [word for word in words if word not in unanswered]
+    if len(real_answers) == 2:
         return _without(binary(*low_and_high(real_answers)), unanswered)
     why = "with no known order (--order gives one), so left out as text"
     if are_groups(len(words), sum(answers.values())):

@@ -81,7 +81,8 @@ def table_of(
             else:
                 is_plain[first:] &= _plain_columns(block)
         else:
-            start, step = start + step, max(_PIECE // len(is_plain), 1)
+            start = start + step
+            step = max(_PIECE // len(is_plain), 1)
     places = np.flatnonzero(is_plain)
     for new, old in enumerate(places):  # in place, as each copy of a large table counts
         numbers[new] = numbers[old]
@@ -97,7 +98,8 @@ def table_of(
 
 
 def _parsed(block: str, columns: Ints) -> Floats:
-    lines, places = block.split("\n"), columns.tolist()
+    lines = block.split("\n")
+    places = columns.tolist()
     parse = partial(np.loadtxt, lines, comments=None, delimiter=BETWEEN, usecols=places, ndmin=2)
     if not any(letter in block for letter in ".eE"):
         whole = parse(np.int64)  # five times as fast as floats

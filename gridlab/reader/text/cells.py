@@ -94,14 +94,16 @@ class Amount(NamedTuple):
 
 
 def amount_in(cell: str, decimal: str) -> Amount | None:
-    if not (match := _AMOUNT.fullmatch(cell)):
+    match = _AMOUNT.fullmatch(cell)
+    if not match:
         words = " ".join(cell.casefold().replace(".", "").split())
         signs = [sign for sign, pattern in _BEYOND_A_LIMIT.items() if pattern.fullmatch(words)]
         return Amount(signs[0], math.nan) if signs else None
     written = (match["sign"] or "").casefold()
     sign = next((sign for sign, forms in _SIGNS.items() if re.fullmatch(forms, written)), "")
     unit = (match["currency"] or "") + (match["unit"] or "").strip()
-    if (value := number(match["digits"], decimal)) is None or not (sign or unit):
+    value = number(match["digits"], decimal)
+    if value is None or not (sign or unit):
         return None
     return Amount(sign, -value if match["minus"] else value, unit)
 
@@ -122,7 +124,9 @@ def is_name(cell: str) -> bool:
     if not is_word(cell) or is_undetected_or_undone(cell):
         return False
     amount = any_amount(cell)
-    return not amount or (not amount.sign and amount.unit[0].isalpha() and not amount.number % 1)
+    if not amount:
+        return True
+    return not amount.sign and amount.unit[0].isalpha() and amount.number % 1 == 0
 
 
 def numbers_among(cells: Iterable[str], decimal: str) -> list[float]:
@@ -167,7 +171,8 @@ def decimal_mark(columns: Collection[Collection[str]], delimiter: str) -> str:
         if "," not in joined and ("." in proof or "." not in joined):
             continue
         for cell in column:
-            if len(fits := marks_that_fit(cell)) == 1:
+            fits = marks_that_fit(cell)
+            if len(fits) == 1:
                 proof.setdefault(fits[0], cell)
                 if "," not in joined or (fits == [","] and "." not in joined):
                     break
@@ -198,7 +203,8 @@ def decimal_mark(columns: Collection[Collection[str]], delimiter: str) -> str:
 
 def _digits_of_amounts(column: Collection[str]) -> list[str]:
     """Of a column that holds nothing but amounts and numbers, and else none."""
-    digits, has_amounts = [], False
+    digits = []
+    has_amounts = False
     for cell in column:
         if match := _AMOUNT.fullmatch(cell):
             has_amounts |= match["digits"] != cell

@@ -74,7 +74,8 @@ def _arff(lines: list[str]) -> Export | None:
         if text.lower().startswith("@data"):
             check_shape(len(lines), len(attributes))  # a sparse row is filled up
             return _arff_data(number, attributes, content)
-        if not (attribute := _ATTRIBUTE.fullmatch(text)) or attribute[2].lower() == "relational":
+        attribute = _ATTRIBUTE.fullmatch(text)
+        if not attribute or attribute[2].lower() == "relational":
             raise InputError(f"it is an ARFF file, but line {number} declares no plain attribute")
         attributes.append((_unquoted(attribute[1]), attribute[2]))
     raise InputError("it is an ARFF file with no @data")
@@ -99,7 +100,8 @@ def _arff_data(
         rows.append(Row.of(number, _arff_cells(number, weighed[1] if weighed else text, unwritten)))
     metadata = {}
     for place, (name, kind) in enumerate(attributes):
-        kind, cells = kind.lower(), (row.start(place + 1)[-1] for row in rows)
+        kind = kind.lower()
+        cells = (row.start(place + 1)[-1] for row in rows)
         if levels[place]:
             metadata[name] = Metadata(is_nominal=True, levels=levels[place])
         elif kind.startswith("date"):

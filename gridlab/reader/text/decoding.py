@@ -24,7 +24,8 @@ class Decoded(NamedTuple):
 
 
 def decode(raw: bytes, encoding: str | None) -> Decoded:
-    encoding, note = encoding or _marked_encoding(raw), ""
+    encoding = encoding or _marked_encoding(raw)
+    note = ""
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:

@@ -138,7 +138,8 @@ def _parts(rows: list[Row]) -> _Parts:
     widths = Counter(row.width for row in reversed(plain))
     # By cells, as a long preamble may have more lines than the table; but one row is no table.
     width = max(widths, key=lambda width: (widths[width] - 1) * width)
-    start, filled = 0, cache(_filled)
+    start = 0
+    filled = cache(_filled)
     while start < len(rows) - 1:
         if not _is_preamble(rows[start], rows[start + 1 : start + 40], width, filled):
             break

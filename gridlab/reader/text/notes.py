@@ -44,7 +44,8 @@ def _pattern(label: str) -> str:
 
 def _value(cell: str) -> float:
     """NaN for a word."""
-    if (number := any_number(cell)) is not None:
+    number = any_number(cell)
+    if number is not None:
         return number
     amount = any_amount(cell)
     return amount.number if amount else np.nan
@@ -189,7 +190,8 @@ def _staircase(rows: Sequence[Row], data: _Data) -> int:
     stairs = _stairs(rows[:-3], min(row.leading_blanks for row in data.rows))
     if not stairs or len({row.leading_blanks for row in stairs}) > 1:
         return 0
-    step, titles = stairs[0].leading_blanks, rows[len(stairs)]
+    step = stairs[0].leading_blanks
+    titles = rows[len(stairs)]
     if not all(map(is_name, titles.start(step))):
         return 0
     if data.has_numbers(titles) and not (step > 1 and len(stairs) > 1):

@@ -89,7 +89,8 @@ def split_rows(lines: list[str], options: ReadOptions) -> tuple[list[Row], str]:
     """The rows that are not blank, and the delimiter."""
     skipped, delimiter = options.skip_rows, options.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):  # Excel's convention
-        skipped, delimiter = max(skipped, 1), delimiter or declared[1]
+        skipped = max(skipped, 1)
+        delimiter = delimiter or declared[1]
     lines = [""] * min(skipped, len(lines)) + lines[skipped:]
     delimiter = _SPELT_OUT.get(delimiter or "", delimiter) or max(
         _DELIMITERS, key=lambda candidate: _plausibility(lines, candidate)
@@ -127,7 +128,8 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
             yield line
 
     for number, line in numbered:
-        last_quote, taken = line.rfind('"'), [line]
+        last_quote = line.rfind('"')
+        taken = [line]
         try:
             if last_quote < 0:
                 text = parted(line)

@@ -123,7 +123,8 @@ def commands(folder: Path, repeats: int, quick: bool) -> list[Row]:
         codes = {"gridlab": _ROOT} | _release(Path(scratch))
         for data_name, stage, flags in runs:
             label, data = workloads.paper_data(data_name, folder)
-            data.table.to_csv(table := f"{scratch}/table.csv")
+            table = f"{scratch}/table.csv"
+            data.table.to_csv(table)
             command = [sys.executable, "-P", "-m", "gridlab", "estimate", table, *flags]
             command += ["--out", f"{scratch}/out.csv"]
             times: dict[str, list[float]] = {name: [] for name in codes}

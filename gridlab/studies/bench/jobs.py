@@ -39,7 +39,8 @@ _pointwise = partial(latent_correlation, nearest_pd=False)
 
 def stages(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
     label, data = workloads.paper_data(name, folder)
-    blocks, pointwise = Blocks(data.table, data.types), _pointwise(data.table, data.types).pointwise
+    blocks = Blocks(data.table, data.types)
+    pointwise = _pointwise(data.table, data.types).pointwise
     tiles = [(blocks.block(a), blocks.block(b)) for a, b in tile_places(blocks, blocks)]
     taus = [(shares_of(x, y), tau_of(x, y)) for x, y in tiles]
 
@@ -67,7 +68,8 @@ def stages(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
     adaptive = partial(latent_correlation, data.table, data.types, shrinkage="adaptive")
     work = {"pairs()": fit.pairs, "adaptive matrix": adaptive}
     if name == "TCGA":
-        R, genes = fit.R.to_numpy(), data.types.count("continuous")
+        R = fit.R.to_numpy()
+        genes = data.types.count("continuous")
         work["sparse CCA, given R"] = lambda: next(components(R, genes, fit.n, "bic1", None))
     return rows + [ours(label, stage, job, thread_count(), repeats) for stage, job in work.items()]
 
@@ -75,7 +77,8 @@ def stages(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
 def designs(folder: Path, repeats: int, quick: bool) -> list[Row]:
     """The whole call with `pairs()`, under each design, in turns."""
     label, agp = workloads.paper_data("AGP", folder)
-    n, rng = len(agp.table), np.random.default_rng(0)
+    n = len(agp.table)
+    rng = np.random.default_rng(0)
     keywords: dict[str, dict[str, Any]] = {
         "plain design": {},
         "with subjects": {"subjects": np.arange(n) // 4},
@@ -144,6 +147,10 @@ LARGE: dict[str, tuple[Callable[[int, int], Any], int, int]] = {
 }
 
 
+def _repaired(table: Any) -> object:
+    return latent_correlation(table).R
+
+
 def large(kind: str, quick: bool) -> list[Row]:
     make, n, p = LARGE[kind]
     p = p // 10 if quick else p
@@ -155,7 +162,8 @@ def large(kind: str, quick: bool) -> list[Row]:
         if "disk" in kind:
             job = partial(latent_correlation_to_file, table, Path(folder) / "result.h5")
         if "repaired" in kind:
-            stage, job = "whole call", lambda: latent_correlation(table).R
+            stage = "whole call"
+            job = partial(_repaired, table)
         return [ours(kind, stage, job, thread_count(), 1, note=f"n = {n:,}, p = {p:,}")]
 
 
@@ -165,7 +173,8 @@ def growth(repeats: int, quick: bool) -> list[Row]:
     for name, make in {"counts": workloads.counts, "no ties": workloads.zero_inflated}.items():
         sizes = {"base": (6482, p), "10 × rows": (64_820, p), "10 × columns": (6482, 10 * p)}
         for size, shape in sizes.items():
-            job, note = partial(_pointwise, make(*shape)), "n = {:,}, p = {:,}".format(*shape)
+            job = partial(_pointwise, make(*shape))
+            note = "n = {:,}, p = {:,}".format(*shape)
             times = 1 if size == "10 × columns" else repeats
             rows.append(ours(f"growth, {name}", size, job, thread_count(), times, note=note))
     return rows + _many_parts(quick)
@@ -222,7 +231,8 @@ def _in_turns(
 def startup(folder: Path, repeats: int) -> list[Row]:
     label, data = workloads.paper_data("QMP", folder)
     with tempfile.TemporaryDirectory() as scratch:
-        data.table.to_csv(table := Path(scratch) / "table.csv")
+        table = Path(scratch) / "table.csv"
+        data.table.to_csv(table)
 
         def timed(stage: str, *arguments: str) -> Row:
             command = [sys.executable, "-m", "gridlab", *arguments]

@@ -72,9 +72,11 @@ def peak_since_reset(process: int | str = "self") -> float:
 
 
 def _peak_bytes() -> float:
-    if not math.isnan(peak := peak_since_reset()):
+    peak = peak_since_reset()
+    if not math.isnan(peak):
         return peak
-    if hasattr(memory := psutil.Process().memory_info(), "peak_wset"):
+    memory = psutil.Process().memory_info()
+    if hasattr(memory, "peak_wset"):
         return float(memory.peak_wset)
     import resource
 

@@ -35,7 +35,8 @@ def peers(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
     some = np.linspace(0, p - 1, min(p, 200 if p > 1000 else 60) if quick else p).astype(np.int64)
     corner = np.arange(min(p, 300) if quick else p)
     share_of_pairs = math.comb(len(some), 2) / math.comb(p, 2)
-    block, share_of_repair = pointwise[np.ix_(corner, corner)], (len(corner) / p) ** 3
+    block = pointwise[np.ix_(corner, corner)]
+    share_of_repair = (len(corner) / p) ** 3
     in_r = [
         ("Kendall matrix", "pcaPP::cor.fk", table[:, some], 1, share_of_pairs),
         ("repair", "Matrix::nearPD", block, thread_count(), share_of_repair),
@@ -51,7 +52,8 @@ def peers(name: str, folder: Path, repeats: int, quick: bool) -> list[Row]:
 
 
 def _scipy(label: str, table: Floats) -> Row:
-    p, count = table.shape[1], 300
+    p = table.shape[1]
+    count = 300
     pairs = np.random.default_rng(0).integers(p, size=(count, 2))
     (total,) = seconds(lambda: [kendalltau(table[:, i], table[:, j]) for i, j in pairs], 1, False)
     more = {"extrapolated": True, "note": f"from {count} pairs"}
@@ -87,12 +89,14 @@ def _run_r(
         return None
     settings, kernel = _r_blas()
     with tempfile.TemporaryDirectory() as folder:
-        matrix.T.tofile(path := Path(folder) / "matrix.bin")
+        path = Path(folder) / "matrix.bin"
+        matrix.T.tofile(path)
         arguments = [Path(__file__).with_name("peers.R"), function, path, *matrix.shape, repeats]
         environment = os.environ | settings | {"OPENBLAS_NUM_THREADS": str(threads)}
         command = ["Rscript", *map(str, arguments)]
         done = subprocess.run(command, env=environment, capture_output=True, text=True)
-    if not (times := re.search(r"seconds:(.*)", done.stdout)):
+    times = re.search(r"seconds:(.*)", done.stdout)
+    if not times:
         log.info("skipped %s: %s", function, " ".join(done.stderr.split())[:200])
         return None
     peak = re.search(r"VmHWM:\s*(\d+)", done.stdout)

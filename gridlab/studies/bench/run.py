@@ -64,7 +64,8 @@ def bench(
         "growth": [partial(in_new_process, jobs.growth, repeats, quick)],
         "startup": [partial(jobs.startup, folder, repeats)],
     }
-    rows, failed = [], False
+    rows = []
+    failed = False
     for name in [one_of("part", name, parts) for name in only] or parts:
         log.info("timing %s", name)
         try:

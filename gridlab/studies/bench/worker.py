@@ -53,7 +53,8 @@ if __name__ == "__main__":
     load = cache(np.load)
     for line in sys.stdin:
         stage, path, types, calls = json.loads(line)
-        work, start = partial(STAGES[stage], load(path), types), time.perf_counter()
+        work = partial(STAGES[stage], load(path), types)
+        start = time.perf_counter()
         for _ in range(calls):
             work()
         print((time.perf_counter() - start) / calls, flush=True)

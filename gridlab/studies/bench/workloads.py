@@ -75,7 +75,8 @@ def mixed(n: int, p: int) -> Floats:
 def mostly_zeros(n: int, p: int) -> Any:
     """95% zeros, made one column at a time."""
     rng = np.random.default_rng(0)
-    factor, cut = rng.standard_normal(n), ndtri(0.95)
+    factor = rng.standard_normal(n)
+    cut = ndtri(0.95)
     columns = (0.6 * factor + 0.8 * rng.standard_normal(n) - cut for _ in range(p))
     return sparse.hstack([sparse.csc_array(np.maximum(c, 0)[:, None]) for c in columns], "csc")
 
@@ -103,7 +104,8 @@ def stages(folder: Path, shrink: int) -> Iterator[Job]:
         if name == "AGP":
             yield Job(label, "pointwise", table, with_release=False)  # with inferred types
 
-    likert, rare = ratings(2000, 1000 // shrink), rare_counts(200, 1500 // shrink)
+    likert = ratings(2000, 1000 // shrink)
+    rare = rare_counts(200, 1500 // shrink)
     for label, table in (("Likert items", likert), ("sparse counts", rare)):
         label = "{:,} × {:,} {}".format(*table.shape, label)
         yield Job(label, "Kendall matrix", table, with_release=False)
@@ -122,8 +124,10 @@ def stages(folder: Path, shrink: int) -> Iterator[Job]:
 def recommended(folder: Path, shrink: int) -> Iterator[Job]:
     """What the manual advises for sequencing counts, beside the default call."""
     label, table = _gut_microbes(folder, shrink)
-    yield Job(label := f"{label}, recommended", "whole call", table)
-    logs, weights = mclr(table), np.random.default_rng(0).lognormal(0, 0.6, len(table))
+    label = f"{label}, recommended"
+    yield Job(label, "whole call", table)
+    logs = mclr(table)
+    weights = np.random.default_rng(0).lognormal(0, 0.6, len(table))
     yield Job(label, "within depth, adaptive, pairs()", np.column_stack([logs, table.sum(axis=1)]))
     yield Job(label, "with weights, adaptive, pairs()", np.column_stack([logs, weights]))
     yield Job(label, "spring by tests, within depth", table)
