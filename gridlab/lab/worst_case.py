@@ -53,7 +53,7 @@ def worst_case(
     The search covers every τ in reach, of both signs, and by default every π₀ on the grid. It tries
     a grid's cells, special points such as τ = 0, and `points` more that are spread evenly; these
     are likely to hit any cube of side `smallest_box`. The true worst case may be larger.
-    The row also has the typical errors that `check` measures. Where the bridge function F is flat,
+    The row also has the typical errors that `check` measures. Where τ hardly moves with r,
     no sample can tell r, and a large error says little. So `determined_max_abs_error` is the worst
     where τ determines r, which is where dF/dr at the exact r is at least 0.01.
 

@@ -1,7 +1,7 @@
 """Nine tables for an R package, beside those of R's latentcor 2.0.2 and within their size.
 
-latentcor_r.csv has what `worst_case` found in that package with 65,536 points, inside its own
-boundary and for |r| ≤ 0.99.
+latentcor_r.csv has three digits of what the audit found in that package, inside its own boundary
+and for |r| ≤ 0.99. It is a copy, as an installed gridlab has no results/audit.
 """
 
 from pathlib import Path

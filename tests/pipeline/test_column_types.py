@@ -66,3 +66,15 @@ def test_a_declared_type_that_ignores_ties_warns_once(latent):
         fit = gridlab.latent_correlation(frame, types)
     assert len(caught) == 1
     assert list(fit.types) == types
+
+
+@pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
+def test_what_the_ties_that_inferred_types_ignore_do_to_r_on_agp(data, monkeypatch):
+    """The figures that docs/accuracy.md states."""
+    table = gridlab.read_table(data / "agp.csv.gz")
+    inferred = gridlab.latent_correlation(table, nearest_pd=False).pointwise
+    for module in ("core.ties.levels", "pipeline.column_types"):
+        monkeypatch.setattr(f"gridlab.{module}.MATTERS", 0)
+    with_all_ties = gridlab.latent_correlation(table, nearest_pd=False).pointwise
+    moved = np.abs(inferred - with_all_ties).to_numpy()
+    assert (np.median(moved), moved.max()) == pytest.approx((4e-5, 1.7e-3), rel=0.05)

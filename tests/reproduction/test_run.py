@@ -162,6 +162,15 @@ def test_the_groups_share_out_the_parts_and_the_paper_has_every_claim():
     assert [part for part, _ in run._chosen(["cca", "paper", "sweep"])] == [*paper, studies[-1]]
 
 
+def test_latentcors_errors_are_those_of_the_audit_wherever_they_stand():
+    audit = pd.read_csv(ROOT / "results/audit/latentcor_r.csv", index_col="case")
+    copy = pd.read_csv(ROOT / "gridlab/studies/latentcor_r.csv", index_col="case")
+    shipping = pd.read_csv(ROOT / "results/shipping.csv", index_col="case")
+    for table in (copy, shipping[shipping["by"] == "R's latentcor"]):
+        for column in ("max_abs_error", "p99_abs_error", "median_abs_error"):
+            assert list(table[column]) == [float(f"{e:.3g}") for e in audit[column][table.index]]
+
+
 def test_verdicts_follow_the_numbers():
     table = pd.read_csv(ROOT / "results/real_data.csv")
 

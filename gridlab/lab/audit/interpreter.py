@@ -32,7 +32,7 @@ def function_in(python: PathLike, reference: str) -> Function:
     once, and again if the function crashes it. For "FILE.R:FUNCTION" the interpreter is R's, as in
     `function_in("Rscript", "inverse.R:inverse")`.
 
-    The manual's page docs/check.md says how an audit judges a function.
+    The manual's page docs/audit.md says how an audit judges a function.
 
     Returns:
         A function `(case, tau, pi0_x, pi0_y) -> r`, whose r is masked where it declines.

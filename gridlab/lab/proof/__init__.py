@@ -1,1 +1,1 @@
-"""Proving a grid's worst error. docs/bounds.md gives the argument."""
+"""Proving a grid's worst error. docs/proof.md gives the argument."""

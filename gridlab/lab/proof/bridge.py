@@ -1,4 +1,4 @@
-"""An enclosure of F on a box, from its values alone. The lemmas are those of docs/bounds.md."""
+"""An enclosure of F on a box, from its values alone. The lemmas are those of docs/proof.md."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from gridlab.inverse.bridge.variables import Pairs
 from gridlab.lab.proof.enclosure import FIRST, SECOND, VARIABLES, Enclosure, Polynomial
 from gridlab.lab.proof.stacks import R, Stacks, X, Y
 
-# Allowed for in each value of F. It is assumed, not proved; docs/bounds.md has what was measured.
+# Allowed for in each value of F. It is assumed, not proved; docs/proof.md has what was measured.
 BRIDGE_ERROR = 1e-12
 
 # The fourth variable of a box is F's distance from its polynomial. It cancels like the others where

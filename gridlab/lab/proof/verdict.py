@@ -42,7 +42,7 @@ def prove(
     """Prove a bound on MLBD's error, for every query that it interpolates on a multilinear grid.
 
     The error is the distance from the exact inverse, with both confined to the grid's `r_max`. The
-    proof takes the values as they are stored. docs/bounds.md says what it assumes.
+    proof takes the values as they are stored. docs/proof.md says what it assumes.
 
     Args:
         grid: a grid, its file, or a preset.
