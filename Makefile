@@ -3,10 +3,12 @@ PYTHON ?= python3
 AUDIT_PYTHON ?= $(PYTHON)
 CONDA ?= micromamba
 BIN := .venv/bin
+# The workers fill the cores, so BLAS threads would only wait on them.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 # The tests' install compiles no bytecode, so Python must keep that of the modules they import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install reproduce studies test lint pytest bench audit test-installs
+.PHONY: install reproduce studies test quick lint pytest bench audit test-installs
 
 install: .venv/installed
 
@@ -19,15 +21,17 @@ studies: .venv/installed
 test: .venv/installed-dev
 	@$(MAKE) --no-print-directory -j2 lint pytest
 
+quick: .venv/installed-dev
+	$(PYTEST) -m 'not slow'
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --quiet .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-# The workers fill the cores, so BLAS threads would only wait on them.
 pytest: .venv/installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 bench: .venv/installed
 	$(BIN)/gridlab bench --out results

@@ -53,6 +53,16 @@ def unrendered(monkeypatch):
 
 
 @pytest.fixture
+def brief_search(monkeypatch):
+    """Fewer and shorter climbs, for tests of what is done with a search's result.
+
+    A test of what the search can find must not use this.
+    """
+    monkeypatch.setattr("gridlab.lab.worst_case._EDGE_STARTS", 2)
+    monkeypatch.setattr("gridlab.lab.worst_case._PROPOSALS", 3)
+
+
+@pytest.fixture
 def brief_tuning(monkeypatch):
     """`tune` makes the same choice, but shows no alternatives and confirms it on fewer points."""
     monkeypatch.setattr("gridlab.lab.tune.designs.Tuner.alternatives", lambda tuner: [])

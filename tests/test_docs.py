@@ -50,7 +50,7 @@ def run_page(text, cli, capsys):
 
 @pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, cli, capsys, tmp_path, unrendered, brief_tuning):
+def test_examples(page, cli, capsys, tmp_path, unrendered, brief_tuning, brief_search):
     for folder in ("experiments", "examples"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     run_page(page.read_text("utf-8"), cli, capsys)
@@ -64,7 +64,7 @@ def test_a_misquoted_output_is_noticed(cli, capsys):
 
 
 @pytest.mark.parametrize("name", [*FUNCTIONS, "LatentCorrelationEstimator"])
-def test_docstring(name, tmp_path, monkeypatch, brief_tuning):
+def test_docstring(name, tmp_path, monkeypatch, brief_tuning, brief_search):
     monkeypatch.chdir(tmp_path)
     text = inspect.getdoc(getattr(gridlab, name))
     example = doctest.DocTestParser().get_doctest(text, {}, name, None, 0)

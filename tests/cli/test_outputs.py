@@ -14,6 +14,8 @@ from scipy import io, sparse
 import gridlab
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("brief_search")
+
 RELEASED = ROOT / "tests/released/0.3.0"
 
 

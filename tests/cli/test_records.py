@@ -10,6 +10,8 @@ import pytest
 from gridlab.cli.main import gridlab
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("brief_search")
+
 COHORT = ROOT / "examples/cohort.csv"
 
 

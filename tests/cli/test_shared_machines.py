@@ -60,8 +60,9 @@ def test_a_kernel_cache_is_only_a_cache(cli, tmp_path):
 
     indexes, codes = (sorted(tmp_path.rglob(f"*.{suffix}")) for suffix in ("nbi", "nbc"))
     indexes[0].write_bytes(b"")
-    codes[1].write_bytes(codes[1].read_bytes()[:500])
-    codes[2].write_bytes(codes[2].read_bytes()[:2000] + bytes(900) + codes[2].read_bytes()[2900:])
+    cut, holed = codes[-2:]
+    cut.write_bytes(cut.read_bytes()[:500])
+    holed.write_bytes(holed.read_bytes()[:2000] + bytes(900) + holed.read_bytes()[2900:])
     out, notes = finish(start("estimate", "t.csv", limit=(resource.RLIMIT_FSIZE, 3000), **caches))
     assert out == cli("estimate", "t.csv").out
     assert "cannot keep the compiled kernels" in notes

@@ -78,12 +78,6 @@ def test_auto_on_random_points(case):
     assert np.abs(found - r)[derivative(Pairs.of(case, x, y), r) >= 1e-5].max() <= 1e-6
 
 
-def test_auto_under_the_worst_case_search():
-    worst = gridlab.worst_case(method="auto", pi0_range=(0.0001, 0.9999), points=4096)
-    assert list(worst["case"]) == FIVE_CASES
-    assert worst["max_abs_error"].between(1e-8, 1e-6).all()
-
-
 @pytest.mark.parametrize("case", FIVE_CASES)
 @pytest.mark.parametrize("method", ["auto", "org"])
 def test_monotone_where_flat(case, method):

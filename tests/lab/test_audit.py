@@ -43,6 +43,7 @@ def place(reason):
 
 
 @pytest.mark.parametrize(("case", "side", "points"), [("TC", 0.005, None), ("BB", 0.06, 2**15)])
+@pytest.mark.usefixtures("brief_search")
 def test_a_small_box(case, side, points):
     def in_box(tau, x, y):
         return (
@@ -59,6 +60,7 @@ def test_a_small_box(case, side, points):
     assert in_box(*(place(worst["reason"]).get(name, 0) for name in ("tau", "pi0_x", "pi0_y")))
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_one_table_of_a_small_sample():
     function = with_defect(lambda tau, x, y: (x == 3 / 8) & (tau == 5 / 28))
     worst = gridlab.worst_case("TC", method=function, points=2**15).iloc[0]
@@ -82,6 +84,7 @@ def is_whole(values):
         ("OC", lambda tau, x, y: x[:, 0] + x[:, 1] == 1),
     ],
 )
+@pytest.mark.usefixtures("brief_search")
 def test_a_special_point(case, where):
     worst = gridlab.worst_case(case, method=with_defect(where), points=FEW).iloc[0]
     x = worst[["pi0_x", "pi1_x"]] if case == "OC" else worst["pi0_x"]
@@ -102,11 +105,13 @@ def test_the_worst_error_is_never_below_one_that_was_seen():
 
 
 @pytest.mark.parametrize("case", FIVE_CASES + ORDINAL)
+@pytest.mark.usefixtures("brief_search")
 def test_an_exact_function_passes(case):
     function = partial(gridlab.bridge_inverse, method="series" if "C" in case else "auto")
     assert audit(function, case, 256)["passed"].all()
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_ordinal_cases_are_asked_for_only_by_name():
     asked = {}
 
@@ -125,6 +130,7 @@ def test_ordinal_cases_are_asked_for_only_by_name():
     assert table["max_abs_error"].max() < 1e-6
 
 
+@pytest.mark.usefixtures("brief_search", "unrendered")
 def test_the_series_on_three_levels(cli):
     series = "--method", "series", "--points", 256
     assert "0 regressed" in cli("check", *series, "--cases", "OC").out
@@ -151,6 +157,7 @@ def faulty(case, tau, x, y):
 """
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_findings_do_not_stop_the_audit(cli):
     Path("mine.py").write_text(SOURCE)
     gate = "check", "--method", "mine.py:faulty", "--cases", "BC", "--points", FEW
@@ -162,6 +169,7 @@ def test_findings_do_not_stop_the_audit(cli):
     assert re.search(r"fall of r as tau rises is 0\.01\d* .*pi0_x = 0\.0", out)
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_a_baseline_excuses_no_fault(cli):
     def function(case, tau, x, y):
         return np.where(tau == 0, np.nan, exact(case, tau, x, y))
@@ -177,12 +185,14 @@ def test_a_baseline_excuses_no_fault(cli):
     assert set(with_nan["pi0_x"][with_nan["faults"] > 0].round(1)) == {0.9}
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_a_function_that_always_raises_fails_quickly():
     table = audit(lambda *query: sys.exit("gone"), "BC")
     assert "SystemExit: gone" in table["reason"]["exceptions"]
 
 
 @pytest.mark.parametrize("how", ["mask", "None", "raise"])
+@pytest.mark.usefixtures("brief_search")
 def test_single_points_can_be_declined(how, monkeypatch):
     monkeypatch.setattr(foreign, "_SECONDS_TO_SORT_OUT", math.inf)  # a busy machine would run out
 
@@ -200,6 +210,7 @@ def test_single_points_can_be_declined(how, monkeypatch):
     assert table["measured"]["declined_share"] == pytest.approx(0.25, abs=0.01)
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_declining_everything_shows_nothing():
     table = audit(lambda case, tau, x, y: np.ma.masked_all(len(tau)), "BC", 256)
     assert list(table.index[~table["passed"]]) == [
@@ -246,6 +257,7 @@ def inverse(case, tau, x, y):
 """
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_a_function_in_another_interpreter(cli):
     Path("far.py").write_text(ELSEWHERE)
     function = gridlab.function_in(sys.executable, "far.py:inverse")

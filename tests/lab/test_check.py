@@ -11,6 +11,8 @@ from gridlab.inverse import bridge
 from gridlab.inverse.grids.grid import table_of
 from tests.support import FIVE_CASES
 
+pytestmark = pytest.mark.usefixtures("brief_search")
+
 
 @pytest.fixture
 def gate(cli):

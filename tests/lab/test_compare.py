@@ -31,6 +31,7 @@ def test_each_figure_against_brute_force(tmp_path):
         assert (row.grid, row.nodes, row.bytes) == (str(path), 13 * 21, path.stat().st_size)
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_the_order_is_fitted_within_each_kind():
     grids = [
         gridlab.build_grid(SPEC | {"degree": degree, "boundary": 0.6}, density=density)
@@ -42,6 +43,7 @@ def test_the_order_is_fitted_within_each_kind():
     assert list(table["order"]) == pytest.approx([2, 2, 2, 4, 4, np.nan], abs=0.15, nan_ok=True)
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_one_grid_is_its_boundary_study(cli):
     gridlab.build_grid(SPEC).save("g.h5")
     out = cli("grid", "compare", "g.h5", "--max-error", 0.003, "--out", "study").out
@@ -56,6 +58,7 @@ def test_one_grid_is_its_boundary_study(cli):
     assert "no grid meets" in cli("grid", "compare", "g.h5", *hopeless, "--out", "s", status=1).err
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_grids_that_solve_everything_can_be_drawn(cli):
     gridlab.build_grid(SPEC).save("g.h5")
     solving = "--boundaries", 0, "--max-error", 1
@@ -85,7 +88,7 @@ def test_grids_that_share_no_range_need_one():
     assert list(gridlab.compare_grids([low, high], None, (0.1, 0.4))["solver_share"] == 1) == [0, 1]
 
 
-@pytest.mark.usefixtures("unrendered")
+@pytest.mark.usefixtures("unrendered", "brief_search")
 def test_a_function_beside_a_grid(cli, monkeypatch):
     monkeypatch.setattr("gridlab.lab.audit.audited.Audited.search_points", 4096)
     gridlab.build_grid(SPEC | {"boundary": 0.6}).save("g.h5")

@@ -186,6 +186,7 @@ def test_the_header_is_true_of_the_rounded_values(exported):
         assert 100 * np.isnan(reply).mean() == pytest.approx(solved, abs=1)
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_both_files_hold_the_same_16_bit_values(exported):
     exported("python"), exported("r")
     in_rda = rdata.read_rda("o/tables.rda")["inverse_tables"]
@@ -197,6 +198,7 @@ def test_both_files_hold_the_same_16_bit_values(exported):
     assert 1e-5 < np.abs(r - gridlab.load_grid("g.h5")._tables["OC"].values).max() < 1.53e-5
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_an_edited_evaluator_is_not_replaced(exported):
     exported("r"), exported("r")
     Path("o/inverse.R").write_text("mine")

@@ -12,6 +12,8 @@ from gridlab.reproduction import run
 from gridlab.reproduction.part import all_parts
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("brief_search")
+
 
 @pytest.fixture
 def drawn(monkeypatch):

@@ -37,6 +37,7 @@ def test_a_fault_in_one_corner_is_found():
     assert not gridlab.check(method=cornered, cases="TC", points=FEW)["passed"].all()
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_the_gate_with_a_baseline(cli):
     Path("mine.py").write_text(SOURCE)
     gate = "check", "--baseline", "b.json", "--points", FEW, "--cases", "TC", "--method"
@@ -57,6 +58,7 @@ def test_no_file_causes_code_to_be_loaded(cli):
     assert not Path("loaded").exists()
 
 
+@pytest.mark.usefixtures("unrendered")
 def test_a_sweep_batches_its_calls_and_skips_what_is_declined(cli):
     calls = []
 
@@ -89,6 +91,7 @@ def test_a_sweep_batches_its_calls_and_skips_what_is_declined(cli):
         (lambda case, tau, x, y: 2 * tau, "out_of_range", r"returned -?[12]\.\d+ at tau = -?[01]"),
     ],
 )
+@pytest.mark.usefixtures("brief_search")
 def test_faults_are_reported_with_their_point(function, column, message):
     (row,) = gridlab.worst_case("TC", method=function, points=FEW).to_dict("records")
     assert re.search(message, row["findings"])

@@ -15,6 +15,8 @@ import gridlab
 from gridlab.lab.audit.interpreter import function_named
 from tests.support import ROOT
 
+pytestmark = pytest.mark.usefixtures("brief_search")
+
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="Rscript is not installed")
 
 IN_R = """

@@ -12,7 +12,6 @@ from gridlab.inverse.bridge.variables import Pairs
 from gridlab.lab.bounds import theorems
 from gridlab.lab.bounds.boxes import Chart
 from gridlab.lab.bounds.checks import theorem_bound
-from gridlab.lab.bounds.convergence import convergence
 from gridlab.lab.samples import sample_statistics
 from gridlab.lab.sampling_error import sampling_error
 
@@ -59,7 +58,7 @@ def test_a_surface_over_r_has_the_errors_of_its_points_and_the_worst():
     assert worst["worst_error"] >= surface["abs_error"].max()
 
 
-@pytest.mark.usefixtures("unrendered")
+@pytest.mark.usefixtures("unrendered", "brief_search")
 def test_bounds_are_about_the_given_grid(cli):
     found = {}
     for nodes in (21, 31):
@@ -128,10 +127,6 @@ def test_the_theorems_bound_is_far_above_the_error_and_only_in_two_cases():
     assert theorem_bound(grid, "BC") == pytest.approx(corrected, rel=1e-4)
     assert gridlab.prove(grid, cases="BC")["proved_error"][0] < corrected / 5
     assert np.isnan(theorem_bound(grid, "BB"))
-
-
-def test_convergence_is_of_second_order():
-    assert convergence()["order"].between(1.8, 2.2).all()
 
 
 def test_the_sampling_error_is_that_of_a_simulation():

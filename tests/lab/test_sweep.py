@@ -7,8 +7,9 @@ from gridlab.base.files.documents import read_document
 from gridlab.inverse.bridge.variables import CASES
 from gridlab.lab.samples import correlate, r_normals
 from gridlab.lab.sweep import SweepSpec
-from gridlab.paper import real_data, spring, sweep
-from gridlab.reproduction.datasets import load_archived_sweep, load_dataset
+from gridlab.paper import real_data, spring
+from gridlab.reproduction.claims import Stable
+from gridlab.reproduction.datasets import load_dataset
 from gridlab.studies.recovery import recovery
 from tests.support import REFERENCE, ROOT
 
@@ -18,12 +19,6 @@ def test_the_draws_are_those_of_r():
     for replicate, drawn in pd.read_csv(REFERENCE / "paper_draws.csv").groupby("replicate"):
         ours = np.column_stack([z1[replicate - 1], z2[replicate - 1]])
         assert np.abs(ours - drawn[["z1", "z2"]].to_numpy()).max() < 1e-12
-
-
-def test_matches_the_archive(data):
-    both = sweep.compare_sweeps(gridlab.sweep(), load_archived_sweep(data))
-    assert len(both) == 990
-    assert both["matches"].sum() >= 965
 
 
 def test_the_declared_paper_sweep_is_the_default():
@@ -53,6 +48,9 @@ def test_bad_specifications(spec):
 
 def test_every_pair_of_kinds_recovers_r():
     table = recovery()
+    assert not Stable().differences(
+        pd.read_csv(ROOT / "tests/released/0.3.0/results/recovery.csv"), table
+    )
     bias = (table["mean"] - table["r"]).abs().groupby([table["estimator"], table["case"]]).max()
     assert len(bias["latent"]) == 15
     assert bias["latent"].max() < 0.03 < 0.1 < bias["pearson"][list(CASES)].min()

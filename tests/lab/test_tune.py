@@ -34,6 +34,7 @@ def test_a_tuned_grid_keeps_its_promise(case, target, tmp_path):
     assert choice.bytes == (tmp_path / "g.h5").stat().st_size
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_placed_nodes_beat_even_ones_and_treat_like_variables_alike():
     tuner = Tuner("TT")
     rows = pd.DataFrame([*tuner.alternatives(), *(design.row for design in tuner.overview)])
@@ -82,7 +83,7 @@ def test_from_a_budget_to_shipped_tables(cli):
         assert 1 <= float(stated[1]) / row["max_abs_error"] <= 1.1
 
 
-@pytest.mark.usefixtures("brief_tuning")
+@pytest.mark.usefixtures("brief_tuning", "brief_search")
 def test_a_cheap_case_gets_what_little_it_needs():
     choice = choose([Tuner(case, export_for="r") for case in ("BC", "BB")], None, 50_000)
     cheap, dear = choice.chosen
@@ -91,7 +92,7 @@ def test_a_cheap_case_gets_what_little_it_needs():
     assert cheap["max_abs_error"] < dear["max_abs_error"] / 2
 
 
-@pytest.mark.usefixtures("brief_tuning")
+@pytest.mark.usefixtures("brief_tuning", "brief_search")
 def test_a_budget_alone_writes_a_grid_if_any_fits(tmp_path):
     gridlab.tune("OC", max_bytes=30_000, out=tmp_path / "g.h5")
     assert 27_000 < (tmp_path / "g.h5").stat().st_size <= 30_000
@@ -100,7 +101,7 @@ def test_a_budget_alone_writes_a_grid_if_any_fits(tmp_path):
     assert not (tmp_path / "none.h5").exists()
 
 
-@pytest.mark.usefixtures("unrendered", "brief_tuning")
+@pytest.mark.usefixtures("unrendered", "brief_tuning", "brief_search")
 def test_sizes_are_compared_only_at_the_same_target(cli):
     limits = "--max-error", 1e-4, "--max-size", "15kB"
     notes = cli("tune", "--case", "BC", *limits, "--portable", status=1).err
@@ -123,6 +124,7 @@ def test_bad_flags(cli, flags, message):
     assert message in cli("tune", *flags.split(), status=2).err
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
     table = gridlab.tune("BC", 0.02, out=tmp_path / "g.h5", max_solver_share=0.01)
     (chosen,) = table[table["chosen"]].itertuples()
@@ -133,7 +135,7 @@ def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
     assert list(on_paper["solver_share"]) == list(compared["solver_share"])
 
 
-@pytest.mark.usefixtures("brief_tuning")
+@pytest.mark.usefixtures("brief_tuning", "brief_search")
 def test_an_unreachable_target_is_said_to_be_so(tmp_path):
     with pytest.warns(gridlab.GridlabWarning, match="unreachable"):
         table = gridlab.tune("TC", 1e-7, out=tmp_path / "g.h5", max_bytes=40_000)

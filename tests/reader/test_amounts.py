@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from tests.reader.test_text import csv, read
 
 import gridlab
 from gridlab.reader.conventions.codes import likely_codes
+from tests.reader.test_text import csv, read
 
 nan = np.nan
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")

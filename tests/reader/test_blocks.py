@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from tests.reader.test_specifications import workbook
-from tests.reader.test_text import csv, read
 
 import gridlab
+from tests.reader.test_specifications import workbook
+from tests.reader.test_text import csv, read
 
 INSTRUMENTS = Path(__file__).with_name("instruments")
 CASES = pd.read_csv(INSTRUMENTS / "cases.csv").fillna("").set_index("file")

@@ -12,10 +12,10 @@ import pyreadstat
 import pytest
 from scipy import sparse
 from scipy.io import arff, mmwrite
-from tests.reader.test_text import csv, read
 
 import gridlab
 from gridlab.base import limits
+from tests.reader.test_text import csv, read
 from tests.support import REFERENCE
 
 COLUMNS = Path(__file__).with_name("columns")

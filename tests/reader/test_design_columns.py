@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from tests.reader.test_text import csv, read
 
 import gridlab
+from tests.reader.test_text import csv, read
 
 X = pd.DataFrame(
     gridlab.simulate(120, ["continuous"] * 3, 0.5, seed=0),

@@ -11,11 +11,11 @@ import pyreadstat
 import pytest
 from scipy import sparse
 from scipy.io import mmwrite
-from tests.reader.test_text import csv, read
 
 import gridlab
 from gridlab.base import limits
 from gridlab.reader.conventions.codes import likely_codes
+from tests.reader.test_text import csv, read
 from tests.support import REFERENCE
 
 FILES = Path(__file__).with_name("files")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+
 from tests.reader.test_text import csv, read, read_path
 
 nan = np.nan

@@ -5,9 +5,9 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from tests.reader.test_text import csv, read
 
 import gridlab
+from tests.reader.test_text import csv, read
 
 LONG = ["well", "analyte", "result"]
 WIDE = pd.DataFrame(

@@ -10,9 +10,9 @@ import pytest
 import rdata
 from scipy import sparse
 from scipy.io import mmwrite
-from tests.reader.test_text import read
 
 import gridlab
+from tests.reader.test_text import read
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 

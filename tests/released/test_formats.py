@@ -112,6 +112,7 @@ def test_proved_grid_of_rounded_values(cli):
 
 
 @since("0.4.0")
+@pytest.mark.usefixtures("brief_search")
 def test_export_for_python(cli):
     """Today's evaluator reads the released tables, and the released evaluator today's."""
     queries = {"OC": [], "OT": [0.4], "OB": [0.55], "OO": [[0.45, 0.75]]}
@@ -128,6 +129,7 @@ def test_export_for_python(cli):
 
 
 @since("0.4.0")
+@pytest.mark.usefixtures("brief_search")
 def test_export_for_r(cli):
     """An export goes over the released one, whose record it reads, and stores the same tables."""
     old = rdata.read_rda("for_r/tables.rda")["inverse_tables"]
@@ -189,12 +191,14 @@ def test_baseline_and_check_output(cli):
 
 
 @since("0.2.0")
-def test_baseline_of_a_function():
-    for digits, status in ((3, "holds"), (2, "regressed")):
-        function = partial(rounded, digits=digits)
-        table = gridlab.check(baseline="function.json", method=function, points=4096)
-        errors = table[table["metric"].isin(["max_abs_error", "mean_abs_error"])]
-        assert list(errors["status"]) == [status] * 4
+@pytest.mark.parametrize(("digits", "status"), [(3, "holds"), (2, "regressed")])
+def test_baseline_of_a_function(digits, status, request):
+    if status == "regressed":  # any search shows that
+        request.getfixturevalue("brief_search")
+    function = partial(rounded, digits=digits)
+    table = gridlab.check(baseline="function.json", method=function, points=4096)
+    errors = table[table["metric"].isin(["max_abs_error", "mean_abs_error"])]
+    assert list(errors["status"]) == [status] * 4
 
 
 @pytest.mark.usefixtures("unrendered")

@@ -127,10 +127,10 @@ def test_verify_changes_nothing_and_names_a_difference(cli, no_data):
 def test_tables_that_hold_stay_until_one_is_deleted_or_edited(cli, no_data, monkeypatch):
     shutil.copytree(RELEASED / "results", "results")
     before, record = Path("results/recovery.csv").read_bytes(), manifest()["recovery"]
+    table = pd.read_csv("results/recovery.csv")
+    monkeypatch.setattr(recovery, "recovery", lambda: table)  # test_sweep.py computes it
     assert "holds" in cli("reproduce", "--only", "recovery").out
     assert manifest()["recovery"] == record
-    table = pd.read_csv("results/recovery.csv")
-    monkeypatch.setattr(recovery, "recovery", lambda: table)  # once is enough
     for spoil in (lambda path: path.write_bytes(before + b"\n"), Path.unlink):
         spoil(path := Path("results/recovery.csv"))
         cli("reproduce", "--only", "recovery")

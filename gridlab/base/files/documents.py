@@ -6,6 +6,7 @@ import os
 import platform
 import tomllib
 from collections.abc import Collection, Mapping
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -62,9 +63,13 @@ def check_keys(where: str, table: object, allowed: Collection[str]) -> dict[str,
 
 def versions() -> dict[str, str]:
     """What made a result."""
-    libraries = ("numpy", "scipy", "numba", "pandas", "h5py", "matplotlib")
-    installed = {name: metadata.version(name) for name in libraries}
-    return {"gridlab": __version__, "python": platform.python_version(), **installed}
+    return {"gridlab": __version__, "python": platform.python_version(), **_libraries()}
+
+
+@cache  # reading their metadata takes longer than building a small grid
+def _libraries() -> dict[str, str]:
+    names = ("numpy", "scipy", "numba", "pandas", "h5py", "matplotlib")
+    return {name: metadata.version(name) for name in names}
 
 
 def cache_folder() -> Path:

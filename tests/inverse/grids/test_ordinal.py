@@ -8,6 +8,8 @@ import pytest
 import gridlab
 from tests.support import FIVE_CASES, ORDINAL_CASES, REFERENCE, queries
 
+pytestmark = pytest.mark.usefixtures("brief_search")
+
 SMALL = {"pi0": {"min": 0.1, "max": 0.9, "count": 5}, "tau": {"min": -1.2, "max": 1.2, "count": 9}}
 
 

@@ -15,6 +15,8 @@ import gridlab
 from gridlab.lab.tune.designs import PORTABLE_SCALE, Tuner, grid_of
 from tests.support import FIVE_CASES, ROOT
 
+pytestmark = pytest.mark.usefixtures("brief_search")
+
 in_python = runpy.run_path(str(ROOT / "experiments/read_grid.py"))["inverse"]
 
 R_CALL = """given <- commandArgs(TRUE); source(given[1])
