@@ -38,6 +38,7 @@ bench: .venv/installed
 
 audit: .venv/installed .venv-audit/installed .venv-audit-r/installed
 	$(BIN)/python experiments/latentcor/audit.py .venv-audit/bin/python .venv-audit-r/bin/Rscript results/audit
+	$(BIN)/python experiments/latentcor/whole_functions.py .venv-audit-r/bin/Rscript results/whole_functions
 
 test-installs: .venv/installed-dev
 	PYTHON=$(PYTHON) bash .ci/installs
@@ -60,7 +61,7 @@ $(BIN)/python:
 	.venv-audit/bin/python -m pip install --quiet --requirement $<
 	touch $@
 
-.venv-audit-r/installed:
+.venv-audit-r/installed: Makefile
 	@command -v $(CONDA) >/dev/null || { echo "R's latentcor comes from conda-forge; install micromamba, or set CONDA=conda"; exit 1; }
-	$(CONDA) create --yes --quiet --prefix ./.venv-audit-r --channel conda-forge r-latentcor=2.0.2
+	$(CONDA) create --yes --quiet --prefix ./.venv-audit-r --channel conda-forge r-latentcor=2.0.2 r-pcapp
 	touch $@

@@ -226,7 +226,8 @@ def verify(file: str) -> None:
 def prove(file: str, max_error: float | None, cases: list[str], max_boxes: int | None) -> int:
     """Prove a bound on the error of every query that mlbd interpolates.
 
-    FILE is a multilinear grid or a preset. Without --max-error, the aim is a bound within 5% of
+    FILE is a multilinear grid or a preset. The error is the distance from the exact inverse, once
+    that is clamped at the grid's r_max. Without --max-error, the aim is a bound within 5% of
     the largest error found. With it, the exit status is 1 unless it is proved in every case.
     """
     from gridlab.lab.proof import verdict
@@ -234,9 +235,17 @@ def prove(file: str, max_error: float | None, cases: list[str], max_boxes: int |
     most_boxes = verdict.MOST_BOXES if max_boxes is None else max_boxes
     table = verdict.prove(file, max_error, cases or None, max_boxes=most_boxes)
     table["proved_error"] = [verdict.rounded_up(bound, 4) for bound in table["proved_error"]]
-    options.show(table.drop(columns=["open_boxes", "open_at"]))
-    for _, row in table[table["verdict"] != "proved"].iterrows():
-        if row["verdict"] == "exceeded":
+    options.show(table.loc[:, :"boxes"])
+    for _, row in table.iterrows():
+        if row["verdict"] == "proved":
+            click.echo(
+                f"{row['case']}: within {row['proved_error']:g} of the exact inverse clamped at "
+                f"±{row['r_max']:g}, wherever MLBD interpolates. The domain is pi0 from "
+                f"{row['domain']}, where it solves {row['solver_share']:.1%} of queries"
+            )
+        elif row["verdict"] == "empty":
+            click.echo(verdict.answers_nothing(row["case"]))
+        elif row["verdict"] == "exceeded":
             query = row[["tau", "pi0_x", "pi0_y"]].dropna()
             place = ", ".join(f"{name} = {float(value)!r}" for name, value in query.items())
             error = f"the error {row['found_error']:.6g}"
@@ -251,44 +260,54 @@ def prove(file: str, max_error: float | None, cases: list[str], max_boxes: int |
 
 
 @grid.command()
-@click.argument("file", type=INPUT)
+@click.argument("file", type=INPUT, required=False)
 @option("--for LANGUAGE", "Write for r or for python.", name="language", required=True)
 @options.folder
 @options.threads
-def export(file: str, language: str, out: str) -> None:
-    """Write a grid's tables for another package, with a short evaluator.
+def export(file: str | None, language: str, out: str) -> None:
+    """Write an inverse bridge function for another package, with a test of it.
 
-    For r the files are tables.rda and inverse.R, which needs base R alone. For python they are
-    tables.npz and inverse.py, which needs NumPy alone. The values are rounded to 16 bits, and the
-    evaluator's header states the errors after that. A grid from gridlab tune --prove is proved
-    again with its rounded values, and the header states that bound too.
+    Without FILE that is an exact solver: inverse.R, which needs base R alone, or inverse.py, which
+    needs NumPy alone. With a grid it first interpolates in tables.rda or tables.npz. Their values
+    are rounded to 16 bits, and the header states the errors after that. A grid from gridlab tune
+    --prove is proved again with its rounded values, and the header states that bound too.
     """
     from gridlab.base.files.atomic import replacing, write_text
     from gridlab.inverse.grids.grid import record_of
     from gridlab.inverse.grids.presets import load_grid
-    from gridlab.lab.export.evaluator import source_of, summary_of
+    from gridlab.lab.export.evaluator import solver_alone, source_of, summary_of, tests_of
     from gridlab.lab.export.tables import LANGUAGES, as_exported
 
     language = one_of("language", language.lower(), LANGUAGES)
-    tables_file, evaluator_file, pack = LANGUAGES[language]
-    folder = options.output_folder(out, f"export_{language}", [tables_file, evaluator_file])
-    folder.keep_if_edited(evaluator_file)
+    files = LANGUAGES[language]
+    names = [files.tables_file, files.evaluator_file, files.test_file]
+    folder = options.output_folder(out, f"export_{language}", names)
+    folder.keep_if_edited(files.evaluator_file)
+
+    def write(source: str, tests: str, records: list[Any], writers: dict[str, Any]) -> None:
+        writers[files.evaluator_file] = partial(write_text, text=source)
+        if not folder.is_the_users(files.test_file):  # or else it stays, with a warning
+            writers[files.test_file] = partial(write_text, text=tests)
+        folder.write({}, {}, {"language": language}, records, writers)
+        log.info("wrote %s to %s", ", ".join(writers), out)
+
+    if file is None:
+        return write(solver_alone(language), tests_of(None, language), [], {})
     loaded = load_grid(file)
     exported = as_exported(loaded)
     summary = summary_of(exported)
-    tables = pack(exported)
+    tables = files.pack(exported)
 
     def write_tables(path: Path) -> None:
         with replacing(path) as temporary:
             temporary.write_bytes(tables)
 
     source = source_of(exported, summary, language)
-    writers: Any = {tables_file: write_tables, evaluator_file: partial(write_text, text=source)}
-    folder.write({}, {}, {"language": language}, [record_of(loaded)], writers)
-    options.show(summary)
-    log.info(
-        "wrote %s (%s bytes) and %s to %s", tables_file, f"{len(tables):,}", evaluator_file, out
+    write(
+        source, tests_of(exported, language), [record_of(loaded)], {files.tables_file: write_tables}
     )
+    options.show(summary)
+    log.info("%s takes %s bytes", files.tables_file, f"{len(tables):,}")
 
 
 @grid.command()
@@ -309,8 +328,8 @@ def compare(
 ) -> int:
     """Measure grids and functions on the same points, at any boundary constants.
 
-    A GRID is a file, a preset, FILE.py:FUNCTION or FILE.R:FUNCTION. The exit status is 1 if none
-    meets --max-error in some case.
+    A GRID is a file, a preset, or a function as check takes it, such as FILE.R:FUNCTION. The exit
+    status is 1 if none meets --max-error in some case.
     """
     from gridlab.figures.style import stating
     from gridlab.figures.trade_offs import boundary_figure, density_figure, errors_figure

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 Decorator = Callable[[Any], Any]
 
-_CODE = re.compile(r"\.(py|[Rr])(:[^/\\]*)?$")  # as in FILE.py:FUNCTION
+_IN_A_FILE = re.compile(r"\.(py|[Rr])(:[^/\\]*)?$")  # as in FILE.py:FUNCTION
+_IN_A_PACKAGE = re.compile(r"[A-Za-z_][\w.]+:{1,3}[\w.]+")  # as in MODULE:FUNCTION, but not C:grid
 
 
 class _FileName(click.types.StringParamType):
@@ -157,19 +158,25 @@ def _types(context: Any, parameter: Any, text: str | None) -> Any:
 
 
 def with_functions(context: click.Context, texts: Iterable[str | None]) -> list[Any]:
-    """Names as they are, and each FILE.py:FUNCTION or FILE.R:FUNCTION as that function."""
-    texts = list(texts)
-    python = context.meta["python"]
-    if python and not any(".py:" in text for text in texts if text):
-        raise InputError("--python goes with FILE.py:FUNCTION; R is found as Rscript on the path")
-    return [_function(context, text) if text and _CODE.search(text) else text for text in texts]
-
-
-def _function(context: click.Context, reference: str) -> Any:
+    """Names as they are, and each reference such as FILE.py:FUNCTION as that function."""
     from gridlab.lab.audit.interpreter import function_named
+    from gridlab.lab.audit.loading import Reference
 
-    INPUT.convert(reference.rpartition(":")[0] or reference, None, context)
-    return function_named(reference, context.meta["python"])
+    texts = list(texts)
+    references = {text: Reference.parse(text) for text in texts if text and _names_code(text)}
+    python = context.meta["python"]
+    if python and all(reference.is_in_r for reference in references.values()):
+        raise InputError("--python goes with a function in Python; R is Rscript on the path")
+    for reference in references.values():
+        for file in reference.files:
+            INPUT.convert(str(file), None, context)
+    return [function_named(text, python) if text in references else text for text in texts]
+
+
+def _names_code(text: str) -> bool:
+    if _IN_A_FILE.search(text):
+        return True
+    return bool(_IN_A_PACKAGE.fullmatch(text)) and not os.path.exists(text)
 
 
 def shrinkage(default: float) -> Decorator:
@@ -201,7 +208,7 @@ boundary = option(
 )
 python = option(
     "--python PROGRAM",
-    "Run FILE.py:FUNCTION in this interpreter, which needs only NumPy.",
+    "Run a function of Python in this interpreter, which needs only NumPy.",
     INPUT,
     is_eager=True,
     expose_value=False,

@@ -27,12 +27,15 @@ def _methods(context: click.Context, parameter: Any, value: Any) -> Any:
 
 _method = option(
     "--method M",
-    "Study ml, mlbd, auto, series, FILE.py:FUNCTION or FILE.R:FUNCTION [what suits the grid].",
+    "Study ml, mlbd, auto or series [what suits the grid]; or a function, as FILE.py:FUNCTION, "
+    "MODULE:FUNCTION, FILE.R:FUNCTION, A.R+B.R:FUNCTION or PACKAGE::FUNCTION.",
     callback=_methods,
 )
 _points = option(
     "--points",
-    "Spread this many points evenly for the search [524288 for a function, else 16384].",
+    "Spread this many points evenly in each search [524288 for a function, else 16384]. A search "
+    "makes some 50,000 to 100,000 further queries: for the typical errors, at special points, and "
+    "to climb from the worst.",
     int,
 )
 
@@ -43,7 +46,7 @@ _points = option(
 @options.grid
 @listed(
     "--methods, --method",
-    "Compare with org: ml, mlbd, auto, series, FILE.py:FUNCTION or FILE.R:FUNCTION [ml,mlbd].",
+    "Compare with org: ml, mlbd, auto, series, or a function as in check [ml,mlbd].",
     callback=_methods,
 )
 @options.python

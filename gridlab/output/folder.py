@@ -44,13 +44,17 @@ class OutputFolder:
         for file in (self._record, *self._present()):
             atomic.check_writable(file)
 
-    def keep_if_edited(self, name: str) -> None:
-        """For a file that its user is meant to edit."""
+    def is_the_users(self, name: str) -> bool:
+        """Whether a file is there that gridlab did not write, or that was edited since."""
         file = self.path / name
-        if file.exists() and file not in self._of_the_earlier_run():
+        return file.exists() and file not in self._of_the_earlier_run()
+
+    def keep_if_edited(self, name: str) -> None:
+        """For a file that its user is meant to edit, and without which a run makes no sense."""
+        if self.is_the_users(name):
             raise InputError(
-                f"{file} was edited, or was not written by gridlab, and would be lost; move it, or "
-                "choose another folder"
+                f"{self.path / name} was edited, or was not written by gridlab, and would be lost; "
+                "move it, or choose another folder"
             )
 
     def write(

@@ -186,8 +186,12 @@ def test_a_baseline_excuses_no_fault(cli):
 
 
 @pytest.mark.usefixtures("brief_search")
-def test_a_function_that_always_raises_fails_quickly():
-    table = audit(lambda *query: sys.exit("gone"), "BC")
+def test_a_function_that_always_raises_is_bad_input_unless_another_case_answers():
+    with pytest.raises(gridlab.InputError, match="cannot be called: it raised SystemExit: gone"):
+        audit(lambda *query: sys.exit("gone"), "BC")
+    with pytest.raises(gridlab.InputError, match=r"cannot be called.*takes 1 positional"):
+        gridlab.sweep({"methods": [lambda tau: tau]})
+    table = audit(lambda case, tau, x, y: tau if case == "TT" else sys.exit("gone"), "BC")
     assert "SystemExit: gone" in table["reason"]["exceptions"]
 
 

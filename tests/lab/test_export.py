@@ -36,9 +36,9 @@ ALL_CASES_IN_R = """for (case in names(inverse_tables$cases)) {
 
 def in_r(folder, code):
     """With no package attached but base, and any warning an error."""
-    script = Path(folder, "script.R")
-    script.write_text(f'options(warn = 2); load("tables.rda"); source("inverse.R")\n{code}\n')
-    command = ["Rscript", "--vanilla", "--default-packages=base", script.name]
+    load = 'load("tables.rda"); ' if Path(folder, "tables.rda").exists() else ""
+    Path(folder, "script.R").write_text(f'options(warn = 2); {load}source("inverse.R")\n{code}\n')
+    command = ["Rscript", "--vanilla", "--default-packages=base", "script.R"]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -143,7 +143,7 @@ def test_calls_in_python(tmp_path):
     source = ast.parse((tmp_path / "inverse.py").read_text("ascii"))
     imports = [node for node in ast.walk(source) if isinstance(node, ast.Import | ast.ImportFrom)]
     modules = {getattr(node, "module", node.names[0].name) for node in imports}
-    assert modules - sys.stdlib_module_names == {"numpy"}
+    assert {module.partition(".")[0] for module in modules} - sys.stdlib_module_names == {"numpy"}
 
 
 @needs_r
@@ -229,3 +229,15 @@ def test_a_wrong_node_shows_in_spite_of_rounding(cli):
     grid._tables["BC"].values[2, 55] += 2 * 0.999 / 32767
     grid.save("g.h5")
     assert "wrong value" in cli("grid", "verify", "g.h5", status=2).err
+
+
+@pytest.mark.usefixtures("brief_search")
+def test_a_proof_says_what_it_is_about_and_an_empty_one_does_not_pass(cli):
+    build = "grid", "build", "--cases", "TC", "--pi0-nodes", 6, "--pi0-range", 0.2, 0.8, "--out"
+    cli(*build, "g.h5", "--boundary", 0.5)
+    said = cli("grid", "prove", "g.h5", "--max-error", 0.1).out
+    assert re.search(r"clamped at ±0\.99,.* pi0 from 0\.2 to 0\.8, .* solves [34]\d\.\d%", said)
+    cli(*build, "none.h5", "--boundary", 0)
+    assert "answers none" in cli("grid", "prove", "none.h5", "--max-error", 0.1, status=1).out
+    assert "answers none" in cli("grid", "export", "none.h5", "--for", "r", "--out", "o").err
+    assert "clamped at +-0.99" in " ".join(Path("o/inverse.R").read_text().split("\n# "))

@@ -75,6 +75,45 @@ def test_the_example_in_r_and_files_that_cannot_be_loaded(cli):
     assert "no function 'sum'" in cli("check", "--method", "other.R:sum", status=2).err
 
 
+@needs_r
+def test_a_function_in_r_that_needs_other_files(cli):
+    Path("pkg/R").mkdir(parents=True)
+    Path("pkg/R/inverse.R").write_text("inverse <- function(case, tau, x, y) halved(tau)")
+    Path("pkg/R/zzz.R").write_text("halved <- function(tau) tau / 2")
+    Path("pkg/R/broken.R").write_text("library(not.installed)")
+    said = cli("check", "--method", "pkg/R/inverse.R:inverse", status=2).err
+    assert 'cannot be called: it raised RuntimeError: could not find function "halved"' in said
+
+    def answer(reference):
+        return function_named(reference, None)("TC", [0.5], [0.25], [0])[0]
+
+    assert answer("pkg/R/inverse.R+pkg/R/zzz.R:inverse") == 0.25
+    Path("pkg/DESCRIPTION").write_text("Package: pkg")
+    assert answer("pkg/R/inverse.R:inverse") == 0.25
+    assert function_named("base::paste", None).__name__ == "paste"
+    assert function_named("stats:::Pillai", None).__name__ == "Pillai"
+    assert "no package called" in cli("check", "--method", "absent::f", status=2).err
+    assert "b.R does not exist" in cli("check", "--method", "pkg/R/zzz.R+b.R:f", status=2).err
+
+
+def test_a_function_in_a_package_of_python(cli):
+    for version, divisor in (("old", 2), ("new", 4)):
+        Path(version, "pkg").mkdir(parents=True)
+        Path(version, "pkg/__init__.py").write_text("from .inverse import f")
+        Path(version, "pkg/helper.py").write_text(f"DIVISOR = {divisor}")
+        source = (
+            "def f(case, tau, x, y):\n    from .helper import DIVISOR\n    return tau / DIVISOR"
+        )
+        Path(version, "pkg/inverse.py").write_text(source)
+    Path("broken").mkdir()
+    Path("broken/__init__.py").write_text("import not_installed")
+    Path("broken/alone.py").write_text("def f(case, tau, x, y): return tau")
+    references = "old/pkg/inverse.py", "new/pkg/inverse.py", "old.pkg.inverse", "broken/alone.py"
+    functions = [function_named(f"{source}:f", None) for source in references]
+    assert [function("TC", [1.0], [0.5], [0])[0] for function in functions] == [0.5, 0.25, 0.5, 1]
+    assert "No module named 'absent'" in cli("check", "--method", "absent.mod:f", status=2).err
+
+
 def test_without_r_the_error_says_how_to_get_it(cli, monkeypatch):
     Path("mine.R").write_text("")
     monkeypatch.setenv("PATH", "")

@@ -126,6 +126,10 @@ class CaseSpec:
         ]
 
     @property
+    def domain_in_words(self) -> str:
+        return " by ".join(dict.fromkeys(f"{low:g} to {high:g}" for low, high in self.share_ranges))
+
+    @property
     def pi0_range(self) -> tuple[float, float]:
         """What those of both variables span."""
         lows, highs = zip(*self.share_ranges, strict=True)

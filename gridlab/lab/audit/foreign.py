@@ -10,6 +10,7 @@ import numpy as np
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.errors import InputError
 from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.cases import PAPER_CASES
 from gridlab.lab.audit import worker
 from gridlab.lab.method import Outcome
 from gridlab.lab.space import Space, in_words, place_of, shares_of
@@ -28,10 +29,31 @@ def name_of(function: Function) -> str:
 
 
 def accepts(function: Function, case: str) -> bool:
-    """It declines a whole case by returning None or raising NotImplementedError at mild points."""
-    space = Space(case, (0.3, 0.5), (0.4, 0.5), one_share_each=True)
-    reply = Reply(function, space.pairs(space.ends[::-1]), np.array([0.1, -0.1]))
+    """It declines a whole case by returning None or raising NotImplementedError at mild points.
+
+    An exception there is a finding, unless it is all that the function ever gives.
+    """
+    reply = _at_mild_points(function, case)
+    if (reply.outcome == Outcome.RAISED).all() and not _can_be_called(function, case):
+        raise InputError(
+            f"{name_of(function)} cannot be called: it raised {reply.exception}, and gave no "
+            "answer in any case. It must take (case, tau, pi0_x, pi0_y); if it needs other code, "
+            "name it as MODULE:FUNCTION, PACKAGE::FUNCTION or A.R+B.R:FUNCTION"
+        )
     return reply.has_replied or bool((reply.outcome != Outcome.DECLINED).any())
+
+
+def _at_mild_points(function: Function, case: str) -> "Reply":
+    space = Space(case, (0.3, 0.5), (0.4, 0.5), one_share_each=True)
+    return Reply(function, space.pairs(space.ends[::-1]), np.array([0.1, -0.1]))
+
+
+def _can_be_called(function: Function, case: str) -> bool:
+    """Whether it replies at the corners of this case's shares, or in any case of the paper."""
+    space = Space(case, (0.1, 0.9), (0.1, 0.9), one_share_each=True)
+    if Reply(function, space.pairs(space.ends), np.array([0.0, 0.01])).has_replied:
+        return True
+    return any(_at_mild_points(function, other).has_replied for other in PAPER_CASES)
 
 
 class Reply:

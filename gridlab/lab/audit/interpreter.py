@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 import tempfile
 import threading
 import weakref
@@ -17,7 +18,7 @@ from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError
 from gridlab.lab.audit import worker
 from gridlab.lab.audit.foreign import Function
-from gridlab.lab.audit.loading import R_SUFFIXES, load, split_reference
+from gridlab.lab.audit.loading import Reference, load
 
 _GET_R = (
     "a function in R needs R, with Rscript on the path. Get it from https://www.r-project.org, or "
@@ -32,6 +33,10 @@ def function_in(python: PathLike, reference: str) -> Function:
     once, and again if the function crashes it. For "FILE.R:FUNCTION" the interpreter is R's, as in
     `function_in("Rscript", "inverse.R:inverse")`.
 
+    A file of a package's source can call the package's other files. An installed package's function
+    is "MODULE:FUNCTION" in Python, and "PACKAGE::FUNCTION" in R, also if it is not exported.
+    Several files of R are "A.R+B.R:FUNCTION".
+
     The manual's page docs/audit.md says how an audit judges a function.
 
     Returns:
@@ -45,24 +50,28 @@ def function_in(python: PathLike, reference: str) -> Function:
         >>> double("TC", [0.1], [0.5], [0.0]).tolist()
         [0.2]
     """
-    file, name = split_reference(reference)
-    is_in_r = file.suffix in R_SUFFIXES
+    named = Reference.parse(reference)
     program = shutil.which(python)
     if not program:
-        remedy = _GET_R if is_in_r else "name an interpreter, such as env/bin/python"
+        remedy = _GET_R if named.is_in_r else "name an interpreter, such as env/bin/python"
         raise InputError(f"{python} is not a program; {remedy}")
-    kind = _InR if is_in_r else _InPython
-    function = kind(str(Path(program).absolute()), str(file.resolve()), name)
+    kind = _InR if named.is_in_r else _InPython
+    function = kind(str(Path(program).absolute()), named.sources, named.name)
     function.start()
     return function
 
 
 def function_named(reference: str, python: str | None) -> Function:
-    """As the command line has it: R's in Rscript, and Python's here unless `python` is given."""
-    file, name = split_reference(reference)
-    if file.suffix in R_SUFFIXES:
+    """As the command line has it: R's in Rscript, and a script here unless `python` is given.
+
+    A package runs apart, so that an old and a new version of it can be compared.
+    """
+    named = Reference.parse(reference)
+    if named.is_in_r:
         return function_in("Rscript", reference)
-    return function_in(python, reference) if python else load(file, name)
+    if named.is_a_script and not python:
+        return load(named.files[0], named.name)
+    return function_in(python or sys.executable, reference)
 
 
 class _Remote(ABC):
@@ -70,15 +79,15 @@ class _Remote(ABC):
 
     needs: str
 
-    def __init__(self, program: str, file: str, name: str) -> None:
+    def __init__(self, program: str, sources: str | list[str], name: str) -> None:
         self.program = program
-        self.file = file
+        self.sources = [sources] if isinstance(sources, str) else sources  # 0.4.0 pickled one
         self.__name__ = name
         self._process: Any = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> Any:
-        return type(self), (self.program, self.file, self.__name__)  # a Dask worker starts its own
+        return type(self), (self.program, self.sources, self.__name__)  # a worker starts its own
 
     @abstractmethod
     def _command(self) -> list[str]: ...
@@ -101,7 +110,8 @@ class _Remote(ABC):
         greeting = self._receive() or {"error": f"it ended; is it {self.needs}?"}
         if "error" in greeting:
             self._stop()
-            raise InputError(f"cannot load {self.file} in {self.program}: {greeting['error']}")
+            sources = ", ".join(self.sources)
+            raise InputError(f"cannot load {sources} in {self.program}: {greeting['error']}")
 
     def __call__(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> Any:
         with self._lock:
@@ -131,7 +141,7 @@ class _InPython(_Remote):
     def _command(self) -> list[str]:
         # As source, so that the worker's neighbours cannot hide a module of the function's.
         source = Path(worker.__file__).read_text(encoding="utf-8")
-        return [self.program, "-c", source, self.file, self.__name__]
+        return [self.program, "-c", source, *self.sources, self.__name__]
 
     def _send(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> None:
         worker.send(self._process.stdin, case=case, tau=tau, pi0_x=pi0_x, pi0_y=pi0_y)
@@ -145,14 +155,14 @@ class _InR(_Remote):
 
     needs = "R's Rscript"
 
-    def __init__(self, program: str, file: str, name: str) -> None:
-        super().__init__(program, file, name)
+    def __init__(self, program: str, sources: str | list[str], name: str) -> None:
+        super().__init__(program, sources, name)
         self._folder = Path(tempfile.mkdtemp(prefix="gridlab-"))
         weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
 
     def _command(self) -> list[str]:
         script = str(Path(__file__).with_name("worker.R"))
-        return [self.program, script, self.file, self.__name__, str(self._folder), worker.MARK]
+        return [self.program, script, self.__name__, str(self._folder), worker.MARK, *self.sources]
 
     def _send(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> None:
         tau = np.atleast_1d(np.asarray(tau, float))

@@ -1,10 +1,11 @@
-"""From FILE.py:FUNCTION to that function, in this process."""
+"""What a reference such as FILE.py:FUNCTION names; and loading such a file in this process."""
 
 import importlib.util
+import re
 import sys
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridlab.base.files.documents import existing_file
 from gridlab.errors import InputError
@@ -12,16 +13,47 @@ from gridlab.lab.audit import worker
 from gridlab.lab.audit.foreign import Function
 
 R_SUFFIXES = (".R", ".r")
+FORMS = "FILE.py:FUNCTION, MODULE:FUNCTION, FILE.R:FUNCTION, A.R+B.R:FUNCTION or PACKAGE::FUNCTION"
+
+_IN_R_PACKAGE = re.compile(r"([A-Za-z][A-Za-z\d.]+):::?([\w.]+)")
+_IN_PYTHON_MODULE = re.compile(r"[A-Za-z_][\w.]+:[A-Za-z_]\w*")
+_BETWEEN_R_FILES = re.compile(r"(?<=\.[Rr])\+")
 
 _loaded: dict[str, ModuleType] = {}  # the audited files, and the neighbours that they imported
 
 
-def split_reference(reference: str) -> tuple[Path, str]:
-    file, _, name = str(reference).rpartition(":")
-    if not (file.endswith((".py", *R_SUFFIXES)) and name):
-        forms = "FILE.py:FUNCTION or FILE.R:FUNCTION"
-        raise InputError(f"write a function as {forms}, not {reference!r}")
-    return existing_file(file), name
+class Reference(NamedTuple):
+    is_in_r: bool
+    files: tuple[Path, ...]  # none if it is in an installed package
+    package: str  # of R, or a module of Python; empty if it is in files
+    name: str
+
+    @classmethod
+    def parse(cls, text: str) -> "Reference":
+        text = str(text)
+        if installed := _IN_R_PACKAGE.fullmatch(text):
+            return cls(True, (), *installed.groups())
+        source, _, name = text.rpartition(":")
+        if name and source.endswith(".py"):
+            return cls(False, (existing_file(source),), "", name)
+        if name and source.endswith(R_SUFFIXES):
+            names = [source] if Path(source).exists() else _BETWEEN_R_FILES.split(source)
+            return cls(True, tuple(map(existing_file, names)), "", name)
+        if _IN_PYTHON_MODULE.fullmatch(text):
+            return cls(False, (), source, name)
+        raise InputError(f"write a function as {FORMS}, not {text!r}")
+
+    @property
+    def sources(self) -> list[str]:
+        """As a worker takes them, in any folder."""
+        return [str(file.resolve()) for file in self.files] or [self.package]
+
+    @property
+    def is_a_script(self) -> bool:
+        """Whether it is one file of Python that belongs to no package."""
+        if self.is_in_r or not self.files:
+            return False
+        return not self.files[0].resolve().with_name("__init__.py").exists()
 
 
 def load(file: Path, name: str) -> Function:

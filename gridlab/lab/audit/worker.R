@@ -4,10 +4,10 @@
 # in files, and a line on each standard stream says that they are there.
 local(envir = new.env(parent = baseenv()), {
   arguments <- commandArgs(trailingOnly = TRUE)
-  file <- arguments[1]
-  name <- arguments[2]
-  folder <- arguments[3]
-  mark <- arguments[4]
+  name <- arguments[1]
+  folder <- arguments[2]
+  mark <- arguments[3]
+  sources <- arguments[-(1:3)] # files, or the name of an installed package
 
   say <- function(status, words = "") {
     while (sink.number() > 0) sink()
@@ -15,16 +15,37 @@ local(envir = new.env(parent = baseenv()), {
     flush(stdout())
   }
 
-  load_function <- function() {
+  # The other files of its package, if it lies in the folder R of one.
+  others_of <- function(file) {
+    code <- dirname(file)
+    if (basename(code) != "R" || !file.exists(file.path(dirname(code), "DESCRIPTION"))) return(NULL)
+    setdiff(sort(list.files(code, "[.][Rr]$", full.names = TRUE), method = "radix"), sources)
+  }
+
+  run <- function(file) source(file, chdir = TRUE, encoding = "UTF-8")
+
+  run_files <- function() {
     # As a package finds its sysdata.rda; gridlab's exports call that file tables.rda.
-    for (data in file.path(dirname(file), c("sysdata.rda", "tables.rda"))) {
+    for (data in outer(unique(dirname(sources)), c("sysdata.rda", "tables.rda"), file.path)) {
       if (file.exists(data)) load(data, globalenv())
     }
-    source(file, chdir = TRUE, encoding = "UTF-8")
-    if (!exists(name, globalenv(), mode = "function", inherits = FALSE)) {
+    # The function may not need them all, so one that fails is only noted.
+    for (file in unique(unlist(lapply(sources, others_of)))) {
+      tryCatch(run(file), error = function(error) {
+        message("note: left out ", file, ": ", conditionMessage(error))
+      })
+    }
+    for (file in sources) run(file)
+    globalenv()
+  }
+
+  load_function <- function() {
+    is_files <- grepl("[/\\\\]", sources[1])
+    home <- if (is_files) run_files() else loadNamespace(sources)
+    if (!exists(name, home, mode = "function", inherits = FALSE)) {
       stop("it has no function '", name, "'")
     }
-    get(name, globalenv(), mode = "function")
+    get(name, home, mode = "function")
   }
 
   # A function that warns at one point is likely to warn at thousands.
@@ -58,7 +79,7 @@ local(envir = new.env(parent = baseenv()), {
     inverse <- tryCatch(load_function(), error = identity)
     if (!is.function(inverse)) return(say("error", conditionMessage(inverse)))
     say("ready")
-    queries <- base::file("stdin", "r")
+    queries <- file("stdin", "r")
     while (length(line <- readLines(queries, 1))) {
       fields <- strsplit(line, " ")[[1]]
       sizes <- as.numeric(fields[-1])

@@ -5,6 +5,7 @@ A message is a line with a mark, its length in 8 bytes, and then an .npz file wi
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 import io
 import os
@@ -45,17 +46,37 @@ def receive(stream: Any) -> dict[str, Any] | None:
     return dict(np.load(io.BytesIO(content))) if 0 < length == len(content) else None
 
 
-def load(file: str, name: str) -> Any:
-    """Run a file that has a function of that name, and give its module."""
+def load(source: str, name: str) -> Any:
+    """Run a file, or import a module, that has a function of that name; and give its module."""
+    module = _run(source) if source.endswith(".py") else importlib.import_module(source)
+    if not callable(getattr(module, name, None)):
+        raise LookupError(f"it has no function {name!r}")
+    return module
+
+
+def _run(file: str) -> Any:
     stem = os.path.splitext(os.path.basename(file))[0]
     spec: Any = importlib.util.spec_from_file_location(stem, os.path.abspath(file))
     module = importlib.util.module_from_spec(spec)
     sys.modules.setdefault(stem, module)  # numba's cache imports it again by this name
     sys.modules.setdefault("<dynamic>", module)  # or by this one, if an audit by 0.3.0 filled it
     spec.loader.exec_module(module)
-    if not callable(getattr(module, name, None)):
-        raise LookupError(f"it has no function {name!r}")
     return module
+
+
+def _on_the_path(file: str) -> str:
+    """Let a file import its neighbours. If it is part of a package, give its name as a module."""
+    folder, file_name = os.path.split(file)
+    sys.path[0] = folder
+    packages: list[str] = []
+    while os.path.exists(os.path.join(folder, "__init__.py")):
+        folder, package = os.path.split(folder)
+        packages.insert(0, package)
+    names = [*packages, os.path.splitext(file_name)[0]]
+    if not packages or not all(name.isidentifier() for name in names):
+        return file
+    sys.path.insert(0, folder)
+    return ".".join(packages if names[-1] == "__init__" else names)
 
 
 def as_numbers(returned: Any) -> tuple[Any, Any]:
@@ -91,15 +112,25 @@ def _reply(function: Any, query: dict[str, Any]) -> dict[str, Any]:
         return {"error": described(error), "declined": isinstance(error, NotImplementedError)}
 
 
-def _serve(file: str, name: str) -> None:
+def _load_here(source: str, name: str) -> Any:
+    module_name = _on_the_path(source) if source.endswith(".py") else source
+    try:
+        return load(module_name, name)
+    except Exception as error:
+        if module_name != source:  # the file may run alone where its whole package does not
+            with contextlib.suppress(Exception):
+                return load(source, name)
+        raise error
+
+
+def _serve(source: str, name: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to answer
     # The function's own printing and reading must not touch the messages.
     queries, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    sys.path[0] = os.path.dirname(file)
     try:
-        function = getattr(load(file, name), name)
+        function = getattr(_load_here(source, name), name)
     except (Exception, SystemExit) as error:
         return send(replies, error=described(error))
     send(replies, ready=True)

@@ -1,15 +1,24 @@
-"""The source of an exported evaluator: a template, with the formulas and errors of one grid."""
+"""The source of an export: the solver, any evaluator of a grid's tables, and their test.
+
+The solvers are the plain files solver.R and solver.py. An evaluator is a template around them, with
+the formulas and errors of one grid.
+"""
 
 import json
 import re
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 import pandas as pd
 
 from gridlab.base.version import __version__
+from gridlab.errors import warn
+from gridlab.inverse.bridge import R_MAX
+from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.boundary import RULES
 from gridlab.inverse.grids.build import STEPS
 from gridlab.inverse.grids.cases import case_of
@@ -17,7 +26,9 @@ from gridlab.inverse.grids.grid import Grid, table_of
 from gridlab.inverse.grids.scales import TAU_SCALES
 from gridlab.inverse.grids.spec import CaseSpec
 from gridlab.lab.export.tables import FORMAT_VERSION, LANGUAGES, grid_id
-from gridlab.lab.proof.verdict import proved_again, rounded_up
+from gridlab.lab.method import Outcome
+from gridlab.lab.naming import method_of
+from gridlab.lab.proof.verdict import answers_nothing, proved_again, rounded_up
 from gridlab.lab.worst_case import worst_case
 
 # From the notation of formulas to code on whole vectors.
@@ -25,17 +36,23 @@ _TRANSLATIONS = {
     "r": {r"\b(min|max)\(": r"p\1(", r"\b([dpq]norm)\b": r"stats::\1"},
     "python": {r"\b(min|max)\(": r"p\1(", r"\b(log|log1p|sqrt|pi)\b": r"np.\1", r"\^": "**"},
 }
+# Where the opening comment of each solver ends, and where its code begins after any imports.
+_SOLVER_PARTS = {"r": ("\n\nR_MAX <-", "R_MAX <-"), "python": ("\n\nfrom __future__", "Array = ")}
 # The terms of formulas that are level edges: of which variable, and which edge.
 _SHARES = [("x", "x", 1), ("x1", "x", 2), ("y", "y", 1), ("y1", "y", 2)]
 
-_EXPLANATION = """The domain is the range of each cumulative share. The worst error is the largest
-that a search found in these rounded tables, so {}. The share solved is that of
-queries with r and the shares uniform. The reach is the largest |tau| that the shares allow on tau's
+_EXPLANATION = """An error is the distance from the exact inverse once that is clamped at +-{r_max}.
+So for a true |r| beyond that, up to {beyond:.2g} more is lost. The domain is the range of each
+cumulative share. The worst error is the largest that a search found in these rounded tables, so
+{claim}. The share solved is that of queries that the tables leave to the solver, with r uniform
+and the shares uniform in the domain. The reach is the largest |tau| that the shares allow on tau's
 side. The method is MLBD, of Yoon, Mueller and Gaynanova (2021), whose approximate bound on |tau| is
 called ABD."""
 _UNPROVED = "it is no proved bound"
-_PROVED = """the true worst error may be larger. It is at most the proved bound, which holds for
-every query that gets an answer, and includes the rounding to 16 bits"""
+_PROVED = """the true worst error may be larger. It is at most the proved bound, which includes the
+rounding to 16 bits. That bound holds for the queries that the tables answer, which lie within the
+domain and the boundary; the solver's accuracy on the others is measured, and not proved"""
+_YOURS = "It is yours to change and to ship, under any licence."
 _BOUNDARIES = {
     "abd": "|tau| <= {:g} ABD",
     "reach": "|tau| <= {:g} reach",
@@ -49,19 +66,77 @@ def summary_of(grid: Grid) -> pd.DataFrame:
     proofs = proved_again(grid)
     for measured in worst_case(None, grid, "mlbd").itertuples():
         spec = table_of(grid, measured.case).spec
-        ranges = dict.fromkeys(f"{low:g} to {high:g}" for low, high in spec.share_ranges)
-        row = {"case": spec.case, "domain": " by ".join(ranges)}
+        row = {"case": spec.case, "domain": spec.domain_in_words}
         row["boundary"] = _BOUNDARIES[spec.boundary_rule].format(spec.boundary)
         row["worst error"] = _two_digits(measured.max_abs_error)
         if proof := proofs.get(spec.case):
             row["worst error"] = _two_digits(max(measured.max_abs_error, proof["found_error"]))
             row["proved bound"] = _two_digits(proof["proved_error"])
+        if measured.solver_share == 1:
+            warn(answers_nothing(spec.case))
         rows.append(row | {"share solved": f"{measured.solver_share:.1%}"})
     return pd.DataFrame(rows).fillna("none")
 
 
 def _two_digits(error: float) -> str:
     return f"{rounded_up(error, 2):.1e}"
+
+
+class _Solver(NamedTuple):
+    introduction: str  # its opening comment
+    body: str  # after any imports
+
+
+def solver_alone(language: str) -> str:
+    source = _read(LANGUAGES[language].solver_file)
+    return f"# gridlab {__version__} wrote this file. {_YOURS}\n\n{source}"
+
+
+def _solver_behind_tables(language: str, r_max: float) -> _Solver:
+    """The plain solver, at the grid's r_max and with the tables asked first."""
+    source = _read(LANGUAGES[language].solver_file)
+    for pattern, replacement in (
+        (r"^(R_MAX (?:<-|=) )[\d.]+", rf"\g<1>{r_max!r}"),
+        (r"(r\[inside\] (?:<-|=) )solve_bridge", r"\1interpolate_or_solve"),
+    ):
+        source, count = re.subn(pattern, replacement, source, flags=re.MULTILINE)
+        assert count == 1, pattern
+    introduction_ends, body_begins = _SOLVER_PARTS[language]
+    return _Solver(source[: source.index(introduction_ends)], source[source.index(body_begins) :])
+
+
+def _read(name: str) -> str:
+    return Path(__file__).with_name(name).read_text("utf-8")
+
+
+def _rendered(file: str, **values: Any) -> str:
+    environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
+    return environment.from_string(_read(f"{file}.jinja")).render(values)
+
+
+def tests_of(grid: Grid | None, language: str) -> str:
+    """For the maintainer's own CI: of a grid `as_exported`, or of the solver alone."""
+    known = pd.read_csv(Path(__file__).with_name("known_values.csv"), dtype=str).fillna("")
+    if grid:
+        known["answer"] = [f"{_answer(grid, row):.9f}" for row in known.itertuples()]
+    return _rendered(
+        LANGUAGES[language].test_file,
+        known=known.to_csv(index=False, lineterminator="\n"),
+        has_tables=grid is not None,
+        r_max=grid.r_max if grid else R_MAX,
+    )
+
+
+def _answer(grid: Grid, known: Any) -> float:
+    """What MLBD interpolates on the grid, or else the known r."""
+    if known.case == "CC":
+        return float(known.r)
+    x, y = (np.array([text.split() or [0]], float) for text in (known.pi0_x, known.pi0_y))
+    pairs = Pairs.of(known.case, x, y)
+    answers = method_of(grid, "mlbd").answer(pairs, np.array([float(known.tau)]))
+    if answers.outcome[0] == Outcome.ANSWERED:
+        return float(answers.r[0])
+    return float(np.clip(float(known.r), -grid.r_max, grid.r_max))
 
 
 def source_of(grid: Grid, summary: pd.DataFrame, language: str) -> str:
@@ -73,13 +148,14 @@ def source_of(grid: Grid, summary: pd.DataFrame, language: str) -> str:
 
     # As JSON, the user's name for the grid is one line of ASCII.
     origin = f"gridlab {__version__} wrote this file for the grid {json.dumps(grid.name)}."
-    origin += " It is yours to change and to ship, under any licence."
+    origin += f" {_YOURS}"
     header = [*summary.to_string(index=False).splitlines(), ""]
-    explanation = _EXPLANATION.format(_PROVED if "proved bound" in summary else _UNPROVED)
+    claim = _PROVED if "proved bound" in summary else _UNPROVED
+    explanation = _EXPLANATION.format(r_max=grid.r_max, beyond=1 - grid.r_max, claim=claim)
     header += [*textwrap.wrap(explanation, 98), "", *textwrap.wrap(origin, 98)]
-    template = Path(__file__).with_name(f"{LANGUAGES[language].evaluator_file}.jinja")
-    environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
-    return environment.from_string(template.read_text("utf-8")).render(
+    return _rendered(
+        LANGUAGES[language].evaluator_file,
+        solver=_solver_behind_tables(language, grid.r_max),
         header=header,
         cases=grid.cases,
         conditions=translated(conditions),

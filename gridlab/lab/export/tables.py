@@ -92,10 +92,12 @@ def _as_npz(grid: Grid) -> bytes:
 class Language(NamedTuple):
     tables_file: str
     evaluator_file: str
+    test_file: str
+    solver_file: str  # beside this module
     pack: Callable[[Grid], bytes]  # the tables' file, from a grid `as_exported`
 
 
 LANGUAGES = {
-    "r": Language("tables.rda", "inverse.R", _as_rda),
-    "python": Language("tables.npz", "inverse.py", _as_npz),
+    "r": Language("tables.rda", "inverse.R", "test-inverse.R", "solver.R", _as_rda),
+    "python": Language("tables.npz", "inverse.py", "test_inverse.py", "solver.py", _as_npz),
 }

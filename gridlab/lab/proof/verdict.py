@@ -55,7 +55,9 @@ def prove(
         A table with a row for each case. The worst error lies between `found_error`, whose place is
         given, and `proved_error`. That holds whatever the `verdict` is: "proved" if the target or
         aim was met, "exceeded" if the error found is beyond the target, or "undecided" if the
-        effort ran out. Then `open_at` says where the `open_boxes` lie.
+        effort ran out. Then `open_at` says where the `open_boxes` lie. It is "empty" in place of
+        "proved" if MLBD interpolates none of the queries that were tried. `r_max`, the `domain` of
+        the shares and the `solver_share` in it say what the bound is about.
 
     References:
         Moore, Kearfott and Cloud (2009), Introduction to interval analysis.
@@ -78,8 +80,16 @@ def prove(
     check_provable(loaded, chosen)
     rows = [prove_case(loaded, case, target, most_boxes) for case in track(chosen, "prove")]
     table = pd.DataFrame(rows)
+    table.loc[(table["verdict"] == "proved") & (table["solver_share"] == 1), "verdict"] = "empty"
     table.attrs["grids"] = [record_of(loaded)]
     return table
+
+
+def answers_nothing(case: str) -> str:
+    return (
+        f"{case}: the table answers none of the queries that were tried, so its error says "
+        "nothing; build the grid with a larger --boundary"
+    )
 
 
 def refuse_ordinal(cases: Iterable[str]) -> None:
@@ -141,6 +151,9 @@ def prove_case(grid: Grid, case: str, target: float | None, most_boxes: int = MO
         "boxes": proof.boxes,
         "open_boxes": open_boxes,
         "open_at": open_at,
+        "r_max": grid.r_max,
+        "domain": table_of(grid, case).spec.domain_in_words,
+        "solver_share": seen.typical.get("solver_share", math.nan),
     }
 
 
