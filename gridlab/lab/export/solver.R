@@ -18,7 +18,7 @@ PANEL <- 0.38 # the width in u; ten panels pass r = 0.999
 LAST_U <- 17 # beyond it, r is within a few roundings of 1
 BATCH <- 8192 # queries at once, which bounds the memory
 
-# Twelve Gauss-Legendre nodes on [-1, 1], by Golub and Welsch. Ten would lose two digits.
+# Twelve Gauss-Legendre nodes on [-1, 1], by Golub and Welsch. Ten are only just enough for 1e-7.
 GAUSS <- local({
   k <- 1:11
   jacobi <- matrix(0, 12, 12)
@@ -84,7 +84,7 @@ solve_bridge <- function(case, tau, x, y) {
     rise <- panel_integral(rows_of(x, open), rows_of(y, open), sign(tau[1]), start)
     whole <- horner(rise, 1)
     ends_here <- left[open] <= whole
-    t <- root_by_halving(rows_of(rise, ends_here), left[open[ends_here]])
+    t <- root_of(lapply(rise, `[`, ends_here), left[open[ends_here]])
     u[open[ends_here]] <- start + PANEL * (t + 1) / 2
     left[open] <- left[open] - whole
     open <- open[!ends_here]
@@ -93,34 +93,53 @@ solve_bridge <- function(case, tau, x, y) {
   sign(tau) * pmin(tanh(u), R_MAX)
 }
 
-# How far |F| rises along a panel, as a polynomial in t from -1 to 1 for each query.
+# How far |F| rises along a panel: the coefficients of a polynomial in t from -1 to 1.
 panel_integral <- function(x, y, side, start) {
+  x_parts <- parts_of(x)
+  y_parts <- parts_of(y)
   r <- side * tanh(start + PANEL * (GAUSS$nodes + 1) / 2)
-  slopes <- vapply(r, function(r) bridge_slope(x, y, r) * (1 - r^2), numeric(nrow(x)))
-  slopes %*% (PANEL / 2 * TO_INTEGRAL)
+  slopes <- vapply(r, function(r) bridge_slope(x_parts, y_parts, r) * (1 - r^2), numeric(nrow(x)))
+  coefficients <- slopes %*% (PANEL / 2 * TO_INTEGRAL)
+  lapply(seq_len(ncol(coefficients)), function(k) coefficients[, k])
 }
 
 horner <- function(coefficients, t) {
   value <- 0
-  for (k in rev(seq_len(ncol(coefficients)))) value <- value * t + coefficients[, k]
+  for (coefficient in rev(coefficients)) value <- value * t + coefficient
   value
 }
 
-root_by_halving <- function(coefficients, target) {
-  t <- numeric(length(target))
-  for (step in 2^-(1:36)) t <- t + step * sign(target - horner(coefficients, t)) # to 1e-11
-  t
+# Of a rising polynomial: by halving, and at the end along the chord, which is good to 1e-10.
+root_of <- function(coefficients, target) {
+  low <- rep(-1, length(target))
+  for (width in 2^-(0:16)) low <- low + width * (horner(coefficients, low + width) < target)
+  at_low <- horner(coefficients, low)
+  fraction <- (target - at_low) / (horner(coefficients, low + width) - at_low)
+  low + width * pmin(pmax(fraction, 0, na.rm = TRUE), 1)
+}
+
+# Where its stretch begins, if it has one; and each finite edge, with the far ends of the levels
+# beside it. A stretch is no level.
+parts_of <- function(x) {
+  edge <- function(k) if (is.finite(x[1, k])) x[, k] else x[1, k]
+  last <- ncol(x)
+  list(
+    stretch = if (x[1, last] < Inf) edge(last),
+    edges = lapply(which(is.finite(x[1, ])), function(k) {
+      list(at = edge(k), low = edge(k - 1), high = edge(min(k + 1, last)))
+    })
+  )
 }
 
 # dF/dr at one r, for every query.
 bridge_slope <- function(x, y, r) {
   slope <- stretch_with_edges(x, y, r) + stretch_with_edges(y, x, r)
-  if (has_stretch(x) && has_stretch(y)) {
-    both_above <- pnorm2(-sqrt(2) * x[, ncol(x)], -sqrt(2) * y[, ncol(y)], r)
-    slope <- slope + 2 / pi * both_above / sqrt(1 - r^2)
+  if (length(x$stretch) && length(y$stretch)) {
+    both_above <- pnorm2(-sqrt(2) * x$stretch, -sqrt(2) * y$stretch, r)
+    slope <- slope + 2 / (pi * sqrt(1 - r^2)) * both_above
   }
-  for (a in inner_edges(x)) {
-    for (b in inner_edges(y)) {
+  for (a in x$edges) {
+    for (b in y$edges) {
       beside <- pnorm2(a$high, b$high, r) - pnorm2(a$high, b$low, r) -
         pnorm2(a$low, b$high, r) + pnorm2(a$low, b$low, r)
       slope <- slope + 2 * dnorm2(a$at, b$at, r) * beside
@@ -130,26 +149,19 @@ bridge_slope <- function(x, y, r) {
 }
 
 stretch_with_edges <- function(x, y, r) {
-  if (!has_stretch(x)) return(0)
+  if (!length(x$stretch)) return(0)
   rho <- r / sqrt(2)
   spread <- sqrt((1 - r^2) / (2 - r^2))
   slope <- 0
-  for (b in inner_edges(y)) {
-    centre <- r * b$at / (2 - r^2)
-    above <- (centre - x[, ncol(x)]) / spread
-    up_to <- function(edge) pnorm2(above, (edge - r * centre) / (sqrt(2) * spread), -rho)
-    slope <- slope + 2 * sqrt(2) * dnorm2(0, b$at, rho) * (up_to(b$high) - up_to(b$low))
+  for (b in y$edges) {
+    centre <- r / (2 - r^2) * b$at
+    # An infinite limit stays a single number, which saves much of the time.
+    scaled <- function(limit, mean, sd) if (is.finite(limit[1])) (limit - mean) / sd else limit
+    above <- -scaled(x$stretch, centre, spread)
+    up_to <- function(edge) pnorm2(above, scaled(edge, r * centre, sqrt(2) * spread), -rho)
+    slope <- slope + 2 * sqrt(2) * (up_to(b$high) - up_to(b$low)) * dnorm2(0, b$at, rho)
   }
   slope
-}
-
-has_stretch <- function(x) x[1, ncol(x)] < Inf
-
-# Each finite edge, with the far ends of the levels beside it. A stretch is no level.
-inner_edges <- function(x) {
-  lapply(which(is.finite(x[1, ])), function(k) {
-    list(at = x[, k], low = x[, k - 1], high = x[, min(k + 1, ncol(x))])
-  })
 }
 
 dnorm2 <- function(h, k, rho) {

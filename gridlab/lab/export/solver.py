@@ -32,7 +32,7 @@ PANEL = 0.38  # the width in u; ten panels pass r = 0.999
 LAST_U = 17.0  # beyond it, r is within a few roundings of 1
 BATCH = 8192  # queries at once, which bounds the memory
 
-NODES, WEIGHTS = legendre.leggauss(12)  # on [-1, 1]; ten would lose two digits
+NODES, WEIGHTS = legendre.leggauss(12)  # on [-1, 1]; ten are only just enough for 1e-7
 # From a function's values at those nodes to the coefficients of its integral from -1 to t.
 TO_INTEGRAL = polynomial.polyint(np.linalg.inv(np.vander(NODES, increasing=True)), lbnd=-1)
 
@@ -91,7 +91,7 @@ def solve_bridge(case: str, tau: Array, x: Array, y: Array) -> Array:
         rise = panel_integral(x[:, still_open], y[:, still_open], np.sign(tau[0]), start)
         whole = horner(rise, 1.0)
         ends_here = left[still_open] <= whole
-        t = root_by_halving(rise[:, ends_here], left[still_open[ends_here]])
+        t = root_of(rise[:, ends_here], left[still_open[ends_here]])
         u[still_open[ends_here]] = start + PANEL * (t + 1) / 2
         left[still_open] -= whole
         still_open = still_open[~ends_here]
@@ -110,11 +110,14 @@ def horner(coefficients: Array, t: Array) -> Array:
     return polynomial.polyval(t, coefficients, tensor=False)
 
 
-def root_by_halving(coefficients: Array, target: Array) -> Array:
-    t = np.zeros(len(target))
-    for step in 0.5 ** np.arange(1, 37):  # to 1e-11
-        t += step * np.sign(target - horner(coefficients, t))
-    return t
+def root_of(coefficients: Array, target: Array) -> Array:
+    """Of a rising polynomial: by halving, and at the end along the chord, to 1e-10."""
+    low = np.full(len(target), -1.0)
+    for width in 0.5 ** np.arange(17):
+        low += width * (horner(coefficients, low + width) < target)
+    at_low = horner(coefficients, low)
+    rise = np.maximum(horner(coefficients, low + width) - at_low, 1e-300)
+    return low + width * np.clip((target - at_low) / rise, 0, 1)
 
 
 def bridge_slope(x: Array, y: Array, r: float) -> Array:
