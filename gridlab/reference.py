@@ -52,7 +52,7 @@ def Φ_d(upper: list[float], Σ: list[list[float]]) -> float:
 
 def F(case: str, r: float, Δ_j: float, Δ_k: float) -> float:
     """Theorem 1: the mean of τ. `case` has the letters of j and k; a continuous k needs no Δ."""
-    s = 1 / np.sqrt(2)
+    s = 1 / np.sqrt(2)  # so r*s is the paper's r / √2
     # fmt: off
     if case == "CC":
         return 2 / np.pi * np.arcsin(r)
@@ -98,7 +98,7 @@ class Pair(NamedTuple):
     case: str
     τ: float
     π0_j: float  # the share of zeros, which gives the threshold Δ_j = Φ⁻¹(π0_j)
-    π0_k: float
+    π0_k: float  # not used if k is continuous
 
 
 def summarise(case: str, x_j: Array, x_k: Array) -> Pair:

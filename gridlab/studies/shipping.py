@@ -73,12 +73,11 @@ def _comparison(table: pd.DataFrame) -> Figure:
 def _headline(tables: Tables) -> str:
     by = tables["shipping.csv"].groupby("by")
     worst = by["max_abs_error"].max()
-    solved = by["solver_share"].agg(["min", "max"])
+    solved = by["solver_share"].max()[_OURS]
     return (
-        f"In the size of R's latentcor's tables, gridlab's nine err by at most {worst[_OURS]:.2g} "
-        f"and solve up to {solved['max'][_OURS]:.0%} of queries; latentcor's err by up to "
-        f"{worst[_THEIRS]:.2g} and solve {solved['min'][_THEIRS]:.1%} to "
-        f"{solved['max'][_THEIRS]:.0%}."
+        f"In the size of R's latentcor's tables, gridlab's nine err by at most {worst[_OURS]:.2g}, "
+        f"and leave up to {solved:.0%} of queries to the solver. Leaving as few as latentcor does, "
+        f"they err by {worst[_AT_THEIR_SHARE]:.2g} to its {worst[_THEIRS]:.2g}."
     )
 
 
