@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,12 +14,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """Each collection of garbage would otherwise walk through every module that was imported."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
-    """Keep out of the user's cache; parallel workers share one."""
+    """Keep out of the user's cache; parallel workers share one, and in CI the gate does too."""
     base = tmp_path_factory.getbasetemp()
     shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    os.environ["GRIDLAB_CACHE"] = str(shared / "cache")
+    os.environ["GRIDLAB_CACHE"] = os.environ.get("GRIDLAB_TEST_CACHE", str(shared / "cache"))
 
 
 @pytest.fixture(scope="session")

@@ -48,6 +48,7 @@ def run_page(text, cli, capsys):
             function()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, cli, capsys, tmp_path, unrendered, brief_tuning, brief_search):
@@ -63,6 +64,7 @@ def test_a_misquoted_output_is_noticed(cli, capsys):
         run_page(page.format(0.9), cli, capsys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*FUNCTIONS, "LatentCorrelationEstimator"])
 def test_docstring(name, tmp_path, monkeypatch, brief_tuning, brief_search):
     monkeypatch.chdir(tmp_path)

@@ -161,6 +161,7 @@ def test_threads_and_forks_agree():
         assert np.array_equal(getattr(result, "pointwise", result), expected)
 
 
+@pytest.mark.slow
 def test_importing_is_light():
     script = "import sys, gridlab; gridlab.latent_correlation; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()
@@ -176,6 +177,7 @@ def test_qmp_reference(data):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "smallest", "distance"),
     [("QMP", -0.29578, 0.74678), ("AGP", -0.12552, 0.19854), ("TCGA", -0.51125, 3.47358)],

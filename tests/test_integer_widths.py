@@ -28,6 +28,7 @@ def bare_integers(source):
                 yield node.lineno
 
 
+@pytest.mark.slow
 def test_every_integer_dtype_states_its_width():
     assert len(list(bare_integers("np.zeros(3, int); x.astype(dtype='int'); np.int_"))) == 3
     found = [
@@ -58,6 +59,7 @@ def narrowed(function):
     return call
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 def test_a_long_table_with_narrow_default_integers(monkeypatch):
     n, rng = 100_000, np.random.default_rng(0)

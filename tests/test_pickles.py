@@ -48,6 +48,7 @@ def test_a_pickle_names_only_public_classes(results):
     assert np.array_equal(*(gridlab.bridge_inverse(*query, grid) for grid in grids))
 
 
+@pytest.mark.slow
 def test_an_old_module_is_found_before_gridlab_is_imported():
     old_pickle = b"cgridlab.network.result\nNetwork\n."
     script = f"import pickle; print(pickle.loads({old_pickle}).__name__)"

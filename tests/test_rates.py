@@ -29,6 +29,7 @@ def trials_of(fit):
     return batch.trials
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "seeds"),
     [
@@ -46,6 +47,7 @@ def test_level_and_coverage(design, seeds):
     assert rates["coverage"] >= 0.95 - 2.5 * np.sqrt(0.05 * 0.95 / (20 * seeds))
 
 
+@pytest.mark.slow
 def test_the_stored_study_is_of_todays_estimator_and_keeps_each_rate_or_warns():
     """A cell under every strain is run again, which any change to the intervals or tests moves."""
     rates = pd.read_csv(ROOT / "results/calibration.csv")
@@ -121,6 +123,7 @@ def test_the_mean_deviance_is_the_binomials(n, rate):
     assert found[0] == pytest.approx(binom.pmf(k, n, rate) @ deviance, abs=0.005)
 
 
+@pytest.mark.slow
 def test_many_small_groups_keep_the_level():
     X = gridlab.simulate(360, ["binary"] * 60, 0.0, seed=3)
     assert (

@@ -84,6 +84,7 @@ def test_the_fast_path_in_each_case_and_method(case, method, paper_grid):
         assert fast(X, types, method, paper_grid) == pytest.approx(printed, abs=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", FIVE_CASES)
 def test_mlbd_searches_just_beyond_the_boundary_and_not_within_it(case, paper_grid):
     grid, x, y = reference.read_grid(paper_grid, case), 0.4, 0.5

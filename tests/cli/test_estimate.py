@@ -47,6 +47,7 @@ def test_stdout_and_notes(cli, table, mixed):
     assert parse(done.out, sep="\t").equals(expected)
 
 
+@pytest.mark.slow
 def test_standard_input(mixed):
     command = [sys.executable, "-m", "gridlab", "estimate", "-"]
     output = subprocess.check_output(
@@ -78,6 +79,7 @@ def test_against_matches_rows_by_label(cli, mixed):
     assert np.allclose(found, gridlab.latent_correlation(mixed).pointwise.iloc[:2, 2:])
 
 
+@pytest.mark.slow
 def test_names_stay_text(cli, mixed):
     mixed.set_axis(AWKWARD, axis=1).to_csv("t.csv")
     guarded = [*AWKWARD[:3], "'=1+1", "'@cmd", AWKWARD[5]]
@@ -105,6 +107,7 @@ def test_names_stay_text(cli, mixed):
     assert (list(graph), len(graph.edges)) == ([f"n{k}" for k in range(6)], len(edges))
 
 
+@pytest.mark.slow
 def test_an_empty_network_is_explained(cli, table):
     assert (
         "network is empty"

@@ -93,6 +93,7 @@ def test_check_in_python_keeps_its_grid(cli):
             gridlab.check(grid, "./g.h5", update=True)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("quick_figures")
 @pytest.mark.parametrize(
     ("first", "second"),

@@ -48,6 +48,7 @@ def record(cli):
     return {"name": name, "file": "g.h5", "shape": shapes, "checksum": checksum}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "file"),
     [

@@ -49,6 +49,7 @@ def wide(cli):
     return gridlab.latent_correlation(X, nearest_pd=False).pointwise
 
 
+@pytest.mark.slow
 def test_a_kernel_cache_is_only_a_cache(cli, tmp_path):
     Path("t.csv").write_text(TINY)
     caches = {
@@ -70,6 +71,7 @@ def test_a_kernel_cache_is_only_a_cache(cli, tmp_path):
     assert "compiling" not in finish(start("estimate", "t.csv", **caches))[1]
 
 
+@pytest.mark.slow
 def test_a_copied_environment_compiles_nothing(cli, tmp_path):
     Path("t.csv").write_text(TINY)
     cli("estimate", "t.csv")
@@ -81,11 +83,13 @@ def test_a_copied_environment_compiles_nothing(cli, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_without_the_compiler(wide):
     assert "NUMBA_DISABLE_JIT" in finish(start("estimate", "wide.npy", NUMBA_DISABLE_JIT="1"), 2)[1]
 
 
 # A quota cannot be seen beforehand, so the second run's limit is hidden from the check.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "prelude", ["", "import resource; resource.getrlimit = lambda _: (-1, -1)"]
 )
@@ -108,6 +112,7 @@ def test_what_a_failed_write_lost_reads_back_as_zeros(tmp_path):
     assert buffer == b"ab\0\0\0"
 
 
+@pytest.mark.slow
 def test_a_tiled_run_resumes_after_the_disk_filled(wide, cli):
     fills_later = """if True:
         import resource
@@ -126,12 +131,14 @@ def test_a_tiled_run_resumes_after_the_disk_filled(wide, cli):
         assert np.array_equal(file["pointwise"], wide)
 
 
+@pytest.mark.slow
 def test_a_file_that_another_process_holds_open(cli):
     gridlab.build_grid({"cases": ["TC"]}).save("g.h5")
     with h5py.File("g.h5", "r+"):
         assert "sha256" in finish(start("grid", "info", "g.h5"))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [errno.ENOLCK, 524])
 def test_a_file_system_without_locks(wide, tmp_path, number):
     if not shutil.which("cc"):
@@ -147,6 +154,7 @@ def test_a_file_system_without_locks(wide, tmp_path, number):
         assert np.array_equal(file["pointwise"], wide)
 
 
+@pytest.mark.slow
 def test_two_runs_to_one_file(wide):
     with open(".r.h5.lock", "w") as first_run:
         fcntl.flock(first_run, fcntl.LOCK_EX)
@@ -155,6 +163,7 @@ def test_two_runs_to_one_file(wide):
         )
 
 
+@pytest.mark.slow
 def test_a_limit_on_address_space_is_met_with_a_refusal(cli):
     np.save("wide.npy", np.random.default_rng(0).normal(size=(3, 7000)))
     process = start(

@@ -35,6 +35,7 @@ def test_against_alternating_projections(p, scale):
     )
 
 
+@pytest.mark.slow
 def test_a_large_matrix_loses_nothing_to_its_single_precision_steps():
     matrix = symmetric(210, 0.15)
     expected = alternating_projections(matrix, steps=100)
@@ -116,6 +117,7 @@ def test_large_entries_do_not_loosen_the_tolerance():
     assert_optimal(result, matrix, scale=1e5)
 
 
+@pytest.mark.slow
 def test_entries_too_large_to_converge_give_a_warning():
     with pytest.warns(gridlab.GridlabWarning, match="not the nearest.*covariances"):
         gridlab.nearest_correlation(symmetric(30, 1e12))
@@ -138,6 +140,7 @@ def test_a_wide_table_gets_newtons_answer_by_low_rank(wide):
     assert np.abs(attempt.factor @ attempt.factor.T - factor @ factor.T).max() < 1e-7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["continuous", "sparse counts", "ratings", "gaps", "copies"])
 def test_low_rank_answers_are_optimal(kind, without_newton):
     make = {"continuous": workloads.latent, "sparse counts": workloads.rare_counts}
@@ -252,6 +255,7 @@ def test_lanczos_finds_one_copied_column(monkeypatch):
     assert linalg.smallest_eigenvalue(np.corrcoef(table.T)) == pytest.approx(0, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_low_rank_repair_takes_little_memory_beside_its_result(without_newton):
     matrix = pointwise_of(workloads.zero_inflated(50, 2100))
     tracemalloc.start()
@@ -263,6 +267,7 @@ def test_the_low_rank_repair_takes_little_memory_beside_its_result(without_newto
     assert peak < 1.1 * matrix.nbytes
 
 
+@pytest.mark.slow
 def test_the_memory_guard_knows_which_repair_to_expect(monkeypatch):
     table = workloads.zero_inflated(20, 1100)
     monkeypatch.setenv("GRIDLAB_MEMORY", "50MB")

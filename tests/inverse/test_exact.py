@@ -31,6 +31,7 @@ def test_reference_values(case):
     assert error[known["slope"] >= 1e-5].max() < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", generator.FILES, ids=lambda file: file.name)
 def test_the_generator_confirms_a_sample_of_each_case(file):
     rows = pd.DataFrame(generator.rows_of(file)).groupby("case").sample(1, random_state=3)

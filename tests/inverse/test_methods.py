@@ -66,6 +66,7 @@ def test_every_kind_of_grid(axis, scale, degree):
     assert 0 < np.abs(found - r).max() < {1: 2e-3, 3: 3e-5, 7: 1e-7}[degree]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", FIVE_CASES)
 def test_auto_on_random_points(case):
     rng, count = np.random.default_rng(1), 50_000

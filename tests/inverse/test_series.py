@@ -51,6 +51,7 @@ def test_no_error_above_the_bound(x, y, r, order):
     assert abs(truncated - exact) <= bound + 1e-14
 
 
+@pytest.mark.slow
 @given(variables(), variables(), st.sampled_from([-1.0, 1.0]))
 def test_the_integral_ends_at_the_reach_whatever_the_ties(x, y, sign):
     pairs = Pairs(x, y, ONE, ONE)
@@ -89,6 +90,7 @@ def test_batches_change_no_bit(monkeypatch):
     assert np.array_equal(series.invert(pairs, tau, 1e-6), whole)
 
 
+@pytest.mark.slow
 def test_the_estimator_needs_no_grid(mixed, tmp_path, monkeypatch):
     exact = gridlab.latent_correlation(mixed, method="org")
     monkeypatch.setenv("GRIDLAB_CACHE", str(tmp_path))

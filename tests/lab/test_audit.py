@@ -42,6 +42,7 @@ def place(reason):
     return {name: float(value) for name, value in re.findall(r"(\w+) = ([-\d.e]+)", reason)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "side", "points"), [("TC", 0.005, None), ("BB", 0.06, 2**15)])
 @pytest.mark.usefixtures("brief_search")
 def test_a_small_box(case, side, points):
@@ -60,6 +61,7 @@ def test_a_small_box(case, side, points):
     assert in_box(*(place(worst["reason"]).get(name, 0) for name in ("tau", "pi0_x", "pi0_y")))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_one_table_of_a_small_sample():
     function = with_defect(lambda tau, x, y: (x == 3 / 8) & (tau == 5 / 28))
@@ -71,6 +73,7 @@ def is_whole(values):
     return np.abs(values - np.round(values)) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "where"),
     [
@@ -92,6 +95,7 @@ def test_a_special_point(case, where):
     assert where(*(np.array([value], float) for value in (worst["tau"], x, worst["pi0_y"])))
 
 
+@pytest.mark.slow
 def test_the_worst_error_is_never_below_one_that_was_seen():
     seen = []
 
@@ -104,6 +108,7 @@ def test_the_worst_error_is_never_below_one_that_was_seen():
     assert audit(noisy, "TC")["measured"]["max_abs_error"] == pytest.approx(max(seen[1:]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", FIVE_CASES + ORDINAL)
 @pytest.mark.usefixtures("brief_search")
 def test_an_exact_function_passes(case):
@@ -130,6 +135,7 @@ def test_ordinal_cases_are_asked_for_only_by_name():
     assert table["max_abs_error"].max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search", "unrendered")
 def test_the_series_on_three_levels(cli):
     series = "--method", "series", "--points", 256
@@ -157,6 +163,7 @@ def faulty(case, tau, x, y):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_findings_do_not_stop_the_audit(cli):
     Path("mine.py").write_text(SOURCE)
@@ -169,6 +176,7 @@ def test_findings_do_not_stop_the_audit(cli):
     assert re.search(r"fall of r as tau rises is 0\.01\d* .*pi0_x = 0\.0", out)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_a_baseline_excuses_no_fault(cli):
     def function(case, tau, x, y):
@@ -195,6 +203,7 @@ def test_a_function_that_always_raises_is_bad_input_unless_another_case_answers(
     assert "SystemExit: gone" in table["reason"]["exceptions"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["mask", "None", "raise"])
 @pytest.mark.usefixtures("brief_search")
 def test_single_points_can_be_declined(how, monkeypatch):
@@ -225,6 +234,7 @@ def test_declining_everything_shows_nothing():
     assert "unknown" in table["reason"]["max_abs_error"]
 
 
+@pytest.mark.slow
 def test_an_asymmetry_is_located():
     function = with_defect(lambda tau, x, y: (x < 0.2) & (y > 0.7) & (abs(tau) < 0.02), 0.01)
     worst = gridlab.worst_case("BB", method=function, points=256).iloc[0]
@@ -233,6 +243,7 @@ def test_an_asymmetry_is_located():
     assert min(at["pi0_x"], at["pi0_y"]) < 0.2 < 0.7 < max(at["pi0_x"], at["pi0_y"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("answer", "expected"), [(-0.985, 0), (0.5, 1.49)])
 def test_a_flat_bridge_excuses_only_what_tau_cannot_tell(answer, expected):
     def function(case, tau, x, y):
@@ -261,6 +272,7 @@ def inverse(case, tau, x, y):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_a_function_in_another_interpreter(cli):
     Path("far.py").write_text(ELSEWHERE)

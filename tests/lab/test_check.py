@@ -23,12 +23,14 @@ def gate(cli):
     )
 
 
+@pytest.mark.slow
 def test_holds_and_reports(gate):
     assert "0 regressed" in gate("--junit", "j.xml", "--json", "j.json").out
     assert ElementTree.parse("j.xml").getroot().get("failures") == "0"
     assert json.loads(Path("j.json").read_text())["passed"] is True
 
 
+@pytest.mark.slow
 def test_a_coarser_grid_fails(gate, cli):
     cli("grid", "build", "--cases", "TC", "--tau-nodes", 101, "--pi0-nodes", 25, "--out", "g.h5")
     assert "mean_abs_error" in gate("--junit", "j.xml", status=1).out
@@ -36,6 +38,7 @@ def test_a_coarser_grid_fails(gate, cli):
     cli("check", "--grid", "g.h5", status=1)
 
 
+@pytest.mark.slow
 def test_a_finer_grid_passes_and_says_so(gate, cli):
     cli("grid", "build", "--cases", "TC", "--tau-nodes", 801, "--pi0-nodes", 200, "--out", "g.h5")
     out = gate().out
@@ -51,12 +54,14 @@ def test_one_altered_node_fails(gate, cli):
     assert "off by 1e-05" in cli("grid", "verify", "g.h5", status=2).err
 
 
+@pytest.mark.slow
 def test_a_boundary_of_one_fails(gate, cli):
     assert "mean_abs_error" in gate("--boundary", 1.0, status=1).out
     cli("grid", "build", "--cases", "TC", "--boundary", 1.0, "--out", "g.h5")
     gate(status=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "metric"), [("forward", "bridge_error"), ("solve", "inverse_error")]
 )
@@ -75,6 +80,7 @@ def test_a_missing_case_fails(gate, cli):
     assert "1 regressed" in last
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", FIVE_CASES)
 def test_eight_percent_fewer_nodes_fail(cli, case):
     for name, pi0, tau in (("g", 25, 51), ("fewer", 23, 47)):
@@ -88,6 +94,7 @@ def test_eight_percent_fewer_nodes_fail(cli, case):
     assert re.search(r"% above the baseline's.*23 x .*47 nodes.*25 x .*51", median.reason)
 
 
+@pytest.mark.slow
 def test_cases_and_a_range_narrow_the_check(cli):
     cli("grid", "build", "--cases", "TC,BC", "--tau-nodes", 41, "--out", "g.h5")
     check = partial(gridlab.check, "g.h5", "b.json", "ml")
@@ -107,10 +114,11 @@ def test_cases_and_a_range_narrow_the_check(cli):
     assert "had 50 x 199" in cli(*no_baseline, status=1).out
 
 
+@pytest.mark.slow
 def test_auto_is_guarded():
     spec = gridlab.load_grid("auto").specification
-    thinned = spec["cases"]["TT"] | {"tau": spec["cases"]["TT"]["tau"][::4]}
-    table = gridlab.check(gridlab.build_grid(spec | {"cases": {"TT": thinned}}))
+    thinned = spec["cases"]["TC"] | {"tau": spec["cases"]["TC"]["tau"][::4]}
+    table = gridlab.check(gridlab.build_grid(spec | {"cases": {"TC": thinned}}))
     assert "solver_share" in list(table["metric"][~table["passed"]])
 
 
@@ -133,6 +141,7 @@ def test_a_missing_baseline_names_the_remedy(cli):
     assert "--update" in cli("check", "--grid", "paper", "--baseline", "b.json", status=2).err
 
 
+@pytest.mark.slow
 def test_an_update_of_a_part_keeps_the_rest(cli):
     def entries():
         return json.loads(Path("b.json").read_text())["entries"]

@@ -16,6 +16,7 @@ SPEC = {
 }
 
 
+@pytest.mark.slow
 def test_each_figure_against_brute_force(tmp_path):
     gridlab.build_grid(SPEC).save(path := tmp_path / "g.h5")
     table = gridlab.compare_grids([path], [0.8, 0.5], (0.1, 0.7))
@@ -31,6 +32,7 @@ def test_each_figure_against_brute_force(tmp_path):
         assert (row.grid, row.nodes, row.bytes) == (str(path), 13 * 21, path.stat().st_size)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_the_order_is_fitted_within_each_kind():
     grids = [
@@ -43,6 +45,7 @@ def test_the_order_is_fitted_within_each_kind():
     assert list(table["order"]) == pytest.approx([2, 2, 2, 4, 4, np.nan], abs=0.15, nan_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_one_grid_is_its_boundary_study(cli):
     gridlab.build_grid(SPEC).save("g.h5")
@@ -58,6 +61,7 @@ def test_one_grid_is_its_boundary_study(cli):
     assert "no grid meets" in cli("grid", "compare", "g.h5", *hopeless, "--out", "s", status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_grids_that_solve_everything_can_be_drawn(cli):
     gridlab.build_grid(SPEC).save("g.h5")
@@ -81,6 +85,7 @@ def test_bad_input(arguments, message):
         gridlab.compare_grids(**{"grids": gridlab.build_grid(SPEC)} | arguments)
 
 
+@pytest.mark.slow
 def test_grids_that_share_no_range_need_one():
     low, high = (gridlab.build_grid(SPEC | {"pi0": pi0}) for pi0 in ([0.1, 0.4], [0.6, 0.9]))
     with pytest.raises(gridlab.InputError, match="share no range"):
@@ -88,6 +93,7 @@ def test_grids_that_share_no_range_need_one():
     assert list(gridlab.compare_grids([low, high], None, (0.1, 0.4))["solver_share"] == 1) == [0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered", "brief_search")
 def test_a_function_beside_a_grid(cli, monkeypatch):
     monkeypatch.setattr("gridlab.lab.audit.audited.Audited.search_points", 4096)

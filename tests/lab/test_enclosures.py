@@ -156,6 +156,7 @@ def wide_stacks(case, count, r_max, rng):
     return Stacks(rng.choice([-1.0, 1.0], count), np.zeros((count, 2), int), low, high)
 
 
+@pytest.mark.slow
 @given(st.sampled_from(FIVE_CASES), st.integers(0, 6), seeds)
 def test_an_enclosure_of_f_holds_an_independent_f(case, cuts, seed):
     rng = np.random.default_rng(seed)
@@ -225,6 +226,7 @@ def assert_bounded(grid, stacks, faces, rng, bridge_function, tolerance=0.0):
     return is_used.sum()
 
 
+@pytest.mark.slow
 @given(*map(st.sampled_from, (FIVE_CASES, list(TAU_SCALES), list(RULES))), st.integers(0, 5), seeds)
 def test_a_box_bounds_the_error_at_an_independent_f(case, scale, rule, cuts, seed):
     rng = np.random.default_rng(seed)

@@ -65,6 +65,7 @@ def write_unmeasured(spec, language, folder):
     (folder / files.evaluator_file).write_text(source_of(grid, pd.DataFrame(), language))
 
 
+@pytest.mark.slow
 @both_languages
 @pytest.mark.parametrize(
     ("axis", "scale", "rule"),
@@ -174,6 +175,7 @@ def exported(cli):
     )
 
 
+@pytest.mark.slow
 def test_the_header_is_true_of_the_rounded_values(exported):
     exported("python")
     header = Path("o/inverse.py").read_text("ascii")
@@ -186,6 +188,7 @@ def test_the_header_is_true_of_the_rounded_values(exported):
         assert 100 * np.isnan(reply).mean() == pytest.approx(solved, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_both_files_hold_the_same_16_bit_values(exported):
     exported("python"), exported("r")
@@ -198,6 +201,7 @@ def test_both_files_hold_the_same_16_bit_values(exported):
     assert 1e-5 < np.abs(r - gridlab.load_grid("g.h5")._tables["OC"].values).max() < 1.53e-5
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_an_edited_evaluator_is_not_replaced(exported):
     exported("r"), exported("r")

@@ -38,6 +38,7 @@ def test_a_sweep_by_flags_states_its_setting_and_maps_only_its_values(cli, drawn
     assert [tick.get_text() for tick in ticks] == ["−0.9", "0.1", "0.8"]
 
 
+@pytest.mark.slow
 def test_a_figure_or_a_table_goes_by_its_number(cli, drawn):
     cli("reproduce", "--only", "Figure1")
     assert list(drawn) == ["figure1_inverse_bridge"]
@@ -66,6 +67,7 @@ def test_the_panels_of_a_surface_share_one_scale():
     assert scale.vmin < 1e-8 < 0.1 < scale.vmax
 
 
+@pytest.mark.slow
 def test_the_bounds_have_four_panels_and_show_in_a_notebook():
     figure = bounds_figure(pd.read_csv(ROOT / "results/bounds_points.csv.gz"))
     assert len(figure.axes) == 4

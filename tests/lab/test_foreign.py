@@ -28,6 +28,7 @@ exec(SOURCE, FUNCTIONS)
 exact, cornered = FUNCTIONS["exact"], FUNCTIONS["cornered"]
 
 
+@pytest.mark.slow
 def test_a_fault_in_one_corner_is_found():
     assert gridlab.worst_case(method=exact, points=FEW)["max_abs_error"].max() < 1e-9
     worst = gridlab.worst_case(method=cornered, points=FEW)
@@ -37,6 +38,7 @@ def test_a_fault_in_one_corner_is_found():
     assert not gridlab.check(method=cornered, cases="TC", points=FEW)["passed"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_the_gate_with_a_baseline(cli):
     Path("mine.py").write_text(SOURCE)
@@ -116,6 +118,7 @@ def test_the_log_logistic_example_holds_its_fit():
     assert example["fit"]() == pytest.approx(example["COEFFICIENTS"], abs=2e-4)
 
 
+@pytest.mark.slow
 def test_r_beyond_1_is_found_in_a_thin_place_where_the_error_is_small():
     def function(case, tau, x, y):
         r = np.clip(exact(case, tau, x, y), -0.95, 0.95) + 0.3 * (abs(tau) < 0.1) * (x < 0.5)
@@ -126,6 +129,7 @@ def test_r_beyond_1_is_found_in_a_thin_place_where_the_error_is_small():
     assert re.search(r"returned 1\.00\d+ at tau = 0\.8[78]", row["findings"])
 
 
+@pytest.mark.slow
 def test_the_worst_error_where_tau_determines_r():
     def slope(r, x, y):
         return (gridlab.bridge("BB", r + 1e-5, x, y) - gridlab.bridge("BB", r - 1e-5, x, y)) / 2e-5

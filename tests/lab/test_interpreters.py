@@ -35,6 +35,7 @@ inverse <- function(case, tau, pi0_x, pi0_y) {
 """
 
 
+@pytest.mark.slow
 @needs_r
 def test_one_rscript_answers_declines_raises_and_restarts(tmp_path, capfd):
     (file := tmp_path / "my file.R").write_text(IN_R)
@@ -62,6 +63,7 @@ def test_one_rscript_answers_declines_raises_and_restarts(tmp_path, capfd):
     assert call("OB", 0.1)[0] == 0.5
 
 
+@pytest.mark.slow
 @needs_r
 def test_the_example_in_r_and_files_that_cannot_be_loaded(cli):
     method = f"{ROOT}/experiments/inverse.R:inverse"
@@ -75,6 +77,7 @@ def test_the_example_in_r_and_files_that_cannot_be_loaded(cli):
     assert "no function 'sum'" in cli("check", "--method", "other.R:sum", status=2).err
 
 
+@pytest.mark.slow
 @needs_r
 def test_a_function_in_r_that_needs_other_files(cli):
     Path("pkg/R").mkdir(parents=True)
@@ -96,6 +99,7 @@ def test_a_function_in_r_that_needs_other_files(cli):
     assert "b.R does not exist" in cli("check", "--method", "pkg/R/zzz.R+b.R:f", status=2).err
 
 
+@pytest.mark.slow
 def test_a_function_in_a_package_of_python(cli):
     for version, divisor in (("old", 2), ("new", 4)):
         Path(version, "pkg").mkdir(parents=True)
@@ -120,6 +124,7 @@ def test_without_r_the_error_says_how_to_get_it(cli, monkeypatch):
     assert "r-base" in cli("check", "--method", "mine.R:inverse", status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["inverse.py", pytest.param("inverse.R", marks=needs_r)])
 def test_an_export_is_audited_as_it_is(cli, file):
     spec = {"cases": ["BC"], "tau_scale": "abd", "boundary": 0.6, "tau": [-1, -0.3, 0, 0.3, 1]}
@@ -172,6 +177,7 @@ for python in None, sys.executable:
 """
 
 
+@pytest.mark.slow
 def test_a_function_with_numbas_cache_runs_twice(tmp_path):
     (tmp_path / "code").mkdir()
     (tmp_path / "code/cached.py").write_text(CACHED)

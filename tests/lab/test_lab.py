@@ -27,6 +27,7 @@ def error(case, tau, x, y, method, grid):
     return np.abs(found - exact)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ml", "mlbd"])
 def test_the_search_beats_brute_force_and_says_where(method):
     grid = gridlab.build_grid(COARSE)
@@ -39,6 +40,7 @@ def test_the_search_beats_brute_force_and_says_where(method):
     )
 
 
+@pytest.mark.slow
 def test_the_surface_shows_that_abd_ignores_the_sign():
     surface = gridlab.error_surface("TT", pi0_y=0.48, resolution=30)
     top = surface[surface["pi0_x"] > 0.94]
@@ -58,6 +60,7 @@ def test_a_surface_over_r_has_the_errors_of_its_points_and_the_worst():
     assert worst["worst_error"] >= surface["abs_error"].max()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered", "brief_search")
 def test_bounds_are_about_the_given_grid(cli):
     found = {}
@@ -104,6 +107,7 @@ def test_second_derivatives_against_the_closed_forms():
     assert found[0, 1] / theorems.lemma_bc_tau(r, delta)[0] == pytest.approx(13, abs=0.5)
 
 
+@pytest.mark.slow
 def test_bounds(monkeypatch):
     monkeypatch.setattr("gridlab.lab.bounds.checks._POINTS", 200)
     table = (

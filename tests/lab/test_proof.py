@@ -75,6 +75,7 @@ def test_every_scale_and_rule_is_served(case, scale, rule, end):
     assert random_errors(grid, case).max() <= row.proved_error <= 1.05 * row.found_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["TC", "BB"])
 def test_a_target_just_below_a_known_error_is_never_proved(case, monkeypatch):
     known = proof_of(grid := small_grid(case)).found_error
@@ -88,6 +89,7 @@ def test_a_target_just_below_a_known_error_is_never_proved(case, monkeypatch):
     assert known <= blind.proved_error < 1.2 * known
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [0.08, -0.3])
 @pytest.mark.parametrize(
     ("case", "thin"),
@@ -126,6 +128,7 @@ def test_a_fault_is_covered_beyond_r_max_and_at_a_tau_of_0():
     assert proof_of(grid).proved_error >= error_at(grid, "BC", 0, 0.8, 0) == pytest.approx(0.4)
 
 
+@pytest.mark.slow
 def test_a_value_so_large_that_sums_overflow_is_covered():
     grid = small_grid("BB")
     table_of(grid, "BB").values[1:3, 1, 6] = 1.7e308, -1.7e308
@@ -138,6 +141,7 @@ def test_a_fault_that_no_query_reaches_does_not_count():
     assert proof_of(grid).proved_error <= 1.05 * proof_of(healthy).proved_error
 
 
+@pytest.mark.slow
 def test_the_result_does_not_depend_on_the_threads(monkeypatch):
     monkeypatch.setattr(branching, "_STACKS_A_TASK", 100)
     tables = []
@@ -154,6 +158,7 @@ def test_a_proof_shows_its_progress(monkeypatch, caplog):
     assert re.search(r"TC: [\d,]+ boxes; found 0.\d+, proved 0.\d+ so far", caplog.text)
 
 
+@pytest.mark.slow
 def test_the_command_gives_each_verdict_its_exit_status(cli):
     (grid := small_grid("BB")).save("g.h5")
     known = proof_of(grid).found_error

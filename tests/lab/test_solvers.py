@@ -63,6 +63,7 @@ def with_tables(tmp_path, language):
     return lambda *calls: ask(language, tmp_path / "tables", calls)
 
 
+@pytest.mark.slow
 @both_languages
 def test_the_independent_reference_values(alone):
     known = pd.read_csv(BRIDGE_VALUES, float_precision="round_trip").fillna(0)
@@ -84,6 +85,7 @@ def test_the_independent_reference_values(alone):
         assert its_r[slope >= FLAT_SLOPE] == pytest.approx(r[slope >= FLAT_SLOPE], abs=1e-7)
 
 
+@pytest.mark.slow
 @both_languages
 def test_rare_and_many_levels_in_either_order(alone):
     rng = np.random.default_rng(44)
@@ -103,6 +105,7 @@ def test_rare_and_many_levels_in_either_order(alone):
         assert its_r[is_solvable] == pytest.approx(r[is_solvable], abs=1e-7)
 
 
+@pytest.mark.slow
 @both_languages
 @pytest.mark.parametrize("export", ["alone", "with_tables"])
 def test_the_ends_of_the_range_and_what_has_no_answer(export, request, language):
@@ -127,6 +130,7 @@ def test_the_ends_of_the_range_and_what_has_no_answer(export, request, language)
         assert found == pytest.approx(wanted, abs=1e-9, nan_ok=True)
 
 
+@pytest.mark.slow
 @both_languages
 def test_with_tables_it_interpolates_where_they_answer_and_solves_the_rest(with_tables):
     grid = gridlab.build_grid(TUNED | {"rounded": True})
@@ -149,6 +153,7 @@ def test_with_tables_it_interpolates_where_they_answer_and_solves_the_rest(with_
         assert found == pytest.approx(wanted, abs=1e-7)
 
 
+@pytest.mark.slow
 @both_languages
 def test_every_pair_of_qmp_gets_an_answer(alone, with_tables, data):
     """Of the paper's data sets, it has the most columns with hardly any zeros."""
@@ -223,6 +228,7 @@ def run_its_test(language, folder):
     return subprocess.run([*command, *isolated], cwd=folder, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @both_languages
 def test_the_exported_test_passes_and_notices_a_fault(cli, language):
     cli("grid", "export", "--for", language, "--out", "alone")

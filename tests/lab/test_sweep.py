@@ -46,6 +46,7 @@ def test_bad_specifications(spec):
         gridlab.sweep(spec)
 
 
+@pytest.mark.slow
 def test_every_pair_of_kinds_recovers_r():
     table = recovery()
     assert not Stable().differences(
@@ -57,6 +58,7 @@ def test_every_pair_of_kinds_recovers_r():
     assert bias["ties ignored"].min() > 0.1
 
 
+@pytest.mark.slow
 def test_the_papers_figures_on_qmp(data):
     qmp = load_dataset("QMP", data)
     table = real_data.accuracy("QMP", qmp).set_index("method")

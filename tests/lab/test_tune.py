@@ -21,6 +21,7 @@ from tests.lab.test_lab import error
 from tests.support import queries
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "target"), [("TC", 1e-3), ("TB", 1e-2), ("OB", 0.05)])
 @pytest.mark.usefixtures("brief_tuning")
 def test_a_tuned_grid_keeps_its_promise(case, target, tmp_path):
@@ -34,6 +35,7 @@ def test_a_tuned_grid_keeps_its_promise(case, target, tmp_path):
     assert choice.bytes == (tmp_path / "g.h5").stat().st_size
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_placed_nodes_beat_even_ones_and_treat_like_variables_alike():
     tuner = Tuner("TT")
@@ -58,6 +60,7 @@ def test_a_budget_is_shared_as_brute_force_shares_it(seed):
         assert design.bytes == min(d.bytes for d in options[case] if d.error <= 0.8)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered", "brief_tuning")
 def test_from_a_budget_to_shipped_tables(cli):
     tuned = cli(
@@ -83,6 +86,7 @@ def test_from_a_budget_to_shipped_tables(cli):
         assert 1 <= float(stated[1]) / row["max_abs_error"] <= 1.1
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_tuning", "brief_search")
 def test_a_cheap_case_gets_what_little_it_needs():
     choice = choose([Tuner(case, export_for="r") for case in ("BC", "BB")], None, 50_000)
@@ -92,6 +96,7 @@ def test_a_cheap_case_gets_what_little_it_needs():
     assert cheap["max_abs_error"] < dear["max_abs_error"] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_tuning", "brief_search")
 def test_a_budget_alone_writes_a_grid_if_any_fits(tmp_path):
     gridlab.tune("OC", max_bytes=30_000, out=tmp_path / "g.h5")
@@ -101,6 +106,7 @@ def test_a_budget_alone_writes_a_grid_if_any_fits(tmp_path):
     assert not (tmp_path / "none.h5").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered", "brief_tuning", "brief_search")
 def test_sizes_are_compared_only_at_the_same_target(cli):
     limits = "--max-error", 1e-4, "--max-size", "15kB"
@@ -124,6 +130,7 @@ def test_bad_flags(cli, flags, message):
     assert message in cli("tune", *flags.split(), status=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
     table = gridlab.tune("BC", 0.02, out=tmp_path / "g.h5", max_solver_share=0.01)
@@ -135,6 +142,7 @@ def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
     assert list(on_paper["solver_share"]) == list(compared["solver_share"])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_tuning", "brief_search")
 def test_an_unreachable_target_is_said_to_be_so(tmp_path):
     with pytest.warns(gridlab.GridlabWarning, match="unreachable"):
@@ -145,6 +153,7 @@ def test_an_unreachable_target_is_said_to_be_so(tmp_path):
     assert not (tmp_path / "g.h5").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_tuning")
 def test_a_grid_tuned_for_a_sample_size(tmp_path):
     table = gridlab.tune("BC", samples=500, error_share=0.05, out=tmp_path / "g.h5")
@@ -156,6 +165,7 @@ def test_a_grid_tuned_for_a_sample_size(tmp_path):
     assert 0.02 < np.max(errors / sampling_error(Pairs.of("BC", x, x), tau, 500)) <= 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_tuning", "unrendered")
 def test_a_grid_that_is_tuned_by_proof_is_exported_with_its_bound(cli):
     cli("tune", "--case", "BC", "--max-error", 2e-4, "--for", "python", "--prove", "--out", "g.h5")
@@ -175,6 +185,7 @@ def test_a_grid_that_is_tuned_by_proof_is_exported_with_its_bound(cli):
     assert 0.0499 <= stated_bound() <= 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_tuning")
 def test_tuning_by_proof_mends_what_its_search_missed(monkeypatch):
     honest = Tuner.design

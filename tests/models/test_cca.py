@@ -56,6 +56,7 @@ def test_what_went_wrong_is_said(tables, monkeypatch):
         gridlab.sparse_cca(*tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("criterion", "in_r"), [("bic1", 0.913), ("bic2", 0.950)])
 def test_tcga(data, criterion, in_r):
     table = load_dataset("TCGA", data).table

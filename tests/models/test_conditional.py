@@ -35,6 +35,7 @@ def influences_on(X, **design):
     return found.on(*np.triu_indices(4, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["plain", "gaps, weights and strata"])
 def test_a_subjects_influence_is_what_leaving_it_out_does(design):
     rng, subjects = np.random.default_rng(1), np.arange(600) % 30

@@ -38,6 +38,7 @@ def test_only_true_differences_are_found(sizes):
     assert found["power"] >= (0.85 if sizes[0] == 600 else 0.1)
 
 
+@pytest.mark.slow
 def test_random_halves_of_agp_do_not_differ(data):
     agp = load_dataset("AGP", data).table.to_numpy(float)
     found = means(lambda rng: study.parts_of(agp, rng, (3241, 3241)))
@@ -97,6 +98,7 @@ def test_tiles_and_types_that_differ_between_groups_change_nothing(frame, monkey
     pd.testing.assert_frame_equal(gridlab.compare_groups(frame, "status").pairs(), whole)
 
 
+@pytest.mark.slow
 @weak
 @pytest.mark.parametrize(
     "name", ["12 batches of 50", "30 subjects × 8 visits", "a survey that oversamples"]
@@ -166,6 +168,7 @@ def test_bad_groups(frame, groups, cause):
         gridlab.compare_groups(frame.drop(columns="status"), groups)
 
 
+@pytest.mark.slow
 def test_the_command(cli, frame):
     frame.replace({"case": "=$a/b$"}).to_csv("table.csv", index=False)
     done = cli("compare", "table.csv", "--groups", "status", "--out", "out")

@@ -83,6 +83,7 @@ STORED_TESTS = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("graph", models.GRAPHS)
 def test_false_edges_are_controlled(graph):
     found = pd.DataFrame(
@@ -175,6 +176,7 @@ def test_mclr_notices_a_covariate(taxa, covariate, scale):
     pd.testing.assert_frame_equal(found, gridlab.mclr(taxa).assign(age=1.0 * covariate))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*parts are too few")
 def test_several_tables_on_the_command_line(cli, taxa):
     bacteria, fungi = taxa.iloc[:, :10].assign(rare=np.eye(120)[0]), taxa.iloc[::-1, 9:]

@@ -39,6 +39,7 @@ def test_tiles_give_the_whole(X, tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["r.h5"]
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_on_the_same_data_only(X, tmp_path, monkeypatch):
     script = """if True:
         import itertools, os, signal, sys, numpy, gridlab
@@ -70,6 +71,7 @@ def test_a_killed_run_resumes_on_the_same_data_only(X, tmp_path, monkeypatch):
     assert counts == assert_holds_the_estimate(path, X).counts
 
 
+@pytest.mark.slow
 def test_sparse_input_stays_sparse():
     table = mostly_zeros(50_000, 200)
     gridlab.latent_correlation(table[:, :8])
@@ -82,6 +84,7 @@ def test_sparse_input_stays_sparse():
     assert peak < 50_000 * 200 * 8 / 2
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered")
 def test_a_cluster_that_loses_a_worker(X, tmp_path, cli, monkeypatch):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}

@@ -47,6 +47,7 @@ def test_numbers_read_back_exactly(tmp_path_factory, values, delimiter):
         np.testing.assert_array_equal([[float(c or "nan") for c in r[-2:]] for r in rows], frame)
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=5)
 @given(st.text(st.sampled_from("a,;\"'<&$\\=@ \t\r\n\0\x01\x0b\x85\ud800\ufffe") | st.characters()))
 @example("c\r=2+2")

@@ -33,6 +33,7 @@ def test_ties_leave_no_bias(latent, name):
     assert fit.R[0, 1] == pytest.approx(exact.R[0, 1], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 @given(st.integers(0, 10**6), st.sampled_from([12, 60, 700]), st.sampled_from([0, 1, 2, 9]))
 def test_only_ranks_matter(seed, n, digits):
@@ -68,6 +69,7 @@ def test_a_declared_type_that_ignores_ties_warns_once(latent):
     assert list(fit.types) == types
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 def test_what_the_ties_that_inferred_types_ignore_do_to_r_on_agp(data, monkeypatch):
     """The figures that docs/accuracy.md states."""

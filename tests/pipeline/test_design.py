@@ -74,6 +74,7 @@ def test_a_trivial_design_changes_nothing(seed, gaps):
     )
 
 
+@pytest.mark.slow
 @weak
 @few
 @given(seeds, st.sampled_from([0, 0.2]))
@@ -102,6 +103,7 @@ def test_the_certificate_holds_over_strata():
     assert np.abs(series.pointwise - solved.pointwise).max() <= 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*study.OF_PEOPLE, "the same after mclr"])
 @weak
 def test_studies_keep_their_error_rates(name):

@@ -69,6 +69,7 @@ def test_the_quick_quantiles():
     assert np.abs(error / np.sqrt(a * b / (a + b) ** 3)).max() < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("missing", "r"), [(0.0, 0.9), (0.3, -0.8)])
 def test_coverage_in_every_case(missing, r):
     table = coverage_in_cell(100, missing, 0.5, r, 500, np.random.default_rng(7))
@@ -126,6 +127,7 @@ def test_two_shared_rows_show():
     assert row.high - row.low > 1.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["QMP", "AGP", "TCGA"])
 def test_real_data_are_quiet_but_for_the_depths_of_agp(data, name, recwarn):
     gridlab.latent_correlation(load_dataset(name, data).table, nearest_pd=False)
@@ -146,6 +148,7 @@ def test_a_pair_never_seen_together_is_completed():
     assert fit.pairs().iloc[0, 2:].isna().tolist() == [False] + [True] * 6
 
 
+@pytest.mark.slow
 @weak
 def test_observed_pairs_move_no_further_than_they_must():
     X = gridlab.simulate(30, ["con"] * 24, 0.6, seed=1)
@@ -190,6 +193,7 @@ def test_gaps_in_blocks_that_meet(monkeypatch):
         assert (pair.n, pair.p) == pytest.approx((alone.n, alone.p), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_on_the_command_line(cli):
     table = ROOT / "examples/cohort.csv"
     done = cli("estimate", table, "--intervals", "--confidence", 0.9)

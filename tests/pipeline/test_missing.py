@@ -64,6 +64,7 @@ def test_each_pair_is_that_of_its_complete_rows(design, n):
     assert_as_on_complete_rows(gappy(n, seed=n), design_for(design, n))
 
 
+@pytest.mark.slow
 def test_counts_keep_the_levels_of_their_complete_rows(data):
     """Many small groups of ties, and columns on both sides of the rule for one end."""
     counts = load_dataset("AGP", data).table.to_numpy(float)[:, ::24].copy()
@@ -95,6 +96,7 @@ def test_a_column_that_is_constant_on_the_shared_rows_has_no_r():
     assert any("constant on the shared rows in 1 pair(s)" in note for note in fit.notes)
 
 
+@pytest.mark.slow
 def test_tiles_two_tables_and_pickles_agree_with_one_fit(tmp_path):
     table = np.hstack([gappy(90, seed) for seed in range(8)])
     design = {"subjects": np.arange(90) // 3, **design_for("within", 90)}

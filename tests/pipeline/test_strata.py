@@ -108,6 +108,7 @@ def test_python_only_reads_the_label_of_each_small_stratum():
     assert calls(2200) - calls(200) < 10 * 2000  # reading a label takes six
 
 
+@pytest.mark.slow
 def test_many_groups_are_searched_together(monkeypatch):
     X, labels = workloads.mixed(900, 4), np.arange(900) // 30
     searches, at = [], Curves.at

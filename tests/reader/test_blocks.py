@@ -206,6 +206,7 @@ def test_masses_and_ranks_describe_features():
     assert np.array_equal(read(csv(block.round().join(taxa)))[0], block.round().T)
 
 
+@pytest.mark.slow
 def test_an_error_is_short_and_begins_with_the_commonest_cause():
     cells = measured(30, 900).astype(object)
     cells[np.arange(855) % 30, np.arange(855)] = [f"fault {k}" * 20 for k in range(855)]

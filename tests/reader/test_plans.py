@@ -178,6 +178,7 @@ def test_a_stored_plan_of_version_1():
     )
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=25)
 @given(st.lists(st.text(min_size=1), min_size=2, max_size=4, unique=True))
 def test_any_name_survives_the_plan(cli, names):

@@ -185,6 +185,7 @@ numbers = st.one_of(
 )
 
 
+@pytest.mark.slow
 @given(
     st.data(),
     st.sampled_from([(",", "."), ("\t", "."), (";", ","), (";", "."), ("\t", ",")]),
@@ -235,6 +236,7 @@ def test_rows_are_split_as_by_the_csv_module(rows, quotes_all):
     assert cells == [row for row in expected if any(row)]
 
 
+@pytest.mark.slow
 def test_a_table_of_counts_takes_little_memory():
     raw = csv(
         pd.DataFrame(np.random.default_rng(0).poisson(1, (4000, 250))).add_prefix("t"), index=True

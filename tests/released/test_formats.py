@@ -95,6 +95,7 @@ def test_comparison_of_groups(cli, release):
     assert old["files"].keys() == new["files"].keys()
 
 
+@pytest.mark.slow
 @since("0.4.0")
 def test_ordinal_grid_and_its_baseline(cli):
     released = read_json("numbers.json")["ordinal"]
@@ -104,6 +105,7 @@ def test_ordinal_grid_and_its_baseline(cli):
     assert set(gridlab.check("ordinal.h5", "ordinal.json")["status"]) == {"holds"}
 
 
+@pytest.mark.slow
 @since("0.4.0")
 def test_proved_grid_of_rounded_values(cli):
     assert "but for their rounding" in cli("grid", "verify", "proved.h5").out
@@ -111,6 +113,7 @@ def test_proved_grid_of_rounded_values(cli):
     cli("grid", "prove", "proved.h5", "--max-error", 0.01)
 
 
+@pytest.mark.slow
 @since("0.4.0")
 @pytest.mark.usefixtures("brief_search")
 def test_export_for_python(cli):
@@ -128,6 +131,7 @@ def test_export_for_python(cli):
             assert r.tolist() == pytest.approx(released[f"{case} mlbd"], abs=2e-5)  # 16 bits
 
 
+@pytest.mark.slow
 @since("0.4.0")
 @pytest.mark.usefixtures("brief_search")
 def test_export_for_r(cli):
@@ -182,6 +186,7 @@ def test_a_half_finished_estimate_resumes(cli):
         assert np.delete(file["tiles/counts"], CLIPPED, axis=2).sum() == 60 * 59 / 2
 
 
+@pytest.mark.slow
 def test_baseline_and_check_output(cli):
     cli("check", "--grid", "grid.h5", "--baseline", "baseline.json", "--json", "new.json")
     old, new = read_json("check.json"), read_json("new.json")
@@ -190,6 +195,7 @@ def test_baseline_and_check_output(cli):
     assert old.items() <= new.items()
 
 
+@pytest.mark.slow
 @since("0.2.0")
 @pytest.mark.parametrize(("digits", "status"), [(3, "holds"), (2, "regressed")])
 def test_baseline_of_a_function(digits, status, request):
@@ -211,6 +217,7 @@ def test_sweep_specification_and_results(cli):
     assert old["settings"].items() <= new["settings"].items()
 
 
+@pytest.mark.slow
 def test_manifest(cli):
     before = read_json("results/manifest.json")["parts"]
     rows = len(pd.read_csv("results/recovery.csv"))

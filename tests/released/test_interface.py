@@ -62,9 +62,22 @@ def instances():
     ]
 
 
+def requirement(fact):
+    """Who requires which arguments, by a fact such as `f requires (a, b)`."""
+    owner, _, names = fact.removesuffix(")").partition(" requires (")
+    return owner, set(names.split(", ")) - {""}
+
+
 def lost(release, instances):
     released = (release / "interface.txt").read_text("utf-8").splitlines()
-    return sorted(set(released) - set(facts(instances)))
+    present = set(facts(instances))
+    required = dict(map(requirement, (fact for fact in present if " requires (" in fact)))
+
+    def requires_no_more(fact):
+        owner, then = requirement(fact)
+        return owner in required and required[owner] <= then
+
+    return sorted(fact for fact in set(released) - present if not requires_no_more(fact))
 
 
 def test_nothing_public_has_gone_or_changed(release, instances):
@@ -74,10 +87,11 @@ def test_nothing_public_has_gone_or_changed(release, instances):
 def test_a_lost_flag_or_argument_is_noticed(release, instances, monkeypatch):
     estimate = command_line.commands["estimate"]
     monkeypatch.setattr(estimate, "params", [p for p in estimate.params if p.name != "tiled"])
-    monkeypatch.setattr(gridlab, "kendall_tau", lambda X, *, new=1: None, raising=False)
+    monkeypatch.setattr(gridlab, "kendall_tau", lambda X, *, new: None, raising=False)
     assert lost(release, instances) == [
         "gridlab estimate --tiled defaults to None",
         "gridlab estimate --tiled takes 0 value(s)",
+        "gridlab.kendall_tau requires (X)",
         "gridlab.kendall_tau: threads=None",
     ]
 
@@ -161,6 +175,7 @@ def test_pickled_models_still_work(release):
     assert "q <= 0.1" in repr(network)
 
 
+@pytest.mark.slow
 @since("0.3.0")
 def test_designs_and_groups_give_the_released_numbers_fresh_and_pickled(release):
     for name, fresh in designed_results(example("cohort")[0]).items():

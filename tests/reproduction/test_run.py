@@ -11,12 +11,13 @@ import pytest
 
 from gridlab import reference
 from gridlab.lab.sweep import SweepSpec
-from gridlab.paper import data_timing, pair_timing
+from gridlab.paper import bounds, data_timing, pair_timing
 from gridlab.reproduction import run
 from gridlab.reproduction.claims import judge
 from gridlab.reproduction.part import all_parts, parts_of
 from gridlab.reproduction.report import render_index, render_report, write_index
 from gridlab.studies import recovery
+from gridlab.studies.bench import workloads
 from tests.support import ROOT
 
 RELEASED = ROOT / "tests/released/0.3.0"
@@ -31,6 +32,7 @@ def no_data(monkeypatch):
     monkeypatch.delenv("GRIDLAB_DATA", raising=False)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered")
 def test_tables_do_not_depend_on_threads(cli, data, unrendered, monkeypatch):
     monkeypatch.setitem(recovery.SETTINGS, "replicates", 3)
@@ -44,6 +46,7 @@ def test_tables_do_not_depend_on_threads(cli, data, unrendered, monkeypatch):
     assert len(one) == 2
 
 
+@pytest.mark.slow
 def test_missing_data_and_a_failure_lose_nothing_else(cli, no_data, monkeypatch):
     monkeypatch.setattr(recovery, "recovery", lambda: 1 / 0)
     notes = cli("reproduce", "--only", "grids,recovery,real-data", status=1).err
@@ -57,6 +60,7 @@ def test_missing_data_and_a_failure_lose_nothing_else(cli, no_data, monkeypatch)
     assert "division by zero" in report
 
 
+@pytest.mark.slow
 def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypatch):
     shutil.copytree(ROOT / "results", "results")
     records = manifest()
@@ -111,6 +115,7 @@ def contents():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_verify_changes_nothing_and_names_a_difference(cli, no_data):
     shutil.copytree(ROOT / "results", "results")
     table = pd.read_csv("results/sweep.csv")
@@ -123,6 +128,16 @@ def test_verify_changes_nothing_and_names_a_difference(cli, no_data):
     assert contents() == before
 
 
+def test_the_stored_checks_of_the_theorems_are_recomputed(cli, no_data, monkeypatch):
+    shutil.copytree(ROOT / "results", "results")
+    # The stored proofs take twice as long as all the rest, and test_proof.py guards the prover.
+    monkeypatch.setattr(bounds, "_proofs", lambda: pd.read_csv("results/proofs.csv"))
+    lines = cli("reproduce", "--verify", "--only", "bounds").out.splitlines()
+    verdicts = dict(line.split()[:2] for line in lines)
+    assert verdicts["bounds.csv"] == verdicts["convergence.csv"] == "holds"
+
+
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered")
 def test_tables_that_hold_stay_until_one_is_deleted_or_edited(cli, no_data, monkeypatch):
     shutil.copytree(RELEASED / "results", "results")
@@ -139,6 +154,7 @@ def test_tables_that_hold_stay_until_one_is_deleted_or_edited(cli, no_data, monk
         assert renewed["files"] == {path.name: hashlib.sha256(path.read_bytes()).hexdigest()}
 
 
+@pytest.mark.slow
 def test_a_part_that_cannot_run_keeps_what_is_stored(cli, no_data):
     for folder in ("results", "paper_figures"):
         shutil.copytree(ROOT / folder, folder)
@@ -198,8 +214,10 @@ def test_latex_has_ours_beside_the_published():
     assert r"ORG & 59.6 & 3,459 & 2,040 & 1,810 \\" in text
 
 
+@pytest.mark.slow
 def test_bench_without_data_or_r(cli, no_data, monkeypatch):
     monkeypatch.setattr(shutil, "which", lambda name: None)
+    monkeypatch.setitem(workloads._SHAPES, "AGP", (300, 60))
     done = cli("bench", "--quick", "--only", "agp", "--repeats", 1, "--out", ".")
     assert "skipped pcaPP::cor.fk" in done.err
     times = pd.read_csv("bench.csv")

@@ -34,6 +34,7 @@ def every_shape_of_ties(n, seed=0):
     return np.column_stack([z[:, :3], few_ties, z[:, 6:9].round(), z[:, 9:12].clip(0), counts])
 
 
+@pytest.mark.slow
 @given(tables)
 def test_against_brute_force(X):
     assert np.allclose(
@@ -53,6 +54,7 @@ def test_each_kernel_is_exact(kernel, n):
     assert np.array_equal(concordance(right, left, kernel), expected[7:, :7])
 
 
+@pytest.mark.slow
 def test_kernels_agree_over_many_vectors_and_deep_merges():
     ranks = ranks_of(np.hstack([every_shape_of_ties(4700, seed) for seed in range(3)]))
     expected = concordance(ranks, ranks, "merges")
@@ -69,6 +71,7 @@ def test_tables_and_merges_share_a_column_at_any_cut(cut, monkeypatch):
     assert np.array_equal(np.triu(concordance(ranks, ranks), 1), np.triu(expected, 1))
 
 
+@pytest.mark.slow
 def test_planes_take_only_the_columns_with_few_ties(monkeypatch):
     monkeypatch.setattr(planes, "HAS_POPCOUNT", True)
     X = np.hstack([every_shape_of_ties(150, seed) for seed in range(70)])
@@ -79,6 +82,7 @@ def test_planes_take_only_the_columns_with_few_ties(monkeypatch):
         assert np.array_equal(concordance(x, y), concordance(x, y, "merges"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [32_764, 32_765, 32_768, 65_535, 65_536, 1_000_000])
 def test_no_overflow(n):
     rng = np.random.default_rng(0)
@@ -106,6 +110,7 @@ def test_sparse_equals_dense(form):
     assert np.array_equal(gridlab.kendall_tau(form(X)), gridlab.kendall_tau(X))
 
 
+@pytest.mark.slow
 def test_a_generic_cpu_gives_the_same(tmp_path):
     script = """if True:
         import sys, numpy as np, gridlab

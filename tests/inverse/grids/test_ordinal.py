@@ -29,6 +29,7 @@ def test_the_error_falls_as_the_square_of_the_cells_width(case):
     assert fine.max() < 0.03
 
 
+@pytest.mark.slow
 def test_the_preset_against_independent_values():
     known = pd.read_csv(REFERENCE / "ordinal_bridge_values.csv", dtype=str).fillna("0")
     interpolated = 0
@@ -43,6 +44,7 @@ def test_the_preset_against_independent_values():
     assert interpolated >= 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scale", "rule", "axis"),
     [
@@ -131,6 +133,7 @@ def test_a_bad_specification(settings, message):
         gridlab.build_grid({"cases": ["OO"]} | settings)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered")
 def test_the_commands_take_them(cli):
     cli("grid", "build", "--cases", "OC,BC", "--density", "0.5,1", "--out", "g.h5")
@@ -160,6 +163,7 @@ def test_the_commands_take_them(cli):
     assert "the grid has none" in cli("bounds", "--grid", "o.h5", "--out", "b", status=2).err
 
 
+@pytest.mark.slow
 def test_the_search_reaches_a_variable_without_a_middle_level():
     grid = gridlab.build_grid(SMALL | {"cases": ["OC"], "middle": [0, 1e-3, 0.5, 1]})
     grid._tables["OC"].values[2, 0, 5] += 0.3

@@ -83,6 +83,7 @@ def assert_reads_as_gridlab(reader, path, case):
     assert np.array_equal(mlbd[~used], exact[~used])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reader", [in_python, in_r])
 @pytest.mark.parametrize("case", FIVE_CASES)
 def test_portable_grids(reader, case, tmp_path):
@@ -95,6 +96,7 @@ def portable_grid(case):
     return grid_of([Tuner(case, tau_scale=PORTABLE_SCALE).table(0.05)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reader", "axis", "scale", "rule"),
     [
@@ -132,6 +134,7 @@ def test_what_cannot_be_read_is_refused(reader, tmp_path):
         reader(path, "TC", *query)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("unrendered", "brief_tuning")
 def test_tune_meets_its_target_and_says_what_portability_cost(cli):
     notes = cli("tune", "--case", "BC", "--max-error", 2e-3, "--portable", "--out", "g.h5").err

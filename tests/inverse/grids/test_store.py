@@ -115,6 +115,7 @@ def test_bad_specifications(spec, message):
         gridlab.build_grid(spec)
 
 
+@pytest.mark.slow
 def test_two_processes_build_a_preset_once(tmp_path):
     command = [sys.executable, "-m", "gridlab", "grid", "info", "paper"]
     options = {"env": os.environ | {"GRIDLAB_CACHE": str(tmp_path)}, "cwd": ROOT, "text": True}
@@ -126,12 +127,14 @@ def test_two_processes_build_a_preset_once(tmp_path):
     assert (first_notes + second_notes).count("building") == 1
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("GRIDLAB_CACHE", str(tmp_path / "file" / "cache"))
     assert len(gridlab.load_grid("paper").cases) == 5
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_built_again(tmp_path, monkeypatch):
     from gridlab.inverse.grids.presets import _preset
 
