@@ -71,7 +71,8 @@ def brief_search(monkeypatch):
 
 @pytest.fixture
 def brief_tuning(monkeypatch):
-    """`tune` makes the same choice, but shows no alternatives and confirms it on fewer points."""
+    """`tune` shows no alternatives, and places and confirms its nodes on fewer points."""
+    monkeypatch.setattr("gridlab.lab.tune.placement._PAIRS", 500)
     monkeypatch.setattr("gridlab.lab.tune.designs.Tuner.alternatives", lambda tuner: [])
     monkeypatch.setattr("gridlab.lab.tune.designs._FRESH_POINTS", 5000)
 

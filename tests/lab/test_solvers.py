@@ -221,6 +221,21 @@ def test_the_solver_for_r_is_portable_text():
     assert max(map(len, SOLVER_IN_R.read_text("ascii").splitlines())) <= 100
 
 
+@pytest.mark.slow
+@needs_r
+def test_the_solver_for_r_is_lint_free():
+    script = f"""if (!requireNamespace("lintr", quietly = TRUE)) quit(status = 3)
+    linters <- lintr::linters_with_defaults(
+      line_length_linter = lintr::line_length_linter(100),
+      object_name_linter = lintr::object_name_linter(c("snake_case", "SNAKE_CASE"))
+    )
+    for (lint in lintr::lint("{SOLVER_IN_R.as_posix()}", linters)) print(lint)"""
+    done = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
+    if done.returncode == 3:
+        pytest.skip("R's lintr is not installed")
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr
+
+
 def run_its_test(language, folder):
     test = LANGUAGES[language].test_file
     command = ["Rscript", test] if language == "r" else [sys.executable, "-m", "pytest", test]

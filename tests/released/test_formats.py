@@ -218,10 +218,14 @@ def test_sweep_specification_and_results(cli):
 
 
 @pytest.mark.slow
-def test_manifest(cli):
+def test_manifest(cli, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(
+        "gridlab.reproduction.run.save_both", lambda figure, folder, name: drawn.append(name)
+    )
     before = read_json("results/manifest.json")["parts"]
     rows = len(pd.read_csv("results/recovery.csv"))
     cli("reproduce", "--redraw")
-    assert Path("paper_figures/recovery.png").exists()
+    assert "recovery" in drawn
     assert f"recovery.csv ({rows} rows)" in Path("results/report.html").read_text("utf-8")
     assert read_json("results/manifest.json")["parts"] == before

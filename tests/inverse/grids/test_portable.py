@@ -86,6 +86,7 @@ def assert_reads_as_gridlab(reader, path, case):
 @pytest.mark.slow
 @pytest.mark.parametrize("reader", [in_python, in_r])
 @pytest.mark.parametrize("case", FIVE_CASES)
+@pytest.mark.usefixtures("brief_tuning")
 def test_portable_grids(reader, case, tmp_path):
     portable_grid(case).save(tmp_path / "g.h5")
     assert_reads_as_gridlab(reader, tmp_path / "g.h5", case)
