@@ -128,6 +128,7 @@ def test_verify_changes_nothing_and_names_a_difference(cli, no_data):
     assert contents() == before
 
 
+@pytest.mark.slow
 def test_the_stored_checks_of_the_theorems_are_recomputed(cli, no_data, monkeypatch):
     shutil.copytree(ROOT / "results", "results")
     # The stored proofs take twice as long as all the rest, and test_proof.py guards the prover.
