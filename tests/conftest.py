@@ -51,12 +51,16 @@ def cli(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def unrendered(monkeypatch):
-    """Figures are made but not rendered, which is most of a small study's time."""
-    for home in (
-        "gridlab.reproduction.run",
-        "gridlab.figures.style",
-    ):  # the first imports the second
-        monkeypatch.setattr(f"{home}.save_both", lambda figure, folder, name: None)
+    """Figures are kept by name but not rendered, which is most of a small study's time."""
+    figures = {}
+
+    def keep(figure, folder, name):
+        figures[name] = figure
+
+    # The first imports the second.
+    for home in ("gridlab.reproduction.run", "gridlab.figures.style"):
+        monkeypatch.setattr(f"{home}.save_both", keep)
+    return figures
 
 
 @pytest.fixture

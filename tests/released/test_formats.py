@@ -218,14 +218,10 @@ def test_sweep_specification_and_results(cli):
 
 
 @pytest.mark.slow
-def test_manifest(cli, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(
-        "gridlab.reproduction.run.save_both", lambda figure, folder, name: drawn.append(name)
-    )
+def test_manifest(cli, unrendered):
     before = read_json("results/manifest.json")["parts"]
     rows = len(pd.read_csv("results/recovery.csv"))
     cli("reproduce", "--redraw")
-    assert "recovery" in drawn
+    assert "recovery" in unrendered
     assert f"recovery.csv ({rows} rows)" in Path("results/report.html").read_text("utf-8")
     assert read_json("results/manifest.json")["parts"] == before

@@ -61,15 +61,13 @@ def test_missing_data_and_a_failure_lose_nothing_else(cli, no_data, monkeypatch)
 
 
 @pytest.mark.slow
-def test_every_figure_redraws_from_the_committed_results(cli, no_data, monkeypatch):
+def test_every_figure_redraws_from_the_committed_results(cli, no_data, unrendered):
     shutil.copytree(ROOT / "results", "results")
     records = manifest()
     for part in all_parts():
         for name, checksum in records[part.name]["files"].items():
             assert hashlib.sha256(Path("results", name).read_bytes()).hexdigest() == checksum
-    drawn = {}
-    # Rendering all of them would take a minute; the test above renders two.
-    monkeypatch.setattr(run, "save_both", lambda figure, folder, name: drawn.update({name: figure}))
+    drawn = unrendered  # rendering all of them would take a minute; the test above renders two
     cli("reproduce", "--redraw", "--threads", 1)
     assert "figure3_TC" in drawn
     every = {picture.name for part in all_parts() for picture in part.pictures}
