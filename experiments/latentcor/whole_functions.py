@@ -49,9 +49,10 @@ class Queries(NamedTuple):
     def exact(self):
         return gridlab.bridge_inverse(*self, "org")
 
-    def tau_determines_r(self):
-        slopes = bridge.derivative(Pairs.of(self.case, self.x, self.y), self.exact())
-        return slopes >= bridge.DETERMINING_SLOPE
+    def errors_where_determined(self, r):
+        exact = self.exact()
+        slopes = bridge.derivative(Pairs.of(self.case, self.x, self.y), exact)
+        return np.abs(r - exact)[slopes >= bridge.DETERMINING_SLOPE]
 
 
 class Contestant(NamedTuple):
@@ -115,7 +116,7 @@ def measured(contestant, workload):
             size = round(contestant.most_queries * len(queries.tau) / total)
             queries = queries.only(rng.choice(len(queries.tau), size, replace=False))
         r = contestant.inverse(*queries).filled(np.nan)
-        errors.append(np.abs(r - queries.exact())[queries.tau_determines_r()])
+        errors.append(queries.errors_where_determined(r))
         seconds += contestant.seconds(*queries)[0]
         count += len(r)
         unanswered += np.isnan(r).sum()
@@ -141,7 +142,8 @@ def cor_fk_seconds(rscript, table, folder):
 def comparison(rscript, folder):
     rivals, rows = contestants(rscript, folder), []
     for case in CASES:
-        rows += [{"workload": f"uniform {case}"} | measured(r, [uniform(case)]) for r in rivals]
+        workload = [uniform(case)]
+        rows += [{"workload": f"uniform {case}"} | measured(rival, workload) for rival in rivals]
     for name in DATASETS:
         table = load_dataset(name, data_folder(None)).table
         workload = pairs_of(table)
