@@ -15,35 +15,27 @@ from tests.support import ROOT
 pytestmark = pytest.mark.usefixtures("brief_search")
 
 
-@pytest.fixture
-def drawn(monkeypatch):
-    figures = {}
-    for home in ("gridlab.reproduction.run", "gridlab.figures.style"):
-        monkeypatch.setattr(f"{home}.save_both", lambda f, folder, name: figures.update({name: f}))
-    return figures
-
-
-def test_a_sweep_by_flags_states_its_setting_and_maps_only_its_values(cli, drawn):
+def test_a_sweep_by_flags_states_its_setting_and_maps_only_its_values(cli, unrendered):
     flags = "--n", 37, "--r=-0.9,0.1,0.8", "--pi0", "0.5,0.9", "--replicates", 3
     cli("sweep", *flags, "--cases", "TC,BC", "--boundary", "TC=0.7", "--out", "s")
     spec = {"n": 37, "r": [-0.9, 0.1, 0.8], "pi0": [0.5, 0.9], "replicates": 3}
     expected = gridlab.sweep(spec | {"cases": ["TC", "BC"], "boundary": {"TC": 0.7}})
     assert np.allclose(pd.read_csv("s/sweep.csv")["max_abs_error"], expected["max_abs_error"])
-    assert set(drawn) == {"sweep_TC", "sweep_BC", "sweep_map"}
-    for figure in drawn.values():
+    assert set(unrendered) == {"sweep_TC", "sweep_BC", "sweep_map"}
+    for figure in unrendered.values():
         words = " ".join(figure.get_suptitle().split())
         assert "n = 37, with 3 replicates" in words
         assert "MLBD uses the grid paper, with c = 0.7 (TC), 0.9 (BC)" in words
-    ticks = drawn["sweep_map"].axes[0].get_yticklabels()
+    ticks = unrendered["sweep_map"].axes[0].get_yticklabels()
     assert [tick.get_text() for tick in ticks] == ["−0.9", "0.1", "0.8"]
 
 
 @pytest.mark.slow
-def test_a_figure_or_a_table_goes_by_its_number(cli, drawn):
+def test_a_figure_or_a_table_goes_by_its_number(cli, unrendered):
     cli("reproduce", "--only", "Figure1")
-    assert list(drawn) == ["figure1_inverse_bridge"]
-    assert "can occur" in drawn["figure1_inverse_bridge"].get_suptitle()
-    assert drawn["figure1_inverse_bridge"].axes[0].xy_dataLim.x1 <= 1 - 0.01**2
+    assert list(unrendered) == ["figure1_inverse_bridge"]
+    assert "can occur" in unrendered["figure1_inverse_bridge"].get_suptitle()
+    assert unrendered["figure1_inverse_bridge"].axes[0].xy_dataLim.x1 <= 1 - 0.01**2
     chosen = run._chosen(["figureS2", "table1", "figure4"])
     assert [(part.name, [p.name for p in pictures]) for part, pictures in chosen] == [
         ("sweep", ["figureS2_TT"]),
