@@ -18,7 +18,7 @@ from gridlab.base.arrays import Floats
 from gridlab.base.clock import seconds
 from gridlab.base.threads import track
 from gridlab.errors import expecting_weak_data
-from gridlab.inverse.bridge.variables import KINDS
+from gridlab.inverse.bridge.variables import TYPE_OF_KIND
 from gridlab.inverse.grids.presets import load_grid
 from gridlab.inverse.methods import Inverter
 from gridlab.lab.samples import r_normals, sample_statistics
@@ -60,8 +60,7 @@ def _of_case(
         "ML": partial(reference.ml, grid=grid),
         "MLBD": partial(reference.mlbd, grid=grid),
     }
-    type_of = {kind: name for name, kind in KINDS.items()}
-    types = [type_of[kind] for kind in case]
+    types = [TYPE_OF_KIND[kind] for kind in case]
     whole_calls: dict[str, list[float]] = {name: [] for name in (*algorithms, *_OWN_METHODS)}
     inversions: dict[str, list[float]] = {name: [] for name in algorithms}
     # The methods take turns, so that a slow spell of the machine slows them all alike.

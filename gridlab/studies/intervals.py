@@ -12,7 +12,7 @@ from gridlab.core.simulate import simulate
 from gridlab.core.ties.shared_rows import Places
 from gridlab.figures.style import COLOURS, GREY, MARKERS, PI0, Figure, panels, shared_legend
 from gridlab.inverse import bridge
-from gridlab.inverse.bridge.variables import CASES, KINDS, Pairs
+from gridlab.inverse.bridge.variables import CASES, KINDS, TYPE_OF_KIND, Pairs
 from gridlab.inverse.grids.cases import PAPER_CASES
 from gridlab.inverse.methods import Inverter
 from gridlab.lab.naming import method_of
@@ -72,9 +72,8 @@ def coverage_in_cell(
 
 def matched_intervals(case: str, x: Floats, y: Floats) -> Floats:
     """What `pairs` gives for each column of x with the same column of y, where that is defined."""
-    names = {kind: name for name, kind in KINDS.items()}
     a, b = (
-        Block.of(Columns.of(side), [names[kind]] * side.shape[1])
+        Block.of(Columns.of(side), [TYPE_OF_KIND[kind]] * side.shape[1])
         for kind, side in zip(case, (x, y), strict=True)
     )
     tau = matched_tau(x.T, y.T)

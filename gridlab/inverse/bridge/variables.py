@@ -26,6 +26,7 @@ from gridlab.base.arrays import Bools, Floats, Ints, spans, starts_of
 from gridlab.errors import InputError, one_of
 
 KINDS = {"continuous": "C", "truncated": "T", "binary": "B", "ordinal": "O"}
+TYPE_OF_KIND = {kind: name for name, kind in KINDS.items()}
 TYPES = (*KINDS, "tied")  # a tied variable is of kind O, with stretches among its levels
 CASES = ("CC", "TC", "TT", "BC", "BB", "TB", "OC", "OT", "OB", "OO")
 FURTHEST_DELTA = 30.0  # keeps a threshold finite at shares of 0 and 1
