@@ -1,7 +1,8 @@
 """64-byte vectors for compiled code, with the usual arithmetic operators.
 
 They are LLVM's portable vectors: one register with AVX-512, two with AVX2, four with SSE2 or NEON.
-Integer arithmetic wraps, and a scalar operand is broadcast to every lane.
+A *wide* vector is twice as long. Integer arithmetic wraps, and a scalar operand is broadcast to
+every lane.
 """
 
 import ctypes
@@ -13,7 +14,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 BYTES = 64
@@ -30,10 +31,10 @@ def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:
 
 
 class _VectorType(types.Type):
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: Any, size: int = BYTES) -> None:
         self.dtype = dtype
-        self.lanes = 8 * BYTES // dtype.bitwidth
-        super().__init__(name=f"Vector({dtype})")
+        self.lanes = 8 * size // dtype.bitwidth
+        super().__init__(name=f"Vector({self.lanes} x {dtype})")
 
 
 @register_model(_VectorType)
@@ -80,27 +81,37 @@ def _operands(context: Any, builder: Any, signature: Any, *values: Any) -> list[
     return [_broadcast(context, builder, value, value_type, vector) for value, value_type in pairs]
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    vector = context.get_value_type(_VectorType(array_type.dtype))
+def _address(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    vector = context.get_value_type(_first_vector(signature.return_type, *signature.args))
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
 def _call(builder: Any, name: str, *operands: Any) -> Any:
-    kind = ir.FunctionType(operands[0].type, [operand.type for operand in operands])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), operands)
+    """One of LLVM's functions on vectors of float64."""
+    vector = operands[0].type
+    kind = ir.FunctionType(vector, [vector] * len(operands))
+    function = cgutils.get_or_insert_function(builder.module, kind, f"{name}.v{vector.count}f64")
+    return builder.call(function, operands)
 
 
 @_operation(lambda array, index: _VectorType(array.dtype))
 def load(context: Any, builder: Any, signature: Any, array: Any, index: Any) -> Any:
     """load(array, index): the vector at a flat index of a contiguous array; unchecked."""
-    return builder.load(_address(context, builder, signature.args[0], array, index), align=1)
+    return builder.load(_address(context, builder, signature, array, index), align=1)
+
+
+@_operation(lambda array: _VectorType(array.dtype, 2 * BYTES))
+def wide(context: Any, builder: Any, signature: Any, array: Any) -> Any:
+    """wide(array): the wide vector with which a contiguous array begins; unchecked."""
+    first = ir.IntType(64)(0)
+    return builder.load(_address(context, builder, signature, array, first), align=1)
 
 
 @_operation(lambda array, index, vector: types.void)
 def store(context: Any, builder: Any, signature: Any, array: Any, index: Any, vector: Any) -> Any:
-    """store(array, index, vector): the converse of `load`."""
-    builder.store(vector, _address(context, builder, signature.args[0], array, index), align=1)
+    """store(array, index, vector): the converse of `load`, and of `wide`."""
+    builder.store(vector, _address(context, builder, signature, array, index), align=1)
     return context.get_dummy_value()
 
 
@@ -108,6 +119,18 @@ def store(context: Any, builder: Any, signature: Any, array: Any, index: Any, ve
 def splat(context: Any, builder: Any, signature: Any, scalar: Any) -> Any:
     """splat(scalar): the scalar in every lane."""
     return _broadcast(context, builder, scalar, signature.args[0], signature.return_type)
+
+
+@_operation(lambda scalar: _VectorType(types.unliteral(scalar), 2 * BYTES))
+def wide_splat(context: Any, builder: Any, signature: Any, scalar: Any) -> Any:
+    """wide_splat(scalar): the scalar in every lane of a wide vector."""
+    return _broadcast(context, builder, scalar, signature.args[0], signature.return_type)
+
+
+@_operation(lambda vector, index: vector.dtype)
+def lane(context: Any, builder: Any, signature: Any, vector: Any, index: Any) -> Any:
+    """lane(vector, index): the number in that lane; unchecked."""
+    return builder.extract_element(vector, index)
 
 
 @_operation(lambda vector: vector.dtype)
@@ -124,7 +147,7 @@ def total(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
 @_operation(_first_vector)
 def multiply_add(context: Any, builder: Any, signature: Any, a: Any, b: Any, c: Any) -> Any:
     """multiply_add(a, b, c): a·b + c in float64, fused where the CPU can."""
-    return _call(builder, "llvm.fmuladd.v8f64", *_operands(context, builder, signature, a, b, c))
+    return _call(builder, "llvm.fmuladd", *_operands(context, builder, signature, a, b, c))
 
 
 @_operation(_first_vector)
@@ -135,28 +158,41 @@ def maximum(context: Any, builder: Any, signature: Any, a: Any, b: Any) -> Any:
 
 
 @_operation(_first_vector)
+def absolute(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
+    """absolute(vector): each float without its sign."""
+    return _call(builder, "llvm.fabs", vector)
+
+
+@_operation(_first_vector)
+def by_sign(context: Any, builder: Any, signature: Any, x: Any, negative: Any, other: Any) -> Any:
+    """by_sign(x, negative, other): in each lane, the first choice if x < 0, and else the second."""
+    x, negative, other = _operands(context, builder, signature, x, negative, other)
+    return builder.select(builder.fcmp_ordered("<", x, ir.Constant(x.type, None)), negative, other)
+
+
+@_operation(_first_vector)
 def low_bits_as_exponent(context: Any, builder: Any, signature: Any, vector: Any) -> Any:
     """low_bits_as_exponent(vector): 2^(k − 1023), for the k in the lowest bits of each float."""
-    integers = ir.VectorType(ir.IntType(64), 8)
-    shifted = builder.shl(builder.bitcast(vector, integers), ir.Constant(integers, [52] * 8))
+    integers = ir.VectorType(ir.IntType(64), vector.type.count)
+    mantissa_bits = ir.Constant(integers, [52] * integers.count)
+    shifted = builder.shl(builder.bitcast(vector, integers), mantissa_bits)
     return builder.bitcast(shifted, vector.type)
 
 
 def _define_operator(symbols: tuple[Any, ...], on_integers: str, on_floats: str) -> None:
-    @_operation(_first_vector)
-    def apply(context: Any, builder: Any, signature: Any, a: Any, b: Any) -> Any:
+    def result_type(a: Any, b: Any) -> Any:
+        return next((operand for operand in (a, b) if isinstance(operand, _VectorType)), None)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         is_float = isinstance(signature.return_type.dtype, types.Float)
         instruction = getattr(builder, on_floats if is_float else on_integers)
-        return instruction(*_operands(context, builder, signature, a, b))
-
-    def choose(a: Any, b: Any) -> Any:
-        if isinstance(a, _VectorType) or isinstance(b, _VectorType):
-            return lambda a, b: apply(a, b)
-        return None
+        return instruction(*_operands(context, builder, signature, *values))
 
     for symbol in symbols:
-        options: Any = {"forceinline": True, "_nrt": False}
-        overload(symbol, strict=False, jit_options=options)(choose)
+        type_callable(symbol)(lambda typing: result_type)
+        lower_builtin(symbol, _VectorType, _VectorType)(emit)
+        lower_builtin(symbol, _VectorType, types.Number)(emit)
+        lower_builtin(symbol, types.Number, _VectorType)(emit)
 
 
 _define_operator((operator.add, operator.iadd), "add", "fadd")

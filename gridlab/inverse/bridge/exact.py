@@ -6,10 +6,20 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from gridlab.base.arrays import Floats
-from gridlab.base.jit.compiled import kernel
+from gridlab.base.arrays import Floats, Records
+from gridlab.base.jit.compiled import inlined, kernel
+from gridlab.base.jit.simd import wide_splat
 from gridlab.base.threads import chunks, parallel_map
-from gridlab.inverse.bridge.panels import LAST_THETA, ORDER, fit_panel, rise, solve_panel
+from gridlab.inverse.bridge.panels import (
+    COUNT,
+    NODES,
+    WIDTH,
+    fit_rise,
+    interpolated,
+    rise_at,
+    whole_integral,
+)
+from gridlab.inverse.bridge.roots import LANES, WAITING, answer, wait
 from gridlab.inverse.bridge.sides import (
     Side,
     in_latent_edges,
@@ -17,15 +27,15 @@ from gridlab.inverse.bridge.sides import (
     reach_of,
     stratum_weights_of,
 )
-from gridlab.inverse.bridge.slope import slope
+from gridlab.inverse.bridge.slope import Scratch, fixed_panels, slopes_on
 from gridlab.inverse.bridge.variables import Pairs
 
 R_MAX = 0.999  # as near to 1 as three digits show; the paper stops at 0.99
 
 AT_REACH = 1e-15  # a τ within a few roundings of the end of its range is at the end
-_PAIRS_A_TASK = 2048  # of one cut each, at about 20 µs a pair
+_PAIRS_A_TASK = 4096  # of one cut each, at about 1 µs a pair
 _REACHES_A_TASK = 1 << 16  # each is a few nanoseconds
-_QUERIES_LIKE_A_PAIR = 16  # further τ of one pair reuse its panels, and cost this much less
+_QUERIES_LIKE_A_PAIR = 4  # further τ of one pair reuse its panels, and cost this much less
 
 # A continuous variable is a truncated one with π₀ = 0.
 _ONE_VARIABLE = {kind: (np.array([False, kind != "B", False]), np.array([0, 3])) for kind in "CTB"}
@@ -73,10 +83,20 @@ def solve_one(case: str, tau: float, pi0_x: float, pi0_y: float, r_max: float) -
     x, y = (x_smooth, x_starts, _ONE_LIST, _FIRST), (y_smooth, y_starts, _ONE_LIST, _FIRST)
     edges = ndtri(shares)
     r = np.empty((1, 1))
-    panel, scratch = np.zeros((2, 3, ORDER + 1))
+    scratch = np.empty(2 * 3 * 3), np.empty((3, 3, NODES))
     in_edges = (edges[:3], *x), (edges[3:], *y)
     by_share = (shares[:3], *x), (shares[3:], *y)
-    _solve(*in_edges, np.ones((1, 1)), np.array([[tau]]), r, panel, scratch, *by_share, r_max)
+    _solve(
+        *in_edges,
+        np.ones((1, 1)),
+        np.array([[tau]]),
+        r,
+        fixed_panels(),
+        scratch,
+        *by_share,
+        r_max,
+        np.zeros(1, WAITING),
+    )
     return float(r[0, 0])
 
 
@@ -89,12 +109,13 @@ def _over_pairs(
 
     def run(part: slice) -> None:
         i, j = pairs.i[part], pairs.j[part]
-        scratch = np.empty((x.most_cuts + 2, y.most_cuts + 2))
-        panel = np.zeros((3, ORDER + 1))
-        more = () if r_max is None else (in_shares(x, i), in_shares(y, j), r_max)
+        scratch = np.empty(2 * (x.most_edges @ y.most_edges)), np.empty((3, y.most_cuts + 2, NODES))
+        more = (
+            () if r_max is None else (in_shares(x, i), in_shares(y, j), r_max, np.zeros(1, WAITING))
+        )
         sides = in_latent_edges(x, i), in_latent_edges(y, j)
         weights = stratum_weights_of(pairs, part)
-        compute(*sides, weights, values[part], result[part], panel, scratch, *more)
+        compute(*sides, weights, values[part], result[part], fixed_panels(), scratch, *more)
 
     corners = max(x.most_cuts, 1) * max(y.most_cuts, 1) * x.strata
     work = corners + math.prod(values.shape[1:]) // _QUERIES_LIKE_A_PAIR
@@ -108,6 +129,14 @@ def _reaches(first: Side, second: Side, stratum_weights: Floats, sign: Floats, o
         out[pair] = reach_of(first, second, pair, stratum_weights[pair], sign[pair])
 
 
+@inlined
+def _place_of(r: float) -> tuple[int, float]:
+    """The number of the panel on which r lies, and its position there."""
+    u = min(math.atanh(abs(r)), COUNT * WIDTH)
+    number = min(int(u / WIDTH), COUNT - 1)
+    return number, (u - number * WIDTH) / WIDTH
+
+
 @kernel
 def _derivative(
     first: Side,
@@ -115,12 +144,19 @@ def _derivative(
     stratum_weights: Floats,
     r: Floats,
     out: Floats,
-    panel: Floats,
-    scratch: Floats,
+    panels: Records,
+    scratch: Scratch,
 ) -> None:
     for pair in range(len(r)):
+        if math.isnan(r[pair]):
+            out[pair] = r[pair]
+            continue
         both = first, second, pair, stratum_weights[pair]
-        out[pair] = slope(both, r[pair], math.sqrt((1 - r[pair]) * (1 + r[pair])), scratch)
+        last, position = _place_of(r[pair])
+        slopes = wide_splat(0.0)
+        for number in range(last + 1):
+            slopes = slopes_on(panels[int(r[pair] < 0), number], both, scratch)
+        out[pair] = max(interpolated(slopes, position), 0.0) / ((1 - r[pair]) * (1 + r[pair]))
 
 
 @kernel
@@ -130,27 +166,32 @@ def _forward(
     stratum_weights: Floats,
     r: Floats,
     out: Floats,
-    panel: Floats,
-    scratch: Floats,
+    panels: Records,
+    scratch: Scratch,
 ) -> None:
     for pair in range(len(r)):
         both = first, second, pair, stratum_weights[pair]
-        side = start = width = height = 0.0
+        side = height = whole_rise = 0.0
+        in_hand = -1  # the number of the panel that `series` is for
+        series = wide_splat(0.0)
         for k in range(r.shape[1]):
             if r[pair, k] == 0 or math.isnan(r[pair, k]):
                 out[pair, k] = r[pair, k]
                 continue
             sign = math.copysign(1.0, r[pair, k])
-            theta = min(math.asin(abs(r[pair, k])), LAST_THETA)
-            if sign != side or theta <= start:  # the panel in hand does not lead there
-                side, start, height = sign, 0.0, 0.0
-                width = fit_panel(both, sign, start, height, panel, scratch)
-            while start + width < theta:
-                start = start + width
-                height = height + max(rise(panel, 1.0)[0], 0.0)
-                width = fit_panel(both, sign, start, height, panel, scratch)
-            risen, _ = rise(panel, min(2 * (theta - start) / width - 1, 1.0))
-            out[pair, k] = sign * (height + max(risen, 0.0))
+            number, position = _place_of(r[pair, k])
+            if sign != side or number < in_hand:  # start again from r = 0
+                side = sign
+                height = whole_rise = 0.0
+                in_hand = -1
+            while in_hand < number:
+                in_hand += 1
+                height += whole_rise
+                slopes = slopes_on(panels[int(sign < 0), in_hand], both, scratch)
+                whole_rise = max(whole_integral(slopes), 0.0)
+                if in_hand == number:
+                    series = fit_rise(slopes)
+            out[pair, k] = sign * (height + min(max(rise_at(series, position), 0.0), whole_rise))
 
 
 @kernel
@@ -160,13 +201,15 @@ def _solve(
     stratum_weights: Floats,
     tau: Floats,
     out: Floats,
-    panel: Floats,
-    scratch: Floats,
+    panels: Records,
+    scratch: Scratch,
     x_shares: Side,
     y_shares: Side,
     r_max: float,
+    queue: Records,
 ) -> None:
-    theta_max = min(math.asin(r_max), LAST_THETA)
+    waiting = queue[0]
+    last, _ = _place_of(r_max)
     count = tau.shape[1]
     for pair in range(len(tau)):
         weights = stratum_weights[pair]
@@ -174,20 +217,28 @@ def _solve(
         for k in range(count):
             out[pair, k] = tau[pair, k]  # right for 0 and NaN; all else is overwritten
         for sign in (1.0, -1.0):
-            end = reach_of(x_shares, y_shares, pair, weights, sign)
-            limit = end - AT_REACH
-            start = width = height = whole_rise = 0.0
-            for step in range(count):  # away from 0, so that each panel is fitted once
+            limit = at_start = at_end = 0.0
+            in_hand = -1
+            series = wide_splat(0.0)
+            for step in range(count):  # away from 0, so that each panel is taken once
                 k = step if sign > 0 else count - 1 - step
                 target = sign * tau[pair, k]
                 if not target > 0:
                     continue
-                while height + whole_rise < target < limit and start + width < theta_max:
-                    start, height = start + width, height + whole_rise
-                    width = fit_panel(both, sign, start, height, panel, scratch)
-                    whole_rise = max(rise(panel, 1.0)[0], 0.0)
-                if target >= limit or target > height + whole_rise:
+                if not limit:
+                    limit = reach_of(x_shares, y_shares, pair, weights, sign) - AT_REACH
+                while at_end < target < limit and in_hand < last:
+                    in_hand += 1
+                    slopes = slopes_on(panels[int(sign < 0), in_hand], both, scratch)
+                    at_start = at_end
+                    at_end += max(whole_integral(slopes), 0.0)
+                    if target <= at_end:
+                        series = fit_rise(slopes)
+                if target >= limit or target > at_end:
                     out[pair, k] = sign * r_max
-                else:
-                    u = max(solve_panel(panel, target - height, whole_rise), -1.0)
-                    out[pair, k] = sign * min(math.sin(start + width * (u + 1) / 2), r_max)
+                    continue
+                place = pair * count + k
+                wait(waiting, series, target - at_start, at_end - at_start, in_hand, place)
+                if waiting.count == LANES:
+                    answer(waiting, r_max, out)
+    answer(waiting, r_max, out)

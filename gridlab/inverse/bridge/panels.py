@@ -1,106 +1,86 @@
-"""A bridge function as a chain of Chebyshev panels in θ = asin |r|, from F(0) = 0 outwards.
+"""The fixed panels along which every bridge function is integrated, and polynomials on them.
 
-On each panel the slope is interpolated at 16 points and integrated exactly. The panels depend on
-the two variables alone, never on the query, so F and its inverse use the very same polynomials.
+F is the integral of its slope from F(0) = 0, in u = atanh |r|. In u, each term of the slope is
+analytic and bounded within π/4 of the real axis, whatever the shares. So one width of panel, with
+one number of Gauss nodes, gives double precision for every pair of variables and up to r = ±1.
+
+A wide vector holds one value for each node of a panel. A *position* on a panel runs from 0 to 1.
 """
 
 import math
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from gridlab.base.arrays import Floats
-from gridlab.base.jit.compiled import helper
-from gridlab.inverse.bridge.slope import Pair, slope
+from gridlab.base.jit.compiled import helper, inlined
+from gridlab.base.jit.simd import Vector, lane, multiply_add, total, wide, wide_splat
 
-ORDER = 16
-LAST_THETA = math.pi / 2 - 1e-14  # panels shrink towards π/2 and never arrive
+NODES = 16  # the lanes of a wide vector
+WIDTH = 25 / 64  # in u, and exact in binary; ten panels pass r = 0.999
+COUNT = 100  # beyond these, F rises by less than 2e-17
 
-# Rows of a panel's work array.
-SAMPLES, SLOPE, RISE = 0, 1, 2
+_POINTS = legendre.leggauss(NODES)[0]  # on [−1, 1]
+POSITIONS = (_POINTS + 1) / 2
 
-_POINTS = chebyshev.chebpts1(ORDER)
-_TO_SLOPE = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(_POINTS, ORDER - 1)), float)
-_TO_RISE = np.ascontiguousarray(chebyshev.chebint(_TO_SLOPE, lbnd=-1))
+# Each of these matrices takes a function's values at the nodes to what its name says: a Chebyshev
+# series in 2 · position − 1, or values at the nodes. Row k is what node k adds.
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, NODES - 1)).T.copy()
+_INTEGRALS = chebyshev.chebint(_TO_SERIES, lbnd=-1, scl=WIDTH / 2, axis=1)  # from the start
+_TO_INTEGRAL_AT_NODES = chebyshev.chebval(_POINTS, _INTEGRALS.T)
+_TO_WHOLE_INTEGRAL = np.array([math.fsum(integral) for integral in _INTEGRALS])
+_TO_RISE = np.array([chebyshev.chebdiv(integral, [0.5, 0.5])[0] for integral in _INTEGRALS])
 
-# The slope is singular at θ = π/2. So a panel covers at most this share of the way there.
-_SHARE_OF_THE_REST = 0.4
-_WIDEST = 0.36  # radians; this sets only the cost, as a panel that does not converge is halved
-# Allowed in the last two coefficients. F then meets the reference values to 1e-15.
-_RELATIVE_TAIL, _ABSOLUTE_TAIL = 1e-12, 1e-18
-_MOST_HALVINGS = 6  # what is left by then is rounding noise, in a slope near 0
-_FLAT = 1e-5  # a slope below which τ does not fix six digits of r
-_LAST_STEP, _LAST_BRACKET = 1e-8, 1e-13  # Newton's step squares the error; bisection only halves it
+
+# From a Chebyshev series to powers. Straight from the values, powers would lose five digits.
+_TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, NODES - 1 - k)) for k in range(NODES)]
+)
+
+
+@inlined
+def _transformed(matrix: Floats, values: Vector) -> Vector:
+    even = odd = wide_splat(0.0)  # two sums, so that neither waits for the other
+    for node in range(0, NODES, 2):
+        even = multiply_add(wide(matrix[node]), lane(values, node), even)
+        odd = multiply_add(wide(matrix[node + 1]), lane(values, node + 1), odd)
+    return even + odd
+
+
+@inlined
+def _polynomial(coefficients: Vector, position: float) -> float:
+    result = 0.0
+    for power in range(NODES - 1, -1, -1):
+        result = result * (2 * position - 1) + lane(coefficients, power)
+    return result
+
+
+@inlined
+def whole_integral(values: Vector) -> float:
+    """Over a panel, of the function with these values at the nodes."""
+    return total(values * wide(_TO_WHOLE_INTEGRAL))
+
+
+@inlined
+def integral_to_each_node(values: Vector) -> Vector:
+    return _transformed(_TO_INTEGRAL_AT_NODES, values)
 
 
 @helper
-def fit_panel(
-    pair: Pair, sign: float, start: float, height: float, panel: Floats, scratch: Floats
-) -> float:
-    """Fit the panel that begins at θ = `start`, where |F| = `height`; return its width."""
-    width = min(_WIDEST, _SHARE_OF_THE_REST * (math.pi / 2 - start))
-    for halving in range(_MOST_HALVINGS + 1):
-        for k in range(ORDER):
-            theta = start + width * (_POINTS[k] + 1) / 2
-            root = math.cos(theta)
-            in_theta = slope(pair, sign * math.sin(theta), root, scratch) * root
-            panel[SAMPLES, k] = in_theta * width / 2
-        _transform(_TO_SLOPE, panel[SAMPLES], panel[SLOPE])
-        tail = abs(panel[SLOPE, ORDER - 1]) + abs(panel[SLOPE, ORDER - 2])
-        allowed = _RELATIVE_TAIL * (height + 2 * abs(panel[SLOPE, 0])) + _ABSOLUTE_TAIL
-        if tail <= allowed or halving == _MOST_HALVINGS:
-            break
-        width /= 2
-    _transform(_TO_RISE, panel[SAMPLES], panel[RISE])
-    return width
+def interpolated(values: Vector, position: float) -> float:
+    return _polynomial(_transformed(_TO_POWERS, _transformed(_TO_SERIES, values)), position)
 
 
 @helper
-def _transform(matrix: Floats, samples: Floats, coefficients: Floats) -> None:
-    for row in range(len(matrix)):
-        result = 0.0
-        for k in range(ORDER):
-            result += matrix[row, k] * samples[k]
-        coefficients[row] = result
+def fit_rise(slopes: Vector) -> Vector:
+    """The slopes' integral, divided by the position, as a polynomial in 2 · position − 1.
 
-
-@helper
-def rise(panel: Floats, u: float) -> tuple[float, float]:
-    """The growth of |F| from the panel's start (u = −1) to u, and its derivative in u.
-
-    Both are Chebyshev series, summed by Clenshaw's recurrence.
+    The rise is then exactly 0 at the panel's start, so that a tiny r keeps all its digits.
     """
-    value = previous = derivative = previous_derivative = 0.0
-    for k in range(ORDER, 0, -1):
-        value, previous = 2 * u * value + (panel[RISE, k] - previous), value
-        derivative, previous_derivative = (
-            2 * u * derivative + (panel[SLOPE, k] - previous_derivative),
-            derivative,
-        )
-    return (
-        u * value + panel[RISE, 0] - previous,
-        u * derivative + panel[SLOPE, 0] - previous_derivative,
-    )
+    return _transformed(_TO_POWERS, _transformed(_TO_RISE, slopes))
 
 
 @helper
-def solve_panel(panel: Floats, target: float, whole_rise: float) -> float:
-    """The u at which `rise` meets `target`: Newton's method, kept inside a bracket.
-
-    A flat panel gets plain bisection, which is monotone in the target even when rounding has made
-    the polynomial wiggle.
-    """
-    steep = min(panel[SAMPLES, 0], panel[SAMPLES, ORDER // 2], panel[SAMPLES, ORDER - 1]) > _FLAT
-    low, high = -1.0, 1.0
-    u = 2 * target / whole_rise - 1 if steep else 0.0
-    while high - low > _LAST_BRACKET:
-        value, derivative = rise(panel, u)
-        if value < target:
-            low = u
-        else:
-            high = u
-        newton = u - (value - target) / derivative
-        if steep and abs(newton - u) < _LAST_STEP:
-            return newton
-        u = newton if steep and low < newton < high else (low + high) / 2
-    return u
+def rise_at(coefficients: Vector, position: float) -> float:
+    """How far |F| has risen since the panel's start."""
+    return position * _polynomial(coefficients, position)
