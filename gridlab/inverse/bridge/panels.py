@@ -25,9 +25,9 @@ POSITIONS = (_POINTS + 1) / 2
 
 # Each of these matrices takes a function's values at the nodes to what its name says: a Chebyshev
 # series in 2 · position − 1, or values at the nodes. Row k is what node k adds.
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, NODES - 1)).T.copy()
+_TO_SERIES = np.ascontiguousarray(np.linalg.inv(chebyshev.chebvander(_POINTS, NODES - 1)).T, float)
 _INTEGRALS = chebyshev.chebint(_TO_SERIES, lbnd=-1, scl=WIDTH / 2, axis=1)  # from the start
-_TO_INTEGRAL_AT_NODES = chebyshev.chebval(_POINTS, _INTEGRALS.T)
+_TO_INTEGRAL_AT_NODES = np.ascontiguousarray(chebyshev.chebval(_POINTS, _INTEGRALS.T), float)
 _TO_WHOLE_INTEGRAL = np.array([math.fsum(integral) for integral in _INTEGRALS])
 _TO_RISE = np.array([chebyshev.chebdiv(integral, [0.5, 0.5])[0] for integral in _INTEGRALS])
 

@@ -1,4 +1,4 @@
-"""The r at which a panel's polynomial rises to τ, for as many queries at once as a vector has lanes.
+"""The r at which a panel's polynomial rises to τ, for one query in each lane of a wide vector.
 
 A query waits until the lanes are full. No lane affects another, so it does not matter with which
 others it waits.
