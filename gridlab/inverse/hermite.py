@@ -25,7 +25,7 @@ from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.base.jit.compiled import inlined, kernel
 from gridlab.base.jit.simd import (
     Vector,
-    aligned_zeros,
+    aligned_empty,
     by_sign,
     load,
     multiply_add,
@@ -53,7 +53,7 @@ class Expansions:
 
     def __init__(self, variables: Variables, order: int, room: int) -> None:
         """With room for so many lists."""
-        self.terms = aligned_zeros(room * term_count(order), float).reshape(room, term_count(order))
+        self.terms = aligned_empty(room * term_count(order), float).reshape(room, term_count(order))
         self.tails = np.empty((room, order // BLOCK))  # the root of Σ α² beyond each block
         self._rows = np.full(len(variables.starts) - 1, -1, np.int64)
         self._filled = 0

@@ -23,8 +23,16 @@ Vector: TypeAlias = Any
 
 def aligned_zeros(size: int, dtype: DTypeLike) -> NDArray[Any]:
     """A flat array that starts on a vector boundary, so that no load spans two cache lines."""
+    return _aligned(np.zeros, size, dtype)
+
+
+def aligned_empty(size: int, dtype: DTypeLike) -> NDArray[Any]:
+    return _aligned(np.empty, size, dtype)
+
+
+def _aligned(allocate: Callable[..., NDArray[Any]], size: int, dtype: DTypeLike) -> NDArray[Any]:
     length = size * np.dtype(dtype).itemsize
-    raw = np.zeros(length + BYTES, np.uint8)
+    raw = allocate(length + BYTES, np.uint8)
     address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # quicker than raw.ctypes
     start = -address % BYTES
     return raw[start : start + length].view(dtype)

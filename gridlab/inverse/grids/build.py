@@ -28,6 +28,7 @@ NODE_TOLERANCE = 1e-8
 STEPS = 2**15 - 1  # on each side of 0, in 16 bits
 
 _SAFETY = 1.5
+_SAME_VALUE = 1e-12  # another CPU or release moves most nodes by less; their slope is not needed
 _LEAST_ERROR = 1e-10  # the exact solver is no better than this
 
 
@@ -105,13 +106,12 @@ def node_error(table: Table, r_max: float) -> float:
     pairs, tau = lattice(table.spec, table.spec.nodes)
     fresh, stored = bridge.solve(pairs, tau, r_max).ravel(), table.values.ravel()
     rounding = r_max / STEPS / 2 if table.spec.rounded else 0.0
-    moved = np.flatnonzero(~(np.abs(fresh - stored) <= rounding))
-    pairs = pairs.repeated(tau.shape[1])[moved]
-    fresh = fresh[moved]
-    stored = stored[moved]
-    slopes = [bridge.derivative(pairs, np.clip(r, -0.999, 0.999)) for r in (fresh, stored)]
-    weight = np.minimum(np.maximum(*slopes) / FLAT_SLOPE, 1)
-    return float(np.max((np.abs(fresh - stored) - rounding) * weight, initial=0))
+    distance = np.abs(fresh - stored) - rounding
+    moved = np.flatnonzero(~(distance <= _SAME_VALUE))
+    pairs = pairs[moved // tau.shape[1]]
+    slopes = [bridge.derivative(pairs, np.clip(r[moved], -0.999, 0.999)) for r in (fresh, stored)]
+    distance[moved] *= np.minimum(np.maximum(*slopes) / FLAT_SLOPE, 1)
+    return float(np.max(distance, initial=0))
 
 
 def _cell_errors(table: Table, r_max: float) -> Floats:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 from gridlab.base.threads import track
 from gridlab.lab.tune.designs import Candidate, Tuner, grid_of, size_of
@@ -56,10 +57,14 @@ def _ever_better(designs: Sequence[Candidate]) -> list[Candidate]:
     return ladder
 
 
-def best_designs(
-    tuners: Sequence[Tuner], goal: float, budget: float
-) -> tuple[dict[str, Candidate], list[Candidate]]:
-    """The design for each case, and all that were tried. `goal` is 0 if there is a budget alone."""
+class Designs(NamedTuple):
+    best: dict[str, Candidate]  # for each case
+    bytes: int  # of those, in one file
+    tried: list[Candidate]
+
+
+def best_designs(tuners: Sequence[Tuner], goal: float, budget: float) -> Designs:
+    """`goal` is 0 if there is a budget alone."""
     tried = {tuner.case: [tuner.coarsest] for tuner in tuners}
     # Each design was measured in a file of its own, whose overhead they will share.
     coarsest = [tuner.coarsest for tuner in tuners]
@@ -86,8 +91,9 @@ def best_designs(
     while True:  # sizes only add up roughly
         best = share_out(tried, goal, allowed, _CLOSE_IN_SIZE * least)
         parts = sum(design.bytes for design in best.values())
-        if parts > allowed or _size_together(best.values(), language) <= budget:
-            return best, [design for designs in tried.values() for design in designs]
+        size = _size_together(best.values(), language)
+        if parts > allowed or size <= budget:
+            return Designs(best, size, [design for of_case in tried.values() for design in of_case])
         allowed = parts - 1
 
 

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import brentq
 
 from gridlab.base.arrays import Floats, Ints
@@ -26,7 +27,7 @@ from gridlab.inverse.grids.scales import SHARE_SCALES, TAU_SCALES
 from gridlab.inverse.grids.spec import CaseSpec
 from gridlab.lab.sampling_error import sampling_error
 
-_PAIRS, _MORE_PAIRS_AN_AXIS = 1500, 2.5  # about ten seconds for two ordinal variables
+_PAIRS, _MORE_PAIRS_AN_AXIS = 1500, 2.5  # about two seconds for two ordinal variables
 _BEYOND = 0.15  # places are drawn this far past both ends of an axis, and then moved onto the end
 _INNER_TAUS = 8  # for each pair, besides the two on the boundary, where most errors are largest
 _SHARE_BINS, _TAU_BINS = 16, 32
@@ -204,28 +205,38 @@ def _least_for_tau(frame: CaseSpec, pairs: Pairs) -> Floats:
 
 def _best_densities(frame: CaseSpec, curvatures: Floats, bins: Ints) -> dict[str, Floats]:
     """At the optimum, each bin's part in the errors equals its part in the cost of its axis."""
-    axes = list(frame.nodes)
     twins = _twins(frame)
-    densities = {twin: np.ones(_TAU_BINS if twin == "tau" else _SHARE_BINS) for twin in twins}
-    # On a cell's faces some terms vanish, so the worst error is the larger sum of one sign.
-    curvatures = np.maximum(np.hstack([curvatures, -curvatures]), 0)
-    bins = np.tile(bins, 2)
+    spans: dict[str, slice] = {}  # of each axis's bins, in one list of all
+    count = 0
+    for twin in dict.fromkeys(twins):
+        spans[twin] = slice(count, count + (_TAU_BINS if twin == "tau" else _SHARE_BINS))
+        count = spans[twin].stop
+    terms = _error_terms(curvatures, bins + [[spans[twin].start] for twin in twins], count)
 
-    def error_terms() -> Floats:
-        cells = np.array([densities[twin][at] for twin, at in zip(twins, bins, strict=True)])
-        return curvatures / (8 * cells**2)
-
+    densities = np.ones(count)
     for _ in range(_ITERATIONS):
-        terms = error_terms()
-        errors = terms.sum(axis=0)
-        terms *= (errors / errors.max()) ** (_NORM - 1)
-        terms *= len(axes) / terms.sum()
-        for name, density in densities.items():
-            alike = [k for k, twin in enumerate(twins) if twin == name]
-            in_errors = np.bincount(bins[alike].ravel(), terms[alike].ravel(), len(density))
-            in_cost = len(alike) * density / density.sum()
+        squared_widths = densities**-2
+        errors = terms @ squared_widths
+        weights = (errors / errors.max()) ** (_NORM - 1)
+        in_errors = squared_widths * (weights @ terms)
+        in_errors *= len(twins) / in_errors.sum()
+        for twin, span in spans.items():
+            density = densities[span]
+            in_cost = twins.count(twin) * density / density.sum()
             # A bin's part in the errors falls as this power of its density.
-            density *= np.maximum(in_errors / in_cost, 0.01) ** (1 / (2 * _NORM + 1))
+            density *= np.maximum(in_errors[span] / in_cost, 0.01) ** (1 / (2 * _NORM + 1))
             np.maximum(density, _LEAST_DENSITY * density.mean(), out=density)
-    to_error_1 = math.sqrt(error_terms().sum(axis=0).max())
-    return {axis: to_error_1 * densities[twin] for axis, twin in zip(axes, twins, strict=True)}
+    densities *= math.sqrt((terms @ densities**-2).max())  # for an error of 1
+    return {axis: densities[spans[twin]] for axis, twin in zip(frame.nodes, twins, strict=True)}
+
+
+def _error_terms(curvatures: Floats, bins: Ints, bin_count: int) -> sparse.csr_array:
+    """The matrix that takes the squared width of the cells in each bin to the sample's errors.
+
+    On a cell's faces some terms vanish, so the worst error is the larger sum of one sign. Hence a
+    query has one row for its positive terms, and another for its negative ones.
+    """
+    queries = curvatures.shape[1]
+    rows = np.arange(queries) + queries * (curvatures < 0)
+    entries = np.abs(curvatures).ravel() / 8, (rows.ravel(), bins.ravel())
+    return sparse.csr_array(entries, shape=(2 * queries, bin_count))

@@ -173,9 +173,8 @@ def choose(
     tuners: Sequence[Tuner], target: float | None, budget: float = math.inf, margin: float = MARGIN
 ) -> Choice:
     """The best designs within the limits, or else the nearest, each confirmed on fresh points."""
-    best, tried = best_designs(tuners, margin * (target or 0), budget)
+    best, size, tried = best_designs(tuners, margin * (target or 0), budget)
     grid = grid_of(design.table for design in best.values() if design.table)
-    size = size_of(grid, tuners[0].export_for)
     chosen = []
     for tuner in track(tuners, "confirm"):
         row = best[tuner.case].row or {}
