@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -129,7 +130,7 @@ def _cell_errors(table: Table, r_max: float) -> Floats:
         error = error.reshape([len(points) for points in nodes.values()])
         for dimension, axis in enumerate(spec.nodes):
             if axis not in axes:
-                error = sliding_window_view(error, 2, dimension).max(axis=-1)
+                error = _largest_of_neighbours(error, 2, dimension)
         return error
 
     along_edges = sum(error_between(axis) for axis in spec.nodes)
@@ -137,7 +138,13 @@ def _cell_errors(table: Table, r_max: float) -> Floats:
     # A clipped node is a kink, which samples could miss.
     clipped: Any = np.abs(table.values) >= r_max
     for dimension, axis in enumerate(spec.nodes):
-        clipped = sliding_window_view(clipped, spec.degree + 1, dimension).any(axis=-1)
+        clipped = _largest_of_neighbours(clipped, spec.degree + 1, dimension)
         clipped = clipped.take(Axis.of(table.coordinates(axis), spec.degree).first, dimension)
     # Powers of two compress well.
     return np.where(clipped | np.isnan(bound), np.inf, 2 ** np.ceil(np.log2(bound)))
+
+
+def _largest_of_neighbours(values: NDArray[Any], count: int, dimension: int) -> NDArray[Any]:
+    """Of each run of so many along that dimension. `max` is slow on an axis as short as that."""
+    runs = sliding_window_view(values, count, dimension)
+    return reduce(np.maximum, (runs[..., k] for k in range(count)))
