@@ -121,5 +121,6 @@ def save(figure: Figure, path: PathLike) -> None:
 
 def save_both(figure: Figure, folder: PathLike, name: str) -> None:
     save(figure, Path(folder) / f"{name}.png")
-    figure.set_layout_engine("none")  # the layout is settled, and is most of the work
+    # The layout is settled, and is most of the work. "none" would still cost a dry run of drawing.
+    figure.set_layout_engine(None)
     save(figure, Path(folder) / f"{name}.pdf")

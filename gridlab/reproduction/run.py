@@ -40,6 +40,7 @@ log = logging.getLogger(__name__)
 
 Verdict = dict[str, str]
 _NOT_RERUN = "stored, not rerun"
+_FIGURES_A_PROCESS = 4  # at least; starting one takes as long as drawing two
 
 
 def reproduce(
@@ -219,7 +220,7 @@ def _draw_all(names: list[str], results: Path, figures: Path) -> bool:
     """Matplotlib holds the GIL, so many figures are shared out among processes."""
     log.info("drawing %d figure(s)", len(names))
     draw = partial(_draw, results=results, figures=figures)
-    workers = min(thread_count(), len(names) // 8)
+    workers = min(thread_count(), len(names) // _FIGURES_A_PROCESS)
     with contextlib.ExitStack() as stack:
         outcomes: Iterable[str | None] = map(draw, names)
         if workers > 1:
