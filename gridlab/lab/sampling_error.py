@@ -20,14 +20,14 @@ _ONE_SD, _R_MAX = 0.6827, 1 - 1e-6
 def sampling_error(pairs: Pairs, tau: Floats, n: int) -> Floats:
     """Half the width of the 68% interval for r, from n rows with these shares and this τ.
 
-    `tau` holds one value a pair, or one ascending row a pair.
+    `tau` holds one value a pair, or one row a pair.
     """
     rows = tau.reshape(len(pairs), -1) if len(pairs) else tau[:, None]
     ends = TauRange(*(np.repeat(values, rows.shape[1]) for values in expected_range(pairs, n)))
     limits = []
     for position in Trials(ends, rows.ravel()).interval(_ONE_SD):
         at = position * np.where(position > 0, ends.above, ends.below) / (1 - 1 / n)
-        limits.append(bridge.solve(pairs, np.maximum.accumulate(at.reshape(rows.shape), 1), _R_MAX))
+        limits.append(bridge.solve(pairs, at.reshape(rows.shape), _R_MAX))
     return np.maximum((limits[1] - limits[0]) / 2, 1 - _R_MAX).reshape(tau.shape)
 
 

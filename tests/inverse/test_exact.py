@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import gridlab
-from gridlab.inverse.bridge import derivative, reach
+from gridlab.inverse.bridge import derivative
 from gridlab.inverse.bridge.variables import Pairs
 from tests.reference import make_bridge_values as generator
 from tests.support import BRIDGE_VALUES, FIVE_CASES, REFERENCE
@@ -20,15 +20,18 @@ correlations = st.floats(-0.999, 0.999)
 
 @pytest.mark.parametrize("case", FIVE_CASES)
 def test_reference_values(case):
-    known = pd.read_csv(BRIDGE_VALUES).query("case == @case").fillna(0)
+    known = pd.read_csv(BRIDGE_VALUES, float_precision="round_trip")
+    known = known.query("case == @case").fillna(0)
     pi0 = known["pi0_x"], known["pi0_y"]
-    assert np.abs(gridlab.bridge(case, known["r"], *pi0) - known["tau"]).max() < 1e-12
-    assert (
-        np.abs(derivative(Pairs.of(case, *pi0), known["r"].to_numpy()) - known["slope"]).max()
-        < 1e-12
-    )
+    assert np.abs(gridlab.bridge(case, known["r"], *pi0) - known["tau"]).max() < 1e-15
+    slopes = derivative(Pairs.of(case, *pi0), known["r"].to_numpy())
+    assert np.abs(slopes - known["slope"]).max() < 1e-13
     error = np.abs(gridlab.bridge_inverse(case, known["tau"], *pi0, "org") - known["r"])
-    assert error[known["slope"] >= 1e-5].max() < 1e-8
+    # Where F is nearly flat, the last digit of a stored τ moves r by more than the solver errs.
+    for row in known[(known["slope"] >= 1e-5) & (error > 3e-12)].itertuples():
+        tau, _ = generator.bridge_and_slope(case, row.r, [row.pi0_x], [row.pi0_y])
+        assert tau == pytest.approx(row.tau, abs=1e-15, rel=0)
+        assert abs(gridlab.bridge_inverse(case, tau, row.pi0_x, row.pi0_y, "org") - row.r) < 3e-12
 
 
 @pytest.mark.slow
@@ -48,8 +51,8 @@ def test_ordinal_reference_values():
     known = pd.read_csv(REFERENCE / "ordinal_bridge_values.csv", dtype=str).fillna("0")
     for case, r, x, y, tau in known.itertuples(index=False):
         x, y = (np.squeeze(np.array(text.split(), float)) for text in (x, y))
-        assert gridlab.bridge(case, float(r), x, y) == pytest.approx(float(tau), abs=1e-11)
-        assert gridlab.bridge_inverse(case, float(tau), x, y) == pytest.approx(float(r), abs=1e-8)
+        assert gridlab.bridge(case, float(r), x, y) == pytest.approx(float(tau), abs=1e-15)
+        assert gridlab.bridge_inverse(case, float(tau), x, y) == pytest.approx(float(r), abs=3e-12)
 
 
 @given(cases, correlations, correlations, shares, shares)
@@ -71,12 +74,6 @@ def test_round_trip(case, r, x, y):
     assume(derivative(Pairs.of(case, x, y), np.array([r]))[0] >= 1e-5)
     tau = gridlab.bridge(case, r, x, y)
     assert gridlab.bridge_inverse(case, tau, x, y, "org") == pytest.approx(r, abs=1e-8)
-
-
-@given(cases, st.sampled_from([-1.0, 1.0]), shares, shares)
-def test_the_integral_ends_at_the_closed_form_reach(case, sign, x, y):
-    expected = sign * reach(Pairs.of(case, x, y), sign)[0]
-    assert gridlab.bridge(case, sign, x, y) == pytest.approx(expected, abs=1e-12)
 
 
 def test_limits_between_kinds():

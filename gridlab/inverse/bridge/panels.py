@@ -39,6 +39,20 @@ _TO_POWERS = np.array(
 
 
 @inlined
+def place_of(r: float) -> tuple[int, float]:
+    """The number of the panel on which r lies, and its position there."""
+    u = min(math.atanh(abs(r)), COUNT * WIDTH)
+    number = min(int(u / WIDTH), COUNT - 1)
+    return number, (u - number * WIDTH) / WIDTH
+
+
+@inlined
+def r_at(number: int, position: float) -> float:
+    """|r| at a position on that panel."""
+    return math.tanh(WIDTH * (number + position))
+
+
+@inlined
 def _transformed(matrix: Floats, values: Vector) -> Vector:
     even = odd = wide_splat(0.0)  # two sums, so that neither waits for the other
     for node in range(0, NODES, 2):

@@ -11,12 +11,12 @@ import numpy as np
 from gridlab.base.arrays import Floats, Records
 from gridlab.base.jit.compiled import helper, inlined
 from gridlab.base.jit.simd import Vector, by_sign, lane, multiply_add, wide, wide_splat
-from gridlab.inverse.bridge.panels import NODES, WIDTH
+from gridlab.inverse.bridge.panels import NODES, r_at
 
 LANES = NODES
 _HALVINGS = 24  # they leave 2e-8 in u, over which F is straight to double precision
 
-WAITING = np.dtype(
+_WAITING = np.dtype(
     [
         ("coefficients", np.float64, (NODES, LANES)),  # from `fit_rise`, as [power, query]
         ("rise", np.float64, LANES),  # from the panel's start to τ
@@ -27,6 +27,11 @@ WAITING = np.dtype(
     ],
     align=True,
 )
+
+
+def empty_queue() -> Records:
+    """An array of one record, which the functions below take as `waiting`."""
+    return np.zeros(1, _WAITING)
 
 
 @inlined
@@ -48,9 +53,9 @@ def answer(waiting: Records, r_max: float, out: Floats) -> None:
     """Write r for all that wait. Each place in `out` holds its τ until then."""
     positions = _positions(waiting)
     for query in range(waiting.count):
-        u = WIDTH * (waiting.panel[query] + lane(positions, query))
+        r = r_at(waiting.panel[query], lane(positions, query))
         place = waiting.place[query]
-        out.flat[place] = math.copysign(min(math.tanh(u), r_max), out.flat[place])
+        out.flat[place] = math.copysign(min(r, r_max), out.flat[place])
     waiting.count = 0
 
 

@@ -41,9 +41,10 @@ Pair = tuple[Side, Side, int, Floats]
 Scratch = tuple[Floats, Floats]
 
 _SQRT2 = math.sqrt(2)
-# Points of the Gauss rule inside Φ₂, panel by panel, and the last for all further ones. With one
-# fewer on any, some Φ₂ errs by more than 1e-16.
-_INNER_POINTS = (7, 9, 11, 12, 13, 14)
+_CHANCES_A_CORNER = 2  # one for two jumps, and one for two stretches
+# Points of the Gauss rule inside Φ₂, panel by panel, and the last for all further ones. They are
+# the fewest that keep its error below 1e-17 at any limits.
+_INNER_POINTS = (7, 9, 10, 11, 12)
 
 _AT_NODES = np.float64, NODES
 _AT_INNER_POINTS = np.float64, (max(_INNER_POINTS), NODES)
@@ -99,6 +100,11 @@ def _set_inner_rule(panels: Records, count: int) -> None:
     panels["of_squares"][:, :, :count] = -0.5 / np.cos(angle) ** 2
 
 
+def scratch_for(corners: int, y_edges: int) -> Scratch:
+    """A corner is one edge of x with one of y, and they are counted over all the strata."""
+    return np.empty(_CHANCES_A_CORNER * corners), np.empty((3, y_edges, NODES))
+
+
 @helper
 def slopes_on(panel: Records, pair: Pair, scratch: Scratch) -> Vector:
     """d|F|/du at the nodes. A pair must take the panels of one side in turn, from the first."""
@@ -116,7 +122,7 @@ def slopes_on(panel: Records, pair: Pair, scratch: Scratch) -> Vector:
                 + _stretches_with_jumps(panel, x, y)
                 + _stretches_with_jumps(panel, y, x)
             )
-            used += 2 * corners
+            used += _CHANCES_A_CORNER * corners
     return slopes
 
 

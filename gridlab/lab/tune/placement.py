@@ -173,7 +173,7 @@ def _curvatures(frame: CaseSpec, places: Floats, scaled: Floats) -> Floats:
     def r_at(places: Floats, scaled: Floats) -> Floats:
         pairs = _pairs_at(frame, places)
         tau = TAU_SCALES[frame.tau_scale].back(pairs, scaled)
-        return bridge.solve(pairs, np.maximum.accumulate(tau, axis=1), bridge.R_MAX).ravel()
+        return bridge.solve(pairs, tau, bridge.R_MAX).ravel()
 
     centre = r_at(places, scaled)
     curvatures = []
