@@ -17,7 +17,8 @@ def coefficients():
         z = SCALE / y - SCALE
         return ncdf(-z) * exp(z * z / 2) / y
 
-    return [float(coefficient) for coefficient in chebyfit(polynomial, [-1, 1], TERMS)]
+    lowest_first = chebyfit(polynomial, [-1, 1], TERMS, asc=True)
+    return [float(coefficient) for coefficient in reversed(lowest_first)]
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 """This code beside its AVX2 build, and both beside the last release, taking turns at each job."""
 
 import io
-import itertools
 import json
 import logging
 import os
@@ -21,9 +20,8 @@ from llvmlite import binding
 
 from gridlab.base.clock import seconds
 from gridlab.base.threads import thread_count
-from gridlab.studies.bench import workloads
 from gridlab.studies.bench.measure import Row, peak_since_reset, reset_peak, row
-from gridlab.studies.bench.workloads import Job
+from gridlab.studies.bench.workloads import TABLE, Command, Job
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +29,7 @@ RELEASE, _COMMIT = "0.4.0", "c5473c7"
 _ROOT = Path(__file__).parents[3]
 _AVX2 = {"NUMBA_CPU_NAME": "znver3", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt"}
 _STEADY = 10  # seconds of a job, after which it needs no further turn
-_FIRST_RUN = "estimate, very first run"
+_STEADY_COMMAND = 120  # and of a command
 
 
 def instruction_sets() -> dict[str, dict[str, str]]:
@@ -113,32 +111,32 @@ def _worker(code: Path, settings: Mapping[str, str]) -> Iterator[Any]:
         yield ask
 
 
-def commands(folder: Path, repeats: int, quick: bool) -> list[Row]:
-    """`gridlab estimate` on a CSV file, as a whole process."""
-    runs = [("TCGA", "estimate", []), ("TCGA", "estimate --intervals", ["--intervals"])]
-    if not quick:
-        runs.append(("QMP", _FIRST_RUN, []))
+def commands(
+    lines: Callable[[Path, bool], Iterator[Command]], folder: Path, repeats: int, quick: bool
+) -> list[Row]:
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         codes = {"gridlab": _ROOT} | _release(Path(scratch))
-        for data_name, stage, flags in runs:
-            label, data = workloads.paper_data(data_name, folder)
-            table = f"{scratch}/table.csv"
-            data.table.to_csv(table)
-            command = [sys.executable, "-P", "-m", "gridlab", "estimate", table, *flags]
-            command += ["--out", f"{scratch}/out.csv"]
+        for command in lines(folder, quick):
+            place = Path(tempfile.mkdtemp(dir=scratch))
+            if command.table is not None:
+                command.table.to_csv(place / TABLE)
             times: dict[str, list[float]] = {name: [] for name in codes}
-            for turn, (name, code) in itertools.product(range(repeats), codes.items()):
-                caches = ["NUMBA_CACHE_DIR", "GRIDLAB_CACHE"] if stage == _FIRST_RUN else []
-                environment = _environment(
-                    code, dict.fromkeys(caches, tempfile.mkdtemp(dir=scratch))
-                )
-                run = partial(
-                    subprocess.run, command, env=environment, check=True, capture_output=True
-                )
-                times[name] += seconds(run, 1, warm_up=not turn and not caches)
+            for turn in range(repeats):
+                for name, code in codes.items():
+                    run = partial(_run, command, code, place)
+                    times[name] += seconds(run, 1, warm_up=command.warms_up and not turn)
+                if max(map(sum, times.values())) > _STEADY_COMMAND:
+                    break
             rows += [
-                row(label, stage, name, thread_count(), measured)
+                row(command.workload, command.stage, name, thread_count(), measured)
                 for name, measured in times.items()
             ]
     return rows
+
+
+def _run(command: Command, code: Path, place: Path) -> None:
+    caches = ["NUMBA_CACHE_DIR", "GRIDLAB_CACHE"] if command.has_empty_caches else []
+    environment = _environment(code, dict.fromkeys(caches, tempfile.mkdtemp(dir=place)))
+    arguments = [sys.executable, "-P", "-m", "gridlab", *command.arguments]
+    subprocess.run(arguments, cwd=place, env=environment, check=True, capture_output=True)

@@ -51,7 +51,8 @@ def bench(
         "design": [partial(in_new_process, jobs.designs, folder, repeats, quick)],
         "files": [partial(in_new_process, jobs.files, folder, repeats)],
         "builds": in_turns(workloads.stages),
-        "commands": [partial(builds.commands, folder, repeats, quick)],
+        "commands": [partial(builds.commands, workloads.estimates, folder, repeats, quick)],
+        "lab": [partial(builds.commands, workloads.lab, folder, repeats, quick)],
         "recommended": in_turns(workloads.recommended),
         "networks": in_turns(workloads.networks),
         "wide": in_turns(workloads.wide_tables),
@@ -59,7 +60,10 @@ def bench(
             partial(in_new_process, jobs.kernels, suffix, repeats, quick, **settings)
             for suffix, settings in builds.instruction_sets().items()
         ],
-        "solver": [partial(in_new_process, jobs.solver, repeats, quick)],
+        "solver": [
+            partial(in_new_process, jobs.solver, repeats, quick),
+            *in_turns(workloads.solving),
+        ],
         "large": [partial(in_new_process, jobs.large, kind, quick) for kind in jobs.LARGE],
         "growth": [partial(in_new_process, jobs.growth, repeats, quick)],
         "startup": [partial(jobs.startup, folder, repeats)],

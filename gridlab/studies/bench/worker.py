@@ -12,6 +12,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import gridlab
 
@@ -28,6 +29,18 @@ def _with_design(argument: str, table: Any, types: Any) -> object:
     return gridlab.latent_correlation(table[:, :-1], types, shrinkage="adaptive", **design).pairs()
 
 
+def _in_strata(method: str, table: Any, types: Any) -> object:
+    """The table's last column holds their labels."""
+    strata = pd.Categorical(table[:, -1])
+    return gridlab.latent_correlation(table[:, :-1], method=method, within=strata).pairs()
+
+
+def _shares(table: Any, case: str) -> dict[str, Any]:
+    """After r and τ, the table has the cumulative shares of x, and as many of y."""
+    sides = zip(("pi0_x", "pi0_y"), case, np.hsplit(table[:, 2:], 2), strict=True)
+    return {name: cuts if kind == "O" else cuts[:, 0] for name, kind, cuts in sides if kind != "C"}
+
+
 STAGES: dict[str, Callable[[Any, Any], object]] = {
     "Kendall matrix": lambda table, types: gridlab.kendall_tau(table),
     "pointwise": lambda table, types: gridlab.latent_correlation(table, types, nearest_pd=False),
@@ -42,6 +55,12 @@ STAGES: dict[str, Callable[[Any, Any], object]] = {
     ),
     "spring by StARS": lambda table, types: gridlab.spring(table, types, mclr=True),
     "spring by tests": lambda table, types: gridlab.spring(table, types, mclr=True, fdr=0.1),
+    "within strata, pairs()": partial(_in_strata, "auto"),
+    "within strata, ORG, pairs()": partial(_in_strata, "org"),
+    "bridge": lambda table, case: gridlab.bridge(case, table[:, 0], **_shares(table, case)),
+    "bridge_inverse by ORG": lambda table, case: gridlab.bridge_inverse(
+        case, table[:, 1], method="org", **_shares(table, case)
+    ),
     "bridge_inverse": lambda table, types: gridlab.bridge_inverse("TT", 0.2, 0.3, 0.4),
     "repair": lambda table, types: gridlab.nearest_correlation(table),
     "eigendecomposition": lambda table, types: np.linalg.eigh(table),

@@ -1,4 +1,4 @@
-"""The tables that are timed, and the jobs on them at which the builds take turns."""
+"""The tables that are timed, and the jobs and commands at which the builds take turns."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +12,9 @@ from scipy.special import ndtri
 from gridlab.base.arrays import Floats
 from gridlab.errors import expecting_weak_data
 from gridlab.estimator import latent_correlation
+from gridlab.inverse.grids.cases import GRID_CASES
+from gridlab.inverse.queries import bridge
+from gridlab.lab.space import USUAL_RANGE
 from gridlab.models.mclr import mclr
 from gridlab.reproduction.datasets import Dataset, MissingData, load_dataset
 
@@ -81,11 +84,30 @@ def mostly_zeros(n: int, p: int) -> Any:
     return sparse.hstack([sparse.csc_array(np.maximum(c, 0)[:, None]) for c in columns], "csc")
 
 
+def with_gaps(table: Floats) -> Floats:
+    """10% missing, at random."""
+    return np.where(np.random.default_rng(0).random(table.shape) < 0.1, np.nan, table)
+
+
+def unrelated_queries(case: str, count: int, levels: int = 3) -> Floats:
+    """Columns of r, τ, x's cumulative shares and y's. A kind with one share has it first."""
+    rng = np.random.default_rng(0)
+    r = rng.uniform(-0.99, 0.99, count)
+    both = rng.uniform(*USUAL_RANGE, (2, count, levels - 1))
+    for kind, shares in zip(case, both, strict=True):
+        if kind == "O":
+            shares.sort()
+    x, y = (
+        shares if kind == "O" else shares[:, 0] for kind, shares in zip(case, both, strict=True)
+    )
+    return np.column_stack([r, bridge(case, r, x, y), *both])
+
+
 class Job(NamedTuple):
     workload: str
     stage: str
     table: Any
-    types: Any = None
+    types: Any = None  # or the case of some queries
     calls: int = 1  # to a timing
     with_avx2: bool = False
     with_release: bool = True
@@ -115,10 +137,33 @@ def stages(folder: Path, shrink: int) -> Iterator[Job]:
     yield Job(label, "eigendecomposition", pointwise, with_release=False)
     yield Job(label, "repair", pointwise, with_release=False)
 
+    complete = zero_inflated(200, 2500 // shrink)
+    for kind, table in (("complete", complete), ("10% missing", with_gaps(complete))):
+        yield Job("{} × {:,}, {}".format(*table.shape, kind), "pointwise", table)
+
     pair = zero_inflated(100, 2)
     yield Job("one pair of 100 rows", "whole call", pair, calls=200)
     yield Job("one pair of 100 rows", "scipy.stats.kendalltau", pair, calls=200, with_release=False)
     yield Job("scalars", "bridge_inverse", pair, calls=200)
+
+
+def solving(folder: Path, shrink: int) -> Iterator[Job]:
+    """The exact solver, on queries that share nothing; and its two ways to have many terms."""
+    for case in GRID_CASES:
+        queries = unrelated_queries(case, 100_000 // shrink)
+        for stage in ("bridge", "bridge_inverse by ORG"):
+            yield Job(f"{len(queries):,} {case} queries", stage, queries, case, with_avx2=True)
+
+    queries = unrelated_queries("OO", 500 // shrink, levels=30)
+    yield Job(f"{len(queries)} queries of 30 levels", "bridge_inverse by ORG", queries, "OO")
+    p = 300 // shrink
+    thirty_levels = np.clip(np.round(6 * latent(2000, p)), -15, 14)
+    yield Job(f"2,000 × {p}, 30 levels", "whole call", thirty_levels, "ordinal")
+
+    count = 10_000 // shrink
+    labelled = np.column_stack([mixed(4 * count, 20), np.arange(4 * count) // 4])
+    for stage in ("within strata, pairs()", "within strata, ORG, pairs()"):
+        yield Job(f"{count:,} strata of 4 rows, 20 columns", stage, labelled)
 
 
 def recommended(folder: Path, shrink: int) -> Iterator[Job]:
@@ -149,11 +194,46 @@ def wide_tables(folder: Path, shrink: int) -> Iterator[Job]:
     """The default call; and cases in which the rank of the repaired matrix may be high."""
     for n, p in ((150, 5000 // shrink), (200, 8000 // shrink)):
         plain = zero_inflated(n, p)
-        gappy = np.where(np.random.default_rng(0).random(plain.shape) < 0.1, np.nan, plain)
         for kind, stage, table in (
             ("zero-inflated", "whole call", plain),
             ("zero-inflated", "adaptive matrix", plain),
-            ("10% missing", "whole call", gappy),
+            ("10% missing", "whole call", with_gaps(plain)),
             ("sparse counts", "whole call", rare_counts(n, p)),
         ):
             yield Job(f"{n} × {p:,}, {kind}", stage, table, is_long=True)
+
+
+class Command(NamedTuple):
+    """A whole process, which runs in an empty folder."""
+
+    workload: str
+    stage: str
+    arguments: list[str]
+    table: pd.DataFrame | None = None  # which it finds there as `TABLE`
+    warms_up: bool = True  # unless an earlier command has compiled its kernels
+    has_empty_caches: bool = False
+
+
+TABLE = "table.csv"
+
+
+def estimates(folder: Path, quick: bool) -> Iterator[Command]:
+    estimate = ["estimate", TABLE, "--out", "out.csv"]
+    label, data = paper_data("TCGA", folder)
+    yield Command(label, "estimate", estimate, data.table)
+    yield Command(label, "estimate --intervals", [*estimate, "--intervals"], data.table)
+    if not quick:
+        label, data = paper_data("QMP", folder)
+        stage = "estimate, very first run"
+        yield Command(label, stage, estimate, data.table, warms_up=False, has_empty_caches=True)
+
+
+def lab(folder: Path, quick: bool) -> Iterator[Command]:
+    def command(line: str, warms_up: bool = True) -> Command:
+        return Command("the lab", line, line.split(), warms_up=warms_up)
+
+    yield command("grid build --preset auto --out grid.h5")
+    yield command("check --cases BC" if quick else "check")
+    yield command("tune --case BC" if quick else "tune --case all")
+    if not quick:
+        yield command("tune --case all --max-size 2950kB --for r --out grid.h5", warms_up=False)
