@@ -77,7 +77,7 @@ def reach(pairs: Pairs, sign: Floats | float) -> Floats:
 def solve(pairs: Pairs, tau: Floats, r_max: float) -> Floats:
     """F⁻¹(τ), confined to ±r_max. `tau` holds one value a pair, or one row a pair.
 
-    An ascending row costs little more than its two ends.
+    The τ of an ascending row share their panels, and so cost far less than lone ones.
     """
     rows = tau[:, None] if tau.ndim == 1 else tau
     return _over_pairs(_solve, pairs, rows, r_max).reshape(tau.shape)

@@ -1,8 +1,8 @@
 """The fixed panels along which every bridge function is integrated, and polynomials on them.
 
-F is the integral of its slope from F(0) = 0, in u = atanh |r|. In u, each term of the slope is
-analytic and bounded within π/4 of the real axis, whatever the shares. So one width of panel, with
-one number of Gauss nodes, gives double precision for every pair of variables and up to r = ±1.
+F is the integral of its slope from F(0) = 0, in u = atanh |r|. As a function of u, the bivariate
+normal density is analytic within π/4 of the real axis, with a bound that holds for all shares. So
+one width of panel, with one number of Gauss nodes, serves every pair of variables up to r = ±1.
 
 A wide vector holds one value for each node of a panel. A *position* on a panel runs from 0 to 1.
 """
@@ -30,7 +30,6 @@ _INTEGRALS = chebyshev.chebint(_TO_SERIES, lbnd=-1, scl=WIDTH / 2, axis=1)  # fr
 _TO_INTEGRAL_AT_NODES = np.ascontiguousarray(chebyshev.chebval(_POINTS, _INTEGRALS.T), float)
 _TO_WHOLE_INTEGRAL = np.array([math.fsum(integral) for integral in _INTEGRALS])
 _TO_RISE = np.array([chebyshev.chebdiv(integral, [0.5, 0.5])[0] for integral in _INTEGRALS])
-
 
 # From a Chebyshev series to powers. Straight from the values, powers would lose five digits.
 _TO_POWERS = np.array(
