@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridlab.base.arrays import Bools, Floats
+from gridlab.base.threads import parallel_map
 from gridlab.core.kendall.missing import few_at_a_time, sums_where_missing
 from gridlab.errors import listing
 from gridlab.pipeline.evidence import MatrixSide
@@ -70,17 +71,18 @@ def _surprise(other: Block, gappy: Block) -> Floats:
     observed = np.maximum(x.lengths - x.missing, 1.0)
     cubes = np.add.reduceat(x.observed_sizes() ** 3.0, x.level_starts[:-1])
     rank_variance = x.by_stratum((1 - cubes / observed**3) / 3)  # of ranks from −1 to 1
-    total, variance = np.empty((2, len(x), len(y)))
-    for part in few_at_a_time(x, y):  # the arrays here are [other, gappy, stratum]
-        sums, both_missing = sums_where_missing(x, y, part)
+
+    def of_some(part: slice) -> Floats:
+        sums, both_missing = sums_where_missing(x, y, part)  # as [other, gappy, stratum]
         n = x.by_stratum(observed)[part, None]
         gaps = (y.by_stratum(y.missing) - both_missing) * y.by_stratum(y.missing < y.lengths)
         # Drawn with replacement, which is cautious. The gaps and the rest have opposite sums.
-        variance[part] = np.sum(np.minimum(gaps, n - gaps) * rank_variance[part, None], axis=2)
-        total[part] = np.sum(sums / n, axis=2)
-    rows = x.by_stratum(observed).sum(axis=1, keepdims=True)
-    matters = total**2 * 2 > _LEAST_CORRELATION**2 * rows * variance
-    return matters * total**2 / np.maximum(2 * (variance + np.abs(total) / 3), 1e-300)
+        variance = np.sum(np.minimum(gaps, n - gaps) * rank_variance[part, None], axis=2)
+        total = np.sum(sums / n, axis=2)
+        matters = total**2 * 2 > _LEAST_CORRELATION**2 * n.sum(axis=2) * variance
+        return matters * total**2 / np.maximum(2 * (variance + np.abs(total) / 3), 1e-300)
+
+    return np.vstack(parallel_map(of_some, few_at_a_time(x, y)))
 
 
 def _design_effect(side: MatrixSide, block: int) -> Floats:

@@ -19,8 +19,10 @@ from gridlab.core.ties.whole_columns import small_sample_bias
 from gridlab.inverse.bridge.variables import Pairs, Variables
 from gridlab.pipeline.column_types import Typed, pairs_by_case
 
-# Of pairs with shares of their own, and of those times their strata: a few megabytes of edges.
-_PAIRS_AT_ONCE, _VARIABLES_AT_ONCE = 1 << 13, 1 << 17
+# Of pairs with shares of their own, a few megabytes of edges. Within that, a larger lot is quicker,
+# as more of its pairs have equal shares, and so one expansion between them.
+_VARIABLES_AT_ONCE = 1 << 17  # pairs times strata
+_ORDINAL_PAIRS_AT_ONCE = 1 << 13  # each of which may have many edges
 _WEIGHTS_AT_ONCE = 1 << 18  # of other pairs in their strata: 2 MB
 
 
@@ -60,7 +62,9 @@ class Shares:
                 continue
             has_gaps = self._have_gaps(i, j)
             yield whole.some(np.flatnonzero(~has_gaps)).cut(at_once)
-            at_once = min(at_once, _PAIRS_AT_ONCE, _VARIABLES_AT_ONCE // strata)
+            at_once = min(at_once, _VARIABLES_AT_ONCE // strata)
+            if "O" in pairs.case:
+                at_once = min(at_once, _ORDINAL_PAIRS_AT_ONCE)
             yield whole.some(np.flatnonzero(has_gaps)).cut(at_once)
 
     def bridged(self, lot: Lot) -> Pairs:

@@ -10,7 +10,7 @@ import numpy as np
 from gridlab.base.arrays import Ints
 from gridlab.base.jit.compiled import kernel
 from gridlab.base.jit.simd import aligned_zeros, load, splat, store
-from gridlab.base.threads import chunks, parallel_map
+from gridlab.base.threads import chunks, parallel_map, thread_count
 from gridlab.core.kendall.ranks import Layout, Ranks, centred_rank, column_of
 
 _TOGETHER = 4  # columns to a vector: their centred ranks, then their missing flags
@@ -35,12 +35,13 @@ def rows_in_common(x: Ranks, y: Ranks) -> Ints:
         in_x = x.by_stratum(x.lengths - x.missing)[part, None]
         return np.maximum(in_x - y.by_stratum(y.missing) + both_missing, 0).sum(axis=2)
 
-    return np.vstack(list(map(of_some, few_at_a_time(x, y))))
+    return np.vstack(parallel_map(of_some, few_at_a_time(x, y)))
 
 
 def few_at_a_time(x: Ranks, y: Ranks) -> list[slice]:
-    """Columns of x, whose `sums_where_missing` fit in memory."""
-    return chunks(len(x), _SUMS_AT_ONCE // len(y.missing))
+    """Columns of x for one task, such that all threads' `sums_where_missing` fit in memory."""
+    in_memory = _SUMS_AT_ONCE // (len(y.missing) * thread_count())
+    return chunks(len(x), min(in_memory, _TOGETHER * _VECTORS_A_TASK))
 
 
 def sums_where_missing(x: Ranks, y: Ranks, part: slice = slice(None)) -> Ints:
