@@ -49,8 +49,9 @@ def bench(out: str | None, data: str | None, only: list[str], repeats: int, quic
     """Time each stage beside R, SciPy, the AVX2 build and the last release.
 
     The parts are agp, tcga, design, files, builds, commands, lab, recommended, networks, wide,
-    kernels, solver, large, growth and startup. Together they take about an hour on two cores, much
-    of it in wide; with --quick they take minutes. The exit status is 1 if a part failed.
+    kernels, solver, large, growth and startup. Together they take about 40 minutes on two cores,
+    much of it in lab and wide; with --quick they take minutes. The exit status is 1 if a part
+    failed.
     """
     from gridlab.base.clock import machine
     from gridlab.reproduction.datasets import data_folder

@@ -227,7 +227,8 @@ def _write_block(
         scale = load(roots[1], _PAD + a - 1)
         further_out = multiply_add(integral, scale * -roots[0, _PAD + b + 1], scale * boundary)
         a_less_b = load(_LANES, 0) + (a - b)
-        integral = by_sign(a_less_b - 3, middle, further_out)  # I[a − 1, b]
+        # I[a − 1, b]. A lane waits at its middle while a − b is 2 or less.
+        integral = by_sign(a_less_b - 3, middle, further_out)
         term = multiply_add(integral, 2.0, jumps) * load(roots[1], _PAD + a) * math.sqrt(2)
         term = by_sign(a_less_b - 1, 0.0, term)
         store(terms, block_start(block) + BLOCK * b, term)
