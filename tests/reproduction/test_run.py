@@ -17,7 +17,7 @@ from gridlab.reproduction.claims import judge
 from gridlab.reproduction.part import all_parts, parts_of
 from gridlab.reproduction.report import render_index, render_report, write_index
 from gridlab.studies import recovery
-from gridlab.studies.bench import workloads
+from gridlab.studies.bench import worker, workloads
 from tests.support import ROOT
 
 RELEASED = ROOT / "tests/released/0.3.0"
@@ -223,3 +223,12 @@ def test_bench_without_data_or_r(cli, no_data, monkeypatch):
     assert set(times["workload"]) == {"simulated, AGP's shape"}
     assert list(times["by"][times["extrapolated"]]) == ["scipy.stats.kendalltau"]
     assert {"ranks", "tau", "inversion", "repair", "whole call"} <= set(times["stage"])
+
+
+@pytest.mark.parametrize("case", ["TC", "TB", "OT", "OO"])
+def test_the_benchmark_times_the_queries_that_it_drew(case):
+    queries = workloads.unrelated_queries(case, 50)
+    r, tau = queries.T[:2]
+    assert (worker.STAGES["bridge"](queries, case) == tau).all()
+    found = worker.STAGES["bridge_inverse by ORG"](queries, case)
+    assert pd.Series(found - r).abs().median() < 1e-14
