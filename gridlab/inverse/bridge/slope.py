@@ -209,6 +209,7 @@ def _stretches_with_jumps(panel: Records, x: Variable, y: Variable) -> Vector:
 
 @helper
 def _stretch_with_jump(panel: Records, s: float, jump: tuple[float, float, float]) -> Vector:
+    """The third term, less its factors that depend on r alone. The jump is at e, with its span."""
     e, low, high = jump
     if math.isinf(e) or s == math.inf:
         return wide_splat(0.0)
@@ -216,6 +217,7 @@ def _stretch_with_jump(panel: Records, s: float, jump: tuple[float, float, float
     mean = r * shrink * e
     above = (mean - s) * inverse_spread
     chance_above = wide_splat(1.0) if s == -math.inf else cdf_of_each(above)
+    # The chance with Y′ below the span's high end, less that with Y′ below its low end.
     chance = chance_above if high == math.inf else wide_splat(0.0)
     for end, sign in ((high, 1.0), (low, -1.0)):
         if math.isfinite(end):
