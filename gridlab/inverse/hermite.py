@@ -91,7 +91,7 @@ def block_start(block: int) -> int:
 
 def _expand_into(variables: Variables, which: Ints, terms: Floats, tails: Floats) -> None:
     order = BLOCK * tails.shape[1]
-    most_edges = variables.most_cuts + 2
+    most_edges = int(variables.most_edges.max())
 
     def run(part: slice) -> None:
         at_edges = np.zeros((most_edges, _PAD + order + 1))
@@ -100,7 +100,7 @@ def _expand_into(variables: Variables, which: Ints, terms: Floats, tails: Floats
         lists = variables.edges, variables.shares, variables.smooth, variables.starts, which[part]
         _expand(*lists, _roots(order), *scratch, terms[part], tails[part])
 
-    steps = term_count(order) * (variables.most_cuts + 4)  # the recurrence costs about 4 edges
+    steps = term_count(order) * (most_edges + 2)  # the recurrence costs about 2 further edges
     parallel_map(run, chunks(len(which), _STEPS_A_TASK // steps))
 
 

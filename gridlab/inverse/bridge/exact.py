@@ -106,13 +106,14 @@ def _over_pairs(
     result = np.empty_like(values)
     x, y = pairs.x, pairs.y
     corners = int(x.most_edges @ y.most_edges)
+    y_edges = int(y.most_edges.max())
 
     def run(part: slice) -> None:
         i, j = pairs.i[part], pairs.j[part]
         sides = in_latent_edges(x, i), in_latent_edges(y, j)
         queries = *sides, stratum_weights_of(pairs, part), values[part]
         more = () if r_max is None else (in_shares(x, i), in_shares(y, j), r_max, empty_queue())
-        scratch = scratch_for(corners, y.most_cuts + 2)
+        scratch = scratch_for(corners, y_edges)
         compute(*queries, result[part], fixed_panels(), scratch, *more)
 
     steps = corners + math.prod(values.shape[1:])

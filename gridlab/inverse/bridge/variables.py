@@ -221,11 +221,6 @@ class Variables:
         """In each stratum, of any variable."""
         return np.diff(self.starts)[self.lists].max(axis=0, initial=2)
 
-    @cached_property
-    def most_cuts(self) -> int:
-        """The most inner edges of any variable."""
-        return int((self.starts[1:] - self.starts[:-1]).max(initial=2)) - 2
-
 
 @dataclass(frozen=True)
 class Pairs:
