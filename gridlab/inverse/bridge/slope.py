@@ -153,6 +153,8 @@ def _jumps_with_jumps(
     result = wide_splat(0.0)
     if len(x_edges) == 2 or len(y_edges) == 2:
         return result
+    if panel.is_first:
+        _start_chances_of_spans(x, y, carried)
     for edge in range(len(x_edges)):
         # A span reaches one edge to either side, so three rows can take turns.
         for k in range(len(y_edges)):
@@ -165,13 +167,27 @@ def _jumps_with_jumps(
         for k in range(1, len(y_edges) - 1):
             low, high = jump_span(y_smooth, k)
             place = j * len(y_edges) + k
-            if panel.is_first:  # at r = 0 the two are independent
-                x_share = cdf(x_edges[right]) - cdf(x_edges[left])
-                carried[place] = x_share * (cdf(y_edges[high]) - cdf(y_edges[low]))
             growth = wide(at_right[high]) - wide(at_right[low])
             growth = growth - (wide(at_left[high]) - wide(at_left[low]))
             result += wide(at_jump[k]) * _carry(panel, growth, carried, place)
     return 2.0 * result
+
+
+@inlined
+def _start_chances_of_spans(x: Variable, y: Variable, carried: Floats) -> None:
+    """At r = 0 the two variables are independent, so each chance is a product of two shares."""
+    x_edges, y_edges = len(x[0]), len(y[0])
+    for k in range(1, y_edges - 1):
+        y_share = _share_of_span(y, k)
+        for j in range(1, x_edges - 1):
+            carried[j * y_edges + k] = _share_of_span(x, j) * y_share
+
+
+@inlined
+def _share_of_span(variable: Variable, k: int) -> float:
+    edges, smooth = variable
+    low, high = jump_span(smooth, k)
+    return cdf(edges[high]) - cdf(edges[low])
 
 
 @helper
