@@ -11,7 +11,7 @@ import pytest
 
 from gridlab import reference
 from gridlab.lab.sweep import SweepSpec
-from gridlab.paper import bounds, data_timing, pair_timing
+from gridlab.paper import data_timing, pair_timing
 from gridlab.reproduction import run
 from gridlab.reproduction.claims import judge
 from gridlab.reproduction.part import all_parts, parts_of
@@ -127,13 +127,12 @@ def test_verify_changes_nothing_and_names_a_difference(cli, no_data):
 
 
 @pytest.mark.slow
-def test_the_stored_checks_of_the_theorems_are_recomputed(cli, no_data, monkeypatch):
+def test_the_stored_checks_of_the_theorems_are_recomputed(cli, no_data):
     shutil.copytree(ROOT / "results", "results")
-    # The stored proofs take twice as long as all the rest, and test_proof.py guards the prover.
-    monkeypatch.setattr(bounds, "_proofs", lambda: pd.read_csv("results/proofs.csv"))
     lines = cli("reproduce", "--verify", "--only", "bounds").out.splitlines()
     verdicts = dict(line.split()[:2] for line in lines)
     assert verdicts["bounds.csv"] == verdicts["convergence.csv"] == "holds"
+    assert verdicts["proofs.csv"] == "holds"
 
 
 @pytest.mark.slow
