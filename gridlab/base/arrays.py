@@ -11,6 +11,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Singles: TypeAlias = NDArray[np.float32]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
+Range: TypeAlias = tuple[float, float]  # the low end, and the high one
 # An array whose entries have named fields. Compiled code reads them as `entry.name`.
 Records: TypeAlias = Any
 

@@ -107,8 +107,7 @@ def estimate(
         raise InputError("--confidence goes with --intervals, and --max-q with that or --heatmap")
     confidence = 0.95 if confidence is None else confidence
     check_levels(confidence, max_q)
-    source = click.get_current_context().get_parameter_source("shrinkage")
-    is_shrunk = source is not click.core.ParameterSource.DEFAULT
+    is_shrunk = options.is_given("shrinkage")
     if is_shrunk and not repaired:
         warn("--shrinkage has no effect, as --pointwise, --against and --tiled make no R; drop it")
     if intervals and form != "hdf5" and not (heatmap or is_shrunk):

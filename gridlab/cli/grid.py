@@ -35,10 +35,10 @@ def grid() -> None:
 @options.cases
 @listed(
     "--density, --densities FACTORS",
-    "Multiply the number of cells along every axis by this. Several factors, as in 0.5,1,2, "
-    "give FILE_0.5.h5 and so on.",
+    "Multiply the number of cells along every axis by this, or case by case as in TC=4,TT=0.5. "
+    "Several factors, as in 0.5,1,2, give FILE_0.5.h5 and so on.",
     name="densities",
-    callback=options.numbers,
+    callback=options.densities,
 )
 @option("--tau-nodes", "Space this many nodes evenly on the tau axis.", int)
 @option("--pi0-nodes", "Put this many nodes on each axis of shares.", int)
@@ -64,7 +64,7 @@ def build(
     preset: str | None,
     out: str,
     name: str | None,
-    densities: list[float],
+    densities: list[Any],
     **flags: Any,
 ) -> None:
     """Build a grid from a TOML file, another grid file or a preset; flags override each."""
@@ -76,12 +76,13 @@ def build(
 
     if spec and preset:
         raise InputError("give either a specification file or --preset, not both")
-    files = dict.fromkeys(densities or [1.0], out)
-    if len(files) > 1:
-        files = {d: str(Path(out).with_stem(f"{Path(out).stem}_{d:g}")) for d in densities}
-    for density in files:
-        number_in("--density", density, 0, math.inf, above=True)
-    options.check_outputs(list(files.values()))
+    files = {out: densities[0] if densities else 1.0}
+    if len(densities) > 1:
+        files = {str(Path(out).with_stem(f"{Path(out).stem}_{d:g}")): d for d in densities}
+    for density in files.values():
+        for factor in density.values() if isinstance(density, Mapping) else [density]:
+            number_in("--density", factor, 0, math.inf, above=True)
+    options.check_outputs(list(files))
     if spec and h5py.is_hdf5(spec):
         document = load_grid(spec).specification
     else:
@@ -92,7 +93,7 @@ def build(
         document = _overridden(document, overrides)
     if name:
         document["name"] = name
-    for density, file in files.items():
+    for file, density in files.items():
         built = build_grid(document, density=density)
         built.save(file)
         log.info("wrote %r to %s", built, file)
@@ -111,13 +112,17 @@ def _with_ordinal_cases(paper: dict[str, Any], named: list[str]) -> dict[str, An
 
 
 def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    from gridlab.inverse.bridge.variables import case_name, chosen_cases
+    from gridlab.inverse.bridge.variables import KINDS, case_name, chosen_cases
+    from gridlab.inverse.grids.axes import ends_covering
     from gridlab.inverse.grids.cases import GRID_CASES, case_of
+    from gridlab.inverse.grids.scales import SHARE_SCALES
     from gridlab.inverse.grids.spec import SETTINGS, case_tables, count_nodes, tau_limit
+    from gridlab.lab.space import check_range, range_of_kind
 
     tables = case_tables(document)
     name = ", ".join([str(document.get("name", "custom")), *map(_as_typed, sorted(flags.items()))])
     chosen = chosen_cases(flags.get("cases", tables), list(tables))
+    pi0_range = check_range(flags["pi0_range"], chosen) if "pi0_range" in flags else None
     boundaries = flags.pop("boundary", {})
     if not isinstance(boundaries, Mapping):
         boundaries = dict.fromkeys(chosen, boundaries)
@@ -131,8 +136,15 @@ def _overridden(document: dict[str, Any], flags: dict[str, Any]) -> dict[str, An
             end = tau_limit(case, table.get("tau_scale", "raw"))
             count = flags.get("tau_nodes", count_nodes("tau", table["tau"]))
             table["tau"] = {"min": -end, "max": end, "count": count}
-        for axis in case_of(case).axes:
-            table[axis] = _share_nodes(axis, table[axis], flags, table.get("axis") == "delta")
+        for axis, variable in case_of(case).axes.items():
+            ends = None
+            if pi0_range:
+                shares = range_of_kind(KINDS[variable], pi0_range)
+                scale = SHARE_SCALES[one_of("axis", table.get("axis", "pi0"), SHARE_SCALES)]
+                ends = ends_covering(axis.partition("_")[0], shares, scale)
+                if variable == "ordinal":
+                    table["cumulative"] = list(shares)
+            table[axis] = _share_nodes(axis, table[axis], flags, ends, table.get("axis") == "delta")
     r_max = {"r_max": flags["r_max"]} if "r_max" in flags else {}
     return document | r_max | {"name": name, "cases": {case: tables[case] for case in chosen}}
 
@@ -145,16 +157,16 @@ def _as_typed(setting: tuple[str, Any]) -> str:
     return f"{name.replace('_', '-')} {words}"
 
 
-def _share_nodes(axis: str, nodes: Any, flags: dict[str, Any], in_delta: bool) -> Any:
+def _share_nodes(
+    axis: str, nodes: Any, flags: dict[str, Any], ends: tuple[float, float] | None, in_delta: bool
+) -> Any:
     from gridlab.inverse.grids.spec import make_nodes
 
-    changes: dict[str, Any] = {"count": flags.get("pi0_nodes"), "spacing": flags.get("spacing")}
-    changes.update(zip(("min", "max"), flags.get("pi0_range", ()), strict=False))
-    if axis.startswith("middle"):  # which runs from 0 to 1, whatever the shares
-        changes = {"count": changes["count"]}
-    elif axis.startswith("outer") and "min" in changes:
-        changes["min"] = round(min(changes["min"], 1 - changes["max"]), 14)
-        changes["max"] = 0.5
+    changes: dict[str, Any] = {"count": flags.get("pi0_nodes")}
+    if not axis.startswith("middle"):  # which is no share, and so takes no spacing of shares
+        changes["spacing"] = flags.get("spacing")
+    if ends:
+        changes["min"], changes["max"] = ends
     changes = {key: value for key, value in changes.items() if value is not None}
     if not isinstance(nodes, Mapping):
         if not changes:
@@ -316,12 +328,15 @@ def export(file: str | None, language: str, out: str) -> None:
 @options.python
 @listed(
     "--boundaries C,C,…",
-    "Try these constants for mlbd [each grid's own; 0.05 to 1 for one grid, or with --max-error].",
+    "Try these constants for mlbd [each grid's own; but 0.05 to 1 with --max-error, and for a lone "
+    "grid without --on].",
     callback=options.numbers,
 )
 @options.pi0_range("Try shares of zeros in this range [what all the grids span].")
 @options.cases
 @option("--max-error", "Name each grid's largest constant whose error is within this.", float)
+@options.on_a_table("Measure on this table's own pairs, and not on all that a grid spans.")
+@options.caption
 @options.threads
 def compare(
     grids: tuple[str, ...], out: str, boundaries: list[float], cases: list[str], **settings: Any
@@ -331,7 +346,7 @@ def compare(
     A GRID is a file, a preset, or a function as check takes it, such as FILE.R:FUNCTION. The exit
     status is 1 if none meets --max-error in some case.
     """
-    from gridlab.figures.style import stating
+    from gridlab.cli.inputs import table_to_measure_on
     from gridlab.figures.trade_offs import boundary_figure, density_figure, errors_figure
     from gridlab.lab.compare import compare_grids
     from gridlab.lab.worst_case import DETERMINED, DETERMINED_RULE
@@ -343,43 +358,69 @@ def compare(
     for text, rival in zip(grids, rivals, strict=True):
         if callable(rival):
             rival.__name__ = text  # the old and the new are both called inverse
-    table = compare_grids(rivals, **settings)
+    data: dict[str, Any] = {"on": table_to_measure_on(settings)}
+    table = compare_grids(rivals, **settings | data)
     max_error = settings["max_error"]
-    figures = {"boundary": stating(boundary_figure(table, max_error), _setting(table))}
+    where = _setting(table, settings["on"])
+    figures = {"boundary": options.captioned(boundary_figure(table, max_error), where)}
     if len(grids) > 1:
         rows = _one_constant_each(table)
-        setting = f"{_setting(table)} {_constants(rows)} Here {DETERMINED_RULE}."
-        figures["errors"] = stating(errors_figure(rows), setting)
+        setting = f"{where} {_constants(rows)} Here {DETERMINED_RULE}."
+        figures["errors"] = options.captioned(errors_figure(rows), setting)
     if sum(not callable(rival) for rival in rivals) > 1:
         rows = _one_constant_each(table.dropna(subset="nodes"))
-        figures["density"] = stating(density_figure(rows), f"{_setting(rows)} {_constants(rows)}")
+        figures["density"] = options.captioned(density_figure(rows), f"{where} {_constants(rows)}")
     folder.write({"compare.csv": table}, figures, settings, table.attrs["grids"])
     is_long = max_error is not None and len(grids) > 1 and not boundaries
     shown = table[table["chosen"]] if is_long and table["chosen"].any() else table
     shown = shown.assign(bytes=shown["bytes"].map("{:.0f}".format, na_action="ignore"))
-    options.show(shown[_SHOWN].rename(columns={DETERMINED: "where_determined"}))
+    columns = [*_SHOWN, "pairs"] if settings["on"] else _SHOWN
+    options.show(shown[columns].rename(columns={DETERMINED: "where_determined"}))
     log.info("%s", DETERMINED_RULE)
+    if settings["on"]:
+        _show_all_pairs(table, settings["on"])
     if max_error is None:
         return 0
     for (grid, case), rows in table.groupby(["grid", "case"], sort=False):
         click.echo(f"{grid}, {case}: {_choice(rows, max_error)}")
+    if settings["on"]:
+        log.info("that holds on these pairs alone; gridlab tune --on covers all with such shares")
     return 0 if table.groupby("case")["meets"].any().all() else 1
 
 
-def _setting(table: Any) -> str:
+def _setting(table: Any, file: str | None) -> str:
     from gridlab.figures.style import EXACT
 
+    if file:
+        return f"On the pairs of {file} alone."
     return f"{EXACT} Shares from {table['pi0_min'].min():g} to {table['pi0_max'].max():g}."
 
 
-def _constants(table: Any) -> str:
-    sentences = []
-    for grid, rows in table.dropna(subset="boundary").groupby("grid", sort=False):
-        constants = " to ".join(
-            dict.fromkeys(f"{c:.3g}" for c in rows["boundary"].agg(["min", "max"]))
+def _show_all_pairs(table: Any, file: str) -> None:
+    """The cases together, as the paper reports its data sets; each at one constant."""
+    for grid, rows in _one_constant_each(table).groupby("grid", sort=False):
+        pairs = rows["pairs"].sum()
+        mean, solved = (
+            (rows[column] * rows["pairs"]).sum() / pairs
+            for column in ("mean_abs_error", "solver_share")
         )
-        sentences.append(f"The grid {grid} has c = {constants}.")
-    return " ".join(sentences)
+        constants = _range_of_constants(rows)
+        click.echo(
+            f"{grid}{f' with c = {constants}' if constants else ''}, on {pairs:,} pairs of {file}: "
+            f"largest error {rows['max_abs_error'].max():.2g}, mean {mean:.2g}; {solved:.1%} solved"
+        )
+
+
+def _range_of_constants(rows: Any) -> str:
+    ends = rows["boundary"].agg(["min", "max"]).dropna()
+    return " to ".join(dict.fromkeys(f"{constant:.3g}" for constant in ends))
+
+
+def _constants(table: Any) -> str:
+    by_grid = table.dropna(subset="boundary").groupby("grid", sort=False)
+    return " ".join(
+        f"The grid {grid} has c = {_range_of_constants(rows)}." for grid, rows in by_grid
+    )
 
 
 def _one_constant_each(table: Any) -> Any:

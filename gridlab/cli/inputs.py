@@ -331,6 +331,18 @@ def _side_by_side(
     return planned.attached_to(joined.set_axis(tables[0].index)), origin_of
 
 
+def table_to_measure_on(flags: dict[str, Any]) -> Columns | None:
+    """That of --on. This takes the flags about its reading out of a command's."""
+    inputs = Inputs.take(flags["on"] or "", flags)
+    if not inputs.file:
+        if inputs != Inputs("", ReadOptions()):
+            raise InputError("the options that say how to read a file go with --on TABLE")
+        return None
+    table = inputs.load().table
+    announce(inputs.files, table, flags["types"])
+    return table
+
+
 def types_of_each(types: Any, x: Columns, y: Columns) -> list[Any]:
     """--types covers the columns of both tables, the first's first."""
     if isinstance(types, list):

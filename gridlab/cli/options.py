@@ -137,13 +137,33 @@ def _set_threads(context: click.Context, parameter: Any, count: int | None) -> N
     context.with_resource(using_threads(count))
 
 
+def _by_case(text: str) -> dict[str, float]:
+    """As in TC=0.9,BC=0.7. Anything else is a ValueError."""
+    entries = [word.split("=") for word in split(text)]
+    numbers = {case: float(number) for case, number in entries}
+    if len(numbers) < len(entries):
+        raise click.BadParameter(f"name each case once, not as in {text!r}")
+    return numbers
+
+
 def _boundary(context: Any, parameter: Any, text: str | None) -> float | dict[str, float] | None:
     try:
         if text is None or "=" not in text:
             return text if text is None else float(text)
-        return {case: float(c) for case, c in (word.split("=") for word in split(text))}
+        return _by_case(text)
     except ValueError:
         raise click.BadParameter(f"write 0.9, or TC=0.9,BC=0.7, not {text!r}") from None
+
+
+def densities(context: Any, parameter: Any, texts: Sequence[str]) -> list[Any]:
+    """For each grid to be built: one factor, or one for each of some cases."""
+    text = ",".join(texts)
+    if "=" not in text:
+        return numbers(context, parameter, texts)
+    try:
+        return [_by_case(text)]
+    except ValueError:
+        raise click.BadParameter(f"write 2, or 0.5,1,2, or TC=4,TT=0.5, not {text!r}") from None
 
 
 def _types(context: Any, parameter: Any, text: str | None) -> Any:
@@ -214,6 +234,12 @@ python = option(
     expose_value=False,
     callback=lambda context, parameter, program: context.meta.update(python=program),
 )
+caption = flag(
+    "--no-caption",
+    "Leave the grey lines of settings off each figure, as for a journal.",
+    expose_value=False,
+    callback=lambda context, parameter, is_off: context.meta.update(no_caption=is_off),
+)
 scheduler = option("--scheduler ADDRESS", "Run on this Dask cluster.")
 data = option("--data DIR", "Read the authors' data from this folder.")
 only = listed("--only PARTS", "Run these parts alone.")
@@ -278,6 +304,12 @@ reading = _all_of(
     option("--table, --sheet NAME", "Read this sheet, R object, layer, zipped file or quantity."),
 )
 
+
+def on_a_table(text: str) -> Decorator:
+    """See `inputs.table_to_measure_on`."""
+    return _all_of(option("--on TABLE", text, INPUT), types, reading)
+
+
 design_columns = _all_of(
     listed(
         "--within NAMES",
@@ -318,6 +350,22 @@ several_tables = _all_of(
         default=0.0,
     ),
 )
+
+
+def has_captions() -> bool:
+    return not click.get_current_context().meta["no_caption"]
+
+
+def captioned(figure: Any, setting: str) -> Any:
+    from gridlab.figures.style import stating
+
+    return stating(figure, setting) if has_captions() else figure
+
+
+def is_given(name: str) -> bool:
+    """Whether the user typed that option, even with its default value."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is not click.core.ParameterSource.DEFAULT
 
 
 def show(table: Any) -> None:

@@ -57,6 +57,7 @@ _points = option(
 @option("--replicates", "Draw this many samples for each case, r and pi0 [100].", int)
 @option("--seed", "Draw them with this seed [123].", int)
 @options.boundary
+@options.caption
 @options.scheduler
 @options.threads
 def sweep(
@@ -65,7 +66,6 @@ def sweep(
     """Run the simulation that the TOML file SPEC declares, or else the paper's."""
     from gridlab.base.cluster import connected
     from gridlab.base.files.documents import read_document
-    from gridlab.figures.style import stating
     from gridlab.figures.sweep import sweep_lines, sweep_map
     from gridlab.lab import sweep as study
 
@@ -78,7 +78,7 @@ def sweep(
     grids, setting = settings.pop("grids"), settings.pop("setting")
     figures = {f"sweep_{case}": sweep_lines(table, case) for case in table["case"].unique()}
     figures["sweep_map"] = sweep_map(table)
-    figures = {name: stating(figure, setting) for name, figure in figures.items()}
+    figures = {name: options.captioned(figure, setting) for name, figure in figures.items()}
     folder.write({"sweep.csv": table}, figures, settings, grids)
     summary = {"max_abs_error": "max", "mean_abs_error": "mean", "solver_share": "mean"}
     if "faults" in table:
@@ -102,6 +102,7 @@ def sweep(
     default=(0.1, 0.5, 0.9),
 )
 @option("--resolution", "Draw this many patches along pi0.", default=60)
+@options.caption
 @options.threads
 def surface(
     out: str,
@@ -114,7 +115,7 @@ def surface(
     """Draw a method's error over (tau, pi0) and (r, pi0), and search for its worst point."""
     import pandas as pd
 
-    from gridlab.figures.style import EXACT, stating
+    from gridlab.figures.style import EXACT
     from gridlab.figures.surface import surface_figure
     from gridlab.lab.naming import method_of
     from gridlab.lab.surface import error_surface, worst_with_slices
@@ -136,7 +137,7 @@ def surface(
     if callable(method["method"]):  # which no record can hold
         settings["method"] = studied.name
     figures = {
-        f"surface_{case}{suffix}": stating(
+        f"surface_{case}{suffix}": options.captioned(
             surface_figure(table, over), f"{EXACT} {studied.setting([case])}"
         )
         for over, suffix in (("tau", ""), ("r", "_r"))
@@ -154,8 +155,14 @@ def surface(
 @options.command()
 @listed(
     "--case, --cases NAMES",
-    "Tune these cases: any of TC, TT, BC, BB, TB, OC, OT, OB and OO, or all.",
-    required=True,
+    "Tune these cases: any of TC, TT, BC, BB, TB, OC, OT, OB and OO, or all "
+    "[those of --grid or --on].",
+)
+@option(
+    "--grid G",
+    "Keep the spacing, scales and rule of this preset or file, and choose each case's density "
+    "and constant.",
+    INPUT,
 )
 @option("--max-error", "The worst error that a search finds must be within this.", float)
 @flag("--prove", "Meet --max-error by proof and not by search; with a size alone, prove a bound.")
@@ -173,13 +180,17 @@ def surface(
 )
 @option("--out FILE.h5", "Write the grid to this file.", OUTPUT)
 @option("--report DIR", "Write the trade-off's table and plot here [beside --out].")
-@options.pi0_range("Cover the shares in this range [0.01 0.99].", (0.01, 0.99))
+@options.pi0_range(
+    "Cover the shares in this range [that of --on or of --grid; else 0.01 0.99].", (0.01, 0.99)
+)
 @option(
     "--max-solver-share",
     "Leave at most this share of each case's queries to the solver, with r and pi0 uniform.",
     default=0.25,
 )
 @flag("--portable", "Use the scale that experiments/read_grid.py reads from the HDF5 file.")
+@options.on_a_table("Cover this table's shares, and cap the share of its own pairs that is solved.")
+@options.caption
 @options.threads
 def tune(out: str | None, report: str | None, max_size: str | None, **settings: Any) -> int:
     """Find the smallest grid for an error, or the best grid for a size.
@@ -196,26 +207,33 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     How do error, size and the solver's share trade off?
       gridlab tune --case TT
 
+    \b
+    Which density and which constant suit the paper's grid?
+      gridlab tune --grid paper --max-size 5MB --out g.h5
+
     Every run writes that trade-off as a table and a plot. If no grid keeps within the limits, none
     is written, and the exit status is 1.
     """
-    from gridlab.figures.style import stating
+    from gridlab.cli.inputs import table_to_measure_on
     from gridlab.figures.trade_offs import sizes_figure, tune_figure
-    from gridlab.inverse.bridge.variables import chosen_cases
-    from gridlab.inverse.grids.cases import GRID_CASES
     from gridlab.lab.proof.verdict import rounded_up
     from gridlab.lab.tune import search as study
 
     settings["max_bytes"] = max_size and byte_count("--max-size", max_size)
-    cases = chosen_cases(settings["case"], GRID_CASES)
-    settings["case"] = cases if len(cases) > 1 else cases[0]
+    settings["case"] = settings["case"] or None
+    takes_its_range = (settings["grid"] or settings["on"]) and not options.is_given("pi0_range")
+    if takes_its_range:
+        settings["pi0_range"] = None
     beside_the_grid = Path(out).parent if out else Path()
     place = Path(report) if report else beside_the_grid
-    name = f"{Path(out).stem}_tune" if out else f"tune_{'_'.join(cases)}"
+    name = f"{Path(out).stem}_tune" if out else f"tune_{_subject_of_tuning(settings)}"
     folder = options.output_folder(place, name, [f"{glob.escape(name)}.csv"], [glob.escape(name)])
-    table = study.tune(out=out, **settings)
+    data: dict[str, Any] = {"on": table_to_measure_on(settings)}
+    table = study.tune(out=out, **settings | data)
+    cases = list(table["case"].unique())
+    settings["case"] = cases if len(cases) > 1 else cases[0]
     figure = sizes_figure(table) if len(cases) > 1 else tune_figure(table)
-    stating(figure, _setting_of_tuning(table, settings))
+    options.captioned(figure, _setting_of_tuning(table, settings))
     folder.write({f"{name}.csv": table}, {name: figure}, settings, table.attrs["grids"])
     log.info("the trade-off is in %s.csv and .png", place / name)
     chosen = table[table["chosen"]]
@@ -224,7 +242,8 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
         return 0
     if settings["prove"]:
         chosen = chosen.assign(proved_error=[rounded_up(e, 4) for e in chosen["proved_error"]])
-    options.show(chosen.drop(columns=["placement", "rule", "chosen"]))
+    unshown = ["placement", "chosen", "tau_scale" if settings["grid"] else "rule"]
+    options.show(chosen.drop(columns=unshown))
     if not chosen["meets"].all():
         return 1
     what = "the exported tables take" if settings["export_for"] else "the grid takes"
@@ -232,19 +251,36 @@ def tune(out: str | None, report: str | None, max_size: str | None, **settings: 
     return 0
 
 
+def _subject_of_tuning(settings: dict[str, Any]) -> str:
+    """For the names of its files."""
+    from gridlab.inverse.bridge.variables import chosen_cases
+    from gridlab.inverse.grids.cases import GRID_CASES
+
+    files = filter(None, [settings["grid"], settings["on"]])
+    names = [Path(file).name.partition(".")[0] for file in files]
+    if settings["case"] and not (names and settings["case"] == ["all"]):
+        names += chosen_cases(settings["case"], GRID_CASES)
+    return "_".join(names)
+
+
 def _setting_of_tuning(table: Any, settings: dict[str, Any]) -> str:
     from gridlab.figures.style import EXACT
 
-    low, high = settings["pi0_range"]
-    words = (
-        f"The sampling error is that of n = {settings['samples']:,}."
-        if settings["samples"]
-        else EXACT
-    )
-    ours = table[table["placement"] != "paper"]
+    words = EXACT
+    if settings["samples"]:
+        words = f"The sampling error is that of n = {settings['samples']:,}."
+    ours = table[table["placement"].isin(["curvature", "kept"])]
     shown = ours[ours["chosen"]] if ours["chosen"].any() else ours.drop_duplicates("case")
     constants = ", ".join(f"{row.boundary:.3g} ({row.case})" for row in shown.itertuples())
-    return f"{words} Tuned grids for shares from {low:g} to {high:g}, with c = {constants}."
+    if settings["pi0_range"]:
+        domain = "{:g} to {:g}".format(*settings["pi0_range"])
+    else:
+        domain = ", ".join(f"{row.domain} ({row.case})" for row in shown.itertuples())
+    grids = f"The design of {settings['grid']}" if settings["grid"] else "Tuned grids"
+    words += f" {grids} for shares from {domain}, with c = {constants}."
+    if settings["on"]:
+        words += f" The share solved is that of the pairs of {settings['on']}."
+    return words
 
 
 @options.command()
@@ -323,6 +359,7 @@ def _note_loose_limits(table: Any) -> None:
 @options.command()
 @options.folder
 @options.grid
+@options.caption
 @options.threads
 def bounds(out: str, grid: str | None) -> None:
     """Check the paper's error bounds on a grid's cells.
@@ -336,7 +373,6 @@ def bounds(out: str, grid: str | None) -> None:
         convergence_figure,
         convergence_setting,
     )
-    from gridlab.figures.style import stating
     from gridlab.inverse.grids.grid import label_of, record_of, table_of
     from gridlab.inverse.grids.presets import load_grid
     from gridlab.lab.bounds.checks import summarise, with_paper_cases
@@ -354,8 +390,10 @@ def bounds(out: str, grid: str | None) -> None:
         "bounds": bounds_figure(tables["bounds_points.csv.gz"]),
         "convergence": convergence_figure(tables["convergence.csv"]),
     }
-    stating(figures["bounds"], bounds_setting(f"The grid {name}"))
-    stating(figures["convergence"], convergence_setting(f"The grid {name}" if grid else None))
+    options.captioned(figures["bounds"], bounds_setting(f"The grid {name}"))
+    options.captioned(
+        figures["convergence"], convergence_setting(f"The grid {name}" if grid else None)
+    )
     folder.write(tables, figures, {"grid": grid or "paper"}, [record_of(loaded)])
 
     on_grid = points["cells"] == "grid"

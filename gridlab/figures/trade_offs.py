@@ -39,6 +39,13 @@ _MEASURES = {
 _LABEL_SIZE = np.array([0.06, 0.035])  # as shares of a panel
 _POINTS = "offset points"
 
+_PAPERS = "paper's grid"
+_PLACEMENTS = {
+    "even": ("even nodes", GREY, "^"),
+    "curvature": ("nodes by curvature", GREEN, "D"),
+    "kept": ("its design, by density", GREEN, "D"),
+    "other design": ("other rules and scales", GREY, "x"),
+}
 RULE_STYLES = {
     "abd": ("c · ABD", ORANGE, "s"),
     "reach": ("c · exact reach", BLUE, "o"),
@@ -171,21 +178,29 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
     shape, size = ((1, 2), (4.2, 3.6)) if len(cases) == 1 else ((2, len(cases)), (2.5, 2.9))
     figure, axes = panels(*shape, size, sharey=True)
     for (by_size, by_share), (case, table) in zip(axes.reshape(2, -1).T, cases, strict=True):
-        ours = table[table["placement"] != "paper"]
-        strict = ours[(ours["rule"] == "reach") & (ours["boundary"] == ours["boundary"].iloc[0])]
-        for placement, colour, marker in (("even", GREY, "^"), ("curvature", GREEN, "D")):
-            line = strict[strict["placement"] == placement].sort_values("bytes")
+        is_kept = "density" in table
+        compared = table[table["placement"] == ("given" if is_kept else "paper")]
+        for placement, (label, colour, marker) in _PLACEMENTS.items():
+            rows = table[table["placement"] == placement]
+            if rows.empty:
+                continue
             style = {"color": colour, "marker": marker, "markersize": 4}
-            label = "even nodes" if placement == "even" else "nodes by curvature"
+            if placement == "other design":
+                line, style["ls"] = rows, ""
+            else:  # its first row has the boundary that the search took
+                first = table[table["placement"] == ("kept" if is_kept else "even")].iloc[0]
+                is_strict = (rows["rule"] == first["rule"]) & (
+                    rows["boundary"] == first["boundary"]
+                )
+                line = rows[is_strict].sort_values("bytes")
             by_size.plot(line["bytes"] / 1e3, line["max_abs_error"], label=label, **style)
-            others = ours[ours["placement"] == placement]
-            by_share.plot(100 * others["solver_share"], others["max_abs_error"], ls="", **style)
-        papers_rules = RULE_STYLES if len(ours) < len(table) else {}
-        for rule, (name, colour, marker) in papers_rules.items():
-            line = table[(table["placement"] == "paper") & (table["rule"] == rule)]
+            style["ls"] = ""
+            by_share.plot(100 * rows["solver_share"], rows["max_abs_error"], **style)
+        for rule, (name, colour, marker) in RULE_STYLES.items() if len(compared) else ():
+            line = compared[compared["rule"] == rule]
             line = line[line["max_abs_error"] > 1e-12]  # else it interpolates nothing
             style = {"color": colour, "marker": marker, "markersize": 6 if rule == "abd" else 3.5}
-            label = f"paper's grid, {name}"
+            label = f"{'density 1' if is_kept else _PAPERS}, {name}"
             by_share.plot(100 * line["solver_share"], line["max_abs_error"], label=label, **style)
             usual = line[line["boundary"] == 0.9]
             by_size.plot(usual["bytes"] / 1e3, usual["max_abs_error"], **style)
@@ -209,10 +224,19 @@ def sizes_figure(designs: pd.DataFrame) -> Figure:
     is_relative = "max_error_share" in designs
     error = "max_error_share" if is_relative else "max_abs_error"
     figure, axes = panels(1, 1, (6.4, 4.6))
-    ax, ours = axes[0, 0], designs[designs["placement"] == "curvature"]
+    ax, ours = axes[0, 0], designs[designs["placement"].isin(["curvature", "kept"])]
     for k, (case, rows) in enumerate(ours.sort_values("bytes").groupby("case")):
         style = {"color": COLOURS[k % 6], "marker": MARKERS[k % 5], "ls": "--" if k > 5 else "-"}
         ax.loglog(rows["bytes"] / 1e3, rows[error], label=case, markersize=3, linewidth=1, **style)
+        others = designs[(designs["case"] == case) & (designs["placement"] == "other design")]
+        if len(others):
+            best = others.loc[others[error].idxmin()]
+            words = f"{case}: {best['rule']}, {best['tau_scale']}"
+            at = best["bytes"] / 1e3, best[error]
+            ax.plot(*at, "*", color=style["color"], markersize=9)
+            ax.annotate(words, at, (-7, 0), textcoords=_POINTS, ha="right", va="center", fontsize=8)
+    if (designs["placement"] == "other design").any():
+        ax.plot([], [], "*", color=GREY, markersize=9, label="best other rule and scale")
     chosen = ours[ours["chosen"]]
     if len(chosen):
         ring = {"color": "black", "markerfacecolor": "none", "markersize": 10}

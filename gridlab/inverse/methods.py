@@ -145,9 +145,7 @@ class Inverter:
             else:
                 route[:] = Route.NO_TABLE
         elif self.uses_a_grid and isinstance(self.source, Grid) and pairs.case in self.grid.cases:
-            held = pairs.x.has_three_levels[pairs.i]  # no grid has any other ordinal variable
-            if pairs.y.kind == "O":
-                held = held & pairs.y.has_three_levels[pairs.j]
+            held = pairs.fit_a_grid
             r[held], route[held] = self._interpolate(pairs[held], tau[held])
         for variables, index in ((pairs.x, pairs.i), (pairs.y, pairs.j)):
             if np.count_nonzero(variables.constant):

@@ -3,27 +3,30 @@
 import math
 import os
 import timeit
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from gridlab.base.arrays import Range
 from gridlab.base.threads import track, using_threads
 from gridlab.errors import InputError, number_in, warn
 from gridlab.inverse import bridge
 from gridlab.inverse.bridge.variables import chosen_cases
 from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.inverse.grids.grid import label_of, only_cases, record_of, stored_size, table_of
+from gridlab.inverse.grids.grid import label_of, record_of, stored_size_of_case, table_of
 from gridlab.inverse.grids.presets import GridLike, load_grid
 from gridlab.lab.audit.foreign import Function
 from gridlab.lab.method import Method, OwnMethod
 from gridlab.lab.naming import method_of
 from gridlab.lab.probes import Queries, seeded_queries
-from gridlab.lab.space import Range, Space, check_range
-from gridlab.lab.worst_case import DETERMINED, Probes, search
+from gridlab.lab.space import Space, check_range
+from gridlab.lab.table_pairs import TablePairs, table_pairs
+from gridlab.lab.worst_case import DETERMINED, Probes, Search, search
+from gridlab.pipeline.column_types import Types
 
 _CONSTANTS = tuple(np.arange(1, 21) / 20)
 _TIMED = 2000  # queries: enough that the fixed cost of a call is lost among them
@@ -40,6 +43,8 @@ def compare_grids(
     *,
     cases: str | Iterable[str] | None = None,
     max_error: float | None = None,
+    on: Any = None,
+    types: Types = None,
 ) -> pd.DataFrame:
     """Measure grids on the same points: a row for each grid, case and boundary constant.
 
@@ -47,10 +52,12 @@ def compare_grids(
         grids: presets' names, files, `Grid`s, or functions `(case, tau, pi0_x, pi0_y) -> r`; or a
             mapping from your labels to those. A function is asked for ordinal `cases` only if they
             are named.
-        boundaries: MLBD's constants. By default several grids each keep their own; one grid, or any
-            with `max_error`, is tried at 0.05, 0.1, … 1.
+        boundaries: MLBD's constants. By default each grid keeps its own. With `max_error`, and
+            for a lone grid without `on`, the default is 0.05, 0.1, … 1.
         pi0_range: the shares of zeros to try; by default those that all the grids span.
         max_error: adds `meets`, and marks as `chosen` each grid's largest constant that does.
+        on: a table of data, as `latent_correlation` takes it, with its `types`. Everything is then
+            measured on that table's own `pairs`, and says nothing of any other query.
 
     Returns:
         A table. A row has the case's `nodes` and `bytes`; its errors against ORG (`max_abs_error`
@@ -76,15 +83,26 @@ def compare_grids(
         max_error = number_in("max_error", max_error, 0, 2, above=True)
     if boundaries is not None and not loaded:
         raise InputError("boundaries apply to grids only, as a function keeps its own")
-    constants = _constants(boundaries, by_default=len(rivals) == 1 or max_error is not None)
-    pi0_range = None if pi0_range is None else check_range(pi0_range)
+    is_lone = len(rivals) == 1 and on is None
+    constants = _constants(boundaries, by_default=is_lone or max_error is not None)
+    data = table_pairs(on, types)
+    if data and pi0_range is not None:
+        raise InputError("pi0_range (--pi0-range) cannot go with on (--on), which sets the shares")
+    if data:
+        covered = _rivals_by_case(rivals, None if cases is None else "all")
+        by_case = {case: covered[case] for case in data.chosen(cases, covered)}
+    else:
+        by_case = _rivals_by_case(rivals, cases)
+    pi0_range = None if pi0_range is None else check_range(pi0_range, by_case)
     rows: list[Row] = []
-    for case, asked in _rivals_by_case(rivals, cases).items():
-        ranges = [rival.pi0_range(case) for rival in asked.values()]
-        space = Space.of(case, pi0_range or _shared_range(case, ranges))
+    for case, asked in by_case.items():
         r_max = min(rival.r_max for rival in asked.values())
         for label, rival in track(asked.items(), f"compare {case}"):
-            rows += _rows(label, rival, constants, space, r_max)
+            if data:
+                trial = _on_a_table(rival, data, case)
+            else:
+                trial = _anywhere(rival, _shared_space(case, asked.values(), pi0_range), r_max)
+            rows += _rows(label, rival, constants, trial)
     table = _with_orders(pd.DataFrame(rows))
     has_ordinal_cases = not set(table["case"]) <= set(PAPER_CASES)
     if len(loaded) < len(rivals) and cases is None and has_ordinal_cases:
@@ -139,35 +157,58 @@ def _rivals_by_case(
     }
 
 
-def _shared_range(case: str, ranges: Iterable[Range]) -> Range:
-    lows, highs = zip(*ranges, strict=True)
-    if max(lows) >= min(highs):
-        raise InputError(f"the grids share no range of pi0 for {case}; give one (--pi0-range)")
-    return max(lows), min(highs)
+def _shared_space(case: str, rivals: Iterable[Method], pi0_range: Range | None) -> Space:
+    shared, *others = (rival.space(case, pi0_range) for rival in rivals)
+    for other in others:
+        if (common := shared.within(other)) is None:
+            raise InputError(f"the grids share no range of pi0 for {case}; give one (--pi0-range)")
+        shared = common
+    return shared
 
 
-def _probes(method: Method, space: Space, r_max: float) -> tuple[Probes, Queries]:
+class _Trial(NamedTuple):
+    """Where a rival is measured, at each of its constants."""
+
+    space: Space
+    queries: Queries
+    run: Callable[[Method], Search]
+    about: Row  # further columns
+
+
+def _anywhere(rival: Method, space: Space, r_max: float) -> _Trial:
     """The typical errors of all are taken at the same points, but each against its own limit."""
     queries = seeded_queries(space, r_max)
-    if method.r_max != r_max:
-        queries = replace(queries, exact=bridge.solve(queries.pairs, queries.tau, method.r_max))
-    return replace(Probes.of(method, space), queries=queries), queries
+    if rival.r_max != r_max:
+        queries = replace(queries, exact=bridge.solve(queries.pairs, queries.tau, rival.r_max))
+    probes = replace(Probes.of(rival, space), queries=queries)
+    run = partial(search, probes=probes, also_where_determined=True)
+    return _Trial(space, queries, run, {})
 
 
-def _rows(
-    label: str, rival: Method, constants: list[float] | None, space: Space, r_max: float
-) -> Iterator[Row]:
+def _on_a_table(rival: Method, data: TablePairs, case: str) -> _Trial:
+    space, queries = data.space(case), data.queries(case, rival.r_max)
+
+    def run(method: Method) -> Search:
+        seen = Search(method, Probes(space, None), None, also_where_determined=True)
+        judged = seen.judge(queries.pairs, queries.tau, queries.exact)
+        seen.typical = queries.summary(method, judged)
+        return seen
+
+    return _Trial(space, queries, run, {"pairs": len(queries.tau)})
+
+
+def _rows(label: str, rival: Method, constants: list[float] | None, trial: _Trial) -> Iterator[Row]:
     """A row for each constant; or just one, if there are none or the rival has no grid."""
-    case = space.case
-    spec = rival.spec(space.case)
+    case = trial.space.case
+    low, high = trial.space.widest_range
+    spec = rival.spec(case)
     methods = [rival]
     if constants and rival.grid:
         methods = [method_of(rival.grid, "mlbd", constant) for constant in constants]
-    probes, queries = _probes(rival, space, r_max)
     about = _about_its_table(rival, case)
     worst = determined = np.nan
     for method in methods:
-        seen = search(method, probes, also_where_determined=True)
+        seen = trial.run(method)
         # A larger constant interpolates all that a smaller one does, and so makes its errors too.
         worst = np.fmax(worst, seen.error)
         determined = np.fmax(determined, seen.determined_error)
@@ -183,11 +224,12 @@ def _rows(
             "rule": spec.boundary_rule if spec and method.role == "MLBD" else "",
             "boundary": method.constant(case),
             **about,
-            "pi0_min": space.x_range[0],
-            "pi0_max": space.x_range[1],
+            "pi0_min": low,
+            "pi0_max": high,
+            **trial.about,
             "max_abs_error": worst,
             **typical,
-            "query_us": _microseconds(method, queries),
+            "query_us": _microseconds(method, trial.queries),
             "cells_a_side": _cells_a_side(spec.shape) if spec else np.nan,
             DETERMINED: determined,
             **({"faults": sum(fault.count for fault in faults)} if method.faults else {}),
@@ -202,7 +244,7 @@ def _about_its_table(rival: Method, case: str) -> Row:
         "kind": f"degree {spec.degree} in {spec.axis} and {spec.tau_scale} tau",
         "shape": "x".join(map(str, spec.shape)),
         "nodes": math.prod(spec.shape),
-        "bytes": stored_size(only_cases(rival.grid, [case])),
+        "bytes": stored_size_of_case(rival.grid, case),
     }
 
 
@@ -210,7 +252,8 @@ def _microseconds(method: Method, queries: Queries) -> float:
     """NaN for a function, which does not solve what it declines and so does less work."""
     if not isinstance(method, OwnMethod):
         return np.nan
-    work = partial(method.inverter, queries.pairs[:_TIMED], queries.tau[:_TIMED])
+    timed = queries[np.linspace(0, len(queries.tau) - 1, _TIMED).astype(np.int64)]
+    work = partial(method.inverter, timed.pairs, timed.tau)
     with using_threads(1):
         return 1e6 * min(timeit.repeat(work, number=1, repeat=3)) / _TIMED
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats, Ints, Range
 from gridlab.errors import InputError
 from gridlab.inverse import bridge
 from gridlab.inverse.bridge.variables import Pairs, chosen_cases
@@ -19,7 +19,7 @@ from gridlab.inverse.grids.grid import Grid, label_of, record_of, table_of
 from gridlab.inverse.grids.spec import CaseSpec
 from gridlab.inverse.methods import Inverter
 from gridlab.inverse.routes import Route
-from gridlab.lab.space import USUAL_RANGE, Range, Space
+from gridlab.lab.space import USUAL_RANGE, Space
 
 
 class Outcome:
@@ -152,16 +152,12 @@ class Method(ABC):
     def spec(self, case: str) -> CaseSpec | None:
         return table_of(self.grid, case).spec if self.grid else None
 
-    def pi0_range(self, case: str) -> Range:
-        spec = self.spec(case)
-        return spec.pi0_range if spec else USUAL_RANGE
-
     def space(self, case: str, pi0_range: Range | None = None) -> Space:
         """By default all that the grid spans."""
         spec = self.spec(case)
         if pi0_range or spec is None:
             return Space.of(case, pi0_range or USUAL_RANGE)
-        return Space(case, spec.share_ranges[0], spec.share_ranges[-1])
+        return Space.spanned_by(spec)
 
 
 @dataclass(frozen=True)

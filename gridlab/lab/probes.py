@@ -14,6 +14,7 @@ from gridlab.base.limits import require_memory
 from gridlab.inverse import bridge
 from gridlab.inverse.bridge import FLAT_SLOPE
 from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.grids.axes import signs_of
 from gridlab.inverse.grids.build import lattice, midpoints
 from gridlab.inverse.grids.cases import ORDINAL_CASES
 from gridlab.inverse.grids.scales import TAU_SCALES
@@ -40,7 +41,7 @@ class Points:
 
     @classmethod
     def of(cls, pairs: Pairs, tau: Floats, r_max: float) -> Self:
-        """`tau` holds one value a pair, or one ascending row a pair."""
+        """`tau` holds one value a pair, or one row a pair."""
         exact = bridge.solve(pairs, tau, r_max)
         return cls(pairs.repeated(math.prod(tau.shape[1:])), tau.ravel(), exact.ravel())
 
@@ -62,8 +63,9 @@ def on_cells(spec: CaseSpec, space: Space, r_max: float, most: int) -> tuple[Pai
             nodes[axis] = np.union1d(np.clip(nodes[axis], *ends), ends)
     pairs, tau = lattice(spec, nodes, most)
     if spec.case in ORDINAL_CASES:  # their axes are not the space's, so each pair is moved into it
-        pairs = space.pairs(np.unique(space.confined(space.shares(pairs)), axis=0))
-        tau = TAU_SCALES[spec.tau_scale].back(pairs, nodes["tau"])
+        pairs = space.pairs(np.unique(space.nearest_images(space.shares(pairs)), axis=0))
+        signs = signs_of(pairs.x)[pairs.i] * signs_of(pairs.y)[pairs.j]
+        tau = TAU_SCALES[spec.tau_scale].back(pairs, signs[:, None] * nodes["tau"])
     exact = bridge.solve(pairs, tau, r_max)
     low, high = across_the_reach(pairs, np.arange(2.0)).T
     in_reach = (low[:, None] <= tau) & (tau <= high[:, None])

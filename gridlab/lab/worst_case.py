@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, Range
 from gridlab.base.threads import track
 from gridlab.errors import whole_number
 from gridlab.inverse import bridge
@@ -22,7 +22,7 @@ from gridlab.lab.method import Judged, Method
 from gridlab.lab.naming import MethodLike, method_of
 from gridlab.lab.probes import Points, Queries, seeded_queries
 from gridlab.lab.sampling_error import Yardstick
-from gridlab.lab.space import Range, Space, check_range, place_of
+from gridlab.lab.space import Space, check_range, place_of
 
 _MOST_ON_CELLS = 6_000_000  # about 500 MB
 ROUNDS = 20  # of a climb
@@ -75,8 +75,9 @@ def worst_case(
         0   TC           0.18
     """
     studied = method_of(grid, method, boundary)
-    pi0_range = None if pi0_range is None else check_range(pi0_range)
-    cases = track(studied.chosen(case), "worst case")
+    named = studied.chosen(case)
+    pi0_range = None if pi0_range is None else check_range(pi0_range, named)
+    cases = track(named, "worst case")
     probes = (Probes.of(studied, studied.space(case, pi0_range), points) for case in cases)
     searches = (search(studied, of_case, also_where_determined=True) for of_case in probes)
     table = pd.DataFrame([seen.row() for seen in searches])

@@ -17,8 +17,8 @@ from gridlab.inverse.grids.cases import GRID_CASES
 from gridlab.inverse.grids.grid import Grid
 from gridlab.lab.naming import method_of
 from gridlab.lab.probes import seeded_queries
+from gridlab.lab.tune.choice import choose
 from gridlab.lab.tune.designs import Row, Tuner, grid_of
-from gridlab.lab.tune.search import choose
 from gridlab.reproduction.claims import Stable
 from gridlab.reproduction.part import Part, Picture, Tables, picture
 

@@ -16,8 +16,9 @@ from gridlab.inverse.grids.grid import table_of
 from gridlab.inverse.grids.presets import load_grid
 from gridlab.lab.samples import r_normals, sample_statistics
 from gridlab.lab.sweep import SweepSpec, cell_data
+from gridlab.lab.tune.choice import choose
 from gridlab.lab.tune.designs import PORTABLE_SCALE, Tuner
-from gridlab.lab.tune.search import choose, tune
+from gridlab.lab.tune.search import tune
 from gridlab.reproduction.claims import Stable
 from gridlab.reproduction.part import Part, Picture, Tables, picture
 

@@ -14,8 +14,8 @@ from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.grid import table_of
 from gridlab.lab.sampling_error import sampling_error
 from gridlab.lab.tune.budget import share_out
+from gridlab.lab.tune.choice import choose, choose_by_proof
 from gridlab.lab.tune.designs import Candidate, Tuner
-from gridlab.lab.tune.search import choose, choose_by_proof
 from tests.lab.test_export import answers
 from tests.lab.test_lab import error
 from tests.support import queries

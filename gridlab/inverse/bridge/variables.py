@@ -53,11 +53,17 @@ def case_name(case: object, choices: Sequence[str] = CASES) -> str:
     return one_of("case", letters[::-1] if letters[::-1] in choices else letters, choices)
 
 
-def chosen_cases(cases: str | Iterable[str], choices: Sequence[str]) -> list[str]:
-    """One case or several, each once; or "all"."""
+def spellings_of(cases: str | Iterable[str]) -> list[Any] | None:
+    """As they were given; None for "all"."""
     is_one = isinstance(cases, str) or not isinstance(cases, Iterable)
     spellings = [cases] if is_one else list(cases)
-    if [str(case).lower() for case in spellings] == ["all"]:
+    return None if [str(case).lower() for case in spellings] == ["all"] else spellings
+
+
+def chosen_cases(cases: str | Iterable[str], choices: Sequence[str]) -> list[str]:
+    """One case or several, each once; or "all"."""
+    spellings = spellings_of(cases)
+    if spellings is None:
         return list(choices)
     names = list(dict.fromkeys(case_name(case, choices) for case in spellings))
     if not names:
@@ -284,6 +290,15 @@ class Pairs:
     def in_usual_order(self) -> "Pairs":
         """The same pairs with x and y swapped if the case is spelt backwards."""
         return self if self.case in CASES else replace(self, x=self.y, y=self.x, i=self.j, j=self.i)
+
+    @property
+    def fit_a_grid(self) -> Bools:
+        """Whether their ordinal variables, if any, have three levels. No grid holds another."""
+        fit = np.ones(len(self), bool)
+        for variables, index in ((self.x, self.i), (self.y, self.j)):
+            if variables.kind == "O":
+                fit &= variables.has_three_levels[index]
+        return fit
 
     @property
     def case(self) -> str:

@@ -7,14 +7,18 @@ a grid holds it *upright*, with the rarer of its outer levels first, which halve
     outer   is π₀, the share of that level, and so at most 1/2;
     middle  is how far π₁ lies on the way from π₀ (no middle level) to 1 − π₀ (equal outer levels),
             from 0 to 1, on the scale on which shares are interpolated.
+
+So the axes hold each variable's mirror image too. A range of cumulative shares that is not
+symmetric about 1/2 is only a part of what they hold, and the table must record it.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Bools, Floats, Range
 from gridlab.inverse.bridge.variables import Variables
+from gridlab.inverse.grids.interpolate import OVERHANG
 from gridlab.inverse.grids.scales import ShareScale
 
 
@@ -47,3 +51,26 @@ def variables_at(kind: str, nodes: Sequence[Floats], scale: ShareScale) -> Varia
     pi0, middle = nodes
     pi1 = scale.back((1 - middle) * scale.forward(pi0) + middle * scale.forward(1 - pi0))
     return Variables.of(kind, np.column_stack([pi0, np.maximum(pi0, pi1)]))
+
+
+def ends_covering(role: str, shares: Range, scale: ShareScale) -> Range:
+    """Of the shortest axis "pi0", "outer" or "middle" that holds every variable in that range."""
+    low, high = shares
+    if role == "pi0":
+        return shares
+    if low > 1 - high:
+        low, high = round(1 - high, 14), round(1 - low, 14)
+    if role == "outer":
+        return low, min(high, 0.5)
+    widest = Variables.of("O", [[low, min(high, 1 - low)]])
+    return 0.0, 1.0 if high >= 0.5 else float(coordinates_of(widest, scale)[1][0])
+
+
+def is_symmetric(shares: Range) -> bool:
+    return abs(sum(shares) - 1) <= OVERHANG
+
+
+def are_within(variables: Variables, cumulative: Range) -> Bools:
+    """Whether both cumulative shares of each ordinal variable are."""
+    low, high = cumulative
+    return (low - OVERHANG <= variables.pi0) & (variables.pi1 <= high + OVERHANG)

@@ -17,7 +17,7 @@ from gridlab.base.threads import track
 from gridlab.errors import number_in
 from gridlab.inverse import bridge
 from gridlab.inverse.bridge import FLAT_SLOPE
-from gridlab.inverse.bridge.variables import Pairs
+from gridlab.inverse.bridge.variables import Pairs, case_name
 from gridlab.inverse.grids.axes import variables_at
 from gridlab.inverse.grids.grid import Grid
 from gridlab.inverse.grids.interpolate import Axis
@@ -33,10 +33,13 @@ _SAME_VALUE = 1e-12  # another CPU or release moves most nodes by less; their sl
 _LEAST_ERROR = 1e-10  # the exact solver is no better than this
 
 
-def build_grid(spec: PathLike | Mapping[str, Any] = "paper", *, density: float = 1.0) -> Grid:
+def build_grid(
+    spec: PathLike | Mapping[str, Any] = "paper", *, density: float | Mapping[str, float] = 1.0
+) -> Grid:
     """Build a grid from a preset's name, a TOML file, or a mapping with the same keys.
 
-    `density` multiplies the number of cells along every axis.
+    `density` multiplies the number of cells along every axis. It is one factor for all cases, or a
+    mapping such as `{"TC": 4, "TT": 0.5}`, which leaves the other cases as they are.
 
     Returns:
         A `Grid`.
@@ -47,13 +50,27 @@ def build_grid(spec: PathLike | Mapping[str, Any] = "paper", *, density: float =
         <Grid 'small': TC 50×3>
     """
     parsed = GridSpec.parse(read_spec(spec))
+    factors = _density_by_case(density, list(parsed.cases))
     name = parsed.name
-    cases = list(parsed.cases.values())
-    if number_in("density", density, 0, math.inf, above=True) != 1:
-        name = f"{name}, density {density:g}"
-        cases = [case.at_density(density) for case in cases]
+    if factors:
+        by_case = " ".join(f"{case}={factor:g}" for case, factor in factors.items())
+        name += f", density {by_case if isinstance(density, Mapping) else format(density, 'g')}"
+    cases = [
+        of_case.at_density(factors[case]) if case in factors else of_case
+        for case, of_case in parsed.cases.items()
+    ]
     tables = [build_table(case, parsed.r_max) for case in track(cases, "grid")]
     return assemble(name, parsed.r_max, tables)
+
+
+def _density_by_case(density: float | Mapping[str, float], cases: list[str]) -> dict[str, float]:
+    """For the cases that it changes."""
+    given = density if isinstance(density, Mapping) else dict.fromkeys(cases, density)
+    factors = {
+        case_name(case, cases): number_in("density", factor, 0, math.inf, above=True)
+        for case, factor in given.items()
+    }
+    return {case: factor for case, factor in factors.items() if factor != 1}
 
 
 def assemble(name: str, r_max: float, tables: list[Table]) -> Grid:

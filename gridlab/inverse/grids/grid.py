@@ -1,6 +1,7 @@
 """A grid: one table for each case, and where they came from."""
 
 import json
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from gridlab.inverse.grids.table import Table
 class Grid(PlainPickle):
     """Precomputed inverse bridge functions. Get one from `build_grid`, `load_grid` or `tune`."""
 
+    _FORMAT_VERSION = 2  # the specifications of version 1 lack `cumulative`
     _file: str | None = None  # as the user named it, if it was loaded from one
 
     def __init__(
@@ -76,6 +78,11 @@ def has_errors(grid: Grid) -> bool:
     return all(table.errors is not None for table in grid._tables.values())
 
 
+def is_tuned(grid: Grid) -> bool:
+    """For MLBD, by `tune`. The name is the one mark that such grids of every release have."""
+    return re.match(r"tuned [TBO][CTBO]\b", grid.name) is not None
+
+
 def provenance_of(grid: Grid) -> dict[str, str]:
     return grid._provenance
 
@@ -87,6 +94,11 @@ def read_grid(path: PathLike) -> Grid:
 
 def stored_size(grid: Grid) -> int:
     return store.file_image(grid._spec, grid._tables, grid._provenance).nbytes
+
+
+def stored_size_of_case(grid: Grid, case: str) -> int:
+    """In a file of its own."""
+    return stored_size(only_cases(grid, [case]))
 
 
 def checksum(grid: Grid) -> str:

@@ -9,18 +9,21 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, Range
 from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import check_keys, read_document
 from gridlab.base.limits import require_memory
 from gridlab.errors import InputError, check_version, number_in, one_of, whole_number
 from gridlab.inverse.bridge import R_MAX
 from gridlab.inverse.bridge.variables import case_name, check_shares
+from gridlab.inverse.grids.axes import ends_covering, is_symmetric
 from gridlab.inverse.grids.boundary import RULES
 from gridlab.inverse.grids.cases import GRID_CASES, ORDINAL_CASES, PAPER_CASES, case_of
+from gridlab.inverse.grids.interpolate import OVERHANG
 from gridlab.inverse.grids.scales import SHARE_SCALES, TAU_SCALES, ShareScale
 
-FORMAT_VERSION = 2  # version 1 lacks ordinal cases, the rational scale and rounding
+# Version 2 lacks the key `cumulative`; version 1 also ordinal cases, rounding and one scale.
+FORMAT_VERSION = 3
 PRESETS = ("paper", "auto", "ordinal")
 
 SETTINGS = {
@@ -42,9 +45,11 @@ _ORDINAL_SETTINGS = SETTINGS | {
 _ORDINAL_COUNTS = {"outer": 10, "middle": 15, "pi0": 25, "tau": 33}
 
 _BY_SIDE = ("pi0_x", "pi0_y", "outer_x", "outer_y", "middle_x", "middle_y")
-_CASE_KEYS = (*SETTINGS, "tau", "pi0", "truncated", "binary", "outer", "middle", *_BY_SIDE)
+_AXIS_KEYS = ("tau", "pi0", "truncated", "binary", "outer", "middle", *_BY_SIDE)
+_CASE_KEYS = (*SETTINGS, *_AXIS_KEYS, "cumulative")
 _TOP_KEYS = ("format_version", "name", "r_max", "cases", *_CASE_KEYS)
 _DEFAULT_PI0 = {"min": 0.01, "max": 0.99, "count": 50}
+_NO_DELTA = "pi0 = 0 has no finite Delta; start above 0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,7 @@ class CaseSpec:
     boundary_rule: str
     measure_errors: bool
     rounded: bool = False  # to the 16-bit values of an export
+    cumulative: Range | None = None  # of an ordinal variable, if less than its axes hold
 
     @classmethod
     def parse(cls, case: str, table: Mapping[str, Any]) -> Self:
@@ -83,7 +89,22 @@ class CaseSpec:
         }
         spec = cls(case, nodes, **settings)
         spec._check_nodes()
+        if case in ORDINAL_CASES and "cumulative" in table:
+            return spec._confined_to(_cumulative_range(table["cumulative"]))
         return spec
+
+    def _confined_to(self, cumulative: Range) -> Self:
+        is_all_that_it_holds = is_symmetric(cumulative)
+        for axis in (axis for axis in self.share_axes if _role(axis) != "pi0"):
+            needed = ends_covering(_role(axis), cumulative, SHARE_SCALES[self.axis])
+            spare = (self.nodes[axis][[0, -1]] - needed) * [-1, 1]
+            if spare.min() < -OVERHANG:
+                raise InputError(
+                    f"{self.case} {axis} must span {needed[0]:.6g} to {needed[1]:.6g}, to hold "
+                    f"cumulative shares from {cumulative[0]:g} to {cumulative[1]:g}"
+                )
+            is_all_that_it_holds &= spare.max() <= OVERHANG
+        return replace(self, cumulative=None if is_all_that_it_holds else cumulative)
 
     def _check_nodes(self) -> None:
         for axis, nodes in self.nodes.items():
@@ -101,7 +122,7 @@ class CaseSpec:
             if nodes[-1] == 1 or (nodes[0] == 0 and name == "binary"):
                 raise InputError(f"{self.case} {axis}: a node at 0 or 1 is a constant variable")
             if nodes[0] == 0 and self.axis == "delta":
-                raise InputError(f"{self.case} {axis}: pi0 = 0 has no finite Delta; start above 0")
+                raise InputError(f"{self.case} {axis}: {_NO_DELTA}")
         if self.tau_scale == "raw" and abs(self.nodes["tau"]).max() > 1:
             raise InputError(f"{self.case} tau: raw nodes must lie in [-1, 1]")
 
@@ -114,26 +135,32 @@ class CaseSpec:
         return [axis for axis in self.share_axes if axis.endswith(side)]
 
     @property
-    def share_ranges(self) -> list[tuple[float, float]]:
+    def share_ranges(self) -> list[Range]:
         """What the cumulative shares span: those of x, and those of y unless it is continuous."""
-        return [
-            (
-                float(nodes[0]),
-                float(nodes[-1] if axis.startswith("pi0") else round(1 - nodes[0], 14)),
-            )
-            for axis, nodes in self.nodes.items()
-            if axis.startswith(("pi0", "outer"))
-        ]
+        ranges = []
+        for axis, nodes in self.nodes.items():
+            low, high = float(nodes[0]), float(nodes[-1])
+            if _role(axis) == "pi0":
+                ranges.append((low, high))
+            elif _role(axis) == "outer":
+                ranges.append(self.cumulative or (low, round(1 - low, 14)))
+        return ranges
 
     @property
     def domain_in_words(self) -> str:
         return " by ".join(dict.fromkeys(f"{low:g} to {high:g}" for low, high in self.share_ranges))
 
-    @property
-    def pi0_range(self) -> tuple[float, float]:
-        """What those of both variables span."""
-        lows, highs = zip(*self.share_ranges, strict=True)
-        return max(lows), min(highs)
+    def with_its_domain(self, condition: str) -> str:
+        """A formula that is true where `condition` is, unless `cumulative` excludes the query."""
+        if self.cumulative is None:
+            return condition
+        low, high = self.cumulative
+        conditions = [condition]
+        for kind, side in zip(self.case, "xy", strict=True):
+            if kind == "O":
+                conditions.append(f"{side} >= {low!r} - {OVERHANG!r}")
+                conditions.append(f"{side}1 <= {high!r} + {OVERHANG!r}")
+        return " & ".join(f"({part})" for part in conditions)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -143,25 +170,76 @@ class CaseSpec:
         """From an axis's nodes to its coordinates. Those that are no shares are the same."""
         return SHARE_SCALES[self.axis if axis.startswith(("pi0", "outer")) else "pi0"]
 
+    def shape_at(self, density: float) -> tuple[int, ...]:
+        return tuple(max(round(density * (count - 1)) + 1, 2) for count in self.shape)
+
     def at_density(self, density: float) -> Self:
         """With that many times the cells along each axis, spread as these are."""
-        counts = {a: round(density * (len(nodes) - 1)) + 1 for a, nodes in self.nodes.items()}
-        _check_size(self.case, list(counts.values()), self.measure_errors)
-        resampled = {}
-        for axis, nodes in self.nodes.items():
-            scale = self.node_scale(axis)
-            places = np.linspace(0, len(nodes) - 1, max(counts[axis], 2))
-            inner = scale.back(np.interp(places[1:-1], np.arange(len(nodes)), scale.forward(nodes)))
-            resampled[axis] = np.array([nodes[0], *np.round(inner, 14), nodes[-1]])
+        counts = self.shape_at(density)
+        _check_size(self.case, list(counts), self.measure_errors)
+        resampled = {
+            axis: _spread_alike(nodes, self.node_scale(axis), (nodes[0], nodes[-1]), count)
+            for (axis, nodes), count in zip(self.nodes.items(), counts, strict=True)
+        }
         spec = replace(self, nodes=resampled)
         spec._check_nodes()
         return spec
+
+    def over(self, x_range: Range, y_range: Range) -> Self:
+        """With as many nodes, spread as these are, for the shares in those ranges."""
+        moved = {}
+        for axis in self.share_axes:
+            shares = x_range if axis.endswith("x") else y_range
+            if shares[0] == 0 and self.axis == "delta":
+                raise InputError(f"{self.case} {axis}: {_NO_DELTA}")
+            ends = ends_covering(_role(axis), shares, SHARE_SCALES[self.axis])
+            nodes = self.nodes[axis]
+            moved[axis] = _spread_alike(nodes, self.node_scale(axis), ends, len(nodes))
+        spec = replace(self, nodes=self.nodes | moved)
+        spec._check_nodes()
+        return spec._confined_to(x_range) if self.case in ORDINAL_CASES else spec
+
+    def on_scale(self, tau_scale: str) -> Self:
+        """With as many nodes of τ, even on that scale."""
+        if tau_scale == self.tau_scale:
+            return self
+        end = tau_limit(self.case, tau_scale)
+        tau = make_nodes("tau", {"min": -end, "max": end, "count": self.shape[-1]})
+        return replace(self, tau_scale=tau_scale, nodes=self.nodes | {"tau": tau})
 
     def to_dict(self) -> dict[str, Any]:
         settings = {key: getattr(self, key) for key in SETTINGS}
         if not self.rounded:  # so that version 1 keeps its text, and with it its checksum
             del settings["rounded"]
+        if self.cumulative:
+            settings["cumulative"] = list(self.cumulative)
         return settings | {axis: nodes.tolist() for axis, nodes in self.nodes.items()}
+
+
+def _role(axis: str) -> str:
+    return axis.partition("_")[0]
+
+
+def _cumulative_range(given: Any) -> Range:
+    ends = check_shares("cumulative", given)
+    if ends.shape != (2,) or not 0 < ends[0] < ends[1] < 1:
+        raise InputError(f"cumulative must be [low, high] with 0 < low < high < 1, not {given}")
+    return float(ends[0]), float(ends[1])
+
+
+def _spread_alike(nodes: Floats, scale: ShareScale, ends: Range, count: int) -> Floats:
+    """Even in the numbering of the given nodes, whose outer cells are repeated beyond them."""
+    coordinates = scale.forward(nodes)
+    numbers = np.arange(len(nodes), dtype=float)
+    first, last = _extrapolated(scale.forward(np.array(ends)), coordinates, numbers)
+    inner = _extrapolated(np.linspace(first, last, count)[1:-1], numbers, coordinates)
+    return np.array([ends[0], *np.round(scale.back(inner), 14), ends[1]])
+
+
+def _extrapolated(at: Floats, x: Floats, y: Floats) -> Floats:
+    slopes = np.diff(y) / np.diff(x)
+    below, above = np.minimum(at - x[0], 0), np.maximum(at - x[-1], 0)
+    return np.interp(at, x, y) + slopes[0] * below + slopes[-1] * above
 
 
 def _check_size(case: str, counts: list[int], measure_errors: bool) -> None:
@@ -187,6 +265,8 @@ class GridSpec:
     @property
     def format_version(self) -> int:
         """The oldest that can hold it, so that older releases read all that they can."""
+        if any(spec.cumulative for spec in self.cases.values()):
+            return 3
         is_new = (
             spec.case in ORDINAL_CASES or spec.tau_scale == "rational" or spec.rounded
             for spec in self.cases.values()
@@ -244,7 +324,7 @@ def describe_axes(case: str, *tables: Mapping[str, Any]) -> dict[str, Any]:
     is_ordinal = case in ORDINAL_CASES
     axes = {}
     for axis, name in case_of(case).axes.items():
-        role = axis.partition("_")[0]
+        role = _role(axis)
         default: Any = _DEFAULT_PI0
         if is_ordinal:
             default = _DEFAULT_PI0 | {"count": _ORDINAL_COUNTS[role], "spacing": "probit"}

@@ -57,7 +57,7 @@ def _attributes(spec: CaseSpec, r_max: float) -> dict[str, dict[str, Any]]:
             "r_max": r_max,
             "boundary": spec.boundary,
             "boundary_rule": spec.boundary_rule,
-            "interpolate_if": RULES[spec.boundary_rule].formula(case),
+            "interpolate_if": spec.with_its_domain(RULES[spec.boundary_rule].formula(case)),
         },
         "tau": {"scale": spec.tau_scale, "coordinate": TAU_SCALES[spec.tau_scale].formula(case)},
         **{

@@ -9,7 +9,7 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.inverse.bridge.variables import Pairs, Variables
-from gridlab.inverse.grids.axes import coordinates_of, signs_of
+from gridlab.inverse.grids.axes import are_within, coordinates_of, signs_of
 from gridlab.inverse.grids.interpolate import LANES, Axis, Stencils, evaluate
 from gridlab.inverse.grids.scales import SHARE_SCALES, TAU_SCALES
 from gridlab.inverse.grids.spec import CaseSpec
@@ -24,7 +24,7 @@ class Table:
     errors: Floats | None = None  # a measured bound for each cell
 
     def interpolate(self, pairs: Pairs, tau: Floats) -> tuple[Floats, Floats]:
-        """r, and its cell's recorded error: 0 if the table has none, NaN where r was clamped."""
+        """r, and its cell's recorded error: 0 if the table has none, NaN outside its domain."""
         x, y = self._stencils("x", pairs.x), self._stencils("y", pairs.y)
         values, errors = self._kernel_arrays
         axis = self._axes["tau"]
@@ -40,6 +40,9 @@ class Table:
             r[part] *= sign
 
         parallel_map(run, chunks(len(tau), _PAIRS_A_TASK))
+        for variables, index in ((pairs.x, pairs.i), (pairs.y, pairs.j)):
+            if self.spec.cumulative and variables.kind == "O":
+                error[~are_within(variables, self.spec.cumulative)[index]] = np.nan
         return r, error
 
     def coordinates(self, axis: str) -> Floats:

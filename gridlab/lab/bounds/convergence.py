@@ -14,6 +14,7 @@ from gridlab.inverse.grids.cases import PAPER_CASES
 from gridlab.inverse.grids.grid import Grid, table_of
 from gridlab.inverse.grids.spec import CaseSpec, tau_limit
 from gridlab.lab.naming import method_of
+from gridlab.lab.space import Space
 from gridlab.lab.worst_case import Probes, search
 
 # The region keeps clear of clipped nodes: these π₀, and τ within half its reach.
@@ -50,9 +51,8 @@ def _with_orders(specs: Iterable[CaseSpec]) -> pd.DataFrame:
     rows = []
     for spec in track(specs, "convergence"):
         method = method_of(assemble("trial", R_MAX, [build_table(spec, R_MAX)]), "mlbd")
-        low = max(spec.pi0_range[0], _PI0_RANGE[0])
-        high = min(spec.pi0_range[1], _PI0_RANGE[1])
-        space = method.space(spec.case, (low, high) if low < high else None)
+        whole = Space.spanned_by(spec)
+        space = whole.within(Space.of(spec.case, _PI0_RANGE)) or whole
         rows.append(
             {
                 "case": spec.case,

@@ -1,7 +1,7 @@
 """Baselines of `gridlab check`, in JSON. docs/formats.md describes the layout."""
 
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -10,14 +10,16 @@ from gridlab.base.files.documents import check_keys, read_document, versions, wr
 from gridlab.errors import InputError, number_in, one_of
 from gridlab.inverse.grids.cases import GRID_CASES
 from gridlab.lab.audit.audited import FUNCTION
-from gridlab.lab.space import Range
+from gridlab.lab.space import Space
 
-FORMAT, FORMAT_VERSION = "gridlab baseline", 2  # version 1 has fewer metrics, and no `grids`
+# Version 2 has no size, and one range for both variables; version 1 also fewer other metrics.
+FORMAT, FORMAT_VERSION = "gridlab baseline", 3
 SHIPPED = Path(__file__).with_name("baselines")
 GRID_METHODS = ("ML", "MLBD", "AUTO")
 _METHODS = (*GRID_METHODS, "SERIES", FUNCTION)
 
 CENTRAL, CENTRAL_RANGE = "central_max_abs_error", (0.05, 0.95)
+SIZE = "bytes"
 
 
 class Metric(NamedTuple):
@@ -38,6 +40,7 @@ METRICS = {
     "declined_share": Metric("the share of points that it declines", 0.0, 0.01),
     "max_fall": Metric("the largest fall of r as tau rises", 0.1, 2e-7),
     "max_asymmetry": Metric("the largest change in r when the variables are swapped", 0.1, 2e-7),
+    SIZE: Metric("the table's size in bytes", 0.1, 0.0),  # compression differs by up to 4%
 }
 
 
@@ -51,10 +54,23 @@ class Entry:
     atol: float
     pi0_min: float
     pi0_max: float
+    pi0_y_min: float | None = None  # if the second variable has a range of its own
+    pi0_y_max: float | None = None
+
+    @classmethod
+    def blank(cls, space: Space, method: str, metric: str, rtol: float, atol: float) -> Self:
+        own_y_range = () if space.y_range == space.x_range else space.y_range
+        return cls(space.case, method, metric, 0.0, rtol, atol, *space.x_range, *own_y_range)
 
     @property
-    def pi0_range(self) -> Range:
-        return self.pi0_min, self.pi0_max
+    def space(self) -> Space:
+        x_range = self.pi0_min, self.pi0_max
+        if self.pi0_y_min is None or self.pi0_y_max is None:
+            return Space(self.case, x_range, x_range)
+        return Space(self.case, x_range, (self.pi0_y_min, self.pi0_y_max))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -68,10 +84,16 @@ class Baseline:
     def grid_file(self) -> str | None:
         return self.grid["file"] if self.grid else None
 
+    def holds(self, method: str) -> bool:
+        return any(entry.method == method for entry in self.entries)
+
+    def without_sizes(self) -> Self:
+        return replace(self, entries=[entry for entry in self.entries if entry.metric != SIZE])
+
     def write(self, path: PathLike) -> None:
         header = {"format": FORMAT, "format_version": FORMAT_VERSION, "grid": self.grid_name}
         about = {"grids": [self.grid] if self.grid else [], "versions": versions()}
-        write_json(path, header | about | {"entries": list(map(asdict, self.entries))})
+        write_json(path, header | about | {"entries": [entry.to_dict() for entry in self.entries]})
 
     @classmethod
     def read(cls, path: PathLike) -> Self:
@@ -98,6 +120,7 @@ def _entry(where: str, entry: Any) -> Entry:
     one_of(f"case in {where}:", entry.get("case"), GRID_CASES)
     one_of(f"method in {where}:", entry.get("method"), _METHODS)
     one_of(f"metric in {where}:", entry.get("metric"), METRICS)
-    for key in keys[3:]:
+    has_y_range = "pi0_y_min" in entry or "pi0_y_max" in entry
+    for key in keys[3:] if has_y_range else keys[3:-2]:
         number_in(f"{where}: {key}", entry.get(key), 0, 1 if "pi0" in key else math.inf)
     return Entry(**entry)

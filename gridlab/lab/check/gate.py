@@ -1,5 +1,6 @@
 """The regression gate: a method against a baseline, and the solver against references."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridlab.base.arrays import Range
 from gridlab.base.files.atomic import PathLike, refuse_overlap
 from gridlab.base.files.documents import existing_file
 from gridlab.errors import InputError
@@ -15,18 +17,18 @@ from gridlab.inverse.bridge import FLAT_SLOPE
 from gridlab.inverse.bridge.variables import Pairs, chosen_cases
 from gridlab.inverse.grids.build import NODE_TOLERANCE, node_error
 from gridlab.inverse.grids.cases import GRID_CASES, ORDINAL_CASES, PAPER_CASES
-from gridlab.inverse.grids.grid import Grid, label_of, record_of, table_of
-from gridlab.inverse.grids.presets import GridLike
+from gridlab.inverse.grids.grid import Grid, is_tuned, label_of, record_of, table_of
+from gridlab.inverse.grids.presets import GridLike, load_grid
 from gridlab.inverse.grids.spec import PRESETS
 from gridlab.inverse.methods import Boundary
 from gridlab.lab.audit.audited import FUNCTION
 from gridlab.lab.check import verdicts
-from gridlab.lab.check.baseline import GRID_METHODS, SHIPPED, Baseline
+from gridlab.lab.check.baseline import GRID_METHODS, SHIPPED, SIZE, Baseline
 from gridlab.lab.check.entries import Measured, Scope, blank_entries, measure
 from gridlab.lab.check.verdicts import Row
 from gridlab.lab.method import Method
 from gridlab.lab.naming import MethodLike, method_of, role_of
-from gridlab.lab.space import Range, check_range
+from gridlab.lab.space import check_range
 
 _Subject = tuple[GridLike | None, MethodLike | None]
 _SERIES: _Subject = (None, "series")
@@ -49,7 +51,8 @@ def check(
     Without a baseline, a grid is held to that of the preset for its method and cases, and a
     function `method(case, tau, pi0_x, pi0_y)` to an error of 1e-6. `update` writes the baseline
     first, unless the solver or the grid's nodes are wrong; with `cases` or `method`, it keeps the
-    baseline's other entries.
+    baseline's other entries. A baseline holds each table's size too. A grid from `tune` is guarded
+    for ML only if `method` or its baseline says so.
 
     `cases` and `pi0_range` narrow what is measured. Errors on different ranges cannot be compared,
     so a baseline must have been written with the same range. `points` is that of `worst_case`. A
@@ -74,7 +77,7 @@ def check(
     if baseline is not None and not update:  # before any grid is built
         existing_file(baseline, remedy="update=True (--update) writes a baseline")
     named_cases = None if cases is None else chosen_cases(cases, GRID_CASES)
-    pi0_range = None if pi0_range is None else check_range(pi0_range)
+    pi0_range = None if pi0_range is None else check_range(pi0_range, named_cases or GRID_CASES)
     # To update a part of a baseline is to measure its grid again.
     updates_a_part = update and (cases is not None or method is not None)
     earlier = _earlier(baseline) if updates_a_part else None
@@ -91,7 +94,9 @@ def check(
     written = False
     for source, named in subjects:
         studied = method_of(source, named)
-        scope = Scope(named, named_cases, pi0_range, points)
+        scope = Scope(named, named_cases, pi0_range, points, _guards_ml(studied, baseline))
+        if pi0_range:  # now that the cases are known
+            check_range(pi0_range, named_cases or studied.cases)
         grids += studied.grid_records()
         if studied.grid:
             rows += _node_rows(studied.grid, scope)
@@ -108,6 +113,16 @@ def check(
 
 def _earlier(path: PathLike | None) -> Baseline | None:
     return Baseline.read(path) if path and os.path.isfile(path) and os.path.getsize(path) else None
+
+
+def _guards_ml(method: Method, path: PathLike | None) -> bool:
+    """A tuned grid has no nodes beyond MLBD's boundary, so ML's errors say nothing of it."""
+    if method.grid is None or not is_tuned(method.grid):
+        return True
+    with contextlib.suppress(InputError):  # an update replaces even a file that is no baseline
+        earlier = _earlier(path)
+        return earlier is not None and earlier.holds("ML")
+    return False
 
 
 def _measured_before(
@@ -153,11 +168,16 @@ def _standard(method: Method, path: PathLike | None, scope: Scope) -> Baseline:
 
 
 def _of_preset(name: str, method: Method, scope: Scope) -> Baseline:
+    """Any other grid is held to the preset's errors, but not to its size."""
+    if scope.method is None and not scope.with_ml:
+        scope = replace(scope, method=method.role)
     if scope.pi0_range and method.grid:
         preset = method_of(name, scope.method)
         if preset.grid_records() != method.grid_records():  # or it could not fail
-            return _as_baseline(preset, _measured_afresh(preset, scope, None))
-    return scope.select(Baseline.read(SHIPPED / f"{name}.json"))
+            return _as_baseline(preset, _measured_afresh(preset, scope, None)).without_sizes()
+    shipped = scope.select(Baseline.read(SHIPPED / f"{name}.json"))
+    is_the_preset = method.grid_name == name and method.grid is load_grid(name)
+    return shipped if is_the_preset else shipped.without_sizes()
 
 
 def _measured_afresh(method: Method, scope: Scope, boundary: Boundary) -> list[Measured]:
@@ -204,7 +224,17 @@ def _against(baseline: Baseline, method: Method, scope: Scope, boundary: Boundar
     rows = [
         row for measurement in measured for row in verdicts.of_method(method, baseline, measurement)
     ]
-    return rows + [verdicts.of_lacking_case(method, case) for case in lacking]
+    rows += [verdicts.of_lacking_case(method, case) for case in lacking]
+    return rows + list(_added_cases(baseline, method.grid, scope))
+
+
+def _added_cases(baseline: Baseline, grid: Grid | None, scope: Scope) -> Iterator[Row]:
+    """A grid grows by a new table too, which no entry measures."""
+    sizes = [entry for entry in baseline.entries if entry.metric == SIZE]
+    if sizes and grid and baseline.grid:
+        for case in filter(scope.has, grid.cases):
+            if case not in baseline.grid["shape"]:
+                yield verdicts.of_added_case(grid, sizes[-1].method, case)
 
 
 def _anchors() -> Iterator[Row]:

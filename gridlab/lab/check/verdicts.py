@@ -10,8 +10,9 @@ import pandas as pd
 
 from gridlab.base.files.atomic import PathLike, for_xml, write_text
 from gridlab.base.files.documents import write_json
+from gridlab.inverse.grids.grid import Grid, stored_size_of_case
 from gridlab.lab.audit.findings import Located
-from gridlab.lab.check.baseline import METRICS, Baseline, Entry
+from gridlab.lab.check.baseline import METRICS, SIZE, Baseline, Entry
 from gridlab.lab.check.entries import Measured
 from gridlab.lab.method import Method
 from gridlab.lab.probes import smallest_box
@@ -59,12 +60,19 @@ def of_lacking_case(method: Method, case: str) -> Row:
     return _row(method.grid_name, entry, math.nan, method.lack_of(case))
 
 
+def of_added_case(grid: Grid, method: str, case: str) -> Row:
+    size = stored_size_of_case(grid, case)
+    entry = Entry(case, method, SIZE, 0.0, 0.0, 0.0, math.nan, math.nan)
+    reason = f"the grid has grown by this table, of {size:,} bytes, which the baseline's lacked"
+    return _row(grid.name, entry, size, reason)
+
+
 def of_method(method: Method, baseline: Baseline, measured: Measured) -> Iterator[Row]:
     """Its entries; and for a function its faults, which no baseline excuses."""
     for entry in measured.entries:
         row = _of_entry(method, baseline, entry, measured.of(entry))
         if entry.metric.endswith("max_abs_error"):
-            seen = measured.searches[entry.pi0_range]
+            seen = measured.searches[entry.space]
             row["smallest_box"] = smallest_box(seen.probes.space, seen.probes.spread)
             row[DETERMINED] = seen.determined_error
         yield row
@@ -74,21 +82,23 @@ def of_method(method: Method, baseline: Baseline, measured: Measured) -> Iterato
         # The widest range holds the others, whose points are counted only if it has no fault.
         faults = [seen.findings.faults[name] for seen in widest_first]
         fault = next((fault for fault in faults if fault.count), faults[0])
-        entry = Entry(space.case, method.role, name, 0.0, 0.0, 0.0, *space.x_range)
+        entry = Entry.blank(space, method.role, name, 0.0, 0.0)
         yield _row(method.grid_name, entry, fault.count, str(fault))
 
 
 def _of_entry(method: Method, baseline: Baseline, entry: Entry, measured: Located) -> Row:
-    reason = f"{METRICS[entry.metric].words} is {measured.value:.3g}"
+    digits = ",.0f" if entry.metric == SIZE else ".3g"
+    reason = f"{METRICS[entry.metric].words} is {measured.value:{digits}}"
     if math.isnan(measured.value):
         reason = f"{METRICS[entry.metric].words} is unknown, as no query got an answer of its own"
         return _row(method.grid_name, entry, math.nan, reason)
     if measured.where:
         reason += f" (at {measured.where})"
     if entry.value > entry.atol:
-        reason += f", {measured.value / entry.value - 1:.0%} above the baseline's {entry.value:.3g}"
+        rise = measured.value / entry.value - 1
+        reason += f", {rise:,.0%} above the baseline's {entry.value:{digits}}"
     else:
-        reason += f", above the limit of {entry.value + entry.atol:.3g}"
+        reason += f", above the limit of {entry.value + entry.atol:{digits}}"
     spec = method.spec(entry.case)
     shape_then = baseline.grid["shape"].get(entry.case) if baseline.grid else None
     if spec and shape_then and list(spec.shape) != shape_then:

@@ -170,8 +170,8 @@ def source_of(grid: Grid, summary: pd.DataFrame, language: str) -> str:
 
 def _condition(spec: CaseSpec) -> str:
     if spec.boundary_rule == "reach":  # an evaluator has one function for the reach of all cases
-        return "abs(tau) <= boundary*reach"
-    return RULES[spec.boundary_rule].formula(case_of(spec.case))
+        return spec.with_its_domain("abs(tau) <= boundary*reach")
+    return spec.with_its_domain(RULES[spec.boundary_rule].formula(case_of(spec.case)))
 
 
 def _coordinate(spec: CaseSpec) -> str:

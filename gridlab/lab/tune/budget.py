@@ -1,6 +1,8 @@
 """Sharing a size between the cases' tables: by forecasts first, and at last by measurements."""
 
+import itertools
 import logging
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -61,44 +63,88 @@ class Designs(NamedTuple):
     best: dict[str, Candidate]  # for each case
     bytes: int  # of those, in one file
     tried: list[Candidate]
+    stuck: tuple[str, ...] = ()  # the cases whose worst error no density lowers
 
 
 def best_designs(tuners: Sequence[Tuner], goal: float, budget: float) -> Designs:
-    """`goal` is 0 if there is a budget alone."""
+    """`goal` is 0 if there is a budget alone.
+
+    A case that is stuck would take all the bytes and gain nothing. It keeps its density instead,
+    for the sake of its typical error, and the others share what is left.
+    """
     tried = {tuner.case: [tuner.coarsest] for tuner in tuners}
     # Each design was measured in a file of its own, whose overhead they will share.
     coarsest = [tuner.coarsest for tuner in tuners]
-    language = tuners[0].export_for
-    allowed = budget + sum(design.bytes for design in coarsest) - _size_together(coarsest, language)
+    allowed = budget + sum(design.bytes for design in coarsest) - _size_together(tuners, coarsest)
     least = 0 if goal else _LEAST_SHARE * budget + min(design.bytes for design in coarsest)
+    options = dict(tried)  # the same lists, unless a case is stuck
+    stuck: tuple[str, ...] = ()
+    while free := [tuner for tuner in tuners if tuner.case not in stuck]:
+        _try_in_rounds(free, options, goal, allowed / _SPARE, least)
+        best = share_out(options, goal, allowed, _CLOSE_IN_SIZE * least)
+        worst = max(free, key=lambda tuner: best[tuner.case].error)
+        if best[worst.case].error <= goal or not worst.is_stuck(tried[worst.case]):
+            break
+        stuck += (worst.case,)
+        options[worst.case] = [_nearest_to_own_density(worst, tuners, allowed / _SPARE)]
+        if all(design is not options[worst.case][0] for design in tried[worst.case]):
+            tried[worst.case] += options[worst.case]
+
+    while True:  # sizes only add up roughly
+        best = share_out(options, goal, allowed, _CLOSE_IN_SIZE * least)
+        parts = sum(design.bytes for design in best.values())
+        size = _size_together(tuners, best.values())
+        if parts > allowed or size <= budget:
+            return Designs(best, size, list(itertools.chain(*tried.values())), stuck)
+        allowed = parts - 1
+
+
+def _try_in_rounds(
+    tuners: Sequence[Tuner],
+    tried: dict[str, list[Candidate]],
+    goal: float,
+    allowed: float,
+    least: float,
+) -> None:
+    """Add the designs that the forecasts favour to those `tried`."""
     for number in range(1, _ROUNDS + 1):
-        best = share_out(tried, goal, allowed / _SPARE, _CLOSE_IN_SIZE * least)
+        best = share_out(tried, goal, allowed, _CLOSE_IN_SIZE * least)
         free = tuners
         if number > _ROUNDS_FOR_ALL and not goal:
             free = [max(tuners, key=lambda tuner: best[tuner.case].error)]
         options = tried | {t.case: tried[t.case] + t.forecasts(tried[t.case]) for t in free}
         aim = goal * _LOWER_A_ROUND ** (number - 1)
-        planned = share_out(_with_spare(options), aim, allowed / _SPARE, least)
+        planned = share_out(_with_spare(options), aim, allowed, least)
         unsettled = [t for t in free if _is_worth_trying(planned[t.case], best[t.case], goal)]
         if not unsettled:
             break
         label = f"round {number} of at most {_ROUNDS}"
-        if len(tuners) > 1:  # it may take minutes, so a log without bars shows it too
+        if len(tried) > 1:  # it may take minutes, so a log without bars shows it too
             log.info("%s: trying %s", label, ", ".join(tuner.case for tuner in unsettled))
         for tuner in track(unsettled, label):
             tried[tuner.case].append(tuner.design(planned[tuner.case].aim))
 
-    while True:  # sizes only add up roughly
-        best = share_out(tried, goal, allowed, _CLOSE_IN_SIZE * least)
-        parts = sum(design.bytes for design in best.values())
-        size = _size_together(best.values(), language)
-        if parts > allowed or size <= budget:
-            return Designs(best, size, [design for of_case in tried.values() for design in of_case])
-        allowed = parts - 1
+
+def _nearest_to_own_density(tuner: Tuner, tuners: Sequence[Tuner], allowed: float) -> Candidate:
+    """If the given tables do not fit together, each gives up the same part of its bytes."""
+    design = tuner.at_own_density
+    if allowed == math.inf:
+        return design
+    needed = {t.case: max(t.at_own_density.bytes - t.coarsest.bytes, 1) for t in tuners}
+    spare = allowed - sum(t.coarsest.bytes for t in tuners)
+    its_part = tuner.coarsest.bytes + spare * needed[tuner.case] / sum(needed.values())
+    while design.bytes > its_part:
+        nodes = math.prod(tuner.placement.shape(design.aim)) * its_part / design.bytes
+        aim = tuner.placement.error_with(nodes / _SPARE)
+        if aim >= tuner.coarsest.aim:
+            return tuner.coarsest
+        design = tuner.design(aim)
+    return design
 
 
-def _size_together(designs: Iterable[Candidate], language: str | None) -> int:
-    return size_of(grid_of(design.table for design in designs if design.table), language)
+def _size_together(tuners: Sequence[Tuner], designs: Iterable[Candidate]) -> int:
+    grid = grid_of((design.table for design in designs if design.table), tuners[0].given)
+    return size_of(grid, tuners[0].export_for)
 
 
 def _with_spare(options: Mapping[str, Sequence[Candidate]]) -> dict[str, list[Candidate]]:

@@ -1,5 +1,6 @@
 """The designs of one case's table: building each, and measuring its error and its size."""
 
+import bisect
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridlab.base.arrays import Floats
+from gridlab.base.threads import track
 from gridlab.inverse import bridge
 from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.boundary import RULES
@@ -16,14 +18,16 @@ from gridlab.inverse.grids.build import STEPS, assemble, build_table
 from gridlab.inverse.grids.cases import PAPER_CASES
 from gridlab.inverse.grids.grid import Grid, only_cases, stored_size, table_of
 from gridlab.inverse.grids.presets import load_grid
-from gridlab.inverse.grids.spec import GridSpec
+from gridlab.inverse.grids.scales import TAU_SCALES
+from gridlab.inverse.grids.spec import CaseSpec, GridSpec
 from gridlab.inverse.grids.table import Table
 from gridlab.lab.export.tables import LANGUAGES, as_exported
 from gridlab.lab.naming import method_of
-from gridlab.lab.probes import random_queries, seeded_queries
+from gridlab.lab.probes import Queries, random_queries, seeded_queries
 from gridlab.lab.sampling_error import Yardstick
-from gridlab.lab.space import USUAL_RANGE, Range, Space
+from gridlab.lab.space import USUAL_RANGE, Space, in_words
 from gridlab.lab.tune.placement import Placement
+from gridlab.lab.tune.scaling import OWN_DENSITY, Scaling
 from gridlab.lab.worst_case import ROUNDS, Probes, search
 
 MARGIN = 0.95  # aim below each limit, so that fresh points stay within it too
@@ -31,6 +35,12 @@ PORTABLE_SCALE = "odds"
 MOST_NODES = 1e7  # tuning such a table takes about 1 GB
 ROUNDING_ERROR = bridge.R_MAX / STEPS / 2
 
+# The `placement` in the rows of a given grid: at a density that the search chose, under any
+# boundary at its own density, and with another rule or scale.
+KEPT, GIVEN, OTHER = "kept", "given", "other design"
+
+_FINE_CONSTANTS = [k / 1000 for k in range(1, 1001)]
+_LEAST_GAIN = 0.5  # from the overview's smallest table to any other; the overview promises 1 / 16
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
 _OVERVIEW_SIDES = (12, 24, 48)  # nodes along an axis, of up to three axes
 _QUICK_PROBES, _QUICK_ROUNDS = 100_000, 4
@@ -49,96 +59,190 @@ class Candidate(NamedTuple):
     bytes: float
     table: Table | None = None
     row: Row | None = None
+    place: str = ""  # of its worst error
 
 
 def size_of(grid: Grid, export_for: str | None) -> int:
     return len(LANGUAGES[export_for].pack(grid)) if export_for else stored_size(grid)
 
 
-def grid_of(tables: Iterable[Table]) -> Grid:
+def grid_of(tables: Iterable[Table], given: Grid | None = None) -> Grid:
+    """`is_tuned` knows a grid by this name."""
     tables = list(tables)
-    return assemble(f"tuned {','.join(table.spec.case for table in tables)}", bridge.R_MAX, tables)
+    name = f"tuned {','.join(table.spec.case for table in tables)}"
+    if given is None:
+        return assemble(name, bridge.R_MAX, tables)
+    return assemble(f"{name}, from {given.name}", given.r_max, tables)
 
 
 @dataclass(frozen=True)
 class Tuner:
     case: str
-    pi0_range: Range = USUAL_RANGE
+    domain: Space | None = None  # by default the given grid's, or else the usual
     max_solver_share: float = 0.25
     samples: int | None = None
-    tau_scale: str = "rational"
+    tau_scale: str | None = None  # by default the given grid's, or else "rational"
     export_for: str | None = None
+    given: Grid | None = None  # whose design is kept
+    on: Queries | None = None  # a table's pairs, which then stand for the typical queries
 
     @property
     def metric(self) -> str:
         return "max_error_share" if self.samples else "max_abs_error"
 
     @property
+    def r_max(self) -> float:
+        return self.given.r_max if self.given else bridge.R_MAX
+
+    @property
     def space(self) -> Space:
-        return Space.of(self.case, self.pi0_range)
+        if self.domain is None and self.given:
+            return Space.spanned_by(table_of(self.given, self.case).spec)
+        return self.domain or Space.of(self.case, USUAL_RANGE)
 
     @cached_property
+    def frame(self) -> CaseSpec:
+        """The settings and the domain of every design; for a given grid, its nodes too."""
+        space = self.space
+        if self.given:
+            spec = table_of(self.given, self.case).spec
+        else:
+            starts_at_zero = space.widest_range[0] == 0  # which has no finite Δ
+            settings = {"axis": "pi0" if starts_at_zero else "delta", "boundary_rule": "reach"}
+            document = {"cases": [self.case], "pi0": list(USUAL_RANGE), "tau_scale": "rational"}
+            spec = GridSpec.parse(document | settings).cases[self.case]
+        if space != Space.spanned_by(spec):
+            spec = spec.over(space.x_range, space.y_range)
+        if self.tau_scale:
+            spec = spec.on_scale(self.tau_scale)
+        return replace(
+            spec,
+            boundary=self._strictest_constant(spec.boundary_rule),
+            measure_errors=False,  # MLBD has no use for them
+            rounded=spec.rounded or bool(self.export_for),
+        )
+
+    @property
     def boundary(self) -> float:
-        """The strictest, and so the one with the fewest nodes, that the solver's share allows."""
+        return self.frame.boundary
+
+    def _strictest_constant(self, rule: str) -> float:
+        """That the solver's share allows, and so the one that needs the fewest nodes."""
+        domain = replace(self.space, middle_may_be_empty=True)
 
         def constant_for(share: float, pairs: Pairs, tau: Floats) -> float:
-            in_reach = np.abs(tau) / bridge.reach(pairs, tau)
-            return math.ceil(1000 * np.quantile(in_reach, 1 - share)) / 1000
+            is_outside = ~domain.contains(domain.shares(pairs))
 
-        pairs, _, tau = random_queries(self.space, 30_000, bridge.R_MAX, seed=1)
-        measured = seeded_queries(self.space, bridge.R_MAX)
-        constant = max(
-            constant_for(MARGIN * self.max_solver_share, pairs, tau),
+            def is_enough(constant: float) -> bool:
+                is_beyond = np.abs(tau) > RULES[rule].limit(pairs, tau, constant)
+                return bool(np.mean(is_outside | is_beyond) <= share)
+
+            stricter = _FINE_CONSTANTS[:-1]
+            return _FINE_CONSTANTS[bisect.bisect_left(stricter, True, key=is_enough)]
+
+        cap, measured = self.max_solver_share, self._queries_up_to(self.r_max)
+        if self.on:
+            return constant_for(MARGIN * cap, measured.pairs, measured.tau)
+        pairs, _, tau = random_queries(self.space, 30_000, self.r_max, seed=1)
+        return max(
+            constant_for(MARGIN * cap, pairs, tau),
             # A small share is so noisy that the margin alone might not keep it within its limit.
-            constant_for(self.max_solver_share, measured.pairs, measured.tau),
+            constant_for(cap, measured.pairs, measured.tau),
         )
-        return min(constant, 1.0)
 
     @cached_property
-    def placement(self) -> Placement:
-        settings = {"axis": "delta", "tau_scale": self.tau_scale, "boundary_rule": "reach"}
-        limits = {"pi0": list(self.pi0_range), "boundary": self.boundary}
-        document = {"cases": [self.case], "rounded": bool(self.export_for), **settings, **limits}
-        return Placement.of(GridSpec.parse(document).cases[self.case], self.samples)
+    def placement(self) -> Placement | Scaling:
+        return Scaling(self.frame) if self.given else Placement.of(self.frame, self.samples)
 
     @cached_property
     def yardstick(self) -> Yardstick | None:
         if not self.samples:
             return None
         aim = self.placement.error_with(_YARDSTICK_NODES)
-        return Yardstick.of(self.placement.spec(aim, follow_curvature=False), self.samples)
+        return Yardstick.of(self._plain_spec(aim), self.samples)
+
+    def _plain_spec(self, aim: float) -> CaseSpec:
+        """With nodes that do not follow the curvature."""
+        if isinstance(self.placement, Placement):
+            return self.placement.spec(aim, follow_curvature=False)
+        return self.placement.spec(aim)
 
     @cached_property
     def coarsest(self) -> Candidate:
         return self.design(self.placement.error_with(nodes=1))
 
-    def table(self, aim: float, follow_curvature: bool = True) -> Table:
-        return build_table(self.placement.spec(aim, follow_curvature), bridge.R_MAX)
+    @cached_property
+    def at_own_density(self) -> Candidate:
+        """Of the given grid."""
+        return self.design(OWN_DENSITY)
+
+    def table(self, aim: float) -> Table:
+        return build_table(self.placement.spec(aim), self.r_max)
 
     def design(self, aim: float, is_quick: bool = False) -> Candidate:
         table = self.table(aim)
-        (row,) = self._measure("curvature", grid_of([table]), [("reach", self.boundary)], is_quick)
-        return Candidate(aim, row[self.metric], row["bytes"], table, row)
+        about = {"placement": "curvature"}
+        if isinstance(self.placement, Scaling):
+            about = self._of_a_given_design(KEPT, self.placement.density(aim))
+        boundary = self.frame.boundary_rule, self.boundary
+        ((row, place),) = self._measure(about, grid_of([table], self.given), [boundary], is_quick)
+        return Candidate(aim, row[self.metric], row["bytes"], table, row, place)
+
+    def _of_a_given_design(self, placement: str, density: float) -> Row:
+        return {"placement": placement, "tau_scale": self.frame.tau_scale, "density": density}
 
     @cached_property
     def overview(self) -> list[Candidate]:
         """A few small designs, quickly measured, which show the trade-off."""
-        axes = min(len(self.placement.densities), 3)
+        axes = min(len(self.frame.nodes), 3)
         aims = (self.placement.error_with(side**axes) for side in _OVERVIEW_SIDES)
         return [self.design(aim, is_quick=True) for aim in aims]
 
+    def is_stuck(self, tried: list[Candidate]) -> bool:
+        """Whether a given design's worst error does not fall with density.
+
+        That is so where the boundary takes in a leap of r, which no cell is narrow enough for.
+        """
+        least = min(design.error for design in (*self.overview, *tried))
+        return self.given is not None and least > _LEAST_GAIN * self.overview[0].error
+
     def alternatives(self) -> list[Row]:
-        """The paper's grid under each boundary, and the overview with other nodes and rules."""
-        rows, usual_boundaries = [], [("reach", 0.9), ("abd", 0.9)]
+        """The given grid, or else the paper's, under each boundary; and for nodes that are placed,
+        the overview with other nodes and rules.
+        """
+        boundaries = [(rule, constant) for rule in RULES for constant in _CONSTANTS]
+        if self.given:
+            grid = grid_of([self.table(OWN_DENSITY)], self.given)
+            measured = self._measure(self._of_a_given_design(GIVEN, 1.0), grid, boundaries)
+            return [row for row, _ in measured]
+        measured = []
         if self.case in PAPER_CASES:
             paper = only_cases(load_grid("paper"), [self.case])
             paper = as_exported(paper) if self.export_for else paper
-            rows += self._measure("paper", paper, [(rule, c) for rule in RULES for c in _CONSTANTS])
-        others = [boundary for boundary in usual_boundaries if boundary != ("reach", self.boundary)]
+            measured += self._measure({"placement": "paper"}, paper, boundaries)
+        own = ("reach", self.boundary)
+        others = [boundary for boundary in [("reach", 0.9), ("abd", 0.9)] if boundary != own]
         for design in self.overview:
-            even = grid_of([self.table(design.aim, follow_curvature=False)])
-            rows += self._measure("even", even, [("reach", self.boundary), *others])
-            rows += self._measure("curvature", grid_of([self.table(design.aim)]), others)
+            even = grid_of([build_table(self._plain_spec(design.aim), self.r_max)])
+            placed = grid_of([self.table(design.aim)])
+            measured += self._measure({"placement": "even"}, even, [own, *others])
+            measured += self._measure({"placement": "curvature"}, placed, others)
+        return [row for row, _ in measured]
+
+    def other_designs(self, row: Row) -> list[Row]:
+        """The nodes of a kept design's row, under every other rule and scale of τ."""
+        rows = []
+        for tau_scale in track(TAU_SCALES, f"other designs for {self.case}"):
+            other = replace(self, tau_scale=tau_scale)
+            table = build_table(other.frame.at_density(row["density"]), self.r_max)
+            boundaries = [
+                (rule, self._strictest_constant(rule))
+                for rule in RULES
+                if (rule, tau_scale) != (row["rule"], row["tau_scale"])
+            ]
+            about = other._of_a_given_design(OTHER, row["density"])
+            measured = self._measure(about, grid_of([table], self.given), boundaries, False)
+            rows += [row for row, _ in measured]
         return rows
 
     def forecasts(self, tried: list[Candidate]) -> list[Candidate]:
@@ -149,7 +253,7 @@ class Tuner:
         """
         placement = self.placement
         empty = self.coarsest.bytes
-        least_error = ROUNDING_ERROR if self.export_for and not self.samples else 0.0
+        least_error = ROUNDING_ERROR if self.frame.rounded and not self.samples else 0.0
         finest = max(placement.error_with(MOST_NODES), least_error)  # else rounding rules
         candidates = np.geomspace(self.coarsest.aim, finest, _FORECASTS)
         by_shape = {placement.shape(aim): aim for aim in candidates}
@@ -163,20 +267,23 @@ class Tuner:
         known_aims, errors, sizes = np.transpose(sorted(design[:3] for design in measured or tried))
 
         def following(guide: Callable[[float], float], known: Floats) -> Floats:
-            ratios = np.maximum(known / [guide(aim) for aim in known_aims], 1e-3)
+            ratios = known / [guide(aim) for aim in known_aims]
             between = np.exp(np.interp(np.log(aims), np.log(known_aims), np.log(ratios)))
             return between * [guide(aim) for aim in aims]
 
-        errors = least_error + following(placement.expected, errors - least_error)
-        sizes = empty + following(lambda aim: math.prod(placement.shape(aim)), sizes - empty)
+        # Either difference can be 0 or less, which has no logarithm.
+        errors = np.maximum(errors - least_error, 1e-3 * errors + 1e-16)
+        sizes = np.maximum(sizes - empty, 1.0)
+        errors = least_error + following(placement.expected, errors)
+        sizes = empty + following(lambda aim: math.prod(placement.shape(aim)), sizes)
         return list(map(Candidate, aims, errors, sizes))
 
     def confirm(self, grid: Grid) -> float:
         """The largest error on points that the search never saw."""
         method = method_of(grid, "mlbd")
         count = _FRESH_POINTS // 5 if self.samples else _FRESH_POINTS  # the yardstick is slow
-        pairs, r, tau = random_queries(self.space, count, bridge.R_MAX, seed=2)
-        even_in_tau = r * method.limit(pairs, r)
+        pairs, r, tau = random_queries(self.space, count, self.r_max, seed=2)
+        even_in_tau = r * method.extent(pairs, r)
         error = 0.0
         for at in (tau, even_in_tau):
             unit = self.yardstick.exactly(pairs, at) if self.yardstick else 1
@@ -184,13 +291,16 @@ class Tuner:
         return float(error)
 
     def _measure(
-        self, name: str, grid: Grid, boundaries: list[tuple[str, float]], is_quick: bool = True
-    ) -> list[Row]:
-        """A search that is not quick is that of `worst_case`, over all that the grid answers."""
+        self, about: Row, grid: Grid, boundaries: list[tuple[str, float]], is_quick: bool = True
+    ) -> list[tuple[Row, str]]:
+        """For each boundary a row, and the place of its worst error.
+
+        A search that is not quick is that of `worst_case`, over all that the grid answers.
+        """
         table = table_of(grid, self.case)
         method = method_of(grid, "mlbd")
         size = size_of(grid, self.export_for)
-        queries = seeded_queries(self.space, grid.r_max)
+        queries = self._queries_up_to(grid.r_max)
         if is_quick:
             probes = Probes.on_cells(method, self.space, _QUICK_PROBES)
             effort = _QUICK_ROUNDS
@@ -198,18 +308,26 @@ class Tuner:
             probes = Probes.of(method, method.space(self.case))
             effort = ROUNDS
         shape = "x".join(map(str, table.spec.shape))
-        about = {"case": self.case, "placement": name, "shape": shape, "nodes": table.values.size}
+        about = {"case": self.case, **about, "shape": shape, "nodes": table.values.size}
         rows = []
         for rule, constant in boundaries:
             spec = replace(table.spec, boundary_rule=rule, boundary=constant)
-            variant = Grid(name, grid.r_max, {self.case: Table(spec, table.values)}, {})
+            variant = Grid(grid.name, grid.r_max, {self.case: Table(spec, table.values)}, {})
             method = method_of(variant, "mlbd")
             row = about | {"bytes": size, "rule": rule, "boundary": constant}
             for metric, yardstick in {"max_abs_error": None, self.metric: self.yardstick}.items():
-                row[metric] = search(method, probes, effort, yardstick).error
+                seen = search(method, probes, effort, yardstick)
+                row[metric] = seen.error
             typical = queries.summary(
                 method, method.judge(queries.pairs, queries.tau, queries.exact)
             )
             del typical["mean_abs_error"]
-            rows.append(row | typical | {"chosen": False, "meets": None, "confirmed_error": np.nan})
+            row |= typical | {"chosen": False, "meets": None, "confirmed_error": np.nan}
+            rows.append((row, in_words(seen.place)))
         return rows
+
+    def _queries_up_to(self, r_max: float) -> Queries:
+        """The paper's grid, which may be shown for comparison, has an r_max of its own."""
+        if self.on is None:
+            return seeded_queries(self.space, r_max)
+        return replace(self.on, exact=np.clip(self.on.exact, -r_max, r_max))

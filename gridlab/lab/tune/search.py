@@ -1,47 +1,47 @@
-"""Trading a multilinear grid's worst error against its size and the solver's share of the work."""
+"""Trading a grid's worst error against its size and the solver's share of the work."""
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
+from gridlab.base.arrays import Range
 from gridlab.base.files.atomic import PathLike, check_writable
 from gridlab.base.threads import track
 from gridlab.errors import InputError, number_in, one_of, warn, whole_number
+from gridlab.inverse.bridge import R_MAX
 from gridlab.inverse.bridge.variables import chosen_cases
 from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.inverse.grids.grid import Grid, record_of
-from gridlab.inverse.grids.presets import load_grid
-from gridlab.lab.export.tables import LANGUAGES
-from gridlab.lab.proof.verdict import prove_case, refuse_ordinal, with_note_of_proof
-from gridlab.lab.space import Range, check_range
-from gridlab.lab.tune.budget import best_designs
-from gridlab.lab.tune.designs import (
-    MARGIN,
-    MOST_NODES,
-    PORTABLE_SCALE,
-    ROUNDING_ERROR,
-    Row,
-    Tuner,
-    grid_of,
-    size_of,
-)
+from gridlab.inverse.grids.grid import Grid, only_cases, record_of, table_of
+from gridlab.inverse.grids.presets import GridLike, load_grid
+from gridlab.lab.export.tables import LANGUAGES, as_exported
+from gridlab.lab.proof.verdict import check_provable, refuse_ordinal
+from gridlab.lab.space import USUAL_RANGE, Space, check_range
+from gridlab.lab.table_pairs import TablePairs, table_pairs
+from gridlab.lab.tune.choice import Choice, choose, choose_by_proof
+from gridlab.lab.tune.designs import PORTABLE_SCALE, ROUNDING_ERROR, Row, Tuner
+from gridlab.lab.tune.shortfall import falling_short, warnings_on
+from gridlab.pipeline.column_types import Types
 
 log = logging.getLogger(__name__)
 
-_ATTEMPTS = 3  # to meet a target by proof; a second is rarely needed
-_NOTE_BYTES = 256  # the note of a proof may add a few dozen to the HDF5 file
+
+class _Default(tuple[float, float]):
+    """A range that was not given, and so yields to that of a grid or of a table."""
+
+
+_NO_RANGE = _Default(USUAL_RANGE)
 
 
 def tune(
-    case: str | Iterable[str],
+    case: str | Iterable[str] | None = None,
     max_error: float | None = None,
     *,
     out: PathLike | None = None,
-    pi0_range: Range = (0.01, 0.99),
+    pi0_range: Range | None = _NO_RANGE,
     max_bytes: float | None = None,
     max_solver_share: float = 0.25,
     samples: int | None = None,
@@ -49,13 +49,19 @@ def tune(
     portable: bool = False,
     export_for: str | None = None,
     prove: bool = False,
+    grid: GridLike | None = None,
+    on: Any = None,
+    types: Types = None,
 ) -> pd.DataFrame:
     """Find the smallest grid for an error, or the best grid for a size; or show the trade-off.
 
     Args:
-        case: one case, several, or "all" for the nine.
+        case: one case, several, or "all" for the nine. With `grid` or `on`, the default and "all"
+            are the cases that those have.
         max_error: the target. Each case gets the smallest table that meets it.
         out: where to write the grid, if it meets the limits. If it does not, a warning says so.
+        pi0_range: the domain of each cumulative share. For a truncated variable it may start at 0.
+            If it is not given, that of `on` or of `grid` takes its place.
         max_bytes: the budget. Without a target, the cases share it so that the largest error is
             smallest, after each has taken up to 1% of it.
         max_solver_share: how many of a case's queries MLBD may leave to the solver, with r and
@@ -69,6 +75,12 @@ def tune(
             and every size is that of the exported tables.
         prove: meet the target by proof, as `gridlab.prove` gives it, and not by search alone. The
             chosen rows get a `proved_error`, also if there is only a budget.
+        grid: a preset, a file or a `Grid`, whose spacing, scales and boundary rule are kept. Each
+            case's `density` and `boundary` are chosen. Where the design cannot meet the limits,
+            rows whose placement is "other design" show what other rules and scales reach.
+        on: a table of data, as `latent_correlation` takes it, with its `types`. Its shares set the
+            domain, and `solver_share` and the typical errors are those of its pairs. The worst
+            error is still that of the whole domain.
 
     Returns:
         A table with a row for each design, with its `max_abs_error`, `bytes` and `solver_share`.
@@ -82,24 +94,12 @@ def tune(
         >>> gridlab.load_grid("two.h5").cases
         ('BC', 'TC')
     """
-    cases = chosen_cases(case, GRID_CASES)
     target = _target(max_error, samples, error_share)
     budget = math.inf if max_bytes is None else number_in("max_bytes", max_bytes, 1, math.inf)
     cap = number_in("max_solver_share", max_solver_share, 0, 1)
     export_for = _language(export_for, max_error)
-    if portable and (export_for or not set(cases) <= set(PAPER_CASES)):
-        raise InputError(
-            "portable (--portable) is for unrounded grids in the paper's five cases; to ship "
-            "tables, give export_for (--for) alone"
-        )
     is_choosing = target is not None or max_bytes is not None
-    if prove:
-        refuse_ordinal(cases)
-        if samples is not None or not is_choosing:
-            raise InputError(
-                "prove (--prove) bounds the absolute error of a chosen grid, so it needs max_error "
-                "(--max-error) or max_bytes (--max-size), and cannot take samples (--samples)"
-            )
+    given = None if grid is None else load_grid(grid)
     if out is not None:
         if not is_choosing:
             raise InputError(
@@ -107,31 +107,104 @@ def tune(
                 "(--samples) or max_bytes (--max-size)"
             )
         check_writable(out)
-    usual = [Tuner(c, check_range(pi0_range), cap, samples, export_for=export_for) for c in cases]
+    data = table_pairs(on, types)
+    cases = _cases(case, given, data)
+    if portable:
+        _check_portable(cases, given, export_for)
+    if prove:
+        _check_provable(cases, given, is_choosing and samples is None)
+    if given and export_for:
+        as_exported(only_cases(given, cases))  # which refuses what cannot be
+    shares = None
+    if pi0_range is not None and pi0_range is not _NO_RANGE:
+        shares = check_range(pi0_range, cases)
+    usual = [
+        Tuner(
+            case,
+            _domain(case, shares, given, data),
+            max_solver_share=cap,
+            samples=samples,
+            export_for=export_for,
+            given=given,
+            on=data.queries(case, given.r_max if given else R_MAX) if data else None,
+        )
+        for case in cases
+    ]
     tuners = [replace(tuner, tau_scale=PORTABLE_SCALE) for tuner in usual] if portable else usual
 
-    rows: list[Row] = []
-    about: dict[Any, Any] = {"grids": []}
-    if len(cases) == 1:
-        rows = tuners[0].alternatives()
-        about["grids"] = [record_of(load_grid("paper"))] if cases[0] in PAPER_CASES else []
+    rows = tuners[0].alternatives() if len(cases) == 1 else []
+    shows_the_papers = any(row["placement"] == "paper" for row in rows)
+    compared = load_grid("paper") if shows_the_papers else given
+    about: dict[Any, Any] = {"grids": [record_of(compared)] if compared else []}
     for tuner in track(tuners, "place the nodes"):
         rows += [design.row for design in tuner.overview if design.row]
     if is_choosing:
         choice = (choose_by_proof if prove else choose)(tuners, target, budget)
-        rows = rows + choice.tried
-        grid = choice.grid
+        rows += choice.tried
         if portable and target:
             rows += _without_portability(choice, choose(usual, target))
-        if not choice.meets:
-            warn(_shortfall(choice, tuners[0], budget))
-        elif out is not None:
-            grid.save(out)
-            grid = load_grid(out)
-        about = {"grids": [record_of(grid), *about["grids"]], "bytes": choice.bytes}
+        other_designs = _other_designs(choice, tuners, budget) if given else []
+        rows += other_designs
+        for warning in warnings_on(choice, tuners, budget, other_designs):
+            warn(warning)
+        tuned = choice.grid
+        if choice.meets and out is not None:
+            tuned.save(out)
+            tuned = load_grid(out)
+        about = {"grids": [record_of(tuned), *about["grids"]], "bytes": choice.bytes}
     table = pd.DataFrame(sorted(rows, key=lambda row: cases.index(row["case"])))
+    if data or given:  # the domain is then not what the caller wrote
+        domains = {tuner.case: tuner.frame.domain_in_words for tuner in tuners}
+        table["domain"] = table["case"].map(domains)
     table.attrs = about
     return table
+
+
+def _cases(
+    named: str | Iterable[str] | None, given: Grid | None, data: TablePairs | None
+) -> list[str]:
+    covered = given.cases if given else GRID_CASES
+    if data:
+        return data.chosen(named, covered)
+    if named is not None:
+        return chosen_cases(named, covered)
+    if given is None:
+        raise InputError(
+            "name the cases to tune with case (--case), or give a grid (--grid) or a table (--on)"
+        )
+    return list(covered)
+
+
+def _domain(
+    case: str, shares: Range | None, given: Grid | None, data: TablePairs | None
+) -> Space | None:
+    if shares:
+        return Space.of(case, shares)
+    is_in_delta = given is not None and table_of(given, case).spec.axis == "delta"
+    return data.space(case, above_zero=is_in_delta) if data else None
+
+
+def _check_portable(cases: list[str], given: Grid | None, export_for: str | None) -> None:
+    if given:
+        raise InputError(
+            "portable (--portable) sets the scale of tau, which grid (--grid) keeps; give one"
+        )
+    if export_for or not set(cases) <= set(PAPER_CASES):
+        raise InputError(
+            "portable (--portable) is for unrounded grids in the paper's five cases; to ship "
+            "tables, give export_for (--for) alone"
+        )
+
+
+def _check_provable(cases: list[str], given: Grid | None, has_absolute_limit: bool) -> None:
+    refuse_ordinal(cases)
+    if given:
+        check_provable(given, cases)
+    if not has_absolute_limit:
+        raise InputError(
+            "prove (--prove) bounds the absolute error of a chosen grid, so it needs max_error "
+            "(--max-error) or max_bytes (--max-size), and cannot take samples (--samples)"
+        )
 
 
 def _target(
@@ -158,60 +231,10 @@ def _language(export_for: str | None, max_error: float | None) -> str | None:
     return one_of("language", str(export_for).lower(), LANGUAGES)
 
 
-class Choice(NamedTuple):
-    grid: Grid
-    bytes: int
-    chosen: list[Row]  # one for each case
-    tried: list[Row]  # those, and all others
-
-    @property
-    def meets(self) -> bool:
-        return all(row["meets"] for row in self.chosen)
-
-
-def choose(
-    tuners: Sequence[Tuner], target: float | None, budget: float = math.inf, margin: float = MARGIN
-) -> Choice:
-    """The best designs within the limits, or else the nearest, each confirmed on fresh points."""
-    best, size, tried = best_designs(tuners, margin * (target or 0), budget)
-    grid = grid_of(design.table for design in best.values() if design.table)
-    chosen = []
-    for tuner in track(tuners, "confirm"):
-        row = best[tuner.case].row or {}
-        error = tuner.confirm(grid)
-        meets = max(error, row[tuner.metric]) <= (target or math.inf)
-        meets = meets and row["solver_share"] <= tuner.max_solver_share and size <= budget
-        row.update(chosen=True, meets=meets, confirmed_error=error)
-        chosen.append(row)
-    return Choice(grid, size, chosen, [design.row for design in tried if design.row])
-
-
-def choose_by_proof(tuners: Sequence[Tuner], target: float | None, budget: float) -> Choice:
-    """If a proof finds an error that the search missed, the search aims lower and tries again."""
-    margin = MARGIN
-    if not tuners[0].export_for:
-        budget -= _NOTE_BYTES
-    for _ in range(_ATTEMPTS):
-        choice = choose(tuners, target, budget, margin)
-        missed_by = 1.0
-        if not choice.meets:
-            for row in choice.chosen:
-                row["proved_error"] = math.nan
-            break
-        for row in track(choice.chosen, "prove"):
-            proof = prove_case(choice.grid, row["case"], target)
-            if proof["verdict"] == "exceeded":
-                missed_by = max(missed_by, proof["found_error"] / row["max_abs_error"])
-            row["max_abs_error"] = max(row["max_abs_error"], proof["found_error"])
-            row["proved_error"] = proof["proved_error"]
-            row["meets"] = proof["proved_error"] <= (target or math.inf)
-        if missed_by == 1:
-            break
-        margin /= missed_by
-    if not choice.meets:
-        return choice
-    grid = with_note_of_proof(choice.grid, {r["case"]: r["proved_error"] for r in choice.chosen})
-    return choice._replace(grid=grid, bytes=size_of(grid, tuners[0].export_for))
+def _other_designs(choice: Choice, tuners: list[Tuner], budget: float) -> list[Row]:
+    by_case = {tuner.case: tuner for tuner in tuners}
+    short = falling_short(choice, budget)
+    return [other for row in short for other in by_case[row["case"]].other_designs(row)]
 
 
 def _without_portability(portable: Choice, usual: Choice) -> list[Row]:
@@ -222,26 +245,3 @@ def _without_portability(portable: Choice, usual: Choice) -> list[Row]:
     elif usual.meets:
         log.info("without --portable, a grid of %s bytes meets the target", f"{usual.bytes:,}")
     return [row | {"placement": "not portable", "chosen": False} for row in usual.chosen]
-
-
-def _shortfall(choice: Choice, tuner: Tuner, budget: float) -> str:
-    if choice.bytes > budget:
-        return (
-            f"the budget is unreachable, as even the coarsest tables take {choice.bytes:,} bytes. "
-            "No grid was written"
-        )
-    unit = " of the sampling error" if tuner.samples else ""
-    failures = []
-    for row in (row for row in choice.chosen if not row["meets"]):
-        error = f"{max(row['confirmed_error'], row[tuner.metric]):.3g}{unit}"
-        if row.get("proved_error", 0) > 0:
-            error += f" (the proof reached only {row['proved_error']:.3g})"
-        failures.append(
-            f"the best {row['case']} table has error {error}, {row['bytes']:,} bytes and "
-            f"a solver share of {row['solver_share']:.1%}"
-        )
-    return (
-        f"the target is unreachable within the limits; {'; '.join(failures)}. No grid was written. "
-        f"Allow more error or solving, or more bytes (for up to {MOST_NODES:,.0f} nodes a table), "
-        "or narrow the range of pi0"
-    )
