@@ -13,6 +13,7 @@ from gridlab.errors import InputError
 @options.only
 @flag("--redraw", "Draw the figures from results/, and compute nothing.")
 @flag("--verify", "Compare with the stored tables, and change no file.")
+@options.caption
 @options.threads
 def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify: bool) -> int:
     """Regenerate the paper's figures and tables, and a report.
@@ -30,9 +31,14 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 
     if verify and redraw:
         raise InputError("--verify computes and --redraw does not; give one of them")
-    verdicts, fine = (
-        run.verify(out, data, only) if verify else run.reproduce(out, data, only, redraw)
-    )
+    if verify and not options.has_captions():
+        raise InputError(
+            "--verify draws no figure, so --no-caption has no effect; give one of them"
+        )
+    if verify:
+        verdicts, fine = run.verify(out, data, only)
+    else:
+        verdicts, fine = run.reproduce(out, data, only, redraw, options.has_captions())
     for verdict in verdicts:
         click.echo("{table:27}{verdict:19}{detail}".format(**verdict))
     return 0 if fine else 1

@@ -10,7 +10,7 @@ import click
 from gridlab.base.files.atomic import refuse_overlap
 from gridlab.cli import options
 from gridlab.cli.options import INPUT, OUTPUT, flag, listed, option
-from gridlab.errors import byte_count
+from gridlab.errors import InputError, byte_count
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +54,12 @@ _points = option(
 @option("--n", "Give each sample this many rows [100].", int)
 @listed("--r R,R,…", "Take these true correlations [0.05 to 0.91].", callback=options.numbers)
 @listed("--pi0 P,P,…", "Take these shares of zeros [0.04 to 0.96].", callback=options.numbers)
+@listed(
+    "--pi0-y P",
+    "Give the second variable this share of zeros. It may be repeated [0.5 if that is binary, and "
+    "else half of pi0].",
+    callback=options.numbers,
+)
 @option("--replicates", "Draw this many samples for each case, r and pi0 [100].", int)
 @option("--seed", "Draw them with this seed [123].", int)
 @options.boundary
@@ -66,24 +72,49 @@ def sweep(
     """Run the simulation that the TOML file SPEC declares, or else the paper's."""
     from gridlab.base.cluster import connected
     from gridlab.base.files.documents import read_document
-    from gridlab.figures.sweep import sweep_lines, sweep_map
     from gridlab.lab import sweep as study
 
-    folder = options.output_folder(out, "sweep", ["sweep.csv"], ["sweep_[TBO]?", "sweep_map"])
+    pictures = ["sweep_[TBO]?", "sweep_map", "sweep_[TBO]?_0.[0-9]*", "sweep_map_0.[0-9]*"]
+    folder = options.output_folder(out, "sweep", ["sweep.csv"], pictures)
     document = read_document(spec, "TOML", study.FORMAT_VERSION) if spec else {}
     document |= {key: value for key, value in flags.items() if value not in (None, [])}
     with connected(scheduler) as client:
         table = study.sweep(document, grid, client=client)
     settings = dict(table.attrs)
     grids, setting = settings.pop("grids"), settings.pop("setting")
-    figures = {f"sweep_{case}": sweep_lines(table, case) for case in table["case"].unique()}
-    figures["sweep_map"] = sweep_map(table)
-    figures = {name: options.captioned(figure, setting) for name, figure in figures.items()}
+    if flags["pi0_y"] and table["pi0_y"].isna().all():
+        raise InputError("--pi0-y is for a case with two shares of zeros, such as TT")
+    figures = {
+        name: options.captioned(figure, setting)
+        for name, figure in _sweep_figures(table, settings["pi0_y"]).items()
+    }
     folder.write({"sweep.csv": table}, figures, settings, grids)
     summary = {"max_abs_error": "max", "mean_abs_error": "mean", "solver_share": "mean"}
     if "faults" in table:
         summary["faults"] = "sum"
-    options.show(table.groupby(["case", "method"], sort=False).agg(summary).reset_index())
+    keys = ["case", "pi0_y", "method"] if settings["pi0_y"] else ["case", "method"]
+    options.show(table.groupby(keys, sort=False, dropna=False).agg(summary).reset_index())
+    if table["pi0_y"].notna().any():
+        log.info("other pairs of shares may err far more; gridlab surface searches them all")
+
+
+def _sweep_figures(table: Any, pi0_y: float | tuple[float, ...] | None) -> dict[str, Any]:
+    """With several shares of the second variable, each has figures whose names end in it."""
+    from gridlab.figures.sweep import sweep_lines, sweep_map
+
+    is_continuous = table["pi0_y"].isna()
+    slices = {"": table}
+    if isinstance(pi0_y, tuple):
+        slices = {
+            f"_{share:f}".rstrip("0"): table[is_continuous | (table["pi0_y"] == share)]
+            for share in pi0_y
+        }
+    figures = {}
+    for suffix, rows in slices.items():
+        for case in rows["case"].unique():
+            figures[f"sweep_{case}{'' if case[1] == 'C' else suffix}"] = sweep_lines(rows, case)
+        figures[f"sweep_map{suffix}"] = sweep_map(rows)
+    return figures
 
 
 @options.command()
@@ -272,11 +303,12 @@ def _setting_of_tuning(table: Any, settings: dict[str, Any]) -> str:
     ours = table[table["placement"].isin(["curvature", "kept"])]
     shown = ours[ours["chosen"]] if ours["chosen"].any() else ours.drop_duplicates("case")
     constants = ", ".join(f"{row.boundary:.3g} ({row.case})" for row in shown.itertuples())
-    if settings["pi0_range"]:
-        domain = "{:g} to {:g}".format(*settings["pi0_range"])
+    if "domain" in table:
+        by_domain = shown.groupby("domain", sort=False)["case"]
+        domain = ", ".join(f"{shares} ({', '.join(cases)})" for shares, cases in by_domain)
     else:
-        domain = ", ".join(f"{row.domain} ({row.case})" for row in shown.itertuples())
-    grids = f"The design of {settings['grid']}" if settings["grid"] else "Tuned grids"
+        domain = "{:g} to {:g}".format(*settings["pi0_range"])
+    grids = f"The design of the grid {settings['grid']}," if settings["grid"] else "Tuned grids"
     words += f" {grids} for shares from {domain}, with c = {constants}."
     if settings["on"]:
         words += f" The share solved is that of the pairs of {settings['on']}."

@@ -17,6 +17,17 @@ _STATISTICS = {"max_abs_error": "maximum absolute error", "mean_abs_error": "mea
 _LINE_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 256)))
 
 
+def second_share_in_words(sweep: pd.DataFrame) -> str:
+    """Of one case, at one setting of that share. Tables of 0.4.0 and earlier do not hold it."""
+    if sweep["case"].iloc[0][1] == "C":
+        return "second variable: continuous"
+    if "pi0_y" not in sweep:
+        return ""
+    is_half = sweep["pi0_y"].nunique() > 1
+    share = r"$\pi_0$ / 2" if is_half else f"{sweep['pi0_y'].iloc[0]:g}"
+    return f"second share: {share}"
+
+
 def _decades(errors: pd.Series, most: int) -> tuple[float, float]:
     positive = errors[errors > 0] if (errors > 0).any() else pd.Series([1e-6])
     high = np.floor(np.log10(positive.max())) + 1
@@ -44,7 +55,7 @@ def sweep_lines(
             ax.set(yscale="log", ylim=(low, high), title=f"{case}, {plain(method)}")
         row[0].set_ylabel(_STATISTICS[statistic])
     for ax in axes[-1]:
-        ax.set_xlabel(PI0)
+        ax.set_xlabel(f"{PI0}\n{second_share_in_words(table)}")
     ticks = correlations[:: 1 + len(correlations) // 12]
     figure.colorbar(
         colours, ax=axes, ticks=ticks, format="%.2f", label="latent correlation $r$", aspect=30
@@ -57,13 +68,14 @@ def sweep_lines(
 def sweep_map(sweep: pd.DataFrame) -> Figure:
     """The largest error over (π₀, r). A cell is one setting, however they are spaced."""
     cases, methods = sweep["case"].unique(), sweep["method"].unique()
-    figure, axes = panels(len(methods), len(cases), (2.3, 2.4), sharex=True, sharey=True)
+    figure, axes = panels(len(methods), len(cases), (2.3, 2.55), sharex=True, sharey=True)
     scale = LogNorm(*_decades(sweep["max_abs_error"], 10))
     correlations, shares = np.unique(sweep["r"]), np.unique(sweep["pi0"])
     for row, method in zip(axes, methods, strict=True):
         for ax, case in zip(row, cases, strict=True):
             table = sweep[(sweep["case"] == case) & (sweep["method"] == method)]
-            ax.set_title(f"{case}, {plain(method)}", fontsize=10)
+            second = second_share_in_words(sweep[sweep["case"] == case])
+            ax.set_title(f"{case}, {plain(method)}\n{second}", fontsize=10)
             if table.empty:  # a function declined the case
                 continue
             errors = table.pivot(index="r", columns="pi0", values="max_abs_error")

@@ -41,7 +41,7 @@ class SweepSpec:
     methods: tuple[MethodLike, ...] = ("ml", "mlbd")
     r: tuple[float, ...] = PAPER_R
     pi0: tuple[float, ...] = PAPER_PI0
-    pi0_y: float | None = None  # by default 1/2 if binary, and else π₀ / 2
+    pi0_y: float | tuple[float, ...] | None = None  # by default as `second_share` has it
     n: int = 100
     replicates: int = 100
     draws: str = "paper"
@@ -68,7 +68,9 @@ class SweepSpec:
         )
         settings["r"] = checked_list("r", lambda r: number_in("r", r, -1, 1))
         settings["pi0"] = checked_list("pi0", _inner_share)
-        settings["pi0_y"] = None if settings["pi0_y"] is None else _inner_share(settings["pi0_y"])
+        if settings["pi0_y"] is not None:
+            shares = checked_list("pi0_y", _inner_share)
+            settings["pi0_y"] = shares if len(shares) > 1 else shares[0]
         number_in("r_max", settings["r_max"], 0, 1, above=True)
         one_of("draws", settings["draws"], ("paper", "numpy"))
         for key, least in {"n": 2, "replicates": 1, "seed": 0}.items():
@@ -77,6 +79,19 @@ class SweepSpec:
             "the sweep", 80 * settings["n"] * settings["replicates"], "lower n or replicates"
         )
         return cls(**settings)
+
+    def slices(self, case: str) -> tuple[float | None, ...]:
+        """The settings of `pi0_y`. A continuous variable has no share to set."""
+        if case[1] == "C":
+            return (None,)
+        return self.pi0_y if isinstance(self.pi0_y, tuple) else (self.pi0_y,)
+
+
+def second_share(case: str, pi0: float, pi0_y: float | None) -> float:
+    """The one that is set, or else the paper's. NaN for a continuous variable."""
+    if case[1] == "C":
+        return np.nan
+    return pi0_y or (0.5 if case[1] == "B" else pi0 / 2)
 
 
 def _inner_share(pi0: Any) -> float:
@@ -95,10 +110,11 @@ def sweep(
 
     Returns:
         A table with a row for each case, r, pi0 and method: `max_abs_error` and `mean_abs_error`
-        against ORG over the replicates, and `solver_share`. The settings are in the table's
-        `attrs`. In a mapping, `methods` may hold functions `(case, tau, pi0_x, pi0_y) -> r`. Then
-        `solver_share` is the share that a function declines, and `faults` counts its NaN, |r| > 1
-        and exceptions.
+        against ORG over the replicates, `solver_share`, and the second variable's share `pi0_y`.
+        For the errors at all other pairs of shares, see `worst_case`. The settings are in
+        the table's `attrs`. In a mapping, `methods` may hold functions `(case, tau, pi0_x, pi0_y)
+        -> r`. Then `solver_share` is the share that a function declines, and `faults` counts its
+        NaN, |r| > 1 and exceptions.
 
     References:
         Yoon, Müller and Gaynanova (2021), Fast computation of latent correlations, section 4.1.1.
@@ -134,7 +150,11 @@ def sweep(
         shape = design.replicates, 2, design.n
         normals = np.random.default_rng(design.seed).standard_normal(shape)
     shared = [cluster.share(client, value) for value in (design, normals, covering)]
-    tasks = [(*cell, *shared) for cell in itertools.product(design.cases, design.r)]
+    tasks = [
+        (case, pi0_y, r, *shared)
+        for case in design.cases
+        for pi0_y, r in itertools.product(design.slices(case), design.r)
+    ]
     rows = dict(track(cluster.run(_cells, tasks, client), "sweep", len(tasks)))
     table = pd.DataFrame([row for task in sorted(rows) for row in rows[task]])
     if not any(method.faults for method in methods.values()):
@@ -174,10 +194,15 @@ def _method(method: MethodLike, design: SweepSpec, grid: Grid | None) -> Method:
 
 
 def _cells(
-    case: str, r: float, design: SweepSpec, normals: Floats, covering: dict[str, dict[str, Method]]
+    case: str,
+    pi0_y: float | None,
+    r: float,
+    design: SweepSpec,
+    normals: Floats,
+    covering: dict[str, dict[str, Method]],
 ) -> list[dict[str, Any]]:
     """The cells of every π₀, for which each method is called once."""
-    cells = (cell_data(case, r, pi0, design.pi0_y, normals) for pi0 in design.pi0)
+    cells = (cell_data(case, r, pi0, pi0_y, normals) for pi0 in design.pi0)
     statistics = [sample_statistics(case, *cell) for cell in cells]
     x_shares = np.concatenate([shares_of(pairs.x, pairs.i) for pairs, _ in statistics])
     y_shares = np.concatenate([shares_of(pairs.y, pairs.j) for pairs, _ in statistics])
@@ -197,6 +222,7 @@ def _cells(
                     "mean_abs_error": errors.mean() if len(errors) else np.nan,
                     "solver_share": judged.is_solved[cell].mean(),
                     "faults": judged.is_faulty[cell].sum(),
+                    "pi0_y": second_share(case, pi0, pi0_y),
                 }
             )
     return rows
@@ -211,6 +237,6 @@ def cell_data(
         shares = with_even_upper_levels(share) if kind == "O" else [share]
         return observe(kind, latent, *np.quantile(latent, shares, axis=1, keepdims=True))
 
-    shares = pi0, pi0_y or (0.5 if case[1] == "B" else pi0 / 2)
+    shares = pi0, second_share(case, pi0, pi0_y)
     x, y = map(observed, case, correlate(normals, r), shares)
     return x, y

@@ -71,12 +71,25 @@ def _claims() -> Iterator[Claim]:
             section, text, 0, "equal", "bounds.csv", violations, cause, "paper.md#theorem-3"
         )
 
-    def within_abd(bounds: pd.DataFrame) -> float:
-        exact = bounds[bounds["bound"] == "abd_exact"]
-        return float(1 - exact["violations"].sum() / exact["points"].sum())
+    yield from _claims_on_abd()
 
-    text = "ABD, an approximate bound: the share of points whose range of τ is within it"
-    yield Claim("3.3", text, 1, "within 10%", "bounds.csv", within_abd, page="paper.md#abd")
+
+def _claims_on_abd() -> Iterator[Claim]:
+    """The paper calls it approximate, so a sample may pass it by its factor n / (n − 1)."""
+    bounds = ["abd_exact", "abd_sample"]
+    text = (
+        "ABD, an approximate bound: the largest |τ| over it in TC, TT, BC and TB. Samples pass it "
+        "by up to n / (n − 1), which bounds.csv counts as violations"
+    )
+    ours = statistic("max_ratio", bound=bounds, case=["TC", "TT", "BC", "TB"])
+    yield Claim("3.3", text, 1, "within 2.5%", "bounds.csv", ours, page="paper.md#abd")
+    text = "ABD: the largest |τ| over it in BB"
+    ours = statistic("max_ratio", bound=bounds, case="BB")
+    cause = (
+        "With one rare and one common variable, a negative τ goes far beyond it. That costs time "
+        "and no accuracy, as MLBD solves those pairs."
+    )
+    yield Claim("3.3", text, 1, "within 2.5%", "bounds.csv", ours, cause, "paper.md#abd")
 
 
 def _headline(tables: Tables) -> str:

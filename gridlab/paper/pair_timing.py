@@ -24,7 +24,7 @@ from gridlab.inverse.methods import Inverter
 from gridlab.lab.samples import r_normals, sample_statistics
 from gridlab.lab.sweep import SweepSpec, cell_data
 from gridlab.paper import timing
-from gridlab.reproduction.claims import Claim, Stable, statistic
+from gridlab.reproduction.claims import Claim, Stable, in_figures, statistic
 from gridlab.reproduction.part import Part, Tables
 
 # Microseconds for one pair, in the paper.
@@ -106,11 +106,15 @@ def _claims() -> Iterator[Claim]:
 
 
 def _headline(tables: Tables) -> str:
-    times = tables["table1.csv"]
-    gains = times["call_speedup"][(times["method"] == "MLBD") & (times["timed"] == "whole")]
+    """From the claims themselves, so that the two cannot disagree."""
+    if "timed" not in tables["table1.csv"]:  # see `ratio_claim`
+        raise KeyError("timed")
+    in_tt, elsewhere = _claims()
+    gains = [in_figures(claim.ours(tables["table1.csv"])) for claim in (in_tt, elsewhere)]
     return (
-        f"For one pair, MLBD is {gains.min():,.0f} to {gains.max():,.0f} times as fast as "
-        "Algorithm 1; the paper has 4 to 50."
+        f"For one pair, ML and MLBD are {gains[0]} times as fast as Algorithm 1 in TT, and at "
+        f"least {gains[1]} times in the other cases; the paper has {in_tt.published} and "
+        f"{elsewhere.published}."
     )
 
 

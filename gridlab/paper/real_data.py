@@ -97,8 +97,8 @@ def _claims() -> Iterator[Claim]:
 def _headline(tables: Tables) -> str:
     worst = tables["real_data.csv"].groupby("method")["max_abs_error"].max()
     return (
-        f"On the three real data sets the paper's MLBD errs by at most {worst['MLBD']:.1e}, "
-        f"and gridlab's AUTO grid by {worst['AUTO']:.1e}."
+        "On the three real data sets, after the repair and the shrinkage, the paper's MLBD errs "
+        f"by at most {worst['MLBD']:.1e}, and gridlab's AUTO grid by {worst['AUTO']:.1e}."
     )
 
 

@@ -1,4 +1,4 @@
-"""The paper's simulation: Figures 3 and S1 to S5, and our run against the authors' archived one."""
+"""The paper's simulation: Figures 3 and S1 to S5."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
@@ -6,15 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gridlab.figures.style import COLOURS, MARKERS, PI0, Figure, panels, shared_legend
-from gridlab.figures.sweep import sweep_lines
+from gridlab.figures.sweep import second_share_in_words, sweep_lines
 from gridlab.inverse.grids.cases import PAPER_CASES
 from gridlab.lab.sweep import SweepSpec, sweep
-from gridlab.reproduction.claims import Claim, Stable, statistic
-from gridlab.reproduction.datasets import load_archived_sweep
+from gridlab.reproduction.claims import Claim, statistic
 from gridlab.reproduction.part import AND_AUTO, ON_THE_PAPERS_GRID, Part, Picture, Tables
 
 SWEEP_SETTING = f"n = {SweepSpec.n}, with {SweepSpec.replicates} replicates. {ON_THE_PAPERS_GRID}"
@@ -59,7 +57,8 @@ def _side_by_side(sweep: pd.DataFrame) -> Figure:
             style = {"color": COLOURS[k], "marker": MARKERS[k], "markersize": 6 - 1.2 * k}
             top.plot(line["max_abs_error"].where(line["max_abs_error"] > 0), label=method, **style)
             bottom.plot(100 * line["solver_share"], **style)
-        top.set(title=case, yscale="log")
+        top.set(yscale="log")
+        top.set_title(f"{case}\n{second_share_in_words(table)}", fontsize=10)
         bottom.set(xlabel=PI0, xlim=(0, 1))
     axes[0, 0].set_ylabel("maximum absolute error")
     axes[1, 0].set_ylabel("replicates solved (%)")
@@ -113,39 +112,4 @@ PART = Part(
     place=20,
     grids=("paper", "auto"),
     claims=_claims,
-)
-
-
-def _archive(data: Path) -> Tables:
-    archived = load_archived_sweep(data)
-    return {"sweep_against_archive.csv": compare_sweeps(sweep(), archived)}
-
-
-def compare_sweeps(ours: pd.DataFrame, archived: pd.DataFrame) -> pd.DataFrame:
-    """Cell by cell; `matches` if the largest errors agree within max(5e-5, 5%)."""
-    keys = ["case", "r", "pi0", "method"]
-    rounding = {"r": 6, "pi0": 6}
-    both = ours.round(rounding).merge(
-        archived.round(rounding), on=keys, suffixes=("", "_published")
-    )
-    published = both["max_abs_error_published"]
-    difference = both["max_abs_error"] - published
-    matches = difference.abs() <= np.maximum(5e-5, 0.05 * published)
-    # The archive is the authors' to distribute, so it is not copied into the result.
-    return both[[*keys, "max_abs_error"]].assign(difference=difference.round(5), matches=matches)
-
-
-def _archive_headline(tables: Tables) -> str:
-    matches = tables["sweep_against_archive.csv"]["matches"]
-    return f"{matches.sum()} of the {len(matches)} rows of the authors' archived simulation match."
-
-
-ARCHIVE = Part(
-    "archive",
-    "The sweep against the authors' archive",
-    _archive,
-    place=30,
-    grids=("paper",),
-    headline=_archive_headline,
-    stable={"sweep_against_archive.csv": Stable(atol=1.5e-5)},
 )

@@ -39,6 +39,11 @@ class Claim:
     page: str = "paper.md"  # of the manual, with more on that
 
 
+def in_figures(value: float) -> str:
+    """As the report prints it. A headline that rounds further can contradict a verdict."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def statistic(column: str, how: str = "max", **where: Any) -> Callable[[pd.DataFrame], float]:
     """A statistic of one column over the rows that match."""
 

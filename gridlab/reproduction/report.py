@@ -13,7 +13,7 @@ import pandas as pd
 from PIL import Image
 
 from gridlab.base.files.atomic import write_text
-from gridlab.reproduction.claims import judge
+from gridlab.reproduction.claims import in_figures, judge
 from gridlab.reproduction.part import GROUPS, Part, all_parts, parts_of
 
 _INDEX_BEGINS = "# The figures\n\n`gridlab reproduce` drew"
@@ -78,9 +78,7 @@ def _headlines(parts: list[Part], tables: Mapping[str, pd.DataFrame]) -> Iterato
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        if math.isnan(value):
-            return ""
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return "" if math.isnan(value) else in_figures(value)
     return str(value)
 
 

@@ -44,7 +44,7 @@ _FIGURES_A_PROCESS = 4  # at least; starting one takes as long as drawing two
 
 
 def reproduce(
-    out: PathLike, data: PathLike | None, only: Collection[str], redraw: bool
+    out: PathLike, data: PathLike | None, only: Collection[str], redraw: bool, captions: bool = True
 ) -> tuple[list[Verdict], bool]:
     """Write `out/results` and `out/paper_figures`.
 
@@ -79,9 +79,9 @@ def reproduce(
         picture.name
         for part, wanted in chosen
         for picture in wanted
-        if _is_due(picture, records.get(part.name, {}), figures, redraw)
+        if _is_due(picture, records.get(part.name, {}), figures, redraw or not captions)
     ]
-    failed |= not _draw_all(pictures, results, figures)
+    failed |= not _draw_all(pictures, results, figures, captions)
     if pictures:
         write_index(figures)
 
@@ -216,10 +216,10 @@ def _read_if_possible(path: Path) -> pd.DataFrame | None:
         return None
 
 
-def _draw_all(names: list[str], results: Path, figures: Path) -> bool:
+def _draw_all(names: list[str], results: Path, figures: Path, captions: bool) -> bool:
     """Matplotlib holds the GIL, so many figures are shared out among processes."""
     log.info("drawing %d figure(s)", len(names))
-    draw = partial(_draw, results=results, figures=figures)
+    draw = partial(_draw, results=results, figures=figures, captions=captions)
     workers = min(thread_count(), len(names) // _FIGURES_A_PROCESS)
     with contextlib.ExitStack() as stack:
         outcomes: Iterable[str | None] = map(draw, names)
@@ -233,12 +233,12 @@ def _draw_all(names: list[str], results: Path, figures: Path) -> bool:
     return not problems
 
 
-def _draw(name: str, results: Path, figures: Path) -> str | None:
+def _draw(name: str, results: Path, figures: Path, captions: bool) -> str | None:
     """From the files, never from memory, so that a redraw gives the same; returns any problem."""
     picture = next(p for part in all_parts() for p in part.pictures if p.name == name)
     try:
         figure = picture.draw(*(_read(results / table) for table in picture.tables))
-        save_both(stating(figure, picture.setting), figures, name)
+        save_both(stating(figure, picture.setting) if captions else figure, figures, name)
     except Exception as error:
         return f"{name}: FAILED: {type(error).__name__}: {error}"
     return None

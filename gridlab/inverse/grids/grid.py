@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from gridlab.base.files.atomic import PathLike, replacing
@@ -119,3 +120,10 @@ def record_of(grid: Grid) -> dict[str, Any]:
 def only_cases(grid: Grid, cases: Iterable[str]) -> Grid:
     tables = {case: table_of(grid, case) for case in cases}
     return Grid(grid.name, grid.r_max, tables, grid._provenance)
+
+
+def with_boundary(grid: Grid, case: str, rule: str, constant: float) -> Grid:
+    """That case alone, with the same values."""
+    table = table_of(grid, case)
+    spec = replace(table.spec, boundary_rule=rule, boundary=constant)
+    return Grid(grid.name, grid.r_max, {case: replace(table, spec=spec)}, grid._provenance)

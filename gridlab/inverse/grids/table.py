@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Bools, Floats
 from gridlab.base.threads import chunks, parallel_map
 from gridlab.inverse.bridge.variables import Pairs, Variables
 from gridlab.inverse.grids.axes import are_within, coordinates_of, signs_of
@@ -67,3 +67,11 @@ class Table:
         if self.errors is None:
             return values, np.empty((0, 0, 0), np.float32)
         return values, in_3d(np.array(self.errors, np.float32, order="C"), self.errors.shape)
+
+
+def is_on_tau_axis(spec: CaseSpec, pairs: Pairs, tau: Floats) -> Bools:
+    """Whether each query's τ lies between the first node and the last."""
+    sign = signs_of(pairs.x)[pairs.i] * signs_of(pairs.y)[pairs.j]
+    coordinate = sign * TAU_SCALES[spec.tau_scale].forward(pairs, tau)
+    low, high = spec.nodes["tau"][[0, -1]]
+    return np.asarray((low <= coordinate) & (coordinate <= high))

@@ -16,11 +16,11 @@ from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.boundary import RULES
 from gridlab.inverse.grids.build import STEPS, assemble, build_table
 from gridlab.inverse.grids.cases import PAPER_CASES
-from gridlab.inverse.grids.grid import Grid, only_cases, stored_size, table_of
+from gridlab.inverse.grids.grid import Grid, only_cases, stored_size, table_of, with_boundary
 from gridlab.inverse.grids.presets import load_grid
 from gridlab.inverse.grids.scales import TAU_SCALES
 from gridlab.inverse.grids.spec import CaseSpec, GridSpec
-from gridlab.inverse.grids.table import Table
+from gridlab.inverse.grids.table import Table, is_on_tau_axis
 from gridlab.lab.export.tables import LANGUAGES, as_exported
 from gridlab.lab.naming import method_of
 from gridlab.lab.probes import Queries, random_queries, seeded_queries
@@ -117,7 +117,7 @@ class Tuner:
             spec = spec.on_scale(self.tau_scale)
         return replace(
             spec,
-            boundary=self._strictest_constant(spec.boundary_rule),
+            boundary=self._strictest_constant(spec, spec.boundary_rule),
             measure_errors=False,  # MLBD has no use for them
             rounded=spec.rounded or bool(self.export_for),
         )
@@ -126,12 +126,14 @@ class Tuner:
     def boundary(self) -> float:
         return self.frame.boundary
 
-    def _strictest_constant(self, rule: str) -> float:
+    def _strictest_constant(self, frame: CaseSpec, rule: str) -> float:
         """That the solver's share allows, and so the one that needs the fewest nodes."""
         domain = replace(self.space, middle_may_be_empty=True)
 
         def constant_for(share: float, pairs: Pairs, tau: Floats) -> float:
             is_outside = ~domain.contains(domain.shares(pairs))
+            if self.given:  # or else the axis of τ is made to fit the boundary
+                is_outside |= ~is_on_tau_axis(frame, pairs, tau)
 
             def is_enough(constant: float) -> bool:
                 is_beyond = np.abs(tau) > RULES[rule].limit(pairs, tau, constant)
@@ -225,8 +227,8 @@ class Tuner:
         for design in self.overview:
             even = grid_of([build_table(self._plain_spec(design.aim), self.r_max)])
             placed = grid_of([self.table(design.aim)])
-            measured += self._measure({"placement": "even"}, even, [own, *others])
-            measured += self._measure({"placement": "curvature"}, placed, others)
+            measured += self._measure({"placement": "even"}, even, [own, *others], is_quick=True)
+            measured += self._measure({"placement": "curvature"}, placed, others, is_quick=True)
         return [row for row, _ in measured]
 
     def other_designs(self, row: Row) -> list[Row]:
@@ -236,12 +238,12 @@ class Tuner:
             other = replace(self, tau_scale=tau_scale)
             table = build_table(other.frame.at_density(row["density"]), self.r_max)
             boundaries = [
-                (rule, self._strictest_constant(rule))
+                (rule, self._strictest_constant(other.frame, rule))
                 for rule in RULES
                 if (rule, tau_scale) != (row["rule"], row["tau_scale"])
             ]
             about = other._of_a_given_design(OTHER, row["density"])
-            measured = self._measure(about, grid_of([table], self.given), boundaries, False)
+            measured = self._measure(about, grid_of([table], self.given), boundaries)
             rows += [row for row, _ in measured]
         return rows
 
@@ -291,11 +293,11 @@ class Tuner:
         return float(error)
 
     def _measure(
-        self, about: Row, grid: Grid, boundaries: list[tuple[str, float]], is_quick: bool = True
+        self, about: Row, grid: Grid, boundaries: list[tuple[str, float]], is_quick: bool = False
     ) -> list[tuple[Row, str]]:
         """For each boundary a row, and the place of its worst error.
 
-        A search that is not quick is that of `worst_case`, over all that the grid answers.
+        A search that is not quick is that of `worst_case`.
         """
         table = table_of(grid, self.case)
         method = method_of(grid, "mlbd")
@@ -305,15 +307,13 @@ class Tuner:
             probes = Probes.on_cells(method, self.space, _QUICK_PROBES)
             effort = _QUICK_ROUNDS
         else:
-            probes = Probes.of(method, method.space(self.case))
+            probes = Probes.of(method, self.space)
             effort = ROUNDS
         shape = "x".join(map(str, table.spec.shape))
         about = {"case": self.case, **about, "shape": shape, "nodes": table.values.size}
         rows = []
         for rule, constant in boundaries:
-            spec = replace(table.spec, boundary_rule=rule, boundary=constant)
-            variant = Grid(grid.name, grid.r_max, {self.case: Table(spec, table.values)}, {})
-            method = method_of(variant, "mlbd")
+            method = method_of(with_boundary(grid, self.case, rule, constant), "mlbd")
             row = about | {"bytes": size, "rule": rule, "boundary": constant}
             for metric, yardstick in {"max_abs_error": None, self.metric: self.yardstick}.items():
                 seen = search(method, probes, effort, yardstick)

@@ -153,7 +153,7 @@ def tune(
             tuned = load_grid(out)
         about = {"grids": [record_of(tuned), *about["grids"]], "bytes": choice.bytes}
     table = pd.DataFrame(sorted(rows, key=lambda row: cases.index(row["case"])))
-    if data or given:  # the domain is then not what the caller wrote
+    if data or given or (shares and shares[0] == 0):  # it may then differ by kind of variable
         domains = {tuner.case: tuner.frame.domain_in_words for tuner in tuners}
         table["domain"] = table["case"].map(domains)
     table.attrs = about

@@ -45,7 +45,7 @@ def _cause(row: Row, tuner: Tuner, choice: Choice) -> str:
         queries = "the table's pairs" if tuner.on else "the queries"
         return (
             f"{tuner.case}: the cap on solving is unreachable, as c = {row['boundary']:g} still "
-            f"leaves {row['solver_share']:.1%} of {queries} to the solver; the worst error is {worst}"
+            f"solves {row['solver_share']:.1%} of {queries}; the worst error is {worst}"
         )
     opening = f"{tuner.case}:" if row["meets"] else f"{tuner.case}: the target is unreachable, as"
     if tuner.case in choice.stuck:
