@@ -22,7 +22,10 @@ FUNCTIONS = [name for name in gridlab.__all__ if inspect.isfunction(getattr(grid
 
 # These take minutes or need a server; other tests cover them.
 NOT_RUN = ("gridlab reproduce", "gridlab bench", "gridlab data", "--scheduler", "distributed")
-SMALLER = {"--case all --max-size 2950kB": "--case BC --max-size 2kB"}
+SMALLER = {
+    "--case all --max-size 2950kB": "--case BC --max-size 2kB",
+    "--grid paper --max-size 5MB": "--grid paper --cases TC --max-size 200kB",
+}
 
 
 def run_page(text, cli, capsys):

@@ -234,6 +234,8 @@ def cell_data(
     """Both variables of every replicate, each cut at its own sample quantiles."""
 
     def observed(kind: str, latent: Floats, share: float) -> Floats:
+        if kind == "C":
+            return latent
         shares = with_even_upper_levels(share) if kind == "O" else [share]
         return observe(kind, latent, *np.quantile(latent, shares, axis=1, keepdims=True))
 

@@ -16,6 +16,7 @@ from gridlab.reproduction.part import Part, Tables, picture
 _TABLE = "sweep_against_archive.csv"
 _ATOL, _RTOL = 5e-5, 0.05  # two errors match within the larger of these
 _DECIMALS = 5  # of a stored difference
+_RING = {"color": VERMILION, "marker": "o", "markerfacecolor": "none", "ls": ""}
 
 
 def _archive(data: Path) -> Tables:
@@ -49,66 +50,40 @@ def compare_sweeps(ours: pd.DataFrame, archived: pd.DataFrame) -> pd.DataFrame:
     f"larger. Differences are rounded to {_DECIMALS} decimals, and smaller errors lie on the edge.",
 )
 def _figure(compared: pd.DataFrame) -> Figure:
-    """Many rows that differ share one point on the left, so the right has a place for each row."""
-    figure, ((against, by_row),) = panels(1, 2, (5.2, 4.2), width_ratios=(2, 3))
-    table = compared.sort_values(["r", "pi0", "method"], kind="stable")
-    cases = compared["case"].unique()
-    table = table.assign(
-        archived=table["max_abs_error"] - table["difference"],
-        place=table["case"].map(list(cases).index)
-        + (table.groupby("case").cumcount() + 0.5) / table.groupby("case")["r"].transform("size"),
-    )
-    table["excess"] = table["difference"] / _allowed(table["archived"])
-    floor = 10.0**-_DECIMALS
-    styles: dict[bool, dict[str, Any]] = {
-        True: {"color": BLUE, "marker": ".", "markersize": 4, "alpha": 0.6},
-        False: {"color": VERMILION, "marker": "o", "markersize": 5, "markerfacecolor": "none"},
-    }
-    for matches, style in styles.items():
-        rows = table[table["matches"] == matches]
-        label = f"{len(rows)} rows {'match' if matches else 'differ'}"
-        errors = rows[["archived", "max_abs_error"]].clip(lower=floor).T.to_numpy()
-        against.loglog(*errors, ls="", label=label, **style)
-        by_row.plot(rows["place"], rows["excess"], ls="", **style)
-    against.axline((floor, floor), (1, 1), color="0.6", linewidth=0.8, zorder=0)
-    against.set(xlabel="largest error, archived", ylabel="largest error, ours")
-    by_row.axhspan(-1, 1, color="0.93", zorder=0)
-    by_row.set_yscale("symlog", linthresh=2, linscale=1.5)
-    by_row.set_yticks([-10, -2, -1, 0, 1, 2], ["−10", "−2", "−1", "0", "1", "2"])
-    by_row.set(ylabel="(ours − archived) / allowed difference", xlim=(0, len(cases)))
-    by_row.margins(y=0.12)
-    by_row.set_xticks(range(len(cases) + 1), [])
-    first_rows = (table[table["case"] == case] for case in cases)
-    names = [f"{rows['case'].iloc[0]}\n{_second_share(rows)}" for rows in first_rows]
-    by_row.set_xticks(np.arange(len(cases)) + 0.5, names, minor=True)
-    by_row.tick_params(axis="x", which="minor", length=0, labelsize=9)
-    by_row.set_xlabel("rows of each case, by r and then $\\pi_0$; with the second variable's share")
-    for _, rows in table[~table["matches"]].groupby("case"):
-        _name_the_rows(rows, against, by_row)
+    """Many rows that differ share one point on the left, so the right gives each a line."""
+    figure, ((against, by_row),) = panels(1, 2, (5.0, 4.6))
+    table = compared.assign(archived=compared["max_abs_error"] - compared["difference"])
+    _ours_against_theirs(against, table)
+    _rows_that_differ(by_row, table[~table["matches"]])
     shared_legend(figure)
     return figure
 
 
-def _second_share(rows: pd.DataFrame) -> str:
-    return {"C": "continuous", "B": "0.5", "T": "$\\pi_0$ / 2"}[rows["case"].iloc[0][1]]
+def _ours_against_theirs(ax: Any, table: pd.DataFrame) -> None:
+    errors = table[["archived", "max_abs_error"]].clip(lower=10.0**-_DECIMALS)
+    matching, differing = errors[table["matches"]], errors[~table["matches"]]
+    ax.loglog(*matching.T.to_numpy(), ".", color=BLUE, label=f"{len(matching)} rows match")
+    ax.loglog(*differing.T.to_numpy(), label=f"{len(differing)} rows differ", **_RING)
+    ax.axline((1e-3, 1e-3), (1e-2, 1e-2), color="0.6", linewidth=0.8, zorder=0)
+    ax.set(xlabel="largest error, archived", ylabel="largest error, ours")
+    ax.set_title("All rows\nsecond share: $\\pi_0$ / 2 in TT, and 0.5 in BB and TB", fontsize=10)
 
 
-def _name_the_rows(rows: pd.DataFrame, against: Any, by_row: Any) -> None:
-    """Of one case."""
-
-    def listed(column: str) -> str:
-        values = rows[column].unique()
-        return " and ".join(map(str, values)) if len(values) <= 2 else f"{len(values)} values"
-
-    style = {"textcoords": "offset points", "fontsize": 8, "color": VERMILION}
-    words = f"{listed('method')}\n$\\pi_0$ = {listed('pi0')}\nr = {listed('r')}"
-    middle = rows[["place", "excess"]].mean()
-    if middle["excess"] > 0:
-        by_row.annotate(words, middle, (0, 7), ha="center", va="bottom", **style)
-    else:
-        by_row.annotate(words, middle, (-7, 0), ha="right", va="top", **style)
-    point = rows[["archived", "max_abs_error"]].mean()
-    against.annotate(f"{rows['case'].iloc[0]} × {len(rows)}", point, (5, -10), **style)
+def _rows_that_differ(ax: Any, rows: pd.DataFrame) -> None:
+    rows = rows.sort_values(["case", "pi0", "method", "r"])
+    lines = np.arange(len(rows))
+    allowed = _allowed(rows["archived"]) / rows["archived"]
+    ax.barh(lines, 2 * allowed, left=1 - allowed, color="0.87", label="what would match")
+    ax.plot(rows["max_abs_error"] / rows["archived"], lines, **_RING)
+    names = [
+        f"{row.case}, {row.method}, $\\pi_0$ = {row.pi0:g}, $r$ = {row.r:.2f}"
+        for row in rows.itertuples()
+    ]
+    ax.set_yticks(lines, names, fontsize=8)
+    ax.use_sticky_edges = False
+    ax.invert_yaxis()
+    ax.set_xlabel("largest error, ours over archived")
+    ax.set_title("The rows that differ", fontsize=10)
 
 
 def _headline(tables: Tables) -> str:

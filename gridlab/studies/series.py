@@ -95,9 +95,8 @@ def certificate_map() -> pd.DataFrame:
     "TT: error and time against the series' order, beside grids of growing size. "
     "Neither has the solver behind it here, so the grids err most where F is flat.",
     "series_cost.csv",
-    setting=f"{EXACT} TT, for all pairs of {SETTINGS['variables']} variables, with |r| ≤ 0.9. "
-    "The grids "
-    "have 8 to 64 nodes for each share, and no boundary.",
+    setting=f"{EXACT} TT, for all pairs of {SETTINGS['variables']} variables, with |r| ≤ 0.9 and "
+    "shares from 0.05 to 0.9 alone. The grids have 8 to 64 nodes for each share, and no boundary.",
 )
 def cost_figure(costs: pd.DataFrame) -> Figure:
     figure, ((by_order, by_size, by_time),) = panels(1, 3, (3.4, 3.3), sharey=True)

@@ -10,6 +10,8 @@ from gridlab.inverse.bridge import reach
 from gridlab.inverse.bridge.variables import Pairs
 from gridlab.inverse.grids.cases import Case, abd, case_of, evaluate
 
+_NO_TAU = -1e-300  # a limit of 0 would still let τ = 0 in, which the rule's formula does not
+
 
 class BoundaryRule(NamedTuple):
     limit: Callable[[Pairs, Floats, float], Floats]  # from the pairs, the sign of τ, and c
@@ -23,7 +25,7 @@ def _largest_level(case: Case) -> str:
 def _by_shares_alone(pairs: Pairs, sign: Floats, c: float) -> Floats:
     """Every τ if neither variable has more than the share c in one level, and else none."""
     largest = evaluate(_largest_level(case_of(pairs.case)), pairs)
-    return np.where(largest <= c, 1.0, 0.0)
+    return np.where(largest <= c, 1.0, _NO_TAU)
 
 
 def _within_reach(case: Case) -> str:
