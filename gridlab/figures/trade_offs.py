@@ -180,6 +180,7 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
     for (by_size, by_share), (case, table) in zip(axes.reshape(2, -1).T, cases, strict=True):
         is_kept = "density" in table
         compared = table[table["placement"] == ("given" if is_kept else "paper")]
+        first = table[table["placement"].isin(_PLACEMENTS)].iloc[0]  # has the search's boundary
         for placement, (label, colour, marker) in _PLACEMENTS.items():
             rows = table[table["placement"] == placement]
             if rows.empty:
@@ -187,8 +188,7 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
             style = {"color": colour, "marker": marker, "markersize": 4}
             if placement == "other design":
                 line, style["ls"] = rows, ""
-            else:  # its first row has the boundary that the search took
-                first = table[table["placement"] == ("kept" if is_kept else "even")].iloc[0]
+            else:
                 is_strict = (rows["rule"] == first["rule"]) & (
                     rows["boundary"] == first["boundary"]
                 )

@@ -9,7 +9,7 @@ import pytest
 import gridlab
 from gridlab.inverse import bridge
 from gridlab.inverse.grids.grid import table_of
-from tests.support import FIVE_CASES
+from tests.support import FIVE_CASES, ROOT
 
 pytestmark = pytest.mark.usefixtures("brief_search")
 
@@ -39,11 +39,72 @@ def test_a_coarser_grid_fails(gate, cli):
 
 
 @pytest.mark.slow
-def test_a_finer_grid_passes_and_says_so(gate, cli):
+def test_a_finer_grid_improves_and_fails_by_its_size_alone(gate, cli):
     cli("grid", "build", "--cases", "TC", "--tau-nodes", 801, "--pi0-nodes", 200, "--out", "g.h5")
-    out = gate().out
-    assert "5 improved" in out
-    assert "max_abs_error" in out
+    out = gate(status=1).out
+    assert "5 improved, 1 regressed" in out
+    size = Path("g.h5").stat().st_size
+    assert f"TC, MLBD: the table's size in bytes is {size:,}" in out
+
+    baseline = json.loads(Path("b.json").read_text())
+    baseline["entries"] = [entry for entry in baseline["entries"] if entry["metric"] != "bytes"]
+    Path("b.json").write_text(json.dumps(baseline | {"format_version": 2}))
+    assert "5 improved, 0 regressed" in gate().out
+    cli("check", "--grid", "g.h5", "--method", "mlbd")  # nor is it held to the preset's size
+
+
+@pytest.mark.slow
+def test_a_grid_grows_by_a_new_table_too(gate, cli):
+    cli("grid", "build", "--cases", "TC,BC", "--out", "g.h5")
+    assert "BC, MLBD: the grid has grown by this table" in gate(status=1).out
+    gate("--cases", "TC")
+    gate("--update", "--cases", "TC")
+    gate()
+
+
+@pytest.mark.slow
+def test_a_preset_is_held_to_its_own_size():
+    sizes = gridlab.check("paper", method="mlbd", cases="BC").query("metric == 'bytes'")
+    assert list(sizes["status"]) == ["holds"]
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_tuning")
+def test_a_tuned_grid_is_guarded_for_ml_only_on_demand(cli):
+    def methods(*arguments, **settings):
+        return set(gridlab.check("g.h5", *arguments, **settings)["method"]) - {"ORG"}
+
+    gridlab.tune("TC", 0.01, out="g.h5")
+    assert methods() == methods("b.json", update=True) == methods("b.json") == {"MLBD"}
+    assert methods("b.json", "ml", update=True) == {"ML"}
+    assert methods("b.json") == methods("b.json", update=True) == {"ML", "MLBD"}
+    assert methods("b.json", update=True, cases="TC") == {"ML", "MLBD"}
+
+    gridlab.build_grid({"name": "tuned by eye", "cases": ["TC"]}).save("g.h5")
+    assert methods("other.json", update=True) == {"ML", "MLBD"}
+
+
+@pytest.mark.slow
+def test_each_variable_is_guarded_on_its_own_range(cli):
+    spec = {"cases": ["TB"], "truncated": [0.6, 0.7, 0.8], "binary": [0.2, 0.3, 0.4]}
+    grid = gridlab.build_grid(spec)
+    table = gridlab.check(grid, "b.json", "mlbd", update=True).set_index("metric")
+    found = gridlab.worst_case("TB", grid, "mlbd").iloc[0]
+    assert table["measured"]["max_abs_error"] == found["max_abs_error"] > 0
+    assert table["measured"]["solver_share"] == found["solver_share"] < 0.5
+    assert gridlab.check(grid, "b.json")["passed"].all()
+    assert gridlab.compare_grids(grid, 0.9)["max_abs_error"][0] == found["max_abs_error"]
+
+
+@pytest.mark.slow
+def test_the_manuals_example_names_the_case_and_the_method(gate, cli):
+    cli("grid", "build", "--cases", "TC", "--density", 0.5, "--out", "g.h5")
+    Path("b.json").rename("baseline.json")
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/check.md").read_text("utf-8"), re.S)
+    names = {}
+    exec(code, names)
+    with pytest.raises(AssertionError, match="TC, MLBD: the median error"):
+        names["test_the_grid_is_as_accurate_as_before"]()
 
 
 def test_one_altered_node_fails(gate, cli):
@@ -75,9 +136,7 @@ def test_a_biased_bridge_fails_and_cannot_become_the_baseline(gate, monkeypatch,
 
 def test_a_missing_case_fails(gate, cli):
     cli("grid", "build", "--cases", "BC", "--out", "g.h5")
-    first, last = gate(status=1).out.splitlines()
-    assert "no table for TC" in first
-    assert "1 regressed" in last
+    assert "TC, MLBD: the grid has no table for TC" in gate(status=1).out
 
 
 @pytest.mark.slow
@@ -105,7 +164,7 @@ def test_cases_and_a_range_narrow_the_check(cli):
     assert worst == whole["measured"]["BC", "central_max_abs_error"]
     assert worst < whole["measured"]["BC", "max_abs_error"]
     assert check(pi0_range=(0.05, 0.95))["passed"].all()
-    assert len(check(cases="TC").query("method == 'ML'")) == 6
+    assert len(check(cases="TC").query("method == 'ML'")) == 7
     with pytest.raises(gridlab.InputError, match=r"not from 0\.1 to 0\.9"):
         check(pi0_range=(0.1, 0.9))
     with pytest.raises(gridlab.InputError, match="no entries for 'TT'"):
@@ -125,7 +184,7 @@ def test_auto_is_guarded():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "newer"),
+        ({"format_version": 4}, "newer"),
         ({"grids": [{"file": 3}]}, "grids must"),
         ({"entries": []}, "no entries"),
         ({"format": "x"}, "not a gridlab baseline"),

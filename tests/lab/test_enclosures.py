@@ -196,7 +196,7 @@ def rough_grid(rng, case, scale, rule, r_max):
         "tau": np.sort(rng.uniform(-end, end, 12)),
         "tau_scale": scale,
         "boundary_rule": rule,
-        "boundary": rng.choice([0.7, 0.9, 1.2]),
+        "boundary": rng.choice([0.8, 0.9, 1.2]),
         "r_max": r_max,
     }
     grid = gridlab.build_grid(specification)

@@ -123,9 +123,17 @@ def test_a_fault_is_covered_beyond_r_max_and_at_a_tau_of_0():
     table_of(grid, "TC").values[0, 9] = 0.1  # τ = 0.8, where the exact r is far above r_max
     assert proof_of(grid).proved_error >= error_at(grid, "TC", 0.8, 0.2, 0) == pytest.approx(0.4)
 
+    grid = small_grid("BC", boundary=0)
+    table_of(grid, "BC").values[3, 5] = 0.4  # at τ = 0, which alone is within the boundary
+    proved = proof_of(grid, max_boxes=20_000).proved_error
+    assert proved >= error_at(grid, "BC", 0, 0.8, 0) == pytest.approx(0.4)
+
+
+def test_the_rule_on_shares_leaves_even_a_tau_of_0_to_the_solver():
     grid = small_grid("BC", boundary_rule="pi0", boundary=0.55)
-    table_of(grid, "BC").values[3, 5] = 0.4  # π₀ = 0.8, where the rule leaves no other τ
-    assert proof_of(grid).proved_error >= error_at(grid, "BC", 0, 0.8, 0) == pytest.approx(0.4)
+    table_of(grid, "BC").values[3, 5] = 0.4  # π₀ = 0.8
+    assert error_at(grid, "BC", 0, 0.8, 0) == 0
+    assert proof_of(grid, max_boxes=200_000).proved_error < 0.01
 
 
 @pytest.mark.slow

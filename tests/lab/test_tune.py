@@ -16,7 +16,7 @@ from gridlab.lab.sampling_error import sampling_error
 from gridlab.lab.tune.budget import share_out
 from gridlab.lab.tune.choice import choose, choose_by_proof
 from gridlab.lab.tune.designs import Candidate, Tuner
-from tests.lab.test_export import answers
+from tests.lab.test_export import answers, both_languages
 from tests.lab.test_lab import error
 from tests.support import queries
 
@@ -124,6 +124,15 @@ def test_sizes_are_compared_only_at_the_same_target(cli):
         ("--case TC --for r --max-error 1e-5", "16-bit"),
         ("--case TC --for r --portable", "give export_for (--for) alone"),
         ("--case all --portable", "five cases"),
+        ("--max-error 0.01", "name the cases"),
+        ("--grid paper --portable", "which grid (--grid) keeps"),
+        ("--grid paper --cases OC", "unknown case 'OC'"),
+        ("--grid auto --cases TC --for r", "degree 5"),
+        ("--grid auto --cases TC --max-error 0.01 --prove", "degree 5"),
+        ("--grid auto --cases TC --pi0-range 0 0.9", "no finite Delta"),
+        ("--case BC,OC --pi0-range 0 0.9", "only for a truncated variable"),
+        ("--case TC --types truncated", "give it as on (--on)"),
+        ("--case TC --transpose", "go with --on TABLE"),
     ],
 )
 def test_bad_flags(cli, flags, message):
@@ -145,8 +154,11 @@ def test_tune_and_compare_measure_the_solvers_share_alike(tmp_path):
 @pytest.mark.slow
 @pytest.mark.usefixtures("brief_tuning", "brief_search")
 def test_an_unreachable_target_is_said_to_be_so(tmp_path):
-    with pytest.warns(gridlab.GridlabWarning, match="unreachable"):
+    with pytest.warns(gridlab.GridlabWarning) as notes:
         table = gridlab.tune("TC", 1e-7, out=tmp_path / "g.h5", max_bytes=40_000)
+    cause, remedy = (str(note.message) for note in notes)
+    assert re.match("TC: the target is unreachable.*at tau = .*pi0_x = ", cause)
+    assert remedy.startswith("No grid was written. Allow more")
     (best,) = table[table["chosen"]].itertuples()
     assert not best.meets
     assert best.bytes <= 40_000
@@ -216,3 +228,40 @@ def test_tuning_by_proof_mends_what_its_search_missed(monkeypatch):
 def test_a_proof_that_tuning_cannot_give_is_refused(settings, words):
     with pytest.raises(gridlab.InputError, match=words):
         gridlab.tune(**settings, prove=True)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_tuning", "brief_search")
+def test_a_truncated_range_may_start_at_0(tmp_path):
+    gridlab.tune("TB", 0.02, out=tmp_path / "g.h5", pi0_range=(0, 0.8))
+    assert table_of(gridlab.load_grid(tmp_path / "g.h5"), "TB").spec.share_ranges == [
+        (0, 0.8),
+        (0.01, 0.8),
+    ]
+    r, y = np.random.default_rng(5).uniform([-0.99, 0.01], [0.99, 0.8], (5000, 2)).T
+    tau = gridlab.bridge("BC", r, y)  # a variable with no zeros is continuous
+    errors = np.abs(gridlab.bridge_inverse("TB", tau, 0, y, "mlbd", tmp_path / "g.h5") - r)
+    assert errors.max() <= 0.02
+    assert np.mean(errors > 1e-8) > 0.6
+
+
+@pytest.mark.slow
+@both_languages
+@pytest.mark.parametrize("ends", [(0.01, 0.3), (0.6, 0.95), (0.2, 0.9)])
+@pytest.mark.usefixtures("brief_tuning", "brief_search", "unrendered")
+def test_an_ordinal_range_is_honoured_down_to_the_export(cli, language, ends):
+    cli("tune", "--case", "OC", "--pi0-range", *ends, "--max-error", 0.003, "--out", "g.h5")
+    header = cli("grid", "export", "g.h5", "--for", language, "--out", "o").out
+    assert "OC {} to {} ".format(*ends) in header
+    r, x, y = queries("OC", 20_000, 11)
+    x[:3] = [ends, [ends[0], ends[0] + 0.01], [ends[1] - 0.01, ends[1]]]
+    r[:3] = 0.3
+    tau = gridlab.bridge("OC", r, x)
+    is_inside = (ends[0] <= x[:, 0]) & (x[:, 1] <= ends[1])
+    errors = error("OC", tau, x, None, "mlbd", "g.h5")
+    reply = answers(language, "o", {"OC": (tau, x, y)})["OC"]
+    assert np.array_equal(np.isnan(reply), errors == 0)
+    assert np.isnan(reply[~is_inside]).all()
+    assert not np.isnan(reply[:3]).any()
+    assert np.isnan(reply[is_inside]).mean() < 0.28
+    assert 0.001 < errors.max() <= 0.003

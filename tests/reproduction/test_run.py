@@ -11,7 +11,7 @@ import pytest
 
 from gridlab import reference
 from gridlab.lab.sweep import SweepSpec
-from gridlab.paper import data_timing, pair_timing
+from gridlab.paper import bounds, data_timing, pair_timing
 from gridlab.reproduction import run
 from gridlab.reproduction.claims import judge
 from gridlab.reproduction.part import all_parts, parts_of
@@ -231,3 +231,21 @@ def test_the_benchmark_times_the_queries_that_it_drew(case):
     assert (worker.STAGES["bridge"](queries, case) == tau).all()
     found = worker.STAGES["bridge_inverse by ORG"](queries, case)
     assert pd.Series(found - r).abs().median() < 1e-14
+
+
+def test_the_headline_on_speed_rounds_no_further_than_its_verdict():
+    times = pd.read_csv(ROOT / "results/table1.csv")
+    times.loc[(times["case"] == "BB") & (times["method"] == "ML"), "call_speedup"] = 3.96
+    tables = {"table1.csv": times}
+    assert list(judge(pair_timing.PART.claims(), tables)["verdict"]) == ["reproduced", "differs"]
+    assert "at least 3.96 times" in pair_timing.PART.headline(tables)
+
+
+def test_abd_is_reproduced_only_where_a_samples_factor_is_all_that_passes_it():
+    table = pd.read_csv(ROOT / "results/bounds.csv")
+    claims = judge(bounds.PART.claims(), {"bounds.csv": table})
+    in_four_cases, in_bb = claims[claims["claim"].str.startswith("ABD")].itertuples()
+    assert in_four_cases.verdict == "reproduced"
+    assert in_four_cases.ours == pytest.approx(100 / 99)
+    assert in_bb.verdict == "differs"
+    assert list(table.query("bound == 'abd_exact' and violations > 0")["case"]) == ["BB"]

@@ -71,7 +71,7 @@ def bound_error(table: Table, r_max: float, stacks: Stacks, faces: Floats) -> Bo
     # What MLBD leaves to the solver at a box's least |τ|, it leaves at every greater one.
     condition = RULES[spec.boundary_rule].formula(case)
     is_within = formulas.evaluate(condition, tau=least_tau, boundary=spec.boundary)
-    is_used = (is_within & (least_tau * sign <= 1)) | (faces[:, :-1] == 0)  # τ = 0 is always within
+    is_used = is_within & (least_tau * sign <= 1)
     end_of_axis = np.where(sign > 0, spec.nodes["tau"][-1], -spec.nodes["tau"][0]) + MARGIN
     is_used &= formulas.evaluate(scale, tau=least_tau) * sign <= end_of_axis
     is_used = np.logical_and.accumulate(is_used, axis=1) & answer.is_on_axis

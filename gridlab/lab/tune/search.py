@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from gridlab.base.arrays import Range
-from gridlab.base.files.atomic import PathLike, check_writable
+from gridlab.base.files.atomic import PathLike, check_writable, refuse_overlap
 from gridlab.base.threads import track
 from gridlab.errors import InputError, number_in, one_of, warn, whole_number
 from gridlab.inverse.bridge import R_MAX
 from gridlab.inverse.bridge.variables import chosen_cases
 from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
-from gridlab.inverse.grids.grid import Grid, only_cases, record_of, table_of
+from gridlab.inverse.grids.grid import Grid, label_of, only_cases, record_of, table_of
 from gridlab.inverse.grids.presets import GridLike, load_grid
 from gridlab.lab.export.tables import LANGUAGES, as_exported
 from gridlab.lab.proof.verdict import check_provable, refuse_ordinal
@@ -106,6 +106,7 @@ def tune(
                 "writing a grid needs a target or a budget: give max_error (--max-error), samples "
                 "(--samples) or max_bytes (--max-size)"
             )
+        refuse_overlap([label_of(given)] if given else [], [out])
         check_writable(out)
     data = table_pairs(on, types)
     cases = _cases(case, given, data)

@@ -69,7 +69,7 @@ def _edit(change):
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "cut short"),
         (lambda path: path.write_text("a,b\n"), "not HDF5"),
         (lambda path: h5py.File(path, "w").close(), "not a gridlab grid"),
-        (_edit(lambda file: file.attrs.update(format_version=3)), "newer"),
+        (_edit(lambda file: file.attrs.update(format_version=4)), "newer"),
         (_edit(lambda file: file["TC/r"].__setitem__((0, 0), 0.5)), "checksum"),
         (_edit(lambda file: file["TC/error"].__setitem__((0, 0), 0)), "checksum"),
         (_edit(lambda file: file["TC/tau"].__setitem__(0, -0.2)), "corrupted"),
