@@ -16,7 +16,7 @@ from gridlab.base.files.atomic import writing_all
 from gridlab.base.limits import cpu_quota
 from gridlab.base.threads import showing_progress
 from gridlab.base.version import __version__
-from gridlab.cli import estimate, grid, models, paper, studies
+from gridlab.cli import estimate, grid, models, paper, studies, tune
 from gridlab.errors import GridlabWarning, InputError
 
 _INTERRUPTED = 130  # the exit status after Ctrl-C
@@ -42,7 +42,7 @@ for command in (
     *(estimate.inspect, estimate.estimate),
     *(models.network, models.cca, models.compare),
     grid.grid,
-    *(studies.sweep, studies.surface, studies.bounds, studies.tune, studies.check),
+    *(studies.sweep, studies.surface, studies.bounds, tune.tune, studies.check),
     *(paper.reproduce, paper.bench, paper.data),
 ):
     gridlab.add_command(command)

@@ -139,11 +139,7 @@ def _set_threads(context: click.Context, parameter: Any, count: int | None) -> N
 
 def _by_case(text: str) -> dict[str, float]:
     """As in TC=0.9,BC=0.7. Anything else is a ValueError."""
-    entries = [word.split("=") for word in split(text)]
-    numbers = {case: float(number) for case, number in entries}
-    if len(numbers) < len(entries):
-        raise click.BadParameter(f"name each case once, not as in {text!r}")
-    return numbers
+    return {case: float(number) for case, number in (word.split("=") for word in split(text))}
 
 
 def _boundary(context: Any, parameter: Any, text: str | None) -> float | dict[str, float] | None:
@@ -161,9 +157,12 @@ def densities(context: Any, parameter: Any, texts: Sequence[str]) -> list[Any]:
     if "=" not in text:
         return numbers(context, parameter, texts)
     try:
-        return [_by_case(text)]
+        factors = _by_case(text)
     except ValueError:
         raise click.BadParameter(f"write 2, or 0.5,1,2, or TC=4,TT=0.5, not {text!r}") from None
+    if len(factors) < len(split(text)):
+        raise click.BadParameter(f"name each case once, not as in {text!r}")
+    return [factors]
 
 
 def _types(context: Any, parameter: Any, text: str | None) -> Any:

@@ -39,7 +39,7 @@ _MEASURES = {
 _LABEL_SIZE = np.array([0.06, 0.035])  # as shares of a panel
 _POINTS = "offset points"
 
-_PAPERS = "paper's grid"
+_UNDER_EACH_BOUNDARY = {"paper": "paper's grid", "given": "density 1"}  # by placement
 _PLACEMENTS = {
     "even": ("even nodes", GREY, "^"),
     "curvature": ("nodes by curvature", GREEN, "D"),
@@ -178,32 +178,9 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
     shape, size = ((1, 2), (4.2, 3.6)) if len(cases) == 1 else ((2, len(cases)), (2.5, 2.9))
     figure, axes = panels(*shape, size, sharey=True)
     for (by_size, by_share), (case, table) in zip(axes.reshape(2, -1).T, cases, strict=True):
-        is_kept = "density" in table
-        compared = table[table["placement"] == ("given" if is_kept else "paper")]
-        first = table[table["placement"].isin(_PLACEMENTS)].iloc[0]  # has the search's boundary
-        for placement, (label, colour, marker) in _PLACEMENTS.items():
-            rows = table[table["placement"] == placement]
-            if rows.empty:
-                continue
-            style = {"color": colour, "marker": marker, "markersize": 4}
-            if placement == "other design":
-                line, style["ls"] = rows, ""
-            else:
-                is_strict = (rows["rule"] == first["rule"]) & (
-                    rows["boundary"] == first["boundary"]
-                )
-                line = rows[is_strict].sort_values("bytes")
-            by_size.plot(line["bytes"] / 1e3, line["max_abs_error"], label=label, **style)
-            style["ls"] = ""
-            by_share.plot(100 * rows["solver_share"], rows["max_abs_error"], **style)
-        for rule, (name, colour, marker) in RULE_STYLES.items() if len(compared) else ():
-            line = compared[compared["rule"] == rule]
-            line = line[line["max_abs_error"] > 1e-12]  # else it interpolates nothing
-            style = {"color": colour, "marker": marker, "markersize": 6 if rule == "abd" else 3.5}
-            label = f"{'density 1' if is_kept else _PAPERS}, {name}"
-            by_share.plot(100 * line["solver_share"], line["max_abs_error"], label=label, **style)
-            usual = line[line["boundary"] == 0.9]
-            by_size.plot(usual["bytes"] / 1e3, usual["max_abs_error"], **style)
+        _designs_of_the_search(by_size, by_share, table)
+        for placement, name in _UNDER_EACH_BOUNDARY.items():
+            _under_each_boundary(by_size, by_share, table[table["placement"] == placement], name)
         chosen = table[table["chosen"]]
         if len(chosen):
             star = {"color": VERMILION, "markersize": 13, "label": "chosen"}
@@ -217,6 +194,33 @@ def tune_figure(designs: pd.DataFrame) -> Figure:
     figure.supylabel("worst error / sampling error" if is_relative else "worst error", fontsize=11)
     shared_legend(figure, columns=3 if len(cases) == 1 else 6)
     return figure
+
+
+def _designs_of_the_search(by_size: Any, by_share: Any, table: pd.DataFrame) -> None:
+    """Against size, a line joins those that have the search's own boundary, as the first has."""
+    table = table[table["placement"].isin(_PLACEMENTS)].reset_index()
+    boundaries = table[["rule", "boundary"]]
+    has_own_boundary = (boundaries == boundaries.iloc[0]).all(axis=1)
+    for placement, rows in table.groupby("placement", sort=False):
+        label, colour, marker = _PLACEMENTS[str(placement)]
+        style = {"color": colour, "marker": marker, "markersize": 4}
+        by_share.plot(100 * rows["solver_share"], rows["max_abs_error"], ls="", **style)
+        if placement == "other design":
+            style["ls"] = ""
+        else:
+            rows = rows[has_own_boundary[rows.index]].sort_values("bytes")
+        by_size.plot(rows["bytes"] / 1e3, rows["max_abs_error"], label=label, **style)
+
+
+def _under_each_boundary(by_size: Any, by_share: Any, table: pd.DataFrame, grid: str) -> None:
+    for rule, line in table.groupby("rule", sort=False):
+        name, colour, marker = RULE_STYLES[str(rule)]
+        line = line[line["max_abs_error"] > 1e-12]  # else it interpolates nothing
+        style = {"color": colour, "marker": marker, "markersize": 6 if rule == "abd" else 3.5}
+        label = f"{grid}, {name}"
+        by_share.plot(100 * line["solver_share"], line["max_abs_error"], label=label, **style)
+        usual = line[line["boundary"] == 0.9]
+        by_size.plot(usual["bytes"] / 1e3, usual["max_abs_error"], **style)
 
 
 def sizes_figure(designs: pd.DataFrame) -> Figure:

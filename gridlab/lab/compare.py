@@ -15,7 +15,7 @@ from gridlab.base.arrays import Range
 from gridlab.base.threads import track, using_threads
 from gridlab.errors import InputError, number_in, warn
 from gridlab.inverse import bridge
-from gridlab.inverse.bridge.variables import chosen_cases
+from gridlab.inverse.bridge.variables import Pairs, chosen_cases
 from gridlab.inverse.grids.cases import GRID_CASES, PAPER_CASES
 from gridlab.inverse.grids.grid import label_of, record_of, stored_size_of_case, table_of
 from gridlab.inverse.grids.presets import GridLike, load_grid
@@ -23,7 +23,7 @@ from gridlab.lab.audit.foreign import Function
 from gridlab.lab.method import Method, OwnMethod
 from gridlab.lab.naming import method_of
 from gridlab.lab.probes import Queries, seeded_queries
-from gridlab.lab.space import Space, check_range
+from gridlab.lab.space import Space, check_range, shares_of
 from gridlab.lab.table_pairs import TablePairs, table_pairs
 from gridlab.lab.worst_case import DETERMINED, Probes, Search, search
 from gridlab.pipeline.column_types import Types
@@ -253,7 +253,9 @@ def _microseconds(method: Method, queries: Queries) -> float:
     if not isinstance(method, OwnMethod):
         return np.nan
     timed = queries[np.linspace(0, len(queries.tau) - 1, _TIMED).astype(np.int64)]
-    work = partial(method.inverter, timed.pairs, timed.tau)
+    pairs = timed.pairs  # which still hold every variable, and the work for each would count
+    pairs = Pairs.of(pairs.case, shares_of(pairs.x, pairs.i), shares_of(pairs.y, pairs.j))
+    work = partial(method.inverter, pairs, timed.tau)
     with using_threads(1):
         return 1e6 * min(timeit.repeat(work, number=1, repeat=3)) / _TIMED
 

@@ -1,6 +1,7 @@
 """Comparing and tuning on a table's own pairs, against what the estimator does with them."""
 
 import contextlib
+import re
 
 import numpy as np
 import pandas as pd
@@ -124,3 +125,25 @@ def test_pairs_that_no_grid_holds_are_left_out_with_a_note():
 def test_what_cannot_be_measured_is_refused(settings, words):
     with pytest.raises(gridlab.InputError, match=words):
         gridlab.compare_grids("paper", **settings)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_tuning", "brief_search")
+def test_a_cap_that_sparse_data_cannot_keep_names_one_that_they_can():
+    rng = np.random.default_rng(6)
+    X = rng.random((40, 30)) * (rng.random((40, 30)) < 0.12)  # many pairs are never seen together
+    with pytest.warns(gridlab.GridlabWarning) as notes:
+        gridlab.tune(on=X, types="truncated", max_bytes=20_000)
+    assert "the cap on solving is unreachable" in str(notes[0].message)
+    cap = float(re.search(r"solver-share\) to (\S+) or more", str(notes[1].message))[1])
+    designs = gridlab.tune(on=X, types="truncated", max_error=0.01, max_solver_share=cap)
+    assert designs["meets"][designs["chosen"]].all()
+
+
+def test_a_table_is_read_by_the_usual_flags_but_strata_are_refused(cli, unrendered):
+    X = pd.DataFrame(table(5)[:, :3], columns=list("abc")).assign(site=np.arange(150) % 2)
+    X.to_csv("t.csv", index=False)
+    compare = "grid", "compare", "paper", "--on", "t.csv", "--out", "o"
+    assert "on 1 pairs of t.csv" in cli(*compare, "--columns", "a,c").out
+    cli("inspect", "t.csv", "--within", "site", "--out", "plan.toml")
+    assert "within strata" in cli(*compare, "--plan", "plan.toml", status=2).err

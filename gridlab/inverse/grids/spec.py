@@ -1,13 +1,10 @@
 """What a grid is to hold. docs/grids.md describes the TOML form."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
-
-import numpy as np
-from scipy.special import ndtr, ndtri
 
 from gridlab.base.arrays import Floats, Range
 from gridlab.base.files.atomic import PathLike
@@ -20,6 +17,7 @@ from gridlab.inverse.grids.axes import ends_covering, is_symmetric
 from gridlab.inverse.grids.boundary import RULES
 from gridlab.inverse.grids.cases import GRID_CASES, ORDINAL_CASES, PAPER_CASES, case_of
 from gridlab.inverse.grids.interpolate import OVERHANG
+from gridlab.inverse.grids.nodes import count_nodes, make_nodes, spread_alike
 from gridlab.inverse.grids.scales import SHARE_SCALES, TAU_SCALES, ShareScale
 
 # Version 2 lacks the key `cumulative`; version 1 also ordinal cases, rounding and one scale.
@@ -178,7 +176,7 @@ class CaseSpec:
         counts = self.shape_at(density)
         _check_size(self.case, list(counts), self.measure_errors)
         resampled = {
-            axis: _spread_alike(nodes, self.node_scale(axis), (nodes[0], nodes[-1]), count)
+            axis: spread_alike(nodes, self.node_scale(axis), (nodes[0], nodes[-1]), count)
             for (axis, nodes), count in zip(self.nodes.items(), counts, strict=True)
         }
         spec = replace(self, nodes=resampled)
@@ -194,7 +192,7 @@ class CaseSpec:
                 raise InputError(f"{self.case} {axis}: {_NO_DELTA}")
             ends = ends_covering(_role(axis), shares, SHARE_SCALES[self.axis])
             nodes = self.nodes[axis]
-            moved[axis] = _spread_alike(nodes, self.node_scale(axis), ends, len(nodes))
+            moved[axis] = spread_alike(nodes, self.node_scale(axis), ends, len(nodes))
         spec = replace(self, nodes=self.nodes | moved)
         spec._check_nodes()
         return spec._confined_to(x_range) if self.case in ORDINAL_CASES else spec
@@ -225,21 +223,6 @@ def _cumulative_range(given: Any) -> Range:
     if ends.shape != (2,) or not 0 < ends[0] < ends[1] < 1:
         raise InputError(f"cumulative must be [low, high] with 0 < low < high < 1, not {given}")
     return float(ends[0]), float(ends[1])
-
-
-def _spread_alike(nodes: Floats, scale: ShareScale, ends: Range, count: int) -> Floats:
-    """Even in the numbering of the given nodes, whose outer cells are repeated beyond them."""
-    coordinates = scale.forward(nodes)
-    numbers = np.arange(len(nodes), dtype=float)
-    first, last = _extrapolated(scale.forward(np.array(ends)), coordinates, numbers)
-    inner = _extrapolated(np.linspace(first, last, count)[1:-1], numbers, coordinates)
-    return np.array([ends[0], *np.round(scale.back(inner), 14), ends[1]])
-
-
-def _extrapolated(at: Floats, x: Floats, y: Floats) -> Floats:
-    slopes = np.diff(y) / np.diff(x)
-    below, above = np.minimum(at - x[0], 0), np.maximum(at - x[-1], 0)
-    return np.interp(at, x, y) + slopes[0] * below + slopes[-1] * above
 
 
 def _check_size(case: str, counts: list[int], measure_errors: bool) -> None:
@@ -352,61 +335,3 @@ def ordinal_axis(role: str, pi0: Any) -> dict[str, Any]:
 def tau_limit(case: str, tau_scale: str) -> float:
     """How far the τ axis must go on a given scale."""
     return TAU_SCALES[one_of("tau_scale", tau_scale, TAU_SCALES)].usual_end(case_of(case))
-
-
-def _even_in(to: Callable[..., Any], back: Callable[..., Any]) -> Callable[..., Floats]:
-    return lambda low, high, count: back(np.linspace(to(low), to(high), count))
-
-
-SPACINGS: dict[str, Callable[[float, float, int], Floats]] = {
-    "linear": np.linspace,
-    "log": _even_in(lambda x: 10**x, np.log10),  # the paper's: denser towards the top
-    "probit": _even_in(ndtri, ndtr),  # even in Δ
-    "sinh": _even_in(lambda x: np.arcsinh(2 * x), lambda x: np.sinh(x) / 2),  # denser near 0
-    "chebyshev": lambda low, high, count: (
-        low + (high - low) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2
-    ),
-}
-
-
-def _pieces(description: Any) -> list[Any]:
-    return list(description) if isinstance(description, list | np.ndarray) else [description]
-
-
-def count_nodes(where: str, description: Any) -> int:
-    """The number of nodes, found without making them."""
-    return sum(
-        _run(where, piece)[2] if isinstance(piece, Mapping) else 1 for piece in _pieces(description)
-    )
-
-
-def make_nodes(where: str, description: Any) -> Floats:
-    """Nodes from a run `{min, max, count, spacing}`, or from a list of numbers and runs."""
-    parts = []
-    for piece in _pieces(description):
-        if isinstance(piece, Mapping):
-            low, high, count, spacing = _run(where, piece)
-            inner = np.round(SPACINGS[spacing](low, high, count)[1:-1], 14)
-            parts.append([low, *inner, high])
-        else:
-            parts.append([number_in(f"each node of {where}", piece, -math.inf, math.inf)])
-    nodes = np.concatenate([[], *parts])
-    out_of_order = np.flatnonzero(np.diff(nodes) <= 0)
-    if out_of_order.size:
-        k = out_of_order[0]
-        raise InputError(
-            f"{where}: nodes must be sorted and strictly increasing, "
-            f"but {nodes[k]:g} is followed by {nodes[k + 1]:g}"
-        )
-    return nodes
-
-
-def _run(where: str, piece: Mapping[str, Any]) -> tuple[float, float, int, str]:
-    check_keys(where, piece, ("min", "max", "count", "spacing"))
-    low, high = (
-        number_in(f"{where}.{end}", piece.get(end), -math.inf, math.inf) for end in ("min", "max")
-    )
-    spacing = one_of("spacing", piece.get("spacing", "linear"), SPACINGS)
-    if spacing == "probit" and not (low > 0 and high < 1):
-        raise InputError(f"{where}: probit spacing needs min and max strictly between 0 and 1")
-    return low, high, whole_number(f"{where}.count", piece.get("count"), 2), spacing

@@ -19,6 +19,7 @@ _ROUNDS, _ROUNDS_FOR_ALL = 7, 4
 _LOWER_A_ROUND = 0.97  # errors are a little erratic, so a goal that was missed is overshot
 _SPARE = 1.01  # for forecasts; and compressed tables take up to 1% more together than apart
 _CLOSE_IN_SIZE = 1.08  # a design that is within this multiple of a forecast is small enough
+WORTH_A_CHANGE = 0.8  # of an error; two searches of one table differ by up to a tenth
 
 
 def share_out(
@@ -63,7 +64,7 @@ class Designs(NamedTuple):
     best: dict[str, Candidate]  # for each case
     bytes: int  # of those, in one file
     tried: list[Candidate]
-    stuck: tuple[str, ...] = ()  # the cases whose worst error no density lowers
+    stuck: tuple[str, ...]  # the cases whose worst error hardly falls with density
 
 
 def best_designs(tuners: Sequence[Tuner], goal: float, budget: float) -> Designs:
@@ -92,6 +93,9 @@ def best_designs(tuners: Sequence[Tuner], goal: float, budget: float) -> Designs
 
     while True:  # sizes only add up roughly
         best = share_out(options, goal, allowed, _CLOSE_IN_SIZE * least)
+        # A stuck case may have what the others leave, if that buys something.
+        gains = {case: _real_gains(best[case], tried[case]) for case in stuck}
+        best = share_out({c: [d, *gains.get(c, [])] for c, d in best.items()}, goal, allowed)
         parts = sum(design.bytes for design in best.values())
         size = _size_together(tuners, best.values())
         if parts > allowed or size <= budget:
@@ -140,6 +144,11 @@ def _nearest_to_own_density(tuner: Tuner, tuners: Sequence[Tuner], allowed: floa
             return tuner.coarsest
         design = tuner.design(aim)
     return design
+
+
+def _real_gains(so_far: Candidate, tried: list[Candidate]) -> list[Candidate]:
+    denser = (design for design in tried if design.bytes > so_far.bytes)
+    return [design for design in denser if design.error < WORTH_A_CHANGE * so_far.error]
 
 
 def _size_together(tuners: Sequence[Tuner], designs: Iterable[Candidate]) -> int:

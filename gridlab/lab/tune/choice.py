@@ -20,7 +20,7 @@ class Choice(NamedTuple):
     chosen: list[Row]  # one for each case
     tried: list[Row]  # those, and all others
     places: dict[str, str]  # of each case's worst error
-    stuck: tuple[str, ...]  # the cases whose worst error no density lowers
+    stuck: tuple[str, ...]  # the cases whose worst error hardly falls with density
 
     @property
     def meets(self) -> bool:

@@ -35,10 +35,6 @@ PORTABLE_SCALE = "odds"
 MOST_NODES = 1e7  # tuning such a table takes about 1 GB
 ROUNDING_ERROR = bridge.R_MAX / STEPS / 2
 
-# The `placement` in the rows of a given grid: at a density that the search chose, under any
-# boundary at its own density, and with another rule or scale.
-KEPT, GIVEN, OTHER = "kept", "given", "other design"
-
 _FINE_CONSTANTS = [k / 1000 for k in range(1, 1001)]
 _LEAST_GAIN = 0.5  # from the overview's smallest table to any other; the overview promises 1 / 16
 _CONSTANTS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0)
@@ -143,8 +139,8 @@ class Tuner:
             return _FINE_CONSTANTS[bisect.bisect_left(stricter, True, key=is_enough)]
 
         cap, measured = self.max_solver_share, self._queries_up_to(self.r_max)
-        if self.on:
-            return constant_for(MARGIN * cap, measured.pairs, measured.tau)
+        if self.on:  # its pairs are all that there is, so their share needs no margin
+            return constant_for(cap, measured.pairs, measured.tau)
         pairs, _, tau = random_queries(self.space, 30_000, self.r_max, seed=1)
         return max(
             constant_for(MARGIN * cap, pairs, tau),
@@ -185,7 +181,7 @@ class Tuner:
         table = self.table(aim)
         about = {"placement": "curvature"}
         if isinstance(self.placement, Scaling):
-            about = self._of_a_given_design(KEPT, self.placement.density(aim))
+            about = self._of_a_given_design("kept", self.placement.density(aim))
         boundary = self.frame.boundary_rule, self.boundary
         ((row, place),) = self._measure(about, grid_of([table], self.given), [boundary], is_quick)
         return Candidate(aim, row[self.metric], row["bytes"], table, row, place)
@@ -215,7 +211,7 @@ class Tuner:
         boundaries = [(rule, constant) for rule in RULES for constant in _CONSTANTS]
         if self.given:
             grid = grid_of([self.table(OWN_DENSITY)], self.given)
-            measured = self._measure(self._of_a_given_design(GIVEN, 1.0), grid, boundaries)
+            measured = self._measure(self._of_a_given_design("given", 1.0), grid, boundaries)
             return [row for row, _ in measured]
         measured = []
         if self.case in PAPER_CASES:
@@ -242,7 +238,7 @@ class Tuner:
                 for rule in RULES
                 if (rule, tau_scale) != (row["rule"], row["tau_scale"])
             ]
-            about = other._of_a_given_design(OTHER, row["density"])
+            about = other._of_a_given_design("other design", row["density"])
             measured = self._measure(about, grid_of([table], self.given), boundaries)
             rows += [row for row, _ in measured]
         return rows

@@ -1,15 +1,15 @@
 """Why a tuned grid falls short, and what would do better."""
 
+import math
 from collections.abc import Iterator, Sequence
 
+from gridlab.lab.tune.budget import WORTH_A_CHANGE
 from gridlab.lab.tune.choice import Choice
 from gridlab.lab.tune.designs import MOST_NODES, Row, Tuner
 
-_WORTH_A_CHANGE = 0.8  # of the error; two searches of one table differ by up to a tenth
-
 
 def falling_short(choice: Choice, budget: float) -> list[Row]:
-    """The rows that miss a limit, or whose error no density lowers."""
+    """The rows that miss a limit, or are stuck."""
     if choice.bytes > budget:  # which is no case's fault
         return []
     return [row for row in choice.chosen if not row["meets"] or row["case"] in choice.stuck]
@@ -49,7 +49,10 @@ def _cause(row: Row, tuner: Tuner, choice: Choice) -> str:
         )
     opening = f"{tuner.case}:" if row["meets"] else f"{tuner.case}: the target is unreachable, as"
     if tuner.case in choice.stuck:
-        return f"{opening} the worst error hardly falls with density; it is {worst}"
+        densest = max(tried["density"] for tried in choice.tried if tried["case"] == tuner.case)
+        return (
+            f"{opening} the worst error hardly falls with density, up to {densest:g}; it is {worst}"
+        )
     return f"{opening} the best table within the limits ({_price(row)}) errs by {worst}"
 
 
@@ -66,8 +69,8 @@ def _what_others_reach(row: Row, others: list[Row], tuner: Tuner) -> str:
         return min(rows, key=lambda other: other[tuner.metric])
 
     def in_words(other: Row) -> str:
-        changes = [f"--boundary-rule {other['rule']}"] * (other["rule"] != row["rule"])
-        changes += [f"--tau-scale {other['tau_scale']}"] * (other["tau_scale"] != row["tau_scale"])
+        flags = {"rule": "--boundary-rule", "tau_scale": "--tau-scale"}
+        changes = [f"{flags[key]} {other[key]}" for key in flags if other[key] != row[key]]
         price = f"c = {other['boundary']:g}, {_price(other)}"
         return f"{other[tuner.metric]:.2g} with {' '.join(changes)} ({price})"
 
@@ -75,15 +78,19 @@ def _what_others_reach(row: Row, others: list[Row], tuner: Tuner) -> str:
         best([other for other in others if other["tau_scale"] == row["tau_scale"]]),
         best([other for other in others if other["rule"] == row["rule"]]),
     ]
-    if best(others)[tuner.metric] < _WORTH_A_CHANGE * best(shown)[tuner.metric]:
+    if best(others)[tuner.metric] < WORTH_A_CHANGE * best(shown)[tuner.metric]:
         shown.append(best(others))
-    if best(shown)[tuner.metric] > _WORTH_A_CHANGE * row[tuner.metric]:
+    if best(shown)[tuner.metric] > WORTH_A_CHANGE * row[tuner.metric]:
         return "No other rule or scale of tau does much better with these nodes"
     reached = "; ".join(map(in_words, shown))
     return f"In gridlab grid build, as many nodes reach {reached}"
 
 
 def _remedy(choice: Choice, tuner: Tuner) -> str:
+    most_solved = max(row["solver_share"] for row in choice.chosen)
+    if most_solved > tuner.max_solver_share:
+        enough = math.ceil(100 * most_solved) / 100
+        return f"Raise max_solver_share (--max-solver-share) to {enough:g} or more"
     if all(row["meets"] or row["case"] in choice.stuck for row in choice.chosen):
         return "Tune a grid with another rule or scale, or leave out --grid to have one designed"
     return (
