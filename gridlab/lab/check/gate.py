@@ -116,7 +116,7 @@ def _earlier(path: PathLike | None) -> Baseline | None:
 
 
 def _guards_ml(method: Method, path: PathLike | None) -> bool:
-    """A tuned grid has no nodes beyond MLBD's boundary, so ML's errors say nothing of it."""
+    """A tuned grid promises nothing beyond MLBD's boundary, where ML's errors lie."""
     if method.grid is None or not is_tuned(method.grid):
         return True
     with contextlib.suppress(InputError):  # an update replaces even a file that is no baseline
