@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from gridlab.base.threads import showing_progress, using_threads
+from gridlab.core.nearest.weighted import check_weighted_fits
 from gridlab.errors import warned
 from gridlab.inverse.bridge import R_MAX
 from gridlab.inverse.grids.presets import GridLike
@@ -37,6 +38,8 @@ def fit_table(
         inverter.check_suits_strata()
     if storage.is_memory:
         check_fits(tables[0], tables[-1], will_repair, is_adaptive)
+    if rule and rule.is_weighted:
+        check_weighted_fits(len(tables[0]))
     blocks = list(map(storage.blocks, tables, types))
     with storage.matrices(blocks[0], blocks[-1]) as matrices:
         fit = fit_pairs(blocks[0], blocks[-1], inverter, client, matrices)
@@ -49,7 +52,7 @@ def latent_correlation(
     types: Types = None,
     method: str = "auto",
     grid: GridLike | None = None,
-    nearest_pd: bool = True,
+    nearest_pd: bool | str = True,
     shrinkage: float | str = 0.001,
     *,
     within: Any = None,
@@ -74,6 +77,7 @@ def latent_correlation(
             "org" solves every pair; "ml" and "mlbd" are the paper's approximations.
         grid: a preset's name, an HDF5 file or a `Grid`.
         nearest_pd: whether R starts from the correlation matrix nearest to the pointwise one.
+            With "weighted", each pair moves by as much as its data are weak.
         shrinkage: R = (1 − shrinkage) · nearest + shrinkage · I. With "adaptive", each pair is
             first shrunk by as much as its data are weak, and the weight of I is 0.001.
         within: compare rows only within strata: labels such as batch or site, or the quantiles of
@@ -112,7 +116,7 @@ def latent_correlation(
                [0.6, 0.6, 1. ]])
     """
     inverter = Inverter.of(method, grid, boundary, tol, r_max, for_a_table=True)
-    rule = RepairRule.of(shrinkage, usual=0.001, to_nearest=nearest_pd)
+    rule = RepairRule.of(shrinkage, usual=0.001, nearest_pd=nearest_pd)
     tables = with_design(X, within=within, subjects=subjects, weights=weights)
     with using_threads(threads), showing_progress(progress):
         fit = fit_table(tables, [types], inverter, rule, client)

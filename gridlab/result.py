@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -18,10 +19,14 @@ from gridlab.pipeline.evidence import Evidence, MatrixSide
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.pairs import pair_table, q_matrix
 from gridlab.pipeline.repair import RepairRule, repaired, shrunk
+from gridlab.pipeline.summary import sizes_in_words
 from gridlab.pipeline.tiles import Blocks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# After a repair, R's smallest eigenvalue is the shrinkage. docs/estimate.md has the evidence.
+_SAFE_SHRINKAGE = 0.1
 
 
 class _Result(PlainPickle):
@@ -97,13 +102,17 @@ class LatentCorrelation(_Result):
         repair_distance: how far the repair moved the defined pairs, in the Frobenius norm.
     """
 
+    _identity_weight: float | None = None  # in R; a fit of 0.4.0 or earlier did not keep it
+
     def __init__(self, fit: Fit, method: str, rule: RepairRule) -> None:
         super().__init__(fit, method)
         self.types = _labelled_types(fit.x)
         repair = repaired(fit, rule)
+        self.notes += repair.notes if repair else ()
         self.repair_distance = repair.distance if repair else 0.0
         self._repair = (repair.matrix, repair.smallest_eigenvalue) if repair else None
         self._shrinkage = 0.0 if repair else rule.weight  # what is still to apply
+        self._identity_weight = rule.weight
         self._constant = fit.x.constant
 
     @cached_property
@@ -135,16 +144,10 @@ class LatentCorrelation(_Result):
         return self._draw(self.pointwise if pointwise else self.R, cluster, max_q)
 
     def __repr__(self) -> str:
-        repair = "not requested"
-        if self._repair:
-            repair = (
-                f"smallest eigenvalue was {self.min_eigenvalue:.5g}; "
-                f"moved by {self.repair_distance:.5g}"
-            )
         return (
             f"LatentCorrelation of {len(self.types):,} variables, {self.n:,} samples, "
-            f"method {self.method}\n  types:  {count_types(self.types)}\n"
-            f"  pairs:  {self.counts}\n  repair: {repair}{design_line(self.design)}"
+            f"method {self.method}\n  types:  {count_types(self.types)}{design_line(self.design)}"
+            f"{_indented(findings(self))}"
         )
 
 
@@ -163,9 +166,41 @@ class CrossCorrelation(_Result):
         return (
             f"CrossCorrelation of {len(self.types_x):,} × {len(self.types_y):,} variables, "
             f"{self.n:,} samples, method {self.method}\n"
-            f"  types: {count_types(self.types_x)}; against {count_types(self.types_y)}\n"
-            f"  pairs: {self.counts}{design_line(self.design)}"
+            f"  types:  {count_types(self.types_x)}; against {count_types(self.types_y)}"
+            f"{design_line(self.design)}{_indented(findings(self))}"
         )
+
+
+def findings(fit: LatentCorrelation | CrossCorrelation) -> list[str]:
+    """The lines of its summary that say what was found, and last how."""
+    r = np.asarray(fit.pointwise)
+    is_symmetric = isinstance(fit, LatentCorrelation)
+    lines = [f"|r|:    {sizes_in_words(r.__getitem__, fit.tau, is_symmetric)}"]
+    if isinstance(fit, LatentCorrelation):
+        lines += _on_the_repair(fit)
+    if fit.notes:
+        lines.append(f"notes:  {len(fit.notes)}")
+    return [*lines, f"pairs:  {fit.counts}"]
+
+
+def _on_the_repair(fit: LatentCorrelation) -> Iterator[str]:
+    if fit._repair is None:
+        yield "repair: not requested"
+    elif fit.repair_distance == 0:
+        yield "repair: no pair had to move"
+    else:
+        R, r = np.asarray(fit.R), np.asarray(fit.pointwise)
+        moves = sizes_in_words(lambda rows: R[rows] - r[rows], fit.tau, is_symmetric=True)
+        yield f"repair: R differs from r by {moves}"
+        if fit._identity_weight is not None and fit._identity_weight < _SAFE_SHRINKAGE:
+            yield (
+                "        R is nearly singular, so a regression through it can have wrong signs; "
+                f"for that, set shrinkage to {_SAFE_SHRINKAGE}"
+            )
+
+
+def _indented(lines: list[str]) -> str:
+    return "".join(f"\n  {line}" for line in lines)
 
 
 def count_types(types: Any) -> str:

@@ -46,7 +46,7 @@ class LatentCorrelationEstimator(BaseEstimator):
         types: Types = None,
         method: str = "auto",
         grid: GridLike | None = None,
-        nearest_pd: bool = True,
+        nearest_pd: bool | str = True,
         shrinkage: float | str = 0.001,
         *,
         boundary: Boundary = None,

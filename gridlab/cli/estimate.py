@@ -31,10 +31,17 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
     name="form",
 )
 @flag("--pointwise", "Skip the repair and the shrinkage.")
+@option(
+    "--repair",
+    "Move all pairs alike, to the nearest correlation matrix; or each by as much as its data are "
+    "weak [nearest].",
+    click.Choice(["nearest", "weighted"]),
+)
 @options.shrinkage(0.001)
 @flag(
     "--intervals",
-    "Write a row for each pair, with its n, interval, p and q; with --shrinkage, also its R.",
+    "Write a row for each pair, with its n, interval, p and q; with --shrinkage or --repair, also "
+    "its R.",
 )
 @option("--confidence", "Give the intervals this confidence [0.95].", float)
 @option(
@@ -60,6 +67,7 @@ def estimate(
     out: str | None,
     form: str | None,
     pointwise: bool,
+    repair: str | None,
     shrinkage: float | str,
     intervals: bool,
     confidence: float | None,
@@ -87,6 +95,7 @@ def estimate(
     from gridlab.output.write import write_table
     from gridlab.pipeline.fit import check_fits
     from gridlab.pipeline.pairs import check_levels
+    from gridlab.result import findings
 
     inputs = Inputs.take(file, settings)
     inverter = Inverter.of(**settings, for_a_table=True)
@@ -101,6 +110,8 @@ def estimate(
         raise InputError(
             "--shrinkage adaptive is for R, which --pointwise, --against and --tiled skip"
         )
+    if repair and not repaired:
+        raise InputError("--repair is for R, which --pointwise, --against and --tiled skip")
     has_idle_confidence = confidence is not None and not intervals
     has_idle_max_q = max_q is not None and not (intervals or heatmap)
     if has_idle_confidence or has_idle_max_q:
@@ -110,7 +121,8 @@ def estimate(
     is_shrunk = options.is_given("shrinkage")
     if is_shrunk and not repaired:
         warn("--shrinkage has no effect, as --pointwise, --against and --tiled make no R; drop it")
-    if intervals and form != "hdf5" and not (heatmap or is_shrunk):
+    asks_for_R = is_shrunk or repair is not None
+    if intervals and form != "hdf5" and not (heatmap or asks_for_R):
         repaired = False  # nothing that is written holds R
     if heatmap:
         from gridlab.figures.style import check_picture_name, save
@@ -133,20 +145,18 @@ def estimate(
             if tiled and out:
                 levels = (0.05 if max_q is None else max_q, confidence) if intervals else None
                 return _in_tiles(table, out, types, memory, levels, settings)
+            nearest_pd = "weighted" if repair == "weighted" else repaired
             fit = latent_correlation(
-                table, types, nearest_pd=repaired, shrinkage=shrinkage, **settings
+                table, types, nearest_pd=nearest_pd, shrinkage=shrinkage, **settings
             )
-    log.info("pairs: %s", fit.counts)
-    if repaired and shrinkage != "adaptive":
-        moved = fit.min_eigenvalue, fit.repair_distance
-        log.info("repair: smallest eigenvalue was %.5g; moved by %.5g", *moved)
+    log.info("%s", "\n".join(findings(fit)))
     if form == "hdf5" and out:
         write_fit(fit, inverter, out, with_R=repaired)
     elif not intervals:
         _write_text(fit, repaired, out, form, symmetric=not against)
     if intervals:  # beside an HDF5 file, the table goes to standard output
         pairs = fit.pairs(confidence, max_q=max_q)
-        if is_shrunk and repaired:  # the intervals and tests stay those of the pointwise r
+        if asks_for_R and repaired:  # the intervals and tests stay those of the pointwise r
             i, j = (fit.R.index.get_indexer(pairs[end]) for end in ("x", "y"))
             pairs["R"] = fit.R.to_numpy()[i, j]
         write_table(pairs, None if form == "hdf5" else out, _delimiter(out, form))

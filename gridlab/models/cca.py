@@ -26,7 +26,7 @@ from gridlab.pipeline.design_arguments import with_design
 from gridlab.pipeline.fit import Fit, fit_pairs
 from gridlab.pipeline.notes import copy_notes
 from gridlab.pipeline.pairs import pair_table
-from gridlab.pipeline.repair import RepairRule, definite_matrix
+from gridlab.pipeline.repair import RepairRule, definite_matrix, definite_repair
 from gridlab.pipeline.tiles import Blocks, tau_matrix
 
 if TYPE_CHECKING:
@@ -155,8 +155,7 @@ def sparse_cca(
     values = np.vstack([side.fetch(slice(None)) for side in (x, y)]).T
     both = Columns(values, x.labels.append(y.labels), False, x.ordered | y.ordered, x.design)
 
-    def components_of(fit: Fit) -> list[cca_weights.Component]:
-        R = definite_matrix(fit, rule)
+    def components_of(fit: Fit, R: Floats) -> list[cca_weights.Component]:
         n = round(fit.effective_rows())
         with blas_threads(1):  # its products are small
             fitted = cca_weights.components(R, len(x), n, criterion, penalties)
@@ -165,13 +164,15 @@ def sparse_cca(
     with using_threads(threads), showing_progress(progress):
         declared = declared_types(types_x, x) + declared_types(types_y, y)
         fit = fit_table([both.noting(x.notes)], [declared], inverter, rule)
-        fitted = components_of(fit)
+        repair = definite_repair(fit, rule)
+        fitted = components_of(fit, repair.matrix)
         types = fit.x.types
         summary = pd.DataFrame([_describe(k, component) for k, component in enumerate(fitted, 1)])
         if held_out:
             aside, kept = map(units.rows_of, np.split(rng.permutation(len(units)), [tested]))
             rest = Blocks(both.rows(kept), types)
-            again = components_of(fit_pairs(rest, rest, inverter))
+            of_rest = fit_pairs(rest, rest, inverter)
+            again = components_of(of_rest, definite_matrix(of_rest, rule))
             checks = [_on_new_rows(component, both.rows(aside), types, rng) for component in again]
             summary[["held_out_correlation", "p"]] = checks
             doubtful = summary["p"] > _LEVEL
@@ -179,7 +180,8 @@ def sparse_cca(
             doubtful = [not _has_a_clear_pair(component, both, types) for component in fitted]
 
     harm = "Within a table a copy takes its variable's weight, and across them it hides all else"
-    notes = fit.notes + warned([*copy_notes(fit, harm), *_notes(summary, np.array(doubtful))])
+    notes = fit.notes + repair.notes
+    notes += warned([*copy_notes(fit, harm), *_notes(summary, np.array(doubtful))])
     chosen: list[Any] = [
         np.column_stack([component.weights[k] for component in fitted]) for k in (0, 1)
     ]

@@ -239,7 +239,7 @@ def compare_groups(
                 fit = fit_table([group], [declared], inverter, rule, storage=Storage(_WIDTH))
                 results[label] = LatentCorrelation(fit, inverter.method, rule)
             evidence.append(fit.evidence)
-            notes += [f"{topic}: {note}" for note in fit.notes]
+            notes += [f"{topic}: {note}" for note in results[label].notes]
         p = _p_matrix(evidence)
     return GroupComparison(results, p[np.triu_indices(len(p), 1)], (*columns.notes, *notes))
 

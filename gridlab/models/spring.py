@@ -27,7 +27,7 @@ from gridlab.pipeline.design import Units
 from gridlab.pipeline.design_arguments import with_design
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.notes import copy_notes
-from gridlab.pipeline.repair import RepairRule, definite_matrix
+from gridlab.pipeline.repair import RepairRule, definite_repair
 
 _FEWEST_SAMPLES, _FEW_SAMPLES = 10, 30
 
@@ -114,7 +114,8 @@ def spring(
     # One BLAS thread makes the result the same for every thread count.
     with using_threads(threads), showing_progress(progress), blas_threads(1):
         fit = fit_table([columns.noting(on_mclr)], [types], inverter, rule)
-        R = definite_matrix(fit, rule)
+        repair = definite_repair(fit, rule)
+        R = repair.matrix
         if fdr:
             chosen = by_tests(fit, fdr)
         else:
@@ -135,7 +136,7 @@ def spring(
         threshold,
         columns.label(R),
         pd.Series(fit.x.types, columns.labels) if columns.named else fit.x.types,
-        fit.notes + notes,
+        fit.notes + repair.notes + notes,
         fdr,
         None if tables is None else {name: str(tables.get(name, "")) for name in columns.labels},
         dict(columns.design.record),

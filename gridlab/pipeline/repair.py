@@ -11,13 +11,21 @@ from gridlab.base.threads import blas_threads, chunks
 from gridlab.core.completion import completed
 from gridlab.core.inference.shrinkage import Likelihoods, learn_prior, posterior_means
 from gridlab.core.nearest import nearest
-from gridlab.errors import InputError, number_in
+from gridlab.core.nearest.linalg import is_definite
+from gridlab.core.nearest.weighted import MOST_STEPS, weighted_nearest
+from gridlab.errors import InputError, number_in, warned
 from gridlab.pipeline.evidence import Batch, Evidence
 from gridlab.pipeline.fit import Fit
+from gridlab.pipeline.moved_pairs import FAR, moved_pair_notes
+from gridlab.pipeline.pairs import intervals
 
 _ENTRIES_AT_ONCE = 100_000  # they stay in the cache, and no further matrix is needed
 
 _PAIRS_THAT_TEACH = 30_000  # a sample of this size has 700 pairs for each of the prior's bumps
+
+# Widths of intervals, for the weighted repair. Copies of a column have none, and would never give
+# way. An undefined pair should give way far sooner than one whose interval is all of −1 to 1.
+_NARROWEST, _UNKNOWN = 0.01, 7.0
 
 
 @dataclass(frozen=True)
@@ -27,17 +35,23 @@ class RepairRule:
     adaptive: bool  # whether each pair is first shrunk by as much as its data are weak
     weight: float  # of the identity, in the end
     to_nearest: bool = True  # whether the nearest correlation matrix is taken in between
+    is_weighted: bool = False  # whether each pair then counts by how well it is measured
 
     @classmethod
     def of(
-        cls, shrinkage: float | str, usual: float, least: float = 0.0, to_nearest: bool = True
+        cls, shrinkage: float | str, usual: float, least: float = 0.0, nearest_pd: bool | str = True
     ) -> Self:
         """After adaptive shrinkage, the `usual` weight still keeps the matrix invertible."""
+        is_weighted = isinstance(nearest_pd, str)
+        if is_weighted and str(nearest_pd).strip().lower() != "weighted":
+            raise InputError(f'nearest_pd must be True, False or "weighted", not {nearest_pd!r}')
+        to_nearest = bool(nearest_pd)
         if not isinstance(shrinkage, str):
-            return cls(False, number_in("shrinkage", shrinkage, least, 1), to_nearest)
+            weight = number_in("shrinkage", shrinkage, least, 1)
+            return cls(False, weight, to_nearest, is_weighted)
         if shrinkage.strip().lower() != "adaptive":
             raise InputError(f'shrinkage must be a number or "adaptive", not {shrinkage!r}')
-        return cls(True, usual, to_nearest)
+        return cls(True, usual, to_nearest, is_weighted)
 
 
 @dataclass(frozen=True)
@@ -45,9 +59,10 @@ class Repair:
     matrix: Floats  # R
     distance: float  # that the defined pairs moved, before the shrinkage
     smallest_eigenvalue: float  # of `pointwise`; NaN if the repair did not find it
+    notes: tuple[str, ...] = ()
 
 
-def repaired(fit: Fit, rule: RepairRule) -> Repair | None:
+def repaired(fit: Fit, rule: RepairRule, with_notes: bool = True) -> Repair | None:
     """From the pointwise matrix or the posterior means; None if it is only to be shrunk."""
     if not (rule.adaptive or rule.to_nearest):
         return None
@@ -65,11 +80,34 @@ def repaired(fit: Fit, rule: RepairRule) -> Repair | None:
         start = np.where(np.isnan(start) & is_constant, 0.0, start)
         if np.isnan(start).any():
             start = completed(start)
+    notes = []
+    if rule.is_weighted and not is_definite(filled := np.nan_to_num(start)):
+        start, has_converged = weighted_nearest(filled, _weights(fit.evidence))
+        if not has_converged:
+            notes.append(
+                f"the weighted repair stopped after {MOST_STEPS} steps, so R is valid but not the "
+                "nearest; leave out the variables with the fewest rows or the rarest values"
+            )
     matrix, smallest = nearest(start, constant if constant.any() else None)
     distance = _distance(matrix, estimates)
     if start is not fit.evidence.pointwise:
         smallest = math.nan
-    return Repair(shrunk(matrix, rule.weight, constant), distance, smallest)
+    if with_notes and distance >= FAR:
+        notes += moved_pair_notes(fit, estimates, matrix, rule.is_weighted)
+    return Repair(shrunk(matrix, rule.weight, constant), distance, smallest, warned(notes))
+
+
+def _weights(evidence: Evidence) -> Floats:
+    """One over the squared width of each pair's 95% interval."""
+    weights = np.zeros(evidence.tau.shape)
+
+    def fill(batch: Batch) -> None:
+        low, high = intervals(batch, 0.95)
+        widths = np.nan_to_num(np.maximum(high - low, _NARROWEST), nan=_UNKNOWN)
+        weights[batch.i, batch.j] = weights[batch.j, batch.i] = widths**-2.0
+
+    list(evidence.map(fill))
+    return weights
 
 
 def _distance(matrix: Floats, estimates: Floats) -> float:
@@ -81,11 +119,16 @@ def _distance(matrix: Floats, estimates: Floats) -> float:
     return math.sqrt(squares)
 
 
-def definite_matrix(fit: Fit, rule: RepairRule) -> Floats:
-    """Repaired and shrunk, for a model that must invert it."""
-    repair = repaired(fit, rule)
+def definite_repair(fit: Fit, rule: RepairRule, with_notes: bool = True) -> Repair:
+    """For a model that must invert R."""
+    repair = repaired(fit, rule, with_notes)
     assert repair is not None
-    return repair.matrix
+    return repair
+
+
+def definite_matrix(fit: Fit, rule: RepairRule) -> Floats:
+    """Of a part of the rows, or for another step that the user does not see."""
+    return definite_repair(fit, rule, with_notes=False).matrix
 
 
 def shrunk(matrix: Floats, weight: float, constant: Bools) -> Floats:
