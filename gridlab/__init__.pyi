@@ -26,6 +26,7 @@ from gridlab.models.groups import GroupComparison as GroupComparison
 from gridlab.models.groups import compare_groups as compare_groups
 from gridlab.models.mclr import mclr as mclr
 from gridlab.models.network import Network as Network
+from gridlab.models.partial import partial_correlation as partial_correlation
 from gridlab.models.spring import spring as spring
 from gridlab.models.thinning import thin_counts as thin_counts
 from gridlab.output.tiled import latent_correlation_to_file as latent_correlation_to_file

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab import compat
+from gridlab.base.arrays import Bools
 from gridlab.base.pickles import PlainPickle, State
 from gridlab.core.nearest.linalg import smallest_eigenvalue
 from gridlab.errors import InputError, number_in
@@ -32,7 +33,7 @@ _SAFE_SHRINKAGE = 0.1
 class _Result(PlainPickle):
     """What both results can say of their pairs."""
 
-    _FORMAT_VERSION = 2
+    _FORMAT_VERSION = 3
 
     def __init__(self, fit: Fit, method: str) -> None:
         self.n = fit.x.columns.n
@@ -201,6 +202,13 @@ def _on_the_repair(fit: LatentCorrelation) -> Iterator[str]:
 
 def _indented(lines: list[str]) -> str:
     return "".join(f"\n  {line}" for line in lines)
+
+
+def zero_is_floor(fit: LatentCorrelation) -> Bools:
+    """For each column of a fresh fit: whether it starts at 0, and was declared truncated."""
+    side = fit._known().x
+    blocks = (side.profile(index).typed.starts_at_zero for index in range(len(side.spans)))
+    return np.concatenate([np.asarray(starts_at_zero).any(axis=1) for starts_at_zero in blocks])
 
 
 def count_types(types: Any) -> str:

@@ -8,13 +8,23 @@ from typing import Any
 import click
 
 from gridlab.cli import options
-from gridlab.cli.options import INPUT, OUTPUT, flag, option
+from gridlab.cli.options import INPUT, OUTPUT, flag, listed, option
 from gridlab.errors import InputError, listing, warn
 
 log = logging.getLogger(__name__)
 
 _SUFFIXES = {".h5": "hdf5", ".hdf5": "hdf5", ".tsv": "tsv", ".tab": "tsv"}
 _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".png", ".pdf")
+_NOT_WITH_GIVEN: tuple[str, ...] = (
+    "pointwise",
+    "repair",
+    "shrinkage",
+    "against",
+    "heatmap",
+    "cluster",
+    "method",
+)
+_NOT_WITH_GIVEN += ("grid", "r_max", "tol", "boundary", "tiled", "memory", "scheduler")
 
 
 @options.command()
@@ -59,6 +69,12 @@ _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".
 @flag("--tiled", "Write the pointwise matrix to .h5 in resumable tiles.")
 @option("--memory SIZE", "Give --tiled this much working memory [400MB].")
 @options.scheduler
+@listed(
+    "--given NAMES",
+    "Write each pair's partial correlation given these numeric covariates, with its interval, p "
+    "and q.",
+    callback=options.named_columns,
+)
 @options.design
 @options.several_tables
 @options.reading
@@ -101,6 +117,8 @@ def estimate(
     inverter = Inverter.of(**settings, for_a_table=True)
     out = None if out == "-" else out
     form = _form(out, form)
+    if inputs.given:
+        return _partial(inputs, types, out, form, confidence, max_q)
     repaired = not (pointwise or against or tiled)
     if tiled and (form != "hdf5" or against or heatmap):
         raise InputError("--tiled needs --out FILE.h5, and takes neither --against nor --heatmap")
@@ -163,6 +181,27 @@ def estimate(
     if heatmap:
         which = {"pointwise": True} if pointwise and not against else {}
         save(fit.heatmap(cluster=cluster, max_q=max_q, **which), heatmap)
+
+
+def _partial(
+    inputs: Any, types: Any, out: str | None, form: str, confidence: Any, max_q: float | None
+) -> None:
+    from gridlab.models.partial import partial_correlation
+    from gridlab.output.write import write_table
+    from gridlab.pipeline.pairs import check_levels
+
+    idle = [name for name in _NOT_WITH_GIVEN if options.is_given(name)]
+    if idle or form == "hdf5":
+        what = f"--{idle[0].replace('_', '-')}" if idle else "HDF5"
+        raise InputError(f"--given writes a table of pairs as text, and so does not go with {what}")
+    confidence = 0.95 if confidence is None else confidence
+    check_levels(confidence, max_q)
+    gathered = inputs.gather()
+    pairs = partial_correlation(
+        gathered.tables[0], gathered.given, types, **gathered.design, confidence=confidence
+    )
+    log.info("%s pair(s), given %s", f"{len(pairs):,}", listing(pairs.attrs["given"]))
+    write_table(pairs if max_q is None else pairs[pairs["q"] <= max_q], out, _delimiter(out, form))
 
 
 def _in_tiles(

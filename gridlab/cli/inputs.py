@@ -43,6 +43,7 @@ class Gathered(NamedTuple):
     groups: pd.Series | None
     origins: dict[str, str] | None
     depths: Floats | None  # for advice's sake, if mclr has hidden them
+    given: list[pd.Series]
 
     def with_depths(self, columns: Columns) -> Columns:
         if self.depths is None:
@@ -107,6 +108,7 @@ class Inputs:
     subjects: str | None = None
     weights: str | None = None
     groups: str | None = None
+    given: tuple[str, ...] = ()
     plans: tuple[str, ...] = ()
 
     @classmethod
@@ -138,7 +140,7 @@ class Inputs:
     @property
     def design_names(self) -> tuple[str, ...]:
         single = filter(None, [self.subjects, self.weights, self.groups])
-        return tuple(dict.fromkeys([*self.within, *single]))
+        return tuple(dict.fromkeys([*self.within, *self.given, *single]))
 
     def load(self, against: str | None = None) -> Loaded:
         with recording() as notes:
@@ -179,7 +181,8 @@ class Inputs:
             "subjects": named.get(self.subjects or planned.subjects or ""),
             "weights": named.get(self.weights or planned.weights or ""),
         }
-        return Gathered([self._kept(table), *other], design, groups, origins, hidden)
+        given = [named[name] for name in self.given]
+        return Gathered([self._kept(table), *other], design, groups, origins, hidden, given)
 
     def _design_columns(self, tables: list[pd.DataFrame], files: list[str]) -> dict[str, Any]:
         """Taken out of the tables. A plan names only its own file's."""

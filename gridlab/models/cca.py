@@ -166,7 +166,7 @@ def sparse_cca(
         fit = fit_table([both.noting(x.notes)], [declared], inverter, rule)
         repair = definite_repair(fit, rule)
         fitted = components_of(fit, repair.matrix)
-        types = fit.x.types
+        types = fit.x.types_to_keep
         summary = pd.DataFrame([_describe(k, component) for k, component in enumerate(fitted, 1)])
         if held_out:
             aside, kept = map(units.rows_of, np.split(rng.permutation(len(units)), [tested]))

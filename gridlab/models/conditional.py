@@ -3,40 +3,27 @@
 A pair must first be correlated on its own. It is then tested given the lasso's neighbours of x, and
 given those of y: if the pair is no edge, either set explains it. Benjamini and Hochberg's rule
 runs once, over all pairs, on the largest of the p-values. A second run over only the pairs that
-passed the first test would not hold, as some of those passed by luck.
-
-A conditional test is of the residual covariance aᵀ R b, where a and b hold 1 and the negated slopes
-of x and of y on the set. It has two variances, and the larger counts. The *null* one shrinks with
-the residuals, as that of Pearson's r would. A rank estimate's noise does not, and so the other is
-the variance of aᵀ R b itself (Barber and Kolar, 2018), from each row's influence on R. That one
-is dearer, and alone it would trust rare values too far.
+passed the first test would not hold, as some of those passed by luck. `residuals.py` has the tests.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import chdtrc
 
-from gridlab.base.arrays import Bools, Floats, Ints
+from gridlab.base.arrays import Bools, Floats
 from gridlab.base.threads import parallel_map
-from gridlab.core.inference.differences import Curves
 from gridlab.core.inference.trials import q_values
 from gridlab.core.lasso import lasso_path
 from gridlab.errors import listing
-from gridlab.inverse.methods import Inverter
 from gridlab.models.influences import Influences
 from gridlab.models.network import Selection
-from gridlab.pipeline.evidence import Batch, Evidence
+from gridlab.models.residuals import Residuals, pair_by_pair
 from gridlab.pipeline.fit import Fit
-from gridlab.pipeline.pairs import p_values
 from gridlab.pipeline.repair import RepairRule, definite_matrix
 
 _RIDGE = 0.01
-# Of a residual, or of a direction among noisy neighbours. A higher floor biases the slopes of
-# strongly correlated variables, and with many rows that bias passes for an edge.
-_LEAST_VARIANCE = 0.01
 _TO_STAY = 2.7  # χ² at the 10% level, as is usual in backward elimination
 _FAR_LARGER = 2  # times as many neighbours
 # Where the rows' influences leave less than this share of the edges, and take at least so many,
@@ -44,64 +31,8 @@ _FAR_LARGER = 2  # times as many neighbours
 _FEW_LEFT, _MANY_TAKEN = 0.6, 5
 
 
-class _Pairwise(NamedTuple):
-    """Matrices of what each pair shows on its own."""
-
-    p: Floats
-    r: Floats  # drawn off the ends of its range
-    null_variance: Floats  # of r
-    slope: Floats  # F′(r); infinite for an undefined pair, on which no row has an influence
-
-
-class Residuals(NamedTuple):
-    """Of x and of each of `ys`, given the neighbours of x but for that y."""
-
-    r: Floats
-    members: Ints  # x, and then its neighbours
-    ys: Ints
-    a: Floats  # [member, y]: the residual of x is this sum of the members
-    b: Floats  # and that of y is y plus this one
-
-    @classmethod
-    def of(cls, r: Floats, x: int, ys: Ints, neighbours: Ints) -> Self:
-        values, vectors = np.linalg.eigh(r[neighbours[:, None], neighbours])
-        inverse = (vectors / np.maximum(values, _LEAST_VARIANCE)) @ vectors.T
-        is_itself = neighbours[:, None] == ys
-        x_slopes = inverse @ r[neighbours, x][:, None]
-        y_slopes = np.where(is_itself.any(axis=0), is_itself, inverse @ r[neighbours[:, None], ys])
-        # A neighbour leaves a regression by handing its slope to those that predict it.
-        leaving = (inverse / inverse.diagonal()) @ is_itself
-        x_slopes = x_slopes - leaving * np.sum(x_slopes * is_itself, axis=0)
-        ones = np.ones(len(ys))
-        a, b = np.vstack([ones, -x_slopes]), np.vstack([0 * ones, leaving - y_slopes])
-        return cls(r, np.append(x, neighbours), ys, a, b)
-
-    def covariances(self) -> Floats:
-        among, across = self._blocks()
-        return np.sum(self.a * (across + among @ self.b), axis=0)
-
-    def correlations(self) -> Floats:
-        """The partial correlations. They can pass ±1 where r is not positive definite."""
-        among, across = self._blocks()
-        of_x = np.sum(self.a * (among @ self.a), axis=0)
-        of_y = 1 + np.sum(self.b * (2 * across + among @ self.b), axis=0)
-        return self.covariances() / np.sqrt(np.maximum([of_x, of_y], _LEAST_VARIANCE).prod(axis=0))
-
-    def p_values(self, influences: Influences) -> Floats:
-        """Of the covariances, by their own variance."""
-        a, b = self.a.T.astype(np.float32), self.b.T.astype(np.float32)  # as the influences are
-        products = (a[:, :, None] * b[:, None]).reshape(len(self.ys), -1)
-        among = influences.on(self.members[:, None], self.members).reshape(products.shape[1], -1)
-        across = influences.on(self.members[:, None], self.ys)
-        by_group = products @ among + np.einsum("ym,myg->yg", a, across)
-        return influences.p_values(self.covariances(), by_group.astype(float))
-
-    def _blocks(self) -> tuple[Floats, Floats]:
-        return self.r[self.members[:, None], self.members], self.r[self.members[:, None], self.ys]
-
-
 def by_tests(fit: Fit, fdr: float) -> Selection:
-    alone = _pair_by_pair(fit.evidence)
+    alone = pair_by_pair(fit.evidence)
     correlated = _q_matrix(alone.p) <= fdr  # no other pair can pass, so none is tested further
 
     # Weak pairs must not choose the neighbours, so the lasso runs on the adaptive matrix.
@@ -158,27 +89,6 @@ def _q_matrix(p: Floats) -> Floats:
     i, j = np.triu_indices(len(p), 1)
     q[i, j] = q[j, i] = q_values(np.maximum(p[i, j], p[j, i]))
     return q
-
-
-def _pair_by_pair(evidence: Evidence) -> _Pairwise:
-    matrices = np.zeros((4, *evidence.tau.shape))
-    inverter = Inverter.of("series", tol=1e-4)
-
-    def fill(batch: Batch) -> None:
-        count = batch.trials.count
-        r = inverter(batch.pairs, batch.tau * count / (count + 1))[0]
-        curves = Curves(batch.pairs)
-        is_defined = (count > 0) & ~np.isnan(r)
-        null_slope, slope = (
-            np.maximum(curves.slope(np.where(is_defined, at, 0.0)), 1e-9) for at in (0.0, r)
-        )
-        variance = np.where(is_defined, batch.trials.range.null_variance / null_slope**2, 1)
-        values = p_values(batch), r, variance, np.where(is_defined, slope, np.inf)
-        matrices[:, batch.i, batch.j] = matrices[:, batch.j, batch.i] = values
-
-    list(evidence.map(fill))
-    np.fill_diagonal(matrices[1], 1.0)
-    return _Pairwise(*matrices)
 
 
 def _pruned(R: Floats, x: int, is_neighbour: Bools, null_variance: Floats) -> Bools:

@@ -44,11 +44,19 @@ class Influences:
         """On the entries r[i, j], with a last axis for the groups of units."""
         return self._by_pair[self._places[i, j]]
 
+    @property
+    def degrees(self) -> float:
+        """Of freedom, of a variance."""
+        return self._groups - 1
+
+    def variances(self, by_group: Floats) -> Floats:
+        """Of each sum of entries, from the influences on it."""
+        return np.sum(by_group**2, axis=1) * self._groups / self.degrees
+
     def p_values(self, sums: Floats, by_group: Floats) -> Floats:
-        """Student's test that each sum of entries is 0, from the influences on it."""
-        degrees = self._groups - 1
-        variances = np.sum(by_group**2, axis=1) * self._groups / degrees
-        return chdtrc(1, as_normal(sums**2 / np.maximum(variances, 1e-200), degrees))
+        """Student's test that each sum is 0."""
+        variances = np.maximum(self.variances(by_group), 1e-200)
+        return chdtrc(1, as_normal(sums**2 / variances, self.degrees))
 
 
 def _drawn_rows(blocks: Blocks, columns: Ints, units: Ints) -> Bools:

@@ -66,7 +66,7 @@ def select(
     votes, went_constant = np.zeros((len(lambdas), *R.shape), np.int32), np.zeros(len(R), bool)
 
     def matrix_of(rows: Ints) -> Floats:
-        subsample = Blocks(blocks.columns.rows(rows), blocks.types)
+        subsample = Blocks(blocks.columns.rows(rows), blocks.types_to_keep)
         went_constant[subsample.constant] = True
         return definite_matrix(fit_pairs(subsample, subsample, inverter), rule)
 

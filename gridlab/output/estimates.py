@@ -11,8 +11,9 @@ from gridlab.base.files import hdf5
 from gridlab.base.files.atomic import PathLike, check_writable, encodable, replacing, require_space
 from gridlab.base.files.documents import versions
 from gridlab.inverse.methods import Inverter
+from gridlab.pipeline.column_types import Inferred
 from gridlab.pipeline.design import Record
-from gridlab.result import CrossCorrelation, LatentCorrelation
+from gridlab.result import CrossCorrelation, LatentCorrelation, zero_is_floor
 
 FORMAT, FORMAT_VERSION = "gridlab correlation", 1
 
@@ -29,6 +30,15 @@ def describe(
 
 def design_of(file: h5py.File) -> Record:
     return dict(json.loads(file.attrs.get("design", "{}")))
+
+
+def types_of(file: h5py.File) -> list[str]:
+    """Such that they give each pair the shares that it had. Older files took any 0 for a floor."""
+    names = list(file["types"].asstr())
+    as_declared = file["zero_is_floor"][()] if "zero_is_floor" in file else [True] * len(names)
+    return [
+        name if is_so else Inferred(name) for name, is_so in zip(names, as_declared, strict=True)
+    ]
 
 
 def write_texts(file: h5py.File, texts: Mapping[str, Iterable[Any]]) -> None:
@@ -48,5 +58,6 @@ def write_fit(
             write_texts(file, {"names_y": fit.tau.columns, "types_y": fit.types_y})
         else:
             describe(file, fit.tau.index, fit.types, fit.n, inverter, fit.design)
+            file["zero_is_floor"] = zero_is_floor(fit)
             if with_R:
                 file["R"] = np.asarray(fit.R)

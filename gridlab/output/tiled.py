@@ -169,7 +169,7 @@ def _as_stored(columns: Columns, file: h5py.File, memory: float) -> Blocks | Non
     first_row = tau_matrix(columns[:1], columns, memory)[0]
     if not np.allclose(first_row[1:], file["tau"][0, 1:], 0, _TAU_ROUNDING, equal_nan=True):
         return None
-    return Blocks(columns, list(file["types"].asstr()), memory, keep_ties=False)
+    return Blocks(columns, estimates.types_of(file), memory, keep_ties=False)
 
 
 def _fingerprint(blocks: Blocks, inverter: Inverter) -> str:
@@ -252,6 +252,7 @@ def _lay_out(
         estimates.describe(
             file, columns.labels, blocks.types, columns.n, inverter, blocks.design.record
         )
+        file["zero_is_floor"] = [name == "truncated" for name in blocks.declared]
         file.attrs["fingerprint"] = fingerprint
         for name in ("pointwise", "tau"):
             unfilled = allocated_now(h5py.h5d.FILL_TIME_NEVER)

@@ -21,6 +21,10 @@ Types: TypeAlias = "str | Sequence[str | None] | Mapping[Any, str] | pd.Series |
 MOST_INFERRED_LEVELS = 10  # ratings seldom have more; beyond it "tied" models the same ties
 
 
+class Inferred(str):
+    """A type that was inferred from a whole column, and is kept for a part of its rows."""
+
+
 def declared_types(types: Types, columns: Columns) -> list[str | None]:
     """The user's word for each column, or None where it is to be inferred."""
     names: list[Any]
@@ -43,7 +47,7 @@ def declared_types(types: Types, columns: Columns) -> list[str | None]:
             declared or planned.get(name)
             for declared, name in zip(names, columns.labels, strict=True)
         ]
-    return [None if name is None else type_name(name) for name in names]
+    return [name if isinstance(name, Inferred | None) else type_name(name) for name in names]
 
 
 class _Column(NamedTuple):
@@ -84,6 +88,11 @@ class _Column(NamedTuple):
         )
 
     @property
+    def zeros_are_its_floor(self) -> bool:
+        """Even a lone 0, as in the paper. Of a type that was inferred, only ranks may matter."""
+        return self.declared == "truncated" and not isinstance(self.declared, Inferred)
+
+    @property
     def is_ordinal(self) -> bool:
         if self.declared:
             return self.declared == "ordinal"
@@ -111,11 +120,12 @@ class _Column(NamedTuple):
                 f"column {listing([self.label])} is declared binary but has "
                 f"{self.distinct} distinct values; declare it ordinal, or recode it"
             )
-        if name == "truncated" and self.minimum != 0 and not self.repeats_at_minimum:
+        has_a_floor = self.repeats_at_minimum or (self.zeros_are_its_floor and self.minimum == 0)
+        if name == "truncated" and not has_a_floor:
             return "continuous"
         if name == "tied" and not self.repeats:
             return "continuous"
-        return name
+        return str(name)
 
 
 @dataclass(frozen=True)
@@ -124,7 +134,8 @@ class Typed:
 
     types: list[str]
     ties: Ties
-    starts_at_zero: Bools | None = None  # [column, stratum]; unknown in a fit of 0.3.0 or earlier
+    # [column, stratum]: whether its floor is a declared 0. Unknown in a fit of 0.3.0 or earlier.
+    starts_at_zero: Bools | None = None
 
     @classmethod
     def of(cls, declared: Sequence[str | None], columns: Columns, ranks: Ranks) -> Self:
@@ -137,7 +148,8 @@ class Typed:
             column.checked(column.declared or column.inferred(its_ties))
             for column, its_ties in by_column
         ]
-        return cls(types, ties, ranks.by_stratum(ranks.minimum == 0))
+        zeros_count = np.array([column.zeros_are_its_floor for column in described])
+        return cls(types, ties, ranks.by_stratum(ranks.minimum == 0) & zeros_count[:, None])
 
     @cached_property
     def scales(self) -> Floats:

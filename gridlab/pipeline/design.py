@@ -30,10 +30,12 @@ class Design:
     subjects: Ints | None = None
     weights: Ints | None = None  # from `whole_weights`
     depths: Floats | None = None  # of counts that have been transformed since; only for advice
+    numbers: Floats | None = None  # [row, number]: the ranks of those in the record's `cuts`
     record: Record = field(default_factory=dict)
 
     def rows(self, which: Ints) -> "Design":
-        arrays = {name: getattr(self, name) for name in ("strata", "subjects", "weights", "depths")}
+        names = "strata", "subjects", "weights", "depths", "numbers"
+        arrays = {name: getattr(self, name) for name in names}
         return replace(self, **{name: a[which] for name, a in arrays.items() if a is not None})
 
     def comparable(self, rows: Ints) -> Ints:
@@ -97,6 +99,8 @@ def in_words(record: Record) -> str:
     parts = []
     if "within" in record:
         parts.append(f"within {record['strata']:,} strata of {' × '.join(record['within'])}")
+    if len(cuts := record.get("cuts", {})) > 1:
+        parts.append("cuts: " + ", ".join(f"{count} in {name}" for name, count in cuts.items()))
     if "subjects" in record:
         parts.append(f"{record['subject_count']:,} subjects")
     if "weights" in record:

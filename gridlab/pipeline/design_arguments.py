@@ -20,23 +20,10 @@ from gridlab.pipeline.design import (
     effective_rows_by_stratum,
     whole_weights,
 )
+from gridlab.pipeline.strata import strata_of
 
-ENOUGH_ROWS = 20  # of a stratum; with fewer, its shares of ties are so rough that r is biased
 _FEW_SUBJECTS = 10  # with fewer, the intraclass correlation is mostly guessed
-_NOUNS = {"within": "stratum", "subjects": "subject", "weights": "weight"}
-
-_MANY_PIECES = 7  # with rows for so many, the outer two are halved
-_FEW_VALUES = 10  # a number with no more, such as a code for sex or site, is a label
-_DATE = re.compile(
-    r"(\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?|"
-    r"\d\d?[- ]?[a-z]{3,9}[- ]?\d\d(\d\d)?|[a-z]{3,9} \d\d?, \d{4})([ T]\d\d?:.*)?",
-    re.IGNORECASE,
-)
-_LABEL_NAME = re.compile(
-    r"(.*[ ._-])?(batch|block|cage|cent(er|re)|cluster|cohort|family|group|id|lane|plate|school"
-    r"|site|strat(a|um)|subject)([ ._-]?(id|no|number|code))?",
-    re.IGNORECASE,
-)
+_NOUNS = {"within": "stratum", "subjects": "subject", "weights": "weight", "given": "covariate"}
 
 
 def with_design(
@@ -98,7 +85,7 @@ class DesignArguments:
         subjects = self._or_planned(subjects, planned.subjects)
         weights = self._or_planned(weights, planned.weights)
         if within is not None:
-            factors["within"] = [self.one("within", factor) for factor in self._several(within)]
+            factors["within"] = self.several("within", within)
         if subjects is None:
             warn_of_repeated_labels(self._tables[0])
         else:
@@ -152,19 +139,21 @@ class DesignArguments:
             raise InputError(f"{what} holds an infinite value; use NaN for a row that has none")
         return _as_one_label(values.mask(values.isin([""]))) if values.dtype.kind == "O" else values
 
-    def _several(self, within: Any) -> list[Any]:
-        within = as_pandas(within) if hasattr(within, "columns") else within
-        if isinstance(within, pd.DataFrame):
-            several: list[Any] = [column for _, column in within.items()]
-        elif isinstance(within, np.ndarray) and within.ndim == 2:
-            several = list(within.T)
-        elif isinstance(within, list | tuple | pd.Index) and self._lists_factors(list(within)):
-            several = list(within)
+    def several(self, what: str, argument: Any) -> list[pd.Series]:
+        """As `one`, for an argument that may hold more."""
+        argument = as_pandas(argument) if hasattr(argument, "columns") else argument
+        is_a_list = isinstance(argument, list | tuple | pd.Index)
+        if isinstance(argument, pd.DataFrame):
+            factors: list[Any] = [column for _, column in argument.items()]
+        elif isinstance(argument, np.ndarray) and argument.ndim == 2:
+            factors = list(argument.T)
+        elif is_a_list and self._lists_factors(list(argument)):
+            factors = list(argument)
         else:
-            several = [within]
-        if not several:
-            raise InputError("within names nothing; give at least one column, or None")
-        return several
+            factors = [argument]
+        if not factors:
+            raise InputError(f"{what} names nothing; give at least one column, or leave it out")
+        return [self.one(what, factor) for factor in factors]
 
     def _lists_factors(self, items: list[Any]) -> bool:
         """Whether the items are names or columns, and not the values of one."""
@@ -277,13 +266,19 @@ def design_of(factors: Mapping[str, list[pd.Series]], rows: Ints) -> tuple[Desig
     strata = None
     subjects = None
     weights = None
+    numbers = None
     rows = rows[_complete(factors, rows)]
     if within := factors.get("within"):
-        strata = strata_of([factor.iloc[rows] for factor in within])
+        strata, ranks, cuts = strata_of([factor.iloc[rows] for factor in within])
         is_kept = _check_strata(strata)
         rows = rows[is_kept]
         strata = pd.factorize(strata[is_kept])[0]
-        record.update(within=list(map(_name, within)), strata=int(strata.max()) + 1)
+        names = list(map(_name, within))
+        record.update(within=names, strata=int(strata.max()) + 1)
+        if cuts:
+            keys = (f"{names[k]} {k + 1}" if names.count(names[k]) > 1 else names[k] for k in cuts)
+            record["cuts"] = dict(zip(keys, cuts.values(), strict=True))
+            numbers = np.column_stack(list(ranks.values()))[is_kept]
     for factor in factors.get("subjects", ()):
         subjects = pd.factorize(factor.iloc[rows])[0]
         record.update(subjects=_name(factor), subject_count=_count_subjects(subjects))
@@ -299,7 +294,7 @@ def design_of(factors: Mapping[str, list[pd.Series]], rows: Ints) -> tuple[Desig
     )
     if checksum := design.checksum():
         record["checksum"] = checksum
-    return replace(design, record=record), rows
+    return replace(design, numbers=numbers, record=record), rows
 
 
 def _name(factor: pd.Series) -> str:
@@ -384,67 +379,3 @@ def warn_of_repeated_labels(table: Any) -> None:
             f"intervals are too narrow and tests too eager; say so with {how} "
             f"(--subjects {labels.name or 'index'})"
         )
-
-
-def strata_of(factors: Sequence[pd.Series]) -> Ints:
-    """Labels are crossed, and numbers are then cut inside each cell. The factors have no gaps."""
-    strata: Ints = np.zeros(len(factors[0]), np.int64)
-    numbers = []
-    for factor in map(_dates_as_numbers, factors):
-        if _are_labels(factor):
-            strata = _crossed(strata, pd.factorize(factor)[0])
-        else:
-            numbers.append(factor.rank().to_numpy(float))
-    for done, number in enumerate(numbers):
-        strata = _crossed(strata, _pieces(number, strata, len(numbers) - done))
-    return strata
-
-
-def _dates_as_numbers(factor: pd.Series) -> pd.Series:
-    """Dates in text, if it is clear which number is the day. Other factors stay as they are."""
-    if factor.dtype.kind != "O" or isinstance(factor.dtype, pd.CategoricalDtype):
-        return factor
-    which, distinct = pd.factorize(factor)
-    texts = [str(label).strip() for label in distinct]
-    if len(texts) <= _FEW_VALUES or not all(map(_DATE.fullmatch, texts)):
-        return factor
-    starts = [re.match(r"(\d\d?)[-/.](\d\d?)[-/.]", text) for text in texts]
-    day_first, month_first = (any(s and int(s[k]) > 12 for s in starts) for k in (1, 2))
-    if any(starts) and day_first == month_first:
-        return factor
-    dates = pd.to_datetime(texts, format="mixed", dayfirst=day_first, utc=True, errors="coerce")
-    return factor if dates.hasnans else pd.Series(dates.tz_localize(None)[which], name=factor.name)
-
-
-def _are_labels(factor: pd.Series) -> bool:
-    if factor.dtype.kind not in "iufmM" or _LABEL_NAME.fullmatch(str(factor.name)):
-        return True
-    values = np.sort(factor.unique())
-    if len(factor) < 2 * len(values):
-        return False
-    if len(values) <= _FEW_VALUES:
-        return True
-    are_numbered = factor.dtype.kind in "iuf" and values[0] in (0, 1)
-    return bool(are_numbered and np.all(np.diff(values) == 1))
-
-
-def _crossed(first: Ints, second: Ints) -> Ints:
-    return pd.factorize(first * (int(second.max()) + 1) + second)[0].astype(np.int64)
-
-
-def _pieces(number: Floats, cells: Ints, numbers_left: int) -> Ints:
-    """Cut each cell at the number's quantiles, leaving rows for the numbers still to come."""
-    in_cells = pd.Series(number).groupby(cells)
-    rows = np.bincount(cells)[cells]
-    most_pieces = (rows / ENOUGH_ROWS) ** (1 / numbers_left)
-    # The two outer pieces span the widest range, and would keep most of the number's effect.
-    halves_ends = most_pieces >= _MANY_PIECES
-    # Beyond √rows pieces little more is removed, and each costs time.
-    count = np.floor(np.minimum(most_pieces - 2 * halves_ends, np.sqrt(rows)) + 1e-9)
-    count = np.maximum(count, np.where(rows >= min(ENOUGH_ROWS, len(cells)), 2, 1))
-    place = (in_cells.rank().to_numpy() - 0.5) / rows * count
-    is_outermost = halves_ends & (np.minimum(place, count - place) < 0.5)
-    by_quantile = 2 * np.floor(place) + is_outermost
-    by_value = in_cells.rank(method="dense").to_numpy()
-    values_fit = in_cells.transform("nunique").to_numpy() <= most_pieces
-    return np.where(values_fit, by_value, by_quantile).astype(np.int64)

@@ -4,24 +4,30 @@ An interval costs far more than a pair's r. So it is found only for the pairs th
 even the narrowest interval that their rows allow, which is Fisher's for normal variables.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.errors import listing
+from gridlab.pipeline.evidence import joined
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.pairs import intervals
 from gridlab.pipeline.tiles import Place, tile_places
 
 WELL_MEASURED = 0.3  # the width of the 95% interval, at most
 FAR = 0.05  # a smaller move changes no reading of r, however narrow its interval
+# Among m pairs, some r is √(2 log m) standard errors from the truth. With as many variables as
+# rows, the repair may rightly move it that far. But a move of this size is always told.
+_ALWAYS_FAR = 0.1
 
 _Z = 1.6  # for Fisher's interval; less than 1.96, as ours is a little narrower where r is large
 # A binary variable with k events tells as much as 5 k to 12 k rows of a normal one.
 _ROWS_AN_EVENT = 15
-_MOST_INTERVALS, _MORE_A_PAIR = 500, 0.01  # in a tile; the pairs that moved furthest come first
+_MOST_INTERVALS = 300  # in a tile, for the pairs that are furthest from Fisher's
 _NAMED = 3
 
 
@@ -73,23 +79,28 @@ def _outside_in(fit: Fit, place: Place, estimates: Floats, R: Floats) -> Iterato
     is_suspect = _suspects(fit, place, estimates, R)
     if is_suspect is None:
         return
-    for batch in fit.evidence.batches(*place):
-        top, left = batch.crossing.origin
-        batch = batch[is_suspect[batch.i - top, batch.j - left]]
-        if len(batch.r):
-            low, high = intervals(batch, 0.95)
-            in_R = R[batch.i, batch.j]
-            excess = np.maximum(low - in_R, in_R - high)
-            for k in np.flatnonzero((excess > 0) & (high - low < WELL_MEASURED)):
-                i, j = sorted([int(batch.i[k]), int(batch.j[k])])
-                yield _Outside(float(excess[k]), i, j, float(low[k]), float(high[k]))
+    wideness = min(len(R) / fit.x.columns.n, 1)
+    errors_by_chance = math.sqrt(2 * math.log(math.comb(len(R), 2)) * wideness)
+    top, left = (fit.x.spans[block].start for block in place)
+    marks = ((b, is_suspect[b.i - top, b.j - left]) for b in fit.evidence.batches(*place))
+    for batch in joined(batch[is_marked] for batch, is_marked in marks if is_marked.any()):
+        low, high = intervals(batch, 0.95)
+        in_R = R[batch.i, batch.j]
+        excess = np.maximum(low - in_R, in_R - high)
+        move = np.abs(in_R - batch.r)
+        error = (move - excess) / ndtri(0.975)  # the standard error on that side
+        matters = (move >= _ALWAYS_FAR) | (move > errors_by_chance * error)
+        for k in np.flatnonzero((excess > 0) & (high - low < WELL_MEASURED) & matters):
+            i, j = sorted([int(batch.i[k]), int(batch.j[k])])
+            yield _Outside(float(excess[k]), i, j, float(low[k]), float(high[k]))
 
 
 def _suspects(fit: Fit, place: Place, estimates: Floats, R: Floats) -> Bools | None:
     """Of a tile; None if it has none."""
     table = fit.x
     rows, columns = table.spans[place[0]], table.spans[place[1]]
-    i, j = np.nonzero(np.abs(R[rows, columns] - estimates[rows, columns]) >= FAR)
+    is_far = np.abs(R[rows, columns] - estimates[rows, columns]) >= FAR
+    i, j = np.nonzero(np.triu(is_far) if rows == columns else is_far)
     if not len(i):
         return None
     x, y = i + rows.start, j + columns.start
@@ -106,7 +117,6 @@ def _suspects(fit: Fit, place: Place, estimates: Floats, R: Floats) -> Bools | N
     if not len(candidates):
         return None
     is_suspect = np.zeros((rows.stop - rows.start, columns.stop - columns.start), bool)
-    most = round(_MOST_INTERVALS + _MORE_A_PAIR * is_suspect.size)
-    kept = candidates[np.argsort(-distance[candidates], kind="stable")[:most]]
+    kept = candidates[np.argsort(-distance[candidates], kind="stable")[:_MOST_INTERVALS]]
     is_suspect[i[kept], j[kept]] = True
     return is_suspect | is_suspect.T if rows == columns else is_suspect

@@ -12,10 +12,11 @@ from gridlab.errors import listing
 from gridlab.inverse.routes import Route, route_notes
 from gridlab.pipeline.depth import depth_note
 from gridlab.pipeline.design import effective_rows_by_stratum
-from gridlab.pipeline.design_arguments import ENOUGH_ROWS
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.gaps import gap_notes
+from gridlab.pipeline.leftover import leftover_notes
 from gridlab.pipeline.serial import serial_note
+from gridlab.pipeline.strata import ENOUGH_ROWS
 from gridlab.pipeline.tiles import Blocks, Place, tile_places
 
 _BIAS_TO_TELL = 0.01  # it shows in the two digits to which correlations are reported
@@ -42,6 +43,7 @@ def notes_on(fit: Fit, is_adaptive: bool) -> Iterator[str]:
         yield f"{undefined:,} pair(s) have no correlation (NaN in pointwise): {causes}"
     yield from _ignored_ties(fit)
     yield from _small_strata(fit)
+    yield from leftover_notes(fit)
     yield from gap_notes(fit)
     for note_on in (depth_note, serial_note):  # these join two tables only if they move both
         notes = [note_on(table.columns) for table in fit.tables()]

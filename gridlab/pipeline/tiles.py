@@ -20,7 +20,7 @@ from gridlab.core.ties.shared_rows import Margins, Places
 from gridlab.core.ties.whole_columns import Ties
 from gridlab.inverse.methods import Inverter
 from gridlab.inverse.routes import tally
-from gridlab.pipeline.column_types import Typed, Types, declared_types
+from gridlab.pipeline.column_types import Inferred, Typed, Types, declared_types
 from gridlab.pipeline.columns import Columns
 from gridlab.pipeline.design import Design
 from gridlab.pipeline.shares import Lot, Shares
@@ -124,6 +124,12 @@ class Blocks(Split):
                 self.ignored_bias[span] = block.typed.ignored_bias()
             if keep_ties:
                 self._typed.append(block.typed)
+
+    @property
+    def types_to_keep(self) -> list[str]:
+        """For a fit of some of the rows."""
+        pairs = zip(self.types, self.declared, strict=True)
+        return [name if declared else Inferred(name) for name, declared in pairs]
 
     def block(self, index: int) -> Block:
         span = self.spans[index]

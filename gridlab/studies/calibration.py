@@ -18,6 +18,7 @@ from gridlab.estimator import latent_correlation
 from gridlab.figures.style import COLOURS, GREY, Figure, panels, shared_legend
 from gridlab.inverse.bridge.variables import CASES
 from gridlab.models.groups import compare_groups
+from gridlab.models.partial import partial_correlation
 from gridlab.models.thinning import thin_counts
 from gridlab.pipeline.design import effective_rows
 from gridlab.reproduction.part import GRID_FREE, Part, picture
@@ -75,6 +76,7 @@ class Drawn(NamedTuple):
     table: Floats
     design: dict[str, Any]
     groups: Any = None  # to compare; they share every r
+    given: Any = None  # covariates; the true r is then the partial one
 
 
 def plain(rng: Rng, strain: Strain) -> Drawn:
@@ -141,8 +143,8 @@ def groups(rng: Rng, strain: Strain, count: int, size: int) -> Drawn:
 
 
 def groups_of_subjects(rng: Rng, strain: Strain) -> Drawn:
-    table, design, _ = visits(rng, strain, 30, 20, "autoregressive")
-    return Drawn(table, design, design["subjects"] % 2)
+    drawn = visits(rng, strain, 30, 20, "autoregressive")
+    return drawn._replace(groups=drawn.design["subjects"] % 2)
 
 
 def groups_at_two_depths(rng: Rng, strain: Strain) -> Drawn:
@@ -156,6 +158,28 @@ def groups_at_two_depths(rng: Rng, strain: Strain) -> Drawn:
         counts = thin_counts(counts, labels, seed=int(rng.integers(2**32)))
     table = np.where(rng.random(abundances.shape) < strain.missing, np.nan, counts[:, :-1])
     return Drawn(table, {"within": counts.sum(axis=1)}, labels)
+
+
+def with_covariates(rng: Rng, strain: Strain, n: int, count: int, is_a_survey: bool) -> Drawn:
+    """Correlated numbers explain half of each column, with either sign.
+
+    A survey also has strata that shift the columns, subjects with three like rows, and weights.
+    """
+    n = strain.count(n)
+    covariates = np.sqrt(0.7) * rng.standard_normal((n, count))
+    covariates += np.sqrt(0.3) * rng.standard_normal((n, 1))
+    effect = covariates.sum(axis=1, keepdims=True) / np.sqrt(count + 0.3 * count * (count - 1))
+    signs = rng.choice([-1, 1], len(_KINDS))
+    latent = strain.latent(rng, n)
+    design = {}
+    if is_a_survey:
+        subjects, strata = np.arange(n) // 3, np.arange(n) // 60
+        latent = np.sqrt(0.5) * (latent + strain.latent(rng, n)[subjects])
+        latent += rng.normal(0, 0.3, latent.shape)[strata]
+        weights = _skewed_weights(rng, 0.5, n)
+        design = {"within": strata.astype(str), "subjects": subjects, "weights": weights}
+    table = strain.observed(rng, np.sqrt(0.5) * (latent + signs * effect))
+    return Drawn(table, design, given=covariates)
 
 
 DESIGNS: dict[str, Callable[[Rng, Strain], Drawn]] = {
@@ -173,6 +197,8 @@ DESIGNS: dict[str, Callable[[Rng, Strain], Drawn]] = {
     "2 groups of 15 subjects": groups_of_subjects,
     "2 groups at unequal depths": groups_at_two_depths,
     "30 groups of 12": partial(groups, count=30, size=12),
+    "300 rows, given 2 numbers": partial(with_covariates, n=300, count=2, is_a_survey=False),
+    "a survey of 900, given 4": partial(with_covariates, n=900, count=4, is_a_survey=True),
 }
 
 
@@ -180,14 +206,22 @@ _SLOW = ("30 strata of 4, skewed weights", "30 groups of 12")
 _ON_RATES = ("may be too narrow", "intervals may miss")  # words of the notes that doubt a rate
 
 
-def judge(drawn: Drawn, r: float) -> dict[str, float]:
-    """Shares of the pairs that have a p-value. In a comparison, no pair differs."""
+def _pairs_and_notes(drawn: Drawn) -> tuple[pd.DataFrame, tuple[str, ...]]:
     with expecting_weak_data():
+        if drawn.given is not None:
+            pairs = partial_correlation(drawn.table, drawn.given, **drawn.design)
+            return pairs, pairs.attrs["notes"]
         if drawn.groups is None:
             result: Any = latent_correlation(drawn.table, nearest_pd=False, **drawn.design)
         else:
             result = compare_groups(drawn.table, drawn.groups, **drawn.design)
-    pairs = result.pairs().dropna(subset="p")
+    return result.pairs(), result.notes
+
+
+def judge(drawn: Drawn, r: float) -> dict[str, float]:
+    """Shares of the pairs that have a p-value. In a comparison, no pair differs."""
+    pairs, notes = _pairs_and_notes(drawn)
+    pairs = pairs.dropna(subset="p")
     is_related = (pairs["x"] % 2 == 0) & (pairs["y"] == pairs["x"] + 1)
     related, unrelated = pairs[is_related], pairs[~is_related]
     rates = {
@@ -195,7 +229,7 @@ def judge(drawn: Drawn, r: float) -> dict[str, float]:
         "level_at_0.001": np.mean(unrelated["p"] < 0.001),
         "level_of_related": np.nan if drawn.groups is None else np.mean(related["p"] < 0.05),
         "coverage": np.nan,
-        "warned": any(words in note for note in result.notes for words in _ON_RATES),
+        "warned": any(words in note for note in notes for words in _ON_RATES),
     }
     if "low" in pairs:
         true = r if drawn.groups is None else 0.0
@@ -228,7 +262,7 @@ def rates_in(design: str, strain_name: str) -> dict[str, Any]:
     f"for 30 groups. {GRID_FREE}",
 )
 def calibration_figure(rates: pd.DataFrame) -> Figure:
-    figure, ((level, coverage),) = panels(1, 2, (4.4, 8.0), sharey=True)
+    figure, ((level, coverage),) = panels(1, 2, (4.4, 9.0), sharey=True)
     designs, least = pd.Index(rates["design"].unique()), 85  # a lower coverage is written out
     rates = rates.assign(level=rates[["level", "level_of_related"]].max(axis=1))
     for k, (strain, table) in enumerate(rates.groupby("strain", sort=False)):

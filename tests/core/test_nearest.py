@@ -5,7 +5,16 @@ import pytest
 
 import gridlab
 from gridlab.core import completion
-from gridlab.core.nearest import descent, dual, linalg, low_rank, nearest, newton, refinement
+from gridlab.core.nearest import (
+    descent,
+    dual,
+    linalg,
+    low_rank,
+    nearest,
+    newton,
+    refinement,
+    splitting,
+)
 from gridlab.errors import expecting_weak_data
 from gridlab.studies.bench import workloads
 
@@ -193,8 +202,8 @@ def test_a_refinement_that_lacks_a_direction_is_refused(narrow):
 def test_the_completion_is_a_fixed_point_of_the_repair_within_few_steps(n, monkeypatch):
     table = workloads.latent(n, 60)
     table[: n // 2, :20] = table[n // 2 :, 40:] = np.nan
-    matrix, steps, aside = pointwise_of(table), [], completion.aside
-    monkeypatch.setattr(completion, "aside", lambda *call: steps.append(1) or aside(*call))
+    matrix, steps, aside = pointwise_of(table), [], splitting.aside
+    monkeypatch.setattr(splitting, "aside", lambda *call: steps.append(1) or aside(*call))
     filled, is_unknown = completion.completed(matrix), np.isnan(matrix)
     assert np.array_equal(filled[~is_unknown], matrix[~is_unknown])
     assert np.abs(nearest(filled).matrix - filled)[is_unknown].max() < 1e-4

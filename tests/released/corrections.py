@@ -3,6 +3,7 @@
 That the new numbers are right is tested apart: against complete rows, and by simulation.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,19 @@ CORRECTIONS = {
 }
 
 
-def since_then(release, correction):
-    return correction if release.name in BEFORE_THE_CORRECTIONS else NONE
+# With weights and gaps, a pair's leverages come from the rows that it shares.
+_LEVERAGES = Correction(dict.fromkeys(["low", "high", "p", "q"], 0.0025))
+SINCE_0_4_0 = {
+    **dict.fromkeys(["designed fit", "designed cross", "designed groups"], _LEVERAGES),
+    "designed network": Correction({"weight": 2e-4, "q": 1e-4}),
+}
+
+
+def since_then(release, correction, name=None):
+    later = SINCE_0_4_0.get(name, NONE)
+    if release.name not in BEFORE_THE_CORRECTIONS:
+        return later
+    return correction._replace(most=dict(Counter(correction.most) + Counter(later.most)))
 
 
 def assert_as_corrected(released, found, correction):

@@ -121,7 +121,7 @@ def assert_released(release, name, table):
 
 
 def assert_corrected(release, name, table):
-    correction = since_then(release, CORRECTIONS[name])
+    correction = since_then(release, CORRECTIONS[name], name)
     assert_as_corrected(*released_and_found(release, name, table), correction)
 
 
@@ -137,7 +137,8 @@ def test_intervals_tests_and_models_give_the_released_numbers(release):
 def assert_edges_were_released(release, name, edges):
     """The tests are corrected. That may move the weakest edge in or out, but no other."""
     if release.name not in BEFORE_THE_CORRECTIONS:
-        return assert_released(release, name, edges)
+        correction = since_then(release, NONE, name)
+        return assert_as_corrected(*released_and_found(release, name, edges), correction)
     released = pd.DataFrame(read_json(release / "numbers.json")[name])
     assert list(edges) == list(released)
     old, new = (table.set_index(["source", "target"])["weight"] for table in (released, edges))

@@ -6,21 +6,19 @@ import numpy as np
 
 from gridlab.base.arrays import Floats, Ints, Records, fields
 from gridlab.base.jit.compiled import helper, inlined, kernel
-from gridlab.core.ties import whole_columns
 from gridlab.core.ties.shared_rows import (
     Margins,
-    Powers,
+    Room,
     Segments,
     has_gaps,
     on_shared_rows,
-    shared_powers,
+    shared_sums,
 )
+from gridlab.core.ties.whole_columns import overlaps
 from gridlab.inverse import bridge
 from gridlab.inverse.bridge.variables import Pairs, Variables
 
 _HALF_TRUSTED = 10  # effective rows; with fewer, a leverage is mostly one row's, which may be lost
-
-_overlaps = inlined(whole_columns.overlaps)
 
 
 class TauRange(NamedTuple):
@@ -80,14 +78,14 @@ class Summarised(NamedTuple):
     @classmethod
     def of(cls, margins: Margins) -> Self:
         summaries = np.zeros(margins.totals.shape, _SUMMARY)
-        _summarise_all(margins, margins.scratch(), summaries)
+        _summarise_all(margins, margins.room(), summaries)
         return cls(margins, summaries)
 
 
 def tau_range(x: Summarised, y: Summarised, i: Ints, j: Ints) -> TauRange:
     """Of τ = Σ wₛ τₛ, for the columns i of x and j of y."""
     sums = np.zeros(len(i), _SUMS)
-    scratch = x.margins.scratch(), y.margins.scratch(), np.empty(2, _SUMMARY)
+    scratch = x.margins.room(), y.margins.room(), np.empty(2, _SUMMARY)
     _add_strata(x.margins, x.summaries, y.margins, y.summaries, i, j, *scratch, sums)
     total = np.maximum(sums["weight"], 1)
     scale = (1 - 1 / np.maximum(sums["rows"], 1)) / total
@@ -128,8 +126,8 @@ def _add_strata(
     y_summaries: Records,
     i: Ints,
     j: Ints,
-    x_scratch: Segments,
-    y_scratch: Segments,
+    x_room: Room,
+    y_room: Room,
     on_shared: Records,
     sums: Records,
 ) -> None:
@@ -137,8 +135,8 @@ def _add_strata(
     for pair in range(len(i)):
         a, b, total = i[pair], j[pair], sums[pair]
         for s in range(x_summaries.shape[1]):
-            x_shared = on_shared_rows(x, a, y, b, s, x_scratch)
-            y_shared = on_shared_rows(y, b, x, a, s, y_scratch)
+            x_shared = on_shared_rows(x, a, y, b, s, x_room.segments)
+            y_shared = on_shared_rows(y, b, x, a, s, y_room.segments)
             of_x, of_y = x_summaries[np.uint64(a), s], y_summaries[np.uint64(b), s]
             rows = max(min(x_shared.counts[-1], y_shared.counts[-1]), 0)
             total.rows += rows
@@ -147,9 +145,8 @@ def _add_strata(
             if has_gaps(x, a, s) or has_gaps(y, b, s):
                 of_x = on_shared[0]
                 of_y = on_shared[1]
-                powers = shared_powers(x, a, y, b, s, rows)
-                _summarise(x_shared, powers, x.totals[a, s], of_x)
-                _summarise(y_shared, powers, y.totals[b, s], of_y)
+                _summarise(x_shared, shared_sums(x, a, y, b, s, rows, x_room), of_x)
+                _summarise(y_shared, shared_sums(y, b, x, a, s, rows, y_room), of_y)
 
             # Pairs of rows that differ in both, by inclusion and exclusion; sorting ties the most.
             weight = of_x.weight
@@ -173,35 +170,35 @@ def _add_strata(
 
 
 @kernel
-def _summarise_all(x: Margins, scratch: Segments, summaries: Records) -> None:
+def _summarise_all(x: Margins, room: Room, summaries: Records) -> None:
     for column in range(len(summaries)):
         for s in range(summaries.shape[1]):
-            whole = on_shared_rows(x, column, x, column, s, scratch)
-            powers = shared_powers(x, column, x, column, s, whole.counts[-1])
-            _summarise(whole, powers, x.totals[column, s], summaries[column, s])
+            whole = on_shared_rows(x, column, x, column, s, room.segments)
+            sums = shared_sums(x, column, x, column, s, whole.counts[-1], room)
+            _summarise(whole, sums, summaries[column, s])
 
 
 @helper
-def _summarise(column: Segments, powers: Powers, totals: Records, summary: Records) -> None:
+def _summarise(column: Segments, sums: Records, summary: Records) -> None:
     """For the range, weighted rows count as (Σ w)² / Σ w² equal ones (Kish).
 
     The variance is exact.
     """
     rows = column.counts[-1]
     weight = float(column.edges[-1])
-    squares, cubes, fourths = powers
+    squares = sums.squares
     in_rows = weight / squares
     n = weight * in_rows
     summary.weight = weight
     summary.in_rows = in_rows
     summary.row_pairs = n * (n - 1)
-    twos, threes = _overlaps(weight, squares, cubes, fourths)
+    twos, threes = overlaps(weight, squares, sums.cubes, sums.fourths)
     of_score = 1 / (weight * weight - squares) ** 2
     summary.of_twos = 2 * twos * of_score
     summary.of_threes = 4 * threes * of_score
 
     levels, untied_pairs, differing, agreeing = _untied(column, in_rows)
-    pair_leverage, leverage = _leverages(totals, rows, n)
+    pair_leverage, leverage = _leverages(sums, rows, n)
     summary.levels = levels
     summary.leverage = leverage
     summary.untied_pairs = untied_pairs
@@ -211,10 +208,10 @@ def _summarise(column: Segments, powers: Powers, totals: Records, summary: Recor
 
 
 @inlined
-def _leverages(totals: Records, rows: int, effective_rows: float) -> tuple[float, float]:
-    """A column's own, or nearer to 1 if the pair has lost some of its rows and few are left."""
-    trust = 1.0 if rows == totals.rows else effective_rows / (effective_rows + _HALF_TRUSTED)
-    return 1 + trust * (totals.pair_leverage - 1), 1 + trust * (totals.leverage - 1)
+def _leverages(sums: Records, rows: int, effective_rows: float) -> tuple[float, float]:
+    """Those of the sums; or nearer to 1, if they are of more rows than the pair has kept."""
+    trust = 1.0 if rows == sums.rows else effective_rows / (effective_rows + _HALF_TRUSTED)
+    return 1 + trust * (sums.pair_leverage - 1), 1 + trust * (sums.leverage - 1)
 
 
 @inlined

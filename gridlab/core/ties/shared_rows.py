@@ -14,13 +14,15 @@ from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.core.kendall.ranks import Layout, Ranks, column_of
 from gridlab.core.ties import levels
 from gridlab.core.ties.levels import LEAST_SLOPE, MATTERS, NEGLIGIBLE
-from gridlab.core.ties.whole_columns import Ties
+from gridlab.core.ties.whole_columns import SUMS_OVER_LEVELS, Ties, add_level, write_leverages
 from gridlab.inverse.bridge.normal import quantile
 from gridlab.inverse.bridge.variables import Variables
 
 # Of a piece: the number of its values, the sums of three powers of their weights, and the two
 # leverages of `Weighed`.
 _TOTALS = fields("rows", "squares", "cubes", "fourths", "pair_leverage", "leverage")
+
+_BY_RANK = fields("rows", "weight", "squares", "cubes", "fourths")
 
 _one_end_is_enough = inlined(levels.one_end_is_enough)
 _is_a_level = inlined(levels.is_a_level)
@@ -34,12 +36,12 @@ class Segments(NamedTuple):
     distinct: Bools  # for each edge, whether a run of distinct values begins there
 
 
-class Powers(NamedTuple):
-    """Sums over some rows, of powers of their weights."""
+class Room(NamedTuple):
+    """For a kernel to work on one column at a time."""
 
-    squares: float
-    cubes: float
-    fourths: float
+    segments: Segments
+    by_rank: Records  # of the column's values in one stratum
+    sums: Records  # one `SUMS_OVER_LEVELS`
 
 
 class Places(NamedTuple):
@@ -47,6 +49,9 @@ class Places(NamedTuple):
 
     A pair drops the rows that either column lacks, and so must know which ties those belonged to.
     Rows at a piece's minimum are implied, and so are all present rows of a piece without ties.
+
+    With weights, every row counts as incomplete. Taking the powers of some weights from a total
+    would lose all digits where those rows are the heavy ones, so a pair adds up its own.
     """
 
     incomplete: Ints  # how many such rows each stratum has
@@ -56,14 +61,16 @@ class Places(NamedTuple):
     starts: Ints
     empty: Bools  # of each piece
     weights: Ints | None = None  # of those rows
+    has_every_row: bool = False  # a weighted fit of 0.4.0 or earlier has not
 
     @classmethod
     def of(cls, ranks: Ranks, ties: Ties, incomplete: Bools, weights: Ints | None = None) -> Self:
-        in_order = ranks.strata.rows[incomplete[ranks.strata.rows]]
+        has_every_row = weights is not None
+        in_order = ranks.strata.rows[incomplete[ranks.strata.rows] | has_every_row]
         numbers = np.full(ranks.n, -1, np.int32)
         numbers[in_order] = np.arange(len(in_order))
         has_groups = np.bincount(ties.column, minlength=len(ranks.missing)) > 0
-        least_below = np.where(has_groups, 0, ties.observed).astype(np.int64)
+        least_below = np.where(has_groups | has_every_row, 0, ties.observed).astype(np.int64)
         rows, below = np.empty((2, len(ranks.rows)), np.int32)
         starts = np.zeros(len(has_groups) + 1, np.int64)
         _list_places(ranks.layout, ranks.lengths, numbers, least_below, rows, below, starts)
@@ -75,6 +82,7 @@ class Places(NamedTuple):
             starts,
             ranks.missing == ranks.lengths,
             None if weights is None else weights[in_order],
+            has_every_row,
         )
 
 
@@ -90,6 +98,9 @@ class Margins(NamedTuple):
     gap_starts: Ints
     weights: Ints  # of the incomplete rows; empty if the rows have none
     totals: Records  # [column, stratum]
+    # If the places have every row: [column, row], how many of its piece's values are smaller.
+    ranks: Ints
+    row_starts: Ints  # of each stratum, among the incomplete rows
 
     @classmethod
     def of(cls, ties: Ties, places: Places | None, least_size: int = 1) -> Self:
@@ -110,6 +121,10 @@ class Margins(NamedTuple):
         if ties.weighed:
             for name in ("squares", "cubes", "fourths", "pair_leverage", "leverage"):
                 totals[name] = getattr(ties.weighed, name)
+        ranks = np.zeros(segment.shape if places and places.has_every_row else (0, 0), np.int32)
+        if places and places.has_every_row:
+            columns = np.repeat(np.arange(pieces) // ties.strata, np.diff(places.starts))
+            ranks[columns, places.rows] = places.below
         if places:
             weights = weights if places.weights is None else places.weights
             listed = places.rows.astype(np.int32), places.below.astype(np.int32), places.starts
@@ -120,18 +135,26 @@ class Margins(NamedTuple):
         columns, gaps = np.nonzero(segment < 0)
         gap_starts = np.searchsorted(columns * ties.strata + strata[gaps], np.arange(pieces + 1))
         gaps = np.ascontiguousarray(gaps)
-        by_stratum = totals.reshape(p, ties.strata)
-        return cls(counts, edges, starts, distinct, segment, gaps, gap_starts, weights, by_stratum)
+        return cls(
+            *(counts, edges, starts, distinct, segment, gaps, gap_starts, weights),
+            totals=totals.reshape(p, ties.strata),
+            ranks=ranks,
+            row_starts=np.searchsorted(strata, np.arange(ties.strata + 1)),
+        )
 
     @property
     def strata(self) -> int:
         return self.totals.shape[1]
 
-    def scratch(self) -> Segments:
-        """Room for any one column."""
+    def room(self) -> Room:
         most_edges = (self.starts[1:] - self.starts[:-1]).max()
         counts, edges = np.empty((2, most_edges), np.int64)
-        return Segments(counts, edges, np.empty(most_edges, bool))
+        most_rows = np.diff(self.row_starts).max() if len(self.ranks) else 0
+        return Room(
+            Segments(counts, edges, np.empty(most_edges, bool)),
+            np.empty(most_rows, _BY_RANK),
+            np.empty(1, SUMS_OVER_LEVELS),
+        )
 
 
 class SharedRows(NamedTuple):
@@ -139,7 +162,7 @@ class SharedRows(NamedTuple):
 
     rows: Floats
     weight: Floats  # of those rows, or their number again
-    effective_rows: Floats  # Kish's
+    effective_rows: Floats  # Kish's; only if there are several strata
     varies: Floats  # 1 if it has two values there, or else 0
     at_minimum: Floats  # how many rows have its lowest value
     share_at_minimum: Floats
@@ -159,11 +182,11 @@ def describe(
     most_edges = int(np.diff(x.starts[:: x.strata])[i[: len(wanted)]].sum())
     shares, smooth = np.empty(most_edges), np.empty(most_edges, bool)
     starts = np.zeros(len(wanted) * x.strata + 1, np.int64)
-    scratch = x.scratch()
-    losses = np.empty(len(scratch.counts))
-    is_level = np.empty(len(scratch.counts), bool)
+    room = x.room()
+    losses = np.empty(len(room.segments.counts))
+    is_level = np.empty(len(losses), bool)
     flat = SharedRows(*described)
-    _describe(x, y, i, j, wanted, scratch, losses, is_level, flat, shares, smooth, starts)
+    _describe(x, y, i, j, wanted, room, losses, is_level, flat, shares, smooth, starts)
     variables = Variables("O", shares[: starts[-1]].copy(), starts, smooth[: starts[-1]].copy())
     return SharedRows(*described.reshape(len(described), len(i), x.strata)), variables
 
@@ -257,23 +280,61 @@ def _take_from(cumulative: Ints, lost: Ints) -> None:
 
 
 @inlined
-def shared_powers(
-    x: Margins, column: int, y: Margins, partner: int, stratum: int, rows: int
-) -> Powers:
-    """Over the rows that two columns share, of which there are so many."""
+def shared_sums(
+    x: Margins, column: int, y: Margins, partner: int, stratum: int, rows: int, room: Room
+) -> Records:
+    """A column's powers of weights and its leverages, on the `rows` that it shares.
+
+    Unless the places have every row, the leverages and `rows` stay those of the whole column.
+    """
+    sums = room.sums[0]
+    if len(x.ranks):
+        span = slice(x.row_starts[stratum], x.row_starts[stratum + 1])
+        segments = x.segment[column, span], y.segment[partner, span]
+        _add_up(x.ranks[column, span], x.weights[span], *segments, room.by_rank, sums)
+        return sums
     totals = x.totals[column, stratum]
-    squares = totals.squares
-    cubes = totals.cubes
-    fourths = totals.fourths
-    if not len(x.weights):
-        lost = totals.rows - rows
-        return Powers(squares - lost, cubes - lost, fourths - lost)
-    for row in y.gaps[_gaps_of(y, partner, stratum)]:
-        lost = float(x.weights[row]) if x.segment[column, row] >= 0 else 0.0
-        squares -= lost**2
-        cubes -= lost**3
-        fourths -= lost**4
-    return Powers(squares, cubes, fourths)
+    lost_rows = 0 if len(x.weights) else totals.rows - rows
+    sums.rows = totals.rows
+    sums.squares = totals.squares - lost_rows
+    sums.cubes = totals.cubes - lost_rows
+    sums.fourths = totals.fourths - lost_rows
+    sums.pair_leverage = totals.pair_leverage
+    sums.leverage = totals.leverage
+    if len(x.weights):
+        for row in y.gaps[_gaps_of(y, partner, stratum)]:
+            lost = float(x.weights[row]) if x.segment[column, row] >= 0 else 0.0
+            sums.squares -= lost**2
+            sums.cubes -= lost**3
+            sums.fourths -= lost**4
+    return sums
+
+
+@helper
+def _add_up(
+    ranks: Ints, weights: Ints, x_segment: Ints, y_segment: Ints, by_rank: Records, sums: Records
+) -> None:
+    """Over the rows of one stratum that both columns have."""
+    for level in by_rank[: len(ranks)]:
+        level.rows = level.weight = level.squares = level.cubes = level.fourths = 0.0
+    total = 0.0
+    for row in range(len(ranks)):
+        if x_segment[row] >= 0 and y_segment[row] >= 0:
+            level, weight = by_rank[ranks[row]], float(weights[row])
+            level.rows += 1
+            level.weight += weight
+            level.squares += weight**2
+            level.cubes += weight**3
+            level.fourths += weight**4
+            total += weight
+    sums.rows = sums.squares = sums.cubes = sums.fourths = 0.0
+    sums.tied_squares = sums.balances = sums.tied_pairs = sums.tied_triples = 0.0
+    below = 0.0
+    for level in by_rank[: len(ranks)]:
+        above = total - below - level.weight
+        add_level(sums, level.rows, level.squares, level.cubes, level.fourths, below - above)
+        below += level.weight
+    write_leverages(sums, total)
 
 
 @kernel
@@ -283,7 +344,7 @@ def _describe(
     i: Ints,
     j: Ints,
     is_ordinal: Bools,
-    scratch: Segments,
+    room: Room,
     losses: Floats,
     is_level: Bools,
     shared: SharedRows,
@@ -293,7 +354,7 @@ def _describe(
 ) -> None:
     for k in range(len(shared.rows)):
         pair, stratum = divmod(k, x.totals.shape[1])
-        column = on_shared_rows(x, i[pair], y, j[pair], stratum, scratch)
+        column = on_shared_rows(x, i[pair], y, j[pair], stratum, room.segments)
         counts, edges, distinct = column
         if len(is_ordinal):
             if counts[-1] > 0 and not is_ordinal[pair]:
@@ -302,10 +363,11 @@ def _describe(
             starts[k + 1] = starts[k] + _write(column, is_ordinal[pair], is_level, *written)
         if counts[-1] == 0:
             continue
-        powers = shared_powers(x, i[pair], y, j[pair], stratum, counts[-1])
         shared.rows[k] = counts[-1]
         shared.weight[k] = edges[-1]
-        shared.effective_rows[k] = shared.weight[k] ** 2 / max(powers.squares, 1.0)
+        if x.totals.shape[1] > 1:
+            sums = shared_sums(x, i[pair], y, j[pair], stratum, counts[-1], room)
+            shared.effective_rows[k] = shared.weight[k] ** 2 / max(sums.squares, 1.0)
         above = 1  # the edge above the lowest value
         while counts[above] == 0:
             above += 1

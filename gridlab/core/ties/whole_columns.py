@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from gridlab.base.arrays import Bools, Floats, Ints, Records, fields
-from gridlab.base.jit.compiled import kernel
+from gridlab.base.jit.compiled import helper, inlined, kernel
 from gridlab.core.kendall.ranks import Layout, Ranks, column_of
 from gridlab.core.ties import levels
 from gridlab.inverse.bridge.variables import Variables
@@ -18,7 +18,8 @@ from gridlab.inverse.bridge.variables import Variables
 # pairs had p < 0.001 under skewed weights; more only cost power.
 _IMAGINED_ROWS = 0.25
 
-_SUMS_OVER_LEVELS = fields(
+SUMS_OVER_LEVELS = fields(
+    "rows",
     "squares",  # Σ w² over the column's rows
     "cubes",
     "fourths",
@@ -26,6 +27,8 @@ _SUMS_OVER_LEVELS = fields(
     "balances",  # a level's Σ w², times the square of the weight below it less that above
     "tied_pairs",  # ordered, of a level's rows
     "tied_triples",
+    "pair_leverage",  # these two are those of `Weighed`
+    "leverage",
 )
 
 
@@ -72,41 +75,14 @@ class Weighed(NamedTuple):
         powers = np.power.outer(weights.astype(float), (2, 3, 4))
         of_strata = np.add.reduceat(powers[ranks.strata.rows], ranks.strata.starts[:-1])
         below = np.empty_like(sizes)
-        sums = np.zeros(len(firsts), _SUMS_OVER_LEVELS)
+        sums = np.zeros(len(firsts), SUMS_OVER_LEVELS)
         _sum_over_levels(
             ranks.layout, ranks.lengths, sizes, observed, powers, of_strata, below, sums
         )
-        squares, cubes, fourths = (sums[name].copy() for name in ("squares", "cubes", "fourths"))
-
-        def mean(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
-            return np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom > 0)
-
-        twos, threes = overlaps(1.0 * observed, squares, cubes, fourths)
-        differing = squares**2 - sums["tied_squares"]
-        agreeing = sums["balances"] - differing
-        n = 1.0 * (ranks.lengths - ranks.missing)
-        plain_differing = 1 - mean(sums["tied_pairs"], n * (n - 1))
-        # Two rows have no triples, and so no leverage: it would be a ratio of roundings.
-        plain_agreeing = (1 - mean(sums["tied_triples"], n * (n - 1) * (n - 2), 1.0)) / 3
-
-        def leverage(by_weight: Floats, plain: Floats) -> Floats:
-            """Rare values often miss all heavy rows by chance. So a low one is drawn to 1."""
-            measured = mean(by_weight, plain, 1.0)
-            tied = _IMAGINED_ROWS * (1 - plain_differing) ** 2  # near 0 unless the values are rare
-            heavy_and_uncommon = mean(squares**2, fourths) * plain_differing / 2
-            return measured + np.maximum(1 - measured, 0) * mean(tied, tied + heavy_and_uncommon)
-
-        return cls(
-            observed,
-            below[groups],
-            sizes[groups],
-            np.maximum(sizes[firsts], 1),
-            squares,
-            cubes,
-            fourths,
-            pair_leverage=leverage(differing, twos * plain_differing),
-            leverage=leverage(agreeing, threes * plain_agreeing),
-        )
+        of_columns = ("squares", "cubes", "fourths", "pair_leverage", "leverage")
+        at_minimum = np.maximum(sizes[firsts], 1)
+        copies = {name: sums[name].copy() for name in of_columns}
+        return cls(observed, below[groups], sizes[groups], at_minimum, **copies)
 
 
 @kernel
@@ -142,17 +118,54 @@ def _sum_over_levels(
             place = layout.level_starts[piece] + level
             below[place] = observed[piece] - above - sizes[place]
             if sizes[place]:  # or else these are the missing values
-                total.squares += squares
-                total.cubes += cubes
-                total.fourths += fourths
-                total.tied_squares += squares**2
-                total.balances += squares * float(below[place] - above) ** 2
-                total.tied_pairs += count * (count - 1.0)
-                total.tied_triples += count * (count - 1.0) * (count - 2)
+                add_level(total, count, squares, cubes, fourths, float(below[place] - above))
             above += sizes[place]
+        write_leverages(total, float(observed[piece]))
 
 
-def overlaps(total: Any, squares: Any, cubes: Any, fourths: Any) -> tuple[Any, Any]:
+@inlined
+def add_level(
+    sums: Records, rows: float, squares: float, cubes: float, fourths: float, balance: float
+) -> None:
+    """`balance` is the weight below the level, less that above it."""
+    sums.rows += rows
+    sums.squares += squares
+    sums.cubes += cubes
+    sums.fourths += fourths
+    sums.tied_squares += squares**2
+    sums.balances += squares * balance**2
+    sums.tied_pairs += rows * (rows - 1.0)
+    sums.tied_triples += rows * (rows - 1.0) * (rows - 2.0)
+
+
+@helper
+def write_leverages(sums: Records, weight: float) -> None:
+    """Once all levels are added. `weight` is that of all their rows."""
+    twos, threes = overlaps(weight, sums.squares, sums.cubes, sums.fourths)
+    differing = sums.squares**2 - sums.tied_squares
+    agreeing = sums.balances - differing
+    n = sums.rows
+    plain_differing = 1 - _ratio(sums.tied_pairs, n * (n - 1), 0.0)
+    # Two rows have no triples, and so no leverage: it would be a ratio of roundings.
+    plain_agreeing = (1 - _ratio(sums.tied_triples, n * (n - 1) * (n - 2), 1.0)) / 3
+    pair_leverage = _ratio(differing, twos * plain_differing, 1.0)
+    leverage = _ratio(agreeing, threes * plain_agreeing, 1.0)
+
+    # Rare values often miss all heavy rows by chance. So a low leverage is drawn to 1.
+    tied = _IMAGINED_ROWS * (1 - plain_differing) ** 2  # near 0 unless the values are rare
+    heavy_and_uncommon = _ratio(sums.squares**2, sums.fourths, 0.0) * plain_differing / 2
+    pull = _ratio(tied, tied + heavy_and_uncommon, 0.0)
+    sums.pair_leverage = pair_leverage + max(1 - pair_leverage, 0.0) * pull
+    sums.leverage = leverage + max(1 - leverage, 0.0) * pull
+
+
+@inlined
+def _ratio(top: float, bottom: float, otherwise: float) -> float:
+    return top / bottom if bottom > 0 else otherwise
+
+
+@inlined
+def overlaps(total: float, squares: float, cubes: float, fourths: float) -> tuple[float, float]:
     """Σ wᵢ²wⱼ² and Σ wᵢ²wⱼwₖ over distinct rows, from the sums of the powers of w.
 
     These weigh two pairs of rows that overlap in both rows, and in one.
