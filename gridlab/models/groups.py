@@ -14,10 +14,11 @@ from gridlab.base.pickles import PlainPickle
 from gridlab.base.threads import parallel_map, showing_progress, track, using_threads
 from gridlab.core.inference.differences import Curves, GroupEvidence, difference_limits, p_of_one_r
 from gridlab.core.inference.trials import q_values
-from gridlab.errors import InputError, about, listing, number_in, recording, warn
+from gridlab.errors import InputError, about, listing, number_in, recording, warn, warned
 from gridlab.estimator import fit_table
 from gridlab.inverse.bridge import R_MAX
 from gridlab.inverse.methods import Inverter
+from gridlab.models.prevalence import prevalence_notes
 from gridlab.pipeline.column_types import Types, declared_types
 from gridlab.pipeline.depth import unequal_depth_note
 from gridlab.pipeline.design import in_words, rows_by_code
@@ -187,7 +188,8 @@ def compare_groups(
     """Test whether each pair's latent correlation differs between groups of rows.
 
     See `latent_correlation` for the arguments that it shares. Each group is fitted on its own, so
-    that a change of prevalence, scale or size alone is no difference.
+    that in the model a change of prevalence, scale or size alone is no difference. Real counts may
+    depart from it, and a note says when the pairs that differ are those whose prevalence does.
 
     Args:
         groups: one label a row (a Series is aligned on its index), or the name of a column of X.
@@ -241,7 +243,9 @@ def compare_groups(
             evidence.append(fit.evidence)
             notes += [f"{topic}: {note}" for note in results[label].notes]
         p = _p_matrix(evidence)
-    return GroupComparison(results, p[np.triu_indices(len(p), 1)], (*columns.notes, *notes))
+    comparison = GroupComparison(results, p[np.triu_indices(len(p), 1)])
+    notes += warned(prevalence_notes(columns, members.values(), comparison._changed(CHANGED)))
+    return replace(comparison, notes=(*columns.notes, *notes))
 
 
 def _members(labels: pd.Series) -> dict[Hashable, Ints]:

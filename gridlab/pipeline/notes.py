@@ -15,6 +15,7 @@ from gridlab.pipeline.design import effective_rows_by_stratum
 from gridlab.pipeline.fit import Fit
 from gridlab.pipeline.gaps import gap_notes
 from gridlab.pipeline.leftover import leftover_notes
+from gridlab.pipeline.odd_rows import copied_rows_note, empty_rows_note
 from gridlab.pipeline.serial import serial_note
 from gridlab.pipeline.strata import ENOUGH_ROWS
 from gridlab.pipeline.tiles import Blocks, Place, tile_places
@@ -45,7 +46,8 @@ def notes_on(fit: Fit, is_adaptive: bool) -> Iterator[str]:
     yield from _small_strata(fit)
     yield from leftover_notes(fit)
     yield from gap_notes(fit)
-    for note_on in (depth_note, serial_note):  # these join two tables only if they move both
+    # These join two tables only if they move both.
+    for note_on in (empty_rows_note, copied_rows_note, depth_note, serial_note):
         notes = [note_on(table.columns) for table in fit.tables()]
         if all(notes):
             yield str(notes[0])
