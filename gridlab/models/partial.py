@@ -32,6 +32,8 @@ from gridlab.pipeline.pairs import check_levels, pair_table
 from gridlab.pipeline.strata import dates_as_numbers, is_named_like_labels
 
 _OF_THE_TEST = 0.95  # the confidence of the pair's interval from which p is carried over
+_FISHERS_LOSS = 3  # on his scale, r from n rows and k covariates has the variance 1 / (n − k − 3)
+_FEWEST_SPARE = _FISHERS_LOSS + 1
 
 
 def partial_correlation(
@@ -67,7 +69,7 @@ def partial_correlation(
 
     Example:
         >>> import gridlab
-        >>> X = gridlab.simulate(2000, ["truncated", "binary", "continuous"], 0.5, seed=1)
+        >>> X = gridlab.simulate(8000, ["truncated", "binary", "continuous"], 0.5, seed=1)
         >>> gridlab.partial_correlation(X[:, :2], given=X[:, 2])["r"].round(1).tolist()
         [0.3]
     """
@@ -144,6 +146,14 @@ def _pairs(fit: Fit, variables: int, confidence: float) -> pd.DataFrame:
     partial, error, ratio = np.hstack(parallel_map(of_x, range(variables - 1), "pairs"))
     i, j = np.triu_indices(variables, 1)
     own = {level: _own_pairs(fit, variables, level) for level in {confidence, _OF_THE_TEST}}
+    # As in a regression, each covariate takes up one of the independent rows.
+    subjects = fit.x.columns.design.record.get("subject_count", np.inf)
+    units = np.minimum(own[confidence]["n"].to_numpy(), subjects)
+    is_enough = units - len(covariates) >= _FEWEST_SPARE
+    spare = np.where(is_enough, units - len(covariates), np.nan)
+    widening = np.sqrt((units - _FISHERS_LOSS) / (spare - _FISHERS_LOSS))
+    partial = np.where(is_enough, partial, np.nan)
+    error, ratio = widening * error, widening * ratio
 
     def carried_over(level: float) -> Floats:
         """How far the interval reaches below the estimate, and above it."""

@@ -20,6 +20,7 @@ _FEWEST_ROWS = 10
 _FEWEST_COLUMNS = 3  # in two, empty rows are just what a correlation gives
 _BY_CHANCE = 1e-3
 
+_MOST_FAILED = 0.75  # of the rows; with more, the table is one of rare events
 _MODEL_MARGIN = 4  # the model of the counts is fitted without the empty rows, and so expects few
 _EMPTY_TO_NEARLY = 12  # correlations of 0.9 give up to so many empty rows for each with one value
 # The other rows show such correlations, unless the columns are too few.
@@ -59,12 +60,17 @@ def empty_rows_note(columns: Columns) -> str | None:
     is_other = present > 0
     if width < _FEWEST_COLUMNS or not count or np.count_nonzero(is_other) < _FEWEST_ROWS / 2:
         return None
+    if count > _MOST_FAILED * n:
+        return None
     chance, likeness = _beta_binomial(
         present[is_other], (width - gaps)[is_other], zeros[is_empty].min()
     )
     may_be_alike = width < _TELLING_WIDTH or likeness > _SOME_LIKENESS
-    by_the_nearly_empty = np.count_nonzero(present == 1) * (_EMPTY_TO_NEARLY if may_be_alike else 1)
-    expected = max(_MODEL_MARGIN * n * chance, by_the_nearly_empty)
+    with_one, with_two = (np.count_nonzero(present == k) for k in (1, 2))
+    by_the_nearly_empty = with_one * (_EMPTY_TO_NEARLY if may_be_alike else 1)
+    # Where most rows hold one value, the model misses; Chao's (1984) count of the unseen does not.
+    by_chao = with_one * (with_one - 1) / (2 * (with_two + 1))
+    expected = max(_MODEL_MARGIN * max(n * chance, by_chao), by_the_nearly_empty)
     if pdtrc(count - 1, expected) > _BY_CHANCE:
         return None
     rows: Ints = np.flatnonzero(is_empty)

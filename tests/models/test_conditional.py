@@ -7,7 +7,7 @@ import gridlab
 from gridlab.estimator import fit_table
 from gridlab.inverse.methods import Inverter
 from gridlab.models import influences
-from gridlab.models.conditional import Residuals, _pair_by_pair
+from gridlab.models.residuals import Residuals, pair_by_pair
 from gridlab.pipeline.design_arguments import with_design
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
@@ -30,7 +30,7 @@ def test_partial_correlations_are_those_of_the_inverse():
 def influences_on(X, **design):
     """[pair, group of units]"""
     fit = fit_table(with_design(X, **design), [TYPES], Inverter.of("series"))
-    alone, is_used = _pair_by_pair(fit.evidence), np.ones((4, 4), bool)
+    alone, is_used = pair_by_pair(fit.evidence), np.ones((4, 4), bool)
     found = influences.Influences(fit.x, fit.evidence.pointwise, alone.slope, is_used)
     return found.on(*np.triu_indices(4, 1))
 

@@ -132,3 +132,15 @@ def test_the_command(cli):
     pd.testing.assert_frame_equal(printed, expected, atol=1e-6)
     assert "--heatmap" in cli(*estimate, "--heatmap", "h.png", status=2).err
     assert "HDF5" in cli(*estimate, "--out", "r.h5", status=2).err
+
+
+def test_each_covariate_takes_up_a_row():
+    rng = np.random.default_rng(8)
+    tables = [
+        gridlab.partial_correlation(rng.normal(size=(60, 12)), rng.normal(size=(60, 20)))
+        for _ in range(12)
+    ]
+    assert 0.01 < np.mean(pd.concat(tables)["p"] < 0.05) < 0.065
+    too_few = gridlab.partial_correlation(rng.normal(size=(5, 4)), rng.normal(size=(5, 2)))
+    assert too_few[["r", "low", "high", "p", "q"]].isna().all(axis=None)
+    assert any("too few to tell" in note for note in too_few.attrs["notes"])

@@ -63,7 +63,7 @@ def on_prevalence(table, groups):
 
 
 def test_a_floor_that_moves_real_counts_is_told(data):
-    counts = pd.read_csv(data / "agp.csv.gz", index_col=0).iloc[:, 100:130].to_numpy(float)
+    counts = pd.read_csv(data / "agp.csv.gz", usecols=range(101, 131)).to_numpy(float)
     table, groups = np.array(gridlab.mclr(counts)), np.arange(len(counts)) % 2
     assert on_prevalence(table, groups)[0] == []
     for column in table.T:
@@ -88,3 +88,10 @@ def test_only_differences_that_follow_the_zeros_are_told():
     ]:
         notes, changed = on_prevalence(np.vstack([controls, cases]), labels)
         assert (bool(notes), changed > 5) == (is_told, differs)
+
+
+@pytest.mark.parametrize(("pi0", "r"), [(0.9, 0.4), (0.95, 0.4), (0.99, 0.7)])
+def test_a_few_rare_events_leave_most_rows_empty_by_chance(pi0, r):
+    X = gridlab.simulate(4000, ["truncated"] * 8, r, pi0=pi0, seed=2)
+    assert np.mean(~X.any(axis=1)) > 0.5
+    assert not gridlab.latent_correlation(X, nearest_pd=False).notes

@@ -13,7 +13,7 @@ from gridlab.base.threads import blas_threads, requested_threads
 from gridlab.core.nearest.splitting import Stage, minimise, square, triangle
 
 _TOLERANCE = 1e-6  # of a step. The weakest pairs are then within about 1e-4 of the optimum.
-MOST_STEPS = 500  # 186 public and simulated tables took 130 at most
+MOST_STEPS = 500  # 181 public tables took 58 at most, and simulated surveys about 150
 _BYTES_A_PAIR = 150  # as for the completion, with the weights and the scales
 
 
