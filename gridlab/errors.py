@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from enum import IntEnum
 from types import ModuleType
 from typing import Any
 
@@ -22,15 +23,25 @@ class InputError(ValueError):
     """Bad input. The message names the cause and, where there is one, the remedy."""
 
 
+class Gravity(IntEnum):
+    """What a warning puts in doubt; the gravest first."""
+
+    WHOLE_TABLE = 0
+    SOME_PAIRS = 1
+    A_DETAIL = 2  # such as a column too many, or too few; the other pairs hold
+
+
 class GridlabWarning(UserWarning):
-    """The result stands, but part of it needs a second look."""
+    """The result may be wrong. The message says why, and what to do."""
+
+    _gravity = Gravity.SOME_PAIRS
 
 
 class _MissingExtra(InputError, ImportError):
     """Python code expects an ImportError; the command line reports an InputError."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, gravity: Gravity = Gravity.SOME_PAIRS) -> None:
     """Warn at the line of the user's code that called gridlab."""
     frame = inspect.currentframe()
     level = 1
@@ -40,7 +51,13 @@ def warn(message: str) -> None:
     record = _RECORD.get()
     if record is not None:
         record.append(message)
-    warnings.warn(_TOPIC.get() + message, GridlabWarning, stacklevel=level)
+    warning = GridlabWarning(_TOPIC.get() + message)
+    warning._gravity = gravity
+    warnings.warn(warning, stacklevel=level)
+
+
+def gravest_first(given: Iterable[Warning | str]) -> list[Warning | str]:
+    return sorted(given, key=lambda warning: getattr(warning, "_gravity", Gravity.A_DETAIL))
 
 
 def warned(notes: Iterable[str]) -> tuple[str, ...]:

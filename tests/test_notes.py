@@ -75,7 +75,7 @@ def test_two_tables(bad, expected):
     fit, warned = with_warnings(gridlab.cross_correlation, x, y, {"v0": "con", "v4": "bin"})
     assert fit.notes == warned
     assert [cause for cause in CAUSES if cause not in " ".join(warned)] == []
-    assert "in 1 pair(s), such as ('v2', 'v39')" in warned[1]
+    assert "in 1 pair(s), such as ('v2', 'v39')" in " ".join(warned)
 
 
 @pytest.mark.usefixtures("unrendered")
@@ -85,5 +85,5 @@ def test_a_commands_record_has_every_note(bad, cli, command):
     study, *flags = command.split()
     printed = cli(study, "t.csv", *flags, "--weights", "weight", "--out", "o").err.splitlines()
     record = json.loads(Path(f"o/{study}.json").read_text("utf-8"))
-    notes = [line.removeprefix("note: ") for line in printed if line.startswith("note: ")]
+    notes = [line.removeprefix("warning: ") for line in printed if line.startswith("warning: ")]
     assert record["settings"]["notes"] == notes

@@ -255,7 +255,7 @@ def inspect(file: str, out: str | None, in_full: bool, **settings: Any) -> None:
     """Show how FILE is read: each column's role, type, levels and missing values, and why."""
     from gridlab.cli.inputs import Inputs
     from gridlab.reader.plan.document import save
-    from gridlab.reader.plan.report import summary
+    from gridlab.reader.plan.summary import summary
     from gridlab.reader.read import examine
 
     inputs = Inputs.take(file, settings)

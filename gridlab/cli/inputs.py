@@ -21,7 +21,7 @@ from gridlab.pipeline.design_arguments import the_same_column, with_design
 from gridlab.pipeline.tiles import Blocks
 from gridlab.reader.labels import on_same_samples
 from gridlab.reader.options import ReadOptions
-from gridlab.reader.read import UNSELECTED_COUNTS, read_with
+from gridlab.reader.read import UNSELECTED_COUNTS, read_with, with_rows_repeated
 from gridlab.result import count_types
 
 log = logging.getLogger(__name__)
@@ -156,11 +156,12 @@ class Inputs:
         files = [file.name for file in inputs]
         planned = Planned.of(*tables)
         tables = on_same_samples(tables, files) if len(tables) > 1 else tables
+        tables = with_rows_repeated(tables, files)
         if unknown := [name for name in self.covariates if not any(name in t for t in tables)]:
             raise InputError(f"--covariates names columns that no table has: {listing(unknown)}")
         named = self._design_columns(tables, files)
-        for table in tables:
-            Planned(types=Planned.of(table).types).attached_to(table)  # the design is taken out
+        for table in tables:  # the design is taken out
+            replace(Planned.of(table), within=(), subjects=None, weights=None).attached_to(table)
         within = [named[name] for name in self.within or planned.within]
         groups = named.get(self.groups or "")
         if self.within_depth:
@@ -268,7 +269,11 @@ class Inputs:
         counts = replace(main, skip_rows=0, table=None)
         row_labels = False if main.row_labels is False else None
         other = ReadOptions(
-            missing=main.missing, order=main.order, long=main.long, row_labels=row_labels
+            missing=main.missing,
+            order=main.order,
+            long=main.long,
+            frequencies=main.frequencies,
+            row_labels=row_labels,
         )
         files = [_Input(self.file, main, self.mclr)]
         files += [_Input(name, counts, takes_mclr=True) for name in self.with_counts]
@@ -330,7 +335,8 @@ def _side_by_side(
         ]
     origin_of = {name: origin for t, origin in zip(tables, origins, strict=True) for name in t}
     joined = pd.concat([table.reset_index(drop=True) for table in tables], axis=1)
-    planned = Planned(types={name: kind for name, kind in zip(joined, types, strict=True) if kind})
+    declared = {name: kind for name, kind in zip(joined, types, strict=True) if kind}
+    planned = replace(Planned.of(*tables), types=declared)
     return planned.attached_to(joined.set_axis(tables[0].index)), origin_of
 
 

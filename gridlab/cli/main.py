@@ -1,4 +1,4 @@
-"""The `gridlab` command: notes go to stderr, and bad input exits 2 with one message."""
+"""The `gridlab` command: messages go to stderr, and bad input exits 2 with one message."""
 
 import gc
 import io
@@ -17,7 +17,7 @@ from gridlab.base.limits import cpu_quota
 from gridlab.base.threads import showing_progress
 from gridlab.base.version import __version__
 from gridlab.cli import estimate, grid, models, paper, studies, tune
-from gridlab.errors import GridlabWarning, InputError
+from gridlab.errors import GridlabWarning, InputError, gravest_first
 
 _INTERRUPTED = 130  # the exit status after Ctrl-C
 
@@ -51,7 +51,7 @@ for command in (
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     try:
-        with _notes_on_stderr(), showing_progress(sys.stderr.isatty()), writing_all():
+        with _messages_on_stderr(), showing_progress(sys.stderr.isatty()), writing_all():
             return gridlab.main(arguments, "gridlab", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
@@ -82,19 +82,23 @@ def main() -> None:
 
 
 @contextmanager
-def _notes_on_stderr() -> Iterator[None]:
+def _messages_on_stderr() -> Iterator[None]:
+    """Progress comes at once. Warnings wait for the end, where they are seen."""
     log = logging.getLogger("gridlab")
     handler = logging.StreamHandler(sys.stderr)
+    given: list[Warning | str] = []
 
-    def show(message: Warning | str, *details: Any, **more: Any) -> None:
-        log.warning("note: %s", message)
+    def keep(message: Warning | str, *details: Any, **more: Any) -> None:
+        given.append(message)
 
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", GridlabWarning)
-            warnings.showwarning = show
+            warnings.showwarning = keep
             yield
     finally:
+        for message in gravest_first(given):
+            log.warning("warning: %s", message)
         log.removeHandler(handler)

@@ -280,6 +280,7 @@ reading = _all_of(
         "Each row holds one value, and these columns say of which sample and variable.",
         callback=named_columns,
     ),
+    option("--frequencies NAME", "Each row stands for as many samples as this column says."),
     listed("--columns NAMES", "Use only these columns."),
     listed("--exclude NAMES", "Leave these columns out."),
     option("--header/--no-header", "The first row holds names.", default=None),

@@ -247,7 +247,7 @@ def _note_loose_limits(table: Any) -> None:
     loose = table[table["metric"].str.endswith("max_abs_error") & (table["limit"] > _LOOSE)]
     if len(loose):
         log.info(
-            "note: for %s a worst error may pass %g, which guards little; the median and 99%% "
+            "for %s a worst error may pass %g, which guards little; the median and 99%% "
             "errors still guard the rest, and --pi0-range can leave out the extreme shares",
             ", ".join(loose["case"].unique()),
             _LOOSE,

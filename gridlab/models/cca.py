@@ -153,7 +153,8 @@ def sparse_cca(
     rule = RepairRule.of(shrinkage, usual=0.01, least=1e-6)
     inverter = Inverter.of(method, grid, r_max=r_max, for_a_table=True)
     values = np.vstack([side.fetch(slice(None)) for side in (x, y)]).T
-    both = Columns(values, x.labels.append(y.labels), False, x.ordered | y.ordered, x.design)
+    labels, ordered = x.labels.append(y.labels), x.ordered | y.ordered
+    both = Columns(values, labels, False, ordered, x.design, has_frequencies=x.has_frequencies)
 
     def components_of(fit: Fit, R: Floats) -> list[cca_weights.Component]:
         n = round(fit.effective_rows())

@@ -21,6 +21,7 @@ from gridlab.models.influences import Influences
 from gridlab.models.network import Selection
 from gridlab.models.residuals import Residuals, pair_by_pair
 from gridlab.pipeline.fit import Fit
+from gridlab.pipeline.pairs import q_matrix
 from gridlab.pipeline.repair import RepairRule, definite_matrix
 
 _RIDGE = 0.01
@@ -69,10 +70,14 @@ def _notes(fit: Fit, fdr: float, is_candidate: Bools, is_edge: Bools) -> Iterato
     if fit.x.constant.any():
         yield f"{listing(fit.x.columns.labels[fit.x.constant])}: constant, so unconnected"
     if not is_edge.any():
-        yield (
-            f"the network is empty: no pair passes its tests at q ≤ {fdr:g}; the variables may be "
-            "unrelated, or the samples too few to tell"
-        )
+        related = np.count_nonzero(np.triu(q_matrix(fit.evidence) <= fdr, 1))
+        cause = "the variables may be unrelated, or the samples too few to tell"
+        if related:
+            cause = (
+                f"{related:,} pair(s) are clearly correlated, but the samples are too few to tell "
+                "which are so directly. Use fewer variables, or read the pairs (--intervals)"
+            )
+        yield f"the network is empty, as no pair passes its tests at q ≤ {fdr:g}: {cause}"
     candidates, edges = np.count_nonzero(is_candidate) // 2, np.count_nonzero(is_edge) // 2
     if edges < min(_FEW_LEFT * candidates, len(is_edge)) and candidates - edges >= _MANY_TAKEN:
         yield (

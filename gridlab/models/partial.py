@@ -9,6 +9,7 @@ them. Two things say how far the result may be off, and on each side the wider c
 """
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,7 @@ def _side_by_side(variables: Columns, covariates: Columns) -> Columns:
     values = np.vstack([side.fetch(slice(None)) for side in (variables, covariates)]).T
     labels = variables.labels.append(covariates.labels)
     ordered = variables.ordered | covariates.ordered
-    return Columns(values, labels, True, ordered, planned_types=variables.planned_types)
+    return replace(variables, values=values, labels=labels, named=True, ordered=ordered)
 
 
 def _pairs(fit: Fit, variables: int, confidence: float) -> pd.DataFrame:

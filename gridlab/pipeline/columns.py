@@ -32,6 +32,7 @@ class Columns:
     design: Design = field(default_factory=Design)
     row_numbers: Ints | None = None  # in the user's table, if these are some of its rows
     planned_types: Mapping[str, str] = field(default_factory=dict)
+    has_frequencies: bool = False  # so that its copies, side by side, are samples of their own
     notes: tuple[str, ...] = ()  # what was warned of on the way from the user's table
 
     @classmethod
@@ -45,8 +46,15 @@ class Columns:
             named = zip(table.columns.tolist(), kinds, strict=True)
             ordered = frozenset(name for name, kind in named if getattr(kind, "ordered", False))
             values = _frame_values(table, set(kinds))
-            types = Planned.of(table).types
-            columns = cls(values, table.columns, True, ordered, planned_types=types)
+            planned = Planned.of(table)
+            columns = cls(
+                values,
+                table.columns,
+                named=True,
+                ordered=ordered,
+                planned_types=planned.types,
+                has_frequencies=planned.has_frequencies,
+            )
         else:
             values = _array_values(table)
             columns = cls(values, pd.RangeIndex(values.shape[1]), False)

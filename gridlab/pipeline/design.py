@@ -118,6 +118,7 @@ class Planned:
     subjects: str | None = None
     weights: str | None = None
     types: Mapping[str, str] = field(default_factory=dict)
+    has_frequencies: bool = False  # whether its rows were repeated by them
 
     @classmethod
     def of(cls, *tables: Any) -> Self:
@@ -127,6 +128,7 @@ class Planned:
             next((plan["subjects"] for plan in plans if "subjects" in plan), None),
             next((plan["weights"] for plan in plans if "weights" in plan), None),
             {name: kind for plan in plans for name, kind in plan.get("types", {}).items()},
+            any(plan.get("has_frequencies") for plan in plans),
         )
 
     @property

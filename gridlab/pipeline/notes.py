@@ -37,20 +37,21 @@ _CONSTANT = "a column that is constant on the shared rows"
 
 
 def notes_on(fit: Fit, is_adaptive: bool) -> Iterator[str]:
-    """Each thing that went amiss, in the same words for every analysis."""
+    """Each thing that went amiss, in the same words for every analysis; the gravest first."""
+    # These join two tables only if they move both.
+    on_the_order = () if fit.x.columns.has_frequencies else (copied_rows_note, serial_note)
+    for note_on in (depth_note, empty_rows_note, *on_the_order):
+        notes = [note_on(table.columns) for table in fit.tables()]
+        if all(notes):
+            yield str(notes[0])
+    yield from leftover_notes(fit)
+    yield from gap_notes(fit)
+    yield from _ignored_ties(fit)
+    yield from _small_strata(fit)
     yield from route_notes(fit.routes)
     if undefined := fit.routes[Route.UNDEFINED]:
         causes = "; ".join(_why_undefined(fit))
         yield f"{undefined:,} pair(s) have no correlation (NaN in pointwise): {causes}"
-    yield from _ignored_ties(fit)
-    yield from _small_strata(fit)
-    yield from leftover_notes(fit)
-    yield from gap_notes(fit)
-    # These join two tables only if they move both.
-    for note_on in (empty_rows_note, copied_rows_note, depth_note, serial_note):
-        notes = [note_on(table.columns) for table in fit.tables()]
-        if all(notes):
-            yield str(notes[0])
     if not is_adaptive:  # which is the remedy
         yield from _weak_pairs(fit)
 

@@ -1,57 +1,30 @@
-"""The block of like columns in a table, and whether the columns beside it describe features."""
+"""The block of like columns in a table, apart from the columns that describe its rows."""
 
 import itertools
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Floats
 from gridlab.reader.conventions import features
-from gridlab.reader.stored import DESCRIPTIONS, Stored
-from gridlab.reader.text.cells import any_number, is_missing, is_name, names_identifiers
+from gridlab.reader.shares import SEEN, most, nearly_all, slips_among
+from gridlab.reader.text.cells import any_number, is_missing, is_name, parsed_among
 
-SEEN = 300  # rows, or names
-MOST = 0.8  # of the names or cells that bear a sign; the rest may be blanks, controls and slips
-_DISTINCT = 0.8  # of a column's cells, if it names its rows; a few names repeat or are missing
-_NESTED = 0.8  # of a narrower rank's groups lie in one wider group; "unclassified" lies in many
 _WORDS_A_NUMBER = 4  # in a column of names
 _REPEATS = 0.9  # a correlation of logs, from which one quantity only repeats another
 _ZERO_RICH = 0.1  # a share of zeros and gaps that counts reach, and properties seldom do
 _SAMPLES_AGREE = 0.6  # a rank correlation; if samples agree less, an odd column cannot be told
 _ALIKE = 10  # a sample's typical value is within this factor of some other sample's
-_LARGEST_ANSWER = 12  # columns with nothing larger are a questionnaire's
+_MOST_WORDS = 40  # in the name of a sample's quantity, which may be a path
 _WORD = re.compile(r"[^\W\d_]+")
-_PATH = re.compile(r"[\\/].*[\\/]")
-_OF_SAMPLES = re.compile("sample|subject|patient|participant|respondent|specimen", re.IGNORECASE)
-
-
-def share(test: Callable[[str], Any], names: Iterable[Any]) -> float:
-    passes = [bool(test(str(name))) for name in itertools.islice(names, SEEN)]
-    return sum(passes) / max(len(passes), 1)
-
-
-def most(test: Callable[[str], Any], names: Iterable[Any]) -> bool:
-    return share(test, names) > MOST
-
-
-def are_numbered(names: Iterable[Any]) -> bool:
-    return most(re.compile(r"\d").search, names)
 
 
 def is_annotation(name: str) -> bool:
     return bool(features.ANNOTATION.fullmatch(features.plain(name)))
-
-
-class Signs(NamedTuple):
-    """Points for features in rows. One sign gives 1, and one that seldom misleads more."""
-
-    rows: int
-    columns: int
 
 
 class NumberBlock:
@@ -59,24 +32,30 @@ class NumberBlock:
 
     def __init__(self, table: pd.DataFrame, declared: Iterable[str] = ()) -> None:
         self.names = list(table.columns)
-        self._cells = table.iloc[:SEEN]
-        self._declared = set(declared)
-        self._values = np.full(self._cells.shape[::-1], np.nan)
+        self.cells = table.iloc[:SEEN]
+        self.has_masses_first = any(
+            features.MASS.fullmatch(features.plain(n)) for n in self.names[:1]
+        )
+        self._declared = {*declared, *(self.names[:1] if self.has_masses_first else ())}
+        self.values = np.full(self.cells.shape[::-1], np.nan)
         is_numeric = np.array([kind.kind in "biuf" for kind in table.dtypes], bool)
-        self._values[is_numeric] = self._cells.loc[:, is_numeric].to_numpy(float, na_value=np.nan).T
+        self.values[is_numeric] = self.cells.loc[:, is_numeric].to_numpy(float, na_value=np.nan).T
         self.texts: dict[int, list[str]] = {}
         for place, column in zip(
             np.flatnonzero(~is_numeric).tolist(),
-            self._cells.loc[:, ~is_numeric].to_numpy(object).T,
+            self.cells.loc[:, ~is_numeric].to_numpy(object).T,
             strict=True,
         ):
-            cells = ["" if pd.isna(cell) else str(cell) for cell in column]
-            self._values[place] = np.array(list(map(any_number, cells)), float)
+            self.values[place] = parsed_among(column)
+            is_text = np.isnan(self.values[place]) & pd.notna(column)
+            cells = list(map(str, column[is_text]))
+            numbers = np.array(list(map(any_number, cells)), float)
+            self.values[place, is_text] = numbers
             # A gene named 7, or a date that a spreadsheet made of one, leaves a column of names.
-            words = list(itertools.compress(cells, np.isnan(self._values[place])))
-            if sum(map(is_name, words)) > _WORDS_A_NUMBER * (len(cells) - len(words)):
+            names = sum(map(is_name, itertools.compress(cells, np.isnan(numbers))))
+            if names > _WORDS_A_NUMBER * np.count_nonzero(~np.isnan(self.values[place])):
                 self.texts[place] = [cell for cell in cells if not is_missing(cell)]
-        self._values[np.isinf(self._values)] = np.nan
+        self.values[np.isinf(self.values)] = np.nan
         if len(self.texts) == len(self.names):  # with no number at all, the words are the data
             self.texts = {}
 
@@ -88,8 +67,9 @@ class NumberBlock:
             for place, name in enumerate(self.names)
             if not (place in self.texts or name in self._declared or is_annotation(name))
         ]
-        columns = np.nan_to_num(self._values[places])
-        is_total = np.isclose(2 * columns, columns.sum(axis=0), rtol=1e-3).all(axis=1)
+        columns = np.nan_to_num(self.values[places])
+        is_off = ~np.isclose(2 * columns, columns.sum(axis=0), rtol=1e-3)
+        is_total = is_off.sum(axis=1) <= slips_among(int(columns.any(axis=0).sum()))
         if np.count_nonzero(columns.any(axis=1)) > 3 and columns.shape[1] > 2:
             return list(itertools.compress(places, ~is_total))
         return places
@@ -100,7 +80,7 @@ class NumberBlock:
         stems: dict[tuple[bool, str], dict[str, int]] = defaultdict(dict)
         for place in self._numeric:
             name = self.names[place]
-            for cut in re.finditer(r"[\s._:|]+", name):
+            for cut in itertools.islice(re.finditer(r"[\s._:|]+", name), _MOST_WORDS):
                 before, after = name[: cut.start()], name[cut.end() :]
                 stems[True, before][after.casefold()] = place
                 stems[False, after][before.casefold()] = place
@@ -120,13 +100,13 @@ class NumberBlock:
 
     def _merit(self, places: list[int]) -> tuple[bool, float]:
         """What is measured has many different values, and is larger than its scores and counts."""
-        values = self._values[places]
+        values = self.values[places]
         values = values[np.nan_to_num(values) != 0]
         return 2 * len(np.unique(values)) > len(values), _typical(values)
 
     def _differ_in_kind(self, one: list[int], other: list[int]) -> bool:
         """Unlike two groups of samples, they differ in size, or else one repeats the other."""
-        first, second = self._values[one], self._values[other]
+        first, second = self.values[one], self.values[other]
         if not _are_alike(first, second):
             return not (_is_zero_rich(first) and _is_zero_rich(second) and _is_whole(second))
         are_there = (first > 0) & (second > 0)
@@ -151,10 +131,10 @@ class NumberBlock:
             return places
         else:
             core = self._named_alike(places)
-        block = self._values[core or places[len(places) // 3 :]]
+        block = self.values[core or places[len(places) // 3 :]]
 
         def is_stray(place: int) -> bool:
-            column = self._values[place]
+            column = self.values[place]
             if place in core or features.SAMPLE_LABEL.fullmatch(self.names[place]):
                 return False
             if core is files:
@@ -177,91 +157,18 @@ class NumberBlock:
             return []
         return [place for place, name in zip(places, words, strict=True) if name[end] == word]
 
-    def signs(self, stored: Stored) -> Signs:
-        """Features have several names and properties, and samples have one name and some groups."""
-        measured = self.measured()
-        beside = sorted(set(range(len(self.names))) - set(measured))
-        are_files = most(features.FILE.search, (self.names[k] for k in measured))
-        if len(measured) < 3 or len(beside) < (1 if are_files else 2):
-            return Signs(0, 0)
-        of_columns = self._points_for_samples(measured, are_files, stored)
-        of_rows = self._points_for_features(beside, stored) if of_columns else 0
-        if any(map(self._names_samples, beside)):
-            return Signs(0, of_columns)
-        # People have a number and a name too, so two names count only beside another sign.
-        has_two_names = sum(map(self._is_a_name, beside)) > 1
-        if has_two_names and (of_rows > 0 or of_columns > 1):
-            of_rows += 1
-        return Signs(max(of_rows, 1) if are_files else of_rows, of_columns)
 
-    def _points_for_samples(self, places: list[int], are_files: bool, stored: Stored) -> int:
-        names = [self.names[place] for place in places]
-        values = self._values[places]
-        if are_files:
-            if most(_PATH.search, names):
-                return 3
-            return 2 if are_numbered(names) else 1
-        are_counts = _is_whole(values) and _is_zero_rich(values) and not (values < 0).any()
-        are_alike = _are_alike(values[::2], values[1::2]) and _spread(values) < _ALIKE**2
-        are_answers = np.fmax.reduce(values, axis=None, initial=0) <= _LARGEST_ANSWER
-        are_features = share(features.FEATURE_LABEL.fullmatch, names) > 0.5
-        if are_answers or are_features or not (are_alike or are_counts):
-            return 0
-        has_groups = any(1 < len(set(row)) <= len(row) / 2 for row in stored.column_notes)
-        for_groups = 1 if has_groups else 0
-        notes_say_so = stored.column_notes and any(map(_OF_SAMPLES.search, stored.note_rows))
-        if notes_say_so or most(features.SAMPLE_LABEL.fullmatch, names):
-            return 2 + for_groups
-        for row in stored.column_notes:
-            if len(set(filter(is_name, row))) > _DISTINCT * len(row):
-                return 0  # it is the columns that have several names
-        # Abundances differ far more between features than between samples.
-        are_abundances = _spread(values.T) > max(_ALIKE, _spread(values))
-        if are_counts or are_abundances or are_numbered(names):
-            return 1 + for_groups
-        return for_groups
-
-    def _points_for_features(self, places: list[int], stored: Stored) -> int:
-        titles = [self.names[k] for k in places]
-        names = list(filter(self._is_a_name, places))
-        ranks = [title for title in titles if features.LINEAGE.fullmatch(features.plain(title))]
-        has_a_lineage = len(ranks) > 2 or self._count_nested() > 3
-        has_features = any(most(features.FEATURE_LABEL.fullmatch, self.texts[k]) for k in names)
-        has_masses = any(features.MASS_TO_CHARGE.search(title) for title in titles)
-        if has_a_lineage or has_features or has_masses:
-            points = 2
-        elif names or names_identifiers(titles[0]):
-            is_titled = any(_titles_features(self.names[place]) for place in names)
-            is_annotated = sum(map(is_annotation, titles)) > 1
-            points = 1 if is_titled or is_annotated else 0
-        else:
-            return 0
-        if any(metadata.left_out == DESCRIPTIONS for metadata in stored.metadata.values()):
-            points += 1
-        return points
-
-    def _is_a_name(self, place: int) -> bool:
-        return len(set(self.texts.get(place, ()))) > _DISTINCT * len(self._cells)
-
-    def _names_samples(self, place: int) -> bool:
-        tests = features.SAMPLE_LABEL.fullmatch, features.FILE.search
-        by_cells = any(most(test, self.texts.get(place, ())) for test in tests)
-        return by_cells or bool(_OF_SAMPLES.match(self.names[place]))
-
-    def _count_nested(self) -> int:
-        """How many columns of words in a row each divide the groups of the one before."""
-        count = 1
-        for wide, narrow in itertools.pairwise(self.texts):
-            pairs = self._cells.iloc[:, [wide, narrow]].astype(str).drop_duplicates()
-            classes, subclasses = pairs.nunique()
-            if classes < subclasses and subclasses >= _NESTED * len(pairs):
-                count += 1
-        return count
+def are_counts(block: Floats) -> bool:
+    return _is_whole(block) and _is_zero_rich(block) and nearly_all(~(block < 0))
 
 
-def _titles_features(title: str) -> bool:
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", title)
-    return any(map(features.FEATURE_CORNER.fullmatch, words))
+def are_of_one_size(block: Floats) -> bool:
+    return _are_alike(block[::2], block[1::2]) and _spread(block) < _ALIKE**2
+
+
+def are_abundances(block: Floats) -> bool:
+    """They differ far more between features than between samples."""
+    return _spread(block.T) > max(_ALIKE, _spread(block))
 
 
 def _size(item: tuple[frozenset[str], dict[str, list[int]]]) -> tuple[int, int, int]:
@@ -276,7 +183,7 @@ def _typical(values: Floats) -> float:
 
 
 def _is_whole(values: Floats) -> bool:
-    return not np.nansum(values % 1)
+    return nearly_all(values[np.nan_to_num(values) != 0] % 1 == 0)
 
 
 def _is_zero_rich(values: Floats) -> bool:

@@ -14,11 +14,11 @@ from gridlab.reader.binary.compression import ZIP, expanded, is_compressed, open
 from gridlab.reader.binary.excel import read_excel
 from gridlab.reader.binary.r import read_r
 from gridlab.reader.options import ReadOptions
-from gridlab.reader.stored import TOO_LARGE, Stored, choose
+from gridlab.reader.stored import TOO_LARGE, Metadata, Stored, choose
 from gridlab.reader.text.declared import declared_export
 from gridlab.reader.text.decoding import decode
 from gridlab.reader.text.layout import arrange
-from gridlab.reader.text.rows import lines_of, split_rows
+from gridlab.reader.text.rows import lines_of, quoted_numbers, split_rows
 
 _READERS: dict[str, Callable[[Path, ReadOptions], Stored]] = {
     **dict.fromkeys([".parquet", ".pq"], arrays.read_parquet),
@@ -65,18 +65,23 @@ def _from_content(raw: bytes | str, options: ReadOptions) -> Stored:
         raise InputError("it is an old (.xls) or encrypted Excel file; save it as .xlsx")
     if raw.startswith(ZIP):
         return _through_library(".xlsx or .zip", _from_zip, raw, options)
-    text, encoding, note = decode(raw, options.encoding)
+    text, encoding, remark = decode(raw, options.encoding)
     lines = lines_of(text)
     del text  # each copy of a large file counts
-    return _from_lines(lines, options).knowing(note, encoding=encoding)
+    return _from_lines(lines, options).knowing(remark, encoding=encoding)
 
 
 def _from_lines(lines: list[str], options: ReadOptions) -> Stored:
     if not options.skip_rows and (export := declared_export(lines, options)):
         return arrange(export.rows, replace(options, **export.settled), export)
     rows, delimiter = split_rows(lines, options)
+    quoted = quoted_numbers(lines, delimiter)
+    blank_lines = [k for k, line in enumerate(lines, 1) if line and not line.lstrip(delimiter)]
     lines.clear()
-    return arrange(rows, options).knowing(delimiter=delimiter)
+    stored = arrange(rows, options).knowing(delimiter=delimiter)
+    names = stored.table.columns
+    texts = {names[place]: Metadata(is_text=True) for place in quoted if -place <= len(names)}
+    return replace(stored, metadata=texts | dict(stored.metadata), blank_lines=blank_lines)
 
 
 def _from_zip(raw: bytes, options: ReadOptions) -> Stored:

@@ -13,6 +13,7 @@ from gridlab.reader.options import ReadOptions
 from gridlab.reader.stored import Stored
 from gridlab.reader.text.cells import (
     any_number,
+    have_a_letter_for_a_unit,
     is_date,
     is_missing,
     is_name,
@@ -84,8 +85,12 @@ def _candidates(table: pd.DataFrame) -> list[str]:
 
 
 def _holds_names(column: pd.Series, is_first: bool) -> bool:
+    if not is_word(str(column.iat[0])):  # as in most columns
+        return False
     some = as_labels(column.iloc[:20])
     if len(some) < 3 or not all(is_word(text) and not is_date(text) for text in some):
+        return False
+    if have_a_letter_for_a_unit(some):
         return False
     are_coded = all(re.fullmatch(r"\S*\d\S*", text) for text in some)
     return column.is_unique and (is_first or are_coded) and 2 * sum(map(is_name, some)) > len(some)

@@ -1,10 +1,9 @@
-"""Long tables, which have one row for each sample and variable: telling them, and widening them."""
+"""Widening a long table, which has one row for each sample and variable."""
 
-import itertools
-import shlex
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,13 @@ import pandas as pd
 from gridlab.base.arrays import Ints
 from gridlab.errors import InputError, listing
 from gridlab.reader.labels import as_labels
-from gridlab.reader.options import ReadOptions, join
-from gridlab.reader.stored import Metadata, Stored, check_shape
-from gridlab.reader.text.cells import is_name, names_identifiers
+from gridlab.reader.shares import most
+from gridlab.reader.stored import Doubt, Metadata, Stored, check_shape
+from gridlab.reader.text.cells import MISSING, distinct_units, is_just, is_missing, is_unit
 
-_WIDEST, _FEWEST_ROWS = 60, 12  # of a table that is checked for being long
-_SEEN = 200
+_MOST_FLAGS = 6  # different cells, as in blank, "=", "<", ">", "estimated" and "rejected"
+_MOST_UNITS = 50
+_OF_UNITS = re.compile("unit|uom|einheit|unidad", re.IGNORECASE)
 
 
 def key_columns(long: Sequence[str]) -> list[str]:
@@ -78,15 +78,96 @@ def widened(stored: Stored, long: Sequence[str]) -> Stored:
     wide = pd.DataFrame(matrix, pd.Index(samples, name=sample), variables, dtype=kind)
 
     others = [name for name in table if name not in long and name not in wide]
-    of_samples = [name for name in others if _follows(_codes(table[name]), rows)]
+    of_samples = [name for name in others if follows(codes_of(table[name]), rows)]
     described = table[of_samples].iloc[first_rows].set_axis(wide.index)
     metadata = dict.fromkeys(variables, stored.metadata.get(value, Metadata()))
     metadata |= dict.fromkeys(of_samples, Metadata(left_out="descriptions of the samples"))
-    dropped = [name for name in others if name not in of_samples]
-    note = f"--long uses none of the column(s) {listing(dropped)}" if dropped else ""
-    wide = pd.concat([wide, described], axis=1) if of_samples else wide
-    stored = replace(stored, table=wide, metadata=metadata, features_in_rows=False)
-    return replace(stored, label_column=None, lines=(), gap="").knowing(note, long=tuple(long))
+    stored = replace(
+        stored,
+        table=pd.concat([wide, described], axis=1) if of_samples else wide,
+        metadata=metadata,
+        features_in_rows=False,
+        label_column=None,
+        lines=(),
+        blank_lines=(),
+        gap="",
+    )
+    places = _Places(rows, columns, list(variables), table[value])
+    for name in others:
+        stored = _qualified(stored, table[name], places)
+    return stored.knowing(long=tuple(long))
+
+
+class _Places(NamedTuple):
+    """Where each row of the long table went."""
+
+    rows: Ints
+    columns: Ints
+    variables: list[str]
+    values: pd.Series
+
+    def by_variable(self, cells: np.ndarray) -> dict[str, np.ndarray]:
+        matrix = np.full((len(self.variables), self.rows.max() + 1), "", object)
+        matrix[self.columns, self.rows] = cells
+        return dict(zip(self.variables, matrix, strict=True))
+
+
+def _qualified(stored: Stored, column: pd.Series, places: _Places) -> Stored:
+    """By a further column of the long table, which may say what each value means."""
+    name = str(column.name)
+    codes = codes_of(column)
+    if codes.max() < _MOST_UNITS:
+        texts = _labels(column)
+        kinds = [text for text in pd.unique(texts) if not is_missing(text)]
+        if any(is_just(sign, text) for text in kinds for sign in "<>"):
+            return _with_signs(stored, texts, places)
+        if holds_units(name, kinds):
+            return _without_mixed_units(stored, name, texts, places)
+    if name in stored.table:  # it describes the samples
+        return stored
+    if codes.max() >= _MOST_FLAGS or follows(codes, places.columns):
+        return stored.knowing(f"--long does not use {listing([name])}")
+    warning = (
+        f"--long does not use {listing([name])}, which holds {listing(kinds, 4)}. If that marks "
+        'values below a detection limit, write "<" there; if it marks bad ones, drop their rows'
+    )
+    return replace(stored, doubts=(*stored.doubts, Doubt(warning)))
+
+
+def _with_signs(stored: Stored, flags: np.ndarray, places: _Places) -> Stored:
+    sign_of = {text: sign for text in set(flags) for sign in "<>" if is_just(sign, text)}
+    signs = places.by_variable(np.array([sign_of.get(text, "") for text in flags], object))
+    flagged = {
+        name: stored.metadata[name]._replace(signs=its_signs)
+        for name, its_signs in signs.items()
+        if (its_signs != "").any()
+    }
+    return replace(stored, metadata={**stored.metadata, **flagged})
+
+
+def _without_mixed_units(stored: Stored, name: str, units: np.ndarray, places: _Places) -> Stored:
+    has_a_value = places.values.notna() & ~places.values.astype(str).str.casefold().isin(MISSING)
+    units_of = {
+        variable: distinct_units(unit for unit in pd.unique(cells) if not is_missing(unit))
+        for variable, cells in places.by_variable(np.where(has_a_value, units, "")).items()
+    }
+    mixed = [variable for variable, its_units in units_of.items() if len(its_units) > 1]
+    if not mixed:
+        return stored
+    warning = (
+        f"{listing(mixed)}: left out, as {listing([name])} gives several units, such as "
+        f"{listing(units_of[mixed[0]], 3)}. Convert each variable to one"
+    )
+    left_out = {v: stored.metadata[v]._replace(left_out="numbers in several units") for v in mixed}
+    metadata = {**stored.metadata, **left_out}
+    return replace(stored, metadata=metadata, doubts=(*stored.doubts, Doubt(warning)))
+
+
+def holds_units(name: str, kinds: Collection[str]) -> bool:
+    """A lone letter is as often a size or a sex."""
+    is_titled = _OF_UNITS.search(name) is not None
+    are_units = most(lambda text: len(text) > 1 and is_unit(text), kinds)
+    return are_units or (is_titled and any(map(is_unit, kinds)))
 
 
 def _labels(column: pd.Series) -> np.ndarray:
@@ -99,73 +180,12 @@ def _labels(column: pd.Series) -> np.ndarray:
     return np.array([*texts, ""], object)[which]
 
 
-def _codes(column: pd.Series) -> Ints:
+def codes_of(column: pd.Series) -> Ints:
     return pd.factorize(column, use_na_sentinel=False)[0]
 
 
-def _follows(codes: Ints, key: Ints) -> bool:
+def follows(codes: Ints, key: Ints) -> bool:
     """Whether rows with the same key have the same code."""
     by_key = np.zeros(key.max() + 1, codes.dtype)
     by_key[key] = codes
     return bool((by_key[key] == codes).all())
-
-
-def long_table_note(stored: Stored, options: ReadOptions) -> str:
-    """If two columns of labels are crossed, and one column of numbers varies with both.
-
-    A table of visits is crossed too, but has several such columns.
-    """
-    shape = stored.table.shape
-    if options.long or shape[1] > _WIDEST or shape[0] < _FEWEST_ROWS:
-        return ""
-    table = with_its_labels(stored)
-    words = [name for name, column in table.items() if _holds_words(column)]
-    if not words or table.columns.has_duplicates:
-        return ""
-    codes = {name: _codes(column) for name, column in table.items()}
-    keys = [name for name in table if 2 <= codes[name].max() + 1 <= len(table) / 2]
-    keys = [name for name in keys if name in words or names_identifiers(name)]
-    numbers = [name for name in table if name not in words and not names_identifiers(name)]
-    readings = []
-    for sample, variable in itertools.permutations(keys, 2):
-        if variable not in words or not _are_crossed(codes[sample], codes[variable]):
-            continue
-        of_variables = [name for name in table if _follows(codes[name], codes[variable])]
-        free = [
-            n for n in numbers if n not in of_variables and not _follows(codes[n], codes[sample])
-        ]
-        free.sort(key=lambda name: -codes[name].max())
-        # With a unit and a code for each variable, the others are the value's error and the like.
-        are_described = sum(codes[name].any() for name in of_variables) > 2
-        has_one_value = len(free) == 1 or (are_described and 1 < len(free) <= 3)
-        if has_one_value and codes[sample].max() >= 3:
-            rank = names_identifiers(variable), not names_identifiers(sample), -codes[sample].max()
-            readings.append((rank, [sample, variable, free[0]]))
-    if not readings:
-        return ""
-    _, long = min(readings)
-    if set(long[:2]) & set(options.design):
-        return ""
-    flag = shlex.quote(join(long) if "," in "".join(long) else ",".join(long))
-    return (
-        f"it looks like a long table, with one row for each {long[0]!r} and {long[1]!r}, but its "
-        f"rows were taken for samples; to make a variable of each {long[1]!r}, use --long {flag}"
-    )
-
-
-def _holds_words(column: pd.Series) -> bool:
-    if column.dtype.kind != "O":
-        return False
-    texts = [text for text in as_labels(column.iloc[:: len(column) // _SEEN + 1]) if text]
-    return 2 * sum(map(is_name, texts)) > len(texts)
-
-
-def _are_crossed(first: Ints, second: Ints) -> bool:
-    """Whether few pairs of labels are repeated, and fewer than chance would make."""
-    rows = len(first)
-    cells = (first.max() + 1) * (second.max() + 1)
-    repeats = rows - len(pd.unique(first * (second.max() + 1) + second))
-    by_chance = rows + cells * np.expm1(-rows / cells)
-    chance_would_show = by_chance >= 4
-    are_few = repeats <= rows / 10
-    return bool(chance_would_show and are_few and repeats <= by_chance / 4)

@@ -38,6 +38,7 @@ class ReadOptions:
     design: tuple[str, ...] = ()
     plan: str | None = None
     long: tuple[str, ...] = ()
+    frequencies: str | None = None
     note_rows: tuple[str, ...] = ()  # with a plan, the only ones
     met: frozenset[str] = frozenset()  # the names and settings that earlier files have answered to
     unselected_counts: bool = False  # whether to add their totals, for the command line

@@ -1,33 +1,42 @@
 """From a file to a table of samples by variables: format → stored table → plan → variables."""
 
-import logging
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import IO, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from gridlab.base.files.atomic import PathLike
 from gridlab.base.files.documents import existing_file
 from gridlab.errors import InputError, listing, one_of, whole_number
 from gridlab.pipeline.design import Planned
+from gridlab.pipeline.design_arguments import the_same_column
 from gridlab.reader.conventions.answers import folded
 from gridlab.reader.formats import stored_in
+from gridlab.reader.frequencies import repeated
 from gridlab.reader.long import key_columns, widened, with_its_labels
 from gridlab.reader.options import ReadOptions, join, names_before, split
 from gridlab.reader.orientation import orientation_of, with_samples_in_rows
-from gridlab.reader.plan import document, report
-from gridlab.reader.plan.apply import Applied, apply, unselected_counts
+from gridlab.reader.plan import document, report, summary
+from gridlab.reader.plan.apply import Applied, apply, row_counts, unselected_counts
 from gridlab.reader.plan.cells import Samples
 from gridlab.reader.plan.guess import excluded, guess
-from gridlab.reader.plan.rules import AS_IT_IS, DESIGN, NUMBER, UNSELECTED, VARIABLE, Plan
-from gridlab.reader.stored import TOO_LARGE, Stored
+from gridlab.reader.plan.rules import (
+    AS_IT_IS,
+    DESIGN,
+    FREQUENCIES,
+    NUMBER,
+    UNSELECTED,
+    VARIABLE,
+    Plan,
+)
+from gridlab.reader.stored import TOO_LARGE, Stored, with_rows_of_zeros
 
-log = logging.getLogger(__name__)
-
-UNSELECTED_COUNTS = -1  # the label of that column; a file's own labels are all text
+# The labels of two columns that serve the caller; a file's own labels are all text.
+UNSELECTED_COUNTS, ROW_COUNTS = -1, -2
 
 _BESIDE_A_PLAN = ("plan", "columns", "exclude", "design", "unselected_counts", "met")
 
@@ -52,14 +61,15 @@ def read_table(
     design: Sequence[str] = (),
     plan: PathLike | None = None,
     long: Sequence[str] = (),
+    frequencies: str | None = None,
 ) -> pd.DataFrame:
     """Read samples by variables from a path, an open file, or "-" for standard input.
 
     Takes delimited text (plain or compressed), GCT, GEO series matrices, ARFF, Excel, Parquet,
     .npy, R, SPSS, Stata, SAS, BIOM, QIIME 2, Matrix Market and AnnData files. A column of
-    identifiers becomes the index. What is left out or recoded is reported as a `GridlabWarning`;
-    what is ambiguous raises `InputError`, naming the option that settles it. Options left at None
-    are found out from the file.
+    identifiers becomes the index. What is left out or recoded is logged in one line, at the level
+    INFO. What may be misread gives a `GridlabWarning`, or if no reading is likely an `InputError`;
+    both name the option that settles it. Options left at None are found out from the file.
 
     The manual's page docs/files.md lists the formats and the rules.
 
@@ -81,6 +91,8 @@ def read_table(
             and `design`. The design and types that it names go along in `attrs["gridlab"]`.
         long: of a table with one row for each sample and variable, the three columns that hold
             the sample, the variable and the value.
+        frequencies: the column that says how many samples each row stands for. The rows are
+            repeated that often, and lose their labels.
 
     Returns:
         A DataFrame of samples by variables.
@@ -112,8 +124,20 @@ def read_table(
         _names(design),
         None if plan is None else os.fspath(plan),
         tuple(split(long)) if isinstance(long, str) else _names(() if long is None else long),
+        None if frequencies is None else str(frequencies),
     )
-    return read_with(source, options)[0]
+    return with_rows_repeated([read_with(source, options)[0]], ["the table"])[0]
+
+
+def with_rows_repeated(tables: Sequence[pd.DataFrame], names: Sequence[str]) -> list[pd.DataFrame]:
+    """Tables of the same rows, if any has frequencies. `names` are for messages."""
+    named = zip(names, tables, strict=True)
+    copies = {name: t.pop(ROW_COUNTS).rename(FREQUENCIES) for name, t in named if ROW_COUNTS in t}
+    if not copies:
+        return list(tables)
+    counts = the_same_column(copies, "keep it in one of them").to_numpy(np.int64)
+    plans = [replace(Planned.of(table), has_frequencies=True) for table in tables]
+    return [plan.attached_to(repeated(t, counts)) for plan, t in zip(plans, tables, strict=True)]
 
 
 def _names(names: Any) -> tuple[str, ...]:
@@ -153,14 +177,16 @@ def read_with(
     plan, samples, (table, misfits, _), rest = examine(source, options, is_last)
     with _naming(source):
         if options.plan is None:
-            _announce(plan, samples)
-        report.give_notes(plan)
+            summary.tell_how_it_was_read(_name_of(source), plan, samples)
+        summary.give_warnings(plan)
         report.refuse_problems(plan, misfits, samples)
         if not len(table.columns):
             raise InputError(
                 "it has no numeric column; if it was misread, set --delimiter or --decimal, "
                 "and for answers in words --order; gridlab inspect shows how it is read"
             )
+        for name in plan.named(FREQUENCIES):
+            table[ROW_COUNTS] = row_counts(plan, samples, name)
     if options.unselected_counts:
         table[UNSELECTED_COUNTS] = unselected_counts(plan, samples)
     return _planned(plan).attached_to(table), rest
@@ -175,6 +201,9 @@ def examine(source: Any, options: ReadOptions, is_last: bool = True) -> Reading:
         orientation = (
             orientation_of(stored, options) if users_plan is None else users_plan.orientation
         )
+        blanks_are_zeros = "" in users_plan.zero if users_plan else options.blank_as_zero
+        if blanks_are_zeros and not orientation.transpose:
+            stored = with_rows_of_zeros(stored)
         samples = Samples(with_samples_in_rows(stored, orientation))
         del stored
         if len(samples) < 2:
@@ -211,25 +240,21 @@ def _wide_table(source: Any, options: ReadOptions, is_last: bool) -> Stored:
     return widened(stored, options.long)
 
 
+def _name_of(source: Any) -> str:
+    if isinstance(source, str | os.PathLike):
+        return "standard input" if source == "-" else str(existing_file(source))
+    return str(getattr(source, "name", "the file"))
+
+
 @contextmanager
 def _naming(source: Any) -> Iterator[None]:
-    if isinstance(source, str | os.PathLike):
-        name = "standard input" if source == "-" else str(existing_file(source))
-    else:
-        name = str(getattr(source, "name", "the file"))
+    name = _name_of(source)
     try:
         yield
     except InputError as error:
         raise InputError(f"cannot read {name}: {error}") from error.__cause__
     except MemoryError:
         raise InputError(f"cannot read {name}: memory ran out; {TOO_LARGE}") from None
-
-
-def _announce(plan: Plan, samples: Samples) -> None:
-    if plan.orientation.transpose and plan.orientation.why != "as asked":
-        log.info("features are in rows, %s, so the table is transposed", plan.orientation.why)
-    if plan.labels != samples.own_labels:
-        log.info("the column %r labels the samples", plan.labels)
 
 
 def _own_names(
@@ -247,7 +272,7 @@ def _own_names(
         met.add(join(long))
     present = those(True)
     rest = replace(those(False), met=frozenset(met))
-    named = [*options.design]
+    named = [*options.design, *filter(None, [options.frequencies])]
     named += [n for text in (*options.missing, *options.order) for n in names_before(text, met)]
     unknown = [*(rest.columns or ()), *rest.exclude, *(name for name in named if name not in met)]
     if is_last and unknown:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridlab.base.arrays import Floats, Ints
 from gridlab.base.limits import require_memory
-from gridlab.errors import InputError, listing
+from gridlab.errors import Gravity, InputError, listing
 
 Option = TypeVar("Option")
 
@@ -22,6 +22,13 @@ _ZERO = pd.arrays.SparseArray([0.0], fill_value=0.0)
 _MOST_EMPTY = 50_000  # rows, and as many columns, of a sparse table
 
 
+class Doubt(NamedTuple):
+    """A warning on a whole file: what may be wrong, and what to do."""
+
+    text: str
+    gravity: Gravity = Gravity.SOME_PAIRS
+
+
 class Metadata(NamedTuple):
     """What a format or a tool's convention says about one column."""
 
@@ -30,6 +37,9 @@ class Metadata(NamedTuple):
     value_labels: Mapping[float, str] | None = None
     levels: Sequence[str] = ()  # in the file's order, which need not be a scale's
     is_numeric: bool = False  # so that a word in it is a fault
+    is_text: bool = False  # or else it never claimed to be numeric
+    declares_missing: bool = False  # whether some of its codes are declared missing
+    signs: np.ndarray | None = None  # each row's, if a long table has flags for its limits
     is_nominal: bool = False
     is_ordinal: bool = False
     is_weight: bool = False
@@ -43,18 +53,39 @@ class Stored:
     features_in_rows: bool | None = None  # if the format says
     label_column: str | None = None  # if the tool's convention says
     settled: Mapping[str, Any] = field(default_factory=dict)  # the options that were found out
-    notes: tuple[str, ...] = ()  # on those of them that are guesses
+    remarks: tuple[str, ...] = ()  # how it was read; what follows a colon is for `inspect` alone
+    doubts: tuple[Doubt, ...] = ()
     # Of text and spreadsheets:
     lines: Sequence[int] = ()  # of the rows
+    blank_lines: Sequence[int] = ()  # those that have cells, but nothing in them
     gap: str = ""  # what stood where a column of numbers has NaN
     decimal_proof: str = ""  # a cell that showed the decimal mark of those columns
     skipped: tuple[str, ...] = ()  # the first cells of footnotes, totals and the like
     note_rows: tuple[str, ...] = ()  # and those of rows that are notes by their look
     column_notes: Sequence[Sequence[str]] = ()  # the cells of those above the block
 
-    def knowing(self, note: str = "", **settled: Any) -> Self:
-        notes = (note, *self.notes) if note else self.notes
-        return replace(self, notes=notes, settled={**settled, **self.settled})
+    def knowing(self, remark: str = "", **settled: Any) -> Self:
+        remarks = (remark, *self.remarks) if remark else self.remarks
+        return replace(self, remarks=remarks, settled={**settled, **self.settled})
+
+    @property
+    def declared_aside(self) -> list[str]:
+        return [name for name, metadata in self.metadata.items() if metadata.left_out]
+
+
+def with_rows_of_zeros(stored: Stored) -> Stored:
+    """Where blanks are zeros, a blank line is a sample, unless some column is never blank."""
+    table, lines = stored.table, stored.lines
+    blank_lines = [line for line in stored.blank_lines if lines[0] < line < lines[-1]]
+    if not blank_lines or not isinstance(table.index, pd.RangeIndex):
+        return stored
+    is_blank = table.isin([""]) | (table.isna() & (stored.gap == ""))
+    if not is_blank.any().all():
+        return stored
+    all_lines = sorted([*lines, *blank_lines])
+    table = table.set_axis(lines).reindex(all_lines, fill_value=0.0).reset_index(drop=True)
+    remark = f"{len(blank_lines):,} blank line(s) are samples of zeros"
+    return replace(stored, table=table, lines=all_lines).knowing(remark)
 
 
 def check_shape(rows: int, columns: int | None, cells: int | None = None, more: float = 0) -> None:

@@ -276,7 +276,7 @@ def test_an_edited_test_stays_and_tables_of_an_earlier_export_go(cli):
     Path("o/test_inverse.py").write_text("mine")
     assert (
         "test_inverse.py"
-        in cli("grid", "export", "--for", "python", "--out", "o").err.split("\n")[0]
+        in cli("grid", "export", "--for", "python", "--out", "o").err.splitlines()[-1]
     )
     assert Path("o/test_inverse.py").read_text() == "mine"
     assert not Path("o/tables.npz").exists()

@@ -75,7 +75,7 @@ def test_mixed_units_are_refused(cells):
 def test_a_column_that_was_never_detected_is_left_out():
     table, notes = read("x,y\n<1,1.5\n<2,2.5\n<1,0.5\n")
     assert list(table) == ["y"]
-    assert "in every row: 'x'" in notes
+    assert "'x' left out as beyond a detection limit in every row" in notes
 
 
 def edited(cli, content, old, new):

@@ -15,7 +15,7 @@ from scipy.io import arff, mmwrite
 
 import gridlab
 from gridlab.base import limits
-from tests.reader.test_text import csv, read
+from tests.reader.test_text import csv, read, read_path
 from tests.support import REFERENCE
 
 COLUMNS = Path(__file__).with_name("columns")
@@ -104,10 +104,10 @@ def test_no_order_is_invented(words):
 @pytest.mark.parametrize(
     ("cells", "expected", "note"),
     [
-        (["(1) Low", "(2) Mid", "(3) Top", "(9) Refused"], [0, 1, 2, nan], "Refused' missing"),
-        (["1.5", "2", "Don't know"], [1.5, 2, nan], 'know" missing'),
-        (["No", "Yes", "Refused"], [0, 1, nan], "'Refused' missing"),
-        (["True", "False", "None"], [1, 0, nan], "'none' missing"),
+        (["(1) Low", "(2) Mid", "(3) Top", "(9) Refused"], [0, 1, 2, nan], "Refused' made missing"),
+        (["1.5", "2", "Don't know"], [1.5, 2, nan], 'know" made missing'),
+        (["No", "Yes", "Refused"], [0, 1, nan], "'Refused' made missing"),
+        (["True", "False", "None"], [1, 0, nan], "'none' made missing"),
         (["none", "1", "2"], [nan, 1, 2], "--blank-as-zero"),
         (["1", ""], [1, nan], "--blank-as-zero"),
         (["４９", "1.5"], [49, 1.5], ""),
@@ -162,7 +162,7 @@ def test_sparse_columns_stay_sparse_and_chance_makes_no_code(tmp_path):
     counts = np.random.default_rng(0).poisson(0.3, (60, 200)).astype(float)
     counts[:2, 0], counts[5, 1] = 99, -99
     mmwrite(tmp_path / "t.mtx", sparse.coo_array(counts))
-    with pytest.warns(gridlab.GridlabWarning, match="^-99 may mean.*'V2'") as caught:
+    with pytest.warns(gridlab.GridlabWarning, match="^'V2': -99 may mean") as caught:
         gridlab.read_table(tmp_path / "t.mtx", transpose=False)
     assert len(caught) == 1
     table = gridlab.read_table(tmp_path / "t.mtx", missing=-99)
@@ -185,14 +185,14 @@ def test_what_spss_and_stata_declare(tmp_path):
     assert list(gridlab.read_table(path, columns=["land"])["land"]) == list(codes)
     months = pd.DataFrame({"x": codes, "wave": pd.date_range("2020-01", periods=20, freq="MS")})
     months.to_stata(tmp_path / "t.dta", convert_dates={"wave": "tm"}, write_index=False)
-    with pytest.warns(gridlab.GridlabWarning, match="dates.*'wave'"):
-        assert list(gridlab.read_table(tmp_path / "t.dta")) == ["x"]
+    table, notes = read_path(tmp_path / "t.dta")
+    assert list(table) == ["x"]
+    assert "'wave' left out as dates" in notes
 
 
 def test_r_says_what_it_cannot_use():
-    with pytest.warns(Warning, match="dimensions|rotary|labels") as caught:
-        table = gridlab.read_table(REFERENCE / "labelled.rds")
-    assert [warning.category for warning in caught] == [gridlab.GridlabWarning] * 3
+    table, notes = read_path(REFERENCE / "labelled.rds")
+    assert [words for words in ("dimensions", "rotary", "made missing") if words not in notes] == []
     np.testing.assert_array_equal(table, [[1.5, 1], [nan, 2], [3, nan], [2, nan]])
     with pytest.raises(gridlab.InputError, match=r"class SummarizedExperiment.*assay\(x\)"):
         gridlab.read_table(REFERENCE / "container.rds")

@@ -160,7 +160,7 @@ def test_answer_scales(scale):
     words = SURVEY.map(lambda code: scale[int(code) - 1], na_action="ignore").fillna("Don't know")
     table, notes = read(csv(words))
     assert np.array_equal(gridlab.latent_correlation(table).R, gridlab.latent_correlation(SURVEY).R)
-    assert notes.count(" < ") == 4
+    assert f"{table['Q1'].cat.categories[4]!r} is highest in 'Q1', 'Q2', 'Q3'" in notes
 
 
 def test_an_order_of_ones_own():

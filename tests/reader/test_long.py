@@ -77,3 +77,50 @@ def test_with_a_design_and_a_wide_file(cli):
     expected = gridlab.latent_correlation(WIDE.join(other), within=sites).R
     np.testing.assert_allclose(pd.read_csv(io.StringIO(out), index_col=0), expected)
     assert "--long needs" in cli("estimate", "other.csv", *flags, status=2).err
+
+
+def test_a_column_of_flags_marks_the_limits(cli):
+    is_low = ROWS["result"] < 0.5
+    rows = ROWS.assign(result=ROWS["result"].mask(is_low, 5.0), remark=np.where(is_low, "<", "="))
+    expected = WIDE.where(WIDE >= 5, 0)
+    assert np.array_equal(read(csv(rows), long=LONG)[0], expected)
+    rows.to_csv("t.csv", index=False)
+    cli("inspect", "t.csv", "--long", ",".join(LONG), "--out", "plan.toml")
+    assert np.array_equal(gridlab.read_table("t.csv", plan="plan.toml"), expected)
+    other_flags = csv(rows.assign(remark=np.where(is_low, "U", "")))
+    assert "does not use 'remark', which holds 'U'" in read(other_flags, long=LONG)[1]
+
+
+def test_a_column_of_units():
+    rows = ROWS.assign(u=np.where(ROWS["analyte"] == "Zn", "µg/l", "mg/l"))
+    rows.loc[1, "u"] = "mg/L"
+    assert read(csv(rows), long=LONG)[1] == ""
+    rows.loc[7, "u"] = "mg/l"
+    table, notes = read(csv(rows), long=LONG)
+    assert list(table) == ["NA", "Cl", "pH"]
+    assert "'Zn': left out, as 'u' gives several units" in notes
+
+
+def crossed(title, labels, measures, sizes=1.0):
+    index = pd.MultiIndex.from_product([[f"F{k}" for k in range(30)], labels], names=["id", title])
+    values = np.random.default_rng(0).lognormal(3, 0.3, (30, len(labels), measures))
+    values = (values * np.reshape(sizes, (-1, 1))).reshape(-1, measures).round(3)
+    return pd.DataFrame(values, index).add_prefix("m").reset_index()
+
+
+def test_several_measures_for_each_row():
+    names = ["lead", "zinc", "iron"]
+    with_units = crossed("Stoff", names, 3).assign(Einheit=["mg/l", "µg/l", "mg/l"] * 30)
+    for rows in (
+        crossed("compound", names, 4),
+        crossed("Stoff", names, 2, [1, 20, 900]),
+        with_units,
+    ):
+        assert "or another of its measures" in read(csv(rows))[1]
+
+
+@pytest.mark.parametrize("measures", [1, 2, 3])
+def test_a_family_study_is_not_long(measures):
+    rows = crossed("member", ["father", "mother", "son", "daughter"], measures)
+    rows = rows.assign(male=[1, 0, 1, 0] * 30, generation=[1, 1, 2, 2] * 30, role=[1, 2, 3, 4] * 30)
+    assert "--long" not in read(csv(rows))[1]

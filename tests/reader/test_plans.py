@@ -145,7 +145,7 @@ def test_other_rows_fit_and_nothing_is_guessed_for_them(study):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version = 2", "format_version = 3", "newer"),
+        ("format_version = 3", "format_version = 4", "newer"),
         ('"gridlab plan"', '"other"', "no reading plan"),
         ('role = "labels"', 'role = "label"', "'PATID'.*did you mean 'labels'"),
         ('role = "variable"', 'role = "labels"', "only one column"),

@@ -86,3 +86,15 @@ def test_a_vast_and_empty_matrix_is_refused_where_it_would_fit(tmp_path, monkeyp
     matrix_market(tmp_path / "t.mtx")
     with pytest.raises(gridlab.InputError, match="stores only 1 value"):
         gridlab.read_table(tmp_path / "t.mtx")
+
+
+@pytest.mark.parametrize("word", ["x", "a_b."])
+def test_a_long_name_takes_little_memory(tmp_path, word):
+    rows = "".join(f"{k % 2},{k}.5,{k * k},{-k}\n" for k in range(20))
+    (tmp_path / "t.csv").write_text(f"{word * (30_000 // len(word))},a,b,c\n{rows}")
+    tracemalloc.start()
+    try:
+        assert gridlab.read_table(tmp_path / "t.csv").shape == (20, 4)
+        assert tracemalloc.get_traced_memory()[1] < 20e6
+    finally:
+        tracemalloc.stop()

@@ -133,3 +133,32 @@ def test_a_list_of_equal_columns_is_a_table(tmp_path):
     columns = {"mass": np.array([1.5, 2, 4, 3]), "wing": np.array([7.0, 5, 6, 9])}
     rdata.write_rds(tmp_path / "l.rds", columns | {"version": np.array([2.0])})
     assert gridlab.read_table(tmp_path / "l.rds").equals(pd.DataFrame(columns))
+
+
+def test_unsigned_integers_as_scipy_writes_them(tmp_path):
+    counts = np.random.default_rng(0).poisson(1, (9, 4)).astype(np.uint64)
+    mmwrite(tmp_path / "t.mtx", sparse.coo_array(counts), field="unsigned-integer")
+    assert b"unsigned-integer" in (tmp_path / "t.mtx").read_bytes()
+    table = gridlab.read_table(tmp_path / "t.mtx", transpose=False)
+    assert np.array_equal(table.sparse.to_dense(), counts)
+
+
+def test_excels_escapes():
+    names = ["weight_x000D_\n(kg)", "age_x000D_", "well_x005F_x0041_", "_xD83D__xDE00_"]
+    table, _ = read(workbook([names, [1, 2, 3, 4], [5, 6, 7, 9], [2, 1, 4, 3]]))
+    assert list(table) == ["weight\n(kg)", "age", "well_x0041_", "😀"]
+
+
+def test_durations_are_seconds_and_times_of_day_are_dates(tmp_path):
+    seconds = [95, 130, 61.5, 600]
+    book = openpyxl.Workbook()
+    book.active.append(["long", "lap", "clock"])
+    for row, count in enumerate(seconds, 2):
+        for place, style in enumerate(["[h]:mm:ss", "mm:ss", "h:mm"], 1):
+            book.active.cell(row, place, count / 86400).number_format = style
+    book.save(tmp_path / "t.xlsx")
+    assert gridlab.read_table(tmp_path / "t.xlsx").to_dict("list") == dict.fromkeys(
+        ["long", "lap"], seconds
+    )
+    pd.DataFrame({"lap": pd.to_timedelta(seconds, "s")}).to_parquet(tmp_path / "t.parquet")
+    assert list(gridlab.read_table(tmp_path / "t.parquet")["lap"]) == seconds

@@ -1,5 +1,7 @@
 import gzip
 import io
+import logging
+import re
 import tracemalloc
 import warnings
 
@@ -21,11 +23,28 @@ def read(content, **options):
 
 
 def read_path(source, **options):
-    """The table, and its notes."""
+    """The table; and all that was said of it, which is how it was read and then any warnings."""
+    log, line = logging.getLogger("gridlab"), io.StringIO()
+    handler, level = logging.StreamHandler(line), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        table, warned = with_warnings(source, **options)
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+    is_plain = re.fullmatch(r"[^;]*: '[^']*' labels the samples [^;]*", line.getvalue())
+    return table, " | ".join(filter(None, ["" if is_plain else line.getvalue().strip(), *warned]))
+
+
+def with_warnings(source, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        source = (
+            io.BytesIO(source.encode()) if isinstance(source, str) and "\n" in source else source
+        )
         table = gridlab.read_table(source, **options)
-    return table, " | ".join(str(warning.message) for warning in caught)
+    return table, [str(warning.message) for warning in caught]
 
 
 def csv(frame, **options):
@@ -135,9 +154,9 @@ def test_names_that_look_like_numbers(clean):
 def test_notes(clean):
     frame = words(clean, "control", "treated", "control", "treated")
     notes = read(csv(frame.assign(pain=["none", "mild", "severe"] * 40, seen="31.01.2024")))[1]
-    assert "'treated' high and 'control' low: 'smoker'" in notes
-    assert "left out as text: 'pain'" in notes
-    assert "left out as dates: 'seen'" in notes
+    assert "'treated' is high in 'smoker'" in notes
+    assert "'pain' left out as a few groups" in notes
+    assert "'seen' left out as dates" in notes
     coded = csv(clean, na_rep="-999")
     assert "--missing=-999" in read(coded)[1]
     assert read(coded, missing=["-999"])[0].equals(clean)

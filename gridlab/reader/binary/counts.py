@@ -11,15 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from gridlab.base.files.hdf5 import SIGNATURE
-from gridlab.errors import InputError, import_extra
+from gridlab.errors import Gravity, InputError, import_extra
 from gridlab.reader.binary.compression import expanded, open_zip
 from gridlab.reader.options import ReadOptions
-from gridlab.reader.stored import Stored, check_shape, from_matrix
+from gridlab.reader.stored import Doubt, Stored, check_shape, from_matrix
 from gridlab.reader.text.decoding import decode
 
 _BYTES_AN_ENTRY = 32  # of a Matrix Market file: as it is parsed, and its row and column again
 _BANNER = re.compile(
-    rb"%%?MatrixMarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|pattern)\s+"
+    rb"%%?MatrixMarket\s+matrix\s+(coordinate|array)\s+"
+    rb"(real|double|(?:unsigned-)?integer|pattern)\s+"
     rb"(general|symmetric|skew-symmetric)\s*\n(?:\s*%.*\n)*\s*(\d+)[ \t]+(\d+)[ \t]*(\d*)",
     re.IGNORECASE,
 )
@@ -82,19 +83,24 @@ def read_matrix_market(path: Path, options: ReadOptions) -> Stored:
     features, samples, down, across = (
         _names_in(file, options) if file else None for file in name_files(path)
     )
-    in_rows, note = None, ""
+    in_rows = None
+    doubts = []
     if features or samples:
         in_rows = len(features) == rows if features else len(samples or ()) == columns
         down, across = (features, samples) if in_rows else (samples, features)
     elif not (down or across) and options.transpose is None:
-        note = "no name files lie beside it, so its rows are taken for samples (see --transpose)"
+        warning = (
+            "no name files lie beside it, so its rows are taken for samples. If they are features, "
+            "use --transpose, and if not, --no-transpose"
+        )
+        doubts.append(Doubt(warning, Gravity.WHOLE_TABLE))
     for names, count in ((down, rows), (across, columns)):
         if names and len(names) != count:
             raise InputError(
                 f"it has {rows:,} rows and {columns:,} columns, but a name file beside it has "
                 f"{len(names):,} lines"
             )
-    return Stored(from_matrix(matrix, down, across), features_in_rows=in_rows).knowing(note)
+    return Stored(from_matrix(matrix, down, across), features_in_rows=in_rows, doubts=tuple(doubts))
 
 
 def _market_matrix(content: bytes) -> Any:

@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
+from enum import Enum
 from typing import NamedTuple
 
 _TYPED = str.maketrans("’–—−", "'---")
@@ -14,23 +15,36 @@ NO_ANSWER = re.compile(
     r"no answer|refused|(i )?(prefer|rather) not to (say|answer)|(can't|cannot) say|"
     r"refusal|no response|not (asked|answered|ascertained)|inapplicable|missing"
 )
-# A file's own labels for codes may give these reasons for a gap too.
-REASON_FOR_A_GAP = re.compile(
-    r".*\b(missing|refus\w+|skip(ped)?|not (sure|asked|applicable|stated|in universe)|"
-    r"(don't|dont|do not) know|no (answer|response|opinion)|prefer not|declined?|filter(ed)?)\b.*|"
-    r"unknown|dk|n/?a|dk/(na|ref)|iap|niu|(can't|cannot) (choose|remember|tell)|"
+# A file's own labels for codes may give these reasons for a gap too, or several of them.
+_REASON = re.compile(
+    rf"{NO_ANSWER.pattern}|refus(e|ed|es)|(refus|declin)ed? to (answer|say|state|respond)|"
+    r"prefer not|(question )?not (asked|stated|in universe)|(item )?non-?response|"
+    r"(system|user)[- ]missing|missing (data|values?|information|answer|by design)|"
+    r"(legitimate|valid|logical) skip|skip(ped)? (pattern|by (filter|design|routing))|"
+    r"unknown|dk|ref|n/?a|iap|niu|(can't|cannot) (choose|remember|tell)|"
     r"keine (angabe|antwort)|weiss nicht|verweigert|trifft nicht zu \(filter\)|"
-    r"ne sai[st] pas|sans réponse|no (sabe|contesta|responde)\b.*|não sabe|non so|weet niet"
+    r"ne sai[st] pas|sans réponse|no (sabe|contesta|responde)|não sabe|non so|weet niet"
 )
-# Words that grade an answer, in the languages of most surveys.
-DEGREE = re.compile(
-    r"\b(very|extremely|strongly|completely|somewhat|fairly|quite|rather|slightly|a little|a lot|"
-    r"at all|much|more|less|low|lower|medium|middle|high|higher|small|large|mild|moderate(ly)?|"
-    r"severe|often|rarely|seldom|sometimes|always|good|bad|poor|better|worse|(dis)?agree|"
-    r"sehr|eher|ziemlich|völlig|voll|gar|überhaupt|etwas|wenig|teils|oft|selten|immer|"
-    r"très|plutôt|assez|peu|tout|souvent|muy|bastante|algo|poco|nada|mucho|molto|abbastanza|"
-    r"muito|pouco|zeer|heel|helemaal|tamelijk|mycket|ganska|meget|bardzo|raczej)\b"
+# These are answers as often: health declines, meals are skipped, and water is filtered.
+_TWO_FACED = re.compile("declined?|skip(ped)?|filter(ed)?")
+_BETWEEN_REASONS = re.compile(r" ?[/,;:()] ?| - | or ")
+_ON_A_GAP = re.compile(
+    r"\b(missing|refus\w+|skip(ped)?|not (sure|asked|applicable|stated|in universe)|"
+    r"(don't|dont|do not) know|no (answer|response|opinion|sabe)|prefer not|declined?|"
+    r"filter(ed)?)\b"
 )
+# Words that grade an answer, in the languages of most surveys; the first kind ends a scale.
+_EXTREME = re.compile(
+    r"\b(very|extremely|strongly|completely|a lot|at all|always|sehr|völlig|voll|gar|überhaupt|"
+    r"immer|très|tout|muy|nada|mucho|molto|muito|zeer|heel|helemaal|mycket|meget|bardzo)\b"
+)
+_DEGREE = re.compile(
+    rf"{_EXTREME.pattern}|\b(somewhat|fairly|quite|rather|slightly|a little|much|more|less|low|"
+    r"lower|medium|middle|high|higher|small|large|mild|moderate(ly)?|severe|often|rarely|seldom|"
+    r"sometimes|good|bad|poor|better|worse|(dis)?agree|eher|ziemlich|etwas|wenig|teils|oft|selten|"
+    r"plutôt|assez|peu|souvent|bastante|algo|poco|abbastanza|pouco|tamelijk|ganska|raczej)\b"
+)
+_A_QUANTITY = re.compile(r".*\d.*|none|never|nothing|nie|jamais|nunca|mai|nooit")  # "97 or more"
 
 _MOST_STEPS = 11  # as from 0 to 10
 
@@ -145,14 +159,58 @@ def known_order(answers: Collection[str]) -> list[str] | None:
 
 def are_graded(answers: Sequence[str]) -> bool:
     """Whether a file's levels, in its own order, read like the steps of a scale."""
-    graded = sum(DEGREE.search(folded(answer)) is not None for answer in answers)
+    graded = sum(_DEGREE.search(folded(answer)) is not None for answer in answers)
     if graded >= max(2, len(answers) / 4) and len(answers) <= _MOST_STEPS:
         return True
-    # In any language, "very good, good, …, bad, very bad" has the same word at both ends.
+    return _are_mirrored(answers)
+
+
+def _are_mirrored(answers: Sequence[str]) -> bool:
+    """In any language, "very good, good, …, bad, very bad" has the same word at both ends."""
     words = [set(folded(answer).split()) for answer in answers]
     if len(words) < 4 or not (words[0] & words[1] and words[-1] & words[-2]):
         return False
     return bool(words[0] & words[-1] - words[1] - words[-2])
+
+
+def is_a_whole_scale(answers: Sequence[str]) -> bool:
+    """Whether nothing is expected after the last of these levels."""
+    if known_order(set(map(plain_answer, answers))) or _are_mirrored(answers):
+        return True
+    return are_graded(answers) and _EXTREME.search(folded(answers[-1])) is not None
+
+
+def may_be_a_step(label: str) -> bool:
+    words = folded(label)
+    is_known = any(re.fullmatch(level, words) for scale in _SCALES for level in scale)
+    return bool(is_known or _A_QUANTITY.fullmatch(words) or _DEGREE.search(words))
+
+
+class Gap(Enum):
+    """What a label says about being a reason for a missing value."""
+
+    NOTHING = 0
+    IN_PASSING = 1  # as in "No missing teeth"
+    PERHAPS = 2  # as in "Declined"
+    WHOLLY = 3  # as in "Don't know / refused"
+
+    @classmethod
+    def in_label(cls, label: str) -> "Gap":
+        words = words_of(label)
+        parts = list(filter(None, _BETWEEN_REASONS.split(words.replace("n/a", "na"))))
+        others = [part for part in parts if not _REASON.fullmatch(part)]
+        are_two_faced = all(map(_TWO_FACED.fullmatch, others))
+        if _REASON.fullmatch(words) or (are_two_faced and len(others) < len(parts)):
+            return cls.WHOLLY
+        if parts and are_two_faced:
+            return cls.PERHAPS
+        return cls.IN_PASSING if _ON_A_GAP.search(words) else cls.NOTHING
+
+
+def words_of(answer: str) -> str:
+    """Plain, and without any number of its own."""
+    parsed = numbered(answer)
+    return plain_answer(parsed.words if parsed else answer)
 
 
 class Numbered(NamedTuple):

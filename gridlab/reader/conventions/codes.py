@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridlab.base.arrays import Floats, Ints
+from gridlab.reader.shares import nearly_all
 
 ZERO_WORDS = frozenset(["", "none", "nil", "-", "--", "–", "—", "."])
 _NHANES_WEIGHT = r"WT[A-Z]+(\d+YR?|PRP|D\d|\dD)"
@@ -26,6 +27,11 @@ _MOST_LOW_CODES, _LARGEST_LOW_CODE = 9, 15  # surveys count down from −1, or u
 _SPIKE, _FEWEST_AROUND = 3, 8  # the rows of a spike, and the values that it must stand apart from
 _LEAST_HIGH_SPIKE = 50
 _LOPSIDED = 2  # the largest value over the size of a low code; a change score reaches both ways
+_NEAR = 4  # to 0, where a score has its values and few codes lie
+_STEEPEST = 3  # a tail that goes on below 0 is at most so many times thinner than its course says
+_FAR_BELOW = 3.5  # times the end of that tail, for a code
+_THIN = 0.1  # of the ones; at the top of a count, but seldom of a scale
+_FEWEST_FOR_A_SHAPE = 20  # rows
 
 # When a column may be survey weights.
 _FEWEST_WEIGHTS = 20
@@ -35,6 +41,7 @@ _NEAR_ONE_IF_NAMED = 0.2  # the weights of a part of a survey are further off
 _ROUNDED_TOTALS = 0.02  # rows of rounded proportions add up to 1 or 100 within this share
 _COUNTS_SPAN = 4  # a count's largest value over its smallest
 _SOME_GAPS, _MANY_GAPS = 0.05, 0.4  # of the cells: enough beside counts, and beside mostly ones
+_GAPS_A_ZERO = 10  # where a blank stands for 0, someone may still have typed a few
 _MOSTLY_ONES = 0.35  # of the values, as among rare counts
 
 
@@ -43,6 +50,32 @@ def likely_codes(values: Floats, zeros: int = 0) -> list[float]:
 
     `zeros` counts those that a sparse column does not store.
     """
+    return _codes_among(values, zeros) or _codes_but_for_a_slip(values, zeros)
+
+
+def _codes_but_for_a_slip(values: Floats, zeros: int) -> list[float]:
+    """On a scale with one value that was mistyped, such as 55 or 2.5."""
+    first = values[:_FEWEST_FOR_A_SHAPE].tolist()
+    if zeros or len(first) < _FEWEST_FOR_A_SHAPE or len(set(first)) > _MOST_LEVELS:
+        return []
+    if 2 * first.count(0) > len(first):  # rare counts have lone values of their own
+        return []
+    levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    if len(levels) > _MOST_LEVELS + _MOST_LOW_CODES or np.count_nonzero(counts == 1) != 1:
+        return []
+    is_kept = counts > 1
+    (slip,) = levels[~is_kept]
+    if slip % 1 == 0 and levels[0] < slip < levels[-1]:  # it is rather part of a count's tail
+        return []
+    codes = _usual_codes(levels[is_kept], counts[is_kept])
+    return codes if (counts[np.isin(levels, codes)] >= _SPIKE).all() else []
+
+
+def is_a_usual_code(value: float) -> bool:
+    return value < 0 or _is_a_high_code(float(value))
+
+
+def _codes_among(values: Floats, zeros: int) -> list[float]:
     is_usual = _may_end_in_a_code(values)
     has_a_spike = _may_end_in_a_spike(values)
     if not (is_usual or has_a_spike):
@@ -93,6 +126,9 @@ def _far_spikes(levels: Floats, counts: Ints, is_round: Callable[[float], bool])
 def _usual_codes(levels: Floats, counts: Ints) -> list[float]:
     if len(levels) < 3:
         return [level for level in levels.tolist() if level in _SENTINELS]
+    if _runs_through_zero(levels, counts):
+        lowest_score = min(level for level in levels.tolist() if not _is_a_high_code(-level))
+        return [code for code in levels.tolist() if code < _FAR_BELOW * min(lowest_score, -1)]
     negative = levels < 0
     low = levels[negative].tolist() if _are_low_codes(levels, counts) else []
     if not low and levels[0] in _SENTINELS and levels[1] >= levels[0] / 2:
@@ -100,6 +136,24 @@ def _usual_codes(levels: Floats, counts: Ints) -> list[float]:
     return low + (
         [] if negative.any() and not low else _high_codes(levels[~negative], counts[~negative])
     )
+
+
+def _runs_through_zero(levels: Floats, counts: Ints) -> bool:
+    """Smoothly, as a change does."""
+    near = np.count_nonzero((levels >= -_NEAR) & (levels < 0) & (levels % 1 == 0))
+    below, zeros, above = (counts[levels == level].sum() for level in (-1, 0, 1))
+    # A lone −1 is as often a code, unless the values are clearly thinning out towards it.
+    thins_out = 0 < 2 * below <= zeros and _is_heaped(above, zeros)
+    if counts.sum() < _FEWEST_FOR_A_SHAPE or not (near > 1 or thins_out):
+        return False
+    on_its_course = zeros * min(zeros / max(above, 1), 1)
+    is_a_cliff = _STEEPEST * (below + 1) < on_its_course  # the 1 allows for chance among few rows
+    return bool(zeros and not is_a_cliff and not _is_heaped(below, max(zeros, above)))
+
+
+def _is_heaped(count: float, beside: float) -> bool:
+    """By more than two standard errors."""
+    return count - beside > 2 * np.sqrt(count + beside)
 
 
 def _may_end_in_a_code(values: Floats) -> bool:
@@ -168,7 +222,8 @@ def _high_codes(levels: Floats, counts: Ints) -> list[float]:
         is_repeated = counts[first:].sum() > 1
         if codes[0] < 10:  # small counts have gaps too, but start at 0
             is_far = codes[0] - rest[-1] > np.diff(rest).max(initial=1)  # unlike 1, 2, 4, 6, 8
-            stands_apart = _is_scale(rest) and rest[0] == 1 and is_far
+            is_a_tail = _ends_a_count(codes, rest, counts)
+            stands_apart = _is_scale(rest) and rest[0] == 1 and is_far and not is_a_tail
         elif _is_scale(rest):
             stands_apart = is_repeated or rest[0] > 0
         else:
@@ -178,29 +233,49 @@ def _high_codes(levels: Floats, counts: Ints) -> list[float]:
     return []
 
 
+def _ends_a_count(codes: Floats, rest: Floats, counts: Ints) -> bool:
+    """A count from 1 thins out, and then skips a value by chance. `counts` are of all levels."""
+    top = counts[len(rest) - 1]
+    in_the_codes = counts[len(rest) :].sum()
+    skips_one = codes[0] - rest[-1] <= 2
+    is_thin = top <= _THIN * counts[0] and len(rest) > 3 and not _is_heaped(in_the_codes, 2 * top)
+    is_chance = (in_the_codes == 1 and skips_one) or (
+        len(codes) == 1 and counts.sum() < _FEWEST_AROUND
+    )
+    return bool(is_chance or (is_thin and (skips_one or codes[-1] < 9)))
+
+
+def has_no_zeros(present: Floats, gaps: int) -> bool:
+    """Nor any negative value, but for a few slips."""
+    return _GAPS_A_ZERO * int(np.count_nonzero(present <= 0)) <= gaps
+
+
 def may_be_weights(name: str, values: Floats) -> bool:
     """Survey weights are positive, and are mostly scaled to a mean of 1."""
-    if not np.fmin.reduce(values) > 0:
+    if not np.fmin.reduce(values) >= 0:
         return False
     values = values[~np.isnan(values)]
-    if len(values) < _FEWEST_WEIGHTS:
+    if len(values) < _FEWEST_WEIGHTS or not nearly_all(values > 0):
         return False
     tolerance = _NEAR_ONE_IF_NAMED if _MAY_WEIGH.search(name) else _NEAR_ONE
     return bool(abs(values.mean() - 1) < tolerance and np.mean(values % 1 != 0) > 0.5)
 
 
 def gaps_may_be_zeros(table: pd.DataFrame) -> bool:
-    """Whether these look like counts or proportions, with many gaps and not one zero."""
+    """Whether these look like counts or proportions, with many gaps and hardly a zero."""
     numbers = table.select_dtypes(float)
     values = numbers.loc[:, numbers.isna().any() & numbers.notna().any()].to_numpy()
-    if values.shape[1] < max(table.shape[1] / 2, 2) or (values <= 0).any():
+    if values.shape[1] < max(table.shape[1] / 2, 2):
+        return False
+    if not has_no_zeros(values, int(np.isnan(values).sum())):
         return False
     gaps = np.isnan(values).mean()
     totals = np.nansum(numbers, axis=1)
-    if any(np.allclose(totals, whole, rtol=_ROUNDED_TOTALS) for whole in (1, 100)):
+    if any(nearly_all(np.isclose(totals, whole, rtol=_ROUNDED_TOTALS)) for whole in (1, 100)):
         return True
-    if np.nansum(values % 1):
+    if not nearly_all(values[values > 0] % 1 == 0):
         return False
+    values = np.where(values <= 0, 1, values)
     lowest = np.nanmin(values, axis=0)
     highest = np.nanmax(values, axis=0)
     are_counts = [

@@ -49,6 +49,8 @@ FILE = _any_of(  # a path, or the name of an instrument's file
     r"\.(raw|mz(x?ml|data)|wiff2?|d|cdf|cel|fcs|idat|[bs]am|fastq|fq)(?![a-z\d])",
 )
 MASS_TO_CHARGE = re.compile(r"(?<![A-Za-z])([Mm]/[Zz]|[Mm]z)(?![a-z])")  # MZ are twins
+MASS = _any_of("(exact|mono[a-z]*|neutral|row)?mass(es)?|m/?z(med)?")  # by `plain`; it only hints
+KINGDOM = _any_of("bacteria|archaea|eukary(a|ota)|fungi|animalia|metazoa|(viridi)?plantae")
 LINEAGE = _any_of(
     "taxonomy|taxon|(consensus)?lineage|(super)?kingdom|domain|phylum|class|order|family|genus|"
     "species"
@@ -92,7 +94,7 @@ def one_rank(names: list[str], numbers: Callable[[str], Floats], rank: str | Non
         return Rank(names)
     shares = {name: match[1] for name in names if (match := _SHARE_OF_A_SPECIES.fullmatch(name))}
     if rank is None and shares and set(shares.values()) <= set(names):
-        note = f"kept each total, and not the {len(shares):,} shares of species (--rank 2 does)"
+        note = f"kept each total, and not the {len(shares):,} shares of species (see --rank 2)"
         return Rank([name for name in names if name not in shares], note)
     lineages = {name: tuple(re.split(r"\s*[|;]\s*", name.strip("|; "))) for name in names}
     depths = sorted({len(lineage) for lineage in lineages.values()})
@@ -104,9 +106,8 @@ def one_rank(names: list[str], numbers: Callable[[str], Floats], rank: str | Non
         ranks = dict.fromkeys(_rank_of(taxon)[-1] for taxon in sorted(lineages.values(), key=len))
         raise InputError(f"it has no rank {rank!r}; choose from {listing(ranks)} with --rank")
     note = (
-        f"its ranks are nested, so only the {len(kept):,} variables of the deepest "
-        f"({_rank_of(lineages[kept[0]])[-1]}) are kept, of {len(lineages):,}; "
-        "--rank chooses another"
+        f"kept the deepest of its nested ranks (see --rank): {_rank_of(lineages[kept[0]])[-1]}, "
+        f"with {len(kept):,} of the {len(lineages):,} variables"
     )
     return Rank(kept, note if rank is None else "")
 

@@ -39,7 +39,7 @@ class Export:
     label_column: str | None = None
     features_in_rows: bool | None = None
     settled: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
 
 
 def left_out(names: Iterable[str], why: str) -> dict[str, Metadata]:
@@ -106,12 +106,12 @@ def _maxquant(rows: list[Row], options: ReadOptions) -> Export | None:
         cells = row.cells + [""] * (len(names) - row.width)
         if not any(cells[k] == "+" for k in flags):
             table.append(row.with_cells(cells[k] for k in (0, *places)))
-    note = (
-        f"read as MaxQuant's protein groups: its {quantity} (--table chooses from "
-        f"{listing(quantities)}), without {len(rows) - len(table):,} contaminant(s), reversed "
+    remark = (
+        f"read the {quantity} of MaxQuant's protein groups (see --table): there are "
+        f"{listing(quantities)}. Left out were {len(rows) - len(table):,} contaminant(s), reversed "
         "sequence(s) or protein(s) identified only by site"
     )
-    return Export(table, features_in_rows=True, settled={"table": quantity}, notes=(note,))
+    return Export(table, features_in_rows=True, settled={"table": quantity}, remarks=(remark,))
 
 
 def _sample_of(name: str, quantity: str) -> str:
@@ -132,17 +132,17 @@ def _qualtrics(rows: list[Row], options: ReadOptions) -> Export | None:
     if not (has_imports or is_oldest or len(marks[0]) >= 3):
         return None
     has_questions = has_imports or all(is_word(c) and not is_date(c) for c in questions if c)
-    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
     if has_questions and len(names) == len(questions):  # the oldest exports have V1, V2, … here
         names = [
             q if re.fullmatch(r"V\d+", n) else n for n, q in zip(names, questions, strict=True)
         ]
-        notes = (f"read as a Qualtrics export, with {2 + has_imports} header rows",)
+        remarks = (f"read as a Qualtrics export, with {2 + has_imports} header rows",)
     elif len(marks[0]) < 3:
         return None
     body = rows[1 + has_questions + has_imports :]
     metadata = _bookkeeping("Qualtrics", _QUALTRICS, names)
-    return Export([rows[0].with_cells(names), *body], metadata, notes=notes)
+    return Export([rows[0].with_cells(names), *body], metadata, remarks=remarks)
 
 
 def _surveymonkey(rows: list[Row], options: ReadOptions) -> Export | None:
@@ -158,7 +158,7 @@ def _surveymonkey(rows: list[Row], options: ReadOptions) -> Export | None:
     )
     if not (has_its_names or spans_columns or any(part in _WHOLE_QUESTION for part in parts)):
         return None
-    notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()
     if parts:
         question = ""
         joined = []
@@ -167,9 +167,9 @@ def _surveymonkey(rows: list[Row], options: ReadOptions) -> Export | None:
             joined.append(question if part in ("", *_WHOLE_QUESTION) else f"{question} - {part}")
         names = joined
         body = body[1:]
-        notes = ("read as a SurveyMonkey export, with 2 header rows",)
+        remarks = ("read as a SurveyMonkey export, with 2 header rows",)
     metadata = _bookkeeping("SurveyMonkey", _SURVEYMONKEY, names)
-    return Export([rows[0].with_cells(names), *body], metadata, names[0], notes=notes)
+    return Export([rows[0].with_cells(names), *body], metadata, names[0], remarks=remarks)
 
 
 _TOOLS: tuple[Callable[[list[Row], ReadOptions], Export | None], ...] = (

@@ -8,15 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Bools, Floats
+from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.errors import listing
 from gridlab.reader.conventions.answers import folded, plain_answer
+from gridlab.reader.frequencies import counts_in
 from gridlab.reader.labels import as_labels
 from gridlab.reader.plan.amounts import Tied, tied_at_limits
 from gridlab.reader.plan.cells import Cells, Samples
 from gridlab.reader.plan.rules import FLAG, UNSELECTED, VARIABLE, Plan, Rule
 from gridlab.reader.stored import sparse_column
-from gridlab.reader.text.cells import UNCOMPUTED, Amount, amount_in, any_number, numbers_among
+from gridlab.reader.text.cells import (
+    UNCOMPUTED,
+    Amount,
+    amount_in,
+    any_number,
+    are_one_unit,
+    numbers_among,
+    with_its_letter_apart,
+)
 
 _WHOLE = re.compile(r"^(-?\d+)[.,]0$")  # 21.0 is the label 21
 _MISSING, _UNKNOWN = -1, -2  # in place of a level's number
@@ -65,7 +74,7 @@ def apply(plan: Plan, samples: Samples) -> Applied:
         elif flag := flags.get(name):
             values = _numbers(cells, rule, plan, _signs(samples[flag].dense(), plan.columns[flag]))
         else:
-            values = _numbers(cells, rule, plan)
+            values = _numbers(cells, rule, plan, samples.metadata(name).signs)
         if isinstance(values, Misfit):
             problems[name] = values
         elif isinstance(values, Tied):
@@ -94,6 +103,12 @@ def unselected_counts(plan: Plan, samples: Samples) -> Floats:
         if isinstance(values, np.ndarray) and not (values < 0).any():
             totals += np.nan_to_num(values)
     return totals
+
+
+def row_counts(plan: Plan, samples: Samples, name: str) -> Ints:
+    cells = samples[name].dense()
+    values = _numbers(cells, plan.columns[name], plan)
+    return counts_in(name, values if isinstance(values, np.ndarray) else cells.numbers, samples)
 
 
 def spelt_missing(cells: Cells, rule: Rule, plan: Plan) -> list[str]:
@@ -146,9 +161,12 @@ def _numbers(cells: Cells, rule: Rule, plan: Plan, flagged: np.ndarray | None = 
     if np.count_nonzero(is_infinite):
         return Misfit("infinity", "is infinite in", row(is_infinite))
     if has_amounts:
-        by_text = [amounts.get(text, Amount("", np.nan)) for text in cells.texts]
-        signs, numbers, _ = (np.array(field)[cells.which] for field in zip(*by_text, strict=True))
-        values = np.where(cells.places_of(amounts), numbers, values)
+        is_an_amount = cells.places_of(amounts)
+        of_rows = [amounts[text] for text in cells.texts_in(is_an_amount)]
+        values = values.copy()
+        values[is_an_amount] = [amount.number for amount in of_rows]
+        signs = np.full(len(values), "", "U2")
+        signs[is_an_amount] = [amount.sign for amount in of_rows]
         signs = signs if flagged is None else np.where(signs == "", flagged, signs)
         return tied_at_limits(values, signs)
     if not cells.is_sparse:
@@ -173,13 +191,17 @@ def _amounts(cells: Cells, rule: Rule, strays: Collection[str]) -> dict[str, Amo
     """The cells that the rule lists as beyond a limit, and the strays with its unit or signs."""
     amounts = {}
     signs = {"", *rule.below, *rule.above}
-    allowed = {(sign, unit) for sign in signs for unit in ("", rule.unit.casefold())}
-    lists_words = not signs <= {"", "<", ">"}
-    for text in cells.texts if lists_words else strays:
-        amount = amount_in(text, cells.decimal)
+    lists_numbers = _spellings((*rule.below, *rule.above), cells.decimal).numbers
+
+    def is_allowed(amount: Amount) -> bool:
+        has_its_unit = not amount.unit or are_one_unit(amount.unit, rule.unit)
+        return has_its_unit and amount.sign[:1] in signs
+
+    for text in cells.texts if lists_numbers else cells.words:
+        amount = amount_in(with_its_letter_apart(text) if rule.unit else text, cells.decimal)
         if sign := _sign_by(rule, text, cells.decimal):
             amounts[text] = Amount(sign, amount.number if amount else np.nan)
-        elif amount and text in strays and (amount.sign[:1], amount.unit.casefold()) in allowed:
+        elif amount and text in strays and is_allowed(amount):
             amounts[text] = amount
     return amounts
 

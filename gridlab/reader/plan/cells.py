@@ -12,10 +12,11 @@ import pandas as pd
 
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.reader.stored import Metadata, Stored, unreadable
-from gridlab.reader.text.cells import decimal_mark, number
+from gridlab.reader.text.cells import decimal_mark, number, parsed_among
 from gridlab.reader.text.rows import PADDING
 
 _NO_METADATA = Metadata()
+_SOME = 20
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,21 @@ class Cells:
             return np.asarray(self.stored, float)
         if self.is_numeric:
             return self.stored.to_numpy(float, na_value=np.nan)
-        return self._distinct_numbers[self.which]
+        if self._unparsed is None:
+            return self._distinct_numbers[self.which]
+        values = self._parsed.copy()
+        values[np.isnan(values)] = self._unparsed.numbers
+        return values
+
+    @cached_property
+    def _parsed(self) -> Floats:
+        return parsed_among(self.stored) if self.stored.dtype == object else np.empty(0)
+
+    @cached_property
+    def _unparsed(self) -> "Cells | None":
+        """Its other cells, if some are numbers already. Spelling those out would take long."""
+        is_other = np.isnan(self._parsed)
+        return None if is_other.all() else replace(self, stored=self.stored[is_other])
 
     @property
     def unstored_zeros(self) -> int:
@@ -71,13 +86,22 @@ class Cells:
         """The distinct cells that are no numbers."""
         if self.is_numeric:
             return [self.gap] if np.count_nonzero(np.isnan(self.numbers)) else []
+        if self._unparsed is not None:
+            return self._unparsed.words
         return list(dict.fromkeys(itertools.compress(self.texts, np.isnan(self._distinct_numbers))))
 
     def places_of(self, words: Collection[str]) -> Bools:
         """In `numbers`."""
         if self.is_numeric and set(words) <= {self.gap}:
             return np.isnan(self.numbers) & (self.gap in words)
-        return np.array([text in words for text in self.texts])[self.which]
+        if self._unparsed is None or not set(words) <= set(self.words):
+            return np.array([text in words for text in self.texts], bool)[self.which]
+        places = np.isnan(self._parsed)
+        places[places] = self._unparsed.places_of(words)
+        return places
+
+    def texts_in(self, rows: Bools) -> list[str]:
+        return list(map(self._text, self.stored[rows]))
 
     @cached_property
     def texts(self) -> list[str]:
@@ -119,6 +143,13 @@ def _arrays_of(table: pd.DataFrame) -> dict[str, Any]:
     if kinds and isinstance(kinds[0], np.dtype) and len(set(kinds)) == 1:
         return dict(zip(table.columns, table.to_numpy().T, strict=True))
     return {name: column.values for name, column in table.items()}
+
+
+def _spelt(cells: Any, parsed: Floats) -> list[str]:
+    """Its text; and some of its whole numbers, which show whether 1.091 stands among counts."""
+    whole = np.unique(parsed[parsed == np.floor(parsed)])[-_SOME:]
+    texts = (cell for cell in pd.unique(cells[np.isnan(parsed)]) if isinstance(cell, str))
+    return [*(text.strip(PADDING) for text in texts), *map("{:.0f}".format, whole.tolist())]
 
 
 class Samples:
@@ -176,12 +207,10 @@ class Samples:
     def decimal_mark(self, names: Iterable[str]) -> str:
         """As those columns show it."""
         arrays = [self._arrays[name] for name in names]
-        columns = [
-            [cell.strip(PADDING) for cell in pd.unique(array) if isinstance(cell, str)]
-            for array in arrays
-            if array.dtype.kind == "O"
-        ]
-        parsed = (array for array in arrays if array.dtype.kind == "f")
+        texts = [np.asarray(array, object) for array in arrays if array.dtype.kind == "O"]
+        among_texts = list(map(parsed_among, texts))
+        columns = list(map(_spelt, texts, among_texts))
+        parsed = (*among_texts, *(array for array in arrays if array.dtype.kind == "f"))
         if self.stored.decimal_proof and any((array > np.floor(array)).any() for array in parsed):
             columns.append([self.stored.decimal_proof])
         return decimal_mark(columns, self.stored.settled.get("delimiter", ""))

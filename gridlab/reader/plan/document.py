@@ -13,6 +13,7 @@ from gridlab.reader.orientation import Orientation
 from gridlab.reader.plan.rules import (
     DESIGN,
     FLAG,
+    FREQUENCIES,
     LABELS,
     LEFT_OUT,
     NUMBER,
@@ -23,9 +24,9 @@ from gridlab.reader.plan.rules import (
     Sureness,
 )
 
-FORMAT, FORMAT_VERSION = "gridlab plan", 2
+FORMAT, FORMAT_VERSION = "gridlab plan", 3
 
-_ROLES = (VARIABLE, LABELS, *DESIGN, FLAG, UNSELECTED, LEFT_OUT)
+_ROLES = (VARIABLE, LABELS, *DESIGN, FREQUENCIES, FLAG, UNSELECTED, LEFT_OUT)
 _TYPES = (NUMBER, *TYPES)
 _FILE_KEYS = (*FILE_SETTINGS, "skipped", "note_rows", "transpose", "feature_labels", "not_samples")
 _TEXTS, _WORDS = ("of", "unit"), ("missing", "zero", "below", "above")  # of a column
@@ -48,7 +49,8 @@ def save(plan: Plan, path: PathLike) -> None:
 
 def _lines(plan: Plan) -> Iterator[str]:
     yield from _settings({"format": FORMAT, "format_version": FORMAT_VERSION})
-    yield from (f"# CHECK: {_comment(note)}" for note in plan.notes)
+    yield from (f"# CHECK: {_comment(doubt.text)}" for doubt in plan.doubts)
+    yield from (f"# {_comment(remark)}" for remark in plan.remarks)
     yield "\n[file]"
     turn = plan.orientation
     file = {**plan.file, "skipped": plan.skipped, "note_rows": plan.note_rows}
@@ -119,8 +121,8 @@ def load(path: PathLike) -> Plan:
             note_rows=_texts(file, "note_rows"),
         )
         _check_flags(plan)
-        single = {role: plan.named(role) for role in ("subjects", "weights")} | {LABELS: labels}
-        for role, names in single.items():
+        single = {role: plan.named(role) for role in ("subjects", "weights", FREQUENCIES)}
+        for role, names in (single | {LABELS: labels}).items():
             if len(names) > 1:
                 raise InputError(f"only one column can be the {role}, not {listing(names)}")
     return plan

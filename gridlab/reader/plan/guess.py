@@ -10,22 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from gridlab.errors import InputError, listing
+from gridlab.base.arrays import Floats
+from gridlab.errors import Gravity, InputError, listing
 from gridlab.pipeline.depth import like_counts
 from gridlab.reader.conventions import codes, features
 from gridlab.reader.conventions.answers import folded
 from gridlab.reader.conventions.features import one_rank
+from gridlab.reader.frequencies import frequencies_warning
 from gridlab.reader.labels import holds_identifiers, label_column
-from gridlab.reader.long import long_table_note
+from gridlab.reader.long_hint import long_table_warning
 from gridlab.reader.options import FILE_SETTINGS, ReadOptions, by_column, split
 from gridlab.reader.orientation import Orientation
-from gridlab.reader.plan.amounts import rules_for_flags
+from gridlab.reader.plan.amounts import TIED, rules_for_flags
 from gridlab.reader.plan.apply import is_among
 from gridlab.reader.plan.cells import Cells, Samples
 from gridlab.reader.plan.levels import group_names, rule_for_factor, rule_for_groups, rule_for_order
-from gridlab.reader.plan.numbers import doubt_about_codes, rule_for_numbers, with_doubt
+from gridlab.reader.plan.numbers import doubt_about_codes, rule_for_numbers
 from gridlab.reader.plan.rules import (
     AS_IT_IS,
+    FREQUENCIES,
     LABELS,
     LEFT_OUT,
     NUMBER,
@@ -35,8 +38,10 @@ from gridlab.reader.plan.rules import (
     Rule,
     Sureness,
     left_out,
+    with_doubt,
 )
-from gridlab.reader.plan.words import ordinal, rule_for_words
+from gridlab.reader.plan.words import MOST_LEVELS, ordinal, rule_for_words
+from gridlab.reader.stored import Doubt
 from gridlab.reader.text.cells import MISSING, is_missing, numbers_among
 
 _DATE_NAME = re.compile(r"(.*[ ._-])?(date|datetime|timestamp|dob)([ ._-].*)?", re.IGNORECASE)
@@ -56,14 +61,17 @@ def guess(samples: Samples, orientation: Orientation, options: ReadOptions) -> P
     rules = {name: no_variables.get(name) or guesser.variable(name) for name in names}
     rules |= {name: excluded(samples[name]) for name, rule in rules.items() if rule is _UNWANTED}
     _drop_doubts_by_chance(rules, samples)
-    notes = [*samples.stored.notes, *orientation.notes]
+    remarks = [*samples.stored.remarks, *orientation.remarks]
+    doubts = [*orientation.doubts, *samples.stored.doubts]
     if not orientation.transpose:
         read = {name: rule for name, rule in rules.items() if name not in no_variables}
         flags = rules_for_flags({n: read[n] for n in samples.names if n in read}, samples)
         rules |= {name: rule for name, rule in flags if name not in (options.columns or ())}
-        notes += [_on_weights(rules, samples, options), long_table_note(samples.stored, options)]
+        on_the_rows = _on_frequencies(rules, samples) or long_table_warning(samples.stored, options)
+        warnings = filter(None, [on_the_rows, _on_weights(rules, samples, options)])
+        doubts += [Doubt(warning, Gravity.WHOLE_TABLE) for warning in warnings]
     if options.columns is None or options.rank is not None:
-        notes.append(_keep_one_rank(rules, samples, options.rank))
+        remarks.append(_keep_one_rank(rules, samples, options.rank))
     asked_for = {name: getattr(options, name) for name in FILE_SETTINGS}
     asked_for |= {"skip_rows": options.skip_rows or None, "long": None}  # settled, if it is used
     file = asked_for | dict(samples.stored.settled) | {"decimal": samples.decimal}
@@ -78,7 +86,8 @@ def guess(samples: Samples, orientation: Orientation, options: ReadOptions) -> P
         missing=(*everywhere, *sorted(MISSING)),
         zero=tuple(sorted(zero)),
         note_rows=samples.stored.note_rows,
-        notes=tuple(filter(None, notes)),
+        remarks=tuple(filter(None, remarks)),
+        doubts=tuple(doubts),
     )
 
 
@@ -104,6 +113,10 @@ class _Guesser:
         original = self.samples.original.get(name, name)
         is_asked_for = name in self._selected or original in self._selected
         is_excluded = name in self._excluded or original in self._excluded
+        if name == self.options.frequencies:
+            if name in self.options.design or is_asked_for or is_excluded:
+                raise InputError(f"{listing([name])} holds the frequencies, and has no other use")
+            return Rule(FREQUENCIES, "as asked")
         if name in self.options.design:
             missing = (*self.missing.get(None, ()), *self.missing.get(name, ()))
             return Rule(
@@ -124,7 +137,7 @@ class _Guesser:
         if reason and not is_asked_for:
             are_words = reason == "dates" and not self.samples[name].is_numeric
             remedy = "" if are_words else " (--columns keeps them)"
-            return left_out(reason + remedy, Sureness.RECODED)
+            return left_out(reason + remedy)
         if name != original and name not in self._selected:
             return Rule(LEFT_OUT, f"is a duplicate of the name {original!r}", Sureness.PROBLEM)
         return None
@@ -160,6 +173,8 @@ class _Guesser:
     def variable(self, name: str) -> Rule:
         missing = self.missing.get(name, [])
         rule = self._by_content(name, [*self.missing.get(None, ()), *missing])
+        if self.samples.metadata(name).signs is not None and TIED not in rule.brief:
+            rule = replace(rule, brief=(*rule.brief, TIED))
         return replace(rule, missing=(*missing, *rule.missing)) if missing else rule
 
     def _by_content(self, name: str, missing: list[str]) -> Rule:
@@ -171,7 +186,9 @@ class _Guesser:
             if len(set(map(folded, levels))) < len(levels):
                 raise InputError(f"--order names a level twice: {listing(levels)}")
             unused = tuple(level for level in levels if folded(level) in absent)
-            return replace(ordinal(levels, unused), why="as asked", sureness=Sureness.SURE)
+            return replace(
+                ordinal(levels, unused), why="as asked", sureness=Sureness.SURE, brief=()
+            )
         if cells.is_ordered:
             return rule_for_order(cells.levels, missing)
         values = cells.numbers
@@ -180,7 +197,7 @@ class _Guesser:
                 np.isin(values, numbers_among(missing, cells.decimal)), np.nan, values
             )
         if any(not is_missing(word) and folded(word) not in absent for word in cells.words):
-            rule = Rule() if metadata.is_numeric else self._by_words(name, missing)
+            rule = Rule() if metadata.is_numeric else self._by_words(name, values, missing)
             is_numeric = (rule.role, rule.type) == (VARIABLE, NUMBER)
             return with_doubt(rule, doubt_about_codes(values)) if is_numeric else rule
         if self.options.blank_as_zero and cells.words:
@@ -192,12 +209,19 @@ class _Guesser:
             return rule_for_groups(rule, self._columns_with[groups], is_declared)
         return rule
 
-    def _by_words(self, name: str, missing: list[str]) -> Rule:
+    def _by_words(self, name: str, values: Floats, missing: list[str]) -> Rule:
         cells = self.samples[name]
         absent = set(map(folded, missing))
-        tally = {text: n for text, n in cells.tally().items() if folded(text) not in absent}
-        scales = [split(order) for order in self.orders.get(None, ())]
-        rule = rule_for_words(name, tally, scales, self.options.blank_as_zero)
+        numbers = values[~np.isnan(values)]
+        is_measured = 2 * len(numbers) > len(values) and len(np.unique(numbers)) > MOST_LEVELS
+        if is_measured:  # it is no scale, so one of its numbers may stand for all
+            tally = Counter(cells.texts_in(np.isnan(cells.numbers)))
+            tally[repr(float(numbers[np.abs(numbers).argmax()]))] = len(numbers)
+        else:
+            tally = cells.tally()
+        said = {text: count for text, count in tally.items() if folded(text) not in absent}
+        scales = None if is_measured else [split(order) for order in self.orders.get(None, ())]
+        rule = rule_for_words(name, said, scales, self.options.blank_as_zero)
         if rule.role == VARIABLE:
             return rule
         return rule_for_factor(cells.levels or self.samples.metadata(name).levels, missing) or rule
@@ -225,6 +249,16 @@ def _keep_one_rank(rules: dict[str, Rule], samples: Samples, rank: str | None) -
     for name in set(variables).difference(kept):
         rules[name] = Rule(LEFT_OUT, "of another rank")
     return note
+
+
+def _on_frequencies(rules: dict[str, Rule], samples: Samples) -> str:
+    if any(rule.role == FREQUENCIES for rule in rules.values()):
+        return ""
+    variables = [name for name, rule in rules.items() if rule.role == VARIABLE]
+    words = [
+        n for n, rule in rules.items() if rule.role != VARIABLE and (rule.levels or rule.is_design)
+    ]
+    return frequencies_warning(samples, variables, words)
 
 
 def _on_weights(rules: dict[str, Rule], samples: Samples, options: ReadOptions) -> str:

@@ -1,23 +1,18 @@
-"""What a plan has to say: its summary, notes and problems, and where a file departs from it."""
+"""What only applying a plan shows: doubts, problems, and where a file departs from it."""
 
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
-import pandas as pd
-
-from gridlab.errors import InputError, listing, warn
-from gridlab.pipeline.columns import Columns
-from gridlab.pipeline.tiles import Blocks
+from gridlab.errors import Gravity, InputError, listing
 from gridlab.reader.conventions import codes
 from gridlab.reader.conventions.answers import folded
 from gridlab.reader.options import join
-from gridlab.reader.plan.apply import Applied, Misfit, spelt_missing
+from gridlab.reader.plan.apply import Applied, Misfit
 from gridlab.reader.plan.cells import Samples
-from gridlab.reader.plan.rules import LABELS, LEFT_OUT, NUMBER, VARIABLE, Plan, Rule, Sureness
-from gridlab.reader.text.cells import MISSING, any_amount, any_number
+from gridlab.reader.plan.rules import LEFT_OUT, VARIABLE, Plan, Sureness
+from gridlab.reader.text.cells import MISSING, any_amount, any_number, is_a_spreadsheets_error
 
 _LONGEST_LIST, _LONGEST_FLAG = 1000, 300  # letters in a message; a plan has all the problems
 _REMEDIES = {
@@ -29,22 +24,28 @@ _REMEDIES = {
 _FIRST_ROWS = 1000
 _ANEW = "edit the plan, or make a new one with gridlab inspect"
 
-_WIDE = 60  # columns; beyond it, those that are read alike share a line
-_LONGEST_NAME, _SHOWN = 40, 12  # letters, and levels
-_MARKS = {Sureness.PROBLEM: "!", Sureness.DOUBT: "?"}
+_SHOWN = 12  # words, or columns
 
 
 def with_findings(plan: Plan, samples: Samples, applied: Applied) -> Plan:
     """A guessed plan, with what only applying it has shown."""
     columns = dict(plan.columns)
-    notes = plan.notes
     for name, misfit in applied.problems.items():
         why = _in_words(misfit, samples)
         sureness = Sureness.PROBLEM
-        if samples[name].is_a_factor and not columns[name].levels:  # it never claimed to be numeric
-            why = f"left out, as it {why} (see --order, or use a plan)"
+        is_text = samples[name].is_a_factor or samples.metadata(name).is_text
+        if is_text and not columns[name].levels:  # it never claimed to be numeric
+            why = f"left out, as it {why} (see --missing and --order, or use a plan)"
             sureness = Sureness.DOUBT
-        columns[name] = replace(columns[name], role=LEFT_OUT, why=why, sureness=sureness)
+        columns[name] = replace(
+            columns[name],
+            role=LEFT_OUT,
+            why=why,
+            sureness=sureness,
+            brief=(),
+            gravity=Gravity.A_DETAIL,
+        )
+    plan = replace(plan, columns=columns)
     variables = [name for name in plan.named(VARIABLE) if name not in applied.problems]
     gaps = {folded(word) for name in variables for word in samples[name].words}
     are_settled = plan.zero or set(plan.missing) > MISSING
@@ -52,11 +53,12 @@ def with_findings(plan: Plan, samples: Samples, applied: Applied) -> Plan:
     # Most tables are cleared by their first rows, which saves copying them.
     parts = (applied.table.iloc[:rows][variables] for rows in (_FIRST_ROWS, None))
     if has_blanks and all(map(codes.gaps_may_be_zeros, parts)):
-        notes += (
-            "it looks like counts, with many blanks and no zero; they were read as missing, and "
-            "if they mean zero, use --blank-as-zero",
+        warning = (
+            "it looks like counts, with many blanks and hardly a zero. They were read as missing; "
+            "if they mean zero, use --blank-as-zero"
         )
-    return replace(plan, columns=columns, notes=notes)
+        return plan.doubting(warning, Gravity.WHOLE_TABLE)
+    return plan
 
 
 def _in_words(misfit: Misfit, samples: Samples) -> str:
@@ -68,37 +70,23 @@ def with_cost_of_limits(plan: Plan, applied: Applied) -> Plan:
     if not costs:
         return plan
     most = ", ".join(f"{lost:,} in {listing([name])}" for lost, name in costs[:_SHOWN])
-    note = (
+    warning = (
         f"{sum(applied.lost.values()):,} measured value(s) lie beyond another row's detection "
         f"limit, and are tied with it: {most}{', …' if costs[_SHOWN:] else ''}. If that is too "
         "many, remove the rows with the widest limits"
     )
-    return replace(plan, notes=(*plan.notes, note))
+    return plan.doubting(warning)
 
 
 def with_unlisted_notes(plan: Plan, samples: Samples) -> Plan:
     titles = [title for title in samples.stored.note_rows if title not in plan.note_rows]
     if not titles:
         return plan
-    note = (
+    warning = (
         f"the row(s) {listing(titles)} look like notes on the columns, but were read as data; if "
         "they are notes, list them under note_rows in the plan's [file]"
     )
-    return replace(plan, notes=(*plan.notes, note))
-
-
-def give_notes(plan: Plan) -> None:
-    """Of a file that is about to be refused, only those on the whole file."""
-    for note in plan.notes:
-        warn(note)
-    names = defaultdict(list)
-    for name, rule in plan.columns.items():
-        if rule.sureness == Sureness.PROBLEM:
-            return
-        if rule.sureness < Sureness.SURE:
-            names[rule.why].append(name)
-    for why, columns in names.items():
-        warn(f"{why}: {listing(columns, 20)}")
+    return plan.doubting(warning)
 
 
 def refuse_problems(plan: Plan, misfits: Mapping[str, Misfit], samples: Samples) -> None:
@@ -139,6 +127,12 @@ def _remedy(cause: str, names: list[str], misfits: Mapping[str, Misfit], samples
     words = [word for word, _ in tally.most_common(_SHOWN)]
     row, count = Counter(misfits[name].row for name in names).most_common(1)[0]
     amounts = list(map(any_amount, words))
+    if any(map(is_a_spreadsheets_error, words)):
+        errors = list(filter(is_a_spreadsheets_error, words))
+        return (
+            f"A spreadsheet wrote {listing(errors, 3)} where a formula failed. Mend it there; or "
+            f"if there is no value, use --missing {shlex.quote(errors[0])}."
+        )
     if all(any_number(word) is not None for word in words):
         return "These are numbers with another decimal mark; see --decimal."
     if all(amounts):
@@ -194,79 +188,3 @@ def check_fit(plan: Plan, samples: Samples) -> None:
     }
     if misfits := [f"{what} {listing(names, 20)}" for what, names in differences.items() if names]:
         raise InputError(f"it does not fit its plan: {'; '.join(misfits)}; {_ANEW}")
-
-
-class _Line(NamedTuple):
-    mark: str
-    role: str
-    type: str
-    levels: str
-    why: str
-
-
-def summary(name: str, plan: Plan, samples: Samples, table: pd.DataFrame, in_full: bool) -> str:
-    variables = table[plan.named(VARIABLE)]
-    turn = plan.orientation
-    where = f"samples in {'columns' if turn.transpose else 'rows'}, {turn.why or 'by the plan'}"
-    lines = [f"{name}: {len(samples):,} samples of {variables.shape[1]:,} variables; {where}"]
-    settings = [f"{key} {value!r}" for key, value in plan.file.items()]
-    lines += [f"read with {', '.join(settings)}", *(f"? {note}" for note in plan.notes), ""]
-    rows: list[tuple[str, ...]] = [("", "column", "role", "type", "missing", "why")]
-    rows += _rows(plan, samples, variables, in_full or len(plan.columns) <= _WIDE)
-    rows = [tuple(map(_printable, row)) for row in rows]
-    widths = [max(len(row[k]) for row in rows) for k in range(len(rows[0]) - 1)]
-    lines += ["  ".join([*map(str.ljust, row, widths), row[-1]]).rstrip() for row in rows]
-    if any(row[0] == "!" for row in rows):
-        lines.append("\n! marks a problem: without a plan, the file is refused for it")
-    return "\n".join(lines)
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)[1:-1]
-
-
-def _rows(
-    plan: Plan, samples: Samples, variables: pd.DataFrame, one_by_one: bool
-) -> Iterator[tuple[str, ...]]:
-    types, gaps = {}, {}
-    if variables.shape[1]:
-        blocks = Blocks(Columns.of(variables), None, keep_ties=False)
-        types = dict(zip(variables, blocks.types, strict=True))
-        gaps = dict(zip(variables, blocks.missing.tolist(), strict=True))
-    alike = defaultdict(list)
-    for name, rule in sorted(plan.columns.items(), key=lambda item: item[1].sureness):
-        role = f"{rule.role}, labels" if name == plan.labels and rule.role != LABELS else rule.role
-        kind = types.get(name, "")
-        if name in types and rule.type != NUMBER:
-            kind = rule.type
-        entry = _Line(_MARKS.get(rule.sureness, ""), role, kind, _levels_in_words(rule), rule.why)
-        alike[entry, name if one_by_one else ""].append(name)
-    for (entry, _), names in alike.items():
-        first = names[0] if len(names[0]) <= _LONGEST_NAME else f"…{names[0][1 - _LONGEST_NAME :]}"
-        column = f"{first} and {len(names) - 1:,} more" if len(names) > 1 else first
-        missing = _missing(plan, samples, {name: gaps[name] for name in names if name in gaps})
-        why = f"{entry.why}: {entry.levels}" if entry.levels else entry.why
-        yield entry.mark, column, entry.role, entry.type, missing, why
-
-
-def _levels_in_words(rule: Rule) -> str:
-    """Unless the reason already lists them."""
-    names = [level[0] for level in rule.levels]
-    if not names or " < ".join(names) in rule.why or rule.why.startswith("binary, with '"):
-        return ""
-    more = ["…"] if len(names) > _SHOWN else []
-    between = " < " if rule.role == VARIABLE else ", "
-    return between.join([name or "blank" for name in names[:_SHOWN]] + more)
-
-
-def _missing(plan: Plan, samples: Samples, gaps: dict[str, int]) -> str:
-    """How many values are, and how they are spelt."""
-    count = sum(gaps.values())
-    if not count:
-        return "0" if gaps else ""
-    spellings = dict.fromkeys(
-        text or "blank"
-        for name in [name for name, gap_count in gaps.items() if gap_count][:_WIDE]
-        for text in spelt_missing(samples[name], plan.columns[name], plan)
-    )
-    return f"{count:,} ({', '.join(list(spellings)[:4])})"

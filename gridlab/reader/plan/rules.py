@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, Self
 
+from gridlab.errors import Gravity
 from gridlab.reader.orientation import Orientation
+from gridlab.reader.stored import Doubt
 
 VARIABLE, LABELS, LEFT_OUT = "variable", "labels", "left out"
 UNSELECTED = "unselected"  # not read, but its counts are part of each row's depth
 FLAG = "flag"  # says which values of another column lie beyond a limit
+FREQUENCIES = "frequencies"  # says how many samples each row stands for
 DESIGN = ("within", "subjects", "weights")
 AS_IT_IS = "design"  # kept for a use that the caller gives it
 NUMBER = "number"  # the type of numbers whose ranks are to tell the rest
@@ -18,11 +21,9 @@ Level = tuple[str, ...]  # its name, and any other spellings
 
 
 class Sureness(IntEnum):
-    """All but the last are reported."""
-
-    PROBLEM = 0
-    DOUBT = 1
-    RECODED = 2
+    PROBLEM = 0  # an error
+    DOUBT = 1  # a warning
+    RECODED = 2  # a mention, in the line on how the file was read
     SURE = 3
 
 
@@ -41,6 +42,8 @@ class Rule:
     below: tuple[str, ...] = ()  # words for a value below a limit; "<" stands for all that say so
     above: tuple[str, ...] = ()
     of: str = ""  # a flag's variable
+    brief: tuple[str, ...] = ()  # for that line, if `why` is too long
+    gravity: Gravity = Gravity.SOME_PAIRS  # of a doubt
 
     @property
     def is_design(self) -> bool:
@@ -57,10 +60,14 @@ class Plan:
     missing: tuple[str, ...]  # for all columns, unless a column's own rule takes the word
     zero: tuple[str, ...] = ()
     note_rows: tuple[str, ...] = ()  # those of the rows around its block of numbers
-    notes: tuple[str, ...] = ()  # on guesses about the whole file
+    remarks: tuple[str, ...] = ()  # as in `Stored`
+    doubts: tuple[Doubt, ...] = ()
 
     def named(self, role: str) -> list[str]:
         return [name for name, rule in self.columns.items() if rule.role == role]
+
+    def doubting(self, warning: str, gravity: Gravity = Gravity.SOME_PAIRS) -> Self:
+        return replace(self, doubts=(*self.doubts, Doubt(warning, gravity)))
 
     def with_design(self, within: Sequence[str], subjects: str | None, weights: str | None) -> Self:
         """Each takes the place of any that the plan names."""
@@ -72,5 +79,15 @@ class Plan:
         return replace(self, columns=columns)
 
 
-def left_out(why: str, sureness: Sureness = Sureness.DOUBT) -> Rule:
-    return Rule(LEFT_OUT, f"left out as {why}", sureness)
+def left_out(why: str, sureness: Sureness = Sureness.RECODED) -> Rule:
+    return Rule(LEFT_OUT, f"left out as {why}", sureness, gravity=Gravity.A_DETAIL)
+
+
+def with_doubt(rule: Rule, doubt: str | None, gravity: Gravity = Gravity.SOME_PAIRS) -> Rule:
+    """The rule's earlier reason stays in the warning only if that was a doubt too."""
+    if not doubt:
+        return rule
+    if rule.sureness == Sureness.DOUBT:
+        return replace(rule, why=f"{rule.why}; {doubt}")
+    brief = rule.brief or ((rule.why,) if rule.sureness == Sureness.RECODED else ())
+    return replace(rule, why=doubt, sureness=Sureness.DOUBT, brief=brief, gravity=gravity)

@@ -13,15 +13,16 @@ from gridlab.reader.conventions.answers import (
     by_own_numbers,
     folded,
     known_order,
-    numbered,
     plain_answer,
+    words_of,
 )
 from gridlab.reader.conventions.codes import ZERO_WORDS
 from gridlab.reader.plan.amounts import rule_for_amounts
-from gridlab.reader.plan.rules import LEFT_OUT, VARIABLE, Level, Rule, Sureness, left_out
+from gridlab.reader.plan.rules import VARIABLE, Level, Rule, Sureness, left_out, with_doubt
+from gridlab.reader.shares import slips_among
 from gridlab.reader.text.cells import TRUTH, UNCOMPUTED, any_number, is_date, is_missing
 
-_MOST_LEVELS = 40
+MOST_LEVELS = 40
 _ROWS_A_LEVEL = 3  # with fewer, numbers and a "<5" are measurements, and no scale
 _TICKS = {"y", "yes", "true", "x", "+", "✓", "✔", "checked", "selected", "present", "positive"}
 _CODE = re.compile(r"[^\W\d].*\d.*|\d+[^\W\d]")  # "A/5 21171", "V57" or "12b", but not "5 mg"
@@ -29,9 +30,12 @@ _CODES = 0.8  # of a column's words; the rest may be remarks
 
 
 def rule_for_words(
-    name: str, tally: Mapping[str, int], scales: Sequence[Sequence[str]], blank_as_zero: bool
+    name: str, tally: Mapping[str, int], scales: Sequence[Sequence[str]] | None, blank_as_zero: bool
 ) -> Rule:
-    """`tally` counts each text but those that the user calls missing. `scales` are the user's."""
+    """`tally` counts each text but those that the user calls missing.
+
+    `scales` are the user's; None if the column has too many numbers for any scale.
+    """
     said = {text: count for text, count in tally.items() if not is_missing(text)}
     words = [text for text in said if any_number(text) is None]
     numbers = sum(said.values()) - sum(said[word] for word in words)
@@ -49,7 +53,7 @@ def rule_for_words(
     amounts = rule_for_amounts({t: n for t, n in said.items() if t not in unanswered})
     # A few doses, or counts that end in ">5", are the steps of a scale.
     is_fine = amounts and amounts.unit and len(said) * _ROWS_A_LEVEL > sum(said.values())
-    as_a_scale = _ordinal(answers, scales) if len(answers) <= _MOST_LEVELS else None
+    as_a_scale = None if scales is None or len(answers) > MOST_LEVELS else _ordinal(answers, scales)
     if as_a_scale and not is_fine:
         return as_a_scale
     if amounts:
@@ -66,9 +70,8 @@ def rule_for_words(
 
 
 @lru_cache(1024)
-def is_no_answer(text: str, pattern: re.Pattern[str] = NO_ANSWER) -> bool:
-    parsed = numbered(text)
-    return pattern.fullmatch(plain_answer(parsed.words if parsed else text)) is not None
+def is_no_answer(text: str) -> bool:
+    return NO_ANSWER.fullmatch(words_of(text)) is not None
 
 
 def order_of(answers: Collection[str]) -> list[str] | None:
@@ -79,23 +82,40 @@ def order_of(answers: Collection[str]) -> list[str] | None:
 def ordinal(levels: Iterable[str], unanswered: Sequence[str] = ()) -> Rule:
     names = list(levels)
     why = f"ordinal, as {' < '.join(names)}"
-    return _without(Rule(VARIABLE, why, Sureness.RECODED, "ordinal", _levels(names)), unanswered)
+    brief = (f"{listing(names[-1:])} is highest",)
+    rule = Rule(VARIABLE, why, Sureness.RECODED, "ordinal", _levels(names), brief=brief)
+    return _without(rule, unanswered)
 
 
 def _without(rule: Rule, unanswered: Sequence[str]) -> Rule:
     if not unanswered:
         return rule
     why = f"{rule.why}, with {listing(unanswered)} missing"
-    return replace(rule, why=why, missing=tuple(unanswered))
+    return replace(
+        rule, why=why, missing=tuple(unanswered), brief=(*rule.brief, as_gaps(unanswered))
+    )
+
+
+def as_gaps(answers: Iterable[str]) -> str:
+    return f"{listing(answers, 2)} made missing (--order or a plan keeps them)"
 
 
 def _levels(names: Iterable[str]) -> tuple[Level, ...]:
     return tuple((name,) for name in names)
 
 
-def binary(low: str, high: str, *, sureness: Sureness = Sureness.RECODED) -> Rule:
+def binary(low: str, high: str) -> Rule:
     why = f"binary, with {high!r} high and {repr(low) if low else 'blanks'} low"
-    return Rule(VARIABLE, why, sureness, "binary", _levels([low, high]))
+    brief = (f"{listing([high])} is high",)
+    return Rule(VARIABLE, why, Sureness.RECODED, "binary", _levels([low, high]), brief=brief)
+
+
+def _ticked(low: str, word: str) -> Rule:
+    doubt = (
+        f"{repr(low) if low else 'a blank'} was read as the low value beside {word!r}; if it means "
+        "not asked, list it under missing in a plan"
+    )
+    return with_doubt(binary(low, word), doubt)
 
 
 def _spellings(texts: Iterable[str]) -> list[str]:
@@ -119,12 +139,12 @@ def _flag(name: str, tally: Mapping[str, int], blank_as_zero: bool) -> Rule | No
     is_a_tick = blank_as_zero or folded(word) in _TICKS or folded(name).endswith(folded(word))
     dashes = sorted(gaps.keys() & ZERO_WORDS - {"", "."})
     if is_a_tick and dashes:
-        return binary(gaps[dashes[0]], word, sureness=Sureness.DOUBT)
+        return _ticked(gaps[dashes[0]], word)
     if "" not in gaps:
         return None
     if is_a_tick:
-        return binary("", word, sureness=Sureness.DOUBT)
-    rule = left_out("one word among blanks (--blank-as-zero makes it binary)")
+        return _ticked("", word)
+    rule = left_out("one word among blanks (--blank-as-zero makes it binary)", Sureness.DOUBT)
     return replace(rule, type="binary", levels=_levels(["", word]))
 
 
@@ -134,9 +154,12 @@ def _truth(tally: Mapping[str, int]) -> Rule | None:
         return None
     pairs = [pair for pair in (("no", "yes"), ("false", "true")) if words & set(pair)]
     why = "binary, with yes or true high"
+    brief: tuple[str, ...] = (f"{pairs[0][1]!r} is high",) if pairs else ()
     if any(folded(text) == "none" for text in tally):
         why += ", and 'none' missing"
-    return Rule(VARIABLE, why, Sureness.RECODED, "binary", tuple(zip(*pairs, strict=True)))
+        brief += (as_gaps(["none"]),)
+    levels = tuple(zip(*pairs, strict=True))
+    return Rule(VARIABLE, why, Sureness.RECODED, "binary", levels, brief=brief)
 
 
 def _ordinal(answers: Mapping[str, int], scales: Sequence[Sequence[str]]) -> Rule | None:
@@ -180,17 +203,34 @@ def _unordered(answers: Mapping[str, int], rows: int) -> Rule:
     words = _spellings(answers)
     if len(words) == 2:
         return binary(*low_and_high(words))
-    unanswered = list(filter(is_no_answer, words)) if len(words) <= _MOST_LEVELS else []
+    unanswered = list(filter(is_no_answer, words)) if len(words) <= MOST_LEVELS else []
     real_answers = [word for word in words if word not in unanswered]
     if len(real_answers) == 2:
         return _without(binary(*low_and_high(real_answers)), unanswered)
-    why = "with no known order (--order gives one), so left out as text"
-    if are_groups(len(words), sum(answers.values())):
-        why = (
-            "a few groups (--within compares rows only within them) or answers of no known order "
-            "(--order gives one), so left out as text"
-        )
-    if not 2 < len(words) <= _MOST_LEVELS:
-        return Rule(LEFT_OUT, why, Sureness.DOUBT)
+    if slips := _slips_in(answers):
+        rule = left_out(f"a scale with stray answers, {listing(slips, 3)}", Sureness.DOUBT)
+        rule = replace(rule, why=f"{rule.why}; correct them, or use --missing or --order")
+    elif are_groups(len(words), sum(answers.values())):
+        rule = left_out("a few groups (see --within) or answers of no known order (see --order)")
+    else:
+        rule = left_out("text of no known order (see --order)")
+    if not 2 < len(words) <= MOST_LEVELS:
+        return rule
     # The levels are there for the user to put in order.
-    return Rule(LEFT_OUT, why, Sureness.DOUBT, "ordinal", _levels(sorted(words, key=folded)))
+    return replace(rule, type="ordinal", levels=_levels(sorted(words, key=folded)))
+
+
+def _slips_in(answers: Mapping[str, int]) -> list[str]:
+    """The rare words without which these would be a known scale, or have two levels."""
+    if len(answers) > MOST_LEVELS:
+        return []
+    allowed = slips_among(sum(answers.values()))
+    rare = [text for text, count in answers.items() if count <= allowed]
+    usual = _spellings(text for text in answers if text not in rare and not is_no_answer(text))
+    if not (len(usual) == 2 or (usual and order_of(usual))):
+        return []
+    slips = [
+        text for text in rare if not (is_no_answer(text) or order_of(_spellings([*usual, text])))
+    ]
+    slips = [text for text in slips if folded(text) not in map(folded, usual)]
+    return slips if sum(answers[text] for text in slips) <= allowed else []

@@ -1,5 +1,6 @@
 """What one cell of text says: a number, an amount, a missing value, a date or a word."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -7,6 +8,9 @@ from collections.abc import Collection, Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
+from gridlab.base.arrays import Floats
 from gridlab.errors import InputError
 
 MISSING = frozenset(
@@ -45,6 +49,13 @@ _BEYOND_A_LIMIT = {  # without a number; in small letters, and without full stop
     ),
     ">": re.compile(rf"({_SIGNS['>=']}|{_SIGNS['>']}) ?{_LIMIT}( ?[(=:].*)?|(oor ?)?>|alq|tntc"),
 }
+_ITS_NUMBER = re.compile(r"(?<![\w.,])[.,]?\d(?:[\d.,]*\d)?(?:e[-+]?\d+)?")  # as in "<LOD (0.5)"
+_SPREADSHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[?!]|#{3,}|Err:\d+")  # in any language
+_WITH_A_LETTER = re.compile(r"([-+−]?\d+([.,]\d+)?)([CFKgmshlLVWJNM])")  # a unit's, as in 20.5C
+_FRACTIONS = 1 / 3  # of such cells; codes such as 12C have none
+_CASE_MATTERS = (
+    "mpsb"  # milli or mega, metre or molar; pico or peta; second or siemens; bit or byte
+)
 CURRENCIES = "$€£¥₹₩₽"
 _AMOUNT = re.compile(
     rf"(?P<sign>{'|'.join(_SIGNS.values())})?\s*(?P<minus>[-−(](?=[{CURRENCIES}]))?"
@@ -55,6 +66,7 @@ _AMOUNT = re.compile(
     r"(?(minus)\)?)",
     re.IGNORECASE,
 )
+_UNIT = re.compile(r"[\[(].*[\])]|%|°.|pp[mb]|[µμumnpkcd]?(g|[lL]|m|mol|s)|[^\W\d]+/\w{1,3}")
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?|\d{1,2}:\d\d(:\d\d.*)?|\d{4}-\d\d|"
     r"(\d{1,2}[- ])?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[- ]\d[\d, ]*",
@@ -79,6 +91,12 @@ def number(cell: str, decimal: str) -> float | None:
     return math.inf if _INFINITY.fullmatch(cell) else None
 
 
+def parsed_among(cells: np.ndarray) -> Floats:
+    """Of an array of objects: those that are numbers already, and NaN for the others."""
+    is_parsed = np.fromiter(map(isinstance, cells, itertools.repeat(float)), bool, len(cells))
+    return np.where(is_parsed, cells, np.nan).astype(float)
+
+
 def any_number(cell: str) -> float | None:
     """The cell's value under whichever decimal mark fits."""
     value = number(cell, ".")
@@ -89,16 +107,15 @@ class Amount(NamedTuple):
     """A number with a sign or a unit, such as "<0.5 mg/l" or "12%"."""
 
     sign: str  # one of `_SIGNS` if the value lies beyond a limit, and else empty
-    number: float  # NaN if the limit is only named, as in "<LOD"
+    number: float  # NaN if the limit is named and not given, as in "<LOD"
     unit: str = ""
 
 
+@lru_cache(1024)  # limits repeat
 def amount_in(cell: str, decimal: str) -> Amount | None:
     match = _AMOUNT.fullmatch(cell)
     if not match:
-        words = " ".join(cell.casefold().replace(".", "").split())
-        signs = [sign for sign, pattern in _BEYOND_A_LIMIT.items() if pattern.fullmatch(words)]
-        return Amount(signs[0], math.nan) if signs else None
+        return _named_limit(cell, decimal)
     written = (match["sign"] or "").casefold()
     sign = next((sign for sign, forms in _SIGNS.items() if re.fullmatch(forms, written)), "")
     unit = (match["currency"] or "") + (match["unit"] or "").strip()
@@ -108,9 +125,65 @@ def amount_in(cell: str, decimal: str) -> Amount | None:
     return Amount(sign, -value if match["minus"] else value, unit)
 
 
+def _named_limit(cell: str, decimal: str) -> Amount | None:
+    words = " ".join(cell.casefold().replace(".", "").split())
+    signs = [sign for sign, pattern in _BEYOND_A_LIMIT.items() if pattern.fullmatch(words)]
+    if not signs:
+        return None
+    numbers = _ITS_NUMBER.findall(cell.casefold())
+    limit = number(numbers[0], decimal) if len(numbers) == 1 else None
+    return Amount(signs[0], math.nan if limit is None else limit)
+
+
+def are_one_unit(one: str, other: str) -> bool:
+    """As mg/l, mg/L and MG/L are; but not mW and MW, nor mm and mM."""
+    if one.casefold() != other.casefold():
+        return False
+    for symbol, spelling in zip(one.split("/"), other.split("/"), strict=True):
+        differing = [a.lower() for a, b in zip(symbol, spelling, strict=False) if a != b]
+        is_a_word = len(symbol) > 2 and symbol[1:].islower()  # as in ppm and Ppm
+        if len(differing) == 1 and differing[0] in _CASE_MATTERS and not is_a_word:
+            return False
+    return True
+
+
+def distinct_units(units: Iterable[str]) -> list[str]:
+    distinct: list[str] = []
+    for unit in dict.fromkeys(units):
+        if not any(are_one_unit(unit, seen) for seen in distinct):
+            distinct.append(unit)
+    return distinct
+
+
+def have_a_letter_for_a_unit(cells: Collection[str]) -> bool:
+    """One cell cannot tell, as 12C may be a code; a column with fractions can."""
+    matches = list(filter(None, map(_WITH_A_LETTER.fullmatch, cells)))
+    fractions = sum(match[2] is not None for match in matches)
+    return 2 * len(matches) > len(cells) and fractions > _FRACTIONS * len(matches)
+
+
+def with_its_letter_apart(cell: str) -> str:
+    match = _WITH_A_LETTER.fullmatch(cell)
+    return f"{match[1]} {match[3]}" if match else cell
+
+
+def is_a_spreadsheets_error(cell: str) -> bool:
+    return _SPREADSHEET_ERROR.fullmatch(cell) is not None
+
+
 def any_amount(cell: str) -> Amount | None:
     """With either decimal mark."""
     return amount_in(cell, ".") or amount_in(cell, ",")
+
+
+def is_just(sign: str, cell: str) -> bool:
+    """As "<" and "BDL" are, but not the age group "<25"."""
+    amount = any_amount(cell)
+    return bool(amount and amount.sign == sign and math.isnan(amount.number))
+
+
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
 
 
 def is_undetected_or_undone(cell: str) -> bool:
@@ -218,6 +291,7 @@ def _digits_of_amounts(column: Collection[str]) -> list[str]:
 
 def _points_among_counts(column: Collection[str]) -> bool:
     """As in 87, 523, 1.091, where the last may well be a thousand and ninety-one."""
-    return any("." in cell for cell in column) and any(
-        cell.isdigit() and len(cell) in (2, 3) for cell in column
-    )
+    with_points = sum("." in cell for cell in column)
+    whole = [cell for cell in column if cell.isdigit()]
+    are_counts = len(whole) > with_points or any(len(cell) in (2, 3) for cell in whole)
+    return bool(with_points and are_counts)

@@ -20,12 +20,12 @@ _NOT_TEXT = "it is not text, nor any other format that gridlab reads"
 class Decoded(NamedTuple):
     text: str
     encoding: str
-    note: str = ""  # if the encoding is a guess
+    remark: str = ""  # if the encoding is a guess
 
 
 def decode(raw: bytes, encoding: str | None) -> Decoded:
     encoding = encoding or _marked_encoding(raw)
-    note = ""
+    remark = ""
     try:
         text = raw.decode(encoding or "utf-8")
     except LookupError:
@@ -33,11 +33,11 @@ def decode(raw: bytes, encoding: str | None) -> Decoded:
     except UnicodeError as error:
         if encoding:
             raise InputError(f"it is not valid {encoding} ({error}); set --encoding") from None
-        text, encoding, note = _decode_code_page(raw)
+        text, encoding, remark = _decode_code_page(raw)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(_NOT_TEXT)
-    return Decoded(text, (encoding or "utf-8").removesuffix("-sig"), note)
+    return Decoded(text, (encoding or "utf-8").removesuffix("-sig"), remark)
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -69,5 +69,6 @@ def _decode_code_page(raw: bytes) -> Decoded:
     except UnicodeError:
         raise InputError("it is not UTF-8, and its code page is unclear; set --encoding") from None
     example = words.split()[0].decode(guess, "replace")
-    note = f"not UTF-8, so read as {guess}; if {example!r} looks wrong, set --encoding"
-    return Decoded(text, guess, note)
+    return Decoded(
+        text, guess, f"not UTF-8, so read as {guess}, as in {example!r} (see --encoding)"
+    )

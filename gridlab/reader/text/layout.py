@@ -55,18 +55,18 @@ def arrange(
     first, *body = [parted.header, *parted.body] if parted.header else parted.body
     _check_widths(first, body)
     check_shape(len(body) + 1, first.width)
-    notes = []
+    told = []
     if around := [row for row in parted.notes if row.line != first.line]:
         shown = listing((f"line {row.line}: {title_of(row)[:40]}" for row in around), 6)
-        notes.append(f"skipped as notes on the columns (see note_rows in a plan): {shown}")
+        told.append(f"skipped {len(around)} row(s) of notes on the columns: {shown}")
     if aside := [*titles, *remarks]:
         shown = listing((f"line {row.line}: {row.first[:40]}" for row in aside), 4)
-        notes.append(f"skipped as a title, a footnote or a total: {shown}")
+        told.append(f"skipped {len(aside)} title(s), footnote(s) or total(s): {shown}")
     header = True if export or parted.header else options.header
     if header is None:
         header = one_short or is_header(first, body)
         if not header:
-            notes.append(f"no header: line {first.line} is data (--header takes it for names)")
+            told.append(f"line {first.line} is data, and no header (see --header)")
     body = body if header else [first, *body]
     if not body:
         raise InputError("it has a header but no rows of data")
@@ -75,19 +75,22 @@ def arrange(
     table, spelling = _labelled(first.cells if header else None, body, options, export, is_typed)
     describing = table.columns[: max(parted.describing - (first.width - table.shape[1]), 0)]
     band = [row for row in parted.notes if row.line < body[0].line]
+    metadata = dict.fromkeys(describing, Metadata(left_out=DESCRIPTIONS))
     return Stored(
         table,
-        dict.fromkeys(describing, Metadata(left_out=DESCRIPTIONS)) | dict(export.metadata),
-        export.features_in_rows,
-        export.label_column,
-        {"header": header, **export.settled},
-        (*export.notes, *notes),
-        [row.line for row in body],
-        (spelling.gap or "").strip(),
-        spelling.proof,
-        tuple(row.first for row in (remarks if header else aside)),  # above a header is no data
-        tuple(map(title_of, parted.by_look)),
-        [row.cells[parted.describing or 1 :] for row in band if row.line != first.line],
+        metadata=metadata | dict(export.metadata),
+        features_in_rows=export.features_in_rows,
+        label_column=export.label_column,
+        settled={"header": header, **export.settled},
+        remarks=(*export.remarks, *told),
+        lines=[row.line for row in body],
+        gap=(spelling.gap or "").strip(),
+        decimal_proof=spelling.proof,
+        skipped=tuple(row.first for row in (remarks if header else aside)),  # no data is above one
+        note_rows=tuple(map(title_of, parted.by_look)),
+        column_notes=[
+            row.cells[parted.describing or 1 :] for row in band if row.line != first.line
+        ],
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridlab.reader.conventions.answers import NO_ANSWER, folded
 from gridlab.reader.options import ReadOptions
-from gridlab.reader.text.cells import any_amount, any_number, is_missing, is_name
+from gridlab.reader.text.cells import any_amount, any_number, is_missing, is_name, is_unit
 from gridlab.reader.text.rows import Row
 
 _DEEPEST = 60  # rows of notes at one edge
@@ -22,7 +22,6 @@ _ABOUT_A_COLUMN = re.compile(
     r".*(%|\b([lu]?lo[dqr]|[mr]dl|limits?|detection|units?|mean|median|average|s\.?d|st\.?dev|std|"
     r"deviation|sem|cv|min(imum)?|max(imum)?|sum|total|missing)\b).*"
 )
-_UNIT = re.compile(r"[\[(].*[\])]|%|°.|pp[mb]|[µμumnpkcd]?(g|[lL]|m|mol|s)|[^\W\d]+/\w{1,3}")
 
 
 class Parted(NamedTuple):
@@ -101,7 +100,7 @@ class _Data:
         cells = [cell for cell in self._measured(row) if not is_missing(cell)]
         words = [cell for cell in cells if is_name(cell) and folded(cell) not in self._known_words]
         words = [word for word in words if not NO_ANSWER.fullmatch(folded(word))]
-        are_units = words == cells and any(map(_UNIT.fullmatch, words))
+        are_units = words == cells and any(map(is_unit, words))
         has_words = are_units or len(words) > max(1, len(cells) / 2)
         return has_words and not self.is_labelled_alike(row)
 
@@ -215,7 +214,7 @@ def _header(band: Sequence[Row], describing: int) -> Row:
 
     def merit(row: list[str]) -> tuple[int, bool, bool]:
         names = set(row[describing or 1 :]) - {""}
-        return len(names), any(map(is_name, names)), not all(map(_UNIT.fullmatch, names))
+        return len(names), any(map(is_name, names)), not all(map(is_unit, names))
 
     best = max(cells, key=merit)
     columns = list(zip(*cells, strict=True))

@@ -146,6 +146,21 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
             yield row
 
 
+def quoted_numbers(lines: list[str], delimiter: str) -> set[int]:
+    """The places, counted from the right, where digits stand in quotes while others stand bare.
+
+    So R writes a factor whose levels are numbers.
+    """
+    cell = re.compile(rf'(?:^|{re.escape(delimiter)})("(?:[^"]|"")*"|[^{re.escape(delimiter)}]*)')
+    quoted = set()
+    has_bare_digits = False
+    for line in (line for line in lines[-_ROWS_SEEN:] if '"' in line[line.find(delimiter) :]):
+        cells = cell.findall(line)
+        has_bare_digits |= any(text[:1].isdigit() for text in cells)
+        quoted |= {k for k, text in enumerate(cells, -len(cells)) if re.fullmatch(r'"\d+"', text)}
+    return quoted if has_bare_digits else set()
+
+
 def _plausibility(lines: list[str], delimiter: str) -> float:
     """High if the delimiter cuts the lines into equally many cells, and those are numbers."""
     sample = [line.strip(" ") for line in lines[:2000] if line.strip() and line[0] != "#"]

@@ -1,0 +1,80 @@
+"""Tables with a row for each pattern of answers and its count: telling them, and repeating rows."""
+
+import math
+import re
+import shlex
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridlab.base.arrays import Floats, Ints
+from gridlab.errors import InputError, listing
+from gridlab.reader.plan.cells import Cells, Samples
+from gridlab.reader.shares import nearly_all, slips_among
+from gridlab.reader.stored import check_shape
+
+_WIDEST = 40  # columns; with more, every row is another pattern by chance
+_FEWEST_ROWS = 4
+_MOST_LEVELS = 12  # of an answer
+_RANGE = 3  # the commonest pattern's count over the rarest's, at least
+_TITLE = re.compile(r"freq\w*|counts?|n|n[ ._]?obs", re.IGNORECASE)
+# So many pairs of rows would be alike by chance. With 4, none are in 2% of tables.
+_TWINS, _TWINS_IF_TITLED = 4, 0.5
+
+
+def counts_in(name: str, values: Floats, samples: Samples) -> Ints:
+    is_wrong = ~(np.isfinite(values) & (values >= 0) & (values == np.floor(values)))
+    if is_wrong.any():
+        row = int(is_wrong.argmax())
+        found = "no number" if np.isnan(values[row]) else f"{values[row]:g}"
+        raise InputError(
+            f"frequencies are whole numbers from 0 up, but {listing([name])} has {found} in "
+            f"{samples.place(row)}; for weights of another kind, use --weights"
+        )
+    if values.sum() < 2:
+        raise InputError(f"{listing([name])} counts {values.sum():g} sample(s), and 2 are needed")
+    check_shape(int(values.sum()), len(samples.names))
+    return values.astype(np.int64)
+
+
+def repeated(table: pd.DataFrame, counts: Ints) -> pd.DataFrame:
+    """A pattern's label names none of its samples, so the rows are numbered anew."""
+    return table.iloc[np.repeat(np.arange(len(table)), counts)].reset_index(drop=True)
+
+
+def frequencies_warning(samples: Samples, variables: Sequence[str], words: Sequence[str]) -> str:
+    """`words` are the columns that were left out, but still tell the patterns apart."""
+    if not 2 < len(variables) <= _WIDEST or len(samples) < _FEWEST_ROWS:
+        return ""
+    columns = {name: samples[name].dense() for name in (*variables, *words)}
+    titled = [name for name in variables if _TITLE.fullmatch(name)]
+    name = max(titled or variables, key=lambda name: len(columns[name].texts))
+    counts = columns.pop(name)
+    if any(len(cells.texts) > _MOST_LEVELS for cells in columns.values()):
+        return ""
+    are_counts = (counts.numbers >= 0) & (np.floor(counts.numbers) == counts.numbers)
+    if not nearly_all(are_counts) or not (titled or _stand_out(counts, list(columns.values()))):
+        return ""
+    patterns = pd.DataFrame({other: cells.which for other, cells in columns.items()})
+    twins = math.comb(len(samples), 2) * math.prod(map(_chance_to_agree, columns.values()))
+    if twins < (_TWINS_IF_TITLED if titled else _TWINS):
+        return ""
+    if patterns.duplicated().sum() > min(slips_among(len(samples)), twins / _TWINS):
+        return ""
+    return (
+        f"each row is another pattern, beside the counts in {listing([name])}, yet was taken for "
+        f"one sample. If it stands for that many, use --frequencies {shlex.quote(name)}"
+    )
+
+
+def _stand_out(counts: Cells, answers: list[Cells]) -> bool:
+    """Unlike the yields of a factorial experiment, they range widely, beside small codes."""
+    has_more_levels = len(counts.texts) > max(len(cells.texts) for cells in answers)
+    are_codes = not any((np.abs(cells.numbers) > _MOST_LEVELS).any() for cells in answers)
+    ranges_widely = np.nanmax(counts.numbers) >= _RANGE * np.nanmin(counts.numbers)
+    return bool(has_more_levels and are_codes and ranges_widely)
+
+
+def _chance_to_agree(cells: Cells) -> float:
+    return float(np.sum((np.bincount(cells.which) / len(cells.which)) ** 2))
