@@ -33,10 +33,7 @@ class NumberBlock:
     def __init__(self, table: pd.DataFrame, declared: Iterable[str] = ()) -> None:
         self.names = list(table.columns)
         self.cells = table.iloc[:SEEN]
-        self.has_masses_first = any(
-            features.MASS.fullmatch(features.plain(n)) for n in self.names[:1]
-        )
-        self._declared = {*declared, *(self.names[:1] if self.has_masses_first else ())}
+        self._declared = set(declared)
         self.values = np.full(self.cells.shape[::-1], np.nan)
         is_numeric = np.array([kind.kind in "biuf" for kind in table.dtypes], bool)
         self.values[is_numeric] = self.cells.loc[:, is_numeric].to_numpy(float, na_value=np.nan).T
@@ -60,6 +57,13 @@ class NumberBlock:
             self.texts = {}
 
     @cached_property
+    def has_masses_first(self) -> bool:
+        """An ion's mass is given to three decimals or more, and a body's is not."""
+        if not self.names or not features.MASS.fullmatch(features.plain(self.names[0])):
+            return False
+        return bool(np.mean(self.values[0] != self.values[0].round(2)) > 0.5)
+
+    @cached_property
     def _numeric(self) -> list[int]:
         """Those that neither their cells nor their titles show to be descriptions."""
         places = [
@@ -67,6 +71,7 @@ class NumberBlock:
             for place, name in enumerate(self.names)
             if not (place in self.texts or name in self._declared or is_annotation(name))
         ]
+        places = [place for place in places if place or not self.has_masses_first]
         columns = np.nan_to_num(self.values[places])
         is_off = ~np.isclose(2 * columns, columns.sum(axis=0), rtol=1e-3)
         is_total = is_off.sum(axis=1) <= slips_among(int(columns.any(axis=0).sum()))

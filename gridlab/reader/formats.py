@@ -18,7 +18,7 @@ from gridlab.reader.stored import TOO_LARGE, Metadata, Stored, choose
 from gridlab.reader.text.declared import declared_export
 from gridlab.reader.text.decoding import decode
 from gridlab.reader.text.layout import arrange
-from gridlab.reader.text.rows import lines_of, quoted_numbers, split_rows
+from gridlab.reader.text.rows import lines_of, lines_of_blank_cells, quoted_numbers, split_rows
 
 _READERS: dict[str, Callable[[Path, ReadOptions], Stored]] = {
     **dict.fromkeys([".parquet", ".pq"], arrays.read_parquet),
@@ -76,7 +76,7 @@ def _from_lines(lines: list[str], options: ReadOptions) -> Stored:
         return arrange(export.rows, replace(options, **export.settled), export)
     rows, delimiter = split_rows(lines, options)
     quoted = quoted_numbers(lines, delimiter)
-    blank_lines = [k for k, line in enumerate(lines, 1) if line and not line.lstrip(delimiter)]
+    blank_lines = lines_of_blank_cells(lines, delimiter)
     lines.clear()
     stored = arrange(rows, options).knowing(delimiter=delimiter)
     names = stored.table.columns

@@ -33,6 +33,8 @@ _TALL = 20  # rows to a column, as features have to their samples
 _LARGEST_ANSWER = 12  # columns with nothing larger are a questionnaire's
 _PATH = re.compile(r"[\\/].*[\\/]")
 _OF_SAMPLES = re.compile("sample|subject|patient|participant|respondent|specimen", re.IGNORECASE)
+_OF_PEOPLE = re.compile("e?-?mail.*|sex|gender", re.IGNORECASE)
+_BARE_S = re.compile(r"s[ _.-]?\d.*", re.IGNORECASE)  # as often a session, a symptom or a species
 _OF_PLACES = re.compile("site|plot|transect|station|quadrat|region|block", re.IGNORECASE)
 
 
@@ -126,7 +128,8 @@ class _Beside:
 
     def may_tell(self) -> bool:
         tests = features.SAMPLE_LABEL.fullmatch, features.FILE.search
-        names_samples = any(map(_OF_SAMPLES.match, self._titles)) or any(
+        titles = _OF_SAMPLES.match, _OF_PEOPLE.fullmatch
+        names_samples = any(test(title) for title in self._titles for test in titles) or any(
             most(test, cells) for cells in self._words.values() for test in tests
         )
         is_described = self.count > 1 or self.has_masses or self.has_masses_first
@@ -199,9 +202,21 @@ class _Beside:
         words = (word for title in titles for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", title))
         return any(map(features.FEATURE_CORNER.fullmatch, words))
 
+    @cached_property
+    def _annotations(self) -> list[str]:
+        titles = filter(is_annotation, self._titles) if self.has_labels else ()
+        return list(map(features.plain, titles))
+
     @property
-    def annotations(self) -> int:
-        return sum(map(is_annotation, self._titles)) if self.has_labels else 0
+    def has_annotations(self) -> bool:
+        return len(self._annotations) > 1
+
+    @property
+    def is_annotated(self) -> bool:
+        """People have a total and a mean too; features also have a length, a place or a mass."""
+        return self.has_annotations and not all(
+            map(features.OF_ANY_ROW.fullmatch, self._annotations)
+        )
 
     @property
     def is_a_staircase(self) -> bool:
@@ -211,8 +226,14 @@ class _Beside:
     @property
     def has_two_names(self) -> bool:
         """People have a number and a name too, so it takes more that is like features."""
-        is_backed = self.is_titled or self.is_a_staircase or self.are_files or self.are_abundances
-        return self.names > 1 and is_backed
+        if self.names < 2:
+            return False
+        are_described = self.is_titled or self.is_annotated or self.is_a_staircase
+        are_plainly_samples = self.are_samples and not most(_BARE_S.fullmatch, self._measured)
+        are_measured = (
+            self.are_files or are_plainly_samples or (self.are_samples and self.are_abundances)
+        )
+        return are_described or are_measured
 
     @property
     def has_nested_words(self) -> bool:
@@ -253,9 +274,7 @@ _SIGNS = (
     _Sign("rows", 1, _MASSES, _Beside, lambda t: t.has_masses or t.has_masses_first),
     _Sign("rows", 1, _TITLED, _Names, lambda t: t.is_headed),
     _Sign("rows", 1, _TITLED, _Beside, lambda t: t.is_titled),
-    # People have a total and a mean too, so two such columns need more to back them.
-    _Sign("rows", 1, "its rows are annotated like features", _Beside,
-          lambda t: t.annotations > (1 if t.are_abundances else 2)),
+    _Sign("rows", 1, "its rows are annotated like features", _Beside, lambda t: t.is_annotated),
     _Sign("rows", 1, "other columns stand beside them", _Beside, lambda t: t.are_files),
     _Sign("rows", 1, "its rows have two names", _Beside, lambda t: t.has_two_names, adds=True),
     _Sign("rows", 1, "its rows are described under an empty corner", _Beside,
@@ -278,7 +297,7 @@ _SIGNS = (
     _Sign("both", 0, _LIKE_SAMPLES, _Names,
           lambda t: t.has_samples_across and (t.are_rows_unalike or t.is_tall)),
     _Sign("both", 0, _LIKE_SAMPLES, _Beside,
-          lambda t: t.are_samples and (t.annotations > 1 or t.names > 1)),
+          lambda t: t.are_samples and (t.has_annotations or t.names > 1)),
     _Sign("both", 0, "its rows have nested classes", _Beside,
           lambda t: t.are_abundances and t.has_nested_words),
 )

@@ -151,7 +151,7 @@ def test_limits_among_many_numbers(delimiter, mark):
 
 
 def test_a_blank_line_is_a_sample_only_where_all_its_cells_may_be_zeros():
-    rows = ["a,b,c", "1,,4", ",,", "", ",2,", "3,5,1", ",,"]
+    rows = ["a,b,c", "1,,4", '"", ,', "", ",2,", "3,5,1", ",,"]
     content = "".join(f"{row}\n" for row in rows)
     assert len(read(content)[0]) == 3
     assert read(content, blank_as_zero=True)[0].sum(axis=1).tolist() == [5, 0, 2, 9]

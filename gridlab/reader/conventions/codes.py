@@ -65,7 +65,7 @@ def _codes_but_for_a_slip(values: Floats, zeros: int) -> list[float]:
         return []
     is_kept = counts > 1
     (slip,) = levels[~is_kept]
-    if slip % 1 == 0 and levels[0] < slip < levels[-1]:  # it is rather part of a count's tail
+    if slip % 1 == 0 and (slip < 0 or levels[0] < slip < levels[-1]):  # it is rather in a tail
         return []
     codes = _usual_codes(levels[is_kept], counts[is_kept])
     return codes if (counts[np.isin(levels, codes)] >= _SPIKE).all() else []

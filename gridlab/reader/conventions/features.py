@@ -49,17 +49,21 @@ FILE = _any_of(  # a path, or the name of an instrument's file
     r"\.(raw|mz(x?ml|data)|wiff2?|d|cdf|cel|fcs|idat|[bs]am|fastq|fq)(?![a-z\d])",
 )
 MASS_TO_CHARGE = re.compile(r"(?<![A-Za-z])([Mm]/[Zz]|[Mm]z)(?![a-z])")  # MZ are twins
-MASS = _any_of("(exact|mono[a-z]*|neutral|row)?mass(es)?|m/?z(med)?")  # by `plain`; it only hints
+MASS = _any_of("(exact|mono[a-z]*|neutral|row)?mass(es)?|m/?z(med)?")  # by `plain`
 KINGDOM = _any_of("bacteria|archaea|eukary(a|ota)|fungi|animalia|metazoa|(viridi)?plantae")
 LINEAGE = _any_of(
     "taxonomy|taxon|(consensus)?lineage|(super)?kingdom|domain|phylum|class|order|family|genus|"
     "species"
 )
 
-# Columns that describe the features, by `plain`.
+# Columns that describe the features, by `plain`. Samples have the first kind too.
+OF_ANY_ROW = _any_of(
+    "species|class|order|family",
+    "(row|grand|otu|asv)?(total|sum|mean|average|median|size|count|abundance)s?(reads|counts?)?",
+)
 ANNOTATION = _any_of(
     LINEAGE.pattern,
-    "(row|grand|otu|asv)?(total|sum|mean|average|median|size|count|abundance)s?(reads|counts?)?",
+    OF_ANY_ROW.pattern,
     "reads|prevalence|confidence|identity|pident|evalue|bitscore|gc(content)?",
     "(gene|transcript|seq(uence)?|exon|eff(ective)?)?(length|len|width)",
     "chr(om(osome)?)?|seqnames?|strand|(gene|tx|chrom)?(start|end|stop)(pos(ition)?)?|pos(ition)?",

@@ -146,6 +146,12 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[Row]:
             yield row
 
 
+def lines_of_blank_cells(lines: list[str], delimiter: str) -> list[int]:
+    """Their numbers. An empty line has no cells."""
+    blank = (k for k, line in enumerate(lines, 1) if not line.lstrip(f'{delimiter} "'))
+    return [k for k in blank if delimiter in lines[k - 1].strip(" ")]
+
+
 def quoted_numbers(lines: list[str], delimiter: str) -> set[int]:
     """The places, counted from the right, where digits stand in quotes while others stand bare.
 
