@@ -17,10 +17,10 @@ from gridlab.reader.stored import check_shape
 _WIDEST = 40  # columns; with more, every row is another pattern by chance
 _FEWEST_ROWS = 4
 _MOST_LEVELS = 12  # of an answer
+_MOST_REPEATS = 3  # of a pattern, by a slip
 _RANGE = 3  # the commonest pattern's count over the rarest's, at least
 _TITLE = re.compile(r"freq\w*|counts?|n|n[ ._]?obs", re.IGNORECASE)
-# So many pairs of rows would be alike by chance. With 4, none are in 2% of tables.
-_TWINS, _TWINS_IF_TITLED = 4, 0.5
+_BY_CHANCE, _BY_CHANCE_IF_TITLED = 0.02, 0.6  # that no two samples have the same pattern
 
 
 def counts_in(name: str, values: Floats, samples: Samples) -> Ints:
@@ -57,10 +57,14 @@ def frequencies_warning(samples: Samples, variables: Sequence[str], words: Seque
     if not nearly_all(are_counts) or not (titled or _stand_out(counts, list(columns.values()))):
         return ""
     patterns = pd.DataFrame({other: cells.which for other, cells in columns.items()})
-    twins = math.comb(len(samples), 2) * math.prod(map(_chance_to_agree, columns.values()))
-    if twins < (_TWINS_IF_TITLED if titled else _TWINS):
+    to_agree = math.prod(map(_chance_to_agree, columns.values()))
+    repeats = int(patterns.duplicated().sum())
+    if repeats > min(slips_among(len(samples)), _MOST_REPEATS):
         return ""
-    if patterns.duplicated().sum() > min(slips_among(len(samples)), twins / _TWINS):
+    earlier = np.arange(len(samples) - repeats)  # patterns that each row must avoid
+    chance = np.prod(np.maximum(1 - earlier * to_agree, 0))
+    # Each slip could be any of the rows.
+    if chance * len(samples) ** repeats > (_BY_CHANCE_IF_TITLED if titled else _BY_CHANCE):
         return ""
     return (
         f"each row is another pattern, beside the counts in {listing([name])}, yet was taken for "

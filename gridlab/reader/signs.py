@@ -124,17 +124,20 @@ class _Beside:
         self._naming = [
             k for k, cells in self._words.items() if len(set(cells)) > _DISTINCT * len(table)
         ]
-        self.names = len(self._naming)
+        self.name_count = len(self._naming)
 
     def may_tell(self) -> bool:
-        tests = features.SAMPLE_LABEL.fullmatch, features.FILE.search
-        titles = _OF_SAMPLES.match, _OF_PEOPLE.fullmatch
-        names_samples = any(test(title) for title in self._titles for test in titles) or any(
-            most(test, cells) for cells in self._words.values() for test in tests
-        )
         is_described = self.count > 1 or self.has_masses or self.has_masses_first
         is_a_block = len(self._measured) > 2 and (is_described or (self.count and self.are_files))
-        return bool(is_a_block and not names_samples and (self.are_files or self._is_one_quantity))
+        if not is_a_block or self._describes_samples():
+            return False
+        return self.are_files or self._is_one_quantity
+
+    def _describes_samples(self) -> bool:
+        if any(_OF_SAMPLES.match(title) or _OF_PEOPLE.fullmatch(title) for title in self._titles):
+            return True
+        tests = features.SAMPLE_LABEL.fullmatch, features.FILE.search
+        return any(most(test, cells) for cells in self._words.values() for test in tests)
 
     @cached_property
     def _is_one_quantity(self) -> bool:
@@ -226,14 +229,12 @@ class _Beside:
     @property
     def has_two_names(self) -> bool:
         """People have a number and a name too, so it takes more that is like features."""
-        if self.names < 2:
+        if self.name_count < 2:
             return False
         are_described = self.is_titled or self.is_annotated or self.is_a_staircase
         are_plainly_samples = self.are_samples and not most(_BARE_S.fullmatch, self._measured)
-        are_measured = (
-            self.are_files or are_plainly_samples or (self.are_samples and self.are_abundances)
-        )
-        return are_described or are_measured
+        are_likely_samples = self.are_samples and self.are_abundances
+        return are_described or self.are_files or are_plainly_samples or are_likely_samples
 
     @property
     def has_nested_words(self) -> bool:
@@ -297,7 +298,7 @@ _SIGNS = (
     _Sign("both", 0, _LIKE_SAMPLES, _Names,
           lambda t: t.has_samples_across and (t.are_rows_unalike or t.is_tall)),
     _Sign("both", 0, _LIKE_SAMPLES, _Beside,
-          lambda t: t.are_samples and (t.has_annotations or t.names > 1)),
+          lambda t: t.are_samples and (t.has_annotations or t.name_count > 1)),
     _Sign("both", 0, "its rows have nested classes", _Beside,
           lambda t: t.are_abundances and t.has_nested_words),
 )

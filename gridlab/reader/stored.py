@@ -37,7 +37,7 @@ class Metadata(NamedTuple):
     value_labels: Mapping[float, str] | None = None
     levels: Sequence[str] = ()  # in the file's order, which need not be a scale's
     is_numeric: bool = False  # so that a word in it is a fault
-    is_text: bool = False  # or else it never claimed to be numeric
+    is_text: bool = False  # by its quotes, so that a word in it is no fault
     declares_missing: bool = False  # whether some of its codes are declared missing
     signs: np.ndarray | None = None  # each row's, if a long table has flags for its limits
     is_nominal: bool = False

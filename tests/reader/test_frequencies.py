@@ -20,7 +20,12 @@ def patterns(table, title="cases"):
 
 @pytest.mark.parametrize(
     ("kind", "items", "title"),
-    [("binary", 2, "Freq"), ("binary", 9, "cases"), ("ordinal", 3, "Anzahl")],
+    [
+        ("binary", 2, "Freq"),
+        ("binary", 3, "people"),
+        ("binary", 9, "cases"),
+        ("ordinal", 3, "Anzahl"),
+    ],
 )
 def test_it_is_suggested_and_gives_the_estimate_of_the_rows(kind, items, title):
     table = answers(kind, items)

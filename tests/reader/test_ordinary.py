@@ -156,7 +156,8 @@ def test_a_change_score_and_a_count_have_no_codes():
     assert not doubted(np.repeat([1, 2, 3, 4, 5, 6, 8], [51, 11, 10, 4, 5, 2, 2]))
     assert doubted(np.repeat([1, 2, 3, 4, 5, 8], [51, 30, 20, 10, 4, 30]))
     assert doubted(np.repeat([-2, -1, 0, 1, 2, 3, 4, 5], [4, 8, 100, 50, 30, 20, 10, 5]))
-    assert doubted(np.append(scores[1], [-99] * 3))
+    for code in (-99, -9, 99):
+        assert doubted(np.append(scores[1].clip(-3, 5), [code] * 5))
 
 
 @pytest.mark.parametrize("answers", [2, 4])

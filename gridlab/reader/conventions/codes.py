@@ -127,8 +127,7 @@ def _usual_codes(levels: Floats, counts: Ints) -> list[float]:
     if len(levels) < 3:
         return [level for level in levels.tolist() if level in _SENTINELS]
     if _runs_through_zero(levels, counts):
-        lowest_score = min(level for level in levels.tolist() if not _is_a_high_code(-level))
-        return [code for code in levels.tolist() if code < _FAR_BELOW * min(lowest_score, -1)]
+        return _codes_beside_a_score(levels, counts)
     negative = levels < 0
     low = levels[negative].tolist() if _are_low_codes(levels, counts) else []
     if not low and levels[0] in _SENTINELS and levels[1] >= levels[0] / 2:
@@ -149,6 +148,14 @@ def _runs_through_zero(levels: Floats, counts: Ints) -> bool:
     on_its_course = zeros * min(zeros / max(above, 1), 1)
     is_a_cliff = _STEEPEST * (below + 1) < on_its_course  # the 1 allows for chance among few rows
     return bool(zeros and not is_a_cliff and not _is_heaped(below, max(zeros, above)))
+
+
+def _codes_beside_a_score(levels: Floats, counts: Ints) -> list[float]:
+    """Below its tail, they are far off; or repeated, beyond a hole."""
+    lowest = min(-1, *(level for level in levels.tolist() if not _is_a_high_code(-level)))
+    is_a_spike = (levels < lowest - _NEAR) & (counts >= _SPIKE)
+    low = levels[is_a_spike | (levels < _FAR_BELOW * lowest)]
+    return [*low.tolist(), *_high_codes(levels[levels >= 0], counts[levels >= 0])]
 
 
 def _is_heaped(count: float, beside: float) -> bool:
@@ -239,10 +246,10 @@ def _ends_a_count(codes: Floats, rest: Floats, counts: Ints) -> bool:
     in_the_codes = counts[len(rest) :].sum()
     skips_one = codes[0] - rest[-1] <= 2
     is_thin = top <= _THIN * counts[0] and len(rest) > 3 and not _is_heaped(in_the_codes, 2 * top)
-    is_chance = (in_the_codes == 1 and skips_one) or (
-        len(codes) == 1 and counts.sum() < _FEWEST_AROUND
-    )
-    return bool(is_chance or (is_thin and (skips_one or codes[-1] < 9)))
+    is_lone = in_the_codes == 1 and skips_one
+    are_too_few = len(codes) == 1 and counts.sum() < _FEWEST_AROUND
+    is_near = skips_one or codes[-1] < 9  # 9 is the usual code, and a long way from 5
+    return bool(is_lone or are_too_few or (is_thin and is_near))
 
 
 def has_no_zeros(present: Floats, gaps: int) -> bool:
