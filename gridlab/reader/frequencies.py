@@ -11,11 +11,11 @@ import pandas as pd
 from gridlab.base.arrays import Floats, Ints
 from gridlab.errors import InputError, listing
 from gridlab.reader.plan.cells import Cells, Samples
-from gridlab.reader.shares import nearly_all, slips_among
+from gridlab.reader.shares import SEEN, nearly_all, slips_among
 from gridlab.reader.stored import check_shape
 
 _WIDEST = 40  # columns; with more, every row is another pattern by chance
-_FEWEST_ROWS = 4
+_FEWEST_ROWS, _MOST_ROWS = 4, 50_000  # beyond that, patterns save too little to be in use
 _MOST_LEVELS = 12  # of an answer
 _MOST_REPEATS = 3  # of a pattern, by a slip
 _RANGE = 3  # the commonest pattern's count over the rarest's, at least
@@ -45,9 +45,12 @@ def repeated(table: pd.DataFrame, counts: Ints) -> pd.DataFrame:
 
 def frequencies_warning(samples: Samples, variables: Sequence[str], words: Sequence[str]) -> str:
     """`words` are the columns that were left out, but still tell the patterns apart."""
-    if not 2 < len(variables) <= _WIDEST or len(samples) < _FEWEST_ROWS:
+    if not 2 < len(variables) <= _WIDEST or not _FEWEST_ROWS <= len(samples) <= _MOST_ROWS:
         return ""
     columns = {name: samples[name].dense() for name in (*variables, *words)}
+    firsts = (np.unique(columns[name].numbers[:SEEN]) for name in variables)
+    if sum(len(values) > _MOST_LEVELS for values in firsts) > 1:  # most tables leave here
+        return ""
     titled = [name for name in variables if _TITLE.fullmatch(name)]
     name = max(titled or variables, key=lambda name: len(columns[name].texts))
     counts = columns.pop(name)

@@ -16,7 +16,7 @@ from gridlab.reader.text.cells import decimal_mark, number, parsed_among
 from gridlab.reader.text.rows import PADDING
 
 _NO_METADATA = Metadata()
-_SOME = 20
+_SOME = 20  # whole numbers, which outnumber a few cells with a point
 
 
 @dataclass(frozen=True)
