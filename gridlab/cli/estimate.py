@@ -15,16 +15,10 @@ log = logging.getLogger(__name__)
 
 _SUFFIXES = {".h5": "hdf5", ".hdf5": "hdf5", ".tsv": "tsv", ".tab": "tsv"}
 _NOT_WRITTEN = (".xlsx", ".xls", ".parquet", ".npy", ".rds", ".rda", ".json", ".png", ".pdf")
-_NOT_WITH_GIVEN: tuple[str, ...] = (
-    "pointwise",
-    "repair",
-    "shrinkage",
-    "against",
-    "heatmap",
-    "cluster",
-    "method",
+_NOT_WITH_GIVEN = (
+    *("pointwise", "repair", "shrinkage", "against", "heatmap", "cluster"),
+    *("method", "grid", "r_max", "tol", "boundary", "tiled", "memory", "scheduler"),
 )
-_NOT_WITH_GIVEN += ("grid", "r_max", "tol", "boundary", "tiled", "memory", "scheduler")
 
 
 @options.command()

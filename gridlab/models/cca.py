@@ -152,9 +152,7 @@ def sparse_cca(
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     rule = RepairRule.of(shrinkage, usual=0.01, least=1e-6)
     inverter = Inverter.of(method, grid, r_max=r_max, for_a_table=True)
-    values = np.vstack([side.fetch(slice(None)) for side in (x, y)]).T
-    labels, ordered = x.labels.append(y.labels), x.ordered | y.ordered
-    both = Columns(values, labels, False, ordered, x.design, has_frequencies=x.has_frequencies)
+    both = x.beside(y)
 
     def components_of(fit: Fit, R: Floats) -> list[cca_weights.Component]:
         n = round(fit.effective_rows())

@@ -21,7 +21,6 @@ from gridlab.models.influences import Influences
 from gridlab.models.network import Selection
 from gridlab.models.residuals import Residuals, pair_by_pair
 from gridlab.pipeline.fit import Fit
-from gridlab.pipeline.pairs import q_matrix
 from gridlab.pipeline.repair import RepairRule, definite_matrix
 
 _RIDGE = 0.01
@@ -63,14 +62,17 @@ def by_tests(fit: Fit, fdr: float) -> Selection:
     # The weights come from the definite matrix, in which no partial correlation reaches ±1.
     weights = _weaker(_over_pairs(Residuals.correlations, R, tested & (q <= fdr), neighbours))
     weights[weights * (partial + partial.T) <= 0] = 0.0  # then even its sign is in doubt
-    return Selection(weights, q, penalty, list(_notes(fit, fdr, is_candidate, weights != 0)))
+    notes = _notes(fit, fdr, correlated, is_candidate, weights != 0)
+    return Selection(weights, q, penalty, list(notes))
 
 
-def _notes(fit: Fit, fdr: float, is_candidate: Bools, is_edge: Bools) -> Iterator[str]:
+def _notes(
+    fit: Fit, fdr: float, correlated: Bools, is_candidate: Bools, is_edge: Bools
+) -> Iterator[str]:
     if fit.x.constant.any():
         yield f"{listing(fit.x.columns.labels[fit.x.constant])}: constant, so unconnected"
     if not is_edge.any():
-        related = np.count_nonzero(np.triu(q_matrix(fit.evidence) <= fdr, 1))
+        related = np.count_nonzero(correlated) // 2
         cause = "the variables may be unrelated, or the samples too few to tell"
         if related:
             cause = (

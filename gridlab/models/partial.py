@@ -84,7 +84,7 @@ def partial_correlation(
             raise InputError("a partial correlation needs at least 2 variables beside those given")
         design, rows = design_of(factors, np.arange(variables.n))
         covariates = _covariates(factors["given"])
-    both = _side_by_side(variables, covariates)
+    both = replace(variables.beside(covariates), named=True, planned_types=variables.planned_types)
     declared = declared_types(types, both if isinstance(types, Mapping) else variables)
     declared += [None] * (len(both) - len(declared))
     table = on_rows(both, rows, design).noting(on_the_table)
@@ -114,13 +114,6 @@ def _covariates(given: list[pd.Series]) -> Columns:
     if len(numbers) < len(given):
         raise InputError("given names a covariate twice")
     return Columns.of(pd.DataFrame(numbers))
-
-
-def _side_by_side(variables: Columns, covariates: Columns) -> Columns:
-    values = np.vstack([side.fetch(slice(None)) for side in (variables, covariates)]).T
-    labels = variables.labels.append(covariates.labels)
-    ordered = variables.ordered | covariates.ordered
-    return replace(variables, values=values, labels=labels, named=True, ordered=ordered)
 
 
 def _pairs(fit: Fit, variables: int, confidence: float) -> pd.DataFrame:

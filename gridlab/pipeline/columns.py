@@ -95,6 +95,17 @@ class Columns:
             return self
         return replace(self, values=self.values[:, part], labels=self.labels[part])
 
+    def beside(self, other: "Columns") -> "Columns":
+        """Both as one dense table, of the same rows and with this one's design."""
+        return Columns(
+            np.vstack([side.fetch(slice(None)) for side in (self, other)]).T,
+            self.labels.append(other.labels),
+            named=False,
+            ordered=self.ordered | other.ordered,
+            design=self.design,
+            has_frequencies=self.has_frequencies,
+        )
+
     def rows(self, which: Ints) -> "Columns":
         """Some of the rows, in that order, less any that is then alone in its stratum."""
         which = self.design.comparable(which)

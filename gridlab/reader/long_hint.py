@@ -17,7 +17,7 @@ from gridlab.reader.labels import as_labels
 from gridlab.reader.long import codes_of, follows, holds_units, with_its_labels
 from gridlab.reader.options import ReadOptions, join
 from gridlab.reader.stored import Stored
-from gridlab.reader.text.cells import any_amount, any_number, is_name, names_identifiers
+from gridlab.reader.text.cells import is_name, names_identifiers, value_in
 
 _WIDEST, _FEWEST_ROWS = 60, 12  # of a table that is checked
 _SEEN, _MOST_SIZES = 200, 5000  # cells
@@ -88,16 +88,9 @@ def _names_variables(
     if has_many and (len(measures) == 1 or is_described):
         return True
     step = len(table) // _MOST_SIZES + 1
-    sizes = (
-        table[measures[0]].iloc[::step].astype(str).map(_size).groupby(codes[name][::step]).median()
-    )
+    values = table[measures[0]].iloc[::step].astype(str).map(value_in)
+    sizes = values.abs().groupby(codes[name][::step]).median()
     return bool(sizes.max() > _SIZES_APART * sizes[sizes > 0].min())
-
-
-def _size(cell: str) -> float:
-    amount = any_amount(cell)
-    number = amount.number if amount else any_number(cell)
-    return np.nan if number is None else abs(number)
 
 
 def _holds_words(column: pd.Series) -> bool:

@@ -24,17 +24,23 @@ REMEDIES = {
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 
 
-@pytest.mark.parametrize("file", CASES.index)
-def test_each_case_and_its_plan(cli, file):
+def assert_is_read_as_its_twin(cli, path, flags, twin):
+    """By the flags, and by the plan that they make."""
+
     def estimate(*arguments):
         return pd.read_csv(io.StringIO(cli("estimate", *arguments).out), index_col=0).to_numpy()
 
-    path, flags = INSTRUMENTS / file, REMEDIES.get(file, "").split()
-    assert CASES["or_says"][file] in cli("estimate", path).err
-    expected = estimate(INSTRUMENTS / CASES["clean_twin"][file])
+    expected = estimate(twin)
     np.testing.assert_allclose(estimate(path, *flags), expected, atol=1e-12)
     cli("inspect", path, *flags, "--out", "plan.toml")
     np.testing.assert_allclose(estimate(path, "--plan", "plan.toml"), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("file", CASES.index)
+def test_each_case_and_its_plan(cli, file):
+    path, flags = INSTRUMENTS / file, REMEDIES.get(file, "").split()
+    assert CASES["or_says"][file] in cli("estimate", path).err
+    assert_is_read_as_its_twin(cli, path, flags, INSTRUMENTS / CASES["clean_twin"][file])
 
 
 def test_the_look_alikes_get_no_advice():

@@ -191,6 +191,9 @@ def test_what_spss_and_stata_declare(tmp_path):
 
 
 def test_r_says_what_it_cannot_use():
+    with pytest.warns(Warning, match="rotary") as caught:
+        gridlab.read_table(REFERENCE / "labelled.rds")
+    assert [warning.category for warning in caught] == [gridlab.GridlabWarning]
     table, notes = read_path(REFERENCE / "labelled.rds")
     assert [words for words in ("dimensions", "rotary", "made missing") if words not in notes] == []
     np.testing.assert_array_equal(table, [[1.5, 1], [nan, 2], [3, nan], [2, nan]])

@@ -1,6 +1,5 @@
 """Everyday tables are read as they stand, and in few words. ordinary/ has simulated stand-ins."""
 
-import io
 import logging
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import pandas as pd
 import pytest
 
 import gridlab
+from tests.reader.test_blocks import assert_is_read_as_its_twin
 from tests.reader.test_text import csv, read, with_warnings
 
 ORDINARY = Path(__file__).with_name("ordinary")
@@ -29,17 +29,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
 
 @pytest.mark.parametrize("file", CASES.index)
 def test_each_case_and_its_plan(cli, file):
-    def estimate(*arguments):
-        return pd.read_csv(io.StringIO(cli("estimate", *arguments).out), index_col=0).to_numpy()
-
     path, flags, case = ORDINARY / file, REMEDIES.get(file, "").split(), CASES.loc[file]
     said = cli("estimate", path, status=2 if file in REFUSED else 0).err
     assert case["or_says"] in said
     assert not case["never_says"] or case["never_says"] not in said
-    expected = estimate(ORDINARY / case["clean_twin"])
-    np.testing.assert_allclose(estimate(path, *flags), expected, atol=1e-9)
-    cli("inspect", path, *flags, "--out", "plan.toml")
-    np.testing.assert_allclose(estimate(path, "--plan", "plan.toml"), expected, atol=1e-9)
+    assert_is_read_as_its_twin(cli, path, flags, ORDINARY / case["clean_twin"])
 
 
 def counts(rows, names, seed=0):

@@ -28,7 +28,7 @@ _WAITING: ContextVar["dict[Path, Finished] | None"] = ContextVar("waiting", defa
 
 _MARK = "\ufffd"  # in place of a character that a kind of file cannot hold
 _NOT_ENCODABLE = re.compile(r"[\x00\ud800-\udfff]")  # NUL ends a string in HDF5, R and pandas
-_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class Finished(NamedTuple):
@@ -238,4 +238,4 @@ def encodable(text: object) -> str:
 
 def for_xml(text: object) -> str:
     """For GraphML and JUnit; and for all pictures, as any may be saved as SVG."""
-    return _NOT_XML.sub(_MARK, str(text))
+    return NOT_XML.sub(_MARK, str(text))

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+from gridlab.base.files.atomic import NOT_XML
 from gridlab.reader.binary.compression import open_zip
 from gridlab.reader.options import ReadOptions
 from gridlab.reader.stored import Stored, check_shape, choose
@@ -22,7 +23,6 @@ _USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
 # ECMA-376 may write a UTF-16 unit as _xHHHH_. openpyxl undoes that for the underscore alone.
 _ESCAPES = re.compile(rb"(?:_x[0-9A-Fa-f]{4}_)+")
 _WITH_TEXT = "sharedStrings", "worksheets/"
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 # A format of minutes and seconds shows no time of day; 45 and 47 are those that are built in.
 _MINUTES = re.compile(r"m+:?s+([.,]0+)?(;@)?", re.IGNORECASE)
 _MINUTES_IN_STYLES = rb'numFmtId="4[57]"|formatCode="(?i:m+:?s)'
@@ -64,7 +64,7 @@ def _for_openpyxl(raw: bytes) -> bytes:
 
 def _as_xml(escapes: re.Match[bytes]) -> bytes:
     units = bytes.fromhex(escapes[0].decode().replace("_", "").replace("x", ""))
-    text = _NOT_IN_XML.sub(" ", units.decode("utf-16-be", "replace"))
+    text = NOT_XML.sub(" ", units.decode("utf-16-be", "replace"))
     return "".join(f"&#{ord(letter)};" for letter in text).encode()
 
 

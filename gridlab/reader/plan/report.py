@@ -127,8 +127,7 @@ def _remedy(cause: str, names: list[str], misfits: Mapping[str, Misfit], samples
     words = [word for word, _ in tally.most_common(_SHOWN)]
     row, count = Counter(misfits[name].row for name in names).most_common(1)[0]
     amounts = list(map(any_amount, words))
-    if any(map(is_a_spreadsheets_error, words)):
-        errors = list(filter(is_a_spreadsheets_error, words))
+    if errors := list(filter(is_a_spreadsheets_error, words)):
         return (
             f"A spreadsheet wrote {listing(errors, 3)} where a formula failed. Mend it there; or "
             f"if there is no value, use --missing {shlex.quote(errors[0])}."

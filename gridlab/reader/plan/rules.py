@@ -46,6 +46,11 @@ class Rule:
     gravity: Gravity = Gravity.SOME_PAIRS  # of a doubt
 
     @property
+    def mentions(self) -> tuple[str, ...]:
+        """What the line on how the file was read says of it."""
+        return self.brief or ((self.why,) if self.sureness == Sureness.RECODED else ())
+
+    @property
     def is_design(self) -> bool:
         return self.role in (*DESIGN, AS_IT_IS)
 
@@ -89,5 +94,4 @@ def with_doubt(rule: Rule, doubt: str | None, gravity: Gravity = Gravity.SOME_PA
         return rule
     if rule.sureness == Sureness.DOUBT:
         return replace(rule, why=f"{rule.why}; {doubt}")
-    brief = rule.brief or ((rule.why,) if rule.sureness == Sureness.RECODED else ())
-    return replace(rule, why=doubt, sureness=Sureness.DOUBT, brief=brief, gravity=gravity)
+    return replace(rule, why=doubt, sureness=Sureness.DOUBT, brief=rule.mentions, gravity=gravity)

@@ -44,7 +44,7 @@ def _in_brief(plan: Plan, samples: Samples) -> Iterator[str]:
     yield from (remark.partition(": ")[0] for remark in plan.remarks)
     names = defaultdict(list)
     for name, rule in sorted(plan.columns.items(), key=lambda item: not _loses_data(item[1])):
-        for words in rule.brief or ([rule.why] if rule.sureness == Sureness.RECODED else []):
+        for words in rule.mentions:
             names[words].append(name)
     for words, columns in names.items():
         is_a_role = plan.columns[columns[0]].role != VARIABLE

@@ -53,9 +53,8 @@ _ITS_NUMBER = re.compile(r"(?<![\w.,])[.,]?\d(?:[\d.,]*\d)?(?:e[-+]?\d+)?")  # a
 _SPREADSHEET_ERROR = re.compile(r"#[^\W\d][\w/]*[?!]|#{3,}|Err:\d+")  # in any language
 _WITH_A_LETTER = re.compile(r"([-+−]?\d+([.,]\d+)?)([CFKgmshlLVWJNM])")  # a unit's, as in 20.5C
 _FRACTIONS = 1 / 3  # of such cells; codes such as 12C have none
-_CASE_MATTERS = (
-    "mpsb"  # milli or mega, metre or molar; pico or peta; second or siemens; bit or byte
-)
+# Milli or mega, metre or molar; pico or peta; second or siemens; bit or byte.
+_CASE_MATTERS = "mpsb"
 CURRENCIES = "$€£¥₹₩₽"
 _AMOUNT = re.compile(
     rf"(?P<sign>{'|'.join(_SIGNS.values())})?\s*(?P<minus>[-−(](?=[{CURRENCIES}]))?"
@@ -174,6 +173,15 @@ def is_a_spreadsheets_error(cell: str) -> bool:
 def any_amount(cell: str) -> Amount | None:
     """With either decimal mark."""
     return amount_in(cell, ".") or amount_in(cell, ",")
+
+
+def value_in(cell: str) -> float:
+    """Of a number or an amount; NaN for a word."""
+    value = any_number(cell)
+    if value is not None:
+        return value
+    amount = any_amount(cell)
+    return amount.number if amount else math.nan
 
 
 def is_just(sign: str, cell: str) -> bool:

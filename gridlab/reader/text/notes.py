@@ -10,7 +10,7 @@ import numpy as np
 
 from gridlab.reader.conventions.answers import NO_ANSWER, folded
 from gridlab.reader.options import ReadOptions
-from gridlab.reader.text.cells import any_amount, any_number, is_missing, is_name, is_unit
+from gridlab.reader.text.cells import any_number, is_missing, is_name, is_unit, value_in
 from gridlab.reader.text.rows import Row
 
 _DEEPEST = 60  # rows of notes at one edge
@@ -41,15 +41,6 @@ def _pattern(label: str) -> str:
     return re.sub(r"\d+", "0", label)
 
 
-def _value(cell: str) -> float:
-    """NaN for a word."""
-    number = any_number(cell)
-    if number is not None:
-        return number
-    amount = any_amount(cell)
-    return amount.number if amount else np.nan
-
-
 class _Data:
     """What the rows of data look like, by some from the middle of the table."""
 
@@ -65,7 +56,7 @@ class _Data:
         self._quantiles = []
         cells = (row.cells[:: self._step] for row in self.rows)
         for place, column in enumerate(zip(*cells, strict=False)):
-            values = sorted(value for value in map(_value, column) if math.isfinite(value))
+            values = sorted(value for value in map(value_in, column) if math.isfinite(value))
             words = list(filter(is_name, column))
             if len(values) > max(1, 2 * len(words)):
                 self.numeric.append(place)
@@ -128,7 +119,7 @@ class _Data:
 
     def _unlike_the_data(self, row: Row) -> tuple[bool, bool]:
         """Whether its numbers are low; and whether they are far off, or whole among fractions."""
-        values = np.array(list(map(_value, self._measured(row))))
+        values = np.array(list(map(value_in, self._measured(row))))
         least, quartile, most, has_fractions = np.array(self._quantiles).T
         enough = max(2, 0.75 * np.count_nonzero(~np.isnan(values)))
         is_far = (values < least - (1 - 1 / _FAR) * abs(least)) | (values > most + _FAR * abs(most))
