@@ -13,6 +13,7 @@ from gridlab.core.nearest import (
     nearest,
     newton,
     refinement,
+    single,
     splitting,
 )
 from gridlab.errors import expecting_weak_data
@@ -96,12 +97,12 @@ def test_a_variable_without_correlations_does_not_stall_the_search(weight, monke
     matrix[:2] *= weight
     matrix[:, :2] *= weight
     np.fill_diagonal(matrix, 1)
-    decompositions, eigh = [], newton.DualPoint.at
+    decompositions, shift = [], newton.DualPoint.best_shift  # it follows each decomposition
     monkeypatch.setattr(
-        newton.DualPoint, "at", lambda *call: decompositions.append(1) or eigh(*call)
+        newton.DualPoint, "best_shift", lambda point: decompositions.append(1) or shift(point)
     )
     result = gridlab.nearest_correlation(matrix)
-    assert len(decompositions) < 20
+    assert 0 < len(decompositions) < 20
     if weight == 0:
         assert np.allclose(result[2:, 2:], gridlab.nearest_correlation(matrix[2:, 2:]), atol=1e-6)
 
@@ -183,7 +184,7 @@ def test_a_narrow_answer_needs_no_decomposition_in_double_precision(narrow, monk
 def test_a_refinement_that_lacks_a_direction_is_refused(narrow):
     answer = nearest(narrow).matrix
     y = np.sum((answer - narrow) * answer, axis=1)
-    point = dual.DualPoint.at(narrow, y, dual.single_eigh)
+    point = dual.DualPoint.roughly_at(narrow, y)
     arguments = dual.hessian_at(point), np.zeros(len(y)), 3e-8
     assert refinement.refined(narrow, point, *arguments) is not None
     # The answer stays a stationary point if S falls below 0 along one of its eigenvectors.
@@ -223,6 +224,35 @@ def test_newton_takes_over_from_a_stationary_point_that_is_not_optimal(wide, mon
     assert descent.Point.at(attempt.factor, wide @ attempt.factor).error < 1e-6
     assert not attempt.is_optimal
     assert_optimal(nearest(wide).matrix, wide)
+
+
+@pytest.mark.parametrize("fault", ["NaN", "a rounded work space", "too long a work space"])
+def test_the_hand_over_to_newton_outlives_a_faulty_lapack(narrow, monkeypatch, fault):
+    def failing(matrix):
+        assert fault == "NaN", "LAPACK was asked for its work space, and would print"
+        return np.full(len(matrix), np.nan, np.float32), matrix * np.nan
+
+    expected = nearest(narrow).matrix
+    monkeypatch.setattr(single, "_by_numpy", failing)
+    if fault != "NaN":
+        monkeypatch.setattr(single, "_WHOLE_IN_SINGLE", 0)
+    if fault == "too long a work space":
+        monkeypatch.setattr(single, "_LONGEST_WORK", 0)
+    factor, _ = newton.solve(narrow, y=np.full(len(narrow), -0.5))
+    assert np.abs(factor @ factor.T - expected).max() < 1e-7
+
+
+@pytest.mark.slow
+def test_single_precision_at_a_size_that_an_old_lapack_refuses(monkeypatch, capfd):
+    """`make test-installs` runs this on such a one."""
+    matrix = symmetric(2896, 0.1)
+    monkeypatch.setattr(np.linalg, "eigh", lambda _: pytest.fail("double precision stepped in"))
+    values, vectors = single.single_eigh(matrix)
+    some = slice(None, None, 100)
+    assert np.abs(matrix @ vectors[:, some] - vectors[:, some] * values[some]).max() < 1e-4
+    assert np.allclose(np.linalg.norm(vectors, axis=0), 1, atol=1e-4)
+    assert values.sum() == pytest.approx(len(matrix), rel=1e-4)
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize(

@@ -4,24 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from gridlab.base.arrays import Floats
 from gridlab.core.nearest.linalg import aside, row_dots, times_its_transpose
+from gridlab.core.nearest.single import single_eigh
 
 _MOST_STEPS = 200  # of conjugate gradients; under ten are usual
 _BENDING = 0.3  # of the curvature that two eigenvalues would give; spread ones bend less
 _MOST_STRETCH = math.log(2)  # further from Newton's step, the model is no guide
-
-
-def single_eigh(matrix: Floats) -> tuple[Floats, Floats]:
-    """`numpy.linalg.eigh` always works in double precision, but the routine under it need not."""
-    routine = getattr(getattr(np.linalg, "_umath_linalg", None), "eigh_lo", np.linalg.eigh)
-    with np.errstate(all="ignore"):  # a failure gives NaN, which the caller rejects
-        values, vectors = routine(matrix.astype(np.float32))
-    return values.astype(float), vectors
 
 
 @dataclass(frozen=True)
@@ -31,8 +24,12 @@ class DualPoint:
     vectors: Floats
 
     @classmethod
-    def at(cls, matrix: Floats, y: Floats, eigh: Callable[[Floats], Any] = np.linalg.eigh) -> Self:
-        return cls(y, *aside(eigh, matrix + np.diag(y)))
+    def at(cls, matrix: Floats, y: Floats) -> Self:
+        return cls(y, *aside(np.linalg.eigh, matrix + np.diag(y)))
+
+    @classmethod
+    def roughly_at(cls, matrix: Floats, y: Floats) -> Self:
+        return cls(y, *single_eigh(matrix + np.diag(y)))
 
     def best_shift(self) -> "DualPoint":
         """The best y + constant. It costs nothing, as the eigenvectors stay the same."""

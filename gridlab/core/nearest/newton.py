@@ -12,13 +12,7 @@ import numpy as np
 from gridlab.base.arrays import Floats
 from gridlab.base.limits import require_memory
 from gridlab.base.threads import track
-from gridlab.core.nearest.dual import (
-    DualPoint,
-    hessian_at,
-    newton_direction,
-    single_eigh,
-    with_curvature,
-)
+from gridlab.core.nearest.dual import DualPoint, hessian_at, newton_direction, with_curvature
 from gridlab.core.nearest.linalg import aside, is_definite, row_dots
 from gridlab.core.nearest.refinement import refined
 from gridlab.errors import warn
@@ -49,12 +43,12 @@ def solve(matrix: Floats, y: Floats | None = None) -> tuple[Floats | None, float
         "select fewer, or skip it with nearest_pd=False (--pointwise)",
     )
     if y is not None:
-        return _from_single(matrix, DualPoint.at(matrix, y, single_eigh).best_shift()), math.nan
+        return _from_single(matrix, DualPoint.roughly_at(matrix, y).best_shift()), math.nan
     if is_definite(matrix):
         return None, math.nan
     y = np.zeros(len(matrix))
     if len(matrix) >= _LARGE:
-        rough = DualPoint.at(matrix, y, single_eigh)
+        rough = DualPoint.roughly_at(matrix, y)
         lowest = rough.vectors[:, 0].astype(float)
         smallest = float(lowest @ matrix @ lowest / (lowest @ lowest))  # twice the digits
         if smallest < -_FAR:
@@ -70,7 +64,7 @@ def _nearer(matrix: Floats, start: DualPoint) -> DualPoint:
     rank = 2 * point.factor.shape[1] + 20  # room for the answer's rank to be higher than this
     if point.error > _VERY_FAR and rank < len(matrix):
         y = _rough_multipliers(matrix, start, rank)
-        trial = DualPoint.at(matrix, y, single_eigh).best_shift()
+        trial = DualPoint.roughly_at(matrix, y).best_shift()
         point = trial if trial.error < point.error else point
     return point
 
@@ -92,7 +86,7 @@ def _from_single(matrix: Floats, point: DualPoint) -> Floats:
         if error < _FAR:
             y = y + step
             break
-        point = DualPoint.at(matrix, y + step, single_eigh).best_shift()
+        point = DualPoint.roughly_at(matrix, y + step).best_shift()
         if not 0 < point.error < error / 2:
             break
         y = point.y
