@@ -23,9 +23,12 @@ from gridlab.lab.space import USUAL_RANGE, Space
 
 
 class Outcome:
-    """What became of a query. gridlab's own methods decline those that they would solve."""
+    """What became of a query. gridlab's own methods decline those that they would solve.
 
-    ANSWERED, DECLINED, NAN, OUT_OF_RANGE, RAISED = range(5)
+    A query is left untried if someone's function crashes too often for each to be put to it.
+    """
+
+    ANSWERED, DECLINED, NAN, OUT_OF_RANGE, RAISED, UNTRIED = range(6)
 
 
 class Answers(NamedTuple):
@@ -33,6 +36,7 @@ class Answers(NamedTuple):
     outcome: Ints
     exception: str = ""  # of the smallest batch that raised
     raised_at: int = 0  # that batch's first query
+    why_untried: str = ""
 
     @property
     def size_of_r(self) -> Floats:

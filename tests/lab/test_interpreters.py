@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -12,7 +13,10 @@ import pandas as pd
 import pytest
 
 import gridlab
+from gridlab.inverse.bridge.variables import Pairs
+from gridlab.lab.audit import foreign, interpreter, worker
 from gridlab.lab.audit.interpreter import function_named
+from gridlab.lab.method import Outcome
 from tests.support import ROOT
 
 pytestmark = pytest.mark.usefixtures("brief_search")
@@ -116,6 +120,117 @@ def test_a_function_in_a_package_of_python(cli):
     functions = [function_named(f"{source}:f", None) for source in references]
     assert [function("TC", [1.0], [0.5], [0])[0] for function in functions] == [0.5, 0.25, 0.5, 1]
     assert "No module named 'absent'" in cli("check", "--method", "absent.mod:f", status=2).err
+
+
+@pytest.mark.slow
+@needs_r
+@pytest.mark.parametrize(
+    ("encoding", "locale"),
+    [("latin-1", "C.UTF-8"), ("utf-8", "C"), ("utf-8-sig", "C.UTF-8"), ("utf-16", "C.UTF-8")],
+)
+def test_a_file_of_r_is_read_to_its_end(tmp_path, monkeypatch, encoding, locale):
+    monkeypatch.setenv("LC_ALL", locale)
+    lines = [
+        "f <- function(case, tau, x, y) tau",
+        "# Müller's correction",
+        "f <- function(case, tau, x, y) if (tau) tau / 2 else stop('größer')",
+    ]
+    (file := tmp_path / "f.R").write_text("\n".join(lines), encoding, newline="\r\n")
+    function = gridlab.function_in("Rscript", f"{file}:f")
+    assert function("TC", [0.5], [0.5], [0]).tolist() == [0.25]
+    with pytest.raises(RuntimeError, match="größer" if locale != "C" else "er"):
+        function("TC", [0.0], [0.5], [0])
+
+
+@pytest.mark.slow
+@needs_r
+def test_a_function_that_quits_r_is_a_finding(cli, monkeypatch):
+    monkeypatch.setattr(foreign, "MOST_CRASHES", 12)
+    Path("q.R").write_text(
+        "cat('started', fill = TRUE, file = 'starts', append = TRUE)\n"
+        "f <- function(case, tau, x, y) if (any(x > 0.7)) quit(status = 3) else tau"
+    )
+    said = cli("check", "--method", "q.R:f", "--cases", "TC", "--points", 64, status=1)
+    assert len(Path("starts").read_text().split()) == 12
+    assert "left untried, as it crashed 12 time(s)" in said.out + said.err
+    assert "warning: f was not tried on the rest of TC" in said.err
+    assert float(re.search(r"status 3, at .*?pi0_x = ([\d.]+)", said.err)[1]) > 0.7
+
+
+def crashing_if(condition):
+    """The exact inverse, with a list of the cases in which it crashed."""
+
+    def inverse(case, tau, x, y):
+        if condition(case, tau, x):
+            inverse.crashes.append(case)
+            raise worker.Crash("its interpreter ended with status 1")
+        return gridlab.bridge_inverse(case, tau, x, method="org")
+
+    inverse.crashes = []
+    return inverse
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        lambda case, tau, x: case == "TC" and (tau < -0.5).any(),
+        lambda case, tau, x: case == "TC" and len(tau) > 2,
+    ],
+    ids=["in a region", "on any large batch"],
+)
+def test_crashes_are_bounded_and_spoil_no_other_case_or_study(condition):
+    inverse = crashing_if(condition)
+    for study in (1, 2):
+        with pytest.warns(gridlab.GridlabWarning, match="rest of TC") as warned:
+            table = gridlab.worst_case(["TC", "BC"], method=inverse, points=512).set_index("case")
+        assert len(warned) == 1
+        assert inverse.crashes == ["TC"] * foreign.MOST_CRASHES * study
+        assert table.loc["TC", "exceptions"] > 0
+        assert table.loc["TC", "declined_share"] == 0
+        assert table.loc["BC", "exceptions"] == 0
+        assert table.loc["BC", "max_abs_error"] < 1e-6
+    # The region that is named is of points that were tried.
+    for high in re.findall(r"tau in \[\S+, (\S+)\]", table.loc["TC", "findings"]):
+        assert float(high) < -0.5
+
+
+def test_a_crash_at_one_point_leaves_no_other_untried():
+    tau = np.linspace(-0.3, 0.3, 5000)
+    inverse = crashing_if(lambda case, asked, x: tau[1234] in asked)
+    pairs = Pairs.of("TC", np.full(len(tau), 0.5), np.zeros(len(tau)))
+    outcome = foreign.Reply(inverse, pairs, tau).outcome
+    assert np.flatnonzero(outcome != Outcome.ANSWERED).tolist() == [1234]
+    assert outcome[1234] == Outcome.RAISED
+
+
+def test_a_restart_that_fails_counts_as_a_crash(tmp_path):
+    (file := tmp_path / "gone.py").write_text("import os\ndef f(*query): os._exit(1)")
+    function = gridlab.function_in(sys.executable, f"{file}:f")
+    file.unlink()
+    for message in ("ended with status 1", "cannot load"):
+        with pytest.raises(worker.Crash, match=message):
+            function("TC", [0.0], [0.5], [0])
+
+
+@pytest.mark.slow
+def test_the_current_folder_hides_no_module_from_the_worker(cli):
+    for name in ("signal", "zipfile", "random", "numpy"):
+        Path(f"{name}.py").write_text("raise SystemExit('mine')")
+    source = "def f(case, tau, x, y): return tau / 2"
+    Path("beside.py").write_text(source)
+    Path("code").mkdir()
+    Path("code/apart.py").write_text(f"import secrets\n{source}")  # which imports random
+    for reference in ("beside.py:f", "beside:f", "code/apart.py:f"):
+        function = gridlab.function_in(sys.executable, reference)
+        assert function("TC", [1.0], [0.5], [0]).tolist() == [0.5]
+    gridlab.function_in(sys.executable, "secrets:choice")
+
+
+def test_an_interpreter_needs_no_exe_in_its_name(tmp_path, monkeypatch):
+    monkeypatch.setattr(interpreter._Remote, "start", lambda self: None)
+    (tmp_path / "python.exe").touch(0o755)
+    function = gridlab.function_in(tmp_path / "python", "module:f")
+    assert Path(function.program) == tmp_path / "python.exe"
 
 
 def test_without_r_the_error_says_how_to_get_it(cli, monkeypatch):

@@ -1,13 +1,13 @@
 """Someone else's function, wrapped so that every study takes it as it takes any method."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from gridlab.base.arrays import Floats
-from gridlab.errors import InputError
+from gridlab.errors import InputError, warn
 from gridlab.inverse import bridge
 from gridlab.inverse.bridge import FLAT_SLOPE
 from gridlab.inverse.bridge.variables import Pairs
@@ -26,6 +26,7 @@ _ROUNDING = 1e-12  # an error in r that needs no excuse
 class Audited(Method):
     function: foreign.Function
     compared_up_to: float = _PAPERS_R_MAX
+    _crashes: dict[str, foreign.Crashes] = field(default_factory=dict, compare=False)  # by case
 
     faults = tuple(FAULTS)
     breaches = tuple(BREACHES)
@@ -56,8 +57,16 @@ class Audited(Method):
         return cases
 
     def answer(self, pairs: Pairs, tau: Floats) -> Answers:
-        reply = foreign.Reply(self.function, pairs, tau)
-        return Answers(reply.r, reply.outcome, reply.exception, reply.raised_at)
+        crashes = self._crashes.setdefault(pairs.case, foreign.Crashes())
+        was_given_up = crashes.are_too_many
+        reply = foreign.Reply(self.function, pairs, tau, crashes)
+        if crashes.are_too_many and not was_given_up:
+            warn(
+                f"{self.name} was not tried on the rest of {pairs.case}, as {crashes}; so its "
+                "errors there are of a part alone, and the rest counts as faulty. Let it raise an "
+                "error, or decline the point, where it now quits or crashes"
+            )
+        return Answers(reply.r, reply.outcome, reply.exception, reply.raised_at, str(crashes))
 
     def covers(self, case: str) -> bool:
         return foreign.accepts(self.function, case)

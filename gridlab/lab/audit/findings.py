@@ -37,22 +37,33 @@ class Located(NamedTuple):
 
 @dataclass
 class Fault:
-    count: int = 0
+    found: int = 0
+    untried: int = 0  # points that might have it too
+    why_untried: str = ""
     example: str = ""  # the first, or the one with the largest |r|
     largest_r: float = 0.0
     spans: dict[str, tuple[float, float]] = field(default_factory=dict)  # of τ and of each share
 
+    @property
+    def count(self) -> int:
+        return self.found + self.untried
+
     def add(self, pairs: Pairs, tau: Floats) -> None:
-        self.count += len(tau)
+        self.found += len(tau)
         for name, values in ({"tau": tau} | named_shares(pairs)).items():
             low, high = self.spans.get(name, (np.inf, -np.inf))
             self.spans[name] = min(low, values.min()), max(high, values.max())
 
     def __str__(self) -> str:
-        if self.count < 2:
-            return self.example
-        spans = (f"{name} in [{low:.4g}, {high:.4g}]" for name, (low, high) in self.spans.items())
-        return f"{self.example}; {self.count:,} such points have {', '.join(spans)}"
+        clauses = [self.example] if self.found else []
+        if self.found > 1:
+            spans = [
+                f"{name} in [{low:.4g}, {high:.4g}]" for name, (low, high) in self.spans.items()
+            ]
+            clauses.append(f"{self.found:,} such points have {', '.join(spans)}")
+        if self.untried:
+            clauses.append(f"{self.untried:,} points were left untried, as {self.why_untried}")
+        return "; ".join(clauses)
 
 
 class Findings:
@@ -64,6 +75,9 @@ class Findings:
         self._r_max = method.r_max
 
     def add(self, pairs: Pairs, tau: Floats, answers: Answers) -> None:
+        if untried := int(np.count_nonzero(answers.outcome == Outcome.UNTRIED)):
+            self.faults["exceptions"].untried += untried
+            self.faults["exceptions"].why_untried = answers.why_untried
         for name, fault in self.faults.items():
             faulty = np.flatnonzero(answers.outcome == FAULTS[name])
             if not faulty.size:

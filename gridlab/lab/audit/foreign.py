@@ -1,8 +1,10 @@
 """Someone else's inverse bridge function: calling it, whatever it does."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,6 +23,9 @@ Function: TypeAlias = Callable[[str, Floats, Floats, Floats], Any]
 _PARTS = 8  # into which a batch that raised is cut
 _SINGLES = 32  # if a tenth of a part can be answered, one of so many shows it 97% of the time
 _SECONDS_TO_SORT_OUT = 10  # a batch that raised, beyond five times what it took
+# In each case. To halve a batch of a million down to one point may take 21, and the rest allow for
+# a stray crash. R needs about 7 s to start so often.
+MOST_CRASHES = 30
 
 
 def name_of(function: Function) -> str:
@@ -56,20 +61,48 @@ def _can_be_called(function: Function, case: str) -> bool:
     return any(_at_mild_points(function, other).has_replied for other in PAPER_CASES)
 
 
+@dataclass
+class Crashes:
+    """How often a function has ended its interpreter in one case, and the narrowest instance."""
+
+    count: int = 0
+    example: str = ""
+    points_in_example: float = math.inf
+
+    @property
+    def are_too_many(self) -> bool:
+        return self.count >= MOST_CRASHES
+
+    def add(self, crash: worker.Crash, points: int, first: str) -> None:
+        self.count += 1
+        if points < self.points_in_example:
+            place = f"at {first}" if points == 1 else f"on {points:,} points, from {first}"
+            self.example = f"{crash}, {place}"
+            self.points_in_example = points
+
+    def __str__(self) -> str:
+        return f"it crashed {self.count} time(s) ({self.example})"
+
+
 class Reply:
     """A function's r at some points, and each point's `Outcome`; r is NaN where it gave none.
 
     A batch that raises is cut up until the points at fault stand alone. A large part counts as
     raising throughout if a spread of its points all do, and any part does once time is up.
+
+    So is a batch that crashes, until the `crashes` are too many. Its other points stay untried.
     """
 
-    def __init__(self, function: Function, pairs: Pairs, tau: Floats) -> None:
+    def __init__(
+        self, function: Function, pairs: Pairs, tau: Floats, crashes: Crashes | None = None
+    ) -> None:
         self._function = function
+        self._crashes = crashes or Crashes()
         self._pairs = pairs
         self._tau = tau
         self._shares = shares_of(pairs.x, pairs.i), shares_of(pairs.y, pairs.j)
         self.r = np.full(len(tau), np.nan)
-        self.outcome = np.full(len(tau), Outcome.DECLINED)
+        self.outcome = np.full(len(tau), Outcome.UNTRIED)
         self.has_replied = False  # with an array, if only a masked one
         self.exception, self.raised_at = "", 0  # of the smallest batch that raised
         self._smallest_raising = len(tau) + 1
@@ -77,7 +110,11 @@ class Reply:
         start = time.monotonic()
         every = np.arange(len(tau))
         if len(tau) and not self._ask(every):
-            self._sort_out(every, time.monotonic() + 5 * (time.monotonic() - start))
+            allowance = 5 * (time.monotonic() - start)
+            lacks_a_crashing_point = 1 < self._crashes.points_in_example < math.inf
+            if lacks_a_crashing_point and len(every) > _PARTS:
+                self._narrow(every)  # first, while crashes are still allowed
+            self._sort_out(every, time.monotonic() + allowance)
         is_answered = self.outcome == Outcome.ANSWERED
         self.outcome[is_answered & np.isnan(self.r)] = Outcome.NAN
         self.outcome[is_answered & (np.abs(self.r) > 1)] = Outcome.OUT_OF_RANGE
@@ -85,6 +122,8 @@ class Reply:
     def _sort_out(self, batch: Ints, deadline: float) -> None:
         waiting = deque([batch])
         while waiting and time.monotonic() < deadline + _SECONDS_TO_SORT_OUT:
+            if self._crashes.are_too_many:
+                return
             batch = waiting.popleft()
             singles = batch[np.linspace(0, len(batch) - 1, _SINGLES).astype(np.int64), None]
             if len(batch) > _PARTS * _SINGLES and not any(map(self._ask, singles)):
@@ -103,20 +142,26 @@ class Reply:
         self._ask(batch)
 
     def _ask(self, some: Ints) -> bool:
-        """Record the reply for some points; False if it raised."""
+        """Record the reply for some points; False if there was none."""
+        if self._crashes.are_too_many:
+            return False
         try:
             reply = self._numbers(some)
         except worker.NoNumbers as error:
-            first = in_words(place_of(self._pairs, self._tau, int(some[0])))
             raise InputError(
                 f"{name_of(self._function)} returned {error}, not one number for each of the "
-                f"{len(some):,} point(s), for the batch of {self._pairs.case} from {first}"
+                f"{len(some):,} point(s), for the batch of {self._pairs.case} "
+                f"from {self._first(some)}"
             ) from None
         except NotImplementedError:
             self.outcome[some] = Outcome.DECLINED
             self.r[some] = np.nan
             return False
         except (Exception, SystemExit) as error:
+            if isinstance(error, worker.Crash):
+                self._crashes.add(error, len(some), self._first(some))
+                if len(some) > 1:
+                    return False
             self.outcome[some] = Outcome.RAISED
             self.r[some] = np.nan
             if len(some) < self._smallest_raising:
@@ -132,6 +177,9 @@ class Reply:
         self.r[some] = np.where(declined, np.nan, r)
         self.outcome[some] = np.where(declined, Outcome.DECLINED, Outcome.ANSWERED)
         return True
+
+    def _first(self, some: Ints) -> str:
+        return in_words(place_of(self._pairs, self._tau, int(some[0])))
 
     def _numbers(self, some: Ints) -> tuple[Floats, Bools] | None:
         """r, and which points are declined; None if the whole case is."""

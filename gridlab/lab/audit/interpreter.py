@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from gridlab.base import shell
 from gridlab.base.arrays import Floats
 from gridlab.base.files.atomic import PathLike
 from gridlab.errors import InputError
@@ -23,6 +24,11 @@ from gridlab.lab.audit.loading import Reference, load
 _GET_R = (
     "a function in R needs R, with Rscript on the path. Get it from https://www.r-project.org, or "
     "with apt install r-base-core, brew install r, or micromamba install -c conda-forge r-base"
+)
+# It runs the next argument, where a user's signal.py cannot pass for Python's. Only since 3.11 has
+# Python an option for that.
+_AWAY_FROM_THE_CURRENT_FOLDER = (
+    "import sys; sys.path[:] = [place for place in sys.path if place]; exec(sys.argv.pop(1))"
 )
 
 
@@ -51,9 +57,11 @@ def function_in(python: PathLike, reference: str) -> Function:
         [0.2]
     """
     named = Reference.parse(reference)
-    program = shutil.which(python)
+    # Before Python 3.12, Windows' suffix is tried only on a name with no folder.
+    program = shutil.which(str(python)) or shutil.which(f"{python}.exe")
     if not program:
-        remedy = _GET_R if named.is_in_r else "name an interpreter, such as env/bin/python"
+        example = r"env\Scripts\python" if shell.ON_WINDOWS else "env/bin/python"
+        remedy = _GET_R if named.is_in_r else f"name an interpreter, such as {example}"
         raise InputError(f"{python} is not a program; {remedy}")
     kind = _InR if named.is_in_r else _InPython
     function = kind(str(Path(program).absolute()), named.sources, named.name)
@@ -116,7 +124,10 @@ class _Remote(ABC):
     def __call__(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> Any:
         with self._lock:
             if self._process is None or self._process.poll() is not None:
-                self.start()
+                try:
+                    self.start()
+                except InputError as error:
+                    raise worker.Crash(str(error)) from error
             reply = None
             try:
                 with suppress(BrokenPipeError):
@@ -126,7 +137,7 @@ class _Remote(ABC):
                 if reply is None:  # it crashed, or we were interrupted and are out of step
                     self._stop()
         if reply is None:
-            raise RuntimeError(f"its interpreter ended with status {self._process.returncode}")
+            raise worker.Crash(f"its interpreter ended with status {self._process.returncode}")
         if "error" in reply:
             kind = NotImplementedError if reply["declined"] else RuntimeError
             raise kind(str(reply["error"]))
@@ -141,7 +152,14 @@ class _InPython(_Remote):
     def _command(self) -> list[str]:
         # As source, so that the worker's neighbours cannot hide a module of the function's.
         source = Path(worker.__file__).read_text(encoding="utf-8")
-        return [self.program, "-c", source, *self.sources, self.__name__]
+        return [
+            self.program,
+            "-c",
+            _AWAY_FROM_THE_CURRENT_FOLDER,
+            source,
+            *self.sources,
+            self.__name__,
+        ]
 
     def _send(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> None:
         worker.send(self._process.stdin, case=case, tau=tau, pi0_x=pi0_x, pi0_y=pi0_y)

@@ -11,7 +11,8 @@ local(envir = new.env(parent = baseenv()), {
 
   say <- function(status, words = "") {
     while (sink.number() > 0) sink()
-    cat(mark, "\n", status, " ", gsub("[[:space:]]+", " ", words), "\n", sep = "")
+    words <- iconv(enc2utf8(words), "UTF-8", "UTF-8", sub = "byte")
+    writeLines(c(mark, paste(status, gsub("[[:space:]]+", " ", words))), useBytes = TRUE)
     flush(stdout())
   }
 
@@ -22,7 +23,24 @@ local(envir = new.env(parent = baseenv()), {
     setdiff(sort(list.files(code, "[.][Rr]$", full.names = TRUE), method = "radix"), sources)
   }
 
-  run <- function(file) source(file, chdir = TRUE, encoding = "UTF-8")
+  # R's own conversion of a file ends in silence at a byte that it cannot take. So we convert: from
+  # UTF-16 if its mark says so, and from Latin-1, in which any byte is a letter, if it is no UTF-8.
+  lines_of <- function(file) {
+    bytes <- readBin(file, "raw", file.size(file))
+    is_utf16 <- paste(bytes[1:2], collapse = "") %in% c("fffe", "feff")
+    encoding <- if (is_utf16) "UTF-16" else if (validUTF8(rawToChar(bytes))) "UTF-8" else "latin1"
+    text <- iconv(list(bytes), encoding, "UTF-8")
+    if (is.na(text)) stop("it is not whole as ", encoding, "; save it as UTF-8")
+    strsplit(sub("^\ufeff", "", text), "\r\n|\r|\n")[[1]]
+  }
+
+  # `ofile` is the name by which code that `source` runs looks for its own file.
+  run <- function(ofile) {
+    code <- parse(text = lines_of(ofile), srcfile = ofile, encoding = "UTF-8")
+    earlier <- setwd(dirname(ofile))
+    on.exit(setwd(earlier))
+    eval(code, globalenv())
+  }
 
   run_files <- function() {
     # As a package finds its sysdata.rda; gridlab's exports call that file tables.rda.

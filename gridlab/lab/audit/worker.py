@@ -6,6 +6,7 @@ A message is a line with a mark, its length in 8 bytes, and then an .npz file wi
 from __future__ import annotations
 
 import contextlib
+import importlib.machinery
 import importlib.util
 import io
 import os
@@ -20,6 +21,10 @@ MARK = "<gridlab message>"
 
 class NoNumbers(TypeError):
     """A function returned something else, which its message describes."""
+
+
+class Crash(RuntimeError):
+    """A function ended its interpreter, which must start again for the next query."""
 
 
 def send(stream: Any, **arrays: Any) -> None:
@@ -67,7 +72,7 @@ def _run(file: str) -> Any:
 def _on_the_path(file: str) -> str:
     """Let a file import its neighbours. If it is part of a package, give its name as a module."""
     folder, file_name = os.path.split(file)
-    sys.path[0] = folder
+    sys.path.insert(0, folder)
     packages: list[str] = []
     while os.path.exists(os.path.join(folder, "__init__.py")):
         folder, package = os.path.split(folder)
@@ -113,7 +118,12 @@ def _reply(function: Any, query: dict[str, Any]) -> dict[str, Any]:
 
 
 def _load_here(source: str, name: str) -> Any:
-    module_name = _on_the_path(source) if source.endswith(".py") else source
+    if source.endswith(".py"):
+        module_name = _on_the_path(source)
+    else:
+        module_name = source
+        if importlib.machinery.PathFinder.find_spec(source.partition(".")[0], [os.getcwd()]):
+            sys.path.insert(0, os.getcwd())
     try:
         return load(module_name, name)
     except Exception as error:
@@ -123,12 +133,21 @@ def _load_here(source: str, name: str) -> Any:
         raise error
 
 
+def _rehearse() -> None:
+    """NumPy imports some modules at their first use, by when a user's file may hide one."""
+    stream = io.BytesIO()
+    send(stream, r=as_numbers([0.0])[0])
+    stream.seek(0)
+    receive(stream)
+
+
 def _serve(source: str, name: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to answer
     # The function's own printing and reading must not touch the messages.
     queries, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    _rehearse()
     try:
         function = getattr(_load_here(source, name), name)
     except (Exception, SystemExit) as error:
