@@ -215,9 +215,14 @@ def tally_for(file: Any, routes: Any) -> Any:
     return shorter
 
 
+def names_all_its_files(record: Mapping[str, Any]) -> bool:
+    """Up to 0.3.0, a run's record named its tables alone."""
+    return "other_files" in record
+
+
 def unchecked_files(record: Mapping[str, Any]) -> list[str]:
     """`gridlab compare` of 0.3.0 named each group's file in its record, with no checksum."""
-    groups = [] if "other_files" in record else record["settings"].get("groups", [])
+    groups = [] if names_all_its_files(record) else record["settings"].get("groups", [])
     return [group["file"] for group in groups]
 
 

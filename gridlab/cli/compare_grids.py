@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from gridlab.cli import options
-from gridlab.cli.options import INPUT, listed, option
+from gridlab.cli.options import listed, option
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +16,9 @@ _USUAL_CONSTANT = 0.9  # the paper's
 
 
 @options.command()
-@click.argument("grids", type=INPUT, metavar="GRID...", nargs=-1, required=True)
+@click.argument(
+    "grids", metavar="GRID...", nargs=-1, required=True, callback=options.several_inputs
+)
 @options.folder
 @options.python
 @listed(
@@ -45,7 +47,14 @@ def compare(
     from gridlab.lab.worst_case import DETERMINED, DETERMINED_RULE
 
     pictures = ["boundary", "density", "errors"]
-    folder = options.output_folder(out, "compare", ["compare.csv"], pictures)
+    folder = options.output_folder(
+        out,
+        "compare",
+        ["compare.csv"],
+        pictures,
+        optional=["density", "errors"],
+        second_name="compare_grids",
+    )
     settings |= {"boundaries": boundaries or None, "cases": cases or None}
     rivals = options.with_functions(click.get_current_context(), grids)
     for text, rival in zip(grids, rivals, strict=True):

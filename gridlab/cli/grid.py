@@ -29,7 +29,7 @@ grid.add_command(compare_grids.compare)
 @option(
     "--preset NAME", "Start from paper, auto or ordinal [paper; and ordinal for the ordinal cases]."
 )
-@option("--out FILE.h5", "Write the grid to this file.", required=True)
+@option("--out FILE.h5", "Write the grid to this file.", options.PLACE, required=True)
 @option("--name", "Results call the grid by this name [its origin and these flags].")
 @options.cases
 @listed(
@@ -296,8 +296,10 @@ def export(file: str | None, language: str, out: str) -> None:
     language = one_of("language", language.lower(), LANGUAGES)
     files = LANGUAGES[language]
     names = [files.tables_file, files.evaluator_file, files.test_file]
-    folder = options.output_folder(out, f"export_{language}", names)
+    folder = options.output_folder(out, f"export_{language}", names, optional=names)
     folder.keep_if_edited(files.evaluator_file)
+    if file is not None:
+        folder.keep_if_edited(files.tables_file)
 
     def write(source: str, tests: str, records: list[Any], writers: dict[str, Any]) -> None:
         writers[files.evaluator_file] = partial(write_text, text=source)

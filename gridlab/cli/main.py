@@ -52,7 +52,11 @@ def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     try:
         with _messages_on_stderr(), showing_progress(sys.stderr.isatty()), writing_all():
-            return gridlab.main(arguments, "gridlab", standalone_mode=False) or 0
+            # On Windows click would match any word against the files, as the * of --missing "*".
+            status = gridlab.main(
+                arguments, "gridlab", standalone_mode=False, windows_expand_args=False
+            )
+            return status or 0
     except click.ClickException as error:
         error.show()
         return 2

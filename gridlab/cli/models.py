@@ -53,7 +53,9 @@ def network(file: str, out: str, lambda_range: tuple[float, float] | None, **set
 
     inputs = Inputs.take(file, settings)
     files = "edges.csv", "instability.csv", "network.graphml"
-    folder = options.output_folder(out, "network", files, ["network", "instability"])
+    figure_names = "network", "instability"
+    unwritten = ["instability.csv", "instability"] if settings["fdr"] else []
+    folder = options.output_folder(out, "network", files, figure_names, optional=unwritten)
     table, origins, _ = inputs.load()
     announce(inputs.files, table, settings["types"])
     if lambda_range:
@@ -161,7 +163,9 @@ def compare(
     seed = (seed or 0) if inputs.within_depth else None
     files = ["pairs.csv", "variables.csv", "changes.graphml"]
     files += [f"group_{'[0-9]' * digits}.csv" for digits in range(1, 5)]
-    folder = options.output_folder(out, "compare", files, ["heatmap", "changes"])
+    folder = options.output_folder(
+        out, "compare", files, ["heatmap", "changes"], second_name="compare_groups"
+    )
     with recording() as notes:
         gathered = inputs.gather(seed=seed or 0)
         if gathered.design["subjects"] is None:

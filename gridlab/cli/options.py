@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from gridlab.base import shell
 from gridlab.base.files.atomic import PathLike, check_writable, refuse_overlap
 from gridlab.base.threads import using_threads
-from gridlab.errors import InputError
+from gridlab.errors import InputError, listing
 from gridlab.reader.options import split
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ _IN_A_PACKAGE = re.compile(r"[A-Za-z_][\w.]+:{1,3}[\w.]+")  # as in MODULE:FUNCT
 
 
 class _FileName(click.types.StringParamType):
-    """A file's name, which the run remembers among its "inputs" or its "outputs"."""
+    """A file's name, which the run remembers among its "inputs", "outputs" or "others"."""
 
     def __init__(self, role: str) -> None:
         self.role = role
@@ -33,21 +34,30 @@ class _FileName(click.types.StringParamType):
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         if value == "" and self.role == "inputs":
             self.fail("give the name of a file", param, ctx)
-        ctx.meta.setdefault(self.role, []).append(value)
-        return value
+        names = shell.files_matching(value) if self.role == "inputs" else [shell.with_home(value)]
+        if len(names) > 1:
+            self.fail(f"{value} matches {listing(names, 3)}; name one file", param, ctx)
+        ctx.meta.setdefault(self.role, []).extend(names)
+        return names[0]
 
 
 INPUT, OUTPUT = _FileName("inputs"), _FileName("outputs")
+PLACE = _FileName("others")  # a folder, or a file that its command checks itself
 
 
-def input_files() -> list[str]:
-    """All that the running command reads."""
+def several_inputs(context: Any, parameter: Any, names: Iterable[str]) -> tuple[str, ...]:
+    files = [file for name in names for file in shell.files_matching(name)]
+    return tuple(INPUT.convert(file, parameter, context) for file in files)
+
+
+def input_files() -> list[str | int]:
+    """All that the running command reads. Standard input is its descriptor, 0."""
     files = list(click.get_current_context().meta.get(INPUT.role, []))
     for matrix in [file for file in files if ".mtx" in file.lower() and os.path.isfile(file)]:
         from gridlab.reader.binary.counts import name_files
 
         files += map(str, filter(None, name_files(Path(matrix))))
-    return ["/dev/stdin" if file == "-" else file for file in files]
+    return [0 if file == "-" else file for file in files]
 
 
 def check_outputs(outputs: Sequence[str]) -> None:
@@ -57,11 +67,11 @@ def check_outputs(outputs: Sequence[str]) -> None:
 
 
 def output_folder(
-    path: PathLike, study: str, files: Sequence[str], figures: Sequence[str] = ()
+    path: PathLike, study: str, files: Sequence[str], figures: Sequence[str] = (), **more: Any
 ) -> "OutputFolder":
     from gridlab.output.folder import OutputFolder
 
-    return OutputFolder(path, study, files, figures, input_files())
+    return OutputFolder(path, study, files, figures, input_files(), **more)
 
 
 class Command(click.Command):
@@ -181,7 +191,7 @@ def with_functions(context: click.Context, texts: Iterable[str | None]) -> list[
     from gridlab.lab.audit.interpreter import function_named
     from gridlab.lab.audit.loading import Reference
 
-    texts = list(texts)
+    texts = [text and shell.with_home(text) for text in texts]
     references = {text: Reference.parse(text) for text in texts if text and _names_code(text)}
     python = context.meta["python"]
     if python and all(reference.is_in_r for reference in references.values()):
@@ -240,10 +250,10 @@ caption = flag(
     callback=lambda context, parameter, is_off: context.meta.update(no_caption=is_off),
 )
 scheduler = option("--scheduler ADDRESS", "Run on this Dask cluster.")
-data = option("--data DIR", "Read the authors' data from this folder.")
+data = option("--data DIR", "Read the authors' data from this folder.", PLACE)
 only = listed("--only PARTS", "Run these parts alone.")
 cases = listed("--cases NAMES", "Take only these cases, such as TC,TT [all but the ordinal ones].")
-folder = option("--out DIR", "Write to this folder.", required=True)
+folder = option("--out DIR", "Write to this folder.", PLACE, required=True)
 cluster = flag("--cluster", "Put similar variables side by side in the heatmap.")
 
 types = option(

@@ -8,7 +8,9 @@ from gridlab.errors import InputError
 
 
 @options.command()
-@option("--out DIR", "Write results/ and paper_figures/ in this folder.", default=".")
+@option(
+    "--out DIR", "Write results/ and paper_figures/ in this folder.", options.PLACE, default="."
+)
 @options.data
 @options.only
 @flag("--redraw", "Draw the figures from results/, and compute nothing.")
@@ -45,7 +47,7 @@ def reproduce(out: str, data: str | None, only: list[str], redraw: bool, verify:
 
 
 @options.command()
-@option("--out DIR", "Also write the tables to this folder.")
+@option("--out DIR", "Also write the tables to this folder.", options.PLACE)
 @options.data
 @options.only
 @option("--repeats", "Take the median of this many runs.", click.IntRange(1), default=5)
@@ -82,7 +84,7 @@ def data() -> None:
 
 
 @data.command()
-@option("--out DIR", "Put the files in this folder [the user's cache].")
+@option("--out DIR", "Put the files in this folder [the user's cache].", options.PLACE)
 @option("--mirror URL", "Download from this server, which has the paths of GitHub's raw files.")
 def fetch(out: str | None, mirror: str | None) -> None:
     """Download the authors' files (6 MB) from their pinned commits, and verify them."""

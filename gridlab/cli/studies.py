@@ -183,7 +183,7 @@ def surface(
 
 @options.command()
 @options.grid
-@option("--baseline FILE", "Compare with this baseline in JSON [the shipped ones].")
+@option("--baseline FILE", "Compare with this baseline in JSON [the shipped ones].", options.PLACE)
 @_method
 @options.python
 @_points

@@ -39,7 +39,7 @@ log = logging.getLogger(__name__)
     name="export_for",
 )
 @option("--out FILE.h5", "Write the grid to this file.", OUTPUT)
-@option("--report DIR", "Write the trade-off's table and plot here [beside --out].")
+@option("--report DIR", "Write the trade-off's table and plot here [beside --out].", options.PLACE)
 @options.pi0_range(
     "Cover the shares in this range [that of --on or of --grid; else 0.01 0.99].", (0.01, 0.99)
 )

@@ -1,6 +1,8 @@
 """The output folder of a command: one whole run, and a record of what made it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import fnmatch
+import logging
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,19 +15,28 @@ from gridlab.base.files.atomic import PathLike, sha256_of
 from gridlab.errors import InputError, listing, warn
 from gridlab.output.record import (
     RESULTS,
+    Record,
+    checksums_in,
     is_as_recorded,
     new_record,
     read_records,
+    refuse_to_take,
     write_records,
     write_tables,
 )
 
+log = logging.getLogger(__name__)
+
 
 class OutputFolder:
-    """Make it before the work: it refuses a run that could not write, or would lose an input.
+    """Make it before the work: it refuses a run that could not write, or would take another's file.
 
     `files` and `figures` are glob patterns for all that any run of the study may write, with
-    figures less their suffix. Whatever else is in the folder is never touched.
+    figures less their suffix. Whatever else is in the folder is never touched. A plain name is
+    taken to be written by this run too, unless it is `optional`.
+
+    The record is STUDY.json. If another command's study has the same name, and its record is there
+    first, this one's has the `second_name`.
     """
 
     def __init__(
@@ -34,15 +45,20 @@ class OutputFolder:
         study: str,
         files: Sequence[str],
         figures: Sequence[str] = (),
-        inputs: Iterable[PathLike] = (),
+        inputs: Iterable[PathLike | int] = (),
+        *,
+        optional: Collection[str] = (),
+        second_name: str = "",
     ) -> None:
         self.path = Path(path)
         self._study = study
-        self._record = Path(path, f"{study}.json")
-        self._patterns = [*files, *(f"{name}.{end}" for name in figures for end in ("png", "pdf"))]
-        atomic.refuse_overlap(inputs, [self._record, *self._present()])
-        for file in (self._record, *self._present()):
+        self._second_name = second_name
+        self._patterns = [*files, *_pictures(figures)]
+        present = [self._record_file(), *self._present()]
+        atomic.refuse_overlap(inputs, present)
+        for file in present:
             atomic.check_writable(file)
+        self._claim(set(self._patterns) - {*optional, *_pictures(optional)})
 
     def is_the_users(self, name: str) -> bool:
         """Whether a file is there that gridlab did not write, or that was edited since."""
@@ -50,7 +66,7 @@ class OutputFolder:
         return file.exists() and file not in self._of_the_earlier_run()
 
     def keep_if_edited(self, name: str) -> None:
-        """For a file that its user is meant to edit, and without which a run makes no sense."""
+        """For a file that its user may go on to change, and without which a run makes no sense."""
         if self.is_the_users(name):
             raise InputError(
                 f"{self.path / name} was edited, or was not written by gridlab, and would be lost; "
@@ -65,22 +81,27 @@ class OutputFolder:
         grids: Sequence[Mapping[str, Any]] = (),
         writers: Mapping[str, Callable[[Path], None]] | None = None,
     ) -> None:
-        """The run's files, and last their record, STUDY.json. `writers` make any other files.
+        """The run's files, and last their record. `writers` make any other files.
 
         If anything fails the folder stays as it was. If not, the earlier run's files go.
         """
         from gridlab.figures.style import save_both
 
+        writers = writers or {}
+        self._claim([*tables, *writers, *_pictures(figures)])
+        record_file = self._record_file()
         earlier = self._of_the_earlier_run()
-        with atomic.all_or_none() as written:
+        with atomic.all_or_none(self.path) as written:
             files = write_tables(self.path, tables)
-            for name, write in (writers or {}).items():
+            for name, write in writers.items():
                 write(self.path / name)
             for name, figure in figures.items():
                 save_both(figure, self.path, name)
             others = {file.name: sha256_of(file) for file in written if file.name not in files}
             record = new_record(settings, grids, files) | {"other_files": others}
-            write_records(self._record, RESULTS, {"study": self._study} | record)
+            write_records(record_file, RESULTS, {"study": self._study} | record)
+        if record_file.stem != self._study:
+            log.info("the record is %s, as %s.json is another command's", record_file, self._study)
         for file in earlier - written.keys():
             with suppress(OSError):  # then it is named below
                 file.unlink()
@@ -95,17 +116,50 @@ class OutputFolder:
         files = (f for name in self._patterns for f in (*self.path.glob(name), self.path / name))
         return sorted({file for file in files if file.exists()})
 
+    def _claim(self, names: Iterable[str]) -> None:
+        """Refuse to go on if one of these files, or the record, is another's."""
+        earlier = _record_in(self._record_file())
+        files = [self.path / name for name in sorted(names)]
+        if not earlier:
+            refuse_to_take([*files, self._record_file()], {})
+        elif compat.names_all_its_files(earlier):
+            refuse_to_take(files, earlier)
+
+    def _record_file(self) -> Path:
+        usual = self.path / f"{self._study}.json"
+        if not self._second_name:
+            return usual
+        second = self.path / f"{self._second_name}.json"
+        tables = _record_in(usual).get("files", {})
+        is_this_commands = any(fnmatch.filter(tables, pattern) for pattern in self._patterns)
+        if is_this_commands:
+            return usual
+        return second if tables or _record_in(second) else usual
+
     def _of_the_earlier_run(self) -> set[Path]:
         """The files that its record names, and that nobody has changed since."""
-        try:
-            record = read_records(self._record, RESULTS, "files")
-            unchecked = compat.unchecked_files(record)
-            unchanged = {file for file in self._present() if is_as_recorded(file, record)}
-        except (InputError, KeyError, TypeError, AttributeError):  # there is none, or none of ours
+        record = _record_in(self._record_file())
+        if not record:
             return set()
-        recorded_at = self._record.stat().st_mtime
-        return unchanged | {
+        recorded_at = self._record_file().stat().st_mtime
+        unchecked = compat.unchecked_files(record)
+        return {
             file
             for file in self._present()
-            if file.name in unchecked and file.is_file() and file.stat().st_mtime <= recorded_at
+            if is_as_recorded(file, record)
+            or (file.name in unchecked and file.is_file() and file.stat().st_mtime <= recorded_at)
         }
+
+
+def _pictures(figures: Iterable[str]) -> list[str]:
+    return [f"{name}.{suffix}" for name in figures for suffix in ("png", "pdf")]
+
+
+def _record_in(file: Path) -> Record:
+    """Empty if there is none, or none of ours."""
+    try:
+        record = read_records(file, RESULTS, "files")
+        checksums_in(record), compat.unchecked_files(record)  # these raise if it is damaged
+    except (InputError, KeyError, TypeError, AttributeError):
+        return {}
+    return record

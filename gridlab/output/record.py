@@ -3,6 +3,7 @@
 A command's output folder has one record, and the manifest of `reproduce` one for each part.
 """
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -41,10 +42,37 @@ def new_record(
     }
 
 
+def checksums_in(record: Record) -> dict[str, str]:
+    """Of all the files that its run wrote, by name."""
+    return {**record.get("files", {}), **record.get("other_files", {})}
+
+
 def is_as_recorded(file: Path, record: Record) -> bool:
-    """Whether the record names the file, and nobody has changed it since."""
-    checksums = record["files"] | record.get("other_files", {})
-    return file.name in checksums and file.is_file() and sha256_of(file) == checksums[file.name]
+    """Whether the record names the file, and nobody has changed it since, but for its line ends."""
+    checksum = checksums_in(record).get(file.name)
+    if checksum is None or not file.is_file():
+        return False
+    return checksum == sha256_of(file) or checksum == _sha256_with_line_feeds(file)
+
+
+def _sha256_with_line_feeds(file: Path) -> str:
+    """Git on Windows checks text out with a carriage return at the end of each line."""
+    digest = hashlib.sha256()
+    with open(file, "rb") as lines:
+        for line in lines:
+            digest.update(line.replace(b"\r\n", b"\n"))
+    return digest.hexdigest()
+
+
+def refuse_to_take(files: Iterable[Path], record: Record) -> None:
+    """A run may replace only what the record of its earlier run names."""
+    named = checksums_in(record)
+    for file in files:
+        if file.name not in named and file.is_file() and file.stat().st_size:
+            raise InputError(
+                f"{file} would be lost: it is not on the record of an earlier run of this command; "
+                "move it, or choose another folder"
+            )
 
 
 def write_records(path: Path, format_name: str, content: Mapping[str, Any]) -> None:

@@ -30,6 +30,7 @@ from gridlab.base.files.atomic import (
     require_space,
 )
 from gridlab.base.files.locks import locked
+from gridlab.base.files.temporaries import working_in
 from gridlab.base.threads import showing_progress, using_threads
 from gridlab.errors import InputError, byte_count
 from gridlab.estimator import fit_table
@@ -99,7 +100,12 @@ def latent_correlation_to_file(
     path = path.resolve() if path.is_symlink() else path
     tables = with_design(X, within=within, subjects=subjects, weights=weights)
     lock = locked(path.with_name(f".{path.name}.lock"), wait=False)
-    with lock as is_free, using_threads(threads), showing_progress(progress):
+    with (
+        working_in(path.parent),
+        lock as is_free,
+        using_threads(threads),
+        showing_progress(progress),
+    ):
         if not is_free:
             raise InputError(f"another run is writing {path}; wait for it, or choose another file")
         storage = _OnDisk(path, budget, inverter)

@@ -3,7 +3,8 @@
 import contextlib
 import json
 import logging
-import multiprocessing
+import multiprocessing.pool
+import os
 import signal
 import tempfile
 import time
@@ -28,6 +29,7 @@ from gridlab.output.record import (
     is_as_recorded,
     new_record,
     read_records,
+    refuse_to_take,
     write_records,
     write_tables,
 )
@@ -68,6 +70,9 @@ def reproduce(
             log.info("%s: the stored tables hold, and stay; delete one to renew them", part.name)
             record = {key: value for key, value in earlier.items() if key != "stored"}
         elif tables:
+            # A table that holds is no loss, even if the manifest has gone.
+            changed = [results / row["table"] for row in of_part if row["verdict"] != "holds"]
+            refuse_to_take(changed, earlier)
             _store(part, tables, results)
         elif earlier.get("status") == "done":
             record = earlier | {"stored": record["reason"]}
@@ -188,7 +193,7 @@ def _confirms(
 
 
 def _store(part: Part, tables: Tables, results: Path) -> None:
-    with all_or_none():
+    with all_or_none(results):
         write_tables(results, tables)
         for name, as_latex in part.latex.items():
             write_text((results / name).with_suffix(".tex"), as_latex(tables[name]))
@@ -224,13 +229,22 @@ def _draw_all(names: list[str], results: Path, figures: Path, captions: bool) ->
     with contextlib.ExitStack() as stack:
         outcomes: Iterable[str | None] = map(draw, names)
         if workers > 1:
-            quiet = signal.signal, (signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is ours to answer
-            pool = stack.enter_context(multiprocessing.get_context("spawn").Pool(workers, *quiet))
-            outcomes = pool.imap(draw, names)
+            outcomes = stack.enter_context(_pool(workers)).imap(draw, names)
         problems = list(filter(None, track(outcomes, "figures", len(names))))
     for problem in problems:
         log.error("%s", problem)
     return not problems
+
+
+def _pool(workers: int) -> multiprocessing.pool.Pool:
+    """Its processes start away from the current folder, where a signal.py would break them."""
+    quiet = signal.signal, (signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is ours to answer
+    earlier = os.environ.get("PYTHONSAFEPATH", "")
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        return multiprocessing.get_context("spawn").Pool(workers, *quiet)
+    finally:
+        os.environ["PYTHONSAFEPATH"] = earlier  # empty counts as unset
 
 
 def _draw(name: str, results: Path, figures: Path, captions: bool) -> str | None:

@@ -150,3 +150,82 @@ def test_a_run_that_fails_half_way_leaves_the_earlier_one_whole(cli, table, monk
     monkeypatch.setattr("gridlab.figures.style.save", interrupt)  # the tables are written by then
     cli("compare", "t.csv", "--groups", "two", "--out", "o", status=130)
     assert contents("o") == before
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_figures")
+@pytest.mark.parametrize("order", [("groups", "grids"), ("grids", "groups")])
+def test_the_two_comparisons_keep_their_own_records(cli, table, order):
+    table.to_csv("t.csv")
+    gridlab.build_grid({"cases": ["BC"]}).save("g.h5")
+    commands = {
+        "groups": ("compare t.csv --groups two --out o", "pairs.csv"),
+        "grids": ("grid compare g.h5 --boundaries 0.9 --out o", "compare.csv"),
+    }
+    records = dict(zip(order, ["compare.json", f"compare_{order[1]}.json"], strict=True))
+    for kind in order * 2:
+        said = cli(*commands[kind][0].split()).err
+        assert "not of this run" not in said
+        assert (records[kind] in said) == (kind == order[1])
+    assert {file.name for file in Path("o").glob("*.json")} == set(records.values())
+    for kind, record in records.items():
+        assert commands[kind][1] in json.loads(Path("o", record).read_text("utf-8"))["files"]
+
+
+@pytest.mark.parametrize(
+    ("file", "command"),
+    [
+        ("o/tables.rda", "grid export absent --for r"),
+        ("o/tables.npz", "grid export absent --for python"),
+        ("o/export_r.json", "grid export --for r"),
+        ("o/weights.csv", "cca absent absent"),
+        ("o/network.json", "network absent"),
+        ("o/instability.png", "network absent"),
+        ("o/pairs.csv", "compare absent --groups g"),
+        ("o/compare.json", "grid compare absent"),
+        ("o/sweep.csv", "sweep --grid absent"),
+        ("o/bounds.pdf", "bounds --grid absent"),
+    ],
+)
+def test_anothers_file_is_refused_before_the_work(cli, file, command):
+    Path("o").mkdir()
+    Path(file).write_text('{"mine": 1}')
+    before = contents()
+    said = cli(*command.split(), "--out", "o", status=2).err
+    assert Path(file).name in said
+    assert "would be lost" in said
+    assert contents() == before
+
+
+@pytest.mark.usefixtures("quick_figures")
+def test_anothers_file_stops_only_a_run_that_would_write_it(cli, table):
+    table.to_csv("t.csv")
+    Path("o").mkdir()
+    mine = [Path("o", name) for name in ("group_3.csv", "instability.csv", "tables.rda")]
+    for file in mine:
+        file.write_text("mine")
+    cli("compare", "t.csv", "--groups", "two", "--out", "o")
+    cli("network", "t.csv", "--fdr", 0.1, "--out", "o")
+    cli("grid", "export", "--for", "r", "--out", "o")
+    before = contents()
+    assert "group_3.csv" in cli("compare", "t.csv", "--groups", "four", "--out", "o", status=2).err
+    assert contents() == before
+    assert [file.read_text() for file in mine] == ["mine"] * 3
+
+
+@pytest.mark.usefixtures("quick_figures")
+def test_a_run_replaces_its_own_files_even_if_they_were_saved_again(cli, table):
+    table.to_csv("t.csv")
+    shutil.copytree(RELEASED / "groups", "o")
+    Path("o/heatmap.png").write_text("which that release left off its record")
+    for _ in range(2):
+        cli("compare", "t.csv", "--groups", "two", "--out", "o")
+        assert "saved" not in Path("o/pairs.csv").read_text("utf-8")
+        Path("o/pairs.csv").write_text("saved by a spreadsheet")
+
+
+def test_gits_line_ends_on_windows_are_no_edit(cli):
+    cli("grid", "export", "--for", "r", "--out", "o")
+    for file in Path("o").iterdir():
+        file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n"))
+    assert "warning" not in cli("grid", "export", "--for", "r", "--out", "o").err

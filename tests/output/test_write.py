@@ -120,7 +120,7 @@ def test_a_result_that_cannot_take_its_place_is_kept(cli, monkeypatch, unrendere
         replace(source, target)
 
     cli("network", COHORT, "--fdr", 0.1, "--out", "first")
-    Path("second").mkdir()
+    cli("network", COHORT, "--fdr", 0.1, "--out", "second")
     Path("second/edges.csv").write_text("earlier")
     monkeypatch.setattr(os, "replace", as_if_open_in_excel)
     said = cli("network", COHORT, "--fdr", 0.1, "--out", "second", status=2).err

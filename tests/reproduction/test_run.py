@@ -153,6 +153,26 @@ def test_tables_that_hold_stay_until_one_is_deleted_or_edited(cli, no_data, monk
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unrendered")
+def test_a_table_that_no_manifest_names_is_not_lost(cli, no_data, monkeypatch):
+    table = pd.read_csv(RELEASED / "results/recovery.csv")
+    monkeypatch.setattr(recovery, "recovery", lambda: table)
+    Path("results").mkdir()
+    Path("results/recovery.csv").write_text("mine")
+    assert "would be lost" in cli("reproduce", "--only", "recovery", status=2).err
+    assert Path("results/recovery.csv").read_text() == "mine"
+    shutil.copy(RELEASED / "results/recovery.csv", "results")
+    cli("reproduce", "--only", "recovery")
+
+
+@pytest.mark.slow
+def test_the_current_folder_hides_no_module_from_those_that_draw(cli):
+    Path("signal.py").write_text("raise SystemExit('mine')")
+    with run._pool(1) as pool:
+        assert pool.apply_async(abs, [-1]).get(timeout=120) == 1
+
+
+@pytest.mark.slow
 def test_a_part_that_cannot_run_keeps_what_is_stored(cli, no_data):
     for folder in ("results", "paper_figures"):
         shutil.copytree(ROOT / folder, folder)

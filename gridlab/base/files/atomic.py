@@ -4,17 +4,24 @@ import errno
 import hashlib
 import os
 import re
-import secrets
 import shutil
 import stat
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
+from gridlab.base.files.temporaries import (
+    missing_folders,
+    remove_abandoned,
+    spare_name,
+    temporary_beside,
+    unwinding_if_terminated,
+    working_in,
+)
 from gridlab.base.limits import in_words, largest_file
 from gridlab.errors import InputError
 
@@ -48,7 +55,9 @@ def require_space(path: PathLike, needed: int) -> None:
     """Refuse at once a file that cannot fit. Quotas show only when it is written."""
     if is_a_stream(Path(path)):
         return
-    free = shutil.disk_usage(Path(path).absolute().parent).free
+    folder = _nearest_folder(Path(path))
+    remove_abandoned(folder)  # they may be what fills the disk
+    free = shutil.disk_usage(folder).free
     for limit, what in ((free, "is free"), (largest_file(), "is the file size limit (ulimit -f)")):
         if needed > limit:
             raise _CannotWrite(
@@ -68,27 +77,47 @@ def naming_a_full_disk(path: PathLike, outcome: str) -> Iterator[None]:
 
 
 def check_writable(path: PathLike) -> Path:
-    """Make the folder for `path`, or say why not, before any work is spent."""
+    """Say why `path` cannot be written, before any work is spent. It leaves nothing behind."""
     path = Path(path)
     if path.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the folder {path.parent}: {error.strerror}") from error
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
+    if path.exists() and not os.access(path, os.W_OK):
         raise InputError(f"cannot write {path}: permission denied")
+    if is_a_stream(path):
+        return path
+    folder = _nearest_folder(path)
+    if not folder.is_dir():
+        raise InputError(f"cannot make the folder {path.parent}: {folder} is not a folder")
+    trial = temporary_beside(folder / path.name)  # by os.access, Windows lets anyone write anywhere
+    try:
+        trial.touch(exist_ok=False)
+    except OSError as error:
+        raise _CannotWrite(f"cannot write {path}: {str(error.strerror).lower()}") from error
+    with suppress(OSError):  # a virus scanner may hold it
+        trial.unlink()
     return path
 
 
-def refuse_overlap(inputs: Iterable[PathLike], outputs: Iterable[PathLike]) -> None:
-    """No output may be an input or another output, under any name or through any link."""
-    input_files = list(filter(os.path.isfile, inputs))
+def _nearest_folder(path: Path) -> Path:
+    """That of the file; or if that has yet to be made, the nearest above it that exists."""
+    folder = path.resolve().parent if path.is_symlink() else path.parent
+    missing = missing_folders(folder)
+    return missing[-1].parent if missing else folder
+
+
+def refuse_overlap(inputs: Iterable[PathLike | int], outputs: Iterable[PathLike]) -> None:
+    """No output may be an input or another output, under any name or through any link.
+
+    An input may be an open descriptor.
+    """
+    input_files = [os.stat(file) for file in inputs if os.path.isfile(file)]
     earlier = set()
     for output in outputs:
-        if os.path.exists(output) and any(os.path.samefile(output, file) for file in input_files):
+        if os.path.exists(output) and any(
+            os.path.samestat(os.stat(output), file) for file in input_files
+        ):
             raise InputError(f"{output} is the input file; choose another name for the output")
-        real = os.path.realpath(output)
+        real = os.path.normcase(os.path.realpath(output))
         if real in earlier and not is_a_stream(Path(output)):
             raise InputError(f"{output} is named twice, and would be overwritten; use two names")
         earlier.add(real)
@@ -127,42 +156,45 @@ def replacing(path: PathLike, like: Path | None = None) -> Iterator[Path]:
         yield path
         return
     path = path.resolve()  # write through a link
-    stem = path.stem[:100]  # so that the longer name is still a legal one
-    token = secrets.token_hex(4)
-    temporary = path.with_name(f".{stem}.{token}.tmp{path.suffix}")
+    temporary = temporary_beside(path)
     like = like or path
-    try:
-        with naming_a_full_disk(path, "any earlier file of that name is intact"):
+    waiting = _WAITING.get()
+    with (
+        unwinding_if_terminated(),
+        naming_a_full_disk(path, "any earlier file of that name is intact"),
+        working_in(path.parent) if waiting is None else nullcontext(),  # `all_or_none` has done it
+    ):
+        try:
             temporary.touch(0o600 if like.exists() else 0o666, exist_ok=False)
             yield temporary
             with open(temporary, "rb+") as file:
                 os.fsync(file.fileno())
-    except BaseException:
-        temporary.unlink(missing_ok=True)
-        raise
-    finished = Finished(temporary, path, like, spare=f"{stem}.new-{token}{path.suffix}")
-    waiting = _WAITING.get()
-    if waiting is None:
-        put_in_place(*finished)
-    else:
-        waiting[name] = finished
+        except BaseException:
+            temporary.unlink(missing_ok=True)
+            raise
+        finished = Finished(temporary, path, like, spare_name(path))
+        if waiting is None:
+            put_in_place(*finished)
+        else:
+            waiting[name] = finished
 
 
 @contextmanager
-def all_or_none() -> Iterator[dict[Path, Finished]]:
-    """The files that are written meanwhile take their places only if the whole block succeeds."""
+def all_or_none(folder: Path) -> Iterator[dict[Path, Finished]]:
+    """The files written there meanwhile take their places only if the whole block succeeds."""
     waiting: dict[Path, Finished] = {}
-    token = _WAITING.set(waiting)
-    try:
-        yield waiting
-    except BaseException:
+    with unwinding_if_terminated(), working_in(folder):
+        token = _WAITING.set(waiting)
+        try:
+            yield waiting
+        except BaseException:
+            for finished in waiting.values():
+                finished.temporary.unlink()
+            raise
+        finally:
+            _WAITING.reset(token)
         for finished in waiting.values():
-            finished.temporary.unlink()
-        raise
-    finally:
-        _WAITING.reset(token)
-    for finished in waiting.values():
-        put_in_place(*finished)
+            put_in_place(*finished)
 
 
 def sha256_of(path: Path) -> str:
