@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridlab.base import shell
 from gridlab.base.arrays import Bools, Floats, Ints
 from gridlab.errors import InputError, listing, recording, warn
 from gridlab.pipeline.columns import Columns, as_pandas, check_same_samples
@@ -377,5 +378,5 @@ def warn_of_repeated_labels(table: Any) -> None:
         warn(
             f"sample labels repeat ({listing(repeated, 3)}). If such rows come from one subject, "
             f"intervals are too narrow and tests too eager; say so with {how} "
-            f"(--subjects {labels.name or 'index'})"
+            f"(--subjects {shell.quoted(str(labels.name or 'index'))})"
         )

@@ -2,12 +2,12 @@
 
 import math
 import re
-import shlex
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
+from gridlab.base import shell
 from gridlab.base.arrays import Floats, Ints
 from gridlab.errors import InputError, listing
 from gridlab.reader.plan.cells import Cells, Samples
@@ -71,7 +71,7 @@ def frequencies_warning(samples: Samples, variables: Sequence[str], words: Seque
         return ""
     return (
         f"each row is another pattern, beside the counts in {listing([name])}, yet was taken for "
-        f"one sample. If it stands for that many, use --frequencies {shlex.quote(name)}"
+        f"one sample. If it stands for that many, use --frequencies {shell.quoted(name)}"
     )
 
 

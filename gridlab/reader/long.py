@@ -11,6 +11,7 @@ import pandas as pd
 from gridlab.base.arrays import Ints
 from gridlab.errors import InputError, listing
 from gridlab.reader.labels import as_labels
+from gridlab.reader.options import as_typed
 from gridlab.reader.shares import most
 from gridlab.reader.stored import Doubt, Metadata, Stored, check_shape
 from gridlab.reader.text.cells import MISSING, distinct_units, is_just, is_missing, is_unit
@@ -61,11 +62,12 @@ def widened(stored: Stored, long: Sequence[str]) -> Stored:
     repeats = np.flatnonzero(cells.duplicated())
     if repeats.size:
         row = repeats[0]
+        with_another_column = as_typed([f"{sample}+COLUMN", variable, value])
         raise InputError(
             f"sample {listing([samples[rows[row]]])} has {listing([labels[variable][row]])} in "
             f"{place((cells == cells[row]).argmax())} and again in {place(row)}; in all, "
             f"{len(repeats):,} row(s) repeat a cell. Keep one value for each; or if another column "
-            f"tells the samples apart, add it, as in --long {sample}+COLUMN,{variable},{value}"
+            f"tells the samples apart, add it, as in --long {with_another_column}"
         )
     check_shape(len(samples), len(variables))
     # A cell with no row is blank, which --blank-as-zero tells from the file's own "NA".

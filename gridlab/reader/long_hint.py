@@ -6,7 +6,6 @@ members; so one of the two must also show that it names variables.
 
 import itertools
 import re
-import shlex
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from gridlab.base.arrays import Ints
 from gridlab.reader.conventions import features
 from gridlab.reader.labels import as_labels
 from gridlab.reader.long import codes_of, follows, holds_units, with_its_labels
-from gridlab.reader.options import ReadOptions, join
+from gridlab.reader.options import ReadOptions, as_typed
 from gridlab.reader.stored import Stored
 from gridlab.reader.text.cells import is_name, names_identifiers, value_in
 
@@ -65,12 +64,11 @@ def long_table_warning(stored: Stored, options: ReadOptions) -> str:
     _, long, count = min(readings)
     if set(long[:2]) & set(options.design):
         return ""
-    flag = shlex.quote(join(long) if "," in "".join(long) else ",".join(long))
     choice = ", or another of its measures in the last place" if count > 1 else ""
     return (
         f"it looks like a long table, with one row for each {long[0]!r} and {long[1]!r}, but its "
         f"rows were taken for samples. To make a variable of each {long[1]!r}, use --long "
-        f"{flag}{choice}"
+        f"{as_typed(long)}{choice}"
     )
 
 

@@ -4,6 +4,8 @@ import csv
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
+from gridlab.base import shell
+
 # The options that open a file, as a plan records them.
 FILE_SETTINGS = {
     "table": str,
@@ -52,6 +54,12 @@ def split(text: str) -> list[str]:
 
 def join(words: Iterable[object]) -> str:
     return ",".join('"' + str(word).replace('"', '""') + '"' for word in words)
+
+
+def as_typed(names: Collection[str]) -> str:
+    """Names as the value of one flag, for a hint: the shell and then `split` give them back."""
+    is_plain = all(name.isprintable() and not set(name) & set(',"') for name in names)
+    return shell.quoted(",".join(names) if is_plain else join(names))
 
 
 def names_before(setting: str, known: Collection[str]) -> list[str]:

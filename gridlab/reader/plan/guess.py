@@ -1,7 +1,6 @@
 """From a stored table and the user's options to a plan, by the same rules for every format."""
 
 import re
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gridlab.base import shell
 from gridlab.base.arrays import Floats
 from gridlab.errors import Gravity, InputError, listing
 from gridlab.pipeline.depth import like_counts
@@ -279,6 +279,6 @@ def _on_weights(rules: dict[str, Rule], samples: Samples, options: ReadOptions) 
     return (
         f"{listing(weights)}: survey weights, by the name or a mean of 1. Without them, "
         "correlations are the sample's and not the population's; use --weights "
-        f"{shlex.quote(weights[0])}, or in Python design=[{weights[0]!r}] here and "
+        f"{shell.quoted(weights[0])}, or in Python design=[{weights[0]!r}] here and "
         f"weights={weights[0]!r} in the estimate"
     )

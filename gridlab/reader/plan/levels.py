@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridlab.base import shell
 from gridlab.base.arrays import Floats
 from gridlab.errors import listing
 from gridlab.reader.conventions.answers import Gap, are_graded, folded, known_order, plain_answer
@@ -33,7 +34,7 @@ def _on_doubtful(labels: Sequence[str], spelt: Sequence[str]) -> str | None:
         return None
     return (
         f"{listing(labels, 3)} was read as a step of the scale; if it is no answer, use --missing "
-        f"NAME={spelt[0]}"
+        + shell.quoted(f"NAME={spelt[0]}")
     )
 
 

@@ -1,14 +1,14 @@
 """What only applying a plan shows: doubts, problems, and where a file departs from it."""
 
-import shlex
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
+from gridlab.base import shell
 from gridlab.errors import Gravity, InputError, listing
 from gridlab.reader.conventions import codes
 from gridlab.reader.conventions.answers import folded
-from gridlab.reader.options import join
+from gridlab.reader.options import as_typed
 from gridlab.reader.plan.apply import Applied, Misfit
 from gridlab.reader.plan.cells import Samples
 from gridlab.reader.plan.rules import LEFT_OUT, VARIABLE, Plan, Sureness
@@ -94,8 +94,7 @@ def refuse_problems(plan: Plan, misfits: Mapping[str, Misfit], samples: Samples)
     whys = {n: rule.why for n, rule in plan.columns.items() if rule.sureness == Sureness.PROBLEM}
     if not whys:
         return
-    plain = all(name.isprintable() and "," not in name and '"' not in name for name in whys)
-    names = shlex.quote(",".join(whys) if plain else join(whys))
+    names = as_typed(whys)
     exclude = f"--exclude {names}" if len(names) <= _LONGEST_FLAG else "--exclude"
     remedies = [_remedy(cause, names, misfits, samples) for cause, names in _causes(whys, misfits)]
     raise InputError(
@@ -130,7 +129,7 @@ def _remedy(cause: str, names: list[str], misfits: Mapping[str, Misfit], samples
     if errors := list(filter(is_a_spreadsheets_error, words)):
         return (
             f"A spreadsheet wrote {listing(errors, 3)} where a formula failed. Mend it there; or "
-            f"if there is no value, use --missing {shlex.quote(errors[0])}."
+            f"if there is no value, use --missing {shell.quoted(errors[0])}."
         )
     if all(any_number(word) is not None for word in words):
         return "These are numbers with another decimal mark; see --decimal."
