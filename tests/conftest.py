@@ -36,6 +36,11 @@ def data():
 
 
 @pytest.fixture
+def pl():
+    return pytest.importorskip("polars")  # its compiled part does not load everywhere
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Run a command in an empty folder."""
     monkeypatch.chdir(tmp_path)

@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -85,19 +84,26 @@ def test_inference_and_floors():
     assert np.array_equal(pointwise(frame, fit.types), fit.pointwise)
 
 
-def test_pandas_and_polars_types(mixed):
+@pytest.fixture
+def typed(mixed):
+    """`mixed`, with an empty row, in pandas' own types."""
     mixed.iloc[3] = np.nan
     levels = ["never", "rarely", "at times", "often", "always"]
-    words = mixed["grade"].map(dict(enumerate(levels)))
     frame = mixed.astype({"größe": "Float64", "smoker": "boolean"})
-    frame["grade"] = pd.Categorical(words, levels, ordered=True)
-    assert np.array_equal(pointwise(frame), pointwise(mixed))
-    other = pl.from_pandas(frame.assign(grade=words)).with_columns(
-        pl.col("grade").cast(pl.Enum(levels))
-    )
-    fit = gridlab.latent_correlation(other)
+    frame["grade"] = pd.Categorical(mixed["grade"].map(dict(enumerate(levels))), levels, True)
+    return frame
+
+
+def test_polars_types(pl, typed, mixed):
+    frame = pl.from_pandas(typed.astype({"grade": object}))
+    levels = pl.Enum(list(typed["grade"].cat.categories))
+    fit = gridlab.latent_correlation(frame.with_columns(pl.col("grade").cast(levels)))
     assert np.array_equal(fit.pointwise, pointwise(mixed))
     assert list(fit.R.columns) == list(mixed.columns)
+
+
+def test_pandas_types_and_masked_arrays(typed, mixed):
+    assert np.array_equal(pointwise(typed), pointwise(mixed))
     assert np.array_equal(
         pointwise(np.ma.masked_equal(mixed.fillna(-9).to_numpy(), -9)), pointwise(mixed)
     )

@@ -19,7 +19,7 @@ from gridlab.inverse.grids.build import lattice, midpoints
 from gridlab.inverse.grids.cases import ORDINAL_CASES
 from gridlab.inverse.grids.scales import TAU_SCALES
 from gridlab.inverse.grids.spec import CaseSpec
-from gridlab.lab.method import Judged, Method
+from gridlab.lab.method import Judged, Method, Outcome
 from gridlab.lab.space import Space
 
 _TAUS_A_ROW = 8  # of shares. They share the solver's panels, and so cost about as much as one.
@@ -193,12 +193,14 @@ class Queries(Points):
         answered = judged.error[self.is_solvable & judged.is_answered]
         median, p99 = np.quantile(answered, [0.5, 0.99]) if len(answered) else (np.nan, np.nan)
         mean = judged.error[self.is_solvable].mean() if len(answered) else method.error_of_no_answer
-        return {
+        summary = {
             "p99_abs_error": float(p99),
             "median_abs_error": float(median),
             "mean_abs_error": float(mean),
             method.unanswered: float(judged.is_solved.mean()),
         }
+        was_cut_short = (judged.answers.outcome == Outcome.UNTRIED).any()
+        return dict.fromkeys(summary, np.nan) if was_cut_short else summary
 
 
 def random_queries(

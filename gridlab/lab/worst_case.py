@@ -199,13 +199,23 @@ class Search:
 
     @property
     def error(self) -> float:
-        """The largest."""
+        """The largest; NaN if the search was cut short."""
+        if self.findings.untried:
+            return np.nan
         return self._overall.error if self._has_answer else self.method.error_of_no_answer
 
     @property
     def determined_error(self) -> float:
-        """NaN if it gave no r where τ determines one."""
-        return self._determined.error if self._determined.error >= 0 else np.nan
+        """NaN if it gave no r where τ determines one, or if the search was cut short."""
+        is_known = self._determined.error >= 0 and not self.findings.untried
+        return self._determined.error if is_known else np.nan
+
+    @property
+    def smallest_box(self) -> float:
+        """The side of a cube of queries that is likely to have been hit."""
+        if not self.probes.spread or self.findings.untried:
+            return np.nan
+        return looking.smallest_box(self.probes.space, self.probes.spread)
 
     @property
     def worst(self) -> Points:
@@ -216,14 +226,13 @@ class Search:
         return self._overall.place
 
     def row(self) -> dict[str, Any]:
-        space, spread = self.probes.space, self.probes.spread
         row = {
-            "case": space.case,
+            "case": self.probes.space.case,
             "method": self.method.name,
             "max_abs_error": self.error,
             **self._overall.columns(),
-            "points": self.count,
-            "smallest_box": looking.smallest_box(space, spread) if spread else np.nan,
+            "points": self.count - self.findings.untried,
+            "smallest_box": self.smallest_box,
             **self.typical,
             **self.findings.row(),
         }

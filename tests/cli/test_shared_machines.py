@@ -13,25 +13,27 @@ import pytest
 
 import gridlab
 from gridlab.base.files.hdf5 import Stream
+from gridlab.base.files.locks import locked
 from tests.support import ROOT
-
-fcntl, resource = pytest.importorskip("fcntl"), pytest.importorskip("resource")
 
 TINY = "a,b,c\n" + "".join(f"{k},{k * 7 % 31},{k * k % 37 + k / 99}\n" for k in range(30))
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it sets Linux's resource limits")
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's limits or loader")
 
 
 def start(*arguments, limit=None, prelude="", **environment):
     lines = [prelude, "from gridlab.cli.main import main; main()"]
     if limit:
-        lines.insert(0, f"import resource; resource.setrlimit({limit[0]}, [{limit[1]}] * 2)")
+        lines.insert(
+            0, f"import resource; resource.setrlimit(resource.{limit[0]}, [{limit[1]}] * 2)"
+        )
     return subprocess.Popen(
         [sys.executable, "-c", "\n".join(lines), *map(str, arguments)],
         env=os.environ | {"PYTHONPATH": str(ROOT)} | environment,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
-        text=True,
+        encoding="utf-8",
+        errors="replace",
     )
 
 
@@ -64,10 +66,13 @@ def test_a_kernel_cache_is_only_a_cache(cli, tmp_path):
     cut, holed = codes[-2:]
     cut.write_bytes(cut.read_bytes()[:500])
     holed.write_bytes(holed.read_bytes()[:2000] + bytes(900) + holed.read_bytes()[2900:])
-    out, notes = finish(start("estimate", "t.csv", limit=(resource.RLIMIT_FSIZE, 3000), **caches))
+    if sys.platform == "linux":  # which can imitate a full disk
+        out, notes = finish(start("estimate", "t.csv", limit=("RLIMIT_FSIZE", 3000), **caches))
+        assert out == cli("estimate", "t.csv").out
+        assert "cannot keep the compiled kernels" in notes
+    out, notes = finish(start("estimate", "t.csv", **caches))
     assert out == cli("estimate", "t.csv").out
-    assert "cannot keep the compiled kernels" in notes
-    assert "compiling" in finish(start("estimate", "t.csv", **caches))[1]
+    assert "compiling" in notes
     assert "compiling" not in finish(start("estimate", "t.csv", **caches))[1]
 
 
@@ -94,9 +99,10 @@ def test_without_the_compiler(wide):
     "prelude", ["", "import resource; resource.getrlimit = lambda _: (-1, -1)"]
 )
 @pytest.mark.parametrize("flags", [[], ["--tiled"]])
+@on_linux
 def test_a_full_disk(wide, flags, prelude):
     Path("r.h5").write_text("earlier")
-    limit = resource.RLIMIT_FSIZE, 50_000
+    limit = "RLIMIT_FSIZE", 50_000
     process = start("estimate", "wide.npy", "--out", "r.h5", *flags, limit=limit, prelude=prelude)
     assert "error: cannot write" in finish(process, 2)[1]
     assert sorted(os.listdir()) == ["r.h5", "wide.npy"]
@@ -113,6 +119,7 @@ def test_what_a_failed_write_lost_reads_back_as_zeros(tmp_path):
 
 
 @pytest.mark.slow
+@on_linux
 def test_a_tiled_run_resumes_after_the_disk_filled(wide, cli):
     fills_later = """if True:
         import resource
@@ -140,6 +147,7 @@ def test_a_file_that_another_process_holds_open(cli):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("number", [errno.ENOLCK, 524])
+@on_linux
 def test_a_file_system_without_locks(wide, tmp_path, number):
     if not shutil.which("cc"):
         pytest.skip("no C compiler to replace flock with")
@@ -156,17 +164,17 @@ def test_a_file_system_without_locks(wide, tmp_path, number):
 
 @pytest.mark.slow
 def test_two_runs_to_one_file(wide):
-    with open(".r.h5.lock", "w") as first_run:
-        fcntl.flock(first_run, fcntl.LOCK_EX)
+    with locked(Path(".r.h5.lock")):
         assert (
             "another run" in finish(start("estimate", "wide.npy", "--tiled", "--out", "r.h5"), 2)[1]
         )
 
 
 @pytest.mark.slow
+@on_linux
 def test_a_limit_on_address_space_is_met_with_a_refusal(cli):
     np.save("wide.npy", np.random.default_rng(0).normal(size=(3, 7000)))
     process = start(
-        "estimate", "wide.npy", limit=(resource.RLIMIT_AS, 4 * 10**9), OPENBLAS_NUM_THREADS="1"
+        "estimate", "wide.npy", limit=("RLIMIT_AS", 4 * 10**9), OPENBLAS_NUM_THREADS="1"
     )
     assert "GB is available" in finish(process, 2)[1]

@@ -152,9 +152,10 @@ def test_a_function_that_quits_r_is_a_finding(cli, monkeypatch):
     )
     said = cli("check", "--method", "q.R:f", "--cases", "TC", "--points", 64, status=1)
     assert len(Path("starts").read_text().split()) == 12
-    assert "left untried, as it crashed 12 time(s)" in said.out + said.err
+    assert "left untried, since it crashed 12 time(s)" in said.out
+    assert "worst error" not in said.out + said.err
     assert "warning: f was not tried on the rest of TC" in said.err
-    assert float(re.search(r"status 3, at .*?pi0_x = ([\d.]+)", said.err)[1]) > 0.7
+    assert float(re.search(r"status 3 at .*?pi0_x = (0\.\d+)", said.err)[1]) > 0.7
 
 
 def crashing_if(condition):
@@ -186,12 +187,20 @@ def test_crashes_are_bounded_and_spoil_no_other_case_or_study(condition):
         assert len(warned) == 1
         assert inverse.crashes == ["TC"] * foreign.MOST_CRASHES * study
         assert table.loc["TC", "exceptions"] > 0
-        assert table.loc["TC", "declined_share"] == 0
+        unknown = ["max_abs_error", "mean_abs_error", "smallest_box", "declined_share", "max_fall"]
+        assert table.loc["TC", unknown].isna().all()
         assert table.loc["BC", "exceptions"] == 0
         assert table.loc["BC", "max_abs_error"] < 1e-6
     # The region that is named is of points that were tried.
     for high in re.findall(r"tau in \[\S+, (\S+)\]", table.loc["TC", "findings"]):
         assert float(high) < -0.5
+
+
+def test_a_search_that_was_cut_short_makes_no_baseline(tmp_path):
+    inverse = crashing_if(lambda case, tau, x: (tau < -0.5).any())
+    with pytest.warns(gridlab.GridlabWarning), pytest.raises(gridlab.InputError, match="crashed"):
+        gridlab.check(None, tmp_path / "b.json", inverse, cases="TC", update=True, points=64)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_crash_at_one_point_leaves_no_other_untried():
@@ -203,13 +212,16 @@ def test_a_crash_at_one_point_leaves_no_other_untried():
     assert outcome[1234] == Outcome.RAISED
 
 
-def test_a_restart_that_fails_counts_as_a_crash(tmp_path):
+def test_a_restart_finds_a_renamed_function_or_counts_as_a_crash(tmp_path):
     (file := tmp_path / "gone.py").write_text("import os\ndef f(*query): os._exit(1)")
     function = gridlab.function_in(sys.executable, f"{file}:f")
-    file.unlink()
-    for message in ("ended with status 1", "cannot load"):
-        with pytest.raises(worker.Crash, match=message):
+    function.__name__ = "as grid compare calls it"
+    for _ in range(2):
+        with pytest.raises(worker.Crash, match="ended with status 1"):
             function("TC", [0.0], [0.5], [0])
+    file.unlink()
+    with pytest.raises(worker.Crash, match="cannot load"):
+        function("TC", [0.0], [0.5], [0])
 
 
 @pytest.mark.slow

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -130,12 +129,18 @@ def test_every_container_and_way_of_giving_agree():
         (sparse.csr_array(X), design),
         (frame, shuffled),
         (frame.assign(**design), names),
-        (pl.DataFrame(frame.assign(**design).to_dict("list")), names),
     ):
         found = gridlab.latent_correlation(given_table, **keywords).pointwise
         np.testing.assert_allclose(found, expected, atol=2e-6)
     across = gridlab.cross_correlation(X[:, :2], X[:, 2:], **design)
     np.testing.assert_allclose(across.pointwise, expected[:2, 2:], atol=2e-6)
+
+
+def test_a_polars_frame_holds_its_design(pl):
+    X, design = table(3, 120), whole_design(120)
+    frame = pl.DataFrame(dict(zip("abcde", X.T, strict=True)) | design)
+    found = gridlab.latent_correlation(frame, **{name: name for name in design}).pointwise
+    np.testing.assert_allclose(found, gridlab.latent_correlation(X, **design).pointwise, atol=2e-6)
 
 
 def test_numbers_are_cut_inside_the_labels_into_strata_of_20():

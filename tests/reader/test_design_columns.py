@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import polars as pl
 import pytest
 
 import gridlab
@@ -70,7 +69,7 @@ def test_21_and_21_point_0_are_one_subject(last):
         assert fit.design["subject_count"] == 30
 
 
-def test_a_polars_series_keeps_its_name():
+def test_a_polars_series_keeps_its_name(pl):
     batch = pl.Series("batch", np.arange(120) // 10 * 7)
     design = gridlab.latent_correlation(X, within=batch).design
     assert (design["within"], design["strata"]) == (["batch"], 12)

@@ -62,9 +62,8 @@ class Audited(Method):
         reply = foreign.Reply(self.function, pairs, tau, crashes)
         if crashes.are_too_many and not was_given_up:
             warn(
-                f"{self.name} was not tried on the rest of {pairs.case}, as {crashes}; so its "
-                "errors there are of a part alone, and the rest counts as faulty. Let it raise an "
-                "error, or decline the point, where it now quits or crashes"
+                f"{self.name} was not tried on the rest of {pairs.case}, which counts as faulty: "
+                f"{crashes}. Let it raise an error there, or decline the point"
             )
         return Answers(reply.r, reply.outcome, reply.exception, reply.raised_at, str(crashes))
 

@@ -62,7 +62,7 @@ class Fault:
             ]
             clauses.append(f"{self.found:,} such points have {', '.join(spans)}")
         if self.untried:
-            clauses.append(f"{self.untried:,} points were left untried, as {self.why_untried}")
+            clauses.append(f"{self.untried:,} points were left untried, since {self.why_untried}")
         return "; ".join(clauses)
 
 
@@ -88,6 +88,10 @@ class Findings:
                 fault.largest_r = size
             fault.add(pairs[faulty], tau[faulty])
 
+    @property
+    def untried(self) -> int:
+        return sum(fault.untried for fault in self.faults.values())
+
     def seek_breaches(
         self, judge: Judge, space: Space, queries: Points, worst: Callable[[], Points]
     ) -> None:
@@ -96,6 +100,8 @@ class Findings:
             self.breaches["max_fall"] = _largest_fall(judge, space, worst(), self._r_max)
         if "max_asymmetry" in self.breaches:
             self.breaches["max_asymmetry"] = _largest_asymmetry(judge, [queries, worst()])
+        if self.untried:
+            self.breaches = dict.fromkeys(self.breaches, Located(np.nan))
 
     def row(self) -> dict[str, Any]:
         row: dict[str, Any] = {name: fault.count for name, fault in self.faults.items()}

@@ -77,11 +77,11 @@ class Crashes:
         self.count += 1
         if points < self.points_in_example:
             place = f"at {first}" if points == 1 else f"on {points:,} points, from {first}"
-            self.example = f"{crash}, {place}"
+            self.example = f"{crash} {place}"
             self.points_in_example = points
 
     def __str__(self) -> str:
-        return f"it crashed {self.count} time(s) ({self.example})"
+        return f"it crashed {self.count} time(s), as when {self.example}"
 
 
 class Reply:

@@ -90,12 +90,13 @@ class _Remote(ABC):
     def __init__(self, program: str, sources: str | list[str], name: str) -> None:
         self.program = program
         self.sources = [sources] if isinstance(sources, str) else sources  # 0.4.0 pickled one
-        self.__name__ = name
+        self.name = name
+        self.__name__ = name  # for tables, which may call it otherwise
         self._process: Any = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> Any:
-        return type(self), (self.program, self.sources, self.__name__)  # a worker starts its own
+        return type(self), (self.program, self.sources, self.name)  # a worker starts its own
 
     @abstractmethod
     def _command(self) -> list[str]: ...
@@ -158,7 +159,7 @@ class _InPython(_Remote):
             _AWAY_FROM_THE_CURRENT_FOLDER,
             source,
             *self.sources,
-            self.__name__,
+            self.name,
         ]
 
     def _send(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> None:
@@ -180,7 +181,7 @@ class _InR(_Remote):
 
     def _command(self) -> list[str]:
         script = str(Path(__file__).with_name("worker.R"))
-        return [self.program, script, self.__name__, str(self._folder), worker.MARK, *self.sources]
+        return [self.program, script, self.name, str(self._folder), worker.MARK, *self.sources]
 
     def _send(self, case: str, tau: Floats, pi0_x: Floats, pi0_y: Floats) -> None:
         tau = np.atleast_1d(np.asarray(tau, float))

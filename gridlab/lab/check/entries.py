@@ -133,6 +133,10 @@ class Measured:
     entries: list[Entry]
     searches: dict[Space, Search]  # the widest last
 
+    @property
+    def was_cut_short(self) -> bool:
+        return any(seen.findings.untried for seen in self.searches.values())
+
     def of(self, entry: Entry) -> Located:
         seen = self.searches[entry.space]
         if entry.metric == SIZE and seen.method.grid:

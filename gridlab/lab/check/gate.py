@@ -202,6 +202,10 @@ def _update(
     path: PathLike, earlier: Baseline | None, method: Method, scope: Scope, boundary: Boundary
 ) -> list[Row]:
     measured = _measured_afresh(method, scope, boundary)
+    if any(measurement.was_cut_short for measurement in measured):
+        raise InputError(
+            f"{path} is not written, as {method.name} crashed too often to be measured"
+        )
     baseline = _as_baseline(method, measured)
     whole = _merged(earlier, baseline, scope) if earlier else baseline
     whole.write(path)

@@ -15,7 +15,6 @@ from gridlab.lab.audit.findings import Located
 from gridlab.lab.check.baseline import METRICS, SIZE, Baseline, Entry
 from gridlab.lab.check.entries import Measured
 from gridlab.lab.method import Method
-from gridlab.lab.probes import smallest_box
 from gridlab.lab.worst_case import DETERMINED
 
 Row = dict[str, Any]
@@ -69,11 +68,12 @@ def of_added_case(grid: Grid, method: str, case: str) -> Row:
 
 def of_method(method: Method, baseline: Baseline, measured: Measured) -> Iterator[Row]:
     """Its entries; and for a function its faults, which no baseline excuses."""
-    for entry in measured.entries:
+    # If points were left untried, its fault says so, and no entry can be judged.
+    for entry in [] if measured.was_cut_short else measured.entries:
         row = _of_entry(method, baseline, entry, measured.of(entry))
         if entry.metric.endswith("max_abs_error"):
             seen = measured.searches[entry.space]
-            row["smallest_box"] = smallest_box(seen.probes.space, seen.probes.spread)
+            row["smallest_box"] = seen.smallest_box
             row[DETERMINED] = seen.determined_error
         yield row
     widest_first = list(reversed(measured.searches.values()))
