@@ -14,7 +14,7 @@ from gridlab.cli.main import gridlab as command_line
 from tests.support import ROOT
 
 PAGES = [
-    ROOT / "README.md",
+    *sorted(ROOT.glob("*.md")),
     ROOT / "paper_figures/README.md",
     *sorted((ROOT / "docs").glob("*.md")),
 ]
@@ -87,12 +87,15 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).replace(" ", "-") for t in titles]
 
 
-def test_the_architecture_names_real_places_and_every_layer():
-    named = set(
-        re.findall(r"`([\w/]+(?:/|\.py))`", (ROOT / "docs/architecture.md").read_text("utf-8"))
-    )
+def places_named(page):
+    return set(re.findall(r"`([\w/]+(?:/|\.py))`", (ROOT / page).read_text("utf-8")))
+
+
+def test_the_pages_name_real_places_and_the_architecture_every_layer():
+    named = places_named("docs/architecture.md")
     places = [ROOT / "gridlab", ROOT, *(ROOT / "gridlab").iterdir()]
-    assert not [name for name in named if not any((place / name).exists() for place in places)]
+    for name in named | places_named("CONTRIBUTING.md"):
+        assert any((place / name).exists() for place in places), name
     layers = [path for path in (ROOT / "gridlab").glob("[!_]*") if path.suffix != ".typed"]
     assert {path.name + ("/" if path.is_dir() else "") for path in layers} <= named
 

@@ -2,7 +2,7 @@
 
 import graphlib
 
-import grimp
+import pytest
 
 import gridlab
 from tests.support import ROOT
@@ -11,6 +11,7 @@ MODULES = sorted((ROOT / "gridlab").rglob("*.py"))
 
 
 def test_no_import_cycle():
+    grimp = pytest.importorskip("grimp", exc_type=ImportError)  # it does not load under Wine
     graph = grimp.build_graph("gridlab", cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports)

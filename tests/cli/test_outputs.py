@@ -1,5 +1,6 @@
 """No command overwrites what it reads, and a folder holds one whole run."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -21,6 +22,13 @@ RELEASED = ROOT / "tests/released/0.3.0"
 
 def contents(folder="."):
     return {str(file): file.read_bytes() for file in Path(folder).rglob("*") if file.is_file()}
+
+
+def link_or_skip(link, folder):
+    with contextlib.suppress(OSError):
+        os.symlink(folder, link, target_is_directory=True)
+    if not os.path.islink(link):
+        pytest.skip("no symbolic link can be made: Wine has none, and Windows asks for a privilege")
 
 
 @pytest.fixture
@@ -63,7 +71,8 @@ def quick_figures(monkeypatch):
 def test_an_input_is_refused_as_an_output_before_it_is_read(cli, table, source, command):
     table.to_csv("t.csv")
     Path("o").mkdir()
-    Path("link").symlink_to("o")
+    if "link" in command:
+        link_or_skip("link", "o")
     Path(source).write_text("def f(*arguments): ...\n")  # nothing that work could start on
     os.link(source, "alias")
     before = contents()

@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -7,6 +6,7 @@ import tracemalloc
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 
@@ -42,20 +42,20 @@ def test_tiles_give_the_whole(X, tmp_path):
 @pytest.mark.slow
 def test_a_killed_run_resumes_on_the_same_data_only(X, tmp_path, monkeypatch):
     script = """if True:
-        import itertools, os, signal, sys, numpy, gridlab
+        import itertools, sys, numpy, psutil, gridlab
         from gridlab.pipeline import fit
         write, calls = fit.write_tile, itertools.count()
         def write_or_die(*arguments):
             write(*arguments)
             if next(calls) == 8:  # halfway through the fifth tile
-                os.kill(os.getpid(), signal.SIGKILL)
+                psutil.Process().kill()
         fit.write_tile = write_or_die
         gridlab.latent_correlation_to_file(numpy.load(sys.argv[1]), sys.argv[2], memory="1MB")
     """
     np.save(tmp_path / "x.npy", X)
     path = tmp_path / "r.h5"
     killed = subprocess.run([sys.executable, "-c", script, tmp_path / "x.npy", path], cwd=ROOT)
-    assert killed.returncode == -signal.SIGKILL
+    assert killed.returncode not in (0, 1)  # and so by no exception
     assert not path.exists()
     with pytest.raises(gridlab.InputError, match="other data"):
         gridlab.latent_correlation_to_file(X[1:], path)
@@ -96,7 +96,7 @@ def test_a_cluster_that_loses_a_worker(X, tmp_path, cli, monkeypatch):
             write(*arguments)
             if not killed.is_set():
                 killed.set()
-                os.kill(next(iter(before.values())), signal.SIGKILL)
+                psutil.Process(next(iter(before.values()))).kill()
 
         monkeypatch.setattr("gridlab.pipeline.fit.write_tile", write_then_kill)
         gridlab.latent_correlation_to_file(X, tmp_path / "far.h5", memory="1MB", client=client)
