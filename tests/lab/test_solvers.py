@@ -263,6 +263,7 @@ def test_the_exported_test_passes_and_notices_a_fault(cli, language):
 
 
 def test_what_is_exported_for_python_is_lint_free(tmp_path):
+    pytest.importorskip("ruff")
     write_unmeasured(TUNED, "python", tmp_path)
     (tmp_path / "test_inverse.py").write_text(exported_tests(None, "python"))
     command = [sys.executable, "-m", "ruff", "check", "--config", ROOT / "pyproject.toml", "."]
