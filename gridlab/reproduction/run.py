@@ -58,6 +58,8 @@ def reproduce(
     folder = data_folder(data)
     records = _earlier_records(manifest) if redraw or manifest.exists() else {}
     check_writable(manifest)
+    if not manifest.exists():
+        refuse_to_take([results / "report.html"], {})
 
     verdicts: list[Verdict] = []
     failed = False

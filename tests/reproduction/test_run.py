@@ -154,13 +154,15 @@ def test_tables_that_hold_stay_until_one_is_deleted_or_edited(cli, no_data, monk
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("unrendered")
-def test_a_table_that_no_manifest_names_is_not_lost(cli, no_data, monkeypatch):
+def test_a_file_that_no_manifest_names_is_not_lost(cli, no_data, monkeypatch):
     table = pd.read_csv(RELEASED / "results/recovery.csv")
     monkeypatch.setattr(recovery, "recovery", lambda: table)
     Path("results").mkdir()
-    Path("results/recovery.csv").write_text("mine")
-    assert "would be lost" in cli("reproduce", "--only", "recovery", status=2).err
-    assert Path("results/recovery.csv").read_text() == "mine"
+    for file in (Path("results/recovery.csv"), Path("results/report.html")):
+        file.write_text("mine")
+        assert "would be lost" in cli("reproduce", "--only", "recovery", status=2).err
+        assert file.read_text() == "mine"
+        file.unlink()
     shutil.copy(RELEASED / "results/recovery.csv", "results")
     cli("reproduce", "--only", "recovery")
 

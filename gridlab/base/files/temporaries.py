@@ -6,10 +6,10 @@ run left from one that a living run still needs, with no help from locks.
 
 import hashlib
 import os
-import platform
 import re
 import secrets
 import signal
+import socket
 import threading
 import time
 from collections.abc import Iterator
@@ -43,8 +43,9 @@ def _short_stem(path: Path) -> str:
 @cache
 def _host() -> str:
     """The same only for processes that can see each other: one user's, in one container."""
-    place = [platform.node()]
-    with suppress(OSError):
+    place = [socket.gethostname()]
+    with suppress(OSError):  # on Linux, where the machines of a cluster may share a name
+        place.append(Path("/proc/sys/kernel/random/boot_id").read_text())
         place += [os.readlink("/proc/self/ns/pid"), str(os.stat("/proc/self").st_uid)]
     return hashlib.sha256(ascii(place).encode()).hexdigest()[:8]
 
