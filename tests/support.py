@@ -1,5 +1,7 @@
 """Independent, slow ways to the same numbers."""
 
+import ctypes
+import os
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +9,7 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 BRIDGE_VALUES = ROOT / "gridlab" / "lab" / "check" / "baselines" / "bridge_values.csv"
+UNDER_WINE = os.name == "nt" and hasattr(ctypes.windll.ntdll, "wine_get_version")
 FIVE_CASES = ["TC", "TT", "BC", "BB", "TB"]
 ORDINAL_CASES = ["OC", "OT", "OB", "OO"]
 

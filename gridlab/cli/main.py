@@ -100,6 +100,8 @@ def _messages_on_stderr() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", GridlabWarning)
+            # On an ARM CPU with a matrix unit (SME), NumPy may report these of any sound product.
+            warnings.filterwarnings("ignore", ".* encountered in matmul", RuntimeWarning)
             warnings.showwarning = keep
             yield
     finally:

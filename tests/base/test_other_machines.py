@@ -1,7 +1,8 @@
-"""What differs on Windows, and in other versions of numba, by imitation."""
+"""What differs on Windows, on ARM, and in other versions of numba, by imitation."""
 
 import importlib
 import sys
+import warnings
 from types import SimpleNamespace
 
 import numba.core.caching
@@ -11,6 +12,8 @@ import pytest
 from gridlab.base.files import locks
 from gridlab.base.jit import store
 from gridlab.base.jit.compiled import compile_aside, kernel
+from gridlab.core import nearest
+from tests.support import ROOT
 
 
 def test_locks_with_windows_calls(tmp_path, monkeypatch):
@@ -27,6 +30,19 @@ def test_locks_with_windows_calls(tmp_path, monkeypatch):
     with locks.locked(tmp_path / "a") as first, locks.locked(tmp_path / "a", wait=False) as second:
         assert (first, second) == (True, False)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_matrix_units_false_alarms_are_not_passed_on(cli, monkeypatch):
+    factor = nearest._factor
+
+    def alarming(matrix):
+        for words in ("divide by zero encountered in matmul", "overflow encountered in exp"):
+            warnings.warn(words, RuntimeWarning, stacklevel=1)
+        return factor(matrix)
+
+    monkeypatch.setattr(nearest, "_factor", alarming)
+    said = cli("estimate", ROOT / "examples/cohort.csv").err
+    assert ("in matmul" in said, "in exp" in said) == (False, True)
 
 
 def without_attribute(name):

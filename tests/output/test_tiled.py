@@ -14,7 +14,7 @@ import gridlab
 from gridlab.pipeline import tiles
 from gridlab.pipeline.shares import Shares
 from gridlab.studies.bench.workloads import mostly_zeros
-from tests.support import ROOT
+from tests.support import ROOT, UNDER_WINE
 
 
 @pytest.fixture(scope="module")
@@ -86,6 +86,7 @@ def test_sparse_input_stays_sparse():
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("unrendered")
+@pytest.mark.skipif(UNDER_WINE, reason="Dask never finishes setting its clock by Wine's")
 def test_a_cluster_that_loses_a_worker(X, tmp_path, cli, monkeypatch):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
