@@ -121,9 +121,9 @@ class OutputFolder:
         earlier = _record_in(self._record_file())
         files = [self.path / name for name in sorted(names)]
         if not earlier:
-            refuse_to_take([*files, self._record_file()], {})
+            refuse_to_take([*files, self._record_file()])
         elif compat.names_all_its_files(earlier):
-            refuse_to_take(files, earlier)
+            refuse_to_take(files, [earlier])
 
     def _record_file(self) -> Path:
         usual = self.path / f"{self._study}.json"

@@ -64,9 +64,9 @@ def _sha256_with_line_feeds(file: Path) -> str:
     return digest.hexdigest()
 
 
-def refuse_to_take(files: Iterable[Path], record: Record) -> None:
-    """A run may replace only what the record of its earlier run names."""
-    named = checksums_in(record)
+def refuse_to_take(files: Iterable[Path], earlier: Iterable[Record] = ()) -> None:
+    """A run may replace only what the records of its earlier runs name."""
+    named = {name for record in earlier for name in checksums_in(record)}
     for file in files:
         if file.name not in named and file.is_file() and file.stat().st_size:
             raise InputError(

@@ -59,7 +59,7 @@ def reproduce(
     records = _earlier_records(manifest) if redraw or manifest.exists() else {}
     check_writable(manifest)
     if not manifest.exists():
-        refuse_to_take([results / "report.html"], {})
+        refuse_to_take([results / "report.html"])
 
     verdicts: list[Verdict] = []
     failed = False
@@ -74,7 +74,7 @@ def reproduce(
         elif tables:
             # A table that holds is no loss, even if the manifest has gone.
             changed = [results / row["table"] for row in of_part if row["verdict"] != "holds"]
-            refuse_to_take(changed, earlier)
+            refuse_to_take(changed, records.values())
             _store(part, tables, results)
         elif earlier.get("status") == "done":
             record = earlier | {"stored": record["reason"]}

@@ -24,7 +24,7 @@ _PARTS = 8  # into which a batch that raised is cut
 _SINGLES = 32  # if a tenth of a part can be answered, one of so many shows it 97% of the time
 _SECONDS_TO_SORT_OUT = 10  # a batch that raised, beyond five times what it took
 # In each case. To halve a batch of a million down to one point may take 21, and the rest allow for
-# a stray crash. R needs about 7 s to start so often.
+# a stray crash. Each costs a start of the interpreter.
 MOST_CRASHES = 30
 
 
