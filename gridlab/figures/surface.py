@@ -55,7 +55,7 @@ def _panel(ax: Any, table: pd.DataFrame, over: str, scale: LogNorm) -> None:
             ax.plot(*line, "--", color=VERMILION, linewidth=1.3, label="MLBD's boundary")
     if "faults" in table and table["faults"].any():
         faulty = table[table["faults"] > 0]
-        cross = {"color": "red", "markersize": 3, "label": "NaN, |r| > 1 or exception"}
+        cross = {"color": "red", "markersize": 3, "label": "NaN, |r| > 1, exception or untried"}
         ax.plot(faulty[over], faulty["pi0_x"], "x", **cross)
     title = f"{first['case']}, {plain(first['method'])}"
     if not np.isnan(first["pi0_y"]):

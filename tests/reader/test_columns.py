@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import io
+import re
 import zipfile
 from pathlib import Path
 
@@ -136,7 +137,7 @@ def test_all_problems_come_in_one_message():
         read(csv(frame.rename(columns={"f": "e"})))
     for part in ("5 columns", "'lost'; likewise 'b'", "'1;2'", "infinite", "duplicate"):
         assert part in str(caught.value)
-    names = str(caught.value).partition("--exclude '")[2].partition("'")[0].split(",")
+    names = re.search(r"""--exclude (['"])(.*?)\1""", str(caught.value))[2].split(",")
     assert list(read(csv(frame.rename(columns={"f": "e"})), exclude=names)[0]) == ["e"]
 
 

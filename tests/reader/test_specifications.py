@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.io import mmwrite
 
 import gridlab
+from gridlab.base import shell
 from tests.reader.test_text import read
 
 pytestmark = pytest.mark.filterwarnings("ignore::gridlab.errors.GridlabWarning")
@@ -115,7 +116,7 @@ def test_arff_instance_weights():
     content = ARFF + "1,2,{5}\n3,0\n{0 4, 1 1}, {0.5}\n"
     table, notes = read(content)
     assert list(table) == ["a", "b c"]
-    assert "--weights 'instance weight'" in notes
+    assert f"--weights {shell.quoted('instance weight')}" in notes
     assert list(read(content, design="instance weight")[0]["instance weight"]) == [5, 1, 0.5]
 
 
