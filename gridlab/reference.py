@@ -45,7 +45,8 @@ def kendall_tau(x_j: Array, x_k: Array) -> float:
 def Φ_d(upper: list[float], Σ: list[list[float]]) -> float:
     """The normal distribution function with the correlation matrix Σ, in any dimension.
 
-    From three dimensions on SciPy integrates at random points, to about 1e-5; hence the seed.
+    From three dimensions on SciPy integrates at random points, to about 1e-5; hence the seed,
+    which SciPy 1.13 does not yet heed.
     """
     return float(multivariate_normal(cov=Σ, seed=0).cdf(upper))
 

@@ -2,6 +2,7 @@
 
 import ast
 import doctest
+import functools
 import sys
 from pathlib import Path
 
@@ -86,7 +87,9 @@ def test_the_fast_path_in_each_case_and_method(case, method, paper_grid):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("case", FIVE_CASES)
-def test_mlbd_searches_just_beyond_the_boundary_and_not_within_it(case, paper_grid):
+def test_mlbd_searches_just_beyond_the_boundary_and_not_within_it(case, paper_grid, monkeypatch):
+    # With an old SciPy, two searches differ by the noise of its integrals.
+    monkeypatch.setattr(reference, "org", functools.cache(reference.org))
     grid, x, y = reference.read_grid(paper_grid, case), 0.4, 0.5
     boundary = 0.9 * reference.ABD(reference.Pair(case, 0, x, y))
     within, beyond = (reference.Pair(case, factor * boundary, x, y) for factor in (0.999, 1.001))

@@ -1,5 +1,6 @@
 """The exported solvers, as they are shipped. Those for R run wherever R is installed."""
 
+import os
 import runpy
 import shutil
 import subprocess
@@ -239,8 +240,9 @@ def test_the_solver_for_r_is_lint_free():
 def run_its_test(language, folder):
     test = LANGUAGES[language].test_file
     command = ["Rscript", test] if language == "r" else [sys.executable, "-m", "pytest", test]
-    isolated = ["-p", "no:cacheprovider", "--disable-plugin-autoload"] * (language == "python")
-    return subprocess.run([*command, *isolated], cwd=folder, capture_output=True, text=True)
+    isolated = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_ADDOPTS": "-p no:cacheprovider"}
+    environment = os.environ | isolated
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
 @pytest.mark.slow
