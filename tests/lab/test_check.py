@@ -222,3 +222,12 @@ def test_an_update_of_a_part_keeps_the_rest(cli):
     assert len(others("TC", "SERIES")) == count
     assert "also describes" in cli(*update[:-1], "--grid", "g.h5", "--junit", "j.xml").err
     assert ElementTree.parse("j.xml").getroot().get("errors") == "0"
+
+
+def test_the_series_baseline_allows_the_worst_error_that_a_search_may_find():
+    """On a narrow ridge, which a search climbs on one machine and misses on another."""
+    query = "BB", -0.009944506734632045, 0.6905921339302432, 0.9839182666024968
+    series, exact = (gridlab.bridge_inverse(*query, method=name) for name in ("series", "org"))
+    entries = json.loads((ROOT / "gridlab/lab/check/baselines/series.json").read_text())["entries"]
+    entry = next(e for e in entries if (e["case"], e["metric"]) == ("BB", "max_abs_error"))
+    assert abs(series - exact) <= entry["value"] * (1 + entry["rtol"]) + entry["atol"] <= 1e-6
