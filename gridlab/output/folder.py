@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -26,6 +26,30 @@ from gridlab.output.record import (
 )
 
 log = logging.getLogger(__name__)
+
+
+class _Earlier(NamedTuple):
+    """Where a command's record lies in the folder, and what its earlier run left there."""
+
+    file: Path
+    record: Record  # empty if there is none, or none of ours
+
+    @classmethod
+    def at(cls, file: Path) -> "_Earlier":
+        try:
+            record = read_records(file, RESULTS, "files")
+            checksums_in(record), compat.unchecked_files(record)  # these raise if it is damaged
+        except (InputError, KeyError, TypeError, AttributeError):
+            record = {}
+        return cls(file, record)
+
+    def wrote(self, file: Path) -> bool:
+        """Whether the record names the file, and nobody has changed it since."""
+        if not self.record:
+            return False
+        if file.name in compat.unchecked_files(self.record):
+            return file.is_file() and file.stat().st_mtime <= self.file.stat().st_mtime
+        return is_as_recorded(file, self.record)
 
 
 class OutputFolder:
@@ -54,16 +78,17 @@ class OutputFolder:
         self._study = study
         self._second_name = second_name
         self._patterns = [*files, *_pictures(figures)]
-        present = [self._record_file(), *self._present()]
+        earlier = self._earlier()
+        present = [earlier.file, *self._present()]
         atomic.refuse_overlap(inputs, present)
         for file in present:
             atomic.check_writable(file)
-        self._claim(set(self._patterns) - {*optional, *_pictures(optional)})
+        self._claim(set(self._patterns) - {*optional, *_pictures(optional)}, earlier)
 
     def is_the_users(self, name: str) -> bool:
         """Whether a file is there that gridlab did not write, or that was edited since."""
         file = self.path / name
-        return file.exists() and file not in self._of_the_earlier_run()
+        return file.exists() and not self._earlier().wrote(file)
 
     def keep_if_edited(self, name: str) -> None:
         """For a file that its user may go on to change, and without which a run makes no sense."""
@@ -88,9 +113,9 @@ class OutputFolder:
         from gridlab.figures.style import save_both
 
         writers = writers or {}
-        self._claim([*tables, *writers, *_pictures(figures)])
-        record_file = self._record_file()
-        earlier = self._of_the_earlier_run()
+        earlier = self._earlier()  # another run may have ended since this one began
+        self._claim([*tables, *writers, *_pictures(figures)], earlier)
+        of_the_earlier_run = set(filter(earlier.wrote, self._present()))
         with atomic.all_or_none(self.path) as written:
             files = write_tables(self.path, tables)
             for name, write in writers.items():
@@ -99,10 +124,10 @@ class OutputFolder:
                 save_both(figure, self.path, name)
             others = {file.name: sha256_of(file) for file in written if file.name not in files}
             record = new_record(settings, grids, files) | {"other_files": others}
-            write_records(record_file, RESULTS, {"study": self._study} | record)
-        if record_file.stem != self._study:
-            log.info("the record is %s, as %s.json is another command's", record_file, self._study)
-        for file in earlier - written.keys():
+            write_records(earlier.file, RESULTS, {"study": self._study} | record)
+        if earlier.file.stem != self._study:
+            log.info("the record is %s, as %s.json is another command's", earlier.file, self._study)
+        for file in of_the_earlier_run - written.keys():
             with suppress(OSError):  # then it is named below
                 file.unlink()
         if strays := [file.name for file in self._present() if file not in written]:
@@ -116,50 +141,23 @@ class OutputFolder:
         files = (f for name in self._patterns for f in (*self.path.glob(name), self.path / name))
         return sorted({file for file in files if file.exists()})
 
-    def _claim(self, names: Iterable[str]) -> None:
+    def _claim(self, names: Iterable[str], earlier: _Earlier) -> None:
         """Refuse to go on if one of these files, or the record, is another's."""
-        earlier = _record_in(self._record_file())
         files = [self.path / name for name in sorted(names)]
-        if not earlier:
-            refuse_to_take([*files, self._record_file()])
-        elif compat.names_all_its_files(earlier):
-            refuse_to_take(files, [earlier])
+        if not earlier.record:
+            refuse_to_take([*files, earlier.file])
+        elif compat.names_all_its_files(earlier.record):
+            refuse_to_take(files, [earlier.record])
 
-    def _record_file(self) -> Path:
-        usual = self.path / f"{self._study}.json"
-        if not self._second_name:
-            return usual
-        second = self.path / f"{self._second_name}.json"
-        tables = _record_in(usual).get("files", {})
+    def _earlier(self) -> _Earlier:
+        usual = _Earlier.at(self.path / f"{self._study}.json")
+        tables = usual.record.get("files", {})
         is_this_commands = any(fnmatch.filter(tables, pattern) for pattern in self._patterns)
-        if is_this_commands:
+        if is_this_commands or not self._second_name:
             return usual
-        return second if tables or _record_in(second) else usual
-
-    def _of_the_earlier_run(self) -> set[Path]:
-        """The files that its record names, and that nobody has changed since."""
-        record = _record_in(self._record_file())
-        if not record:
-            return set()
-        recorded_at = self._record_file().stat().st_mtime
-        unchecked = compat.unchecked_files(record)
-        return {
-            file
-            for file in self._present()
-            if is_as_recorded(file, record)
-            or (file.name in unchecked and file.is_file() and file.stat().st_mtime <= recorded_at)
-        }
+        second = _Earlier.at(self.path / f"{self._second_name}.json")
+        return second if tables or second.record else usual
 
 
 def _pictures(figures: Iterable[str]) -> list[str]:
     return [f"{name}.{suffix}" for name in figures for suffix in ("png", "pdf")]
-
-
-def _record_in(file: Path) -> Record:
-    """Empty if there is none, or none of ours."""
-    try:
-        record = read_records(file, RESULTS, "files")
-        checksums_in(record), compat.unchecked_files(record)  # these raise if it is damaged
-    except (InputError, KeyError, TypeError, AttributeError):
-        return {}
-    return record
