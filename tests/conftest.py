@@ -1,4 +1,5 @@
 import gc
+import importlib
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -9,6 +10,7 @@ from hypothesis import settings
 
 import gridlab
 from gridlab.cli.main import run
+from tests.support import UNDER_WINE
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -37,7 +39,9 @@ def data():
 
 @pytest.fixture
 def pl():
-    return pytest.importorskip("polars")  # its compiled part does not load everywhere
+    if UNDER_WINE:
+        pytest.skip("polars does not load under Wine")
+    return importlib.import_module("polars")
 
 
 @pytest.fixture

@@ -5,11 +5,13 @@ import os
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
 BRIDGE_VALUES = ROOT / "gridlab" / "lab" / "check" / "baselines" / "bridge_values.csv"
 UNDER_WINE = os.name == "nt" and hasattr(ctypes.windll.ntdll, "wine_get_version")
+not_under_wine = pytest.mark.skipif(UNDER_WINE, reason="its tool does not load under Wine")
 FIVE_CASES = ["TC", "TT", "BC", "BB", "TB"]
 ORDINAL_CASES = ["OC", "OT", "OB", "OO"]
 

@@ -2,16 +2,16 @@
 
 import graphlib
 
-import pytest
-
 import gridlab
-from tests.support import ROOT
+from tests.support import ROOT, not_under_wine
 
 MODULES = sorted((ROOT / "gridlab").rglob("*.py"))
 
 
+@not_under_wine
 def test_no_import_cycle():
-    grimp = pytest.importorskip("grimp", exc_type=ImportError)  # it does not load under Wine
+    import grimp
+
     graph = grimp.build_graph("gridlab", cache_dir=None)
     imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(imports)

@@ -138,7 +138,7 @@ def test_a_file_of_r_is_read_to_its_end(tmp_path, monkeypatch, encoding, locale)
     (file := tmp_path / "f.R").write_text("\n".join(lines), encoding, newline="\r\n")
     function = gridlab.function_in("Rscript", f"{file}:f")
     assert function("TC", [0.5], [0.5], [0]).tolist() == [0.25]
-    with pytest.raises(RuntimeError, match="größer" if locale != "C" else "er"):
+    with pytest.raises(RuntimeError, match="^größer$" if locale != "C" else "^gr.+er$"):
         function("TC", [0.0], [0.5], [0])
 
 
@@ -191,9 +191,13 @@ def test_crashes_are_bounded_and_spoil_no_other_case_or_study(condition):
         assert table.loc["TC", unknown].isna().all()
         assert table.loc["BC", "exceptions"] == 0
         assert table.loc["BC", "max_abs_error"] < 1e-6
-    # The region that is named is of points that were tried.
-    for high in re.findall(r"tau in \[\S+, (\S+)\]", table.loc["TC", "findings"]):
-        assert float(high) < -0.5
+
+
+def test_the_region_of_crashes_is_that_of_the_points_that_were_tried():
+    inverse = crashing_if(lambda case, tau, x: (tau < -0.5).any())
+    with pytest.warns(gridlab.GridlabWarning, match="rest of TC"):
+        findings = gridlab.worst_case("TC", method=inverse, points=512)["findings"][0]
+    assert float(re.search(r"tau in \[\S+, (\S+)\]", findings)[1]) < -0.5
 
 
 def test_a_search_that_was_cut_short_makes_no_baseline(tmp_path):

@@ -21,7 +21,7 @@ from gridlab.lab.export.evaluator import tests_of as exported_tests
 from gridlab.lab.export.tables import LANGUAGES, as_exported
 from gridlab.reproduction.datasets import load_dataset
 from tests.lab.test_export import NINE, TUNED, both_languages, in_r, needs_r, write_unmeasured
-from tests.support import BRIDGE_VALUES, REFERENCE, ROOT, queries
+from tests.support import BRIDGE_VALUES, REFERENCE, ROOT, not_under_wine, queries
 
 pytestmark = pytest.mark.usefixtures("brief_search")
 
@@ -264,8 +264,8 @@ def test_the_exported_test_passes_and_notices_a_fault(cli, language):
     assert run_its_test(language, "alone").returncode == 1
 
 
+@not_under_wine
 def test_what_is_exported_for_python_is_lint_free(tmp_path):
-    pytest.importorskip("ruff")
     write_unmeasured(TUNED, "python", tmp_path)
     (tmp_path / "test_inverse.py").write_text(exported_tests(None, "python"))
     command = [sys.executable, "-m", "ruff", "check", "--config", ROOT / "pyproject.toml", "."]

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -55,7 +56,7 @@ def test_a_killed_run_resumes_on_the_same_data_only(X, tmp_path, monkeypatch):
     np.save(tmp_path / "x.npy", X)
     path = tmp_path / "r.h5"
     killed = subprocess.run([sys.executable, "-c", script, tmp_path / "x.npy", path], cwd=ROOT)
-    assert killed.returncode not in (0, 1)  # and so by no exception
+    assert killed.returncode == (signal.SIGTERM if os.name == "nt" else -signal.SIGKILL)
     assert not path.exists()
     with pytest.raises(gridlab.InputError, match="other data"):
         gridlab.latent_correlation_to_file(X[1:], path)
