@@ -60,8 +60,9 @@ def test_the_files_of_a_living_run_stay(cli):
 def test_a_terminated_run_clears_up_unless_it_ignores_the_signal(cli, name):
     number = getattr(signal, name)
     with half_way(f"import signal; signal.signal(signal.{name}, signal.SIG_DFL)") as process:
+        # No wait here: Python 3.14 may heed a signal that precedes a read only after that read.
         process.send_signal(number)
-        assert process.wait() == -number
+    assert process.returncode == -number
     assert os.listdir() == []
     with half_way(f"import signal; signal.signal(signal.{name}, signal.SIG_IGN)") as process:
         process.send_signal(number)
