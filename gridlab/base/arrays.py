@@ -32,6 +32,21 @@ def set_unit_diagonal(matrix: Floats) -> None:
     matrix.flat[:: len(matrix) + 1] = 1.0
 
 
+def largest_first(values: Floats, count: int | None = None) -> Ints:
+    """The places of the `count` largest values, or of all, in the same order on any machine.
+
+    NumPy's quick sorts order ties by CPU and version. Here ties keep their order, and values that
+    agree in single precision are tied, since their last digits depend on the machine too.
+    """
+    with np.errstate(over="ignore"):
+        keys = -values.astype(np.float32)
+    places = np.arange(len(keys))
+    if count and count < len(keys):  # this spares a sort of millions
+        last = np.partition(keys, count - 1)[count - 1]
+        places = np.flatnonzero(~(keys > last))  # not `<=`, as the last may be NaN
+    return places[np.argsort(keys[places], kind="stable")[:count]]
+
+
 def starts_of(lengths: Ints) -> Ints:
     """Where lists of those lengths begin, one after another, and where the last one ends."""
     starts = np.zeros(len(lengths) + 1, np.int64)

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Floats, Range
+from gridlab.base.arrays import Floats, Range, largest_first
 from gridlab.base.threads import track
 from gridlab.errors import whole_number
 from gridlab.inverse import bridge
@@ -320,8 +320,9 @@ def _starts(
         candidates = np.arange(len(tau))
         if aim is _size_of_r:  # many functions clip r, and one start on such a plateau is enough
             candidates = np.unique(heights.round(6), return_index=True)[1]
-        wanted = min(count if aim is _error else _EDGE_STARTS, len(candidates))
-        best = candidates[np.argpartition(-heights[candidates], wanted - 1)[:wanted]]
+        wanted = count if aim is _error else _EDGE_STARTS
+        # The order matters: it decides which of the seeded steps each climb takes.
+        best = candidates[largest_first(heights[candidates], wanted)]
         fraction = tau[best] / np.maximum(seen.method.extent(pairs[best], tau[best]), 1e-300)
         shares = seen.probes.space.shares(pairs[best])
         starts[aim] = np.column_stack([shares, np.clip(fraction, -1, 1)])

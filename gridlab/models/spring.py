@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridlab.base.arrays import Bools, Floats
+from gridlab.base.arrays import Bools, Floats, largest_first
 from gridlab.base.limits import require_memory
 from gridlab.base.threads import blas_threads, showing_progress, using_threads
 from gridlab.errors import InputError, listing, number_in, recording, warned
@@ -178,7 +178,7 @@ def _grouping_notes(fit: Fit, weights: Floats) -> Iterator[str]:
 def _is_grouping(column: int, r: Floats, weights: Floats, least: float, is_binary: Bools) -> bool:
     # Among binary variables alone, as in a test of many items, r is too rough to tell.
     strength = np.where(is_binary, 0, np.abs(r[column]))
-    shifted = np.argsort(-strength)[: min(np.count_nonzero(strength > least), _MOST_SHIFTED)]
+    shifted = largest_first(strength)[: min(np.count_nonzero(strength > least), _MOST_SHIFTED)]
     if len(shifted) < 2:
         return False
     with_it, among = r[column, shifted], r[np.ix_(shifted, shifted)]

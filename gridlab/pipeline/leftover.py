@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtri
 
-from gridlab.base.arrays import Floats
+from gridlab.base.arrays import Floats, largest_first
 from gridlab.base.threads import chunks
 from gridlab.core.inference.clustering import CentredRanks
 from gridlab.errors import listing
@@ -41,7 +41,7 @@ def leftover_notes(fit: Fit) -> Iterator[str]:
         return
     parts = np.sum(np.vstack(t) ** 2, axis=0)
     names = list(design.record["cuts"])
-    named = [names[k] for k in np.argsort(-parts) if parts[k] >= parts.max() / 3]
+    named = [names[k] for k in largest_first(parts) if parts[k] >= parts.max() / 3]
     how_many = "a typical pair" if typical >= _TYPICAL_SHIFT else "some pairs"
     shift = typical if typical >= _TYPICAL_SHIFT else largest
     yield (
@@ -88,7 +88,7 @@ def _largest_shift(t: list[Floats], n: float) -> float:
 
     def clear(of_table: Floats) -> Floats:
         squares = np.sum(of_table**2, axis=1)
-        strongest = np.argsort(-squares)[:_STRONGEST]
+        strongest = largest_first(squares, _STRONGEST)
         return of_table[strongest[squares[strongest] > least]]
 
     shifts = np.abs(clear(t[0]) @ clear(t[-1]).T) / math.sqrt(n)

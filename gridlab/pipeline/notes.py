@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridlab.base.arrays import Floats, Ints
+from gridlab.base.arrays import Floats, Ints, largest_first
 from gridlab.core.kendall.missing import rows_in_common
 from gridlab.errors import listing
 from gridlab.inverse.routes import Route, route_notes
@@ -95,7 +95,7 @@ def _ignored_ties(fit: Fit) -> Iterator[str]:
     bias = _BOTH_COLUMNS * np.concatenate([table.ignored_bias for table in fit.tables()])
     if count := np.count_nonzero(bias > _BIAS_TO_TELL):
         names = fit.names()
-        worst = listing(names[k] for k in np.argsort(-bias)[:count])
+        worst = listing(names[k] for k in largest_first(bias)[:count])
         yield (
             f"the declared types ignore ties in {worst}, which pulls a strong r towards 0 by more "
             f'than {_BIAS_TO_TELL}; declare these columns "tied", or let their types be inferred'

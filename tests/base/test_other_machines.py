@@ -9,6 +9,8 @@ import numba.core.caching
 import numpy as np
 import pytest
 
+import gridlab
+from gridlab.base.arrays import largest_first
 from gridlab.base.files import locks
 from gridlab.base.jit import store
 from gridlab.base.jit.compiled import compile_aside, kernel
@@ -43,6 +45,27 @@ def test_a_matrix_units_false_alarms_are_not_passed_on(cli, monkeypatch):
     monkeypatch.setattr(nearest, "_factor", alarming)
     said = cli("estimate", ROOT / "examples/cohort.csv").err
     assert ("in matmul" in said, "in exp" in said) == (False, True)
+
+
+@pytest.mark.parametrize("count", [None, 0, 1, 24, 450, 500, 600])
+def test_the_largest_keep_their_order_among_ties_whatever_their_last_digits(count):
+    rng = np.random.default_rng(0)
+    values = rng.choice([np.nan, -1, 0, 3e-9, 4e-9, 0.25, 1e300], 500)
+    expected = sorted(range(500), key=lambda k: np.inf if np.isnan(values[k]) else -values[k])
+    blurred = values * (1 + 1e-14 * rng.standard_normal(500))
+    assert largest_first(blurred, count).tolist() == expected[:count]
+
+
+def test_a_search_does_not_depend_on_the_order_that_numpy_leaves_open(monkeypatch):
+    here = gridlab.worst_case("TC", "paper", "ml", points=256)
+
+    def backwards(values, last):
+        order = np.argsort(values)
+        order[:last] = order[:last][::-1]
+        return order
+
+    monkeypatch.setattr(np, "argpartition", backwards)
+    assert gridlab.worst_case("TC", "paper", "ml", points=256).equals(here)
 
 
 def without_attribute(name):
