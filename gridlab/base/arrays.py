@@ -32,7 +32,7 @@ def set_unit_diagonal(matrix: Floats) -> None:
     matrix.flat[:: len(matrix) + 1] = 1.0
 
 
-def largest_first(values: Floats, count: int | None = None) -> Ints:
+def largest_first(values: Floats | Ints, count: int | None = None) -> Ints:
     """The places of the `count` largest values, or of all, in the same order on any machine.
 
     NumPy's quick sorts order ties by CPU and version. Here ties keep their order, and values that

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from scipy.special import bdtrc, chdtrc
 
-from gridlab.base.arrays import Bools, Ints
+from gridlab.base.arrays import Bools, Ints, largest_first
 from gridlab.base.threads import chunks
 from gridlab.errors import listing
 from gridlab.pipeline.columns import Columns
@@ -35,7 +35,7 @@ def prevalence_notes(columns: Columns, groups: Iterable[Ints], is_changed: Bools
     if with_a_shift < _MOST * changed or not (is_excess or share_of_all >= _NEARLY_ALL):
         return
     times = is_changed.sum(axis=0) * is_shifted
-    named = columns.labels[np.argsort(-times, kind="stable")[: np.count_nonzero(times)]]
+    named = columns.labels[largest_first(times)[: np.count_nonzero(times)]]
     yield (
         f"{with_a_shift:,} of the {changed:,} pairs that differ have a variable whose share of "
         f"zeros differs too, such as {listing(named, 3)}. In real counts that alone can move r; "

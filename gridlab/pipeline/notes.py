@@ -145,7 +145,7 @@ def _weak_pairs(fit: Fit) -> Iterator[str]:
     if largest <= _EXTREME and count <= _MANY * pairs:
         return
     names = fit.names()
-    worst = np.argsort(-times_weak, kind="stable")[: np.count_nonzero(times_weak)]
+    worst = largest_first(times_weak)[: np.count_nonzero(times_weak)]
     yield (
         f"{count:,} pair(s) have |r| > {_LARGE} on so few rows that chance alone could explain "
         f"it, most often with {listing((names[k] for k in worst), 5)} (rare values, or few "
